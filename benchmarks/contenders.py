@@ -1,18 +1,12 @@
 """The methods that the quality benchmark compares, each as (problem, seed) -> Result."""
 
-import math
 from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.observables import Observables
-from pennylane_vqec.solver import options as solver_options
-from pennylane_vqec.solver.api import finish
-from pennylane_vqec.solver.driver import Driver
-from pennylane_vqec.solver.run import Run
-from pennylane_vqec.solver.scaling import row_scales
+from pennylane_vqec.solver.methods.scaling import row_scales
 
 
 def paper_settings(problem, seed, budget):
@@ -40,12 +34,3 @@ def penalty_vqe(problem, seed, budget, weight):
         unconstrained, optimizer=optimizer, init=init, shots=50, max_shots=budget, seed=seed
     )
     return replace(result, objective=observables.sign * min(found))
-
-
-def ablated(problem, seed, options=(), hinge=True, **changes):
-    """The default method with some of its recipe changed."""
-    settings = solver_options.Options(seed=seed, **dict(options))
-    with mock.patch.object(solver_options, "Observables", lambda p, **_: Observables(p, hinge)):
-        recipe = solver_options.settle(problem, settings).method.recipe
-        job = solver_options.settle(problem, settings, replace(recipe, **changes))
-    return finish(problem, Driver(job, Run.begin(job), math.inf, None, None, False))

@@ -7,7 +7,6 @@ trained circuit, computed exactly where it has at most 20 qubits.
 import argparse
 import json
 import time
-from functools import partial
 from pathlib import Path
 
 import contenders
@@ -105,67 +104,6 @@ def hard(seeds):
     print(f"\nDefaults: median {np.median(seconds):.1f} s and {np.median(shots):,.0f} shots.")
 
 
-def _one_round(problem, seed, options=(), **changes):
-    options = {"starts": 1} | dict(options)
-    return contenders.ablated(problem, seed, options, rounds=1, closing_steps=0, **changes)
-
-
-def _from_random_angles(problem, seed):
-    depth = vqec.dry_run(problem).n_parameters // problem.n_qubits
-    init = np.random.default_rng(seed).uniform(0, 2 * np.pi, (depth, problem.n_qubits))
-    return _one_round(problem, seed, {"init": init})
-
-
-ONE_ROUND = {
-    "one start, one round": _one_round,
-    "... on the mean, not the tail": partial(_one_round, first_share=1, last_share=1),
-    "... multipliers that add, not multiply": partial(_one_round, by_factor=False),
-    "... indicators, not hinges": partial(_one_round, hinge=False),
-    "... multipliers that grow fast from the first step": partial(_one_round, growth=1.5),
-    "... from uniformly random angles": _from_random_angles,
-    "... at depth 1, with no entanglement": partial(_one_round, options={"depth": 1}),
-}
-
-
-def ablation(seeds):
-    """The same rates, with one part of the method taken away at a time."""
-    variants = {
-        "one start": partial(contenders.ablated, options={"starts": 1}),
-        "all starts, never beginning near the best sample": partial(
-            contenders.ablated, radius=None
-        ),
-        **ONE_ROUND,
-    }
-    header("variant", "rate")
-    problems = [
-        (make(seed), seed) for make in families.HARD_FAMILIES.values() for seed in seeds[:20]
-    ]
-    for name, variant in variants.items():
-        row(name, rates([score(problem, variant(problem, seed)) for problem, seed in problems]))
-
-
-def wide_ablation(seeds):
-    """Mean gap of the best sample on five wide instances; in brackets, those with none feasible."""
-    makers = {
-        "knapsack, 60": partial(families.knapsack, n=60),
-        "tight knapsack, 60": partial(families.knapsack, n=60, room=10),
-        "independent set, 60": partial(families.sparse_independent_set, n=60),
-        "assignment, 49": partial(families.assignment, n=7),
-    }
-    sets = [[(make(seed), seed) for seed in seeds[:5]] for make in makers.values()]
-    exact = {problem: vqec.solve_exactly(problem) for problems in sets for problem, _ in problems}
-    header("variant", *makers)
-    for name, variant in ONE_ROUND.items():
-        cells = []
-        for problems in sets:
-            gaps = np.array([exact[p].gap(variant(p, seed)) for p, seed in problems])
-            found, missed = gaps[np.isfinite(gaps)], np.isinf(gaps).sum()
-            cells.append(
-                (f"{found.mean():.1%}" if len(found) else "") + f" ({missed})" * bool(missed)
-            )
-        row(name, *cells)
-
-
 def soft(seeds):
     """The circuit's exact mean cost against the LP over all distributions."""
     header(
@@ -255,9 +193,7 @@ def files(_):
             )
 
 
-SECTIONS = {
-    section.__name__: section for section in (hard, ablation, wide_ablation, soft, wide, files)
-}
+SECTIONS = {section.__name__: section for section in (hard, soft, wide, files)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

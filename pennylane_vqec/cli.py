@@ -23,7 +23,7 @@ from .model import Problem
 from .model.display import Table, as_text, printable
 from .reading import GRAPH_PROBLEMS, read
 from .solver import Result, dry_run, solve
-from .solver.report import tables
+from .solver.results.report import tables
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 

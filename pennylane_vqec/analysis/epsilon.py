@@ -11,8 +11,9 @@ from ..circuits.estimator import Estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole
 from ..optimize import PPDOptimizer
-from ..solver.loop import one_blas_thread
-from ..solver.options import Options, settle
+from ..solver.options import Options
+from ..solver.runtime.loop import one_blas_thread
+from ..solver.settling import settle
 
 MAX_WIRES = 14
 

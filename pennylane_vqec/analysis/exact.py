@@ -15,7 +15,7 @@ from ..model import Problem
 from ..model.atoms import bits_to_index
 from ..model.simplex import SimplexLP
 from ..solver import Result
-from ..solver.history import multipliers_by_name
+from ..solver.results.history import multipliers_by_name
 from .checks import Outline, outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
 from .milp import branch_and_bound, linearise

@@ -1,10 +1,10 @@
 """The training loop, its starts, budgets and checkpoints, and its result."""
 
 from .api import dry_run, solve
-from .budget import Plan
-from .history import History, Step
-from .result import ConstraintReport, Result
-from .shots import growing_shots
+from .results.history import History, Step
+from .results.result import ConstraintReport, Result
+from .runtime.budget import Plan
+from .runtime.shots import growing_shots
 from .status import Status
 
 __all__ = [

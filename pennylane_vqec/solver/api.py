@@ -15,16 +15,17 @@ from typing import Any
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
-from .budget import Plan, plan
-from .checkpoint import Checkpoint
-from .closing import close
-from .driver import Driver, as_executor
-from .history import Step
-from .loop import one_blas_thread
-from .options import Options, settle
-from .result import Result
-from .run import Run
-from .shots import Shots
+from .options import Options
+from .results.history import Step
+from .results.result import Result
+from .runtime.budget import Plan, plan
+from .runtime.checkpoint import Checkpoint
+from .runtime.finish import close
+from .runtime.loop import one_blas_thread
+from .runtime.progress import Progress
+from .runtime.scheduler import Scheduler, as_executor
+from .runtime.shots import Shots
+from .settling import settle
 
 
 def solve(
@@ -94,22 +95,22 @@ def solve(
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, problem, job, seed is not None, starts is not None)
-    job, run = (job, Run.begin(job)) if store is None else (store.job, store.run)
+    job, run = (job, Progress.begin(job)) if store is None else (store.job, store.run)
     deadline = math.inf if time_limit is None else began + time_limit
-    return finish(problem, Driver(job, run, deadline, store, callback, progress), executor)
+    return finish(problem, Scheduler(job, run, deadline, store, callback, progress), executor)
 
 
-def finish(problem: Problem, driver: Driver, executor: Executor | None = None) -> Result:
+def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:
     """Train to the end, and evaluate."""
     with one_blas_thread():
-        reasons = driver.train(executor)
+        reasons = scheduler.train(executor)
         try:
-            if driver.checkpoint is not None and driver.run.result is None:
-                driver.checkpoint.reserve(driver.run, None)
-            return close(problem, driver.job, driver.run, reasons)
+            if scheduler.checkpoint is not None and scheduler.run.result is None:
+                scheduler.checkpoint.reserve(scheduler.run, None)
+            return close(problem, scheduler.job, scheduler.run, reasons)
         finally:
-            if driver.checkpoint is not None:
-                driver.checkpoint.settle(driver.run)
+            if scheduler.checkpoint is not None:
+                scheduler.checkpoint.settle(scheduler.run)
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..circuits.devices import default_shots, device_name, is_local_simulator
 from ..model.counts import whole
 from ..model.observables import Observables
-from .job import Job
-from .shots import Shots
-
-if TYPE_CHECKING:
-    from .options import Options
+from .options import Options
+from .runtime.job import Job
+from .runtime.shots import Shots
 
 MAX_STARTS = 10_000
 

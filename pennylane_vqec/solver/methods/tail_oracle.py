@@ -1,4 +1,4 @@
-"""What the default method's update rule is told: values and gradients of the best samples."""
+"""What the update rule of a tail descent is told: values and gradients of the best samples."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.estimator import Linearization, Outcomes
-from ..model.observables import Observables
+from ...circuits.estimator import Linearization, Outcomes
+from ...model.observables import Observables
 from . import tail
-from .probe import Probe
+from .device_oracle import DeviceOracle
 from .scaling import SOFT_TOLERANCE
 
 # A sampled run aims this many standard errors of a 40-step mean inside each inequality.
@@ -23,30 +23,28 @@ _MOST_ELITE = 512
 class TailOracle:
     """The oracle of one step, on the best ``share`` of the samples by per-sample Lagrangian.
 
-    A hard constraint's value is the share of those samples that break it, unless
-    ``counts_hard`` is off. ``strictness`` scales all multipliers. ``center`` holds
-    the unshifted circuit's outcomes afterwards.
+    A hard constraint's value is the share of those samples that break it. ``strictness``
+    scales all multipliers. ``center`` holds the unshifted circuit's outcomes afterwards.
     """
 
-    probe: Probe
+    device: DeviceOracle
     observables: Observables
     scales: NDArray
     duals: NDArray
     share: float
     strictness: float
-    counts_hard: bool
     center: Outcomes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.is_equality = self.probe.is_equality
+        self.is_equality = self.device.is_equality
 
     def values(self, params: NDArray) -> NDArray:
         return self.linearize(params)[0]
 
     def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
-        measured = self.probe.measure_shifts(params)
+        measured = self.device.measure_shifts(params)
         self.center, batch = measured.center, measured.batch
-        values = means(self.center, self.observables, self.counts_hard)
+        values = means(self.center, self.observables)
         if self.share == 1 or not batch.is_distribution:
             return self._aimed(values), lambda duals: self._gradient(measured, duals)
         chosen = tail.representatives(batch)
@@ -57,9 +55,7 @@ class TailOracle:
         elite = elite[:: 1 + len(elite) // _MOST_ELITE]
         in_tail = Outcomes(batch.scores[:, elite], gains[elite] / gains[elite].sum())
         # Shifted circuits show a narrow tail best, but only the unshifted one has the true mean.
-        values = self.share * values + (1 - self.share) * means(
-            in_tail, self.observables, self.counts_hard
-        )
+        values = self.share * values + (1 - self.share) * means(in_tail, self.observables)
 
         def gradient_at(duals: NDArray) -> NDArray:
             moved = not np.array_equal(duals, self.duals)
@@ -86,17 +82,17 @@ class TailOracle:
         observables, n_values = self.observables, len(values)
         aimed = values.copy()
         soft = 1 + np.flatnonzero(~observables.is_hard & ~self.is_equality)
-        if self.probe.shots is None:
+        if self.device.shots is None:
             aimed[soft] += SOFT_TOLERANCE * self.scales[:n_values][soft] / 2
         else:
             spread = self.center.scores[soft].std(axis=1)
-            aimed[soft] += _MARGIN_ERRORS * spread / np.sqrt(self.probe.shots)
+            aimed[soft] += _MARGIN_ERRORS * spread / np.sqrt(self.device.shots)
         return aimed
 
 
-def means(outcomes: Outcomes, observables: Observables, counts_hard: bool = True) -> NDArray:
+def means(outcomes: Outcomes, observables: Observables) -> NDArray:
     """[F_0, ..., F_M], with the share of samples that break a hard constraint as its value."""
     values = outcomes.values[: 1 + len(observables.rows)].copy()
-    if counts_hard and len(hard := 1 + np.flatnonzero(observables.is_hard)):
+    if len(hard := 1 + np.flatnonzero(observables.is_hard)):
         values[hard] = (outcomes.scores[hard] > 0) @ outcomes.weights
     return values

@@ -9,18 +9,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..circuits.devices import device_name
-from ..model import Problem
-from .evaluation import Evaluation
-from .history import multipliers_by_name, to_history
+from ...circuits.devices import device_name
+from ...model import Problem
+from ..methods.start import Sample, best_sample
+from ..results.evaluation import Evaluation
+from ..results.history import multipliers_by_name, to_history
+from ..results.result import ConstraintReport, Result
+from ..status import Status
 from .job import FINAL, Job
-from .result import ConstraintReport, Result
-from .run import Run
-from .start import Sample, best_sample
-from .status import Status
+from .progress import Progress
 
 
-def close(problem: Problem, job: Job, run: Run, reasons: Sequence[Status]) -> Result:
+def close(problem: Problem, job: Job, run: Progress, reasons: Sequence[Status]) -> Result:
     """Pick the best start, evaluate its circuit afresh, and report."""
     winner = min(run.starts, key=lambda start: (start.candidate.merit, start.number))
     _, flat, duals = winner.candidate

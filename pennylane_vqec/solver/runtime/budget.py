@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..circuits.devices import device_name
+from ...circuits.devices import device_name
+from ..methods.start import Start
 from .job import Job
 from .shots import shots_at
-from .start import Start
 
 
 @dataclass(frozen=True)

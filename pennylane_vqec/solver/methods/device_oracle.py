@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.estimator import Estimator, Linearization, Outcomes
-from ..model.observables import Observables
+from ...circuits.estimator import Estimator, Linearization, Outcomes
+from ...model.observables import Observables
 from .start import Sample, best_sample
 
 
-class Probe:
+class DeviceOracle:
     """Runs circuits at flat parameters, and notes the best sample among all that they give."""
 
     def __init__(

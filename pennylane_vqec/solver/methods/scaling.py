@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.observables import Observables
+from ...model.observables import Observables
 
 #: An average or chance constraint is met to within this share of its scale.
 SOFT_TOLERANCE = 2e-4

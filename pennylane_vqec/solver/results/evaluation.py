@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.estimator import Estimator, Outcomes
-from ..model import Problem
-from ..model.atoms import bits_to_index
-from ..model.scorer import tabulate
-from ..model.simplex import SimplexLP
+from ...circuits.estimator import Estimator, Outcomes
+from ...model import Problem
+from ...model.atoms import bits_to_index
+from ...model.scorer import tabulate
+from ...model.simplex import SimplexLP
+from ..methods.scaling import row_scales, soft_misses
+from ..methods.start import Sample
 from .history import multipliers_by_name
 from .result import ConstraintReport
-from .scaling import row_scales, soft_misses
-from .start import Sample
 
 # Sampling noise excuses a miss of two standard errors, but no more than this share of the scale.
 _MOST_EXCUSED = 0.01

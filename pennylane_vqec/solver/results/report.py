@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from ..model.display import Table
-
-if TYPE_CHECKING:
-    from .result import Result
+from ...model.display import Table
 
 # Entries of a distribution below this are not listed.
 _NEGLIGIBLE = 1e-4
 
 
-def tables(result: Result) -> list[Table]:
-    """The summary, the answer, and the constraints with the worst first."""
+def tables(result: Any) -> list[Table]:
+    """A ``Result``'s summary, its answer, and its constraints with the worst first."""
     summary = [
         ("status", f"{result.status}. {result.status.advice}"),
         ("feasible", result.feasible),

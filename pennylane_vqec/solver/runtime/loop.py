@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .history import Record
+from ..methods.device_oracle import DeviceOracle, DivergedError
+from ..methods.start import Start
+from ..results.history import Record
+from ..status import Status
 from .job import STEP, Job
-from .probe import DivergedError, Probe
 from .shots import shots_at
-from .start import Start
-from .status import Status
 
 
 class Limits(NamedTuple):
@@ -43,16 +43,16 @@ def steps(job: Job, start: Start, limits: Limits) -> Iterator[tuple[Start, Recor
     while stop_reason(job, start, limits) is None:
         k = start.state.count + 1
         rng, shots = job.rng(STEP, start.number, k), shots_at(job.shots, k)
-        probe = Probe(estimator, job.observables, job.angles.shape, shots, rng, start.best)
+        device = DeviceOracle(estimator, job.observables, job.angles.shape, shots, rng, start.best)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                moved, values = job.method.step(probe, start)
+                moved, values = job.method.step(device, start)
             if not (np.isfinite(moved.state.params).all() and np.isfinite(moved.state.duals).all()):
                 raise DivergedError
         except DivergedError:
             moved, values = start._replace(outcome=Status.DIVERGED.value), None
         n_circuits, n_shots = spent[0] + estimator.n_circuits, spent[1] + estimator.n_shots
-        start = moved._replace(best=probe.best, n_circuits=n_circuits, n_shots=n_shots)
+        start = moved._replace(best=device.best, n_circuits=n_circuits, n_shots=n_shots)
         record = None if values is None else Record(values, start.state.duals, n_circuits, n_shots)
         yield start, record
 

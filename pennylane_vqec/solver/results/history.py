@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.observables import Observables
+from ...model.observables import Observables
 
 
 class Record(NamedTuple):

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits import TwoLocalAnsatz
-from ..circuits.devices import is_local_simulator
-from ..model import Problem
-from ..model.atoms import BitFunction
-from ..model.expression import Expression
-from ..model.tolerance import probe_bits
-from ..optimize.state import State
-from . import storage
-from .history import Record, stack
+from ...circuits import TwoLocalAnsatz
+from ...circuits.devices import is_local_simulator
+from ...model import Problem
+from ...model.atoms import BitFunction
+from ...model.expression import Expression
+from ...model.tolerance import probe_bits
+from ...optimize.state import State
+from ..methods.start import Candidate, Round, Sample, Start
+from ..results import storage
+from ..results.history import Record, stack
+from ..results.result import Result
 from .job import Job
-from .result import Result
-from .run import Run
-from .start import Candidate, Round, Sample, Start
+from .progress import Progress
 
 # On a simulator, writing takes at most about this share of the time.
 _TIME_SHARE = 0.1
@@ -42,7 +42,7 @@ class Checkpoint:
         self.job = job
         self._reserved: dict[int | None, tuple[int, int]] = {}
         if not self._path.exists():
-            self.run = Run.begin(job)
+            self.run = Progress.begin(job)
             # Before any shot is spent, so that a path that cannot be written costs nothing.
             self.write(self.run)
             return
@@ -79,7 +79,7 @@ class Checkpoint:
             "the shape of the angles": job.angles.shape,
         }
 
-    def reserve(self, run: Run, start: Start | None) -> None:
+    def reserve(self, run: Progress, start: Start | None) -> None:
         """Store a start's next step, or with None the final evaluation, as spent before it runs.
 
         A process that is killed meanwhile cannot record what a paid device ran for it.
@@ -97,17 +97,17 @@ class Checkpoint:
         """Drop a reservation that the run now accounts for itself."""
         self._reserved.pop(number, None)
 
-    def settle(self, run: Run) -> None:
+    def settle(self, run: Progress) -> None:
         """Store the run when nothing is under way."""
         self._reserved.clear()
         self.write(run)
 
-    def write_if_due(self, run: Run) -> None:
+    def write_if_due(self, run: Progress) -> None:
         """Write after every step that was paid for, and often enough on a simulator."""
         if time.monotonic() >= self._due or not is_local_simulator(self.job.device):
             self.write(run)
 
-    def write(self, run: Run) -> None:
+    def write(self, run: Progress) -> None:
         """Store the run as it stands."""
         began, n_duals = time.monotonic(), len(self.job.observables.rows)
         data = {
@@ -129,7 +129,7 @@ def _fields(value: Any) -> Any:
     return {name: _fields(entry) for name, entry in value._asdict().items()}
 
 
-def _to_run(stored: dict[str, Any], job: Job) -> Run:
+def _to_run(stored: dict[str, Any], job: Job) -> Progress:
     parts = {"state": State, "round": Round, "best": Sample, "kept": Candidate}
     starts = [
         Start(**start | {key: kind(**start[key]) for key, kind in parts.items() if start[key]})
@@ -140,7 +140,7 @@ def _to_run(stored: dict[str, Any], job: Job) -> Run:
         for columns in stored["records"]
     ]
     result = stored["result"] and Result._from_stored(stored["result"], job.ansatz)
-    return Run(starts, records, stored["other_circuits"], stored["other_shots"], result)
+    return Progress(starts, records, stored["other_circuits"], stored["other_shots"], result)
 
 
 def fingerprint(problem: Problem) -> str:

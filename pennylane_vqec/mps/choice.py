@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .. import mps
 from ..circuits import Ansatz, TwoLocalAnsatz
 from ..model.observables import Observables
+from .estimator import supports
 
 
 def quicker_simulator(
@@ -16,7 +16,7 @@ def quicker_simulator(
     """The device name for angles of this shape. Without ``observables`` it is only sampled."""
     if isinstance(ansatz, TwoLocalAnsatz):
         depth, n_wires = shape
-        fits = mps.supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, shots, observables)
+        fits = supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, shots, observables)
         # Where lightning cannot run either, vqec.mps has the more useful refusal.
         if fits or n_wires > 30:
             return "vqec.mps"

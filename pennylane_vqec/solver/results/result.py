@@ -12,14 +12,14 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..circuits import Ansatz, TwoLocalAnsatz, make_estimator
-from ..model.counts import whole
-from ..model.display import as_html, as_text
+from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ...model.counts import whole
+from ...model.display import as_html, as_text
+from ...mps.choice import quicker_simulator
+from ..status import Status
 from . import storage
 from .history import History
 from .report import tables
-from .simulator import quicker_simulator
-from .status import Status
 
 
 @dataclass(frozen=True)

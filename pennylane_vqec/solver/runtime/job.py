@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits import Ansatz, make_estimator
-from ..circuits.estimator import Estimator
-from ..model.observables import Observables
-from .angles import Angles
-from .method import Method
+from ...circuits import Ansatz, make_estimator
+from ...circuits.estimator import Estimator
+from ...model.observables import Observables
+from ..methods.angles import Angles
+from ..methods.interface import Method
 from .shots import Shots, shots_at
 
 # Each purpose has a random stream of its own, so none depends on how much another has drawn.

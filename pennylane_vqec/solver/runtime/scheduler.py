@@ -11,26 +11,26 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..circuits.devices import is_local_simulator
+from ...circuits.devices import is_local_simulator
+from ..methods.start import Start
+from ..results.history import Record, Step, to_step
+from ..status import Status
 from .budget import allowances, plan
 from .checkpoint import Checkpoint
-from .history import Record, Step, to_step
 from .job import Job
 from .loop import Limits, steps, steps_for, stop_reason
-from .run import Run
-from .start import Start
-from .status import Status
+from .progress import Progress
 
 # A worker reports this often, which bounds what a crash loses and how long Ctrl-C waits.
 _TASK_SECONDS = 1.0
 
 
 @dataclass
-class Driver:
+class Scheduler:
     """Takes a run as far as its limits allow."""
 
     job: Job
-    run: Run
+    run: Progress
     deadline: float
     checkpoint: Checkpoint | None
     callback: Callable[[Step], Any] | None

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from .history import Record
+from ..methods.start import Start
+from ..results.history import Record
+from ..results.result import Result
 from .job import BEGIN, Job
-from .start import Start
-
-if TYPE_CHECKING:
-    from .result import Result
 
 
 @dataclass
-class Run:
+class Progress:
     """The starts and their records.
 
     Attributes:
@@ -30,7 +27,7 @@ class Run:
     result: Result | None = None
 
     @classmethod
-    def begin(cls, job: Job) -> Run:
+    def begin(cls, job: Job) -> Progress:
         """A run before its first step."""
         starts = [job.method.begin(k, job.rng(BEGIN, k)) for k in range(job.starts)]
         return cls(starts, [[] for _ in starts])

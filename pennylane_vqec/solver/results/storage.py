@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.atomic import replacing
+from ...model.atomic import replacing
 
 VERSION = 1
 MAX_FILE_BYTES = 2**30

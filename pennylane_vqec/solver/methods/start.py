@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.estimator import Outcomes
-from ..model.observables import Observables
-from ..optimize.state import State
+from ...circuits.estimator import Outcomes
+from ...model.observables import Observables
+from ...optimize.state import State
 
 #: The merit of angles that no circuit has run yet: the worst there is.
 UNMEASURED = (np.inf, np.inf)

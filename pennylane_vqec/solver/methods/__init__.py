@@ -1,0 +1,1 @@
+"""The training algorithms. They know nothing of files, clocks or executors."""

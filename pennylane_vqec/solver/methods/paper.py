@@ -1,0 +1,71 @@
+"""The paper's method: an optimizer's rule on the paper's formulation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.observables import Observables
+from ...optimize.state import Cost, Rule, State
+from ..status import Status
+from . import tail
+from .angles import Angles
+from .device_oracle import DeviceOracle
+from .scaling import excess_violation
+from .start import Start
+from .stopping import count_still_steps, has_stopped
+
+
+@dataclass(frozen=True)
+class PaperMethod:
+    """An optimizer's rule on the paper's formulation, with nothing added."""
+
+    rule: Rule
+    duals: NDArray
+    observables: Observables
+    scales: NDArray
+    angles: Angles
+    tol: float
+    cvar: float | None
+    max_iterations: int = 1000
+
+    @property
+    def cost(self) -> Cost:
+        return self.rule.cost if len(self.duals) else self.rule.cost._replace(evaluations=0)
+
+    def begin(self, number: int, rng: np.random.Generator) -> Start:
+        return Start(number, State(self.angles.as_in_paper(number, rng), self.duals, 0, {}))
+
+    def step(self, device: DeviceOracle, start: Start) -> tuple[Start, NDArray]:
+        oracle = device if self.cvar is None else _CVaROracle(device, self.cvar, self.scales[0])
+        state, values = self.rule.update(oracle, start.state)
+        calm = count_still_steps(start, state.params, self.tol)
+        excess = excess_violation(
+            values[1:], self.observables, self.scales, device.shots is not None
+        )
+        outcome = Status.CONVERGED.value if has_stopped(calm, device.shots) and not excess else None
+        merit = (excess, float(values[0]))
+        return start._replace(state=state, calm=calm, merit=merit, outcome=outcome), values
+
+
+class _CVaROracle:
+    """Descends the CVaR of the per-sample Lagrangian; the multipliers still see plain means."""
+
+    def __init__(self, device: DeviceOracle, share: float, scale: float) -> None:
+        self._device, self._share, self._resolution = device, share, 1e-12 * scale
+        self.is_equality, self.values = device.is_equality, device.values
+
+    def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
+        measured = self._device.measure_shifts(params)
+        tail.require_distribution(measured.batch)
+        chosen = tail.representatives(measured.batch)
+
+        def gradient_at(duals: NDArray) -> NDArray:
+            losses = np.r_[1.0, duals] @ measured.batch.scores
+            gains = tail.gains(losses, chosen, self._share, self._resolution)
+            return -measured.pullback(gains).ravel() / self._share
+
+        return measured.center.values, gradient_at

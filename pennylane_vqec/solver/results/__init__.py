@@ -1,0 +1,1 @@
+"""The final evaluation, the result, and how it is printed and stored."""

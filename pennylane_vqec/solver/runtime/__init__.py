@@ -1,0 +1,1 @@
+"""Taking a method's steps within budgets, on executors and with checkpoints."""
