@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .bit_rows import BitRow, bit_row
 from .expansion import WireTerms, wire_terms
 from .scorer import Scorer, tabulate
 from .tolerance import probe_bits, rounding_tolerance
@@ -113,13 +114,18 @@ class Observables:
 
     def score(self, bits: NDArray) -> NDArray:
         """Shape (1 + M, samples), for bits of shape (samples, n)."""
-        return self.bodies(bits, self._from_bodies)
+        return self.bodies(bits, self.scores_of)
 
-    def _from_bodies(self, values: NDArray) -> NDArray:
+    def distances(self, values: NDArray) -> NDArray:
+        """For the output of ``bodies``, how far each is from its bounds."""
         excess = values - self._upper
         if self._has_lower:
             np.maximum(excess, self._lower - values, out=excess)
-        np.maximum(excess, 0.0, out=excess)
+        return np.maximum(excess, 0.0, out=excess)
+
+    def scores_of(self, values: NDArray) -> NDArray:
+        """[F_0, ..., F_M] from the output of ``bodies``."""
+        excess = self.distances(values)
         scores = excess if self._one_body_a_row else excess[self._first]
         for m, bodies, weights in self._joint:
             scores[m] = weights @ excess[bodies]
@@ -135,6 +141,14 @@ class Observables:
     def conditions_met(self, values: NDArray) -> NDArray:
         """For the output of ``bodies``, whether each lies within its bounds."""
         return (self._lower <= values) & (values <= self._upper)
+
+    def rows_met(self, values: NDArray) -> NDArray:
+        """For the output of ``bodies``, whether all conditions of each of ``rows`` hold."""
+        conditions = self.conditions_met(values)
+        met = conditions[self._first]
+        for m, bodies, _ in self._joint:
+            met[m] = conditions[bodies].all(axis=0)
+        return met[1:]
 
     def feasible(self, scores: NDArray) -> NDArray:
         """Which scored samples meet every hard constraint."""
@@ -161,6 +175,17 @@ class Observables:
             return None
         rows = [row.sign * (self._expressions[row.bodies[0]] - row.bound) for row in self.rows]
         return wire_terms([self.sign * self._expressions[0], *rows], self._register)
+
+    def bit_rows(self) -> list[BitRow] | None:
+        """The cost and each of the other ``bodies`` in bits, or None if one has no such form."""
+        expressions = [self.sign * self._expressions[0], *self._expressions[1:]]
+        bounds = self._lower[:, 0].tolist(), self._upper[:, 0].tolist()
+        rows = []
+        for expression, lower, upper in zip(expressions, *bounds, strict=True):
+            if (row := bit_row(expression, self._register, lower, upper)) is None:
+                return None
+            rows.append(row)
+        return rows
 
     def __getstate__(self) -> dict[str, object]:
         # A worker rebuilds the table faster than it would receive it.

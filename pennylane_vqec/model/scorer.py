@@ -94,6 +94,11 @@ class Scorer:
         self._decoding = _matrix(decoding, (len(offsets), register.n_wires))
         return column
 
+    @property
+    def has_functions(self) -> bool:
+        """Whether scoring calls a function of the user's."""
+        return any(atom.table is None for atom in self._functions)
+
     def __call__(self, bits: NDArray, then: Callable[[NDArray], NDArray] | None = None) -> NDArray:
         """Score ``bits``. ``then`` maps each slice of values while it is still in cache."""
         called = np.array([f(bits) for f in self._functions]).reshape(-1, len(bits) or 1)

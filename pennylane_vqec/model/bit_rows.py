@@ -1,0 +1,121 @@
+"""A problem's objective and conditions as sparse polynomials in the wires' bits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .atoms import BitFunction, Variable
+from .expansion import WirePolynomial, expand
+from .expression import Expression
+from .register import Register
+
+
+class BitRow(NamedTuple):
+    """``lower <= constant + terms <= upper``, with the rounding tolerance inside the bounds."""
+
+    terms: WirePolynomial
+    constant: float
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @property
+    def is_linear(self) -> bool:
+        return all(len(key) == 1 for key in self.terms)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """Bounds on its value, which a linear row attains."""
+        values = self.terms.values()
+        least, most = sum(c for c in values if c < 0), sum(c for c in values if c > 0)
+        return self.constant + least, self.constant + most
+
+
+def bit_row(
+    expression: Expression, register: Register, lower: float, upper: float
+) -> BitRow | None:
+    """None if the expression is no polynomial, or cannot be expanded within the limits."""
+    terms = {key: c for key, c in expression.terms.items() if c}
+    atoms = {atom for key in terms for atom in key}
+    if any(isinstance(atom, BitFunction) for atom in atoms):
+        return None
+    if all(isinstance(a, Variable) and (a.lower, a.upper) == (0, 1) for a in atoms):
+        wires = {atom: register.wires[atom].start for atom in atoms}  # type: ignore[index]
+        expanded = {tuple(sorted(wires[atom] for atom in key)): c for key, c in terms.items()}
+    else:
+        try:
+            expanded = expand(expression, register, "bit")
+        except ValueError:
+            return None
+    constant = expanded.pop((), 0.0)
+    return BitRow(expanded, constant, lower, upper)
+
+
+def typical_coefficient(row: BitRow) -> float:
+    """The median size of a row's coefficients; 1 if it has none."""
+    sizes = sorted(map(abs, row.terms.values()))
+    return sizes[(len(sizes) - 1) // 2] if sizes else 1.0
+
+
+class PackedRows(NamedTuple):
+    """Rows in flat arrays, for compiled code. An entry is one wire in one row.
+
+    Attributes:
+        starts: where each row's entries begin in ``wires`` and ``linear``, and the last ends.
+        product_starts: where each row's products of several bits begin in ``coefficients``.
+        factor_starts: where each product's factors begin in ``factors``, which holds entries.
+    """
+
+    starts: NDArray
+    wires: NDArray
+    linear: NDArray
+    product_starts: NDArray
+    coefficients: NDArray
+    factor_starts: NDArray
+    factors: NDArray
+    constants: NDArray
+    lower: NDArray
+    upper: NDArray
+
+
+def pack(rows: Sequence[BitRow], place: Sequence[int] | None = None) -> PackedRows:
+    """Each row's entries are sorted by their wires' ``place``, or else by wire."""
+    wires: list[int] = []
+    linear: list[float] = []
+    coefficients: list[float] = []
+    factors: list[int] = []
+    starts, product_starts, factor_starts = [0], [0], [0]
+    for row in rows:
+        own = {wire for key in row.terms for wire in key}
+        ordered = sorted(own) if place is None else sorted(own, key=place.__getitem__)
+        entry = {wire: k for k, wire in enumerate(ordered, len(wires))}
+        wires += ordered
+        linear += [row.terms.get((wire,), 0.0) for wire in ordered]
+        for key, coefficient in row.terms.items():
+            if len(key) > 1:
+                coefficients.append(coefficient)
+                factors += [entry[wire] for wire in key]
+                factor_starts.append(len(factors))
+        starts.append(len(wires))
+        product_starts.append(len(coefficients))
+    return PackedRows(
+        indices(starts),
+        indices(wires),
+        np.array(linear, dtype=float),
+        indices(product_starts),
+        np.array(coefficients, dtype=float),
+        indices(factor_starts),
+        indices(factors),
+        np.array([row.constant for row in rows], dtype=float),
+        np.array([row.lower for row in rows], dtype=float),
+        np.array([row.upper for row in rows], dtype=float),
+    )
+
+
+def indices(positions: Iterable[int]) -> NDArray:
+    """Unsigned, which spares compiled code the test for negative ones."""
+    return np.fromiter(positions, dtype=np.uint32)

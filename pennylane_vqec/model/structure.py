@@ -1,0 +1,174 @@
+"""What kind of row each hard condition is: a choice of one, a clause, or a general row."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .bit_rows import BitRow, PackedRows, indices, pack, typical_coefficient
+
+
+class Groups(NamedTuple):
+    """Disjoint sets of wires of which at most one is 1. A wire in no such row stands alone.
+
+    Attributes:
+        starts: where each group begins in ``wires``, and the last ends.
+        may_be_empty: for each group, False if exactly one of its wires is 1.
+        of_wire: each wire's group.
+    """
+
+    starts: NDArray
+    wires: NDArray
+    may_be_empty: NDArray
+    of_wire: NDArray
+
+
+class Clauses(NamedTuple):
+    """Rows that hold unless all their literals are false, such as x + y <= 1 and x + y >= 1.
+
+    ``negations`` has a word for each literal: all ones if it is true when its wire is 0.
+    """
+
+    starts: NDArray
+    wires: NDArray
+    negations: NDArray
+
+
+class Structure(NamedTuple):
+    """A problem laid out for :mod:`sparse_scoring`. Its rows are the clauses, then ``general``.
+
+    It scores samples that meet ``groups``, so it has no row for those, nor one that always holds.
+
+    Attributes:
+        cost: one row, with an entry for every wire.
+        units: for each row, the distance by which it is typically missed. A clause has only one.
+        bodies: for each row, its position among the rows that it was made from.
+    """
+
+    groups: Groups
+    cost: PackedRows
+    clauses: Clauses
+    general: PackedRows
+    units: NDArray
+    bodies: NDArray
+
+
+def find_structure(rows: Sequence[BitRow], n_wires: int) -> Structure:
+    """Sort the conditions ``rows[1:]`` by kind; ``rows[0]`` is the cost."""
+    groups = _find_groups(rows[1:], n_wires)
+    group_of = groups.of_wire.tolist()
+    cost = _on_groups(rows[0], group_of)
+    cost = cost._replace(terms={(wire,): 0.0 for wire in range(n_wires)} | cost.terms)
+    clauses: dict[int, tuple[dict[int, bool], float]] = {}
+    general: dict[int, BitRow] = {}
+    for body, given in enumerate(rows[1:], 1):
+        row = _on_groups(given, group_of)
+        if _always_holds(row, groups, group_of):
+            continue
+        if (clause := _as_clause(row, group_of)) is not None:
+            clauses[body] = clause
+        else:
+            general[body] = _tightened(row)
+    literals = [literals for literals, _ in clauses.values()]
+    negated = np.array([is_negated for each in literals for is_negated in each.values()], bool)
+    units = [distance for _, distance in clauses.values()] + list(
+        map(typical_coefficient, general.values())
+    )
+    return Structure(
+        groups,
+        pack([cost]),
+        Clauses(
+            indices(accumulate(map(len, literals), initial=0)),
+            indices(wire for each in literals for wire in each),
+            negated * np.uint64(2**64 - 1),
+        ),
+        pack(list(general.values()), np.argsort(groups.wires).tolist()),
+        np.array(units, dtype=float),
+        indices([*clauses, *general]),
+    )
+
+
+def _find_groups(rows: Sequence[BitRow], n_wires: int) -> Groups:
+    """Disjoint rows, taken greedily: first those that need exactly one, then the longest others."""
+    at_most_one: dict[frozenset[int], None] = {}
+    at_least_one: set[frozenset[int]] = set()
+    for row in rows:
+        if len(row.terms) < 2 or len(set(row.terms.values())) > 1 or not row.is_linear:
+            continue
+        wires, step = frozenset(w for (w,) in row.terms), next(iter(row.terms.values()))
+        none, one, two = (row.lower <= row.constant + k * step <= row.upper for k in range(3))
+        if one and not two:
+            at_most_one[wires] = None
+        if one and not none:
+            at_least_one.add(wires)
+    exact = [wires for wires in at_most_one if wires in at_least_one]
+    # A pair is better off as a clause, whose multiplier lets the search pass through it.
+    loose = [wires for wires in at_most_one if wires not in at_least_one and len(wires) > 2]
+    chosen: list[tuple[list[int], bool]] = []
+    taken: set[int] = set()
+    for wires in sorted(exact, key=len) + sorted(loose, key=len, reverse=True):
+        if taken.isdisjoint(wires):
+            taken |= wires
+            chosen.append((sorted(wires), wires not in at_least_one))
+    chosen += [([wire], True) for wire in range(n_wires) if wire not in taken]
+    sizes = [len(members) for members, _ in chosen]
+    ordered = indices(wire for members, _ in chosen for wire in members)
+    of_wire = np.empty_like(ordered)
+    of_wire[ordered] = np.repeat(np.arange(len(chosen)), sizes)
+    may_be_empty = np.array([flag for _, flag in chosen], dtype=bool)
+    return Groups(indices(accumulate(sizes, initial=0)), ordered, may_be_empty, of_wire)
+
+
+def _on_groups(row: BitRow, group_of: list[int]) -> BitRow:
+    """Without the products of two wires of one group, which are always 0."""
+    if row.is_linear:
+        return row
+    terms = {k: c for k, c in row.terms.items() if len({group_of[w] for w in k}) == len(k)}
+    return row._replace(terms=terms)
+
+
+def _always_holds(row: BitRow, groups: Groups, group_of: list[int]) -> bool:
+    least, most = row.extremes
+    if row.terms and row.is_linear and len({group_of[w] for (w,) in row.terms}) == 1:
+        group = group_of[next(iter(row.terms))[0]]
+        size = groups.starts[group + 1] - groups.starts[group]
+        can_be_zero = groups.may_be_empty[group] or len(row.terms) < size
+        values = [*row.terms.values(), *[0.0] * int(can_be_zero)]
+        least, most = row.constant + min(values), row.constant + max(values)
+    return row.lower <= least and most <= row.upper
+
+
+def _as_clause(row: BitRow, group_of: list[int]) -> tuple[dict[int, bool], float] | None:
+    """By wire, whether its literal is negated; and the distance by which the row can be missed."""
+    if not row.terms or not row.is_linear:
+        return None
+    if len({group_of[wire] for (wire,) in row.terms}) < len(row.terms):
+        return None
+    (least, most), smallest = row.extremes, min(map(abs, row.terms.values()))
+    if most <= row.upper and least + smallest >= row.lower:
+        return {wire: c < 0 for (wire,), c in row.terms.items()}, row.lower - least
+    if least >= row.lower and most - smallest <= row.upper:
+        return {wire: c > 0 for (wire,), c in row.terms.items()}, most - row.upper
+    return None
+
+
+def _tightened(row: BitRow) -> BitRow:
+    """Without a side that cannot be broken, and with a big M cut down to what the row needs.
+
+    The distance from being met stays the same on every bit string.
+    """
+    least, most = row.extremes
+    lower = row.lower if least < row.lower else -math.inf
+    upper = row.upper if most > row.upper else math.inf
+    row = row._replace(lower=lower, upper=upper)
+    if not row.is_linear or math.isfinite(lower) == math.isfinite(upper):
+        return row
+    # Only terms that switch the row off when their bit is 1 are cut, since that moves no bound.
+    sign = 1.0 if math.isfinite(lower) else -1.0
+    enough = 2 * (lower - least if sign > 0 else most - upper)
+    return row._replace(terms={k: sign * min(sign * c, enough) for k, c in row.terms.items()})
