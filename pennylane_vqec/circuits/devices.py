@@ -56,6 +56,12 @@ def is_transformed(device: Any) -> bool:
     return hasattr(device, "original_device")
 
 
+def is_noiseless(device: Any) -> bool:
+    """Whether the device is known to sample a circuit's exact distribution."""
+    exact = "vqec.mps", "lightning.qubit", "default.qubit"
+    return device_name(device) in exact and not is_transformed(device)
+
+
 def default_shots(device: Any) -> int | None:
     """The shots set on a device object, if any. Estimators ignore them."""
     return None if isinstance(device, str) else device.shots.total_shots

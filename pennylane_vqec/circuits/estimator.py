@@ -45,7 +45,7 @@ class Linearization:
     Attributes:
         center: the unshifted circuit's outcomes.
         batch: the outcomes that gradients are made of: the pooled samples of all shifted
-            circuits, or ``center`` itself in an exact run.
+            circuits, or ``center`` itself in an exact run or with the score function.
         pullback: maps an observable, given as one number for each outcome of ``batch``, to the
             gradient of its expectation, shaped like the parameters. It runs no further shots.
     """
@@ -65,9 +65,13 @@ class Estimator(Protocol):
     ``shots=None`` is exact. On a simulator all randomness comes from ``rng``.
     """
 
-    #: Running totals of what was executed, equal to what ``qml.Tracker`` would count.
-    n_circuits: int
-    n_shots: int
+    @property
+    def n_circuits(self) -> int:
+        """The circuits executed so far, as ``qml.Tracker`` would count them."""
+
+    @property
+    def n_shots(self) -> int:
+        """Their shots."""
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits of shape (shots, n), from one circuit."""
@@ -85,3 +89,6 @@ class Estimator(Protocol):
 
     def check(self, params: NDArray, shots: int | None) -> None:
         """Raise now, executing nothing, if such a run is impossible or past a stated limit."""
+
+    def check_sampling(self, params: NDArray, shots: int) -> None:
+        """The same for one sampled circuit, with no shifts."""

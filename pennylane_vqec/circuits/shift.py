@@ -97,6 +97,11 @@ class ShiftEstimator:
         self._check_batch(1 + len(shifted), shots)
         self._runner.validate(traced.gates, shots)
 
+    def check_sampling(self, params: NDArray, shots: int) -> None:
+        """Raise now, executing nothing, if ``measure`` with these shots is impossible."""
+        self._check_batch(1, shots)
+        self._runner.validate(self._gates(_as_params(params)), shots)
+
     def _gates(self, params: Any) -> list[Any]:
         wires = self._runner.wires
         return self._runner.simplify(defer(record(self._ansatz, params, wires), wires))

@@ -58,6 +58,17 @@ class ChainState:
             d_right = tall[site].T.dot(d_right)
         return self.form.pullback(self.angles, d_tensors)
 
+    def pull_scores(self, bits: NDArray, weights: NDArray, damping: float) -> NDArray:
+        """The gradient of Σ weight · log p(sample), for bits of shape (samples, wires)."""
+        from .score_kernel import pull_scores
+
+        d_tensors, form = np.empty(self.tensors.size), self.form
+        by_wire = np.ascontiguousarray(bits.T, dtype=np.uint8)
+        pull_scores(
+            self.tensors.ravel(), form.left, form.right, by_wire, weights, damping, d_tensors
+        )
+        return form.pullback(self.angles, d_tensors.reshape(self.tensors.shape))
+
     def sample(self, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, shots)."""
         bits = np.empty((len(self.tensors), shots), dtype=np.uint8)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.atoms import index_to_bits
+from ..model.atoms import bits_to_index, index_to_bits
 from .layers import Layout, ry_entries, ry_entry_index
 from .limits import CHUNK_ENTRIES, MAX_DENSE_WIRES
 
@@ -101,6 +101,13 @@ class DenseState:
             overlaps = _overlaps(adjoints, states, group).reshape(len(states), -1)
             gradient[:, group.wires] = overlaps.dot(group.at_pi)
         return 0.5 * gradient
+
+    def pull_scores(self, bits: NDArray, weights: NDArray, damping: float) -> NDArray:
+        """The gradient of Σ weight · log p(sample), for bits of shape (samples, wires)."""
+        amplitudes = self.amplitudes
+        totals = np.bincount(bits_to_index(bits), weights, len(amplitudes))
+        floor = damping**2 / len(amplitudes)
+        return self.pullback(2 * totals * amplitudes / (amplitudes**2 + floor))
 
     def sample(self, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, shots)."""

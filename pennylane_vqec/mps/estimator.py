@@ -23,6 +23,10 @@ from .polynomials import FACTORS, Sweep
 _SMALL_TABLE_WIRES = 20
 _SMALL_TABLE_ENTRIES = 2**25
 _QUICK_SWEEP_BOND = 32
+_SHIFT_REMEDY = (
+    "Parameter shift runs two circuits for each angle. Use solve's gradient='score', which runs "
+    "one in all, or fewer shots or a lower depth."
+)
 
 
 class MPSEstimator:
@@ -51,7 +55,7 @@ class MPSEstimator:
         """Unscored uint8 bits of shape (shots, n), from one circuit."""
         check_memory(shots * self._n_wires, f"{shots:,} samples", "Use fewer shots at a time.")
         bits = self._state(self._layout(params), params, shots).sample(shots, rng)
-        self._count(1, shots)
+        self.count(1, shots)
         return np.ascontiguousarray(bits.T)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
@@ -73,11 +77,11 @@ class MPSEstimator:
                 return Linearization(center, center, pullback)
             return Linearization(center, center, lambda f: pullback(f)[layers].sum(axis=0))
         n_shifted = self.shifted_circuits(params, shots)
-        self._check_samples(n_shifted * shots)
+        self._check_samples(n_shifted * shots, _SHIFT_REMEDY)
         state = self._state(layout, params, shots)
         center = self._scored(state.sample(shots, rng).T)
         batch = self._scored(state.sample_shifts(layers.ravel(), shots, rng).T)
-        self._count(1 + n_shifted, shots)
+        self.count(1 + n_shifted, shots)
         rule = np.repeat([0.5 / shots, -0.5 / shots], shots)
 
         def shift_rule(values: NDArray) -> NDArray:
@@ -97,7 +101,12 @@ class MPSEstimator:
             self._sweep(layout)
         else:
             choose_engine(layout, shots)
-            self._check_samples(self.shifted_circuits(params, shots) * shots)
+            self._check_samples(self.shifted_circuits(params, shots) * shots, _SHIFT_REMEDY)
+
+    def check_sampling(self, params: NDArray, shots: int) -> None:
+        """Raise now, executing nothing, if ``measure`` with these shots is past a limit."""
+        choose_engine(self._layout(params), shots)
+        self._check_samples(shots)
 
     def _layout(self, params: NDArray) -> Layout:
         shape = np.shape(params)
@@ -123,12 +132,12 @@ class MPSEstimator:
             raise ValueError("This estimator was made without observables, so it can only sample.")
         return self._observables
 
-    def _check_samples(self, n_samples: int) -> None:
+    def _check_samples(self, n_samples: int, remedy: str = "Use fewer shots.") -> None:
         n_rows = 0 if self._observables is None else self._observables.n_rows
         check_memory(
             n_samples * max(self._n_wires, 8 * n_rows),
             f"{n_samples:,} samples of {self._n_wires} bits and {n_rows} scores in one step",
-            "Use fewer shots or a lower depth.",
+            remedy,
         )
 
     def _sweep(self, layout: Layout) -> Sweep | None:
@@ -147,19 +156,20 @@ class MPSEstimator:
         if (sweep := self._sweep(layout)) is not None:
             assert self._rows.terms is not None
             means, pullback = sweep(ChainState(layout, self._angles(params)))
-            self._count(1, None)
+            self.count(1, None)
             return Outcomes(self._rows.terms.coefficients, means, is_distribution=False), pullback
         state = self._state(layout, params, None)
         amplitudes = state.amplitudes
-        self._count(1, None)
+        self.count(1, None)
         outcomes = Outcomes(self._rows.table, amplitudes * amplitudes)
         return outcomes, lambda values: 2 * state.pullback(values * amplitudes)
 
-    def _count(self, n_circuits: int, shots: int | None) -> None:
-        self.n_circuits += n_circuits
-        self.n_shots += n_circuits * (shots or 0)
+    def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
+        """Note batches of this many circuits each as executed."""
+        self.n_circuits += batches * n_circuits
+        self.n_shots += batches * n_circuits * (shots or 0)
         tracker = getattr(self._tracker, "tracker", self._tracker)
-        if tracker is not None and tracker.active:
+        for _ in range(batches if tracker is not None and tracker.active else 0):
             tracker.update(batches=1)
             tracker.record()
             for _ in range(n_circuits):

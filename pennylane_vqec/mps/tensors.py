@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,27 @@ _AUTOMATA = {
     "linear": (_LINEAR, [1, 0], [1, 1]),
     "circular": (np.kron(_LINEAR, np.eye(2, dtype=int)), [1, 0, 0, 1], [1, 0, 0, 1]),
 }
+
+
+class FlatForm(NamedTuple):
+    """A :class:`SiteForm` for compiled code.
+
+    Attributes:
+        size: the entries of one flat tensor.
+        places, paths, signs: the entries that are not always zero, and what each holds.
+        factors: [path, layer]; which of ``ry_entries`` a path's amplitude takes from a layer.
+        turns, turn_signs: which of them, and times what, is that factor's derivative.
+    """
+
+    left: NDArray
+    right: NDArray
+    size: int
+    places: NDArray
+    paths: NDArray
+    signs: NDArray
+    factors: NDArray
+    turns: NDArray
+    turn_signs: NDArray
 
 
 class SiteForm:
@@ -53,6 +75,24 @@ class SiteForm:
         after = index_to_bits(np.arange(1 << n_layers), n_layers).T.astype(int)
         before = np.vstack([np.zeros_like(after[0]), after[:-1]])
         self._factors = n_layers * ry_entry_index(after, before) + np.arange(n_layers)[:, None]
+
+    @cached_property
+    def flat(self) -> FlatForm:
+        places, factors = np.flatnonzero(self._signs), self._factors.T
+        third, layer = np.divmod(factors, factors.shape[1])
+        # The derivatives of cos, sin and -sin of the half angle are -sin/2, cos/2 and -cos/2.
+        turns = np.where(third == 0, factors.shape[1], 0) + layer
+        return FlatForm(
+            self.left,
+            self.right,
+            self._signs.size,
+            places.astype(np.uint32),
+            self._paths.ravel()[places].astype(np.uint32),
+            self._signs.ravel()[places],
+            factors.astype(np.uint32, order="C"),
+            turns.astype(np.uint32, order="C"),
+            np.ascontiguousarray(np.where(third == 1, 0.5, -0.5)),
+        )
 
     def _path_amplitudes(self, angles: NDArray) -> NDArray:
         return ry_entries(angles).take(self._factors, axis=0).prod(axis=0)

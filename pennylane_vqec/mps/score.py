@@ -1,0 +1,94 @@
+"""Gradients from one circuit: samples from any device, and amplitudes from the exact model."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..circuits import TwoLocalAnsatz
+from ..circuits.estimator import Estimator, Linearization, Outcomes
+from .engines import choose_engine
+from .estimator import MPSEstimator
+from .layers import Layout, merged_angles, merged_layers, two_local_layout
+from .limits import LimitError
+
+#: A sample whose amplitude is under about this share of a typical one counts for less. An exact
+#: sampler hardly ever draws one, but a noisy device does, and 1/ψ would let it decide the step.
+EXACT_DAMPING, NOISY_DAMPING = 1e-9, 0.03
+
+
+class ScoreEstimator:
+    """An :class:`Estimator` by the score function, ∇E[f] = E[f(x) ∇log p(x)], for ``TwoLocal``.
+
+    ``sampler`` runs the circuit. ∇log p comes from the noiseless circuit, so this works only
+    because that circuit is classically easy. Under noise the result is no longer the gradient,
+    but a step of maximum likelihood towards the better samples.
+    """
+
+    def __init__(self, sampler: Estimator, ansatz: TwoLocalAnsatz, is_noiseless: bool) -> None:
+        self.sampler, self._ansatz = sampler, ansatz
+        self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
+
+    @property
+    def n_circuits(self) -> int:
+        return self.sampler.n_circuits
+
+    @property
+    def n_shots(self) -> int:
+        return self.sampler.n_shots
+
+    @property
+    def simulator(self) -> MPSEstimator | None:
+        """The sampler, if it is the exact model itself, which compiled code may stand in for."""
+        return self.sampler if isinstance(self.sampler, MPSEstimator) else None
+
+    def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
+        """Unscored uint8 bits of shape (shots, n), from one circuit."""
+        return self.sampler.sample(params, shots, rng)
+
+    def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
+        """One circuit."""
+        return self.sampler.measure(params, shots, rng)
+
+    def linearize(
+        self, params: NDArray, shots: int | None, rng: np.random.Generator
+    ) -> Linearization:
+        """One circuit, whose samples give both the values and the gradients."""
+        assert shots is not None
+        outcomes, params = self.measure(params, shots, rng), np.array(params, dtype=float)
+
+        def pullback(observable: NDArray) -> NDArray:
+            assert outcomes.bits is not None
+            # The mean of the other samples is a baseline that adds no bias.
+            centred = observable - observable.mean() if shots > 1 else observable
+            return self.pull_scores(params, outcomes.bits, centred / max(1, shots - 1))
+
+        return Linearization(outcomes, outcomes, pullback)
+
+    def pull_scores(self, params: NDArray, bits: NDArray, weights: NDArray) -> NDArray:
+        """Σ weight · ∇log p(sample), shaped like ``params``, for bits of shape (samples, n)."""
+        layout, repeats = self._layout(params), self._ansatz.repeats
+        state = choose_engine(layout, len(bits))(layout, merged_angles(params, repeats))
+        gradient = state.pull_scores(bits, np.asarray(weights, dtype=float), self.damping)
+        return gradient[merged_layers(len(params), repeats)].sum(axis=0)
+
+    def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
+        """The score function shifts nothing."""
+        return 0
+
+    def check(self, params: NDArray, shots: int | None) -> None:
+        """Raise now, executing nothing, if such a run is impossible or past a stated limit."""
+        assert shots is not None
+        try:
+            choose_engine(self._layout(params), shots)
+        except LimitError as error:
+            raise LimitError(f"gradient='score' needs the circuit's amplitudes. {error}") from error
+        self.sampler.check_sampling(params, shots)
+
+    def check_sampling(self, params: NDArray, shots: int) -> None:
+        """Raise now, executing nothing, if the device cannot sample this circuit."""
+        self.sampler.check_sampling(params, shots)
+
+    def _layout(self, params: NDArray) -> Layout:
+        depth, n_wires = np.shape(params)
+        return two_local_layout(n_wires, depth, self._ansatz.entanglement, self._ansatz.repeats)
