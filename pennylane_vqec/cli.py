@@ -39,6 +39,7 @@ _READ_OPTIONS = "problem", "format", "encoding", "header", "decimal"
 _SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "device": (str, "NAME", "a PennyLane device (default: vqec.mps)"),
     "shots": (shots, "N", "shots for each circuit, 'exact' or 'auto' (default)"),
+    "gradient": (str, "NAME", "'score', 'parameter-shift' or 'auto' (default)"),
     "seed": (int, "N", "makes the run repeatable"),
     "depth": (int, "N", "RY layers of the circuit"),
     "starts": (int, "N", "independent runs to keep the best of"),
@@ -46,7 +47,7 @@ _SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "max_iterations": (int, "N", "the most steps of each start"),
     "tol": (float, "X", "stop at this relative change of the angles; 0 never stops early"),
     "max_shots": (float, "N", "the most shots in all"),
-    "time_limit": (float, "SECONDS", "begin no step after this time"),
+    "time_limit": (float, "SECONDS", "fit the training into this time"),
     "checkpoint": (str, "FILE", "keep the run in this file, and resume from it"),
 }
 _NOT_PRINTED = "histories", "best_start", "ansatz", "duals"
@@ -97,6 +98,9 @@ def _parser() -> argparse.ArgumentParser:
     for name, (kind, metavar, text) in _SOLVE_OPTIONS.items():
         flag = "--" + name.replace("_", "-")
         solving.add_argument(flag, type=kind, metavar=metavar, help=text, default=argparse.SUPPRESS)
+    solving.add_argument(
+        "--polish", action="store_true", help="also report classical local search on the samples"
+    )
     solving.add_argument("--dry-run", action="store_true", help="print the cost and run nothing")
     solving.add_argument("--save", metavar="FILE", help="write the result for Result.load")
     solving.add_argument("--plot", metavar="FILE", help="draw the training to a PNG, PDF or SVG")
@@ -120,7 +124,7 @@ def _solve(problem: Problem, arguments: argparse.Namespace) -> int:
         _print_fields(asdict(dry_run(problem, **options)), arguments.json)
         return FEASIBLE
     _check_outputs(arguments)
-    result = solve(problem, progress=arguments.progress, **options)
+    result = solve(problem, progress=arguments.progress, polish=arguments.polish, **options)
     _print_result(result, arguments.json)
     if arguments.save:
         result.save(arguments.save)

@@ -111,7 +111,7 @@ def _group(entry: Any, x: str) -> Group:
     # A run that took no step still gets its empty panels.
     histories = [h for h in histories if len(h)] or [_blank(histories[0])]
     if x == "steps":
-        return Group(histories, [np.arange(1, len(history) + 1) for history in histories])
+        return Group(histories, [history.iterations for history in histories])
     if not all(history.n_shots[-1] for history in histories):
         raise ValueError("An exact run spends no shots on training. Use x='steps'.")
     return Group(histories, [history.n_shots for history in histories])

@@ -2,7 +2,7 @@
 
 from .api import dry_run, solve
 from .results.history import History, Step
-from .results.result import ConstraintReport, Result
+from .results.result import ConstraintReport, Result, Solution
 from .runtime.budget import Plan
 from .runtime.shots import growing_shots
 from .status import Status
@@ -12,6 +12,7 @@ __all__ = [
     "History",
     "Plan",
     "Result",
+    "Solution",
     "Status",
     "Step",
     "dry_run",

@@ -8,19 +8,26 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import fields
+from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
+from .methods.annealing import Annealing
+from .methods.polish import Polish
+from .methods.tail_descent import TailDescent
 from .options import Options
+from .results.assembly import to_solution
 from .results.history import Step
-from .results.result import Result
+from .results.result import Result, Solution
 from .runtime.budget import Plan, plan
-from .runtime.checkpoint import Checkpoint
+from .runtime.checkpoint import Checkpoint, read_checkpoint
 from .runtime.finish import close
+from .runtime.job import POLISH, Job
 from .runtime.loop import one_blas_thread
 from .runtime.progress import Progress
 from .runtime.scheduler import Scheduler, as_executor
@@ -48,6 +55,8 @@ def solve(
     checkpoint: str | os.PathLike | None = None,
     callback: Callable[[Step], Any] | None = None,
     progress: bool | None = None,
+    gradient: str = "auto",
+    polish: bool = False,
 ) -> Result:
     """Train a circuit whose samples solve ``problem``. Ctrl-C returns the best so far.
 
@@ -72,12 +81,19 @@ def solve(
             With 0, every start takes ``max_iterations`` steps.
         max_shots: the most shots in all: every start, the final evaluation, and earlier calls
             with the same checkpoint.
-        time_limit: seconds after which no further step begins.
+        time_limit: seconds after which no further step begins. The default methods hurry their
+            schedules to end by then. Compiling and ``polish`` do not count.
         seed: the same seed gives the same result on a simulator, with any executor.
         executor: a ``concurrent.futures`` executor, or a Dask client, to run the starts on.
+            Without one, starts on "vqec.mps" share the machine's cores.
         checkpoint: a file to keep the run in, and to resume from if it exists.
         callback: called with a :class:`Step` after each step. Returning True stops the run.
         progress: whether to show a bar on stderr. By default, only in a terminal.
+        gradient: "parameter-shift" takes two circuits for each angle. "score" takes one in all,
+            for ``TwoLocal`` on any device. "auto" is the score on "vqec.mps" when the run samples
+            and neither ``shots`` nor ``optimizer`` is given, and parameter shift otherwise.
+        polish: also run classical repair and local search on the best samples, and report that
+            apart, in ``result.polished``.
 
     >>> x = vqec.binaries("x", 4)
     >>> problem = vqec.Problem(maximize=[5, 4, 3, 2] @ x, subject_to=[[4, 3, 2, 2] @ x <= 5])
@@ -86,18 +102,42 @@ def solve(
     ('0110', 7.0, True)
     """
     began = time.time()
-    job = settle(problem, _options(locals()))
+    options = _options(locals())
+    stored = None if checkpoint is None else read_checkpoint(checkpoint)
+    job = settle(problem, options, stored["earlier"] if stored else None)
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise ValueError(f"time_limit must be a number of seconds, got {time_limit!r}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
+    if not isinstance(polish, bool | np.bool_):
+        raise TypeError(f"polish must be True or False, got {polish!r}.")
     executor = as_executor(executor, job)
+    compiling = time.time()
+    job.method.compile()
+    began += time.time() - compiling
     store = None
     if checkpoint is not None:
-        store = Checkpoint(checkpoint, problem, job, seed is not None, starts is not None)
+        store = Checkpoint(checkpoint, stored, problem, job, seed is not None, starts is not None)
     job, run = (job, Progress.begin(job)) if store is None else (store.job, store.run)
+    if stored and stored["method"] == Annealing.name and isinstance(job.method, TailDescent):
+        run.starts = list(map(job.method.take_over, run.starts))
     deadline = math.inf if time_limit is None else began + time_limit
-    return finish(problem, Scheduler(job, run, deadline, store, callback, progress), executor)
+    result = finish(problem, Scheduler(job, run, deadline, store, callback, progress), executor)
+    return replace(result, polished=_polished(problem, job, run, result)) if polish else result
+
+
+def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solution | None:
+    """From the best samples or, if none is feasible, from the least infeasible."""
+    n_wires = job.observables.n_wires
+    starts = [np.resize(problem.encode(each.bitstring), n_wires) for each in result.solutions]
+    if not starts and run.least_infeasible is not None:
+        starts = [run.least_infeasible]
+    try:
+        with one_blas_thread():
+            best = Polish()(problem.observables, starts, job.rng(POLISH)) if starts else None
+    except KeyboardInterrupt:
+        return None
+    return None if best is None else to_solution(problem, best.bits)
 
 
 def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:

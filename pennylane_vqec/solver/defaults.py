@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
+from typing import Any
+
 import numpy as np
 
-from ..circuits.devices import default_shots, device_name, is_local_simulator
+from ..circuits.devices import default_shots, device_name, is_local_simulator, is_transformed
 from ..model.counts import whole
 from ..model.observables import Observables
+from .methods.annealing import Annealing
 from .options import Options
 from .runtime.job import Job
 from .runtime.shots import Shots
@@ -18,10 +22,12 @@ _EXACT_SIMULATORS = ("vqec.mps", "lightning.qubit", "default.qubit")
 _QUICK_TABLE_ENTRIES = 2**20
 # A very wide problem gets fewer shots, so that a step's scores stay within half a gigabyte.
 _STEP_ENTRIES = 2**26
+# Narrower steps spend their time in Python, where threads only take turns.
+_THREADED_WIRES = 30
 
 
-def choose_shots(options: Options, observables: Observables) -> Shots:
-    """The shots of each circuit, with "auto" settled."""
+def given_shots(options: Options) -> Shots | str:
+    """The shots that the user set, in the call or on the device; else "auto"."""
     shots, device = options.shots, options.device
     if shots is None or callable(shots):
         return shots
@@ -29,9 +35,12 @@ def choose_shots(options: Options, observables: Observables) -> Shots:
         return whole(shots, "shots")
     if shots != "auto":
         raise ValueError(f"shots must be 'auto', None, a number or a schedule, got {shots!r}.")
-    if hasattr(device, "shots") and (own := default_shots(device)):
-        return own
-    n_wires = observables.n_wires
+    return (hasattr(device, "shots") and default_shots(device)) or "auto"
+
+
+def shift_shots(options: Options, observables: Observables) -> int | None:
+    """The shots of each of parameter shift's circuits, or None where exact values are quicker."""
+    n_wires, device = observables.n_wires, options.device
     most = max(1, _STEP_ENTRIES // (6 * n_wires * max(observables.n_rows, n_wires // 8)))
     if observables.is_hard.all():
         return min(50, most)
@@ -40,7 +49,29 @@ def choose_shots(options: Options, observables: Observables) -> Shots:
     return None if can_be_exact and is_small else min(200, most)
 
 
-def choose_depth(options: Options, observables: Observables, shots: Shots) -> int:
+def score_shots(options: Options, observables: Observables) -> int:
+    """The shots of a step's one circuit, for methods that know only each sample's own score."""
+    wanted = 1000 if observables.is_hard.all() else 4000
+    if options.max_shots is not None:
+        # Enough steps matter more than quiet ones.
+        wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
+    return max(2, min(wanted, _STEP_ENTRIES // (8 * observables.n_rows + observables.n_wires)))
+
+
+def annealing_shots(options: Options, n_wires: int, device: Any) -> int:
+    """Few shots a step, whose noise helps the search; more where they cost less than a step."""
+    wanted = (16 if n_wires <= 40 else 4) if is_simulated(device) else 100
+    if options.max_shots is None:
+        return wanted
+    return int(np.clip(whole(options.max_shots, "max_shots") // 2000, 4, wanted))
+
+
+def is_simulated(device: Any) -> bool:
+    """Whether the device is ``vqec.mps`` itself, with no transform around it."""
+    return device_name(device) == "vqec.mps" and not is_transformed(device)
+
+
+def choose_depth(options: Options, observables: Observables, is_exact: bool) -> int:
     """3, as in the paper, but for two cases in which the benchmark favours another depth."""
     if options.optimizer is not None or options.ansatz is not None:
         return 3
@@ -49,7 +80,7 @@ def choose_depth(options: Options, observables: Observables, shots: Shots) -> in
         return 3 if observables.n_wires <= 40 else 2
     is_quick = options.device is None or device_name(options.device) == "vqec.mps"
     # A mixture of several bit strings needs layers, which cost little only here.
-    return 10 if is_quick and shots is None and observables.n_wires <= 12 else 3
+    return 10 if is_quick and is_exact and observables.n_wires <= 12 else 3
 
 
 def choose_final_shots(observables: Observables, shots: Shots, max_shots: int | None) -> int:
@@ -61,7 +92,10 @@ def choose_final_shots(observables: Observables, shots: Shots, max_shots: int | 
 
 
 def choose_starts(options: Options, job: Job) -> int:
-    """More starts where they are cheap, and one where they may cost money."""
+    """More starts where they are cheap, and one where they may cost money.
+
+    The number of cores plays no part, so that a seed gives the same result on any machine.
+    """
     if options.starts is not None:
         if (starts := whole(options.starts, "starts")) > MAX_STARTS:
             raise ValueError(f"{starts=} is past the limit of {MAX_STARTS:,}.")
@@ -71,7 +105,9 @@ def choose_starts(options: Options, job: Job) -> int:
     if not is_local_simulator(job.device):
         return 1
     n_wires, starts = job.observables.n_wires, 2
-    if device_name(job.device) == "vqec.mps":
+    if device_name(job.device) == "vqec.mps" and isinstance(job.method, Annealing):
+        starts = 4 if n_wires <= 2000 else 2
+    elif device_name(job.device) == "vqec.mps":
         # Exact runs draw no samples to restart from, and distributions have more local optima.
         is_easy = job.observables.is_hard.all() and job.shots is not None
         useful = int(np.clip(n_wires // 3, 2, 8)) if is_easy else 8
@@ -81,3 +117,15 @@ def choose_starts(options: Options, job: Job) -> int:
         one = sum(map(job.step_shots, range(1, job.method.max_iterations // 2 + 1)))
         starts = min(starts, max(1, (job.max_shots - job.final_shots) // one))
     return starts
+
+
+def choose_threads(options: Options, job: Job) -> int:
+    """The machine's cores on ``vqec.mps``, unless a start would call the user's own code."""
+    calls_user = callable(job.shots) or options.optimizer is not None
+    calls_user = calls_user or job.observables.bodies.has_functions
+    if not is_simulated(job.device) or job.device.tracker.active or calls_user:
+        return 1
+    if not isinstance(job.method, Annealing) and job.observables.n_wires < _THREADED_WIRES:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(job.starts, cores or 1)

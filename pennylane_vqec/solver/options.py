@@ -9,6 +9,9 @@ from typing import Any
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
+from .runtime.job import PARAMETER_SHIFT, SCORE
+
+_GRADIENTS = "auto", SCORE, PARAMETER_SHIFT
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Options:
     tol: float = 1e-5
     max_shots: int | None = None
     seed: int | None = None
+    gradient: str = "auto"
 
 
 def check(problem: Problem, options: Options) -> None:
@@ -50,3 +54,10 @@ def check(problem: Problem, options: Options) -> None:
         raise ValueError(f"tol must be a number from 0 up, got {options.tol!r}.")
     if options.cvar is not None and not (isinstance(options.cvar, Real) and 0 < options.cvar <= 1):
         raise ValueError(f"cvar is a share of the samples in (0, 1], got {options.cvar!r}.")
+    if not (isinstance(options.gradient, str) and options.gradient in _GRADIENTS):
+        raise ValueError(f"gradient must be one of {_GRADIENTS}, got {options.gradient!r}.")
+    if options.gradient == SCORE and options.shots is None:
+        raise ValueError(
+            "gradient='score' is estimated from samples, so it cannot run with shots=None. "
+            "Leave out one of the two."
+        )

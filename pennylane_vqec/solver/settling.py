@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..circuits import Ansatz, TwoLocalAnsatz, as_two_local, make_estimator
-from ..circuits.devices import make_device
-from ..circuits.shift import check_ansatz
+from ..circuits import Ansatz, TwoLocalAnsatz
+from ..circuits.devices import device_name, make_device
 from ..model import Problem
 from ..model.counts import whole
 from ..model.observables import Observables
+from ..model.structure import Structure, find_structure
 from ..mps.choice import quicker_simulator
+from ..mps.layers import Layout, two_local_layout
 from . import defaults
+from .circuit import choose_circuit
 from .methods.angles import Angles
+from .methods.annealing import MAX_BOND, Annealing, default_effort
 from .methods.distribution_search import DISTRIBUTION_SCHEDULE, DistributionSearch
 from .methods.interface import Method
 from .methods.paper import PaperMethod
@@ -27,37 +28,62 @@ from .methods.tail_descent import TailDescent
 from .options import Options, check
 from .results.result import Result
 from .runtime.budget import plan
-from .runtime.job import Job
+from .runtime.checkpoint import Earlier
+from .runtime.job import PARAMETER_SHIFT, SCORE, Job
 from .runtime.shots import Shots, shots_at
 
-MAX_PARAMETERS = 1_000_000
 
-
-def settle(problem: Problem, options: Options) -> Job:
-    """The run that these options ask for."""
+def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -> Job:
+    """The run that these options ask for. One that is resumed keeps to ``earlier`` if it can."""
     check(problem, options)
     is_default = options.optimizer is None
     observables = Observables(problem, hinge=True) if is_default else problem.observables
-    shots = defaults.choose_shots(options, observables)
-    ansatz, angles = _circuit(problem, options, observables, shots)
+    given = defaults.given_shots(options)
+    shots: Shots = defaults.shift_shots(options, observables) if isinstance(given, str) else given
+    wanted = options.gradient
+    if wanted == "auto" and earlier is not None and given is not None:
+        wanted = earlier.gradient
+    is_exact = shots is None and wanted != SCORE
+    ansatz, angles = choose_circuit(problem, options, observables, is_exact)
     device = options.device
     if device is None:
-        device = quicker_simulator(ansatz, angles.shape, shots_at(shots, 1), observables)
+        # Only parameter shift can be too much for vqec.mps through the size of its scores.
+        is_one_circuit = wanted == SCORE or (wanted == "auto" and given == "auto" and is_default)
+        scored = None if is_one_circuit and not is_exact else observables
+        first_shots = None if is_exact else shots_at(shots, 1) or 1
+        device = quicker_simulator(ansatz, angles.shape, first_shots, scored)
     device = make_device(device, observables.n_wires)
-    method = _method(options, observables, angles)
+    if wanted == "auto":
+        is_free = given == "auto" and is_default and not is_exact
+        is_own = device_name(device) == "vqec.mps" and isinstance(ansatz, TwoLocalAnsatz)
+        wanted = SCORE if is_free and is_own else PARAMETER_SHIFT
+    if wanted == SCORE and not isinstance(ansatz, TwoLocalAnsatz):
+        raise ValueError(
+            "gradient='score' needs the circuit's amplitudes, which are known for the TwoLocal "
+            "ansatz only. Use gradient='parameter-shift' with this ansatz."
+        )
+
+    method: Method
+    may_anneal = wanted == SCORE and (earlier is None or earlier.method == Annealing.name)
+    if may_anneal and (annealed := _annealable(options, observables, ansatz, angles)):
+        if given == "auto":
+            shots = defaults.annealing_shots(options, observables.n_wires, device)
+        structure, layout = annealed
+        effort = default_effort(structure, shots_at(shots, 1) or 1, defaults.is_simulated(device))
+        method = Annealing(structure, observables, angles, layout, effort, float(options.tol))
+    else:
+        if wanted == SCORE and given == "auto":
+            shots = defaults.score_shots(options, observables)
+        method = _stepwise_method(options, observables, angles, wanted == SCORE)
     max_iterations = method.max_iterations
     if options.max_iterations is not None:
         max_iterations = whole(options.max_iterations, "max_iterations", least=0)
-
-    generic = angles.as_in_paper(0, np.random.default_rng(0)).reshape(angles.shape)
-    estimator = make_estimator(observables, ansatz, device, generic)
-    estimator.check(generic, max(shots_at(shots, k) or 0 for k in (1, max_iterations or 1)) or None)
-    shifted = estimator.shifted_circuits(generic, shots_at(shots, 1))
     max_shots = None if options.max_shots is None else whole(options.max_shots, "max_shots")
     job = Job(
         observables=observables,
         method=method,
-        method_name="default" if is_default else type(options.optimizer).__name__,
+        optimizer_name="default" if is_default else method.name,
+        gradient=wanted,
         ansatz=ansatz,
         angles=angles,
         device=device,
@@ -66,81 +92,62 @@ def settle(problem: Problem, options: Options) -> Job:
         max_iterations=max_iterations,
         max_shots=max_shots,
         entropy=_entropy(options.seed),
-        step_circuits=method.cost.linearizations * (shifted + 1) + method.cost.evaluations,
+        step_circuits=1,
         final_shots=defaults.choose_final_shots(observables, shots, max_shots),
     )
+    return _sized(options, job)
+
+
+def _sized(options: Options, job: Job) -> Job:
+    """With a step's circuits counted, and the starts and schedules fitted to the budget."""
+    method, shots, estimator = job.method, job.shots, job.estimator()
+    generic = job.angles.as_in_paper(0, np.random.default_rng(0)).reshape(job.angles.shape)
+    most_shots = max(shots_at(shots, k) or 0 for k in (1, job.max_iterations or 1))
+    estimator.check(generic, most_shots or None)
+    circuits = 1 + estimator.shifted_circuits(generic, shots_at(shots, 1))
+    job = replace(
+        job, step_circuits=method.cost.linearizations * circuits + method.cost.evaluations
+    )
     job = replace(job, starts=defaults.choose_starts(options, job))
-    if isinstance(method, TailDescent) and max_shots is not None:
+    if isinstance(method, TailDescent) and job.max_shots is not None:
         # Never to max_iterations: a run that is resumed must go as one that never stopped.
-        affordable = plan(replace(job, max_iterations=method.max_iterations)).steps
+        affordable = plan(replace(job, max_iterations=job.method.max_iterations)).steps
         job = replace(job, method=method.within(affordable))
-    return job
+    return replace(job, threads=defaults.choose_threads(options, job))
 
 
-def _circuit(
-    problem: Problem, options: Options, observables: Observables, shots: Shots
-) -> tuple[Ansatz, Angles]:
-    init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
-    given = bits = None
-    if isinstance(init, Result):
-        given, ansatz = init.params, ansatz or init.ansatz
-    elif isinstance(init, Mapping | str):
-        bits = np.resize(problem.encode(init), n_wires)
-    elif init is not None:
-        given = _as_angles(init)
-    ansatz = TwoLocalAnsatz() if ansatz is None else ansatz
-    check_ansatz(ansatz)
-    depth = None if options.depth is None else whole(options.depth, "depth")
-    if given is not None:
-        shape = given.shape
-        if depth is not None and shape[:1] != (depth,):
-            raise ValueError(f"init has shape {shape}, which is not {depth=}. Leave depth out.")
-    else:
-        depth = depth or defaults.choose_depth(options, observables, shots)
-        shape = _shape_of(ansatz, depth, n_wires)
-    if np.prod(shape, dtype=object) > MAX_PARAMETERS:
-        raise ValueError(f"Angles of shape {shape} are past the limit of {MAX_PARAMETERS:,}.")
-    two_local = as_two_local(ansatz, np.zeros(shape), n_wires)
-    if two_local is None and isinstance(ansatz, TwoLocalAnsatz):
-        raise ValueError(
-            f"init must be angles of shape (depth, {n_wires}), got shape {shape}. "
-            "Give a known assignment as a dict or a bit string."
-        )
-    holds_bits = two_local is not None and two_local.repeats == 1
-    if bits is not None and not holds_bits:
-        raise ValueError(
-            "Starting from an assignment needs the TwoLocal ansatz without repeats. "
-            "For any other ansatz, give init as angles."
-        )
-    return two_local or ansatz, Angles(shape, holds_bits, given, bits)
+def _annealable(
+    options: Options, observables: Observables, ansatz: Ansatz, angles: Angles
+) -> tuple[Structure, Layout] | None:
+    """Annealing needs hard polynomial rows, and a circuit whose angles are its own to set."""
+    is_free = options.optimizer is None and options.cvar is None and angles.given is None
+    if not (is_free and angles.holds_bits and observables.is_hard.all()):
+        return None
+    assert isinstance(ansatz, TwoLocalAnsatz)
+    layout = two_local_layout(observables.n_wires, angles.shape[0], ansatz.entanglement, 1)
+    if layout.bond > MAX_BOND or (rows := observables.bit_rows()) is None:
+        return None
+    return find_structure(rows, observables.n_wires), layout
 
 
-def _shape_of(ansatz: Any, depth: int, n_wires: int) -> tuple[int, ...]:
-    if not callable(getattr(ansatz, "shape", None)):
-        return depth, n_wires
-    # PennyLane's layer templates are classes whose shape() also takes the number of wires.
-    sizes = (depth, n_wires) if isinstance(ansatz, type) else (depth,)
-    return tuple(ansatz.shape(*sizes))
-
-
-def _as_angles(init: Any) -> NDArray:
-    angles = np.array(init)
-    if angles.dtype.kind not in "iuf" or not angles.size or not np.isfinite(angles).all():
-        raise ValueError(
-            f"init must be finite angles, an assignment, a bit string or a Result, got {init!r}."
-        )
-    return angles.astype(float)
-
-
-def _method(options: Options, observables: Observables, angles: Angles) -> Method:
+def _stepwise_method(
+    options: Options, observables: Observables, angles: Angles, by_score: bool
+) -> Method:
     scales, cvar, tol = row_scales(observables), options.cvar, float(options.tol)
     if options.optimizer is not None:
         is_equality = [row.is_equality for row in observables.rows]
         duals = options.optimizer.initial_state([], is_equality).duals
         cvar = None if cvar == 1 else cvar
-        return PaperMethod(options.optimizer.rule, duals, observables, scales, angles, tol, cvar)
+        name = type(options.optimizer).__name__
+        return PaperMethod(
+            name, options.optimizer.rule, duals, observables, scales, angles, tol, cvar
+        )
     wants_distribution = not observables.is_hard.all()
-    schedule = DISTRIBUTION_SCHEDULE if wants_distribution else sample_schedule(observables.n_wires)
+    schedule = (
+        DISTRIBUTION_SCHEDULE
+        if wants_distribution
+        else sample_schedule(observables.n_wires, by_score)
+    )
     if cvar is not None:
         schedule = replace(schedule, first_share=cvar, last_share=1 if wants_distribution else cvar)
     earlier = options.init

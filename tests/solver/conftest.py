@@ -18,6 +18,8 @@ def assert_same():
         assert np.array_equal(first.params, second.params)
         assert first.histories == second.histories
         assert first.constraints == second.constraints
+        assert (first.solutions, first.polished) == (second.solutions, second.polished)
+        assert (first.method, first.gradient) == (second.method, second.gradient)
         for name in ("status", "assignment", "probability", "n_circuits", "n_shots", "seed"):
             assert getattr(first, name) == getattr(second, name)
 

@@ -51,9 +51,11 @@ def test_a_small_budget_goes_to_fewer_starts(knapsack):
     assert vqec.dry_run(knapsack).starts > vqec.dry_run(knapsack, max_shots=100_000).starts == 1
 
 
-def test_max_shots_covers_every_call_on_a_checkpoint(knapsack, tmp_path):
+@pytest.mark.parametrize("gradient", ["parameter-shift", "score"])
+def test_max_shots_covers_every_call_on_a_checkpoint(knapsack, tmp_path, gradient):
     device = qml.device("vqec.mps")
     options = {"device": device, "starts": 2, "max_shots": 40_000, "checkpoint": tmp_path / "run"}
+    options |= {"gradient": gradient, "tol": 0}
     with qml.Tracker(device) as tracker:
         for stop_at in (2, 4, 6, 99, 99, 99):
             result = vqec.solve(knapsack, callback=lambda s, k=stop_at: s.iteration >= k, **options)

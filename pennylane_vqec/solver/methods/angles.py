@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 # Enough to break the symmetry of a product state, and little enough to stay near it.
 _JITTER = 0.1
+# On a basis state every gradient vanishes, so a circuit that is to be trained on stays just off it.
+_STRAY = 0.002
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,17 @@ class Angles:
         return self.near(np.zeros(self.shape[1]), 0.5, rng)
 
     def near(self, bits: NDArray, radius: float, rng: np.random.Generator) -> NDArray:
-        """Close to the state that gives ``bits``, each flipped with probability ``radius``."""
-        one = np.where(bits, 1 - radius, radius)
+        """Close to :meth:`around`."""
         jitter = min(1.0, 4 * np.sqrt(radius)) * self._jitter(rng)
-        return self._last_layer(2 * np.arcsin(np.sqrt(one))) + jitter
+        return self.around(bits, radius) + jitter
+
+    def around(self, bits: NDArray, radius: float) -> NDArray:
+        """The product state that gives ``bits``, each flipped with probability ``radius``."""
+        return self._last_layer(2 * np.arcsin(np.sqrt(np.where(bits, 1 - radius, radius))))
+
+    def holding(self, bits: NDArray) -> NDArray:
+        """Angles that give ``bits``, but for a stray sample now and then."""
+        return self.around(bits, _STRAY / len(bits))
 
     def _last_layer(self, angles: NDArray) -> NDArray:
         # The paper's Lemma 1: with the other layers at zero, no CZ gate acts.

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ...circuits.estimator import Estimator, Linearization, Outcomes
 from ...model.observables import Observables
-from .start import Sample, best_sample
+from .start import Sample, best_samples
 
 
 class DeviceOracle:
-    """Runs circuits at flat parameters, and notes the best sample among all that they give."""
+    """Runs circuits at flat parameters, and notes the best samples among all that they give."""
 
     def __init__(
         self,
@@ -22,14 +22,15 @@ class DeviceOracle:
         shape: tuple[int, ...],
         shots: int | None,
         rng: np.random.Generator,
-        best: Sample | None,
+        samples: tuple[Sample, ...],
     ) -> None:
-        self._estimator, self._observables, self._shape = estimator, observables, shape
-        self.shots, self.rng, self.best = shots, rng, best
-        self.is_equality = np.array([row.is_equality for row in observables.rows], dtype=bool)
+        self.estimator, self._observables, self._shape = estimator, observables, shape
+        self.shots, self.rng, self.samples = shots, rng, samples
+        self.is_equality = np.zeros(len(observables.rows), dtype=bool)
+        self.is_equality[observables.equalities] = True
 
     def values(self, params: NDArray) -> NDArray:
-        outcomes = self._estimator.measure(self._angles(params), self.shots, self.rng)
+        outcomes = self.estimator.measure(self._angles(params), self.shots, self.rng)
         self._note(outcomes)
         return outcomes.values
 
@@ -39,9 +40,10 @@ class DeviceOracle:
 
     def measure_shifts(self, params: NDArray) -> Linearization:
         """The circuit and its shifts, with the outcomes behind their values."""
-        measured = self._estimator.linearize(self._angles(params), self.shots, self.rng)
+        measured = self.estimator.linearize(self._angles(params), self.shots, self.rng)
         self._note(measured.center)
-        self._note(measured.batch)
+        if measured.batch is not measured.center:
+            self._note(measured.batch)
         return measured
 
     def _angles(self, params: NDArray) -> NDArray:
@@ -50,7 +52,7 @@ class DeviceOracle:
         return params.reshape(self._shape)
 
     def _note(self, outcomes: Outcomes) -> None:
-        self.best = best_sample(self.best, outcomes, self._observables)
+        self.samples = best_samples(self.samples, outcomes, self._observables)
 
 
 class DivergedError(ArithmeticError):

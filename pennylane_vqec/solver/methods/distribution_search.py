@@ -48,18 +48,20 @@ class DistributionSearch(TailDescent):
     tie: float = 0.005
     lag: float = 0.03
     memory: int = 2000
+    name = "distribution search"
 
     @property
     def max_iterations(self) -> int:
         return self.schedule.steps * self.schedule.rounds + self.schedule.refining_steps
 
-    def step(self, device: DeviceOracle, start: Start) -> tuple[Start, NDArray]:
+    def step(self, device: DeviceOracle, start: Start, steps_left: float) -> tuple[Start, NDArray]:
         now = start.round
         assert now is not None
         taken = start.state.count + 1 - now.offset
-        state, outcomes = self._descend(device, start, taken / (now.steps + 1))
-        start, is_met = self._judge(start._replace(state=state, best=device.best), outcomes)
-        if taken >= now.steps:
+        length = self.schedule.fitted(now, taken, steps_left)
+        state, outcomes = self._descend(device, start, taken / (length + 1))
+        start, is_met = self._judge(start._replace(state=state, samples=device.samples), outcomes)
+        if taken >= length:
             start = self._after_round(start._replace(kept=start.candidate), is_met, device.rng)
         return start, outcomes.values[: len(self._row_scales)]
 
@@ -76,11 +78,11 @@ class DistributionSearch(TailDescent):
             doubted[rows] += outcomes.scores[1 + rows].std(axis=1) / np.sqrt(self.memory)
         excess = excess_violation(doubted, observables, self.scales, is_sampled)
         grade = max(excess, self.tie) if excess else 0.0
-        return start._replace(merit=(grade, float(averages[0])), averages=averages), not excess
+        return start._replace(rank=(grade, float(averages[0])), averages=averages), not excess
 
     def _after_round(self, start: Start, is_met: bool, rng: np.random.Generator) -> Start:
         """Stop, or set up the next round."""
-        (miss, cost), best = start.merit, start.best
+        (miss, cost), best = start.rank, start.best
         if best is None or best.breaks_soft or not self.angles.holds_bits:
             best = None
         if best is None or cost <= best.cost + self.lag * self.scales[0]:

@@ -2,18 +2,48 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.observables import Observables
 from ...optimize.state import Cost
 from .device_oracle import DeviceOracle
 from .start import Start
 
 
+class Horizon(NamedTuple):
+    """How far a method may go.
+
+    Attributes:
+        most_steps: the most steps of this call.
+        steps_in_shots, steps_in_time: how many further steps the limits allow; inf for no limit.
+            A method fits its schedules to them. The second is an estimate.
+        stride: the history keeps the steps whose count is a multiple of this.
+    """
+
+    most_steps: int
+    steps_in_shots: float
+    steps_in_time: float
+    stride: int
+
+
+class Measurement(NamedTuple):
+    """A step's count, [F_0, ..., F_M] before it, and the multipliers after it."""
+
+    iteration: int
+    values: NDArray
+    duals: NDArray
+
+
 class Method(Protocol):
     """A way to train. It holds settings only; all that changes is in the ``Start``."""
+
+    @property
+    def name(self) -> str:
+        """What ``result.method`` says."""
 
     @property
     def cost(self) -> Cost:
@@ -23,8 +53,52 @@ class Method(Protocol):
     def max_iterations(self) -> int:
         """The steps of one start, unless the user says otherwise."""
 
+    @property
+    def history_length(self) -> int:
+        """The most steps that a start's history holds. Past that it is thinned evenly."""
+
+    @property
+    def scores_samples(self) -> bool:
+        """Whether it takes bare samples from the estimator, and scores them itself."""
+
+    def compile(self) -> None:
+        """Do the work that only the first run in a process or an installation needs."""
+
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         """A start before its first step."""
 
-    def step(self, device: DeviceOracle, start: Start) -> tuple[Start, NDArray]:
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        """The start after one step or more; what the last measured, and those on the stride."""
+
+    def conclude(self, start: Start) -> Start:
+        """The start with the best candidate that it can offer when a limit has stopped it."""
+
+
+class StepByStep(ABC):
+    """The parts of a :class:`Method` that are alike for all that take one step in a call."""
+
+    observables: Observables
+    scores_samples = False
+
+    @property
+    def history_length(self) -> int:
+        return max(16, 2**20 // self.observables.n_rows)
+
+    def compile(self) -> None:  # noqa: B027
+        """There is nothing to compile."""
+
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        moved, values = self.step(device, start, horizon.steps_in_time)
+        moved = moved._replace(samples=device.samples)
+        return moved, [Measurement(moved.state.count, values, moved.state.duals)]
+
+    def conclude(self, start: Start) -> Start:
+        return start
+
+    @abstractmethod
+    def step(self, device: DeviceOracle, start: Start, steps_left: float) -> tuple[Start, NDArray]:
         """The start after one more step, and [F_0, ..., F_M] before it."""

@@ -14,15 +14,17 @@ from ..status import Status
 from . import tail
 from .angles import Angles
 from .device_oracle import DeviceOracle
+from .interface import StepByStep
 from .scaling import excess_violation
 from .start import Start
 from .stopping import count_still_steps, has_stopped
 
 
 @dataclass(frozen=True)
-class PaperMethod:
+class PaperMethod(StepByStep):
     """An optimizer's rule on the paper's formulation, with nothing added."""
 
+    name: str
     rule: Rule
     duals: NDArray
     observables: Observables
@@ -39,16 +41,18 @@ class PaperMethod:
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         return Start(number, State(self.angles.as_in_paper(number, rng), self.duals, 0, {}))
 
-    def step(self, device: DeviceOracle, start: Start) -> tuple[Start, NDArray]:
+    def step(self, device: DeviceOracle, start: Start, steps_left: float) -> tuple[Start, NDArray]:
         oracle = device if self.cvar is None else _CVaROracle(device, self.cvar, self.scales[0])
         state, values = self.rule.update(oracle, start.state)
-        calm = count_still_steps(start, state.params, self.tol)
+        still = count_still_steps(start, state.params, self.tol)
         excess = excess_violation(
             values[1:], self.observables, self.scales, device.shots is not None
         )
-        outcome = Status.CONVERGED.value if has_stopped(calm, device.shots) and not excess else None
-        merit = (excess, float(values[0]))
-        return start._replace(state=state, calm=calm, merit=merit, outcome=outcome), values
+        outcome = (
+            Status.CONVERGED.value if has_stopped(still, device.shots) and not excess else None
+        )
+        rank = (excess, float(values[0]))
+        return start._replace(state=state, still_steps=still, rank=rank, outcome=outcome), values
 
 
 class _CVaROracle:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 from ...circuits.estimator import Outcomes
 from ...model.observables import Observables
 from ...optimize.state import State
+from .angles import Angles
 
-#: The merit of angles that no circuit has run yet: the worst there is.
+#: The rank of angles that no circuit has run yet: the worst there is.
 UNMEASURED = (np.inf, np.inf)
+#: How many of its best samples a run keeps.
+MOST_SAMPLES = 10
 
 
 class Sample(NamedTuple):
@@ -31,27 +35,27 @@ class Sample(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """Angles that a run could return. The lowest ``merit`` wins."""
+    """Angles that a run could return. The lowest ``rank`` wins."""
 
-    merit: tuple[float, ...]
+    rank: tuple[float, ...]
     params: NDArray
     duals: NDArray
 
 
 class Round(NamedTuple):
-    """One pass through the default method's schedules.
+    """One pass through a method's schedules.
 
     Attributes:
         number: counted from 0.
         offset, steps: the steps that were taken before it, and its own.
-        is_gentle: whether it refines good angles instead of searching.
+        is_refining: whether it goes on from good angles instead of searching afresh.
         cost_before: the cost of the best sample when it began.
     """
 
     number: int
     offset: int
     steps: int
-    is_gentle: bool
+    is_refining: bool
     cost_before: float
 
 
@@ -59,46 +63,83 @@ class Start(NamedTuple):
     """One independent run of the method.
 
     Attributes:
-        best: the best sample that its circuits have given.
-        kept: the best circuit that ended a round.
-        merit, averages: how good the latest circuit is, and the running means behind that.
-        calm: for how many steps in a row the angles have stood still.
+        samples: the best distinct samples that its circuits have given, best first.
+        kept: the best circuit that its method has set aside.
+        rank, averages: how good the latest circuit is, and the running means behind that.
+        still_steps: for how many steps in a row the angles have stood still.
         outcome: its status, once it has ended for good.
     """
 
     number: int
     state: State
     round: Round | None = None
-    best: Sample | None = None
+    samples: tuple[Sample, ...] = ()
     kept: Candidate | None = None
-    merit: tuple[float, ...] = UNMEASURED
+    rank: tuple[float, ...] = UNMEASURED
     averages: NDArray | None = None
-    calm: int = 0
+    still_steps: int = 0
     outcome: str | None = None
     n_circuits: int = 0
     n_shots: int = 0
 
     @property
+    def best(self) -> Sample | None:
+        return self.samples[0] if self.samples else None
+
+    @property
     def candidate(self) -> Candidate:
         """The better of the latest circuit and the kept one."""
-        latest = Candidate(self.merit, self.state.params, self.state.duals)
-        return latest if self.kept is None or latest.merit <= self.kept.merit else self.kept
+        latest = Candidate(self.rank, self.state.params, self.state.duals)
+        return latest if self.kept is None or latest.rank <= self.kept.rank else self.kept
+
+    def holding_best(self, angles: Angles) -> Start:
+        """The same start, with a circuit that gives its best sample as the kept one."""
+        if (best := self.best) is None:
+            return self
+        held = Candidate((best.cost, 0.0), angles.holding(best.bits), self.state.duals)
+        return self._replace(kept=held)
 
 
-def best_sample(best: Sample | None, outcomes: Outcomes, observables: Observables) -> Sample | None:
-    """The better of ``best`` and the best sample in ``outcomes``. Tables hold no samples."""
-    if outcomes.bits is None:
-        return best
-    scores = outcomes.scores
+def distinct_rows(bits: NDArray) -> tuple[NDArray, NDArray]:
+    """Where each distinct bit string first stands, in rising order, and how often it does."""
+    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    width = packed.shape[1]
+    keys = packed.view(f"u{width}" if width in (1, 2, 4, 8) else f"V{width}").ravel()
+    _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+    order = np.argsort(firsts)
+    return firsts[order], counts[order]
+
+
+def best_samples(
+    kept: tuple[Sample, ...], outcomes: Outcomes, observables: Observables, most: int = MOST_SAMPLES
+) -> tuple[Sample, ...]:
+    """The best of ``kept`` and of the samples in ``outcomes``, each bit string once.
+
+    Among equals the earlier comes first. Tables hold no samples.
+    """
+    bits, scores = outcomes.bits, outcomes.scores
+    if bits is None:
+        return kept
     eligible = observables.feasible(scores)
-    if best is not None and not best.breaks_soft:
-        eligible &= scores[0] < best.cost - observables.tolerances[0]
+    if len(kept) == most and not kept[-1].breaks_soft:
+        eligible &= scores[0] < kept[-1].cost
     found = np.flatnonzero(eligible)
     if not len(found):
-        return best
-    breaks_soft = ~observables.meets_all(scores[:, found])
-    winner = np.lexsort((scores[0, found], breaks_soft))[0]
-    position = found[winner]
-    bits = np.array(outcomes.bits[position], dtype=np.uint8)
-    sample = Sample(bool(breaks_soft[winner]), float(scores[0, position]), bits)
-    return sample if best is None or sample.rank < best.rank else best
+        return kept
+    found = found[distinct_rows(bits[found])[0]]
+    breaks_soft, costs = ~observables.meets_all(scores[:, found]), scores[0, found]
+    distinct = {sample.bits.tobytes(): sample for sample in kept}
+    for k in np.lexsort((costs, breaks_soft))[:most]:
+        own = np.array(bits[found[k]], dtype=np.uint8)
+        distinct.setdefault(own.tobytes(), Sample(bool(breaks_soft[k]), float(costs[k]), own))
+    return tuple(sorted(distinct.values(), key=lambda sample: sample.rank)[:most])
+
+
+def rescored(strings: Sequence[NDArray], observables: Observables) -> tuple[Sample, ...]:
+    """Those of these bit strings that the problem's own scorer finds feasible, best first."""
+    ranked: tuple[Sample, ...] = ()
+    for first in range(0, len(strings), MOST_SAMPLES):
+        bits = np.array(strings[first : first + MOST_SAMPLES])
+        outcomes = Outcomes(observables.score(bits), np.ones(len(bits)), bits)
+        ranked = best_samples(ranked, outcomes, observables, 4 * MOST_SAMPLES)
+    return ranked

@@ -15,7 +15,7 @@ def count_still_steps(start: Start, params: NDArray, tol: float) -> int:
     """For how many steps in a row ‖θ' - θ‖ <= tol · ‖θ‖ has held, with ``params`` as θ'."""
     before = start.state.params
     is_still = tol > 0 and np.linalg.norm(params - before) <= tol * np.linalg.norm(before)
-    return start.calm + 1 if is_still else 0
+    return start.still_steps + 1 if is_still else 0
 
 
 def has_stopped(still_steps: int, shots: int | None) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,6 +15,7 @@ from ...optimize.adaptive import AdaptiveRule
 from ...optimize.state import Cost, State
 from .angles import Angles
 from .device_oracle import DeviceOracle
+from .interface import StepByStep
 from .start import UNMEASURED, Round, Sample, Start
 from .tail import require_distribution
 from .tail_oracle import TailOracle
@@ -80,6 +82,13 @@ class TailSchedule:
             growth=min(self.last_growth * 2, self.growth * self.steps / steps),
         )
 
+    def fitted(self, now: Round, taken: int, steps_left: float) -> int:
+        """The length of this round if it is to end in time, with ``taken`` counting this step."""
+        available = taken - 1 + steps_left
+        if not now.is_refining and self.last_share < 1 and math.isfinite(available):
+            available -= min(self.refining_steps, available // 4)
+        return int(max(taken, min(now.steps, available)))
+
     def refining(self) -> TailSchedule:
         """For a round that refines good angles instead of searching."""
         stepsize, share = self.refining_stepsize, self.last_share
@@ -87,7 +96,7 @@ class TailSchedule:
 
 
 @dataclass(frozen=True)
-class TailDescent:
+class TailDescent(StepByStep):
     """Adam on the CVaR of the per-sample Lagrangian, with multipliers that find their size.
 
     ``duals`` are multipliers to go on from, when the angles come from an earlier result.
@@ -118,9 +127,19 @@ class TailDescent:
             params = self.angles.near(self.angles.bits, min(0.1, 2 / len(self.angles.bits)), rng)
         else:
             params = self.angles.near_uniform(rng)
-        state = State(params, self._first_duals if self.duals is None else self.duals, 0, {})
+        duals = self._first_duals if self.duals is None else self._usable(self.duals)
+        state = State(params, duals, 0, {})
         first_round = Round(0, 0, self.schedule.steps, self.duals is not None, np.inf)
         return Start(number, state, first_round)
+
+    def take_over(self, start: Start) -> Start:
+        """A start that refines the candidate of one which another method has left."""
+        _, params, duals = start.candidate
+        return self._refine(start._replace(kept=None), params, self._usable(duals))
+
+    def _usable(self, duals: NDArray) -> NDArray:
+        """A hard constraint's multiplier grows by factors, so it cannot begin at 0."""
+        return np.where(self.observables.is_hard & (duals <= 0), self._first_duals, duals)
 
     @property
     def _row_scales(self) -> NDArray:
@@ -137,7 +156,7 @@ class TailDescent:
     ) -> tuple[State, Outcomes]:
         """The state after one step, and the outcomes of the circuit before it."""
         assert start.round is not None
-        schedule = self.schedule.refining() if start.round.is_gentle else self.schedule
+        schedule = self.schedule.refining() if start.round.is_refining else self.schedule
         share, is_hard = schedule.share_at(progress), self.observables.is_hard
         oracle = TailOracle(
             device, self.observables, self.scales, start.state.duals, share, strictness
@@ -177,9 +196,9 @@ class TailDescent:
         return start._replace(
             state=State(params, duals, count, {}),
             round=Round(start.round.number + 1, count, steps, is_refining, cost),
-            merit=UNMEASURED,
+            rank=UNMEASURED,
             averages=None,
-            calm=0,
+            still_steps=0,
         )
 
 

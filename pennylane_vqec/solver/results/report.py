@@ -22,6 +22,9 @@ def tables(result: Any) -> list[Table]:
         ("probability", f"{result.probability:.4g}"),
         ("feasible_probability", f"{result.feasible_probability:.4g}"),
         ("expected_objective", _measured(result.expected_objective, result.standard_error)),
+        ("solutions", ", ".join(f"{s.objective:.10g}" for s in result.solutions) or None),
+        ("method", result.method),
+        ("gradient", result.gradient),
         ("device", result.device),
         ("n_circuits", result.n_circuits),
         ("n_shots", result.n_shots),
@@ -30,8 +33,16 @@ def tables(result: Any) -> list[Table]:
     if result.violated:
         more = f" and {len(result.violated) - 5} more" if len(result.violated) > 5 else ""
         summary.insert(2, ("violated", ", ".join(result.violated[:5]) + more))
-    if result.distribution is None:
-        assignment = result.assignment or {}
+    if (polished := result.polished) is not None:
+        summary += [
+            ("polished", f"{polished.objective} by classical local search"),
+            ("polished bitstring", polished.bitstring),
+        ]
+    assignment = result.assignment or {}
+    if result.distribution is None and polished is not None:
+        both = ((name, assignment.get(name), value) for name, value in polished.assignment.items())
+        answer = Table(("variable", "assignment", "polished"), both, len(polished.assignment))
+    elif result.distribution is None:
         answer = Table(("variable", "assignment"), assignment.items(), len(assignment))
     else:
         support = np.flatnonzero(result.distribution >= _NEGLIGIBLE)

@@ -54,6 +54,21 @@ class ConstraintReport:
     standard_error: float
 
 
+@dataclass(frozen=True)
+class Solution:
+    """One bit string that meets every hard constraint, in the user's own sense and names.
+
+    >>> x = vqec.binaries("x", 3)
+    >>> problem = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to=[x.sum() <= 2])
+    >>> [(s.bitstring, s.objective) for s in vqec.solve(problem, seed=0).solutions[:3]]
+    [('101', 5.0), ('110', 4.0), ...]
+    """
+
+    objective: float
+    assignment: dict[Hashable, int]
+    bitstring: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The answer and the trained circuit, in the user's own sense, units and names.
@@ -63,6 +78,9 @@ class Result:
             and chance constraint.
         assignment, bitstring, objective: the best feasible sample drawn, or None. Samples that
             also meet each average and chance constraint on their own are preferred.
+        solutions: up to ten best distinct samples, best first; the first is the one above.
+        polished: with ``polish=True``, what classical repair and local search made of them, or
+            None if that met no feasible string. No other field depends on it.
         probability: how often the trained circuit gives a sample that good.
         feasible_probability: how often its samples meet every hard constraint.
         expected_objective, standard_error: the trained circuit's mean objective.
@@ -73,7 +91,12 @@ class Result:
         params, ansatz, duals: the trained angles, their circuit, and λ_1..λ_M.
         histories, best_start: each start's :class:`History`, and which start gave ``params``.
         n_circuits, n_shots: the cost of all starts and of the final evaluation.
-        device, optimizer, seed: the names of what ran, and the seed that repeats it.
+        method: "variational annealing", "sample search", "distribution search", or the class
+            name of the given optimizer.
+        gradient: "score" or "parameter-shift". An exact run on a simulator gets the latter's
+            values without running its circuits.
+        device, optimizer, seed: the device's name; "default" or the optimizer's class name; and
+            the seed that repeats the run.
 
     >>> x = vqec.binaries("x", 3)
     >>> problem = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to=[x.sum() <= 2])
@@ -106,6 +129,10 @@ class Result:
     optimizer: str
     seed: int
     ansatz: Ansatz | None = field(default=None)
+    method: str = ""
+    gradient: str = ""
+    solutions: list[Solution] = field(default_factory=list)
+    polished: Solution | None = None
 
     @property
     def history(self) -> History:
@@ -180,6 +207,8 @@ class Result:
         return {part.name: getattr(self, part.name) for part in fields(self)} | {
             "constraints": {name: vars(report) for name, report in self.constraints.items()},
             "histories": [vars(history) for history in self.histories],
+            "solutions": [vars(solution) for solution in self.solutions],
+            "polished": self.polished and vars(self.polished),
             "ansatz": vars(self.ansatz) if isinstance(self.ansatz, TwoLocalAnsatz) else None,
         }
 
@@ -189,6 +218,8 @@ class Result:
             "status": Status(stored["status"]),
             "constraints": {k: ConstraintReport(**v) for k, v in stored["constraints"].items()},
             "histories": [History(**history) for history in stored["histories"]],
+            "solutions": [Solution(**solution) for solution in stored["solutions"]],
+            "polished": stored["polished"] and Solution(**stored["polished"]),
             "ansatz": TwoLocalAnsatz(**stored["ansatz"]) if stored["ansatz"] else ansatz,
         }
         return cls(**stored | rebuilt)

@@ -21,7 +21,8 @@ class Plan:
         steps: the steps of each start.
         shots: the shots of each circuit in the first step; None if exact.
 
-    >>> plan = vqec.dry_run(vqec.Problem(minimize=vqec.binary("x")), starts=1, max_iterations=10)
+    >>> problem = vqec.Problem(minimize=vqec.binary("x"))
+    >>> plan = vqec.dry_run(problem, shots=50, starts=1, max_iterations=10)
     >>> plan.circuits_per_step, plan.n_circuits, plan.n_shots
     (7, 71, 4500)
     """

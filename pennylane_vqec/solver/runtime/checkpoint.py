@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ...circuits import TwoLocalAnsatz
 from ...circuits.devices import is_local_simulator
 from ...model import Problem
-from ...model.atoms import BitFunction
-from ...model.expression import Expression
-from ...model.tolerance import probe_bits
 from ...optimize.state import State
 from ..methods.start import Candidate, Round, Sample, Start
 from ..results import storage
 from ..results.history import Record, stack
 from ..results.result import Result
+from .fingerprint import fingerprint
 from .job import Job
 from .progress import Progress
 
@@ -29,24 +24,45 @@ from .progress import Progress
 _TIME_SHARE = 0.1
 
 
+def read_checkpoint(path: str | os.PathLike) -> dict[str, Any] | None:
+    """What is stored there, or None if there is no such file."""
+    if not Path(path).exists():
+        return None
+    stored = storage.read(path, "checkpoint")
+    with storage.reporting_damage(path, "checkpoint"):
+        return stored | {"earlier": Earlier(stored["method"], stored["gradient"])}
+
+
+class Earlier(NamedTuple):
+    """How the run in a checkpoint was trained. Version 1 does not name its method."""
+
+    method: str | None
+    gradient: str
+
+
 class Checkpoint:
-    """One run's file. Opening it resumes the run that is there, or begins a new one.
+    """One run's file. It resumes the run that ``read_checkpoint`` found, or begins a new one.
 
     ``job`` takes its seed and its number of starts from the file unless the user gave them.
     """
 
     def __init__(
-        self, path: str | os.PathLike, problem: Problem, job: Job, has_seed: bool, has_starts: bool
+        self,
+        path: str | os.PathLike,
+        stored: dict[str, Any] | None,
+        problem: Problem,
+        job: Job,
+        has_seed: bool,
+        has_starts: bool,
     ) -> None:
         self._path, self._fingerprint, self._due = Path(path), fingerprint(problem), 0.0
         self.job = job
         self._reserved: dict[int | None, tuple[int, int]] = {}
-        if not self._path.exists():
+        if stored is None:
             self.run = Progress.begin(job)
             # Before any shot is spent, so that a path that cannot be written costs nothing.
             self.write(self.run)
             return
-        stored = storage.read(path, "checkpoint")
         with storage.reporting_damage(path, "checkpoint"):
             settings, same_problem = stored["settings"], stored["problem"] == self._fingerprint
             self.job = replace(
@@ -74,7 +90,7 @@ class Checkpoint:
         return {
             "seed": job.entropy,
             "starts": job.starts,
-            "optimizer": job.method_name,
+            "optimizer": job.optimizer_name,
             "ansatz": vars(job.ansatz) if isinstance(job.ansatz, TwoLocalAnsatz) else "custom",
             "the shape of the angles": job.angles.shape,
         }
@@ -113,10 +129,13 @@ class Checkpoint:
         data = {
             "problem": self._fingerprint,
             "settings": self._settings(),
+            "method": self.job.method.name,
+            "gradient": self.job.gradient,
             "starts": [_fields(start) for start in run.starts],
             "records": [stack(run.records_of(start), n_duals)._asdict() for start in run.starts],
             "other_circuits": run.other_circuits + sum(c for c, _ in self._reserved.values()),
             "other_shots": run.other_shots + sum(s for _, s in self._reserved.values()),
+            "least_infeasible": run.least_infeasible,
             "result": None if run.result is None else run.result._stored(),
         }
         storage.write(self._path, "checkpoint", data)
@@ -124,15 +143,21 @@ class Checkpoint:
 
 
 def _fields(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_fields, value))
     if not hasattr(value, "_asdict"):
         return value
     return {name: _fields(entry) for name, entry in value._asdict().items()}
 
 
 def _to_run(stored: dict[str, Any], job: Job) -> Progress:
-    parts = {"state": State, "round": Round, "best": Sample, "kept": Candidate}
+    parts = {"state": State, "round": Round, "kept": Candidate}
     starts = [
-        Start(**start | {key: kind(**start[key]) for key, kind in parts.items() if start[key]})
+        Start(
+            **start
+            | {key: kind(**start[key]) for key, kind in parts.items() if start[key]}
+            | {"samples": tuple(Sample(**sample) for sample in start["samples"])}
+        )
         for start in stored["starts"]
     ]
     records = [
@@ -140,34 +165,5 @@ def _to_run(stored: dict[str, Any], job: Job) -> Progress:
         for columns in stored["records"]
     ]
     result = stored["result"] and Result._from_stored(stored["result"], job.ansatz)
-    return Progress(starts, records, stored["other_circuits"], stored["other_shots"], result)
-
-
-def fingerprint(problem: Problem) -> str:
-    """A digest of all that defines a problem. A function is known by its values on 256 strings."""
-    places = {variable: k for k, variable in enumerate(problem.variables)}
-
-    def describe_atom(atom: Any) -> str:
-        if isinstance(atom, BitFunction):
-            values = atom(probe_bits(problem.n_qubits)) if atom.table is None else atom.table
-            # Single precision for functions, whose last digits may differ between machines.
-            data = values.astype("<f4" if atom.table is None else "<f8").tobytes()
-            return hashlib.sha256(data).hexdigest()
-        return str(places.get(atom, problem.register.affine_form(atom)))
-
-    def describe(expression: Expression) -> list[tuple[list[str], float]]:
-        names = {atom: describe_atom(atom) for atom in set().union(*expression.terms)}
-        terms = expression.terms.items()
-        return sorted((sorted(names[atom] for atom in key), float(c)) for key, c in terms if c)
-
-    content: list[Any] = [problem.sense, describe(problem.objective)]
-    content += [(_label(v.name), v.lower, v.upper) for v in problem.variables]
-    for name, constraint in problem.constraints.items():
-        parts = [(describe(c.body), float(c.lower), float(c.upper)) for c in constraint.conditions]
-        content.append((name, constraint.kind, constraint.probability, parts))
-    return hashlib.sha256(ascii(content).encode()).hexdigest()
-
-
-def _label(name: Any) -> str:
-    # The text of other objects may hold an address, which changes from run to run.
-    return str(name) if isinstance(name, str | int | np.integer) else ""
+    spent = stored["other_circuits"], stored["other_shots"]
+    return Progress(starts, records, *spent, result, stored["least_infeasible"])

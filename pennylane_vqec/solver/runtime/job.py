@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits import Ansatz, make_estimator
+from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ...circuits.devices import is_noiseless
 from ...circuits.estimator import Estimator
 from ...model.observables import Observables
+from ...mps.score import ScoreEstimator
 from ..methods.angles import Angles
 from ..methods.interface import Method
 from .shots import Shots, shots_at
 
 # Each purpose has a random stream of its own, so none depends on how much another has drawn.
-BEGIN, STEP, FINAL = range(3)
+BEGIN, STEP, FINAL, POLISH = range(4)
+SCORE, PARAMETER_SHIFT = "score", "parameter-shift"
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,18 @@ class Job:
     """The settled options of a run.
 
     Attributes:
-        method_name: "default", or the class name of the user's optimizer.
+        optimizer_name: "default", or the class name of the user's optimizer.
+        gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
         entropy: the seed, or the number that was drawn in place of one.
         step_circuits: the circuits of one step.
         final_shots: the shots that the trained circuit is sampled with.
+        threads: how many starts may run at once when no executor is given.
     """
 
     observables: Observables
     method: Method
-    method_name: str
+    optimizer_name: str
+    gradient: str
     ansatz: Ansatz
     angles: Angles
     device: Any
@@ -42,11 +48,20 @@ class Job:
     entropy: int
     step_circuits: int
     final_shots: int
+    threads: int = 1
 
-    def estimator(self, observables: Observables | None = None) -> Estimator:
-        """A new estimator, whose counters are at zero."""
-        observables = observables or self.observables
-        return make_estimator(observables, self.ansatz, self.device, np.zeros(self.angles.shape))
+    def estimator(self) -> Estimator:
+        """A new estimator of this job's gradient, whose counters are at zero."""
+        own = self.device_estimator(None if self.method.scores_samples else self.observables)
+        if self.gradient == PARAMETER_SHIFT:
+            return own
+        assert isinstance(self.ansatz, TwoLocalAnsatz)
+        return ScoreEstimator(own, self.ansatz, is_noiseless(self.device))
+
+    def device_estimator(self, observables: Observables | None) -> Estimator:
+        """The device's own. Without observables it only samples."""
+        params, n_wires = np.zeros(self.angles.shape), self.observables.n_wires
+        return make_estimator(observables, self.ansatz, self.device, params, n_wires)
 
     def rng(self, purpose: int, start: int = 0, step: int = 0) -> np.random.Generator:
         """Random numbers that depend on the seed and on these three alone."""
@@ -56,3 +71,7 @@ class Job:
     def step_shots(self, k: int) -> int:
         """All the shots of step ``k``."""
         return self.step_circuits * (shots_at(self.shots, k) or 0)
+
+    def stride(self, count: int) -> int:
+        """The power of two whose multiples the history keeps after ``count`` steps."""
+        return 1 << (max(0, count - 1) // self.method.history_length).bit_length()

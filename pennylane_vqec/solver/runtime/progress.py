@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from numpy.typing import NDArray
+
 from ..methods.start import Start
 from ..results.history import Record
 from ..results.result import Result
@@ -18,6 +20,7 @@ class Progress:
         other_circuits, other_shots: spent outside any finished step: on final evaluations, and,
             counted in full, on steps that were cut short.
         result: the latest result, until a further step outdates it.
+        least_infeasible: the sample of its evaluation that broke the fewest hard constraints.
     """
 
     starts: list[Start]
@@ -25,6 +28,7 @@ class Progress:
     other_circuits: int = 0
     other_shots: int = 0
     result: Result | None = None
+    least_infeasible: NDArray | None = None
 
     @classmethod
     def begin(cls, job: Job) -> Progress:
@@ -32,16 +36,29 @@ class Progress:
         starts = [job.method.begin(k, job.rng(BEGIN, k)) for k in range(job.starts)]
         return cls(starts, [[] for _ in starts])
 
-    def accept(self, start: Start, record: Record | None) -> None:
-        """Take in one step."""
+    def accept(self, job: Job, start: Start, records: list[Record]) -> None:
+        """Take in some steps. The history keeps the last, and every one on the job's stride."""
         self.result = None
-        # Written so that an interrupt between the two lines leaves nothing that is read later.
-        self.records[start.number][start.state.count - bool(record) :] = [record] if record else []
+        before, stride = self.starts[start.number], job.stride(start.state.count)
+        kept = self.records[start.number]
+        if records and stride > job.stride(before.state.count):
+            kept = [record for record in kept if record.iteration % stride == 0]
+        while (
+            records
+            and kept
+            and (kept[-1].iteration % stride or kept[-1].iteration > before.state.count)
+        ):
+            kept.pop()
+        kept += [
+            record for record in records if record.iteration % stride == 0 or record is records[-1]
+        ]
+        # An interrupt between these two lines leaves only records that are never read.
+        self.records[start.number] = kept
         self.starts[start.number] = start
 
     def records_of(self, start: Start) -> list[Record]:
-        """One record for each step that the start has taken."""
-        return self.records[start.number][: start.state.count]
+        """The records of the steps that the start has taken."""
+        return [r for r in self.records[start.number] if r.iteration <= start.state.count]
 
     def write_off(self, job: Job, start: Start) -> None:
         """Count the start's next step as spent, since the device may have run it."""

@@ -18,11 +18,11 @@ from ..status import Status
 from .budget import allowances, plan
 from .checkpoint import Checkpoint
 from .job import Job
-from .loop import Limits, steps, steps_for, stop_reason
+from .loop import Advance, Limits, steps, steps_for, stop_reason
 from .progress import Progress
 
 # A worker reports this often, which bounds what a crash loses and how long Ctrl-C waits.
-_TASK_SECONDS = 1.0
+_TASK_SECONDS, _THREAD_TASK_SECONDS = 1.0, 0.2
 
 
 @dataclass
@@ -40,17 +40,25 @@ class Scheduler:
         """Why each start stopped. An error is raised once the checkpoint is written."""
         job, run = self.job, self.run
         shares = allowances(job, run.starts, run.other_shots)
-        self._limits = [Limits(shots, self.deadline) for shots in shares]
+        self._limits = [Limits(shots, self.deadline, self.callback is not None) for shots in shares]
         self._most_steps, self._is_stopping = plan(job).steps, False
+        self._shown = list(map(self._steps_done, run.starts))
         self._bar = tqdm(
             total=job.starts * self._most_steps,
-            initial=sum(map(self._steps_done, run.starts)),
+            initial=sum(self._shown),
             unit="step",
             leave=False,
             disable=None if self.progress is None else not self.progress,
         )
         try:
-            self._in_turn() if executor is None else self._on(executor)
+            if executor is not None:
+                # A task on a paid device is one step, which is all that is reserved for it.
+                self._on(executor, _TASK_SECONDS if is_local_simulator(job.device) else 0.0)
+            elif (threads := min(job.threads, job.starts)) > 1 and self.callback is None:
+                with futures.ThreadPoolExecutor(threads) as pool:
+                    self._on(pool, _THREAD_TASK_SECONDS)
+            else:
+                self._in_turn()
         except KeyboardInterrupt:
             self._is_stopping = True
         finally:
@@ -74,13 +82,11 @@ class Scheduler:
                     raise
                 self._release(number)
                 if step is not None:
-                    self.run.accept(*step)
+                    self.run.accept(self.job, *step)
                     self._announce(*step)
 
-    def _on(self, executor: Any) -> None:
+    def _on(self, executor: Any, seconds: float) -> None:
         pending: dict[futures.Future, int] = {}
-        # A task on a paid device is one step, which is all that is reserved for it.
-        seconds = _TASK_SECONDS if is_local_simulator(self.job.device) else 0.0
 
         def submit(start: Start) -> None:
             if self._goes_on(start):
@@ -108,13 +114,14 @@ class Scheduler:
 
     def _collect(
         self, future: futures.Future, number: int
-    ) -> tuple[list[tuple[Start, Record | None]], BaseException | None]:
+    ) -> tuple[list[Advance], BaseException | None]:
         error = future.exception()
         taken, error = future.result() if error is None else ([], error)
         for step in taken:
-            self.run.accept(*step)
+            self.run.accept(self.job, *step)
         if error is not None:
             self.run.write_off(self.job, self.run.starts[number])
+        self._limits[number] = self._limits[number].paced(self.run.starts[number])
         self._release(number)
         return taken, error
 
@@ -133,16 +140,14 @@ class Scheduler:
     def _steps_done(self, start: Start) -> int:
         return self._most_steps if start.outcome else min(self._most_steps, start.state.count)
 
-    def _announce(self, start: Start, record: Record | None) -> None:
-        count = start.state.count
-        self._bar.update(1 + max(0, self._steps_done(start) - count))
+    def _announce(self, start: Start, records: list[Record]) -> None:
+        self._bar.update(self._steps_done(start) - self._shown[start.number])
+        self._shown[start.number] = self._steps_done(start)
         if self.checkpoint is not None:
             self.checkpoint.write_if_due(self.run)
-        if self.callback is not None and record is not None and not self._is_stopping:
+        if self.callback is not None and records and not self._is_stopping:
             params = start.state.params.reshape(self.job.angles.shape)
-            answer = self.callback(
-                to_step(start.number, count, params, record, self.job.observables)
-            )
+            answer = self.callback(to_step(start.number, params, records[-1], self.job.observables))
             self._is_stopping = answer is True or answer is np.True_
 
 

@@ -1,0 +1,77 @@
+"""The ansatz and the starting angles that ``solve``'s options ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..circuits import Ansatz, TwoLocalAnsatz, as_two_local
+from ..circuits.shift import check_ansatz
+from ..model import Problem
+from ..model.counts import whole
+from ..model.observables import Observables
+from . import defaults
+from .methods.angles import Angles
+from .options import Options
+from .results.result import Result
+
+MAX_PARAMETERS = 1_000_000
+
+
+def choose_circuit(
+    problem: Problem, options: Options, observables: Observables, is_exact: bool
+) -> tuple[Ansatz, Angles]:
+    """The ansatz is a ``TwoLocalAnsatz`` whenever it is recognised as one."""
+    init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
+    given = bits = None
+    if isinstance(init, Result):
+        given, ansatz = init.params, ansatz or init.ansatz
+    elif isinstance(init, Mapping | str):
+        bits = np.resize(problem.encode(init), n_wires)
+    elif init is not None:
+        given = _as_angles(init)
+    ansatz = TwoLocalAnsatz() if ansatz is None else ansatz
+    check_ansatz(ansatz)
+    depth = None if options.depth is None else whole(options.depth, "depth")
+    if given is not None:
+        shape = given.shape
+        if depth is not None and shape[:1] != (depth,):
+            raise ValueError(f"init has shape {shape}, which is not {depth=}. Leave depth out.")
+    else:
+        depth = depth or defaults.choose_depth(options, observables, is_exact)
+        shape = _shape_of(ansatz, depth, n_wires)
+    if np.prod(shape, dtype=object) > MAX_PARAMETERS:
+        raise ValueError(f"Angles of shape {shape} are past the limit of {MAX_PARAMETERS:,}.")
+    two_local = as_two_local(ansatz, np.zeros(shape), n_wires)
+    if two_local is None and isinstance(ansatz, TwoLocalAnsatz):
+        raise ValueError(
+            f"init must be angles of shape (depth, {n_wires}), got shape {shape}. "
+            "Give a known assignment as a dict or a bit string."
+        )
+    holds_bits = two_local is not None and two_local.repeats == 1
+    if bits is not None and not holds_bits:
+        raise ValueError(
+            "Starting from an assignment needs the TwoLocal ansatz without repeats. "
+            "For any other ansatz, give init as angles."
+        )
+    return two_local or ansatz, Angles(shape, holds_bits, given, bits)
+
+
+def _shape_of(ansatz: Any, depth: int, n_wires: int) -> tuple[int, ...]:
+    if not callable(getattr(ansatz, "shape", None)):
+        return depth, n_wires
+    # PennyLane's layer templates are classes whose shape() also takes the number of wires.
+    sizes = (depth, n_wires) if isinstance(ansatz, type) else (depth,)
+    return tuple(ansatz.shape(*sizes))
+
+
+def _as_angles(init: Any) -> NDArray:
+    angles = np.array(init)
+    if angles.dtype.kind not in "iuf" or not angles.size or not np.isfinite(angles).all():
+        raise ValueError(
+            f"init must be finite angles, an assignment, a bit string or a Result, got {init!r}."
+        )
+    return angles.astype(float)

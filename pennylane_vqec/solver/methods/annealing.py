@@ -1,0 +1,331 @@
+"""The search for one best sample from one circuit a step, by annealing its free energy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ...model.observables import Observables
+from ...model.structure import Structure
+from ...mps.chain import SITES_PER_UNIFORM
+from ...mps.layers import Layout
+from ...mps.score import ScoreEstimator
+from ...mps.tensors import site_form
+from ...optimize.state import Cost, State
+from ..status import Status
+from .angles import Angles
+from .annealing_schedule import FEWEST_STRAYS, Landscape, Schedule, survey
+from .device_oracle import DeviceOracle
+from .interface import Horizon, Measurement
+from .start import MOST_SAMPLES, Round, Sample, Start
+
+#: Past this bond dimension the inner layers would take nearly all of a step's time.
+MAX_BOND = 32
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long a start goes on.
+
+    Attributes:
+        steps: the most that it takes.
+        first_round, round_growth: the first round's steps, and each next one's factor. No round
+            takes more than a quarter of ``steps``.
+        short_share: some problems yield to many short tries instead, so after their first round
+            the starts with odd numbers take rounds of this share of its length.
+        broad_share: the share of those starts' fresh rounds that stay near the uniform state. On a
+            narrow problem that finds a lone feasible string to which no slope leads.
+        confirmations: it ends once this many fresh rounds have each found its best cost again.
+    """
+
+    steps: int
+    first_round: int
+    confirmations: int
+    round_growth: float = 1.25
+    short_share: float = 0.25
+    broad_share: float = 0.0
+
+    def round_steps(self, start: int, number: int) -> int:
+        first = min(self.first_round, self.steps / 4)
+        factor = self.short_share if start % 2 and number else self.round_growth ** min(number, 100)
+        return max(1, int(min(factor * first, self.steps / 4)))
+
+
+def step_work(structure: Structure, shots: int) -> float:
+    """About the nanoseconds of one simulated step. It only sizes runs, the same on any machine."""
+    words, rows = -(-shots // 64), structure.general
+    by_word = 3 * len(structure.clauses.wires) + 2 * len(structure.cost.factors)
+    by_shot = 20 * len(structure.groups.wires) + 2 * len(rows.wires) + 3 * len(rows.factors)
+    return 2000 + 200 * len(structure.groups.wires) + words * by_word + shots * by_shot
+
+
+def default_effort(structure: Structure, shots: int, is_simulated: bool) -> Effort:
+    """Up to about half a minute of one core on the simulator, and few circuits anywhere else."""
+    n_wires = len(structure.groups.wires)
+    if not is_simulated:
+        first_round = min(1000, 40 + 4 * n_wires)
+        return Effort(5 * first_round, first_round, confirmations=1)
+    steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
+    broad_share = 0.7 if n_wires <= 20 else 0.0
+    return Effort(steps, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)
+
+
+@dataclass(frozen=True)
+class Annealing:
+    """Rounds in which the temperature falls until the circuit gives one bit string.
+
+    The search reads its samples through ``structure.groups``. The angles that it reports are for
+    raw bits: its current chances, or, once a round has ended, its best sample.
+
+    Attributes:
+        schedule: the first round's constants, which later rounds vary.
+        reheated_share: the share of later rounds that begin on the best sample, at a progress
+            within ``reheated_progress``, and not afresh.
+    """
+
+    structure: Structure
+    observables: Observables
+    angles: Angles
+    layout: Layout
+    effort: Effort
+    tol: float
+    schedule: Schedule = Schedule()  # noqa: RUF009
+    reheated_share: float = 0.4
+    reheated_progress: tuple[float, float] = (0.3, 0.8)
+    name = "variational annealing"
+    scores_samples = True
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(linearizations=1, evaluations=0)
+
+    @property
+    def max_iterations(self) -> int:
+        return self.effort.steps
+
+    @property
+    def history_length(self) -> int:
+        return int(np.clip(2**18 // self.observables.n_rows, 16, 4096))
+
+    def compile(self) -> None:
+        """Take no step, which compiles the kernel or loads it."""
+        self._run(self._first_memory(np.random.default_rng(0), 0), (), self._no_uniforms(0))
+
+    def begin(self, number: int, rng: np.random.Generator) -> Start:
+        memory = self._first_memory(rng, number)
+        duals = self._by_row(memory["penalties"][None] / self.structure.units)[0]
+        given = self.angles.bits
+        params = self.angles.near_uniform(rng) if given is None else self.angles.holding(given)
+        first = Round(0, 0, self.effort.round_steps(number, 0), given is not None, math.inf)
+        return Start(number, State(params, duals, 0, memory), first)
+
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        estimator, shots, count = device.estimator, device.shots, start.state.count
+        assert isinstance(estimator, ScoreEstimator) and shots is not None
+        memory = {name: array.copy() for name, array in start.state.memory.items()}
+        left = min(horizon.steps_in_shots, horizon.steps_in_time)
+        if count < self.effort.steps:
+            left = min(left, self.effort.steps - count)
+        if estimator.simulator is None:
+            uniforms, bits = self._no_uniforms(1), self._sample(device, memory)
+        else:
+            # Calls of about 30 ms leave time for clocks, checkpoints and Ctrl-C between them.
+            steps = min(horizon.most_steps, 1 + int(30e6 / step_work(self.structure, shots)))
+            uniforms, bits = self._uniforms(memory, start.n_shots, steps, shots), None
+        first_logged = -(count + 1) % horizon.stride
+        logged_steps = np.r_[first_logged : len(uniforms) - 1 : horizon.stride, len(uniforms) - 1]
+        buffers, taken, logged = self._run(
+            memory, start.samples, uniforms, bits, logged_steps, count, left, estimator.damping
+        )
+        if estimator.simulator is not None:
+            estimator.simulator.count(1, shots, batches=taken)
+
+        values = np.c_[buffers.values[:logged, 0], self._by_row(buffers.values[:logged, 1:])]
+        duals = self._by_row(buffers.multipliers[:logged] / self.structure.units)
+        iterations = [*(count + 1 + logged_steps[: logged - 1]).tolist(), count + taken]
+        found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
+        start = start._replace(
+            state=State(self._raw_angles(buffers), duals[-1], count + taken, memory),
+            samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
+            rank=(math.inf, float((buffers.values[logged - 1, 1:] / self.structure.units).sum())),
+        )
+        if memory["scalars"][_kernel().PROGRESS] == 1:
+            start = self._after_round(start)
+        if start.round is not None and start.round.number:
+            start = self.conclude(start)
+        return start, list(map(Measurement, iterations, values, duals))
+
+    def conclude(self, start: Start) -> Start:
+        return start.holding_best(self.angles)
+
+    def _after_round(self, start: Start) -> Start:
+        """Stop, or set up the next round."""
+        ended, best, memory = start.round, start.best, start.state.memory
+        assert ended is not None
+        cost, count = math.inf if best is None else best.cost, start.state.count
+        tolerance, confirmations = self.observables.tolerances[0], int(memory["confirmations"])
+        if cost + tolerance < ended.cost_before:
+            confirmations = 0
+        elif best is not None and not ended.is_refining:
+            confirmations += memory["scalars"][_kernel().ROUND_COST] <= cost + tolerance
+        is_done = confirmations >= self.effort.confirmations or count >= self.effort.steps
+        rng = np.random.default_rng([int(memory["key"]), ended.number])
+        is_reheated = best is not None and rng.random() < self.reheated_share
+        steps = self.effort.round_steps(start.number, ended.number + 1)
+        schedule = self.schedule.varied(rng)._replace(steps=float(steps))
+        if is_reheated:
+            assert best is not None
+            fresh = self._memory(schedule, rng, best.bits, rng.uniform(*self.reheated_progress))
+        elif start.number % 2 and rng.random() < self.effort.broad_share:
+            fresh = self._memory(schedule._replace(strays=100.0 * self.layout.n_wires), rng)
+        else:
+            fresh = self._memory(schedule, rng)
+        memory = memory | fresh | {"confirmations": np.array(confirmations)}
+        return start._replace(
+            state=start.state._replace(memory=memory),
+            round=Round(ended.number + 1, count, steps, is_reheated, cost),
+            outcome=Status.CONVERGED.value if is_done and best and self.tol > 0 else None,
+        )
+
+    def _first_memory(self, rng: np.random.Generator, number: int) -> dict[str, NDArray]:
+        schedule = self.schedule.varied(rng) if number else self.schedule
+        schedule = schedule._replace(steps=float(self.effort.round_steps(number, 0)))
+        progress = 0.0 if self.angles.bits is None else self.reheated_progress[0]
+        memory = self._memory(schedule, rng, self.angles.bits, progress)
+        return memory | {"key": np.array(rng.integers(2**63)), "confirmations": np.array(0)}
+
+    def _memory(
+        self,
+        schedule: Schedule,
+        rng: np.random.Generator,
+        bits: NDArray | None = None,
+        progress: float = 0.0,
+    ) -> dict[str, NDArray]:
+        """A round's state before its first step: uniform, or on ``bits`` and cold."""
+        landscape, groups = self._landscape, self.structure.groups
+        temperature = landscape.temperature * schedule.first_ceiling
+        penalty, logits = (
+            landscape.temperature * schedule.first_penalty,
+            np.zeros(len(groups.wires)),
+        )
+        if bits is not None:
+            has_one = np.bincount(groups.of_wire, bits) > 0
+            shift = np.where(groups.may_be_empty, has_one - 1.0, -1.0)[groups.of_wire]
+            logits = math.log(len(bits) / FEWEST_STRAYS) * (bits + shift)
+            # The temperature rises from the bottom of its band until the circuit has thawed.
+            temperature, penalty = 1e-3 * temperature, 10 * landscape.temperature
+        n_general = len(self.structure.general.lower)
+        return {
+            "schedule": np.array(schedule),
+            "logits": logits,
+            "inner": rng.uniform(-0.5, 0.5, (self.layout.n_layers - 1, len(logits))),
+            "penalties": np.maximum(penalty, schedule.floor * landscape.floors),
+            "prices": np.zeros(n_general),
+            "variances": np.zeros(n_general),
+            "scalars": np.array([progress, temperature, math.inf]),
+        }
+
+    def _run(
+        self,
+        memory: dict[str, NDArray],
+        samples: tuple[Sample, ...],
+        uniforms: NDArray,
+        bits: NDArray | None = None,
+        logged_steps: NDArray | None = None,
+        count: int = 0,
+        steps_left: float = math.inf,
+        damping: float = 0.0,
+    ) -> tuple[Any, int, int]:
+        """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
+        from ...model.sparse_scoring import empty_scores
+
+        kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
+        if bits is None:
+            bits = np.empty((n_wires, uniforms.shape[3]), dtype=np.uint8)
+        if logged_steps is None:
+            logged_steps = np.zeros(1, dtype=np.int64)
+        buffers = kernel.Buffers(
+            uniforms,
+            bits,
+            chances=np.empty(n_wires),
+            entries=np.empty((n_wires, 3 * self.layout.n_layers)),
+            best_costs=np.full(MOST_SAMPLES, math.inf),
+            best_bits=np.zeros((MOST_SAMPLES, n_wires), dtype=np.uint8),
+            logged_steps=logged_steps,
+            values=np.empty((len(logged_steps), 1 + n_rows)),
+            multipliers=np.empty((len(logged_steps), n_rows)),
+        )
+        for k, sample in enumerate(samples):
+            buffers.best_costs[k], buffers.best_bits[k] = sample.cost, sample.bits
+        taken, logged = kernel.take_steps(
+            self.structure,
+            self._landscape,
+            site_form(self.layout.entanglers).flat,
+            Schedule(*memory["schedule"].tolist()),
+            kernel.Search(*(memory[name] for name in kernel.Search._fields)),
+            empty_scores(self.structure, bits.shape[1]),
+            buffers,
+            count,
+            float(steps_left),
+            damping,
+        )
+        return buffers, taken, logged
+
+    def _sample(self, device: DeviceOracle, memory: dict[str, NDArray]) -> NDArray:
+        """The search's own circuit on a device, as bits of shape (wires, shots)."""
+        angles = _to_angles(self._run(memory, (), self._no_uniforms(0))[0].entries)
+        assert device.shots is not None
+        return np.array(device.estimator.sample(angles, device.shots, device.rng).T, order="C")
+
+    def _uniforms(self, memory: dict[str, NDArray], spent: int, steps: int, shots: int) -> NDArray:
+        """A shot's numbers depend on the shots before it, not on how steps are cut into calls."""
+        n_runs = -(-self.layout.n_wires // SITES_PER_UNIFORM)
+        stream = np.random.PCG64(int(memory["key"])).advance(spent * n_runs)
+        return np.random.Generator(stream).random((steps, 1, n_runs, shots))
+
+    @staticmethod
+    def _no_uniforms(steps: int) -> NDArray:
+        return np.empty((steps, 1, 1, 0))
+
+    @staticmethod
+    def _raw_angles(buffers: Any) -> NDArray:
+        """Flat angles whose raw bits are 1 as often as the decoded ones."""
+        angles = _to_angles(buffers.entries)
+        angles[-1] = 2 * np.arcsin(np.sqrt(buffers.chances))
+        return angles.ravel()
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        return survey(self.structure)
+
+    @cached_property
+    def _onto_rows(self) -> sparse.csr_array:
+        owners = np.array([m for m, row in enumerate(self.observables.rows) for _ in row.bodies])
+        bodies = self.structure.bodies.astype(int)
+        places = owners[bodies - 1] if len(bodies) else bodies, np.arange(len(bodies))
+        shape = len(self.observables.rows), len(bodies)
+        return sparse.csr_array((np.ones(len(bodies)), places), shape=shape)
+
+    def _by_row(self, values: NDArray) -> NDArray:
+        """From the structure's rows to the problem's, along the last of two axes."""
+        return (self._onto_rows @ values.T).T
+
+
+def _to_angles(entries: NDArray) -> NDArray:
+    cosines, sines, _ = np.split(entries.T, 3)
+    return 2 * np.arctan2(sines, cosines)
+
+
+def _kernel() -> Any:
+    # Imported late, so that a dry run does not pay for Numba.
+    from . import annealing_kernel
+
+    return annealing_kernel

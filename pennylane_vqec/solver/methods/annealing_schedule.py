@@ -1,0 +1,178 @@
+"""The annealing method's constants, and the sizes of a problem that they are relative to.
+
+The constants were chosen on benchmarks/wide_families.py. No one choice suits every problem, so
+each round draws its own.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.structure import Structure
+
+#: How many wires of a sample are still flipped at the end of a round.
+FEWEST_STRAYS = 0.001
+
+
+class Schedule(NamedTuple):
+    """One round, over which progress t goes from 0 to 1.
+
+    The *spread* is the mean number of groups in which two samples differ. The temperature T is
+    steered so that the spread follows ``first_spread · (1 - t)^spread_power`` of the uniform
+    state's, plus ``last_spread``. A row's *penalty* multiplies its distance from being met, and
+    its *price* is a signed multiplier of its value.
+
+    Attributes:
+        steps: the round's length, unless a limit hurries it.
+        stepsize, largest_move: a logit's step, and the most that it moves in one.
+        strays: logits are bounded so that even a decided circuit flips about this many wires of a
+            sample, times (1 - t)². No wire can freeze.
+        cooling: the most that log T moves in a step.
+        first_ceiling, ceiling_fall, band: T stays under ``first_ceiling · ceiling_fall^t`` of the
+            landscape's, and within a factor ``exp(band · √t)`` of that.
+        first_penalty: where penalties begin, as a share of the landscape's temperature.
+        growth: a penalty grows by this factor times the share of samples that break its row.
+        relief, pressure: all penalties fall by ``relief`` while few rows are broken, and rise by
+            ``pressure · t`` while many are. Few is ``allowed + allowed_by_spread · spread`` at
+            first, and none at the end.
+        floor, barrier: a penalty stays above these shares of its row's floor and of T.
+        stiffness: a penalty acts as at most this times T / σ, with σ its row's deviation.
+        price_stepsize: the share of a Newton step that a price takes.
+        variance_weight: the weight of one step in a row's running variance.
+        reach, inner_stepsize, inner_pull: the most that the inner angles' length may be, their
+            step as a share of ``stepsize``, and their pull towards 0.
+        unhurried_steps, largest_haste: a shorter round speeds up T and the multipliers in
+            proportion, up to this factor.
+    """
+
+    steps: float = 1000.0
+    stepsize: float = 0.5
+    largest_move: float = 2.5
+    strays: float = 1.5
+    first_spread: float = 0.45
+    spread_power: float = 2.0
+    last_spread: float = 1.2
+    cooling: float = 0.012
+    first_ceiling: float = 0.4
+    ceiling_fall: float = 0.15
+    band: float = 8.0
+    first_penalty: float = 0.2
+    growth: float = 0.03
+    relief: float = 0.04
+    pressure: float = 0.0015
+    allowed: float = 1.5
+    allowed_by_spread: float = 0.05
+    floor: float = 0.55
+    barrier: float = 0.8
+    stiffness: float = 6.0
+    price_stepsize: float = 0.1
+    variance_weight: float = 0.5
+    reach: float = 0.5
+    inner_stepsize: float = 0.5
+    inner_pull: float = 0.1
+    unhurried_steps: float = 2000.0
+    largest_haste: float = 8.0
+
+    def varied(self, rng: np.random.Generator, width: float = 1.0) -> Schedule:
+        """With each of ``VARIED`` multiplied or divided by up to its factor to this power."""
+        drawn = rng.uniform(-width, width, len(VARIED)).tolist()
+        factors = zip(VARIED.items(), drawn, strict=True)
+        return self._replace(**{name: getattr(self, name) * f**u for (name, f), u in factors})
+
+
+#: By how much the rounds differ. The factors keep the step size and the first spread under 1.
+VARIED = {
+    "stepsize": 2.0,
+    "largest_move": 1.6,
+    "strays": 3.0,
+    "first_spread": 1.8,
+    "spread_power": 2.0,
+    "last_spread": 2.0,
+    "cooling": 2.0,
+    "first_ceiling": 2.5,
+    "ceiling_fall": 5.0,
+    "band": 2.0,
+    "first_penalty": 3.0,
+    "growth": 3.0,
+    "relief": 2.0,
+    "pressure": 3.0,
+    "allowed": 2.0,
+    "allowed_by_spread": 3.0,
+    "floor": 1.7,
+    "barrier": 2.5,
+    "stiffness": 3.0,
+    "price_stepsize": 3.0,
+}
+
+
+class Landscape(NamedTuple):
+    """A problem's sizes, as seen from the state that gives every decoded bit string alike.
+
+    Attributes:
+        temperature: by how much a wire typically changes the cost.
+        band: the log of how much less than that the cheaper wires change it.
+        spread: the mean number of groups in which two samples differ.
+        floors: for each row, what the cost loses at least when one flip mends a unit of it.
+        largest_penalty: a bound that keeps penalties finite where a row cannot be met.
+    """
+
+    temperature: float
+    band: float
+    spread: float
+    floors: NDArray
+    largest_penalty: float
+
+
+def survey(structure: Structure) -> Landscape:
+    """Measure a problem's sizes from its coefficients."""
+    groups = structure.groups
+    sizes = np.diff(groups.starts).astype(float)
+    options, group_of = sizes + groups.may_be_empty, groups.of_wire
+    slopes, variances = _cost_slopes(structure, 1 / options[group_of])
+    # Where a group cannot be empty, only the differences between its wires count.
+    is_full = ~groups.may_be_empty[group_of]
+    means = np.bincount(group_of, slopes) / sizes
+    changes = np.sqrt((slopes - is_full * means[group_of]) ** 2 + variances)
+    cheapest = np.minimum.reduceat(slopes[groups.wires], groups.starts[:-1])
+    felt = changes[changes > 1e-12 * np.abs(slopes).max()]
+    temperature = float(changes.mean()) if len(felt) else 1.0
+    return Landscape(
+        temperature=temperature,
+        band=max(0.0, math.log(temperature / np.quantile(felt, 0.25))) if len(felt) else 0.0,
+        spread=float((1 - 1 / options).sum()),
+        floors=_floors(structure, np.abs(slopes - is_full * cheapest[group_of])),
+        largest_penalty=1e6 * temperature,
+    )
+
+
+def _cost_slopes(structure: Structure, chances: NDArray) -> tuple[NDArray, NDArray]:
+    """The cost's mean slope along each wire, and its variance if the terms were unrelated."""
+    cost, n_wires = structure.cost, len(chances)
+    if not len(cost.coefficients):
+        return cost.linear, np.zeros(n_wires)
+    degrees = np.diff(cost.factor_starts)
+    of_product = np.multiply.reduceat(chances[cost.factors], cost.factor_starts[:-1])
+    of_others = of_product.repeat(degrees) / chances[cost.factors]
+    coefficients = cost.coefficients.repeat(degrees)
+    slopes = cost.linear + np.bincount(cost.factors, coefficients * of_others, n_wires)
+    variances = coefficients**2 * of_others * (1 - of_others)
+    return slopes, np.bincount(cost.factors, variances, n_wires)
+
+
+def _floors(structure: Structure, flip_costs: NDArray) -> NDArray:
+    """Rows with two sides or with products get none: a price or a growing penalty serves them."""
+    clauses, rows = structure.clauses, structure.general
+    floors, n_clauses = np.zeros(len(structure.units)), len(clauses.starts) - 1
+    if n_clauses:
+        floors[:n_clauses] = np.minimum.reduceat(flip_costs[clauses.wires], clauses.starts[:-1])
+    is_simple = np.isinf(rows.lower) | np.isinf(rows.upper)
+    is_simple &= (np.diff(rows.product_starts) == 0) & (np.diff(rows.starts) > 0)
+    for row in np.flatnonzero(is_simple):
+        entries = slice(rows.starts[row], rows.starts[row + 1])
+        least = (flip_costs[rows.wires[entries]] / np.abs(rows.linear[entries])).min()
+        floors[n_clauses + row] = least * structure.units[n_clauses + row]
+    return floors

@@ -1,0 +1,120 @@
+"""Classical repair and local search on a circuit's best samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.bit_rows import BitRow, indices, pack, typical_coefficient
+from ...model.observables import Observables
+from .start import Sample, rescored
+
+
+@dataclass(frozen=True)
+class Polish:
+    """A fixed amount of work, so that the same seed gives the same answer.
+
+    Attributes:
+        flips_by_wire, work: the tabu search takes this many flips for each wire, but visits no
+            more than ``work`` coefficients: a few seconds.
+        tenures: a flipped bit stays for up to this many moves; the samples take them in turn.
+        pairs, patience, scores: without polynomials, a move tries each bit and this many pairs.
+            The descent ends after ``patience`` moves that gain nothing, or this many scores.
+    """
+
+    flips_by_wire: int = 5000
+    work: float = 2e9
+    tenures: tuple[int, ...] = (2, 5, 12)
+    pairs: int = 256
+    patience: int = 8
+    scores: float = 2e8
+
+    def __call__(
+        self, observables: Observables, starts: Sequence[NDArray], rng: np.random.Generator
+    ) -> Sample | None:
+        """The best string that it reaches from ``starts``, or None if none meets the hard rows.
+
+        It tries first to meet average and chance constraints too, as if they were hard.
+        """
+        found, rows = list(starts), observables.bit_rows()
+        every = list(range(1, len(observables.tolerances)))
+        hard = [body for row in observables.rows if row.kind == "hard" for body in row.bodies]
+        for bodies in (every, hard)[: 1 + (hard != every)]:
+            if rows is None:
+                found += [self._descend(observables, bodies, bits, rng) for bits in starts]
+            else:
+                chosen = [rows[body] for body in (0, *bodies)]
+                found += self._search(chosen, starts, observables.tolerances[0], rng)
+            ranked = rescored(found, observables)
+            if ranked and not ranked[0].breaks_soft:
+                break
+        return ranked[0] if ranked else None
+
+    def _search(
+        self,
+        bit_rows: list[BitRow],
+        starts: Sequence[NDArray],
+        tolerance: float,
+        rng: np.random.Generator,
+    ) -> list[NDArray]:
+        from . import polish_kernel as kernel
+
+        rows, n_wires = pack(bit_rows), len(starts[0])
+        lengths = np.diff(rows.starts).astype(int)
+        product_of = np.arange(len(rows.coefficients)).repeat(np.diff(rows.factor_starts))
+        entry_starts, entries = _grouped(rows.wires, n_wires)
+        product_starts, places = _grouped(rows.factors, len(rows.wires))
+        row_of = indices(np.arange(len(lengths)).repeat(lengths))
+        links = kernel.Links(
+            entry_starts, entries, row_of, product_starts, indices(product_of[places])
+        )
+        units = np.array(list(map(typical_coefficient, bit_rows)))
+        by_flip = n_wires + (2 * (lengths + 2) @ lengths + 4 * len(rows.factors)) / n_wires
+        flips = min(self.flips_by_wire * n_wires, self.work / by_flip)
+        # A better cost must be lower by more than rounding: by 1 if all costs are whole.
+        is_whole = all(float(c).is_integer() for c in bit_rows[0].terms.values())
+        margin = 0.5 if is_whole else max(tolerance, 1e-9 * units[0])
+        found = []
+        for k in range(walks := max(len(starts), len(self.tenures))):
+            bits, best = starts[k % len(starts)].astype(np.uint8), np.empty(n_wires, np.uint8)
+            sizes = len(lengths), len(rows.wires), n_wires
+            values, slopes, changes = map(np.empty, sizes)
+            walk = kernel.Walk(bits, values, np.ones(len(lengths)), slopes, changes)
+            draws, tenure = (
+                rng.random(math.ceil(flips / walks)),
+                self.tenures[k % len(self.tenures)],
+            )
+            if kernel.search(rows, links, units, walk, draws, tenure, margin, best):
+                found.append(best)
+        return found
+
+    def _descend(
+        self, observables: Observables, bodies: list[int], bits: NDArray, rng: np.random.Generator
+    ) -> NDArray:
+        """Steepest descent on the violation, and then the cost, for functions of the bits."""
+        n_wires, spreads = len(bits), observables.spreads[bodies]
+        singles, failures = min(n_wires, self.pairs), 0
+        size = 1 + singles + self.pairs
+        for _ in range(max(1, int(self.scores / size / (n_wires + len(observables.spreads))))):
+            near, pairs = np.tile(bits, (size, 1)), np.arange(1 + singles, size)
+            near[1 + np.arange(singles), rng.permutation(n_wires)[:singles]] ^= 1
+            for wires in rng.integers(n_wires, size=(2, self.pairs)):
+                near[pairs, wires] ^= 1
+            values = observables.bodies(near)
+            violations = (observables.distances(values)[bodies] / spreads[:, None]).sum(axis=0)
+            # The sort is stable, so the string itself wins its ties.
+            winner = np.lexsort((observables.sign * values[0], violations))[0]
+            bits, failures = near[winner], 0 if winner else failures + 1
+            if failures == self.patience:
+                break
+        return bits
+
+
+def _grouped(keys: NDArray, n_keys: int) -> tuple[NDArray, NDArray]:
+    """The positions in ``keys``, sorted by key, and where each key's begin."""
+    starts = np.r_[0, np.cumsum(np.bincount(keys, minlength=n_keys))]
+    return starts.astype(np.uint32), np.argsort(keys, kind="stable").astype(np.uint32)

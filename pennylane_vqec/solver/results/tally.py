@@ -1,0 +1,109 @@
+"""Statistics of a distribution's outcomes, gathered in slices so that memory stays bounded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits.estimator import Outcomes
+from ...model.atoms import index_to_bits
+from ...model.observables import Observables
+from ..methods.start import Sample, best_samples, distinct_rows
+
+_SLICE_ENTRIES = 2**20
+
+
+class Moments:
+    """Weighted means and variances along the last axis."""
+
+    def __init__(self, size: int) -> None:
+        self.means, self.variances, self._weight = np.zeros(size), np.zeros(size), 0.0
+
+    def add(self, values: NDArray, weights: NDArray) -> None:
+        """Chan's update, which loses no digits to a large mean."""
+        if not (weight := weights.sum()):
+            return
+        self._weight += weight
+        share, means = weight / self._weight, values @ (weights / weight)
+        variances, gaps = (values - means[:, None]) ** 2 @ (weights / weight), means - self.means
+        self.variances += share * (variances - self.variances + (1 - share) * gaps**2)
+        self.means += share * gaps
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Weighted outcomes under a problem's observables.
+
+    Attributes:
+        weights, costs, is_feasible, meets_all: for each outcome.
+        scores, bodies: the moments of [F_0..F_M], and of the conditions' left sides.
+        met: for each row, the share of outcomes that meet its conditions.
+        best, least_infeasible: of samples, the best, and one that breaks the fewest hard rows.
+    """
+
+    weights: NDArray
+    costs: NDArray
+    is_feasible: NDArray
+    meets_all: NDArray
+    scores: Moments
+    bodies: Moments
+    met: NDArray
+    best: tuple[Sample, ...]
+    least_infeasible: NDArray
+
+    def share(self, chosen: NDArray) -> float:
+        """The weight of some outcomes."""
+        return float(self.weights[chosen].sum() / self.weights.sum())
+
+
+def tally_samples(observables: Observables, bits: NDArray) -> Tally:
+    """For bits of shape (samples, n)."""
+    firsts, counts = distinct_rows(bits)
+    return _tally(observables, lambda part: bits[firsts[part]], counts.astype(float), True)
+
+
+def tally_table(observables: Observables, probabilities: NDArray) -> Tally:
+    """For the probabilities of all bit strings. A table gives no samples."""
+    n_wires = observables.n_wires
+    return _tally(observables, lambda part: index_to_bits(part, n_wires), probabilities, False)
+
+
+def _tally(
+    observables: Observables,
+    bits_at: Callable[[NDArray], NDArray],
+    weights: NDArray,
+    are_samples: bool,
+) -> Tally:
+    n_bodies, size = len(observables.tolerances), len(weights)
+    score_moments, body_moments = Moments(observables.n_rows), Moments(n_bodies)
+    costs, n_broken, meets_all = np.empty(size), np.empty(size), np.empty(size, dtype=bool)
+    unmet, best = np.zeros(len(observables.rows)), tuple[Sample, ...]()
+    step = max(1, _SLICE_ENTRIES // max(n_bodies, observables.n_wires))
+    for first in range(0, size, step):
+        part = np.arange(first, min(size, first + step))
+        bodies = observables.bodies(bits := bits_at(part))
+        scores = observables.scores_of(bodies)
+        score_moments.add(scores, weights[part])
+        body_moments.add(bodies, weights[part])
+        unmet += ~observables.rows_met(bodies) @ weights[part]
+        costs[part], meets_all[part] = scores[0], observables.meets_all(scores)
+        n_broken[part] = observables.is_hard @ scores[1:]
+        if are_samples:
+            best = best_samples(best, Outcomes(scores, weights[part], bits), observables)
+    met = np.clip(1 - unmet / weights.sum(), 0.0, 1.0)
+    least_infeasible = bits_at(np.argmin(n_broken, keepdims=True))[0]
+    is_feasible = n_broken == 0
+    return Tally(
+        weights,
+        costs,
+        is_feasible,
+        meets_all,
+        score_moments,
+        body_moments,
+        met,
+        best,
+        least_infeasible,
+    )
