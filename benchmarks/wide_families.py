@@ -1,4 +1,8 @@
-"""Seeded families of about 200 to 600 variables. Seeds below 1000 are for tuning."""
+"""Seeded families of about 200 to 600 variables. Seeds below 1000 are for tuning.
+
+``TUNED`` are the families that the annealing method's constants were chosen on. ``UNSEEN`` were
+written afterwards, and are for reporting only.
+"""
 
 import itertools
 
@@ -158,31 +162,85 @@ def dominating_set(rng, seed):
     return vqec.Problem(minimize=x.sum(), subject_to=rows)
 
 
-FAMILIES = {
-    family.__name__.replace("_", " "): family
-    for family in (
-        sparse_independent_set,
-        dense_independent_set,
-        knapsack,
-        set_cover,
-        generalised_assignment,
-        quadratic_assignment,
-        travelling_salesman,
-        maxcut,
-        quadratic_knapsack,
-        graph_bisection,
-        facility_location,
-        covering_knapsack,
-        set_partition,
-        weighted_colouring,
-        project_selection,
-        integer_knapsack,
-        staffing,
-        rebalancing,
-        quadratic_rows,
-        dominating_set,
-    )
-}
+def weighted_max_3sat(rng, seed):
+    x, missed = vqec.binaries("x", 200), 0
+    for _ in range(1400):
+        signs, chosen = rng.integers(0, 2, 3), x[rng.choice(200, 3, replace=False)]
+        missed += int(rng.integers(1, 10)) * np.prod(signs + (1 - 2 * signs) * chosen)
+    return vqec.Problem(minimize=missed)
+
+
+def bin_packing(rng, seed):
+    used, put = vqec.binaries("used", 16), vqec.binaries("put", (16, 30))
+    rows = [put.sum(axis=0) == 1, put @ rng.integers(20, 60, 30) <= 100 * used]
+    return vqec.Problem(minimize=rng.integers(80, 121, 16) @ used, subject_to=rows)
+
+
+def multiple_choice_knapsack(rng, seed):
+    x, weights = vqec.binaries("x", (50, 8)), rng.integers(1, 50, (5, 50, 8))
+    values = weights.sum(axis=0) + rng.integers(0, 60, (50, 8))
+    rows = [x.sum(axis=1) == 1, *((row * x).sum() <= 1000 for row in weights)]
+    return vqec.Problem(maximize=(values * x).sum(), subject_to=rows)
+
+
+def maximum_coverage(rng, seed):
+    chosen, covered = vqec.binaries("set", 150), vqec.binaries("element", 300)
+    rows = [each <= chosen[rng.choice(150, 5, replace=False)].sum() for each in covered]
+    gain = rng.integers(1, 50, 300) @ covered
+    return vqec.Problem(maximize=gain, subject_to=[*rows, chosen.sum() <= 15])
+
+
+def one_machine_schedule(rng, seed):
+    """Twelve jobs each begin in one of 45 periods; the weighted times of completion count."""
+    x, lengths = vqec.binaries("x", (12, 45)), rng.integers(1, 6, 12)
+    rows = [x.sum(axis=1) == 1]
+    for now in range(45):
+        running = (x[job, max(0, now - lengths[job] + 1) : now + 1].sum() for job in range(12))
+        rows.append(sum(running) <= 1)
+    ends = np.arange(45) + lengths[:, None]
+    return vqec.Problem(minimize=(rng.integers(1, 10, (12, 1)) * ends * x).sum(), subject_to=rows)
+
+
+def densest_subgraph(rng, seed):
+    x = vqec.binaries("x", 300)
+    return vqec.Problem(maximize=_sparse_form(rng, x, 0.1, 1, 10), subject_to=[x.sum() == 40])
+
+
+def _by_name(*families):
+    return {family.__name__.replace("_", " "): family for family in families}
+
+
+TUNED = _by_name(
+    sparse_independent_set,
+    dense_independent_set,
+    knapsack,
+    set_cover,
+    generalised_assignment,
+    quadratic_assignment,
+    travelling_salesman,
+    maxcut,
+    quadratic_knapsack,
+    graph_bisection,
+    facility_location,
+    covering_knapsack,
+    set_partition,
+    weighted_colouring,
+    project_selection,
+    integer_knapsack,
+    staffing,
+    rebalancing,
+    quadratic_rows,
+    dominating_set,
+)
+UNSEEN = _by_name(
+    weighted_max_3sat,
+    bin_packing,
+    multiple_choice_knapsack,
+    maximum_coverage,
+    one_machine_schedule,
+    densest_subgraph,
+)
+FAMILIES = TUNED | UNSEEN
 
 
 def generate(name: str, seed: int) -> vqec.Problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -47,7 +48,6 @@ class Observables:
         # A circuit needs a wire even if every variable is fixed.
         self.n_wires = max(1, problem.n_qubits)
         self.sign = 1.0 if problem.sense == "min" else -1.0
-        self.hinge = hinge
         self._register = problem.register
         self._expressions = [problem.objective]
         self.rows: list[Row] = []
@@ -75,14 +75,21 @@ class Observables:
                 for body, sides in zip(self._expressions, limits, strict=True)
             ]
         )
-        self.guided = [m for m, row in enumerate(self.rows) if hinge and row.kind == "chance"]
-        self.n_rows = 1 + len(self.rows) + len(self.guided)
         self.equalities = [m for m, row in enumerate(self.rows) if row.is_equality]
         self.is_hard = np.array([row.kind == "hard" for row in self.rows], dtype=bool)
-        self._plan(np.array(limits))
+        self._limits = np.array(limits)
+        self._plan(hinge)
 
-    def _plan(self, limits: NDArray) -> None:
-        rows = self.rows
+    def with_hinge(self) -> Observables:
+        """The same problem with ``hinge``, without the work of reading its terms again."""
+        hinged = copy.copy(self)
+        hinged._plan(hinge=True)
+        return hinged
+
+    def _plan(self, hinge: bool) -> None:
+        rows, limits, self.hinge = self.rows, self._limits, hinge
+        self.guided = [m for m, row in enumerate(rows) if hinge and row.kind == "chance"]
+        self.n_rows = 1 + len(rows) + len(self.guided)
         self._lower = (limits[:, 0] - self.tolerances)[:, None]
         self._upper = (limits[:, 1] + self.tolerances)[:, None]
         self._has_lower = bool(np.isfinite(self._lower).any())
@@ -188,7 +195,7 @@ class Observables:
         return rows
 
     def __getstate__(self) -> dict[str, object]:
-        # A worker rebuilds the table faster than it would receive it.
+        # A worker rebuilds the table faster than it would receive it; a copy needs its own.
         return {key: value for key, value in vars(self).items() if key != "table"}
 
 

@@ -51,7 +51,7 @@ def shift_shots(options: Options, observables: Observables) -> int | None:
 
 def score_shots(options: Options, observables: Observables) -> int:
     """The shots of a step's one circuit, for methods that know only each sample's own score."""
-    wanted = 1000 if observables.is_hard.all() else 4000
+    wanted = 1000 if observables.is_hard.all() else 2000
     if options.max_shots is not None:
         # Enough steps matter more than quiet ones.
         wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
@@ -114,7 +114,8 @@ def choose_starts(options: Options, job: Job) -> int:
         starts = max(1, min(useful, (300 if is_easy else 120) // n_wires))
     if job.max_shots is not None and job.shots is not None:
         # One start that finishes is worth more than several that do not.
-        one = sum(map(job.step_shots, range(1, job.method.max_iterations // 2 + 1)))
+        usual = job.method.max_iterations // (1 if isinstance(job.method, Annealing) else 2)
+        one = sum(map(job.step_shots, range(1, usual + 1)))
         starts = min(starts, max(1, (job.max_shots - job.final_shots) // one))
     return starts
 
@@ -124,8 +125,8 @@ def choose_threads(options: Options, job: Job) -> int:
     calls_user = callable(job.shots) or options.optimizer is not None
     calls_user = calls_user or job.observables.bodies.has_functions
     if not is_simulated(job.device) or job.device.tracker.active or calls_user:
-        return 1
+        return 0
     if not isinstance(job.method, Annealing) and job.observables.n_wires < _THREADED_WIRES:
-        return 1
+        return 0
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(job.starts, cores or 1)
+    return cores or 1

@@ -37,7 +37,7 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     """The run that these options ask for. One that is resumed keeps to ``earlier`` if it can."""
     check(problem, options)
     is_default = options.optimizer is None
-    observables = Observables(problem, hinge=True) if is_default else problem.observables
+    observables = problem.observables.with_hinge() if is_default else problem.observables
     given = defaults.given_shots(options)
     shots: Shots = defaults.shift_shots(options, observables) if isinstance(given, str) else given
     wanted = options.gradient

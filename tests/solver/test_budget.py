@@ -1,5 +1,6 @@
 from unittest import mock
 
+import networkx as nx
 import pennylane as qml
 import pytest
 
@@ -55,7 +56,7 @@ def test_a_small_budget_goes_to_fewer_starts(knapsack):
 def test_max_shots_covers_every_call_on_a_checkpoint(knapsack, tmp_path, gradient):
     device = qml.device("vqec.mps")
     options = {"device": device, "starts": 2, "max_shots": 40_000, "checkpoint": tmp_path / "run"}
-    options |= {"gradient": gradient, "tol": 0}
+    options |= {"gradient": gradient, "shots": 50 if gradient == "parameter-shift" else 1500}
     with qml.Tracker(device) as tracker:
         for stop_at in (2, 4, 6, 99, 99, 99):
             result = vqec.solve(knapsack, callback=lambda s, k=stop_at: s.iteration >= k, **options)
@@ -74,3 +75,44 @@ def test_no_step_begins_after_the_time_limit(knapsack):
         result = vqec.solve(knapsack, starts=3, time_limit=150, callback=one_minute_a_step, seed=0)
     assert [len(history) for history in result.histories] == [3, 0, 0]
     assert (result.status, result.best_start) == ("budget", 0)
+
+
+@pytest.fixture
+def graph_problem():
+    return vqec.problems.independent_set(nx.gnm_random_graph(30, 60, seed=0))
+
+
+@pytest.mark.parametrize("budget", [300, 1551, 9000])
+def test_annealing_ends_its_schedule_within_max_shots(graph_problem, budget):
+    result = vqec.solve(graph_problem, max_shots=budget, seed=0)
+    assert budget - 4 < result.n_shots <= budget
+    assert (result.status, result.feasible) == ("budget", True)
+    assert result.probability > 0.95
+    assert result.history.objective[-1] > 0.7 * result.objective
+
+
+@pytest.mark.parametrize("gradient", ["score", "parameter-shift"])
+def test_schedules_are_hurried_to_end_by_the_time_limit(graph_problem, gradient):
+    def run(**limit):
+        clock, means = [0.0], []
+
+        def one_second_a_step(step):
+            clock[0] += 1
+            means.append(step.objective - sum(step.violations.values()))
+
+        with mock.patch("time.time", lambda: clock[0]):
+            options = {"gradient": gradient, "starts": 1, "callback": one_second_a_step}
+            return vqec.solve(graph_problem, seed=0, **options, **limit), means
+
+    (hurried, means), (cut, _) = run(time_limit=30), run(max_iterations=30)
+    assert len(means) <= 30
+    assert max(means[-5:]) > hurried.objective - 1
+    assert hurried.probability > max(0.8, cut.probability)
+    assert hurried.histories != cut.histories
+
+
+@pytest.mark.parametrize("options", [{}, {"shots": 20, "starts": 2}])
+def test_limits_that_do_not_bind_change_nothing(knapsack, assert_same, options):
+    free = vqec.solve(knapsack, seed=0, **options)
+    assert_same(vqec.solve(knapsack, seed=0, time_limit=3600, max_shots=10**9, **options), free)
+    assert free.status == "converged"

@@ -251,3 +251,61 @@ def test_files_of_format_1_still_open(knapsack, path):
     seen = []
     assert vqec.solve(knapsack, checkpoint=path, callback=seen.append).bitstring == "01100"
     assert (seen[0].start, seen[0].iteration) == (0, 61)
+
+
+def test_a_result_of_format_1_gains_the_newer_fields(path, assert_same):
+    result = vqec.Result.load(STORED / "result_v1.json")
+    assert (result.method, result.gradient) == ("sample search", "parameter-shift")
+    assert result.solutions == [vqec.Solution(7, result.assignment, "01100")]
+    assert result.history.iterations.tolist() == list(range(1, len(result.history) + 1))
+    result.save(path)
+    assert_same(vqec.Result.load(path), result)
+
+
+def test_a_distribution_of_format_1_ends_where_that_release_ended(path):
+    x = vqec.binaries("x", 2)
+    problem = vqec.Problem(maximize=[2, 1] @ x, subject_to={"mean": (x.sum() <= 1.25).on_average()})
+    shutil.copy(STORED / "checkpoint_v1_distribution.json", path)
+    result = vqec.solve(problem, shots=50, depth=1, checkpoint=path)
+    assert (result.method, result.n_shots, len(result.history)) == (
+        "distribution search",
+        110_000,
+        400,
+    )
+    assert result.params[0] == pytest.approx([3.15032, 0.91595], abs=0.02)
+
+
+def test_files_of_format_2_still_open(knapsack, path):
+    result = vqec.Result.load(STORED / "result_v2.json")
+    assert (result.method, result.polished.bitstring) == ("variational annealing", "01100")
+    assert [solution.objective for solution in result.solutions[:3]] == [7, 6, 5]
+    shutil.copy(STORED / "checkpoint_v2.json", path)
+    seen = []
+    assert vqec.solve(knapsack, checkpoint=path, callback=seen.append).status == "converged"
+    assert (seen[0].start, seen[0].iteration) == (0, 21)
+
+
+@pytest.mark.parametrize(
+    ("options", "method", "gradient"),
+    [
+        ({"device": "default.qubit"}, "variational annealing", "score"),
+        ({"shots": 50}, "variational annealing", "score"),
+        ({"shots": None}, "sample search", "parameter-shift"),
+        ({"gradient": "parameter-shift"}, "sample search", "parameter-shift"),
+    ],
+)
+def test_an_annealing_run_goes_on_with_other_options(knapsack, path, options, method, gradient):
+    run = partial(vqec.solve, knapsack, starts=1, tol=0, checkpoint=path, seed=0)
+    run(max_iterations=20)
+    result = run(max_iterations=30, **options)
+    assert (result.method, result.gradient, result.bitstring) == (method, gradient, "01100")
+    assert len(result.history) == 30
+
+
+def test_a_thinned_history_is_the_same_after_a_stop(path, assert_same):
+    problem = vqec.problems.independent_set(nx.gnm_random_graph(60, 1000, seed=0))
+    run = partial(vqec.solve, problem, starts=1, seed=0)
+    for steps in (333, 777):
+        run(max_iterations=steps, checkpoint=path)
+    assert_same(resumed := run(max_iterations=1501, checkpoint=path), run(max_iterations=1501))
+    assert resumed.history.iterations.tolist() == [*range(8, 1501, 8), 1501]

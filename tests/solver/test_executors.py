@@ -1,6 +1,7 @@
 import multiprocessing
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
 import pennylane as qml
 import pytest
@@ -59,3 +60,30 @@ def test_a_lambda_is_refused_before_a_process_pool_is_used():
     problem = vqec.Problem(minimize=vqec.diagonal(lambda bits: bits[:, 0], 2))
     with ProcessPoolExecutor(1) as pool, pytest.raises(ValueError, match="top of a module"):
         vqec.solve(problem, executor=pool)
+
+
+@pytest.mark.parametrize("options", [{"max_iterations": 6000}, {"max_iterations": 5, "shots": 9}])
+def test_the_default_threads_give_the_serial_result(assert_same, options):
+    problem = vqec.problems.random_maxcut(32, 8, seed=0)
+    names, begin = set(), threading.Thread.run
+
+    def noting(thread):
+        names.add(thread.name)
+        begin(thread)
+
+    with mock.patch.object(threading.Thread, "run", noting):
+        serial = vqec.solve(problem, starts=2, seed=0, callback=lambda _: None, **options)
+        assert not any("ThreadPool" in name for name in names)
+        assert_same(vqec.solve(problem, starts=2, seed=0, **options), serial)
+        assert any("ThreadPool" in name for name in names)
+
+
+def test_a_function_of_the_users_is_called_from_their_own_thread():
+    threads = set()
+
+    def ones(bits):
+        threads.add(threading.current_thread())
+        return bits.sum(axis=1)
+
+    vqec.solve(vqec.Problem(minimize=vqec.diagonal(ones, 40)), starts=3, max_iterations=2, seed=0)
+    assert threads == {threading.current_thread()}

@@ -111,7 +111,7 @@ class Annealing:
 
     @property
     def history_length(self) -> int:
-        return int(np.clip(2**18 // self.observables.n_rows, 16, 4096))
+        return int(np.clip(2**18 // self.observables.n_rows, 16, 2**15))
 
     def compile(self) -> None:
         """Take no step, which compiles the kernel or loads it."""
@@ -226,11 +226,12 @@ class Annealing:
         return {
             "schedule": np.array(schedule),
             "logits": logits,
+            "trail": np.array([logits, np.zeros(len(logits))]),
             "inner": rng.uniform(-0.5, 0.5, (self.layout.n_layers - 1, len(logits))),
             "penalties": np.maximum(penalty, schedule.floor * landscape.floors),
             "prices": np.zeros(n_general),
             "variances": np.zeros(n_general),
-            "scalars": np.array([progress, temperature, math.inf]),
+            "scalars": np.array([progress, temperature, 1.0, math.inf]),
         }
 
     def _run(

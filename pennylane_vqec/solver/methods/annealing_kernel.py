@@ -26,7 +26,7 @@ from ...mps.score_kernel import fill_tensors, pull_scores, pull_tensors
 from ...mps.tensors import FlatForm
 from .annealing_schedule import FEWEST_STRAYS, Landscape, Schedule
 
-PROGRESS, TEMPERATURE, ROUND_COST = range(3)
+PROGRESS, TEMPERATURE, THROTTLE, ROUND_COST = range(4)
 # The inner layers' gradient takes two sweeps for each sample, and those layers matter little. So
 # it is taken from this many samples at most, in one step of this many.
 _INNER_SAMPLES, _INNER_EVERY = 16, 8
@@ -38,13 +38,15 @@ class Search(NamedTuple):
     Attributes:
         logits: for each wire, the log of its chance against that of its group being empty, or
             against the likeliest wire of a group that cannot be.
+        trail: the logits before the last step, and how the step before that moved them.
         inner: the angles before the last layer, as shares in [-1, 1] of what they may be.
         penalties, prices: the multipliers of each row's distance and each general row's value.
         variances: a running mean of each general row's variance, in its unit.
-        scalars: at ``PROGRESS``, ``TEMPERATURE`` and ``ROUND_COST``.
+        scalars: at ``PROGRESS``, ``TEMPERATURE``, ``THROTTLE`` and ``ROUND_COST``.
     """
 
     logits: NDArray
+    trail: NDArray
     inner: NDArray
     penalties: NDArray
     prices: NDArray
@@ -124,7 +126,8 @@ def _move_logits(
     credits: NDArray,
 ) -> None:
     logits, wires, coldness = search.logits, groups.wires, 1 / search.scalars[TEMPERATURE]
-    size, most = schedule.stepsize, schedule.largest_move
+    throttle = search.scalars[THROTTLE]
+    size, most = throttle * schedule.stepsize, throttle * schedule.largest_move
     for group in range(len(groups.may_be_empty)):
         begin, end = groups.starts[group], groups.starts[group + 1]
         if end - begin == 1:
@@ -145,6 +148,19 @@ def _move_logits(
         zero = max(empty, top - bound) if groups.may_be_empty[group] else top
         for k in range(begin, end):
             logits[wires[k]] = max(logits[wires[k]], top - bound) - zero
+
+
+@internal
+def _throttle(schedule: Schedule, search: Search) -> None:
+    """Shorten the steps while each undoes the last, as when many coupled wires move at once."""
+    logits, trail, along, square = search.logits, search.trail, 0.0, 0.0
+    for wire in range(len(logits)):
+        move = logits[wire] - trail[0, wire]
+        along += move * trail[1, wire]
+        square += (move * move + trail[1, wire] ** 2) / 2
+        trail[0, wire], trail[1, wire] = logits[wire], move
+    factor = schedule.brake if along < -schedule.rebound * square else schedule.recovery
+    search.scalars[THROTTLE] = min(max(search.scalars[THROTTLE] * factor, 0.01), 1.0)
 
 
 @internal
@@ -309,6 +325,7 @@ def take_steps(
         _move_logits(
             groups, schedule, math.log(1 + n_wires / strays), search, chances, scores.credits
         )
+        _throttle(schedule, search)
         if is_entangled and (count + taken) % _INNER_EVERY == 0:
             _centre(scores.losses, weights)
             pull_scores(tensors, form.left, form.right, bits, weights, damping, d_tensors)

@@ -29,6 +29,8 @@ class Schedule(NamedTuple):
     Attributes:
         steps: the round's length, unless a limit hurries it.
         stepsize, largest_move: a logit's step, and the most that it moves in one.
+        rebound, brake, recovery: when a step undoes more than ``rebound`` of the last, the next
+            are shortened by the factor ``brake``. Otherwise they grow back by ``recovery``.
         strays: logits are bounded so that even a decided circuit flips about this many wires of a
             sample, times (1 - t)². No wire can freeze.
         cooling: the most that log T moves in a step.
@@ -52,7 +54,10 @@ class Schedule(NamedTuple):
     steps: float = 1000.0
     stepsize: float = 0.5
     largest_move: float = 2.5
-    strays: float = 1.5
+    rebound: float = 0.85
+    brake: float = 0.95
+    recovery: float = 1.005
+    strays: float = 0.6
     first_spread: float = 0.45
     spread_power: float = 2.0
     last_spread: float = 1.2

@@ -41,13 +41,15 @@ class DistributionSearch(TailDescent):
         near_miss: a circuit that misses a constraint by fewer scales is refined, not dropped.
         tie: circuits that miss a constraint by fewer scales compete on their cost.
         lag: by how many scales a circuit may cost more than a sample that meets every constraint.
-        memory: about how many shots the running means look back over.
+        memory, memory_steps: the running means look back over about this many shots or steps,
+            whichever is more.
     """
 
     near_miss: float = 0.03
     tie: float = 0.005
     lag: float = 0.03
     memory: int = 2000
+    memory_steps: int = 10
     name = "distribution search"
 
     @property
@@ -69,13 +71,14 @@ class DistributionSearch(TailDescent):
         """Rank the circuit by its worst violation, then by its mean cost."""
         observables, is_sampled = self.observables, outcomes.bits is not None
         averages = means(outcomes, observables)
+        memory = max(self.memory, self.memory_steps * len(outcomes.weights) * is_sampled)
         if start.averages is not None:
-            averages = running_mean(start.averages, averages, outcomes, self.memory)
+            averages = running_mean(start.averages, averages, outcomes, memory)
         doubted = averages[1:].copy()
         if is_sampled:
             # The best of several starts is apt to be one that looks feasible by luck.
             rows = np.setdiff1d(np.flatnonzero(~observables.is_hard), observables.equalities)
-            doubted[rows] += outcomes.scores[1 + rows].std(axis=1) / np.sqrt(self.memory)
+            doubted[rows] += outcomes.scores[1 + rows].std(axis=1) / np.sqrt(memory)
         excess = excess_violation(doubted, observables, self.scales, is_sampled)
         grade = max(excess, self.tie) if excess else 0.0
         return start._replace(rank=(grade, float(averages[0])), averages=averages), not excess

@@ -31,7 +31,8 @@ class Job:
         entropy: the seed, or the number that was drawn in place of one.
         step_circuits: the circuits of one step.
         final_shots: the shots that the trained circuit is sampled with.
-        threads: how many starts may run at once when no executor is given.
+        threads: how many threads the starts share when no executor is given. With 0 they run one
+            after another in the calling thread.
     """
 
     observables: Observables
@@ -48,7 +49,7 @@ class Job:
     entropy: int
     step_circuits: int
     final_shots: int
-    threads: int = 1
+    threads: int = 0
 
     def estimator(self) -> Estimator:
         """A new estimator of this job's gradient, whose counters are at zero."""

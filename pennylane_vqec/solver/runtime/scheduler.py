@@ -54,8 +54,8 @@ class Scheduler:
             if executor is not None:
                 # A task on a paid device is one step, which is all that is reserved for it.
                 self._on(executor, _TASK_SECONDS if is_local_simulator(job.device) else 0.0)
-            elif (threads := min(job.threads, job.starts)) > 1 and self.callback is None:
-                with futures.ThreadPoolExecutor(threads) as pool:
+            elif job.threads and job.starts > 1 and self.callback is None:
+                with futures.ThreadPoolExecutor(job.threads) as pool:
                     self._on(pool, _THREAD_TASK_SECONDS)
             else:
                 self._in_turn()

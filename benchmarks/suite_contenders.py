@@ -1,0 +1,131 @@
+"""What the suite compares. Each is (problem, seconds, seed) -> the objective found, or None."""
+
+import math
+import time
+from dataclasses import replace
+
+import dimod
+import numpy as np
+from dwave.samplers import SimulatedAnnealingSampler
+from scipy import optimize, sparse
+
+import pennylane_vqec as vqec
+from pennylane_vqec.model.bit_rows import pack
+from pennylane_vqec.solver.api import finish
+from pennylane_vqec.solver.methods.polish import Polish
+from pennylane_vqec.solver.methods.start import MOST_SAMPLES, rescored
+from pennylane_vqec.solver.options import Options
+from pennylane_vqec.solver.runtime.progress import Progress
+from pennylane_vqec.solver.runtime.scheduler import Scheduler
+from pennylane_vqec.solver.settling import settle
+
+#: What a contender returns for a problem that it does not take.
+NOT_APPLICABLE = "n/a"
+
+
+def depth_1(problem, seconds, seed):
+    return vqec.solve(problem, depth=1, time_limit=seconds, seed=seed).objective
+
+
+def step_size_0(problem, seconds, seed):
+    """The default method with angles that never move. It still decodes, and restarts on its best."""
+    deadline, job = time.time() + seconds, settle(problem, Options(seed=seed))
+    schedule = job.method.schedule._replace(stepsize=0.0)
+    job = replace(job, method=replace(job.method, schedule=schedule))
+    return finish(
+        problem, Scheduler(job, Progress.begin(job), deadline, None, None, False)
+    ).objective
+
+
+def uniform_and_polish(problem, seconds, seed):
+    """The same polish, on as many strings as it gets from a circuit, drawn blindly."""
+    rng, observables = np.random.default_rng(seed), problem.observables
+    starts = rng.integers(0, 2, (MOST_SAMPLES, problem.n_qubits), dtype=np.uint8)
+    best = Polish()(observables, list(starts), rng)
+    return best and observables.sign * best.cost
+
+
+def highs(problem, seconds, seed):
+    rows = problem.observables.bit_rows()
+    if not all(row.is_linear for row in rows):
+        return NOT_APPLICABLE
+    packed = pack(rows)
+    entries = packed.linear, packed.wires.astype(int), packed.starts.astype(int)
+    matrix = sparse.csr_array(entries, shape=(len(rows), problem.n_qubits))
+    bounds = packed.lower - packed.constants, packed.upper - packed.constants
+    found = optimize.milp(
+        matrix[[0]].toarray()[0],
+        constraints=optimize.LinearConstraint(matrix, *bounds),
+        integrality=1,
+        bounds=(0, 1),
+        options={"time_limit": seconds, "mip_rel_gap": 0},
+    )
+    return None if found.x is None else _best_of(problem, [found.x.round()])
+
+
+def simulated_annealing(problem, seconds, seed):
+    """dwave-samplers on a penalty QUBO, with the time shared among three penalty weights.
+
+    The weights are 1/5, 2 and 20 times the largest coefficient of the cost, for a row whose own
+    largest is 1. A row that forbids one pair of ones becomes their product, with no slack.
+    """
+    cost, *rows = problem.observables.bit_rows()
+    if not all(row.is_linear for row in rows) or max(map(len, cost.terms), default=0) > 2:
+        return NOT_APPLICABLE
+    largest, strings = max(map(abs, cost.terms.values()), default=1), []
+    weights = (0.2, 2, 20) if rows else (0,)
+    violation = _violation(rows)
+    for weight in weights:
+        model = dimod.BQM(dict.fromkeys(range(problem.n_qubits), 0), {}, 0, "BINARY")
+        model.update(dimod.BQM.from_qubo({(k[0], k[-1]): c for k, c in cost.terms.items()}))
+        model.update(violation * (weight * largest))
+        strings += _anneal(model, problem.n_qubits, seconds / len(weights), seed)
+    return _best_of(problem, strings)
+
+
+def _violation(rows):
+    total = dimod.BQM("BINARY")
+    for number, row in enumerate(rows):
+        terms = [(wire, c) for (wire,), c in row.terms.items()]
+        lower, upper = row.lower - row.constant, row.upper - row.constant
+        if [c for _, c in terms] == [1, 1] and lower <= 0 and 1 <= upper < 2:
+            total.add_quadratic(terms[0][0], terms[1][0], 1)
+        elif terms:
+            # Slack bits count in whole numbers, so decimal rows are kept to two places.
+            factor = 1 if all(float(c).is_integer() for _, c in terms) else 100
+            terms = [(wire, round(factor * c)) for wire, c in terms]
+            reach = sum(abs(c) for _, c in terms)
+            total.add_linear_inequality_constraint(
+                terms,
+                1 / max(abs(c) for _, c in terms) ** 2,
+                f"row{number}",
+                lb=math.ceil(max(factor * lower, -reach)),
+                ub=math.floor(min(factor * upper, reach)),
+            )
+    return total
+
+
+def _anneal(model, n_wires, seconds, seed):
+    sampler, strings, deadline = SimulatedAnnealingSampler(), [], time.time() + seconds
+    sweeps = 1000
+    # Reads grow longer while they are short beside the time that there is.
+    while time.time() < deadline:
+        began = time.time()
+        sample = sampler.sample(model, num_sweeps=sweeps, seed=seed * 10**6 + len(strings)).first[0]
+        strings.append([sample[wire] for wire in range(n_wires)])
+        sweeps *= 2 if time.time() - began < seconds / 40 else 1
+    return strings
+
+
+def _best_of(problem, strings):
+    ranked = rescored(list(np.array(strings, dtype=np.uint8)), problem.observables)
+    return problem.evaluate(ranked[0].bits) if ranked else None
+
+
+CONTROLS = {
+    "step size 0": step_size_0,
+    "depth 1": depth_1,
+    "uniform + polish": uniform_and_polish,
+    "simulated annealing": simulated_annealing,
+    "HiGHS": highs,
+}

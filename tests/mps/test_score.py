@@ -1,0 +1,97 @@
+"""The score function against parameter shift's exact gradient."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numba import njit
+
+import pennylane_vqec as vqec
+from pennylane_vqec.circuits import ShiftEstimator, TwoLocalAnsatz
+from pennylane_vqec.model.atoms import index_to_bits
+from pennylane_vqec.mps import MPSEstimator
+from pennylane_vqec.mps.chain import ChainState
+from pennylane_vqec.mps.dense import DenseState
+from pennylane_vqec.mps.kernel import draw_product
+from pennylane_vqec.mps.layers import merged_angles, merged_layers, ry_entries, two_local_layout
+from pennylane_vqec.mps.score import ScoreEstimator
+from pennylane_vqec.mps.score_kernel import fill_tensors, pull_tensors
+from pennylane_vqec.mps.tensors import site_form
+
+seeds, entanglements = st.integers(0, 2**32), st.sampled_from(["full", "linear", "circular"])
+
+
+def by_parameter_shift(table, ansatz, params):
+    observables = vqec.Problem(minimize=vqec.diagonal(table)).observables
+    estimator = ShiftEstimator(observables, ansatz, "default.qubit")
+    measured = estimator.linearize(params, None, np.random.default_rng(0))
+    return observables, measured.center.weights, measured.gradient(np.ones(1))
+
+
+@given(seeds, st.integers(1, 5), st.integers(1, 3), entanglements, st.integers(1, 2))
+def test_its_mean_is_the_exact_gradient(seed, n, depth, entanglement, repeats):
+    rng, ansatz = np.random.default_rng(seed), TwoLocalAnsatz(entanglement, repeats)
+    table, params = rng.normal(size=2**n), rng.uniform(0, 2 * np.pi, (depth, n))
+    _, probabilities, exact = by_parameter_shift(table, ansatz, params)
+    strings, weights = index_to_bits(np.arange(2**n), n), probabilities * table
+    estimator = ScoreEstimator(MPSEstimator(None, n), ansatz, is_noiseless=True)
+    assert estimator.pull_scores(params, strings, weights) == pytest.approx(exact, abs=1e-7)
+    layout = two_local_layout(n, depth, entanglement, repeats)
+    for engine in (ChainState, DenseState):
+        merged = engine(layout, merged_angles(params, repeats)).pull_scores(strings, weights, 1e-9)
+        assert merged[merged_layers(depth, repeats)].sum(axis=0) == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("shots", [1, 2, 30])
+def test_the_baseline_adds_no_bias(shots):
+    rng, ansatz = np.random.default_rng(0), TwoLocalAnsatz()
+    table, params = 1 + rng.normal(size=8), rng.uniform(0, 2 * np.pi, (2, 3))
+    observables, _, exact = by_parameter_shift(table, ansatz, params)
+    estimator = ScoreEstimator(MPSEstimator(observables, 3), ansatz, is_noiseless=True)
+    draws = np.array([estimator.linearize(params, shots, rng).gradient([1.0]) for _ in range(2000)])
+    assert (np.abs(draws.mean(axis=0) - exact) < 4 * draws.std(axis=0) / np.sqrt(2000)).all()
+    assert (estimator.n_circuits, estimator.n_shots) == (2000, 2000 * shots)
+
+
+def test_amplitudes_too_small_for_a_float_do_no_harm():
+    rng, n = np.random.default_rng(0), 5000
+    params, bits = rng.uniform(1, 2, (1, n)), rng.integers(0, 2, (1, n), dtype=np.uint8)
+    estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=True)
+    expected = np.where(bits, 1 / np.tan(params / 2), -np.tan(params / 2))
+    assert estimator.pull_scores(params, bits, np.ones(1)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("n", [3, 30])
+@pytest.mark.parametrize("angle", [0.0, 1e-7])
+def test_a_sample_that_only_noise_gives_has_a_bounded_score(n, angle):
+    estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=False)
+    flipped = np.eye(1, n, dtype=np.uint8)
+    assert np.abs(estimator.pull_scores(np.full((2, n), angle), flipped, np.ones(1))).max() < 1
+
+
+@njit
+def compiled_forms(form, entries, tensors, d_tensors, d_angles):
+    fill_tensors(form, entries, tensors)
+    pull_tensors(form, entries, d_tensors, d_angles)
+
+
+@given(seeds, st.integers(1, 4), entanglements)
+def test_compiled_tensors_equal_numpys(seed, depth, entanglement):
+    rng, form = np.random.default_rng(seed), site_form((entanglement,) * (depth - 1))
+    angles = rng.uniform(0, 2 * np.pi, (depth, 3))
+    expected = form.tensors(angles)
+    tensors, d_tensors = np.zeros(expected.size), rng.normal(size=expected.shape)
+    d_angles = np.empty_like(angles)
+    compiled_forms(form.flat, ry_entries(angles).T.copy(), tensors, d_tensors.ravel(), d_angles)
+    assert tensors == pytest.approx(expected.ravel())
+    assert d_angles == pytest.approx(form.pullback(angles, d_tensors))
+
+
+def test_a_product_state_is_sampled_with_independent_bits():
+    rng, n, shots = np.random.default_rng(0), 20, 40_000
+    angles, bits = rng.uniform(0, np.pi, (1, n)), np.empty((n, shots), np.uint8)
+    run = njit(lambda entries, uniforms, bits: draw_product(entries, uniforms, 16, bits))
+    run(ry_entries(angles).T.copy(), rng.random((1, 2, shots)), bits)
+    ones = np.sin(angles[0] / 2) ** 2
+    assert bits.mean(axis=1) == pytest.approx(ones, abs=0.01)
+    assert np.cov(bits) == pytest.approx(np.diag(ones * (1 - ones)), abs=0.006)
