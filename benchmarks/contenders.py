@@ -1,12 +1,27 @@
 """The methods that the quality benchmark compares, each as (problem, seed) -> Result."""
 
+import math
+import time
 from dataclasses import replace
 
 import numpy as np
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.observables import Observables
+from pennylane_vqec.solver.api import finish
 from pennylane_vqec.solver.methods.scaling import row_scales
+from pennylane_vqec.solver.options import Options
+from pennylane_vqec.solver.runtime.progress import Progress
+from pennylane_vqec.solver.runtime.scheduler import Scheduler
+from pennylane_vqec.solver.settling import settle
+
+
+def without_learning(problem, time_limit=math.inf, **options):
+    """The default method with a step size of 0. It still decodes, and restarts on its best."""
+    deadline, job = time.time() + time_limit, settle(problem, Options(**options))
+    schedule = job.method.schedule._replace(stepsize=0.0)
+    job = replace(job, method=replace(job.method, schedule=schedule))
+    return finish(problem, Scheduler(job, Progress.begin(job), deadline, None, None, False))
 
 
 def paper_settings(problem, seed, budget):

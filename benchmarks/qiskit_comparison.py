@@ -4,7 +4,7 @@ FOLDER holds the files and an ``expected.json`` with each one's optimum. Qiskit 
 files through ``cplex`` or ``gurobipy``; without them its readers are reported as not run. Qubits
 and probabilities do not depend on that, because it is handed each model as a ``QuadraticProgram``.
 
-The shots that ``vqec.solve(problem, seed=0)`` takes are the budget. Each probability is the share
+The shots that ``solve`` takes by parameter shift are the budget. Each probability is the share
 of optimal answers among 1000 or more fresh samples of the trained circuit, whatever its slack bits.
 """
 
@@ -208,7 +208,7 @@ def is_optimal(value, optimum):
 
 def train(problem, program, n, optimum):
     """The budget, our probability of the optimum, and each of their methods'."""
-    ours = vqec.solve(problem, seed=SEED, progress=False)
+    ours = vqec.solve(problem, gradient="parameter-shift", seed=SEED, progress=False)
     probability = ours.probability if is_optimal(ours.objective, optimum) else 0.0
     cells = [f"{ours.n_shots:,}", f"{probability:.3f}"]
     if n is None or n > MAX_QUBITS:

@@ -7,26 +7,18 @@ trained circuit, computed exactly where it has at most 20 qubits.
 import argparse
 import json
 import time
+from functools import partial
 from pathlib import Path
 
 import contenders
 import families
 import numpy as np
 import pennylane as qml
+from tables import header, row
 
 import pennylane_vqec as vqec
 
 INSTANCES = Path(__file__).resolve().parents[2] / "shared" / "instances"
-
-
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*titles):
-    print()
-    row(*titles)
-    row(*["---"] * len(titles))
 
 
 def timed(function, *args, **options):
@@ -73,35 +65,61 @@ def by_family(seeds, titles, measure):
     row("all", *map(rates, zip(*everything, strict=True)))
 
 
-def hard(seeds):
-    """Share of instances with P(optimum) >= 0.9 / share whose best sample is optimal."""
-    seconds, shots = [], []
+def small(seeds):
+    """14 bits: how often the best sample is optimal, and the median time and shots."""
+    header("gradient", "optimal", "time", "shots")
+    vqec.solve(families.knapsack(0, 4))  # Compile outside the clock.
+    cases = [(make(seed), seed) for make in families.HARD_FAMILIES.values() for seed in seeds]
+    for gradient in ("score", "parameter-shift"):
+        measured = []
+        for problem, seed in cases:
+            result, took = timed(vqec.solve, problem, gradient=gradient, seed=seed)
+            measured.append((score(problem, result)[1], took, result.n_shots))
+        found, seconds, shots = np.transpose(measured)
+        medians = f"{np.median(seconds):.2f} s", f"{np.median(shots):,.0f}"
+        row(gradient, f"{found.sum():.0f} of {len(cases)}", *medians)
+
+
+def budget(seeds):
+    """20 bits and 10,000 shots, which is 1% of the strings: how often the optimum is drawn."""
+    variants = {
+        "solve": vqec.solve,
+        "depth 1": partial(vqec.solve, depth=1),
+        "step size 0": contenders.without_learning,
+        "parameter shift": partial(vqec.solve, gradient="parameter-shift"),
+    }
+    header("family", *variants)
+    everything = []
+    for name, family in families.HARD_FAMILIES.items():
+        found = []
+        for seed in seeds:
+            problem = family(seed, 5 if name == "assignment" else 20)
+            exact = vqec.solve_exactly(problem)
+            results = (run(problem, max_shots=10_000, seed=seed) for run in variants.values())
+            found.append([exact.gap(result) < 1e-9 for result in results])
+        row(name, *(f"{share:.0%}" for share in np.mean(found, axis=0)))
+        everything += found
+    row("all", *(f"{share:.0%}" for share in np.mean(everything, axis=0)))
+
+
+def penalties(seeds):
+    """By parameter shift: P(optimum) >= 0.9 / the best sample is optimal, by instance."""
 
     def measure(problem, seed):
-        default, took = timed(vqec.solve, problem, seed=seed)
-        seconds.append(took)
-        shots.append(budget := default.n_shots)
+        search = vqec.solve(problem, gradient="parameter-shift", seed=seed)
         results = [
-            default,
+            search,
             vqec.solve(problem, shots=None, seed=seed),
-            contenders.paper_settings(problem, seed, budget),
-            contenders.penalty_vqe(problem, seed, budget, 2),
-            contenders.penalty_vqe(problem, seed, budget, 10),
+            contenders.paper_settings(problem, seed, search.n_shots),
+            contenders.penalty_vqe(problem, seed, search.n_shots, 2),
+            contenders.penalty_vqe(problem, seed, search.n_shots, 10),
         ]
         is_optimal, _ = optimal_strings(problem)
-        blind = np.random.default_rng(seed).integers(len(is_optimal), size=budget)
+        blind = np.random.default_rng(seed).integers(len(is_optimal), size=search.n_shots)
         return [*(score(problem, r) for r in results), (is_optimal.mean(), is_optimal[blind].any())]
 
-    titles = (
-        "defaults (50 shots)",
-        "exact",
-        "paper's settings",
-        "penalty 2",
-        "penalty 10",
-        "uniform",
-    )
-    by_family(seeds[:20], titles, measure)
-    print(f"\nDefaults: median {np.median(seconds):.1f} s and {np.median(shots):,.0f} shots.")
+    titles = "50 shots", "exact", "paper's settings", "penalty 2", "penalty 10", "uniform"
+    by_family(seeds, titles, measure)
 
 
 def soft(seeds):
@@ -140,40 +158,6 @@ def soft(seeds):
             row(name, label, *errors, f"{feasible.sum():.0f} of 10", f"{np.median(seconds):.1f} s")
 
 
-def wide(seeds):
-    """Gap of the best sample to HiGHS, beside uniform sampling with as many shots."""
-    header(
-        "problem", "gaps", "uniform sampling", "least feasible share", "longest", "HiGHS, longest"
-    )
-    for name, family in [
-        ("knapsack", families.knapsack),
-        ("independent set", families.sparse_independent_set),
-    ]:
-        for n in (60, 100):
-            gaps, blind, feasible, seconds, classical = [], [], [], [], []
-            for seed in seeds[:5]:
-                problem = family(seed, n)
-                result, took = timed(vqec.solve, problem, seed=seed)
-                exact, highs = timed(vqec.solve_exactly, problem)
-                gaps.append(f"{1 - (result.objective or 0) / exact.objective:.2%}")
-                blind.append(1 - _best_blind(problem, seed, result.n_shots) / exact.objective)
-                feasible.append(result.feasible_probability)
-                seconds.append(took)
-                classical.append(highs)
-            uniform = "none feasible" if min(blind) == np.inf else f"at best {min(blind):.1%}"
-            times = f"{max(seconds):.0f} s", f"{max(classical):.2f} s"
-            row(f"{name}, {n}", ", ".join(gaps), uniform, f"{min(feasible):.1%}", *times)
-
-
-def _best_blind(problem, seed, shots):
-    rng, observables, best = np.random.default_rng(seed), problem.observables, -np.inf
-    for _ in range(shots // 50_000 + 1):
-        bits = np.unpackbits(rng.integers(256, size=(13, 50_000), dtype=np.uint8), axis=0)
-        scores = observables.score(bits[: problem.n_qubits].T)
-        best = max(best, (-scores[0, observables.feasible(scores)]).max(initial=-np.inf))
-    return best
-
-
 def files(_):
     """The public files, where they are beside the checkout. Seed 0."""
     header("file", "qubits", "optimum", "found", "its probability", "time")
@@ -193,7 +177,7 @@ def files(_):
             )
 
 
-SECTIONS = {section.__name__: section for section in (hard, soft, wide, files)}
+SECTIONS = {section.__name__: section for section in (small, budget, penalties, soft, files)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

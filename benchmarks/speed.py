@@ -9,7 +9,6 @@ import resource
 import statistics
 import sys
 import time
-from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -18,6 +17,8 @@ import pennylane as qml
 import pennylane_vqec as vqec
 from pennylane_vqec.model.observables import Observables
 from pennylane_vqec.mps import MPSEstimator, kernel
+from pennylane_vqec.mps.chain import SITES_PER_UNIFORM, ChainState
+from pennylane_vqec.mps.layers import Layout
 
 DEPTH, SHOTS = 3, 50
 STEP, DUAL_STEP, PERTURBATION = 0.02, 0.02, 0.05
@@ -141,18 +142,22 @@ def numpy_draw(tensors, left, right, sites, replacements, uniforms, run_length, 
         vectors = np.where(ones[:, None], both[:, bond:], both[:, :bond])
 
 
-def numba_ratio(problem, count):
-    """Values and gradient with shots: the time with NumPy's sampler over that with Numba's."""
-    estimator = MPSEstimator(observables := Observables(problem), problem.n_qubits)
-    angles, weights = start_angles(problem.n_qubits), np.ones(observables.n_rows)
-
-    def gradient():
-        return estimator.linearize(angles, SHOTS, np.random.default_rng(0)).gradient(weights)
-
-    compiled, expected = median_time(gradient, count), gradient()
-    with mock.patch.object(kernel, "draw", numpy_draw):
-        np.testing.assert_allclose(gradient(), expected)
-        return median_time(gradient, count) / compiled
+def numba_ratio(n, count):
+    """Sampling a step's shifted circuits: the time with NumPy over that with Numba."""
+    state, rng = (
+        ChainState(Layout(n, ("full",) * (DEPTH - 1)), start_angles(n)),
+        np.random.default_rng(0),
+    )
+    sites = np.tile(np.arange(n).repeat(2), DEPTH)
+    shifted = state.form.tensors(rng.uniform(0, 2 * np.pi, (DEPTH, len(sites))))
+    uniforms = rng.random((len(sites), -(-n // SITES_PER_UNIFORM), SHOTS))
+    chain = state.tensors.ravel(), state.form.left, state.form.right
+    circuits = *chain, sites, shifted.reshape(len(sites), -1), uniforms, SITES_PER_UNIFORM
+    bits = np.empty((2, n, len(sites) * SHOTS), dtype=np.uint8)
+    slow = median_time(lambda: numpy_draw(*circuits, bits[0], 0), count)
+    quick = median_time(lambda: kernel.draw(*circuits, bits[1], 0), count)
+    np.testing.assert_array_equal(*bits)
+    return slow / quick
 
 
 def thousand_shots_time(n):
@@ -214,11 +219,11 @@ def main():
     for problem, count in [(narrow, 200), (wide, 30)]:
         case = f"{problem.n_qubits} qubits, 50 shots"
         report(
-            f"default method, {case}", solve_step_time(problem, SHOTS, count, default_method=True)
+            f"sample search, {case}", solve_step_time(problem, SHOTS, count, default_method=True)
         )
-        ratio = numba_ratio(problem, count // 3)
+        ratio = numba_ratio(problem.n_qubits, count // 3)
         report(
-            f"Numba against NumPy, values and gradient, {case}",
+            f"Numba against NumPy, sampling, {case}",
             None,
             f"{ratio:.1f} times faster",
             "2",

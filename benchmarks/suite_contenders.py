@@ -2,22 +2,17 @@
 
 import math
 import time
-from dataclasses import replace
 
 import dimod
 import numpy as np
+from contenders import without_learning
 from dwave.samplers import SimulatedAnnealingSampler
 from scipy import optimize, sparse
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.bit_rows import pack
-from pennylane_vqec.solver.api import finish
 from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.methods.start import MOST_SAMPLES, rescored
-from pennylane_vqec.solver.options import Options
-from pennylane_vqec.solver.runtime.progress import Progress
-from pennylane_vqec.solver.runtime.scheduler import Scheduler
-from pennylane_vqec.solver.settling import settle
 
 #: What a contender returns for a problem that it does not take.
 NOT_APPLICABLE = "n/a"
@@ -28,13 +23,7 @@ def depth_1(problem, seconds, seed):
 
 
 def step_size_0(problem, seconds, seed):
-    """The default method with angles that never move. It still decodes, and restarts on its best."""
-    deadline, job = time.time() + seconds, settle(problem, Options(seed=seed))
-    schedule = job.method.schedule._replace(stepsize=0.0)
-    job = replace(job, method=replace(job.method, schedule=schedule))
-    return finish(
-        problem, Scheduler(job, Progress.begin(job), deadline, None, None, False)
-    ).objective
+    return without_learning(problem, time_limit=seconds, seed=seed).objective
 
 
 def uniform_and_polish(problem, seconds, seed):

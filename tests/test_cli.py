@@ -116,3 +116,11 @@ def test_bad_files_exit_2_and_are_named(run, tmp_path, text):
     code, _, err = run("solve", path)
     assert (code, err.count("\n")) == (2, 1)
     assert "bad.lp" in err
+
+
+def test_the_gradient_and_the_polish_have_flags(run, model):
+    flags = "--gradient", "parameter-shift", "--polish", "--max-iterations", 2, "--json"
+    printed = json.loads(run("solve", model, *flags)[1])
+    assert (printed["method"], printed["gradient"]) == ("sample search", "parameter-shift")
+    assert printed["polished"] == printed["solutions"][0]
+    assert printed["polished"]["assignment"] == {"a": 0, "größe": 1, "c": 1}

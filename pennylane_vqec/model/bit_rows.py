@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .atoms import BitFunction, Variable
-from .expansion import WirePolynomial, expand
-from .expression import Expression
+from .expansion import WirePolynomial, expand, expansion_size
+from .expression import MAX_TERMS, Expression
 from .register import Register
+
+# A product of many spins or wide integers has so many terms in bits that it is quicker as it is.
+_FEW_TERMS, _MOST_GROWTH = 2000, 256
 
 
 class BitRow(NamedTuple):
@@ -38,7 +41,7 @@ class BitRow(NamedTuple):
 def bit_row(
     expression: Expression, register: Register, lower: float, upper: float
 ) -> BitRow | None:
-    """None if the expression is no polynomial, or cannot be expanded within the limits."""
+    """None if the expression is no polynomial, or has too many terms in bits."""
     terms = {key: c for key, c in expression.terms.items() if c}
     atoms = {atom for key in terms for atom in key}
     if any(isinstance(atom, BitFunction) for atom in atoms):
@@ -47,10 +50,10 @@ def bit_row(
         wires = {atom: register.wires[atom].start for atom in atoms}  # type: ignore[index]
         expanded = {tuple(sorted(wires[atom] for atom in key)): c for key, c in terms.items()}
     else:
-        try:
-            expanded = expand(expression, register, "bit")
-        except ValueError:
+        affordable = min(MAX_TERMS, max(_FEW_TERMS, _MOST_GROWTH * len(terms)))
+        if expansion_size(expression, register, "bit") > affordable:
             return None
+        expanded = expand(expression, register, "bit")
     constant = expanded.pop((), 0.0)
     return BitRow(expanded, constant, lower, upper)
 

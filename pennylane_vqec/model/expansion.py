@@ -53,11 +53,18 @@ def wire_terms(expressions: Sequence[Expression], register: Register) -> WireTer
     return WireTerms(basis, list(columns), sparse.csr_array((values, (rows, cols)), shape=shape))
 
 
+def expansion_size(expression: Expression, register: Register, basis: Basis) -> int:
+    """A bound on the terms that :func:`expand` forms."""
+    keys = [key for key, coefficient in expression.terms.items() if coefficient]
+    factors = {atom: _factor(atom, register, basis) for atom in set().union(*keys)}
+    return sum(_size_bound(key, factors) for key in keys)
+
+
 def expand(expression: Expression, register: Register, basis: Basis) -> WirePolynomial:
     """Coefficients by sorted tuple of wires, with b*b = b for bits and z*z = 1 for spins."""
+    check_term_count(expansion_size(expression, register, basis))
     terms = {key: coefficient for key, coefficient in expression.terms.items() if coefficient}
     factors = {atom: _factor(atom, register, basis) for key in terms for atom in key}
-    check_term_count(sum(_size_bound(key, factors) for key in terms))
     combine = frozenset.union if basis == "bit" else frozenset.symmetric_difference
     total: WirePolynomial = {}
     for key, coefficient in terms.items():

@@ -159,6 +159,11 @@ def test_a_function_of_the_bits_trains_from_one_circuit_a_step():
     assert result.probability > 0.9
 
 
+def test_a_long_product_of_spins_is_not_expanded():
+    problem = vqec.Problem(minimize=qml.prod(*map(qml.Z, range(40))))
+    assert vqec.solve(problem, max_iterations=1, seed=0).method == "sample search"
+
+
 @pytest.mark.parametrize("options", [{}, {"shots": 50}])
 def test_solutions_are_the_best_distinct_feasible_samples(options):
     k, x = vqec.integer("k", 0, 5), vqec.binaries("x", 2)

@@ -1,18 +1,14 @@
-"""The annealing method's constants, and the sizes of a problem that they are relative to.
+"""The constants of one round. They are relative to a problem's ``Landscape``.
 
 The constants were chosen on benchmarks/wide_families.py. No one choice suits every problem, so
-each round draws its own.
+each round draws its own. A checkpoint holds them by position, so a new one goes last.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-
-from ...model.structure import Structure
 
 #: How many wires of a sample are still flipped at the end of a round.
 FEWEST_STRAYS = 0.001
@@ -112,72 +108,3 @@ VARIED = {
     "stiffness": 3.0,
     "price_stepsize": 3.0,
 }
-
-
-class Landscape(NamedTuple):
-    """A problem's sizes, as seen from the state that gives every decoded bit string alike.
-
-    Attributes:
-        temperature: by how much a wire typically changes the cost.
-        band: the log of how much less than that the cheaper wires change it.
-        spread: the mean number of groups in which two samples differ.
-        floors: for each row, what the cost loses at least when one flip mends a unit of it.
-        largest_penalty: a bound that keeps penalties finite where a row cannot be met.
-    """
-
-    temperature: float
-    band: float
-    spread: float
-    floors: NDArray
-    largest_penalty: float
-
-
-def survey(structure: Structure) -> Landscape:
-    """Measure a problem's sizes from its coefficients."""
-    groups = structure.groups
-    sizes = np.diff(groups.starts).astype(float)
-    options, group_of = sizes + groups.may_be_empty, groups.of_wire
-    slopes, variances = _cost_slopes(structure, 1 / options[group_of])
-    # Where a group cannot be empty, only the differences between its wires count.
-    is_full = ~groups.may_be_empty[group_of]
-    means = np.bincount(group_of, slopes) / sizes
-    changes = np.sqrt((slopes - is_full * means[group_of]) ** 2 + variances)
-    cheapest = np.minimum.reduceat(slopes[groups.wires], groups.starts[:-1])
-    felt = changes[changes > 1e-12 * np.abs(slopes).max()]
-    temperature = float(changes.mean()) if len(felt) else 1.0
-    return Landscape(
-        temperature=temperature,
-        band=max(0.0, math.log(temperature / np.quantile(felt, 0.25))) if len(felt) else 0.0,
-        spread=float((1 - 1 / options).sum()),
-        floors=_floors(structure, np.abs(slopes - is_full * cheapest[group_of])),
-        largest_penalty=1e6 * temperature,
-    )
-
-
-def _cost_slopes(structure: Structure, chances: NDArray) -> tuple[NDArray, NDArray]:
-    """The cost's mean slope along each wire, and its variance if the terms were unrelated."""
-    cost, n_wires = structure.cost, len(chances)
-    if not len(cost.coefficients):
-        return cost.linear, np.zeros(n_wires)
-    degrees = np.diff(cost.factor_starts)
-    of_product = np.multiply.reduceat(chances[cost.factors], cost.factor_starts[:-1])
-    of_others = of_product.repeat(degrees) / chances[cost.factors]
-    coefficients = cost.coefficients.repeat(degrees)
-    slopes = cost.linear + np.bincount(cost.factors, coefficients * of_others, n_wires)
-    variances = coefficients**2 * of_others * (1 - of_others)
-    return slopes, np.bincount(cost.factors, variances, n_wires)
-
-
-def _floors(structure: Structure, flip_costs: NDArray) -> NDArray:
-    """Rows with two sides or with products get none: a price or a growing penalty serves them."""
-    clauses, rows = structure.clauses, structure.general
-    floors, n_clauses = np.zeros(len(structure.units)), len(clauses.starts) - 1
-    if n_clauses:
-        floors[:n_clauses] = np.minimum.reduceat(flip_costs[clauses.wires], clauses.starts[:-1])
-    is_simple = np.isinf(rows.lower) | np.isinf(rows.upper)
-    is_simple &= (np.diff(rows.product_starts) == 0) & (np.diff(rows.starts) > 0)
-    for row in np.flatnonzero(is_simple):
-        entries = slice(rows.starts[row], rows.starts[row + 1])
-        least = (flip_costs[rows.wires[entries]] / np.abs(rows.linear[entries])).min()
-        floors[n_clauses + row] = least * structure.units[n_clauses + row]
-    return floors

@@ -5,7 +5,7 @@ With T the temperature, u a wire's logit and c its credit, a step is::
     u' = u - stepsize · (c / T + u)
 
 which is a natural-gradient step on the free energy E[L] - T · entropy. The temperature, the
-penalties and the prices then move as :class:`~.annealing_schedule.Schedule` describes.
+penalties and the prices then move as :class:`~.schedule.Schedule` describes.
 """
 
 from __future__ import annotations
@@ -17,14 +17,15 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from ...model.compiled import cached, inlined, internal
-from ...model.sparse_scoring import Scores, decode, score
-from ...model.structure import Groups, Structure
-from ...mps.chain import SITES_PER_UNIFORM
-from ...mps.kernel import draw, draw_product
-from ...mps.score_kernel import fill_tensors, pull_scores, pull_tensors
-from ...mps.tensors import FlatForm
-from .annealing_schedule import FEWEST_STRAYS, Landscape, Schedule
+from ....model.compiled import cached, inlined, internal
+from ....model.sparse_scoring import Scores, decode, score
+from ....model.structure import Groups, Structure
+from ....mps.chain import SITES_PER_UNIFORM
+from ....mps.kernel import draw, draw_product
+from ....mps.score_kernel import fill_tensors, pull_scores, pull_tensors
+from ....mps.tensors import FlatForm
+from .landscape import Landscape
+from .schedule import FEWEST_STRAYS, Schedule
 
 PROGRESS, TEMPERATURE, THROTTLE, ROUND_COST = range(4)
 # The inner layers' gradient takes two sweeps for each sample, and those layers matter little. So

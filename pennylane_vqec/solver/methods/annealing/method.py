@@ -1,4 +1,4 @@
-"""The search for one best sample from one circuit a step, by annealing its free energy."""
+"""Variational annealing: its rounds, and what goes to the compiled steps and comes back."""
 
 from __future__ import annotations
 
@@ -11,69 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...model.observables import Observables
-from ...model.structure import Structure
-from ...mps.chain import SITES_PER_UNIFORM
-from ...mps.layers import Layout
-from ...mps.score import ScoreEstimator
-from ...mps.tensors import site_form
-from ...optimize.state import Cost, State
-from ..status import Status
-from .angles import Angles
-from .annealing_schedule import FEWEST_STRAYS, Landscape, Schedule, survey
-from .device_oracle import DeviceOracle
-from .interface import Horizon, Measurement
-from .start import MOST_SAMPLES, Round, Sample, Start
+from ....model.observables import Observables
+from ....model.structure import Structure
+from ....mps.chain import SITES_PER_UNIFORM
+from ....mps.layers import Layout
+from ....mps.score import ScoreEstimator
+from ....mps.tensors import site_form
+from ....optimize.state import Cost, State
+from ...status import Status
+from ..angles import Angles
+from ..device_oracle import DeviceOracle
+from ..interface import Horizon, Measurement
+from ..start import MOST_SAMPLES, Round, Sample, Start
+from .effort import Effort, step_work
+from .landscape import Landscape, survey
+from .schedule import FEWEST_STRAYS, Schedule
 
 #: Past this bond dimension the inner layers would take nearly all of a step's time.
 MAX_BOND = 32
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How long a start goes on.
-
-    Attributes:
-        steps: the most that it takes.
-        first_round, round_growth: the first round's steps, and each next one's factor. No round
-            takes more than a quarter of ``steps``.
-        short_share: some problems yield to many short tries instead, so after their first round
-            the starts with odd numbers take rounds of this share of its length.
-        broad_share: the share of those starts' fresh rounds that stay near the uniform state. On a
-            narrow problem that finds a lone feasible string to which no slope leads.
-        confirmations: it ends once this many fresh rounds have each found its best cost again.
-    """
-
-    steps: int
-    first_round: int
-    confirmations: int
-    round_growth: float = 1.25
-    short_share: float = 0.25
-    broad_share: float = 0.0
-
-    def round_steps(self, start: int, number: int) -> int:
-        first = min(self.first_round, self.steps / 4)
-        factor = self.short_share if start % 2 and number else self.round_growth ** min(number, 100)
-        return max(1, int(min(factor * first, self.steps / 4)))
-
-
-def step_work(structure: Structure, shots: int) -> float:
-    """About the nanoseconds of one simulated step. It only sizes runs, the same on any machine."""
-    words, rows = -(-shots // 64), structure.general
-    by_word = 3 * len(structure.clauses.wires) + 2 * len(structure.cost.factors)
-    by_shot = 20 * len(structure.groups.wires) + 2 * len(rows.wires) + 3 * len(rows.factors)
-    return 2000 + 200 * len(structure.groups.wires) + words * by_word + shots * by_shot
-
-
-def default_effort(structure: Structure, shots: int, is_simulated: bool) -> Effort:
-    """Up to about half a minute of one core on the simulator, and few circuits anywhere else."""
-    n_wires = len(structure.groups.wires)
-    if not is_simulated:
-        first_round = min(1000, 40 + 4 * n_wires)
-        return Effort(5 * first_round, first_round, confirmations=1)
-    steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
-    broad_share = 0.7 if n_wires <= 20 else 0.0
-    return Effort(steps, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)
 
 
 @dataclass(frozen=True)
@@ -246,7 +201,7 @@ class Annealing:
         damping: float = 0.0,
     ) -> tuple[Any, int, int]:
         """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
-        from ...model.sparse_scoring import empty_scores
+        from ....model.sparse_scoring import empty_scores
 
         kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
         if bits is None:
@@ -327,6 +282,6 @@ def _to_angles(entries: NDArray) -> NDArray:
 
 def _kernel() -> Any:
     # Imported late, so that a dry run does not pay for Numba.
-    from . import annealing_kernel
+    from . import kernel
 
-    return annealing_kernel
+    return kernel

@@ -1,0 +1,54 @@
+"""How many steps and rounds a start takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ....model.structure import Structure
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long a start goes on.
+
+    Attributes:
+        steps: the most that it takes.
+        first_round, round_growth: the first round's steps, and each next one's factor. No round
+            takes more than a quarter of ``steps``.
+        short_share: some problems yield to many short tries instead, so after their first round
+            the starts with odd numbers take rounds of this share of its length.
+        broad_share: the share of those starts' fresh rounds that stay near the uniform state. On a
+            narrow problem that finds a lone feasible string to which no slope leads.
+        confirmations: it ends once this many fresh rounds have each found its best cost again.
+    """
+
+    steps: int
+    first_round: int
+    confirmations: int
+    round_growth: float = 1.25
+    short_share: float = 0.25
+    broad_share: float = 0.0
+
+    def round_steps(self, start: int, number: int) -> int:
+        first = min(self.first_round, self.steps / 4)
+        factor = self.short_share if start % 2 and number else self.round_growth ** min(number, 100)
+        return max(1, int(min(factor * first, self.steps / 4)))
+
+
+def step_work(structure: Structure, shots: int) -> float:
+    """About the nanoseconds of one simulated step. It only sizes runs, the same on any machine."""
+    words, rows = -(-shots // 64), structure.general
+    by_word = 3 * len(structure.clauses.wires) + 2 * len(structure.cost.factors)
+    by_shot = 20 * len(structure.groups.wires) + 2 * len(rows.wires) + 3 * len(rows.factors)
+    return 2000 + 200 * len(structure.groups.wires) + words * by_word + shots * by_shot
+
+
+def default_effort(structure: Structure, shots: int, is_simulated: bool) -> Effort:
+    """Up to about half a minute of one core on the simulator, and few circuits anywhere else."""
+    n_wires = len(structure.groups.wires)
+    if not is_simulated:
+        first_round = min(1000, 40 + 4 * n_wires)
+        return Effort(5 * first_round, first_round, confirmations=1)
+    steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
+    broad_share = 0.7 if n_wires <= 20 else 0.0
+    return Effort(steps, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)
