@@ -78,7 +78,7 @@ def solve(
             local simulator, and one on any other device or with ``optimizer`` or ``init``.
         max_iterations: the most steps of each start, counting those in a checkpoint.
         tol: stop when the angles change by less than this share and the constraints are met.
-            With 0, every start takes ``max_iterations`` steps.
+            Annealing has its own test. With 0, every start takes ``max_iterations`` steps.
         max_shots: the most shots in all: every start, the final evaluation, and earlier calls
             with the same checkpoint.
         time_limit: seconds after which no further step begins. The default methods hurry their

@@ -43,28 +43,20 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     wanted = options.gradient
     if wanted == "auto" and earlier is not None and given is not None:
         wanted = earlier.gradient
+    elif wanted == "auto" and (given != "auto" or shots is None or not is_default):
+        wanted = PARAMETER_SHIFT
     is_exact = shots is None and wanted != SCORE
     ansatz, angles = choose_circuit(problem, options, observables, is_exact)
     device = options.device
     if device is None:
-        # Only parameter shift can be too much for vqec.mps through the size of its scores.
-        is_one_circuit = wanted == SCORE or (wanted == "auto" and given == "auto" and is_default)
-        scored = None if is_one_circuit and not is_exact else observables
+        scored = observables if wanted == PARAMETER_SHIFT else None
         first_shots = None if is_exact else shots_at(shots, 1) or 1
         device = quicker_simulator(ansatz, angles.shape, first_shots, scored)
     device = make_device(device, observables.n_wires)
-    if wanted == "auto":
-        is_free = given == "auto" and is_default and not is_exact
-        is_own = device_name(device) == "vqec.mps" and isinstance(ansatz, TwoLocalAnsatz)
-        wanted = SCORE if is_free and is_own else PARAMETER_SHIFT
-    if wanted == SCORE and not isinstance(ansatz, TwoLocalAnsatz):
-        raise ValueError(
-            "gradient='score' needs the circuit's amplitudes, which are known for the TwoLocal "
-            "ansatz only. Use gradient='parameter-shift' with this ansatz."
-        )
+    gradient = _gradient(wanted, device, ansatz)
 
     method: Method
-    may_anneal = wanted == SCORE and (earlier is None or earlier.method == Annealing.name)
+    may_anneal = gradient == SCORE and (earlier is None or earlier.method == Annealing.name)
     if may_anneal and (annealed := _annealable(options, observables, ansatz, angles)):
         if given == "auto":
             shots = defaults.annealing_shots(options, observables.n_wires, device)
@@ -72,9 +64,9 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         effort = default_effort(structure, shots_at(shots, 1) or 1, defaults.is_simulated(device))
         method = Annealing(structure, observables, angles, layout, effort, float(options.tol))
     else:
-        if wanted == SCORE and given == "auto":
+        if gradient == SCORE and given == "auto":
             shots = defaults.score_shots(options, observables)
-        method = _stepwise_method(options, observables, angles, wanted == SCORE)
+        method = _stepwise_method(options, observables, angles, gradient == SCORE)
     max_iterations = method.max_iterations
     if options.max_iterations is not None:
         max_iterations = whole(options.max_iterations, "max_iterations", least=0)
@@ -83,7 +75,7 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         observables=observables,
         method=method,
         optimizer_name="default" if is_default else method.name,
-        gradient=wanted,
+        gradient=gradient,
         ansatz=ansatz,
         angles=angles,
         device=device,
@@ -96,6 +88,18 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         final_shots=defaults.choose_final_shots(observables, shots, max_shots),
     )
     return _sized(options, job)
+
+
+def _gradient(wanted: str, device: Any, ansatz: Ansatz) -> str:
+    is_two_local = isinstance(ansatz, TwoLocalAnsatz)
+    if wanted == "auto":
+        return SCORE if is_two_local and device_name(device) == "vqec.mps" else PARAMETER_SHIFT
+    if wanted == SCORE and not is_two_local:
+        raise ValueError(
+            "gradient='score' needs the circuit's amplitudes, which are known for the TwoLocal "
+            "ansatz only. Use gradient='parameter-shift' with this ansatz."
+        )
+    return wanted
 
 
 def _sized(options: Options, job: Job) -> Job:

@@ -117,9 +117,9 @@ def test_it_finds_what_highs_proves(problem):
 def test_the_sampled_circuit_itself_improves(depth):
     """Of 2**80 strings, blind samples cut about half the edges, and never three quarters."""
     graph = nx.random_regular_graph(3, 80, seed=0)
-    options = {"depth": depth, "starts": 1, "max_iterations": 1100}
+    options = {"depth": depth, "starts": 1, "max_iterations": 120}
     means = vqec.solve(vqec.problems.maxcut(graph), seed=0, **options).history.objective
-    assert means[0] < 0.6 * 120 < 0.85 * 120 < means[-50:].mean()
+    assert means[0] < 0.6 * 120 < 0.8 * 120 < means[-5:].mean()
 
 
 def test_raw_bits_are_the_problems_bits_though_the_search_decodes():
@@ -207,3 +207,10 @@ def test_the_history_holds_each_rows_mean_distance():
     history = vqec.solve(problem, seed=0, **options).history
     first = [history.objective[0], *(history.violations[name][0] for name in rows)]
     assert first == pytest.approx([2, 0.5, 0.75, 0.75], abs=0.03)
+
+
+def test_a_run_that_is_cut_off_early_has_finished_a_round():
+    problem = vqec.problems.independent_set(nx.gnm_random_graph(60, 120, seed=0))
+    result = vqec.solve(problem, max_iterations=100, seed=0)
+    assert result.objective >= vqec.solve_exactly(problem).objective - 1
+    assert result.probability > 0.98

@@ -101,9 +101,8 @@ def steps(job: Job, start: Start, limits: Limits) -> Iterator[Advance]:
 
 def _horizon(job: Job, start: Start, limits: Limits) -> Horizon:
     count, each = start.state.count, job.step_shots(start.state.count + 1)
-    in_shots = (
-        math.inf if math.isinf(limits.shots) or not each else (limits.shots - start.n_shots) // each
-    )
+    has_budget = each and math.isfinite(limits.shots)
+    in_shots = (limits.shots - start.n_shots) // each if has_budget else math.inf
     most = 1 if limits.one_by_one or callable(job.shots) else job.max_iterations - count
     in_time, now = math.inf, time.time()
     if limits.paced_from is not None and math.isfinite(limits.deadline):

@@ -39,19 +39,15 @@ class Progress:
     def accept(self, job: Job, start: Start, records: list[Record]) -> None:
         """Take in some steps. The history keeps the last, and every one on the job's stride."""
         self.result = None
-        before, stride = self.starts[start.number], job.stride(start.state.count)
-        kept = self.records[start.number]
-        if records and stride > job.stride(before.state.count):
-            kept = [record for record in kept if record.iteration % stride == 0]
-        while (
-            records
-            and kept
-            and (kept[-1].iteration % stride or kept[-1].iteration > before.state.count)
-        ):
-            kept.pop()
-        kept += [
-            record for record in records if record.iteration % stride == 0 or record is records[-1]
-        ]
+        before, kept = self.starts[start.number].state.count, self.records[start.number]
+        stride = job.stride(start.state.count)
+        if records:
+            if stride > job.stride(before):
+                kept = [record for record in kept if record.iteration % stride == 0]
+            while kept and (kept[-1].iteration % stride or kept[-1].iteration > before):
+                kept.pop()
+            kept += [record for record in records[:-1] if record.iteration % stride == 0]
+            kept.append(records[-1])
         # An interrupt between these two lines leaves only records that are never read.
         self.records[start.number] = kept
         self.starts[start.number] = start

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ....model.structure import Structure
@@ -13,26 +14,34 @@ class Effort:
 
     Attributes:
         steps: the most that it takes.
-        first_round, round_growth: the first round's steps, and each next one's factor. No round
-            takes more than a quarter of ``steps``.
-        short_share: some problems yield to many short tries instead, so after their first round
-            the starts with odd numbers take rounds of this share of its length.
+        quick_round, quick_growth: the first round's steps, and each next one's factor until they
+            reach ``full_round``. A run that is cut off early has thus finished a round.
+        full_round, round_growth: the same from then on. No round takes more than a quarter of
+            ``steps``.
+        confirmations: it ends once this many fresh rounds have each found its best cost again.
+        short_share: some problems yield to many short tries instead, so on the starts with odd
+            numbers no round is longer than this share of ``full_round``.
         broad_share: the share of those starts' fresh rounds that stay near the uniform state. On a
             narrow problem that finds a lone feasible string to which no slope leads.
-        confirmations: it ends once this many fresh rounds have each found its best cost again.
     """
 
     steps: int
-    first_round: int
+    quick_round: int
+    full_round: int
     confirmations: int
+    quick_growth: float = 4.0
     round_growth: float = 1.25
     short_share: float = 0.25
     broad_share: float = 0.0
 
     def round_steps(self, start: int, number: int) -> int:
-        first = min(self.first_round, self.steps / 4)
-        factor = self.short_share if start % 2 and number else self.round_growth ** min(number, 100)
-        return max(1, int(min(factor * first, self.steps / 4)))
+        full = min(self.full_round, self.steps / 4)
+        n_quick = max(0, round(math.log(full / self.quick_round, self.quick_growth)))
+        if number < n_quick:
+            length = self.quick_round * self.quick_growth**number
+        else:
+            length = full * self.round_growth ** min(number - n_quick, 100)
+        return max(1, int(min(length, self.short_share * full if start % 2 else self.steps / 4)))
 
 
 def step_work(structure: Structure, shots: int) -> float:
@@ -46,9 +55,10 @@ def step_work(structure: Structure, shots: int) -> float:
 def default_effort(structure: Structure, shots: int, is_simulated: bool) -> Effort:
     """Up to about half a minute of one core on the simulator, and few circuits anywhere else."""
     n_wires = len(structure.groups.wires)
+    quick = min(300, 40 + n_wires)
     if not is_simulated:
-        first_round = min(1000, 40 + 4 * n_wires)
-        return Effort(5 * first_round, first_round, confirmations=1)
+        full = min(1000, 40 + 4 * n_wires)
+        return Effort(5 * full, quick, full, confirmations=1, short_share=1.0)
     steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
     broad_share = 0.7 if n_wires <= 20 else 0.0
-    return Effort(steps, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)
+    return Effort(steps, quick, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)
