@@ -21,6 +21,16 @@ def dense_independent_set(rng, seed):
     return problems.independent_set(nx.gnp_random_graph(250, 0.3, seed=seed))
 
 
+def hidden_independent_set(rng, seed):
+    """The best set is planted, and its nodes get more edges than the others to hide it."""
+    graph, planted = nx.gnp_random_graph(200, 0.5, seed=seed), rng.permutation(200)[:13].tolist()
+    graph.remove_edges_from(itertools.combinations(planted, 2))
+    for node in planted:
+        others = sorted(set(nx.non_neighbors(graph, node)) - set(planted))
+        graph.add_edges_from((node, other) for other in rng.permutation(others)[:10].tolist())
+    return problems.independent_set(graph)
+
+
 def knapsack(rng, seed):
     """Eight rows that hold a quarter of the weight; values follow the weights."""
     weights, x = rng.integers(1, 1000, (8, 300)), vqec.binaries("x", 300)
@@ -213,6 +223,7 @@ def _by_name(*families):
 TUNED = _by_name(
     sparse_independent_set,
     dense_independent_set,
+    hidden_independent_set,
     knapsack,
     set_cover,
     generalised_assignment,

@@ -40,6 +40,7 @@ class Search(NamedTuple):
         logits: for each wire, the log of its chance against that of its group being empty, or
             against the likeliest wire of a group that cannot be.
         trail: the logits before the last step, and how the step before that moved them.
+        recent: a running mean of each wire's chance.
         inner: the angles before the last layer, as shares in [-1, 1] of what they may be.
         penalties, prices: the multipliers of each row's distance and each general row's value.
         variances: a running mean of each general row's variance, in its unit.
@@ -48,6 +49,7 @@ class Search(NamedTuple):
 
     logits: NDArray
     trail: NDArray
+    recent: NDArray
     inner: NDArray
     penalties: NDArray
     prices: NDArray
@@ -149,6 +151,19 @@ def _move_logits(
         zero = max(empty, top - bound) if groups.may_be_empty[group] else top
         for k in range(begin, end):
             logits[wires[k]] = max(logits[wires[k]], top - bound) - zero
+
+
+@internal
+def _tire(schedule: Schedule, search: Search, chances: NDArray, credits: NDArray) -> None:
+    """Charge each wire for having been 1 more than others lately, which moves the search on."""
+    recent, mean = search.recent, 0.0
+    for wire in range(len(recent)):
+        recent[wire] += schedule.fatigue_rate * (chances[wire] - recent[wire])
+        mean += recent[wire]
+    mean /= len(recent)
+    charge = schedule.fatigue * search.scalars[TEMPERATURE] * (1 - search.scalars[PROGRESS])
+    for wire in range(len(recent)):
+        credits[wire] += charge * (recent[wire] - mean)
 
 
 @internal
@@ -323,6 +338,8 @@ def take_steps(
 
         progress = scalars[PROGRESS]
         strays = schedule.strays * (1 - progress) ** 2 + FEWEST_STRAYS
+        if schedule.fatigue:
+            _tire(schedule, search, chances, scores.credits)
         _move_logits(
             groups, schedule, math.log(1 + n_wires / strays), search, chances, scores.credits
         )

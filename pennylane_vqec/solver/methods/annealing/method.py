@@ -151,7 +151,7 @@ class Annealing:
         )
 
     def _first_memory(self, rng: np.random.Generator, number: int) -> dict[str, NDArray]:
-        schedule = self.schedule.varied(rng) if number else self.schedule
+        schedule = self.schedule.varied(rng) if number else self.schedule._replace(fatigue=0.0)
         schedule = schedule._replace(steps=float(self.effort.round_steps(number, 0)))
         progress = 0.0 if self.angles.bits is None else self.reheated_progress[0]
         memory = self._memory(schedule, rng, self.angles.bits, progress)
@@ -182,6 +182,7 @@ class Annealing:
             "schedule": np.array(schedule),
             "logits": logits,
             "trail": np.array([logits, np.zeros(len(logits))]),
+            "recent": np.zeros(len(logits)),
             "inner": rng.uniform(-0.5, 0.5, (self.layout.n_layers - 1, len(logits))),
             "penalties": np.maximum(penalty, schedule.floor * landscape.floors),
             "prices": np.zeros(n_general),

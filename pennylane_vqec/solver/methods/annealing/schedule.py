@@ -27,6 +27,9 @@ class Schedule(NamedTuple):
         stepsize, largest_move: a logit's step, and the most that it moves in one.
         rebound, brake, recovery: when a step undoes more than ``rebound`` of the last, the next
             are shortened by the factor ``brake``. Otherwise they grow back by ``recovery``.
+        fatigue, fatigue_rate: a wire that has been 1 lately costs up to ``fatigue · T · (1 - t)``
+            more; the rate is that of the running mean. It finds optima that the slopes lead away
+            from, and blurs those that they lead to, so half of the rounds go without.
         strays: logits are bounded so that even a decided circuit flips about this many wires of a
             sample, times (1 - t)². No wire can freeze.
         cooling: the most that log T moves in a step.
@@ -53,6 +56,8 @@ class Schedule(NamedTuple):
     rebound: float = 0.85
     brake: float = 0.95
     recovery: float = 1.005
+    fatigue: float = 6.0
+    fatigue_rate: float = 0.02
     strays: float = 0.6
     first_spread: float = 0.45
     spread_power: float = 2.0
@@ -78,17 +83,19 @@ class Schedule(NamedTuple):
     unhurried_steps: float = 2000.0
     largest_haste: float = 8.0
 
-    def varied(self, rng: np.random.Generator, width: float = 1.0) -> Schedule:
-        """With each of ``VARIED`` multiplied or divided by up to its factor to this power."""
-        drawn = rng.uniform(-width, width, len(VARIED)).tolist()
-        factors = zip(VARIED.items(), drawn, strict=True)
-        return self._replace(**{name: getattr(self, name) * f**u for (name, f), u in factors})
+    def varied(self, rng: np.random.Generator) -> Schedule:
+        """With each of ``VARIED`` multiplied or divided by up to its factor."""
+        factors = zip(VARIED.items(), rng.uniform(-1, 1, len(VARIED)).tolist(), strict=True)
+        drawn = self._replace(**{name: getattr(self, name) * f**u for (name, f), u in factors})
+        return drawn if rng.random() < 0.5 else drawn._replace(fatigue=0.0)
 
 
 #: By how much the rounds differ. The factors keep the step size and the first spread under 1.
 VARIED = {
     "stepsize": 2.0,
     "largest_move": 1.6,
+    "fatigue": 2.5,
+    "fatigue_rate": 2.5,
     "strays": 3.0,
     "first_spread": 1.8,
     "spread_power": 2.0,
