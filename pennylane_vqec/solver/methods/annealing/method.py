@@ -167,10 +167,8 @@ class Annealing:
         """A round's state before its first step: uniform, or on ``bits`` and cold."""
         landscape, groups = self._landscape, self.structure.groups
         temperature = landscape.temperature * schedule.first_ceiling
-        penalty, logits = (
-            landscape.temperature * schedule.first_penalty,
-            np.zeros(len(groups.wires)),
-        )
+        penalty = landscape.temperature * schedule.first_penalty
+        logits = np.zeros(len(groups.wires))
         if bits is not None:
             has_one = np.bincount(groups.of_wire, bits) > 0
             shift = np.where(groups.may_be_empty, has_one - 1.0, -1.0)[groups.of_wire]
