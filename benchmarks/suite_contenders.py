@@ -16,6 +16,7 @@ from pennylane_vqec.solver.methods.start import MOST_SAMPLES, rescored
 
 #: What a contender returns for a problem that it does not take.
 NOT_APPLICABLE = "n/a"
+PENALTY_WEIGHTS = 1000, 100, 30, 10, 5, 2.5, 1.2, 0.5, 0.2, 0.05
 
 
 def depth_1(problem, seconds, seed):
@@ -49,27 +50,34 @@ def highs(problem, seconds, seed):
         bounds=(0, 1),
         options={"time_limit": seconds, "mip_rel_gap": 0},
     )
-    return None if found.x is None else _best_of(problem, [found.x.round()])
+    if found.x is None or not problem.is_feasible(bits := found.x.round()):
+        return None
+    return problem.evaluate(bits)
 
 
 def simulated_annealing(problem, seconds, seed):
-    """dwave-samplers on a penalty QUBO, with the time shared among three penalty weights.
+    """dwave-samplers on a penalty QUBO. Half of the time finds the weight, and half uses it.
 
-    The weights are 1/5, 2 and 20 times the largest coefficient of the cost, for a row whose own
-    largest is 1. A row that forbids one pair of ones becomes their product, with no slack.
+    The weights are ``PENALTY_WEIGHTS`` times the largest coefficient of the cost, for a row whose
+    own largest is 1. A row that forbids one pair of ones becomes their product, with no slack.
     """
     cost, *rows = problem.observables.bit_rows()
     if not all(row.is_linear for row in rows) or max(map(len, cost.terms), default=0) > 2:
         return NOT_APPLICABLE
-    largest, strings = max(map(abs, cost.terms.values()), default=1), []
-    weights = (0.2, 2, 20) if rows else (0,)
-    violation = _violation(rows)
-    for weight in weights:
-        model = dimod.BQM(dict.fromkeys(range(problem.n_qubits), 0), {}, 0, "BINARY")
-        model.update(dimod.BQM.from_qubo({(k[0], k[-1]): c for k, c in cost.terms.items()}))
-        model.update(violation * (weight * largest))
-        strings += _anneal(model, problem.n_qubits, seconds / len(weights), seed)
-    return _best_of(problem, strings)
+    objective = dimod.BQM({wire: 0 for wire in range(problem.n_qubits)}, {}, 0, "BINARY")
+    objective.update(dimod.BQM.from_qubo({(k[0], k[-1]): c for k, c in cost.terms.items()}))
+    violation = _violation(rows) * max(map(abs, cost.terms.values()), default=1)
+
+    def attempt(weight, share, seed):
+        strings = _anneal(objective + violation * weight, problem.n_qubits, share * seconds, seed)
+        ranked = rescored(list(np.array(strings, dtype=np.uint8)), problem.observables)
+        return ranked[0].cost if ranked else math.inf
+
+    tried = {
+        weight: attempt(weight, 0.5 / len(PENALTY_WEIGHTS), seed) for weight in PENALTY_WEIGHTS
+    }
+    best = min(*tried.values(), attempt(min(tried, key=tried.get), 0.5, seed + 1))
+    return problem.observables.sign * best if best < math.inf else None
 
 
 def _violation(rows):
@@ -102,13 +110,8 @@ def _anneal(model, n_wires, seconds, seed):
         began = time.time()
         sample = sampler.sample(model, num_sweeps=sweeps, seed=seed * 10**6 + len(strings)).first[0]
         strings.append([sample[wire] for wire in range(n_wires)])
-        sweeps *= 2 if time.time() - began < seconds / 40 else 1
+        sweeps *= 2 if time.time() - began < seconds / 20 else 1
     return strings
-
-
-def _best_of(problem, strings):
-    ranked = rescored(list(np.array(strings, dtype=np.uint8)), problem.observables)
-    return problem.evaluate(ranked[0].bits) if ranked else None
 
 
 CONTROLS = {

@@ -17,6 +17,7 @@ from .angles import Angles
 UNMEASURED = (np.inf, np.inf)
 #: How many of its best samples a run keeps.
 MOST_SAMPLES = 10
+_MOST_TIES = 64
 
 
 class Sample(NamedTuple):
@@ -126,6 +127,10 @@ def best_samples(
     found = np.flatnonzero(eligible)
     if not len(found):
         return kept
+    if len(kept) == most:
+        # Nearly all that tie with a kept sample are copies of it, so only a few are looked at.
+        ties = np.isin(scores[0, found], [sample.cost for sample in kept if not sample.breaks_soft])
+        found = np.r_[found[~ties], found[ties][:_MOST_TIES]]
     found = found[distinct_rows(bits[found])[0]]
     breaks_soft, costs = ~observables.meets_all(scores[:, found]), scores[0, found]
     distinct = {sample.bits.tobytes(): sample for sample in kept}
