@@ -64,7 +64,7 @@ def simulated_annealing(problem, seconds, seed):
     cost, *rows = problem.observables.bit_rows()
     if not all(row.is_linear for row in rows) or max(map(len, cost.terms), default=0) > 2:
         return NOT_APPLICABLE
-    objective = dimod.BQM({wire: 0 for wire in range(problem.n_qubits)}, {}, 0, "BINARY")
+    objective = dimod.BQM(dict.fromkeys(range(problem.n_qubits), 0), {}, 0, "BINARY")
     objective.update(dimod.BQM.from_qubo({(k[0], k[-1]): c for k, c in cost.terms.items()}))
     violation = _violation(rows) * max(map(abs, cost.terms.values()), default=1)
 
