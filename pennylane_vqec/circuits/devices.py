@@ -35,6 +35,8 @@ LOCAL_SIMULATORS = frozenset(
         "vqec.mps",
     ]
 )
+#: Simulators that add no noise of their own and give exact values quickly.
+EXACT_SIMULATORS = ("vqec.mps", "lightning.qubit", "default.qubit")
 # The state, a work copy of it, and the probabilities that are sampled from.
 _BYTES_PER_AMPLITUDE = 40
 
@@ -58,8 +60,7 @@ def is_transformed(device: Any) -> bool:
 
 def is_noiseless(device: Any) -> bool:
     """Whether the device is known to sample a circuit's exact distribution."""
-    exact = "vqec.mps", "lightning.qubit", "default.qubit"
-    return device_name(device) in exact and not is_transformed(device)
+    return device_name(device) in EXACT_SIMULATORS and not is_transformed(device)
 
 
 def default_shots(device: Any) -> int | None:

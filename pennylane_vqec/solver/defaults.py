@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.devices import default_shots, device_name, is_local_simulator, is_transformed
+from ..circuits.devices import (
+    EXACT_SIMULATORS,
+    default_shots,
+    device_name,
+    is_local_simulator,
+    is_transformed,
+)
 from ..model.counts import whole
 from ..model.observables import Observables
 from .methods.annealing import Annealing
@@ -17,7 +23,6 @@ from .runtime.shots import Shots
 
 MAX_STARTS = 10_000
 
-_EXACT_SIMULATORS = ("vqec.mps", "lightning.qubit", "default.qubit")
 # Up to this many scores in all, an exact step is quicker than a sampled one.
 _QUICK_TABLE_ENTRIES = 2**20
 # A very wide problem gets fewer shots, so that a step's scores stay within half a gigabyte.
@@ -44,7 +49,7 @@ def shift_shots(options: Options, observables: Observables) -> int | None:
     most = max(1, _STEP_ENTRIES // (6 * n_wires * max(observables.n_rows, n_wires // 8)))
     if observables.is_hard.all():
         return min(50, most)
-    can_be_exact = device is None or device_name(device) in _EXACT_SIMULATORS
+    can_be_exact = device is None or device_name(device) in EXACT_SIMULATORS
     is_small = observables.n_rows << min(64, n_wires) <= _QUICK_TABLE_ENTRIES
     return None if can_be_exact and is_small else min(200, most)
 
@@ -94,7 +99,7 @@ def choose_final_shots(observables: Observables, shots: Shots, max_shots: int | 
 def choose_starts(options: Options, job: Job) -> int:
     """More starts where they are cheap, and one where they may cost money.
 
-    The number of cores plays no part, so that a seed gives the same result on any machine.
+    The number of cores plays no part, so that it cannot change what a seed gives.
     """
     if options.starts is not None:
         if (starts := whole(options.starts, "starts")) > MAX_STARTS:

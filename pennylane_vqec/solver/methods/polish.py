@@ -84,10 +84,8 @@ class Polish:
             sizes = len(lengths), len(rows.wires), n_wires
             values, slopes, changes = map(np.empty, sizes)
             walk = kernel.Walk(bits, values, np.ones(len(lengths)), slopes, changes)
-            draws, tenure = (
-                rng.random(math.ceil(flips / walks)),
-                self.tenures[k % len(self.tenures)],
-            )
+            draws = rng.random(math.ceil(flips / walks))
+            tenure = self.tenures[k % len(self.tenures)]
             if kernel.search(rows, links, units, walk, draws, tenure, margin, best):
                 found.append(best)
         return found
