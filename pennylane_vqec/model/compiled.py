@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
@@ -17,13 +19,31 @@ internal = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 merged = njit(inline="always", **_OPTIONS)
 
 
+class _ForgivingCache(FunctionCache):
+    """A cache whose damaged or unwritable files cost one more compilation, and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
 def cached(function: Callable[..., Any]) -> Any:
     """For functions that Python calls: compiled at the first call, and kept on disk.
 
     Numba notices changes to the function's own file only. After editing a function that it calls
     from another file, delete the ``__pycache__`` folders.
     """
-    try:
-        return njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:  # Nowhere to write a cache: compile once in each process.
-        return njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Nowhere to write a cache: compile once in each process.
+        compiled._cache = _ForgivingCache(function)
+    return compiled

@@ -111,7 +111,8 @@ def recognise(operations: Sequence[Any]) -> Circuit:
         if np.iscomplexobj(value):
             raise unsupported("an RY gate with a complex angle")
         for places in slots[-1]:
-            angles[places] += np.asarray(value)
+            # On one wire no CZ parts the layers, so a gate's places repeat.
+            np.add.at(angles, places, np.asarray(value))
     check_finite(angles)
     return Circuit(layout, angles.reshape(layout.n_layers, -1), sites, slots)
 
