@@ -9,7 +9,7 @@ import numpy as np
 import pennylane_vqec as vqec
 from pennylane_vqec.model.observables import Observables
 from pennylane_vqec.solver.api import finish
-from pennylane_vqec.solver.methods.scaling import row_scales
+from pennylane_vqec.solver.methods.scaling import Scaling
 from pennylane_vqec.solver.options import Options
 from pennylane_vqec.solver.runtime.progress import Progress
 from pennylane_vqec.solver.runtime.scheduler import Scheduler
@@ -33,7 +33,7 @@ def paper_settings(problem, seed, budget):
 def penalty_vqe(problem, seed, budget, weight):
     """Adam on the scaled objective plus ``weight`` times the scaled violations, near uniform."""
     observables = Observables(problem, hinge=True)
-    weights = np.r_[1, np.full(problem.n_constraints, weight)] / row_scales(observables)
+    weights = np.r_[1, np.full(problem.n_constraints, weight)] / Scaling.of(observables).scales
     found = []
 
     def penalised(bits):

@@ -160,7 +160,7 @@ def _best_assignment(problem: Problem, deadline: float) -> ExactSolution:
         bitstring="".join(map(str, bits)),
         distribution=_distribution(problem, bits_to_index(bits), 1.0) if is_simplex else None,
         _outline=outline(problem),
-        _rounding=problem.observables.tolerances[0],
+        _rounding=problem.observables.resolution(objective),
     )
 
 

@@ -36,17 +36,20 @@ def linearise(problem: Problem) -> LinearModel:
     """The problem with one more column for each product of bits. ValueError past the limits."""
     objective = _polynomial(problem.objective, problem, "the objective")
     rows: list[tuple[WirePolynomial, float, float]] = []
-    tolerances = iter(problem.observables.tolerances[1:])
+    roundings = iter(problem.observables.roundings[1:])
     for name, constraint in problem.constraints.items():
-        for condition, tolerance in zip(constraint.conditions, tolerances, strict=False):
+        for condition, rounding in zip(constraint.conditions, roundings, strict=False):
             terms = _polynomial(condition.body, problem, f"constraint {name!r}")
             constant = terms.pop((), 0.0)
             unit = _unit(terms, largest=2.0**20)
-            lower, upper = condition.lower - tolerance, condition.upper + tolerance
-            scaled = {key: value / unit for key, value in terms.items()}
-            rows.append((scaled, (lower - constant) / unit, (upper - constant) / unit))
+            # HiGHS's own tolerance covers the rounding of sums.
+            lower = float(condition.lower - constant) - rounding.slack
+            upper = float(condition.upper - constant) + rounding.slack
+            rows.append(
+                ({k: value / unit for k, value in terms.items()}, lower / unit, upper / unit)
+            )
     sign = problem.observables.sign
-    offset = sign * objective.pop((), 0.0)
+    offset = sign * float(objective.pop((), 0.0))
     polynomials = [objective, *(terms for terms, _, _ in rows)]
     products = dict.fromkeys(key for terms in polynomials for key in terms if len(key) > 1)
     if len(products) > MAX_PRODUCTS:
@@ -120,8 +123,12 @@ def branch_and_bound(problem: Problem, model: LinearModel, deadline: float) -> S
         if cost < best_cost and problem.is_feasible(bits):
             best, best_cost = bits, cost
         bound = model.offset + model.unit * found.mip_dual_bound
-        rounding = observables.tolerances[0] + model.unit * (1e-3 + 1e-12 * abs(found.fun))
+        rounding = observables.resolution(cost) + model.unit * (1e-3 + 1e-12 * abs(found.fun))
         if best_cost <= bound + rounding:
+            if problem.objective.degree > 1 and rounding > max(0.5, 1e-4 * abs(best_cost)):
+                raise ValueError(
+                    f"the objective's terms cancel, and it cannot tell values within {rounding:.2g}"
+                )
             return Search(best, best_cost, is_complete=True)
         if found.status == _TIME_LIMIT:
             return Search(best, bound, is_complete=False)

@@ -8,7 +8,7 @@ from collections.abc import Hashable
 
 from ..model import Constraint, Expression, Problem
 from ..model.atoms import MAX_INTEGER, Variable
-from ..model.expression import Monomial, monomial
+from ..model.terms import Monomial, monomial
 from .draft import Column, Draft, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds

@@ -14,6 +14,7 @@ from pennylane.numpy import tensor
 from .atoms import MAX_VARIABLES, Variable, make_variables
 from .constraint import Constraint, refuse_truth_value
 from .expression import Expression, as_expression
+from .shapes import Shape, as_objects, as_sizes, warn_of_spreading
 
 _COMPARISONS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
     np.less_equal: operator.le,
@@ -23,6 +24,8 @@ _COMPARISONS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
     np.greater: operator.gt,
     np.not_equal: operator.ne,
 }
+_ELEMENTWISE = {*_COMPARISONS, np.add, np.subtract, np.multiply, np.divide}
+_PRODUCTS = np.dot, np.inner, np.tensordot, np.einsum
 
 
 class ConstraintArray(np.ndarray):
@@ -51,7 +54,9 @@ class ExpressionArray(tensor):
     __repr__ = np.ndarray.__repr__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **kwargs: Any) -> Any:
-        arrays = [np.asarray(entry, dtype=object) for entry in inputs]
+        arrays = list(map(as_objects, inputs))
+        if method == "__call__" and ufunc in _ELEMENTWISE:
+            warn_of_spreading(arrays[0], arrays[1], ufunc in _COMPARISONS)
         if ufunc in _COMPARISONS and method == "__call__":
             compare = _COMPARISONS[ufunc]
             return map_entries(lambda left, right: compare(as_expression(left), right), *arrays)
@@ -65,6 +70,8 @@ class ExpressionArray(tensor):
         )
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if func in _PRODUCTS:
+            args = tuple(as_objects(a) if getattr(a, "ndim", 0) else a for a in args)
         # Without this, np.concatenate and its kin would return plain arrays.
         result = super().__array_function__(func, types, args, kwargs)
         if isinstance(result, np.ndarray) and result.dtype == object:
@@ -79,7 +86,7 @@ class ExpressionArray(tensor):
 
 def map_entries(function: Callable[..., Any], *arrays: Any) -> Any:
     """Apply ``function`` across broadcast arrays; gives an array of expressions or constraints."""
-    plain = [np.asarray(array, dtype=object) for array in arrays]
+    plain = list(map(as_objects, arrays))
     result = np.frompyfunc(function, len(plain), 1)(*plain)
     if not isinstance(result, np.ndarray):
         return result
@@ -95,17 +102,13 @@ def named_variables(
     return cast(ExpressionArray, np.array(entries, dtype=object).view(ExpressionArray))
 
 
-def integers(
-    name: str, shape: int | tuple[int, ...], lower: float, upper: float
-) -> ExpressionArray:
+def integers(name: str, shape: Shape, lower: float, upper: float) -> ExpressionArray:
     """An array of integer variables, each from ``lower`` to ``upper`` inclusive.
 
     >>> vqec.integers("k", (2, 2), 0, 3)[1].sum()
     k[1,0] + k[1,1]
     """
-    sizes = tuple(np.atleast_1d(shape).tolist())
-    if not all(isinstance(size, int) and size >= 0 for size in sizes):
-        raise ValueError(f"The shape of {name!r} must be whole numbers, got {shape!r}.")
+    sizes = as_sizes(shape, name)
     if math.prod(sizes) > MAX_VARIABLES:
         raise ValueError(
             f"{name!r} would hold {math.prod(sizes):,} variables; the limit is {MAX_VARIABLES:,}."
@@ -114,8 +117,10 @@ def integers(
     return named_variables(names, lower, upper).reshape(sizes).view(ExpressionArray)
 
 
-def binaries(name: str, shape: int | tuple[int, ...]) -> ExpressionArray:
+def binaries(name: str, shape: Shape) -> ExpressionArray:
     """An array of 0/1 variables named ``name[0]``, ``name[1]`` and so on.
+
+    ``shape`` is a count, a tuple of counts, or ``range(n)``.
 
     >>> np.array([2, 3]) @ vqec.binaries("x", 2)
     2 x[0] + 3 x[1]

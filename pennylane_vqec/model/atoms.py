@@ -18,13 +18,16 @@ _serials = itertools.count()
 
 
 class Atom:
-    """One factor of a monomial. Atoms compare by identity and sort by when they were made."""
+    """One factor of a monomial. Atoms compare by identity and sort by when they were made.
 
-    __slots__ = ("is_binary", "serial")
+    ``largest`` is the size of its largest value, or 1 if that is not known.
+    """
 
-    def __init__(self, is_binary: bool = False) -> None:
+    __slots__ = ("is_binary", "largest", "serial")
+
+    def __init__(self, is_binary: bool = False, largest: float = 1.0) -> None:
         self.serial = next(_serials)
-        self.is_binary = is_binary
+        self.is_binary, self.largest = is_binary, largest
 
 
 class Variable(Atom):
@@ -48,7 +51,7 @@ class Variable(Atom):
             raise ValueError(
                 f"Variable {name!r} has no integer value in [{lower}, {upper}]. Check its bounds."
             )
-        super().__init__(is_binary=self.lower >= 0 and self.upper <= 1)
+        super().__init__(self.lower >= 0 and self.upper <= 1, float(max(-self.lower, self.upper)))
         # Variables made by one call enter a problem together, so x[3] is always wire 3 of x.
         # A list, because pickle would recurse once for each member of a tuple.
         self.siblings = [self]
@@ -82,6 +85,24 @@ class Variable(Atom):
         # Brackets keep a node label such as 2 from reading as a coefficient.
         text = str(self.name)
         return text if isinstance(self.name, str) and not text[:1].isdigit() else f"[{text}]"
+
+
+class Spin(Variable):
+    """-1 or +1, stored as bit 0 or 1."""
+
+    __slots__ = ()
+
+    def __init__(self, name: Hashable) -> None:
+        super().__init__(name, -1, 1)
+
+    @property
+    def bit_weights(self) -> tuple[int, ...]:
+        return (2,)
+
+    def to_bits(self, value: int) -> list[int]:
+        if value not in (-1, 1):
+            raise ValueError(f"Variable {self.name!r} cannot be {value!r}: a spin is -1 or 1.")
+        return [int(value > 0)]
 
 
 class WireSpin(Atom):

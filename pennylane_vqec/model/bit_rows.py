@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import BitFunction, Variable
+from .atoms import MAX_INTEGER, BitFunction, Variable
 from .expansion import WirePolynomial, expand, expansion_size
-from .expression import MAX_TERMS, Expression
+from .expression import Expression
 from .register import Register
+from .terms import MAX_TERMS
+from .tolerance import SUM_ERROR, Rounding
 
 # A product of many spins or wide integers has so many terms in bits that it is quicker as it is.
 _FEW_TERMS, _MOST_GROWTH = 2000, 256
@@ -39,9 +41,9 @@ class BitRow(NamedTuple):
 
 
 def bit_row(
-    expression: Expression, register: Register, lower: float, upper: float
+    expression: Expression, register: Register, lower: float, upper: float, rounding: Rounding
 ) -> BitRow | None:
-    """None if the expression is no polynomial, or has too many terms in bits."""
+    """None if the expression is no polynomial, has too many terms in bits, or outgrows floats."""
     terms = {key: c for key, c in expression.terms.items() if c}
     atoms = {atom for key in terms for atom in key}
     if any(isinstance(atom, BitFunction) for atom in atoms):
@@ -55,7 +57,28 @@ def bit_row(
             return None
         expanded = expand(expression, register, "bit")
     constant = expanded.pop((), 0.0)
-    return BitRow(expanded, constant, lower, upper)
+    expanded = {key: float(c) for key, c in expanded.items()}
+    if not rounding.is_delicate or (lower, upper) == (-math.inf, math.inf):
+        tolerance = rounding.error + rounding.slack
+        return BitRow(expanded, float(constant), float(lower) - tolerance, float(upper) + tolerance)
+    row = BitRow(expanded, 0.0, float(lower - constant), float(upper - constant))
+    return _with_one_tolerance(row, rounding.slack, expression.precision)
+
+
+def _with_one_tolerance(row: BitRow, slack: float, precision: float) -> BitRow | None:
+    """A search needs one tolerance for all samples, so it gets one that suits the small terms.
+
+    It may then misjudge a borderline sample. Its answers are scored again, which decides.
+    """
+    sizes = list(map(abs, row.terms.values()))
+    bound = max(abs(side) for side in (row.lower, row.upper) if math.isfinite(side))
+    is_exact = sum(sizes) + bound < MAX_INTEGER and all(size.is_integer() for size in sizes)
+    error = 0.0 if is_exact else SUM_ERROR * (sum(sizes) + bound)
+    near_bound = max(SUM_ERROR, 2 * precision) * bound
+    tolerance = min(error + slack, max(near_bound, 1e-3 * min(sizes, default=0.0)))
+    if tolerance > typical_coefficient(row) / 2:
+        return None
+    return row._replace(lower=row.lower - tolerance, upper=row.upper + tolerance)
 
 
 def typical_coefficient(row: BitRow) -> float:

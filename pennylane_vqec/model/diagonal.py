@@ -13,7 +13,8 @@ from scipy import sparse
 
 from .atoms import MAX_VARIABLES, BitFunction, WireSpin
 from .expansion import walsh_coefficients
-from .expression import Expression, Monomial, check_term_count, monomial
+from .expression import Expression, precision_of
+from .terms import Monomial, check_term_count, monomial
 
 MAX_MATRIX_WIRES = 12
 
@@ -46,7 +47,7 @@ def diagonal(source: Any, n_wires: int | None = None) -> Expression:
         with qml.QueuingManager.stop_recording():
             return _from_operator(source, n_wires)
     atom = BitFunction(n_wires, source) if callable(source) else _from_table(source, n_wires)
-    return Expression({(atom,): 1.0})
+    return Expression({(atom,): 1.0}, None, precision_of(source))
 
 
 def _from_table(source: Any, n_wires: int | None) -> BitFunction:

@@ -13,12 +13,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .atoms import Atom, BitFunction, WireSpin
-from .expression import MAX_TERMS, Expression, check_term_count
+from .exact import Exact
+from .expression import Expression
 from .register import Register
 from .scorer import Scorer, tabulate
+from .terms import MAX_TERMS, check_term_count
 
 Basis = Literal["bit", "spin"]
 WirePolynomial = dict[tuple[int, ...], float]
+
+_LARGE_PRODUCT = 2**20
 
 
 @dataclass(frozen=True)
@@ -61,14 +65,18 @@ def expansion_size(expression: Expression, register: Register, basis: Basis) -> 
 
 
 def expand(expression: Expression, register: Register, basis: Basis) -> WirePolynomial:
-    """Coefficients by sorted tuple of wires, with b*b = b for bits and z*z = 1 for spins."""
+    """Coefficients by sorted tuple of wires, with b*b = b for bits and z*z = 1 for spins.
+
+    Where large variables could cancel, the sums are exact, and the constant stays so.
+    """
     check_term_count(expansion_size(expression, register, basis))
     terms = {key: coefficient for key, coefficient in expression.terms.items() if coefficient}
     factors = {atom: _factor(atom, register, basis) for key in terms for atom in key}
     combine = frozenset.union if basis == "bit" else frozenset.symmetric_difference
+    may_cancel = any(math.prod(atom.largest for atom in key) > _LARGE_PRODUCT for key in terms)
     total: WirePolynomial = {}
     for key, coefficient in terms.items():
-        product = {frozenset[int](): coefficient}
+        product = {frozenset[int](): Exact(coefficient) if may_cancel else coefficient}
         for atom in key:
             previous, product = product, {}
             for wires, value in previous.items():
@@ -78,7 +86,7 @@ def expand(expression: Expression, register: Register, basis: Basis) -> WirePoly
         for wires, value in product.items():
             ordered = tuple(sorted(wires))
             total[ordered] = total.get(ordered, 0.0) + value
-    return {key: value for key, value in total.items() if value}
+    return {key: float(value) if key else value for key, value in total.items() if value}
 
 
 def _factor(atom: Atom, register: Register, basis: Basis) -> dict[frozenset[int], float]:
@@ -131,4 +139,4 @@ def to_hamiltonian(
             qml.prod(*(qml.Z(labels[wire]) for wire in word)) if word else identity
             for word in words
         ]
-        return qml.Hamiltonian(list(words.values()), observables)
+        return qml.Hamiltonian(list(map(float, words.values())), observables)

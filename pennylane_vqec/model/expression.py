@@ -3,55 +3,37 @@
 from __future__ import annotations
 
 import math
-import operator
+import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from numbers import Number
+from numbers import Integral, Number
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .atoms import Atom, Variable
+from .atoms import Variable
 from .constraint import Condition, Constraint
+from .exact import Exact
+from .terms import Terms, divide, multiply, scale
 
 if TYPE_CHECKING:
     from .problem import Problem
     from .register import Register
 
-Monomial = tuple[Atom, ...]
-
-MAX_TERMS = 2_000_000
 MAX_DEGREE = 10_000
 
-_by_serial = operator.attrgetter("serial")
-
-
-def monomial(*atoms: Atom) -> Monomial:
-    """The canonical key of a product: sorted, with each binary variable once."""
-    factors: list[Atom] = []
-    for atom in sorted(atoms, key=_by_serial):
-        if not (atom.is_binary and factors and factors[-1] is atom):
-            factors.append(atom)
-    return tuple(factors)
-
-
-def check_term_count(count: int) -> None:
-    """Refuse an expansion before it is carried out."""
-    if count > MAX_TERMS:
-        raise ValueError(
-            f"Expanding this polynomial takes more than {MAX_TERMS:,} terms, which is the limit. "
-            "Write it as a function of the bits with vqec.diagonal(function), "
-            "which is never expanded."
-        )
+_DOUBLE = sys.float_info.epsilon
+# A few hundred integers of this size add up to more than a float can count.
+_LARGE_INTEGER = 2**45
 
 
 def as_expression(value: Any) -> Expression:
     """``value`` itself, or the constant that it stands for."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = np.asarray(value)[()]
     if isinstance(value, Expression):
         return value
     if isinstance(value, Number | np.bool_):
-        return Expression({(): _coefficient(value)})
+        return Expression({(): _coefficient(value)}, None, precision_of(value))
     if hasattr(value, "pauli_rep"):
         from .diagonal import diagonal
 
@@ -62,13 +44,24 @@ def as_expression(value: Any) -> Expression:
     )
 
 
+def precision_of(data: Any) -> float:
+    """The machine epsilon of a number's or an array's type, and never less than a double's."""
+    kind = getattr(data, "dtype", None)
+    is_narrow = isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8
+    return float(np.finfo(kind).eps) if is_narrow else _DOUBLE  # type: ignore[arg-type]
+
+
 def _coefficient(value: Any) -> float:
+    if isinstance(value, Exact):
+        return value
     number = complex(value)
     if number.imag or not math.isfinite(number.real):
         raise ValueError(
             f"Coefficients and bounds must be finite real numbers, got {value}. "
             "Look for NaN or infinite entries in the data."
         )
+    if abs(number.real) >= _LARGE_INTEGER and isinstance(value, Integral):
+        return Exact(int(value))
     return number.real
 
 
@@ -97,30 +90,34 @@ class Expression:
     x + 2 x*k + k*k
     """
 
-    __slots__ = ("_earlier", "_register", "_terms")
+    __slots__ = ("_goes_first", "_register", "_rest", "_size", "_terms", "precision")
     # NumPy then leaves `array <= expression` to us instead of coercing it to booleans.
     __array_ufunc__ = None
 
-    def __init__(self, terms: dict[Monomial, float], register: Register | None = None) -> None:
-        self._terms = terms
-        self._register = register
-        # Sums are chained and merged on first use, so adding n terms one by one costs O(n).
-        self._earlier: Expression | None = None
+    def __init__(
+        self, terms: Terms, register: Register | None = None, precision: float = _DOUBLE
+    ) -> None:
+        self._terms, self._register, self._size = terms, register, len(terms)
+        #: The machine epsilon of the narrowest type that its data came in.
+        self.precision = precision
+        # A sum holds its shorter side's terms and points to the rest, to be merged on first use.
+        # So adding n terms one by one costs O(n), on either side.
+        self._rest: Expression | None = None
+        self._goes_first = False
 
     @property
-    def terms(self) -> dict[Monomial, float]:
+    def terms(self) -> Terms:
         """Coefficients by monomial. Zero terms stay, so that no variable drops out of a model."""
-        if self._earlier is not None:
-            parts = []
-            link: Expression | None = self
-            while link is not None:
-                parts.append(link._terms)
-                link = link._earlier
-            merged = dict(parts.pop())
-            for part in reversed(parts):
-                for key, coefficient in part.items():
+        if self._rest is not None:
+            links = [self]
+            while links[-1]._rest is not None:
+                links.append(links[-1]._rest)
+            merged = {key: 0.0 for link in links if link._goes_first for key in link._terms}
+            for link in reversed(links):
+                for key, coefficient in link._terms.items():
                     merged[key] = merged.get(key, 0.0) + coefficient
-            self._terms, self._earlier = merged, None
+            self._terms, self._rest, self._goes_first = merged, None, False
+            self._size = len(merged)
         return self._terms
 
     @property
@@ -140,16 +137,26 @@ class Expression:
         >>> (3 * x[0] - x[1]).evaluate({"x[0]": 1, "x[1]": 1})
         2.0
         """
-        total = 0.0
+        terms = self._terms_at(assignment, float)
+        total = sum(terms)
+        if abs(total) * 2**10 < sum(map(abs, terms)) < math.inf:
+            total = sum(self._terms_at(assignment, Exact))
+        return float(total)
+
+    def _terms_at(
+        self, assignment: Mapping[Hashable, float], number: Callable[[float], float]
+    ) -> list[float]:
+        values = []
         for key, coefficient in self.terms.items():
+            value = number(coefficient)
             for atom in key:
                 if not isinstance(atom, Variable):
                     raise ValueError(
                         f"{atom!r} reads wires, not named variables. Use problem.evaluate()."
                     )
-                coefficient *= assignment[atom.name]
-            total += coefficient
-        return total
+                value *= float(assignment[atom.name])
+            values.append(value)
+        return values
 
     def hamiltonian(
         self, problem: Problem | None = None, wires: Sequence[Hashable] | None = None
@@ -177,46 +184,45 @@ class Expression:
         >>> vqec.integer("k", 0, 9).between(2, 5)
         2 <= k <= 5
         """
+        body = self
+        if (precision := max(map(precision_of, (lower, upper)))) > self.precision:
+            body = Expression(self.terms, self._register, precision)
         lower = lower if lower == -math.inf else _coefficient(lower)
         upper = upper if upper == math.inf else _coefficient(upper)
         if lower > upper:
             raise ValueError(f"The lower bound {lower} is above the upper bound {upper}.")
-        return Constraint((Condition(self, lower, upper),))
+        return Constraint((Condition(body, lower, upper),))
+
+    def _joined(self, other: Expression, terms: Terms) -> Expression:
+        precision = max(self.precision, other.precision)
+        return Expression(terms, self._register or other._register, precision)
 
     def _add(self, other: Expression) -> Expression:
-        total = Expression(other.terms, self._register or other._register)
-        total._earlier = self
+        goes_first = self._size < other._size
+        shorter, longer = (self, other) if goes_first else (other, self)
+        total = self._joined(other, shorter.terms)
+        total._rest, total._goes_first = longer, goes_first
+        total._size += longer._size
         return total
-
-    def _scaled(self, factor: float) -> Expression:
-        return Expression({key: factor * c for key, c in self.terms.items()}, self._register)
 
     def _multiply(self, other: Expression) -> Expression:
         for left, right in ((self, other), (other, self)):
             if len(right.terms) == 1 and () in right.terms:
-                return left._scaled(right.constant)
-        nonzero = [[(key, c) for key, c in side.terms.items() if c] for side in (self, other)]
-        check_term_count(len(nonzero[0]) * len(nonzero[1]))
-        product: dict[Monomial, float] = {}
-        for left_key, left_coefficient in nonzero[0]:
-            for right_key, right_coefficient in nonzero[1]:
-                key = monomial(*left_key, *right_key)
-                product[key] = product.get(key, 0.0) + left_coefficient * right_coefficient
-        for side in (self, other):
-            for key, coefficient in side.terms.items():
-                if not coefficient or not product:
-                    product.update({(atom,): product.get((atom,), 0.0) for atom in key})
-        return Expression(product, self._register or other._register)
+                return left._joined(right, scale(left.terms, right.constant))
+        return self._joined(other, multiply(self.terms, other.terms))
 
     def _divide(self, other: Expression) -> Expression:
         if other.degree:
             raise TypeError("Cannot divide by a variable. Multiply both sides by it instead.")
         if not other.constant:
             raise ZeroDivisionError("An expression was divided by zero.")
-        return Expression({k: c / other.constant for k, c in self.terms.items()}, self._register)
+        return self._joined(other, divide(self.terms, other.constant))
 
     def _compare(self, other: Expression, at_least: bool, at_most: bool) -> Constraint:
-        body, bound = (self - other, 0.0) if any(other.terms) else (self, other.constant)
+        if any(other.terms):
+            body, bound = self - other, 0.0
+        else:
+            body, bound = self._joined(other, self.terms), other.constant
         return body.between(bound if at_least else -math.inf, bound if at_most else math.inf)
 
     __add__ = __radd__ = _broadcasting(_add)
@@ -244,7 +250,7 @@ class Expression:
         )
 
     def __neg__(self) -> Expression:
-        return self._scaled(-1.0)
+        return self._joined(self, {key: -c for key, c in self.terms.items()})
 
     def __pos__(self) -> Expression:
         return self
@@ -263,7 +269,7 @@ class Expression:
         return half * half * self if exponent % 2 else half * half
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.terms, self._register)
+        return Expression, (self.terms, self._register, self.precision)
 
     def __repr__(self) -> str:
         shown = [(key, c) for key, c in self.terms.items() if c]

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .atoms import BitFunction
 from .bit_rows import BitRow, bit_row
+from .close_calls import MOST_RELATIVE_ERROR, CloseCalls, DelicateRow
 from .expansion import WireTerms, wire_terms
+from .expression import Expression
 from .scorer import Scorer, tabulate
-from .tolerance import probe_bits, rounding_tolerance
+from .tolerance import probe_bits, rounding
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -67,17 +71,26 @@ class Observables:
                 for sign, bound in sides
                 if math.isfinite(bound)
             ]
+        self._sides = limits
+        #: For each of ``bodies``, what is uncertain about it.
+        self.roundings = [
+            rounding(body, *sides, self.n_wires)
+            for body, sides in zip(self._expressions, limits, strict=True)
+        ]
+        delicate = [
+            DelicateRow(k, self._expressions[k], *limits[k], each)
+            for k, each in enumerate(self.roundings)
+            if each.is_delicate
+        ]
+        self._close_calls = CloseCalls(delicate, problem.register) if delicate else None
         #: The objective and every condition's left side, in the user's own units.
-        self.bodies = Scorer(self._expressions, problem.register)
+        self.bodies = Scorer(self._expressions, problem.register, self._close_calls)
+        #: By how much each of ``bodies`` may pass a bound. A delicate one is corrected instead.
         self.tolerances = np.array(
-            [
-                rounding_tolerance(body, max(map(_finite_size, sides)), self.n_wires)
-                for body, sides in zip(self._expressions, limits, strict=True)
-            ]
+            [0.0 if r.is_delicate else r.error + r.slack for r in self.roundings]
         )
         self.equalities = [m for m, row in enumerate(self.rows) if row.is_equality]
         self.is_hard = np.array([row.kind == "hard" for row in self.rows], dtype=bool)
-        self._limits = np.array(limits)
         self._plan(hinge)
 
     def with_hinge(self) -> Observables:
@@ -87,7 +100,7 @@ class Observables:
         return hinged
 
     def _plan(self, hinge: bool) -> None:
-        rows, limits, self.hinge = self.rows, self._limits, hinge
+        rows, limits, self.hinge = self.rows, np.array(self._sides), hinge
         self.guided = [m for m, row in enumerate(rows) if hinge and row.kind == "chance"]
         self.n_rows = 1 + len(rows) + len(self.guided)
         self._lower = (limits[:, 0] - self.tolerances)[:, None]
@@ -114,6 +127,11 @@ class Observables:
         return probe_bits(self.n_wires, int(np.clip(2**24 // len(self.tolerances), 64, 2048)))
 
     @cached_property
+    def probed(self) -> NDArray:
+        """``bodies`` on :meth:`probe`."""
+        return self.bodies(self.probe())
+
+    @cached_property
     def spreads(self) -> NDArray:
         """The standard deviation of each of ``bodies`` over uniform bit strings; 1 if constant."""
         spreads = self.bodies(self.probe()).std(axis=1)
@@ -122,6 +140,18 @@ class Observables:
     def score(self, bits: NDArray) -> NDArray:
         """Shape (1 + M, samples), for bits of shape (samples, n)."""
         return self.bodies(bits, self.scores_of)
+
+    def objective_of(self, bits: NDArray) -> float:
+        """The objective of one bit string, in the user's sense, with no digit lost."""
+        values = self.bodies(bits[None])
+        if self._close_calls is not None and self.roundings[0].is_delicate:
+            self._close_calls(values, bits[None], every=True)
+        return float(values[0, 0])
+
+    def resolution(self, cost: float) -> float:
+        """Costs that are this close to ``cost`` may differ from it by rounding alone."""
+        error, _, is_delicate = self.roundings[0]
+        return min(error, MOST_RELATIVE_ERROR * abs(cost)) if is_delicate else error
 
     def distances(self, values: NDArray) -> NDArray:
         """For the output of ``bodies``, how far each is from its bounds."""
@@ -180,24 +210,41 @@ class Observables:
         """The rows as sparse polynomials in the wires, or None if some row is not one."""
         if any(row.kind != "average" for row in self.rows):
             return None
-        rows = [row.sign * (self._expressions[row.bodies[0]] - row.bound) for row in self.rows]
-        return wire_terms([self.sign * self._expressions[0], *rows], self._register)
+        return self.terms_of(range(1 + len(self.rows)))
+
+    def terms_of(self, positions: Iterable[int]) -> WireTerms | None:
+        """Like ``terms``, for these of [F_0..F_M]: the objective and average rows only."""
+
+        def polynomial(row: Row) -> Expression:
+            return row.sign * (self._expressions[row.bodies[0]] - row.bound)
+
+        cost = self.sign * self._expressions[0]
+        chosen = [polynomial(self.rows[m - 1]) if m else cost for m in positions]
+        return wire_terms(chosen, self._register)
 
     def bit_rows(self) -> list[BitRow] | None:
         """The cost and each of the other ``bodies`` in bits, or None if one has no such form."""
-        expressions = [self.sign * self._expressions[0], *self._expressions[1:]]
-        bounds = self._lower[:, 0].tolist(), self._upper[:, 0].tolist()
         rows = []
-        for expression, lower, upper in zip(expressions, *bounds, strict=True):
-            if (row := bit_row(expression, self._register, lower, upper)) is None:
+        for body in range(len(self._expressions)):
+            if (row := self.bit_row(body)) is None:
                 return None
             rows.append(row)
         return rows
 
+    def bit_row(self, body: int, with_bounds: bool = True) -> BitRow | None:
+        """One of :meth:`bit_rows`. Without its bounds it keeps its own constant."""
+        expression = self._expressions[body] if body else self.sign * self._expressions[0]
+        sides = self._sides[body if with_bounds else 0]
+        return bit_row(expression, self._register, *sides, self.roundings[body])
+
+    def some_values(self, body: int) -> NDArray:
+        """One of ``bodies`` on uniform bit strings or, if it is a table, on all."""
+        expression = self._expressions[body]
+        match [(key, c) for key, c in expression.terms.items() if key and c]:
+            case [((BitFunction(table=np.ndarray() as table),), factor)]:
+                return float(factor) * table + float(expression.constant)
+        return self.probed[body]
+
     def __getstate__(self) -> dict[str, object]:
         # A worker rebuilds the table faster than it would receive it; a copy needs its own.
-        return {key: value for key, value in vars(self).items() if key != "table"}
-
-
-def _finite_size(bound: float) -> float:
-    return abs(bound) if math.isfinite(bound) else 0.0
+        return {key: value for key, value in vars(self).items() if key not in ("table", "probed")}

@@ -80,7 +80,7 @@ class Problem:
         }
 
     def _bind(self, expression: Expression) -> Expression:
-        return Expression(expression.terms, self.register)
+        return Expression(expression.terms, self.register, expression.precision)
 
     @property
     def constraints(self) -> Mapping[str, Constraint]:
@@ -141,7 +141,7 @@ class Problem:
 
     def evaluate(self, sample: Sample) -> float:
         """The objective at an assignment or a bit string."""
-        return float(self.observables.bodies(self.encode(sample)[None])[0, 0])
+        return self.observables.objective_of(self.encode(sample))
 
     def is_feasible(self, sample: Sample) -> bool:
         """Whether an assignment or a bit string meets every hard constraint."""

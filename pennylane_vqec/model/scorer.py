@@ -35,12 +35,19 @@ class Scorer:
     """Maps bits of shape (samples, n) to values of shape (expressions, samples).
 
     Integers are decoded first and multiplied afterwards, so nothing is expanded into bits.
+    ``correct(values, bits)`` may then change values in place.
     """
 
-    def __init__(self, expressions: Sequence[Expression], register: Register) -> None:
+    def __init__(
+        self,
+        expressions: Sequence[Expression],
+        register: Register,
+        correct: Callable[[NDArray, NDArray], None] | None = None,
+    ) -> None:
+        self._correct = correct
         terms = [{k: c for k, c in e.terms.items() if c and k} for e in expressions]
         self._n_wires = register.n_wires
-        self._constants = np.array([e.constant for e in expressions])[:, None]
+        self._constants = np.array([e.constant for e in expressions], dtype=float)[:, None]
         column = self._plan_atoms({atom for row in terms for key in row for atom in key}, register)
         n_columns = register.n_wires + len(self._offsets) + len(self._functions)
 
@@ -106,6 +113,8 @@ class Scorer:
         for start in range(0, len(bits) or 1, self._slice):
             part = slice(start, start + self._slice)
             values = self._evaluate(bits[part], called[:, part])
+            if self._correct is not None:
+                self._correct(values, bits[part])
             values = values if then is None else then(values)
             if len(bits) <= self._slice:
                 return values

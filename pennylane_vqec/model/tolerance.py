@@ -1,15 +1,40 @@
-"""How far a computed value may miss a bound through rounding alone."""
+"""How far a computed value may miss a bound: by rounding, and by the data's own precision."""
 
 from __future__ import annotations
 
 import math
 import sys
+from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import Atom, BitFunction, Variable
+from .atoms import MAX_INTEGER, Atom, BitFunction
+from .exact import Exact, exact_value
 from .expression import Expression
+
+EPSILON = sys.float_info.epsilon
+#: A sum of floats is taken to be right to within this share of its terms' sizes.
+SUM_ERROR = 8 * EPSILON
+# One tolerance serves all samples of a row while it is under this share of the row's least step.
+_NEGLIGIBLE = 1e-6
+# A bound is often itself a sum of the row's data, with that sum's rounding.
+_BOUND_ROUNDINGS = 4
+
+
+class Rounding(NamedTuple):
+    """What is uncertain about one row.
+
+    Attributes:
+        error: the most by which floats miscompute its value.
+        slack: the most by which imprecise data can put a sample past a bound.
+        is_delicate: whether those could hide a real miss, so that close calls need exact sums.
+    """
+
+    error: float
+    slack: float
+    is_delicate: bool
 
 
 def probe_bits(n_wires: int, count: int = 256) -> NDArray:
@@ -17,36 +42,102 @@ def probe_bits(n_wires: int, count: int = 256) -> NDArray:
     return np.random.default_rng(0).integers(0, 2, (count, n_wires), dtype=np.uint8)
 
 
-def rounding_tolerance(expression: Expression, bound: float, n_wires: int) -> float:
-    """A tolerance that scales with the row, so that 0.1 + 0.2 <= 0.3 holds in any units.
-
-    It forgives coefficients that were printed to 12 digits, yet stays far below the smallest
-    coefficient, so that a big-M row is not loosened. Whole-number rows are compared exactly.
-    """
-    terms = {key: abs(c) for key, c in expression.terms.items() if c and key}
+def rounding(expression: Expression, lower: float, upper: float, n_wires: int) -> Rounding:
+    """Of ``lower <= expression <= upper``. Whole numbers whose sums fit a float have none."""
+    terms = {key: c for key, c in expression.terms.items() if c}
     atoms = {atom for key in terms for atom in key}
-    largest = {atom: _largest_value(atom, n_wires) for atom in atoms}
-    varying = sum(c * math.prod(largest[atom] for atom in key) for key, c in terms.items())
-    magnitude = varying + abs(expression.constant) + abs(bound)
+    functions: dict[Atom, float] = {
+        a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)
+    }
+    sizes = [math.prod(functions.get(a, a.largest) for a in key) for key in terms]
+    bounds = [bound for bound in (lower, upper) if math.isfinite(bound)]
+    magnitude = sum(abs(c) * size for c, size in zip(terms.values(), sizes, strict=True))
+    magnitude += max(map(abs, bounds), default=0.0)
     if not math.isfinite(magnitude):
         raise ValueError(
             f"The expression {expression!r} has NaN or infinite values. Check its coefficients, "
             "and rescale them if they overflow."
         )
-    floor = 8 * sys.float_info.epsilon * magnitude
-    if any(isinstance(atom, BitFunction) for atom in atoms):
-        return floor
-    numbers = (*terms.values(), expression.constant, bound)
-    if magnitude < 2**53 and all(float(number).is_integer() for number in numbers):
+    precision, numbers = expression.precision, (*terms.values(), *bounds)
+    is_whole = not functions and all(map(_is_whole, numbers))
+    if is_whole and magnitude < MAX_INTEGER and precision * max(map(abs, (0, *numbers))) < 1:
+        return Rounding(0.0, 0.0, False)
+    slack = 0.0
+    if bounds:
+        doubts = term_doubts(expression, n_wires)
+        slack = sum(d * math.prod(a.largest for a in key) for key, d in doubts.items())
+        slack += max(bound_doubt(bound, precision) for bound in bounds)
+        slack = min(slack, _most_slack(expression))
+    steps = (
+        abs(c) * math.prod(functions.get(a, 1) for a in key) for key, c in terms.items() if key
+    )
+    error = SUM_ERROR * magnitude
+    return Rounding(error, slack, error + slack > _NEGLIGIBLE * min(1.0, *filter(None, steps), 1.0))
+
+
+def term_doubts(expression: Expression, n_wires: int) -> dict[tuple[Atom, ...], float]:
+    """By how much each term may be off, for each unit of its variables' product."""
+    doubts = {}
+    for key, coefficient in expression.terms.items():
+        doubts[key] = doubt(coefficient, expression.precision)
+        if functions := [atom for atom in key if isinstance(atom, BitFunction)]:
+            # A function rounds in its own way, which its values do not show.
+            size = math.prod(_typical_value(function, n_wires) for function in functions)
+            doubts[key] = max(SUM_ERROR, expression.precision / 2) * abs(coefficient) * size
+    return doubts
+
+
+def bound_doubt(bound: float, precision: float) -> float:
+    """By how much a finite bound may be off."""
+    own = doubt(bound, precision)
+    return own and max(own, _BOUND_ROUNDINGS * _relative_doubt(precision) * abs(bound))
+
+
+def doubt(number: float, precision: float) -> float:
+    """By how much a number may differ from what the user meant: 0 for 3 or 0.25, but not for 0.1.
+
+    ``precision`` is the machine epsilon of the type that it came in.
+    """
+    size = abs(number)
+    if _is_whole(number) and (size * precision < 2 or isinstance(number, Exact)):
         return 0.0
-    return max(floor, min(1e-11 * varying, 1e-6 * min(terms.values(), default=0.0)))
+    printed = Decimal(repr(size)).normalize()
+    n_digits = len(printed.as_tuple().digits)
+    if 10**n_digits * precision < 1 and printed == size:
+        return 0.0
+    doubts = [_relative_doubt(precision) * size]
+    # Solvers print twelve digits or more, as in 0.333333333333. A price in cents is not that.
+    half_last_digit = 0.5 * 10.0 ** (printed.adjusted() + 1 - max(12, n_digits))
+    if n_digits >= 10 and half_last_digit < _NEGLIGIBLE:
+        doubts.append(half_last_digit)
+    # A short decimal in single precision is still known by its bits after it has been widened.
+    if n_digits >= 10 and size < 1e38 and float(np.float32(size)) == size:
+        short = float(f"{size:.6g}")
+        doubts.append(abs(short - size) * (float(np.float32(short)) == size) + doubts[0])
+    return max(doubts)
 
 
-def _largest_value(atom: Atom, n_wires: int) -> float:
-    if isinstance(atom, Variable):
-        return float(max(abs(atom.lower), abs(atom.upper)))
-    if isinstance(atom, BitFunction):
-        # The median, since one huge entry that forbids a bit string must not loosen the rest.
-        values = np.abs(atom(probe_bits(n_wires)))
-        return 4 * float(np.median(values[values > 0])) if values.any() else 0.0
-    return 1.0
+def _relative_doubt(precision: float) -> float:
+    # Doubles have mostly been through a few operations, and narrower types through one.
+    return max(2 * EPSILON, precision / 2)
+
+
+def _most_slack(expression: Expression) -> float:
+    """Terms that cancel have errors that cancel too, so their sizes overstate the doubt."""
+    terms = [(key, c) for key, c in expression.terms.items() if key and c]
+    if exact := [abs(c) for _, c in terms if isinstance(c, Exact)]:
+        return _NEGLIGIBLE * min(1.0, *exact)
+    wide = (abs(c) for key, c in terms if any(atom.largest > 1 for atom in key))
+    return 1e-3 * min(wide, default=math.inf)
+
+
+def _is_whole(number: float) -> bool:
+    if isinstance(number, Exact):
+        return exact_value(number).denominator == 1
+    return float(number).is_integer()
+
+
+def _typical_value(function: BitFunction, n_wires: int) -> float:
+    """From its smaller values, since huge ones that forbid bit strings must not loosen the rest."""
+    sizes = np.unique(np.abs(function(probe_bits(n_wires))))
+    return 8 * float(np.quantile(sizes[sizes > 0], 0.1, method="lower")) if sizes.any() else 0.0

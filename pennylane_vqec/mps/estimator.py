@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits import TwoLocalAnsatz
 from ..circuits.estimator import Linearization, Outcomes
 from ..circuits.two_local import check_layout
+from ..model.expansion import WireTerms
 from ..model.observables import Observables
 from ..model.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 from .chain import ChainState
@@ -198,6 +200,16 @@ def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
         f"limit of {MAX_TABLE_WIRES} wires and {MAX_TABLE_ENTRIES:,} entries. Only polynomials "
         "with constraints on average run exactly without one. Use shots."
     )
+
+
+def exact_means(terms: WireTerms, ansatz: TwoLocalAnsatz, params: NDArray) -> NDArray:
+    """The expectations of polynomials, at any width. Raises ``LimitError`` past the limits."""
+    depth, n_wires = params.shape
+    layout = two_local_layout(n_wires, depth, ansatz.entanglement, ansatz.repeats)
+    check_chain(layout)
+    state = ChainState(layout, merged_angles(params, ansatz.repeats))
+    means, _ = Sweep(layout, terms.monomials, FACTORS[terms.basis])(state)
+    return terms.coefficients @ means
 
 
 def supports(

@@ -14,7 +14,7 @@ from scipy import sparse
 from ..model import Expression, binaries
 from ..model.arrays import named_variables
 from ..model.atoms import Atom
-from ..model.expression import MAX_TERMS, Monomial, monomial
+from ..model.terms import MAX_TERMS, Monomial, monomial
 
 MAX_CONSTRAINTS = 500_000
 

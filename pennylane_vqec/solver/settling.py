@@ -23,7 +23,7 @@ from .methods.distribution_search import DISTRIBUTION_SCHEDULE, DistributionSear
 from .methods.interface import Method
 from .methods.paper import PaperMethod
 from .methods.sample_search import SampleSearch, sample_schedule
-from .methods.scaling import row_scales
+from .methods.scaling import Scaling
 from .methods.tail_descent import TailDescent
 from .options import Options, check
 from .results.result import Result
@@ -137,14 +137,14 @@ def _annealable(
 def _stepwise_method(
     options: Options, observables: Observables, angles: Angles, by_score: bool
 ) -> Method:
-    scales, cvar, tol = row_scales(observables), options.cvar, float(options.tol)
+    scaling, cvar, tol = Scaling.of(observables), options.cvar, float(options.tol)
     if options.optimizer is not None:
         is_equality = [row.is_equality for row in observables.rows]
         duals = options.optimizer.initial_state([], is_equality).duals
         cvar = None if cvar == 1 else cvar
         name = type(options.optimizer).__name__
         return PaperMethod(
-            name, options.optimizer.rule, duals, observables, scales, angles, tol, cvar
+            name, options.optimizer.rule, duals, observables, scaling, angles, tol, cvar
         )
     wants_distribution = not observables.is_hard.all()
     schedule = (
@@ -161,7 +161,7 @@ def _stepwise_method(
     goes_on = goes_on and len(earlier.duals) == len(observables.rows)
     first_duals = earlier.duals if goes_on else None
     search = DistributionSearch if wants_distribution else SampleSearch
-    return search(schedule, observables, scales, angles, tol, first_duals, cvar not in (None, 1))
+    return search(schedule, observables, scaling, angles, tol, first_duals, cvar not in (None, 1))
 
 
 def _entropy(seed: Any) -> int:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ...circuits.estimator import Outcomes
 from ..status import Status
 from .device_oracle import DeviceOracle
-from .scaling import excess_violation
 from .start import Start
 from .tail_descent import TailDescent, TailSchedule, running_mean
 from .tail_oracle import means
@@ -43,6 +42,10 @@ class DistributionSearch(TailDescent):
         lag: by how many scales a circuit may cost more than a sample that meets every constraint.
         memory, memory_steps: the running means look back over about this many shots or steps,
             whichever is more.
+        finest: an exact round's last steps are smaller by this factor.
+        pinned_from, decided: after this part of a round, a heavy wire is pinned if its other
+            value has a smaller chance than this.
+        open_angle: while the tail is narrow, a heavy wire stays this far from being decided.
     """
 
     near_miss: float = 0.03
@@ -50,6 +53,10 @@ class DistributionSearch(TailDescent):
     lag: float = 0.03
     memory: int = 2000
     memory_steps: int = 10
+    finest: float = 1e-4
+    pinned_from: float = 0.75
+    decided: float = 0.003
+    open_angle: float = 0.4
     name = "distribution search"
 
     @property
@@ -62,10 +69,40 @@ class DistributionSearch(TailDescent):
         taken = start.state.count + 1 - now.offset
         length = self.schedule.fitted(now, taken, steps_left)
         state, outcomes = self._descend(device, start, taken / (length + 1))
+        state = state._replace(params=self._pinned(state.params, taken / length))
+        if len(self.scaling.heavy_wires) and taken - 2 <= self.pinned_from * length:
+            # One outlier from before the pinning would stay in the running means for long.
+            start = start._replace(averages=None)
         start, is_met = self._judge(start._replace(state=state, samples=device.samples), outcomes)
         if taken >= length:
             start = self._after_round(start._replace(kept=start.candidate), is_met, device.rng)
         return start, outcomes.values[: len(self._row_scales)]
+
+    def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
+        """An exact mean can use far finer angles than a linear decay ends on."""
+        size = schedule.stepsize_at(progress)
+        if not is_exact:
+            return size
+        return size * self.finest ** max(0.0, 1 - (1 - progress) / (schedule.decay / 2))
+
+    def _pinned(self, params: NDArray, progress: float) -> NDArray:
+        """Heavy wires stay out of the entanglement, so that one angle can decide each for good.
+
+        No number of shots can show that a chance is as small as such a wire may need.
+        """
+        heavy = self.scaling.heavy_wires
+        if not (len(heavy) and self.angles.holds_bits):
+            return params
+        angles = params.reshape(self.angles.shape).copy()
+        angles[:-1, heavy] = 0.0
+        poles = np.pi * np.round(angles[-1, heavy] / np.pi)
+        away = angles[-1, heavy] - poles
+        if progress < self.schedule.release / 2:
+            away = np.copysign(np.maximum(np.abs(away), self.open_angle), away)
+        elif progress > self.pinned_from:
+            away[np.sin(away / 2) ** 2 < self.decided] = 0.0
+        angles[-1, heavy] = poles + away
+        return angles.ravel()
 
     def _judge(self, start: Start, outcomes: Outcomes) -> tuple[Start, bool]:
         """Rank the circuit by its worst violation, then by its mean cost."""
@@ -75,13 +112,17 @@ class DistributionSearch(TailDescent):
         if start.averages is not None:
             averages = running_mean(start.averages, averages, outcomes, memory)
         doubted = averages[1:].copy()
+        rows = np.setdiff1d(np.flatnonzero(~observables.is_hard), observables.equalities)
         if is_sampled:
             # The best of several starts is apt to be one that looks feasible by luck.
-            rows = np.setdiff1d(np.flatnonzero(~observables.is_hard), observables.equalities)
             doubted[rows] += outcomes.scores[1 + rows].std(axis=1) / np.sqrt(memory)
-        excess = excess_violation(doubted, observables, self.scales, is_sampled)
-        grade = max(excess, self.tie) if excess else 0.0
-        return start._replace(rank=(grade, float(averages[0])), averages=averages), not excess
+        excess = self.scaling.excess_violation(doubted, self.scaling.sampled_sizes(outcomes))
+        # The tolerance is for rows with no inside. Training does not settle for it at first.
+        is_inside = is_sampled or bool((doubted[rows] <= 0).all())
+        grade = max(excess, self.tie) if excess else 0.0 if is_inside else self.tie / 2
+        assert start.round is not None
+        is_met = not excess and (is_inside or start.round.number > 0)
+        return start._replace(rank=(grade, float(averages[0])), averages=averages), is_met
 
     def _after_round(self, start: Start, is_met: bool, rng: np.random.Generator) -> Start:
         """Stop, or set up the next round."""

@@ -15,7 +15,7 @@ from . import tail
 from .angles import Angles
 from .device_oracle import DeviceOracle
 from .interface import StepByStep
-from .scaling import excess_violation
+from .scaling import Scaling
 from .start import Start
 from .stopping import count_still_steps, has_stopped
 
@@ -28,7 +28,7 @@ class PaperMethod(StepByStep):
     rule: Rule
     duals: NDArray
     observables: Observables
-    scales: NDArray
+    scaling: Scaling
     angles: Angles
     tol: float
     cvar: float | None
@@ -42,12 +42,13 @@ class PaperMethod(StepByStep):
         return Start(number, State(self.angles.as_in_paper(number, rng), self.duals, 0, {}))
 
     def step(self, device: DeviceOracle, start: Start, steps_left: float) -> tuple[Start, NDArray]:
-        oracle = device if self.cvar is None else _CVaROracle(device, self.cvar, self.scales[0])
+        oracle = (
+            device if self.cvar is None else _CVaROracle(device, self.cvar, self.scaling.scales[0])
+        )
         state, values = self.rule.update(oracle, start.state)
         still = count_still_steps(start, state.params, self.tol)
-        excess = excess_violation(
-            values[1:], self.observables, self.scales, device.shots is not None
-        )
+        sizes = None if device.shots is None else self.scaling.scales[1 : len(values)]
+        excess = self.scaling.excess_violation(values[1:], sizes)
         outcome = (
             Status.CONVERGED.value if has_stopped(still, device.shots) and not excess else None
         )

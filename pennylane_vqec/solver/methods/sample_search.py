@@ -86,7 +86,7 @@ class SampleSearch(TailDescent):
 
     def _gives(self, rank: tuple[float, ...], sample: Sample) -> bool:
         """Whether the median sample of a circuit of this rank is as good as ``sample``."""
-        return rank[0] <= sample.cost + 2 * self.observables.tolerances[0]
+        return rank[0] <= sample.cost + 2 * self.observables.resolution(sample.cost)
 
     def _judge(self, start: Start, outcomes: Outcomes) -> tuple[Start, bool]:
         """Rank the circuit by its median sample's cost, then by how often one is that good."""
@@ -98,12 +98,13 @@ class SampleSearch(TailDescent):
         if median == np.inf:
             violation = float((outcomes.values / self.scales)[1:].sum())
             return start._replace(rank=(np.inf, violation), averages=None), False
-        tolerance = self.observables.tolerances[0]
+        tolerance = self.observables.resolution(median)
         averages = np.array([median, np.mean(costs <= median + tolerance)])
         if start.averages is not None and abs(start.averages[0] - median) <= tolerance:
             averages = running_mean(start.averages, averages, outcomes, self.memory)
         # Rounded, so that equally good samples tie although their sums were formed differently.
-        level = float(np.round(median / tolerance) * tolerance if tolerance else median)
+        grain = 2.0 ** np.floor(np.log2(tolerance)) if tolerance else 0.0
+        level = float(np.round(median / grain) * grain if grain else median)
         judged = start._replace(rank=(level, -float(averages[1])), averages=averages)
         return judged, averages[1] >= self.settled
 
@@ -117,7 +118,7 @@ class SampleSearch(TailDescent):
             if is_settled and self.tol > 0:
                 return start._replace(outcome=Status.CONVERGED.value)
             return self._search_from(start, self.angles.near_uniform(rng))
-        improved = best.cost + self.observables.tolerances[0] < ended.cost_before
+        improved = best.cost + self.observables.resolution(best.cost) < ended.cost_before
         may_search = (
             may_search and not ended.is_refining and ended.number + 1 < self.schedule.rounds
         )

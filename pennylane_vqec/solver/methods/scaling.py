@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ...circuits.estimator import Outcomes
 from ...model.observables import Observables
+from .outliers import find_outliers
 
-#: An average or chance constraint is met to within this share of its scale.
+#: An average or chance constraint is met to within this share of its unit.
 SOFT_TOLERANCE = 2e-4
 #: With shots no mean lands on an equality, so it is met to within this share instead.
 SAMPLED_EQUALITY_TOLERANCE = 0.03
@@ -16,10 +21,86 @@ HARD_TOLERANCE, SAMPLED_HARD_TOLERANCE = 0.001, 0.015
 
 # The largest standard deviation that a yes-or-no outcome can have.
 _INDICATOR_SCALE = 0.5
+# A chance constraint's unit is this many times the risk that it allows, if it allows any.
+_UNIT_BY_RISK = 5.0
+# Below this risk, breaking a chance constraint is as rare as an outlier.
+_RARE = 0.005
 
 
-def row_scales(observables: Observables) -> NDArray:
-    """For each row, the standard deviation of its expression over uniform bit strings."""
+@dataclass(frozen=True)
+class Scaling:
+    """The sizes of a problem's rows.
+
+    Attributes:
+        scales: for each row of the scores, its standard deviation over uniform bit strings, or
+            its size without its outliers.
+        units: for F_1..F_M, what a miss is measured in. No large coefficient adds to it.
+        margins: for F_1..F_M, how far inside an inequality an exact run aims.
+        has_outliers: for F_0..F_M, whether a few of its values dwarf those that matter.
+        heavy_wires: the wires whose coefficients cause such values.
+    """
+
+    observables: Observables
+    scales: NDArray
+    units: NDArray
+    margins: NDArray
+    has_outliers: NDArray
+    heavy_wires: NDArray
+
+    @classmethod
+    def of(cls, observables: Observables) -> Scaling:
+        rows, scales = observables.rows, _spreads(observables)
+        units, heavy_wires = scales[1 : 1 + len(rows)].copy(), set[int]()
+        has_outliers = np.zeros(1 + len(rows), dtype=bool)
+        for m, found in find_outliers(observables).items():
+            has_outliers[m] = found.is_lopsided
+            scales[m] = min(scales[m], found.scale)
+            if m:
+                units[m - 1] = min(scales[m], found.unit)
+            heavy_wires |= found.heavy_wires
+        margins = SOFT_TOLERANCE * scales[1 : 1 + len(rows)]
+        for m, row in enumerate(rows):
+            if row.kind == "chance":
+                risk = min(row.bound, 1 - row.bound)
+                units[m] = min(_UNIT_BY_RISK * risk or math.inf, _INDICATOR_SCALE)
+                margins[m] = min(margins[m], risk / 20)
+                has_outliers[1 + m] = risk < _RARE
+        return cls(
+            observables, scales, units, margins, has_outliers, np.array(sorted(heavy_wires), int)
+        )
+
+    def soft_misses(self, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
+        """For [F_1..F_M], how many scales each is past its tolerance as an average or chance row.
+
+        ``sampled_sizes`` is the mean of |F_m| over the samples, or None for exact values.
+        """
+        scales, equalities = self.scales[1 : 1 + len(values)], self.observables.equalities
+        misses = values.copy()
+        misses[equalities] = np.abs(misses[equalities])
+        if sampled_sizes is not None:
+            noisy = np.clip(2 * sampled_sizes, self.units, scales)
+            misses[equalities] -= SAMPLED_EQUALITY_TOLERANCE * noisy[equalities]
+        return (misses - SOFT_TOLERANCE * self.units) / scales
+
+    def excess_violation(self, values: NDArray, sampled_sizes: NDArray | None) -> float:
+        """How far the worst constraint is from counting as met; 0 if all are.
+
+        ``values`` is [F_1..F_M], but for a hard constraint the share of samples that break it.
+        """
+        soft = self.soft_misses(values, sampled_sizes)
+        hard = values - (HARD_TOLERANCE if sampled_sizes is None else SAMPLED_HARD_TOLERANCE)
+        return float(np.where(self.observables.is_hard, hard, soft).max(initial=0.0))
+
+    def sampled_sizes(self, outcomes: Outcomes) -> NDArray | None:
+        """What :meth:`soft_misses` needs to know of these outcomes."""
+        if outcomes.bits is None:
+            return None
+        sizes, equalities = np.zeros(len(self.units)), np.array(self.observables.equalities, int)
+        sizes[equalities] = np.abs(outcomes.scores[1 + equalities]) @ outcomes.weights
+        return sizes
+
+
+def _spreads(observables: Observables) -> NDArray:
     spread, rows = observables.spreads, observables.rows
     by_row = [spread[list(row.bodies)].sum() for row in rows]
     if observables.hinge:
@@ -33,24 +114,3 @@ def row_scales(observables: Observables) -> NDArray:
         for row, scale in zip(rows, by_row, strict=True)
     ]
     return np.array([spread[0], *scales, *(by_row[m] for m in observables.guided)])
-
-
-def excess_violation(
-    values: NDArray, observables: Observables, scales: NDArray, is_sampled: bool
-) -> float:
-    """How far the worst constraint is from counting as met; 0 if all are.
-
-    ``values`` is [F_1..F_M], but for a hard constraint the share of samples that break it.
-    """
-    soft = soft_misses(values, observables, scales, is_sampled)
-    hard = values - (SAMPLED_HARD_TOLERANCE if is_sampled else HARD_TOLERANCE)
-    return float(np.where(observables.is_hard, hard, soft).max(initial=0.0))
-
-
-def soft_misses(
-    values: NDArray, observables: Observables, scales: NDArray, is_sampled: bool
-) -> NDArray:
-    """For [F_1..F_M], how many scales each is past its tolerance as an average or chance row."""
-    misses, equalities = values / scales[1 : 1 + len(values)], observables.equalities
-    misses[equalities] = np.abs(misses[equalities]) - is_sampled * SAMPLED_EQUALITY_TOLERANCE
-    return misses - SOFT_TOLERANCE

@@ -16,6 +16,7 @@ from ...optimize.state import Cost, State
 from .angles import Angles
 from .device_oracle import DeviceOracle
 from .interface import StepByStep
+from .scaling import Scaling
 from .start import UNMEASURED, Round, Sample, Start
 from .tail import require_distribution
 from .tail_oracle import TailOracle
@@ -105,11 +106,15 @@ class TailDescent(StepByStep):
 
     schedule: TailSchedule
     observables: Observables
-    scales: NDArray
+    scaling: Scaling
     angles: Angles
     tol: float
     duals: NDArray | None = None
     needs_tail: bool = False
+
+    @property
+    def scales(self) -> NDArray:
+        return self.scaling.scales
 
     @property
     def cost(self) -> Cost:
@@ -158,13 +163,14 @@ class TailDescent(StepByStep):
         assert start.round is not None
         schedule = self.schedule.refining() if start.round.is_refining else self.schedule
         share, is_hard = schedule.share_at(progress), self.observables.is_hard
-        oracle = TailOracle(
-            device, self.observables, self.scales, start.state.duals, share, strictness
-        )
+        # A start that has missed a constraint once aims further inside it.
+        caution = 1.0 + (start.round.number > 0)
+        oracle = TailOracle(device, self.scaling, start.state.duals, share, strictness, caution)
+        reach = oracle.dual_reach
         rule = AdaptiveRule(
-            schedule.stepsize_at(progress),
-            np.where(is_hard, schedule.growth_at(progress), schedule.dual_stepsize),
-            schedule.dual_perturbation,
+            self._stepsize(schedule, progress, device.shots is None),
+            np.where(is_hard, schedule.growth_at(progress), schedule.dual_stepsize * reach),
+            schedule.dual_perturbation * reach,
             self._row_scales,
             is_hard,
             schedule.square_momentum,
@@ -173,6 +179,9 @@ class TailDescent(StepByStep):
         if self.needs_tail:
             require_distribution(oracle.center)
         return state, oracle.center
+
+    def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
+        return schedule.stepsize_at(progress)
 
     def _refine(self, start: Start, params: NDArray, duals: NDArray) -> Start:
         return self._next_round(start, params, duals, is_refining=True)

@@ -12,11 +12,17 @@ from ...circuits.estimator import Linearization, Outcomes
 from ...model.observables import Observables
 from . import tail
 from .device_oracle import DeviceOracle
-from .scaling import SOFT_TOLERANCE
+from .scaling import Scaling
 
 # A sampled run aims this many standard errors of a 40-step mean inside each inequality.
 _MARGIN_ERRORS = 2.5 / np.sqrt(40)
+# And at least this many standard deviations: two standard errors of the final evaluation.
+_LEAST_MARGIN = 0.02
 _MOST_ELITE = 512
+# With outliers, a loss counts for this many scales at most.
+_CLIPPED_SCALES = 4.0
+# A lopsided row's miss is enlarged once its outcomes are this many times smaller than its scale.
+_ENLARGED_FROM = 5.0
 
 
 @dataclass
@@ -24,19 +30,31 @@ class TailOracle:
     """The oracle of one step, on the best ``share`` of the samples by per-sample Lagrangian.
 
     A hard constraint's value is the share of those samples that break it. ``strictness``
-    scales all multipliers. ``center`` holds the unshifted circuit's outcomes afterwards.
+    scales all multipliers, and ``caution`` the margins of a sampled run.
+    ``center`` holds the unshifted circuit's outcomes afterwards.
     """
 
     device: DeviceOracle
-    observables: Observables
-    scales: NDArray
+    scaling: Scaling
     duals: NDArray
     share: float
     strictness: float
+    caution: float
     center: Outcomes = field(init=False)
 
     def __post_init__(self) -> None:
         self.is_equality = self.device.is_equality
+        self.observables, self.scales = self.scaling.observables, self.scaling.scales
+        self._clips = bool(self.scaling.has_outliers.any())
+
+    @property
+    def dual_reach(self) -> NDArray | float:
+        """A multiplier may have to outweigh the objective's outliers, so its steps grow with it."""
+        if not self.scaling.has_outliers[0]:
+            return 1.0
+        scaled = np.abs(self.duals) * self.scales[1 : 1 + len(self.duals)] / self.scales[0]
+        most = self.observables.spreads[0] / self.scales[0]
+        return np.where(self.observables.is_hard, 1.0, np.clip(scaled, 1.0, most))
 
     def values(self, params: NDArray) -> NDArray:
         return self.linearize(params)[0]
@@ -44,9 +62,10 @@ class TailOracle:
     def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
         measured = self.device.measure_shifts(params)
         self.center, batch = measured.center, measured.batch
-        values = means(self.center, self.observables)
+        center = self._tamed(self.center)
+        values = means(center, self.observables)
         if self.share == 1 or not batch.is_distribution:
-            return self._aimed(values), lambda duals: self._gradient(measured, duals)
+            return self._aimed(values, center), lambda duals: self._gradient(measured, duals)
         chosen = tail.representatives(batch)
         gains = self._gains(batch, chosen, self.duals)
         elite = np.arange(len(gains))[chosen]
@@ -63,10 +82,31 @@ class TailOracle:
             # Dividing by the mean gain keeps near-ties as visible as large gaps.
             return -measured.pullback(used).ravel() * self.scales[0] / used[chosen].mean()
 
-        return self._aimed(values), gradient_at
+        return self._aimed(values, center), gradient_at
 
     def _gradient(self, measured: Linearization, duals: NDArray) -> NDArray:
-        return measured.gradient(self._weights(duals)).ravel()
+        if not (self._clips and measured.batch.is_distribution):
+            return measured.gradient(self._weights(duals)).ravel()
+        excess, most = self._excess_loss(measured.batch, duals)
+        return measured.pullback(np.clip(excess, -most, most)).ravel()
+
+    def _excess_loss(self, outcomes: Outcomes, duals: NDArray) -> tuple[NDArray, float]:
+        """Each outcome's Lagrangian less their median, and the level at which it is clipped.
+
+        Clipping keeps their order, so the best outcomes at these multipliers stay the best.
+        """
+        losses = self._weights(duals) @ outcomes.scores
+        prices = np.abs(duals) * self.scales[1 : 1 + len(duals)] * ~self.observables.is_hard
+        most = _CLIPPED_SCALES * (self.scales[0] + prices.sum())
+        return losses - np.median(losses[tail.representatives(outcomes)]), most
+
+    def _tamed(self, outcomes: Outcomes) -> Outcomes:
+        """The outcomes with each clipped one as much rarer as its loss was cut."""
+        if not (self._clips and outcomes.is_distribution):
+            return outcomes
+        excess, most = self._excess_loss(outcomes, self.duals)
+        weights = outcomes.weights * most / np.maximum(excess, most)
+        return Outcomes(outcomes.scores, weights / weights.sum(), outcomes.bits)
 
     def _gains(self, batch: Outcomes, chosen: NDArray | slice, duals: NDArray) -> NDArray:
         resolution = max(1e-12 * self.scales[0], self.observables.tolerances[0])
@@ -77,17 +117,34 @@ class TailOracle:
         guides = duals[self.observables.guided] / self.scales[1 + len(duals) :]
         return np.concatenate([[1.0], self.strictness * duals, (1 - self.share) * guides])
 
-    def _aimed(self, values: NDArray) -> NDArray:
+    def _aimed(self, values: NDArray, outcomes: Outcomes) -> NDArray:
         """Values against targets a little inside the bounds, so that noise does not break them."""
-        observables, n_values = self.observables, len(values)
-        aimed = values.copy()
+        observables, aimed = self.observables, values.copy()
         soft = 1 + np.flatnonzero(~observables.is_hard & ~self.is_equality)
         if self.device.shots is None:
-            aimed[soft] += SOFT_TOLERANCE * self.scales[:n_values][soft] / 2
+            aimed[soft] += self.scaling.margins[soft - 1]
         else:
-            spread = self.center.scores[soft].std(axis=1)
-            aimed[soft] += _MARGIN_ERRORS * spread / np.sqrt(self.device.shots)
+            scores, weights = outcomes.scores[soft], outcomes.weights
+            spread = np.sqrt((scores - (scores @ weights)[:, None]) ** 2 @ weights)
+            aimed[soft] += (
+                self.caution
+                * spread
+                * max(_LEAST_MARGIN, _MARGIN_ERRORS / np.sqrt(self.device.shots))
+            )
+        if self._clips:
+            rows = 1 + np.flatnonzero(self.scaling.has_outliers[1:])
+            aimed[rows] = self._in_proportion(aimed[rows], values[rows], rows, outcomes)
         return aimed
+
+    def _in_proportion(
+        self, aimed: NDArray, values: NDArray, rows: NDArray, outcomes: Outcomes
+    ) -> NDArray:
+        """Misses of lopsided rows, enlarged where the circuit's outcomes are far below scale."""
+        scales, sizes = self.scales[rows], np.abs(values)
+        if outcomes.is_distribution:
+            sizes = np.abs(outcomes.scores[rows]) @ outcomes.weights
+        sizes = np.maximum(sizes, np.maximum(aimed - values, 1e-12 * scales))
+        return np.clip(aimed * np.maximum(1.0, scales / (_ENLARGED_FROM * sizes)), -scales, scales)
 
 
 def means(outcomes: Outcomes, observables: Observables) -> NDArray:

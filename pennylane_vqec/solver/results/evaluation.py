@@ -11,54 +11,71 @@ from numpy.typing import NDArray
 from ...circuits.estimator import Outcomes
 from ...model import Problem
 from ...model.atoms import bits_to_index
+from ...model.observables import Observables
 from ...model.simplex import SimplexLP
-from ..methods.scaling import row_scales, soft_misses
+from ..methods.outliers import find_outliers
+from ..methods.scaling import Scaling
 from ..methods.start import Sample
+from .exact_check import Known
 from .history import multipliers_by_name
 from .result import ConstraintReport
 from .tally import Tally, tally_samples, tally_table
 
-# Sampling noise excuses a miss of two standard errors, but no more than this share of the scale.
-_MOST_EXCUSED = 0.01
+# A sampled mean is misleading if it lies this many standard errors from the true one.
+_MOST_ERRORS = 4
 
 
 @dataclass(frozen=True)
 class Evaluation:
     """Fresh samples of the trained circuit, and its exact outcomes if the run was exact.
 
-    ``distribution`` is the exact table where there is one, and else the samples.
+    Attributes:
+        distribution: the exact table where the figures come from one, and else the samples.
+        values, errors: [F_0, ..., F_M] and their standard errors.
+        is_met: whether each row holds as an average or chance constraint.
     """
 
     problem: Problem
     bits: NDArray
-    exact: Outcomes | None
     samples: Tally
     distribution: Tally
+    values: NDArray
+    errors: NDArray
+    is_met: NDArray
 
     @classmethod
-    def of(cls, problem: Problem, bits: NDArray, exact: Outcomes | None) -> Evaluation:
-        """``exact`` was scored by ``problem.observables``."""
-        distribution = samples = tally_samples(problem.observables, bits)
-        if exact is not None and exact.is_distribution:
-            distribution = tally_table(problem.observables, exact.weights)
-        return cls(problem, bits, exact, samples, distribution)
+    def exact(cls, problem: Problem, bits: NDArray, exact: Outcomes) -> Evaluation:
+        """Of an exact run. ``exact`` was scored by ``problem.observables``."""
+        observables, values = problem.observables, exact.values
+        distribution = samples = tally_samples(observables, bits)
+        if exact.is_distribution:
+            distribution = tally_table(observables, exact.weights)
+        is_met = _are_met(observables, values, None)
+        return cls(problem, bits, samples, distribution, values, np.zeros(len(values)), is_met)
 
-    @property
-    def values(self) -> NDArray:
-        """[F_0, ..., F_M]."""
-        return self.samples.scores.means if self.exact is None else self.exact.values
-
-    @property
-    def errors(self) -> NDArray:
-        """The standard errors of ``values``."""
-        if self.exact is not None:
-            return np.zeros(len(self.values))
-        return self._standard_errors(self.samples.scores.variances)
-
-    def _standard_errors(self, variances: NDArray) -> NDArray:
-        if len(self.bits) < 2:
-            return np.full(len(variances), math.inf)
-        return np.sqrt(variances / (len(self.bits) - 1))
+    @classmethod
+    def sampled(cls, problem: Problem, bits: NDArray, known: Known) -> Evaluation:
+        """Of a run with shots. What is ``known`` replaces the figures that would mislead."""
+        observables = problem.observables
+        distribution = samples = tally_samples(observables, bits)
+        values, sizes = samples.scores.means, samples.sizes[1:]
+        errors = _standard_errors(samples.scores.variances, len(bits))
+        is_known = ~np.isnan(known.values)
+        truth = np.where(is_known, known.values, values)
+        unseen = 0.0 if is_known.all() else np.where(is_known, 0.0, _unseen(observables, len(bits)))
+        is_met = _are_met(observables, truth + unseen, sizes)
+        misleads = _are_apart(values, errors, truth)
+        misleads[1:] |= is_known[1:] & (is_met != _are_met(observables, values, sizes))
+        if known.probabilities is not None:
+            table = tally_table(observables, known.probabilities)
+            body_errors = _standard_errors(samples.bodies.variances, len(bits))
+            if (
+                misleads.any()
+                or _are_apart(samples.bodies.means, body_errors, table.bodies.means).any()
+            ):
+                distribution, misleads = table, is_known
+        values, errors = np.where(misleads, truth, values), np.where(misleads, 0.0, errors)
+        return cls(problem, bits, samples, distribution, values, errors, is_met)
 
     @property
     def feasible_probability(self) -> float:
@@ -67,7 +84,7 @@ class Evaluation:
 
     def probability_of(self, sample: Sample) -> float:
         """How often a sample is as good as this one."""
-        tally, tolerance = self.distribution, self.problem.observables.tolerances[0]
+        tally, tolerance = self.distribution, self.problem.observables.resolution(sample.cost)
         accepted = tally.is_feasible if sample.breaks_soft else tally.meets_all
         return tally.share(accepted & (tally.costs <= sample.cost + tolerance))
 
@@ -89,14 +106,10 @@ class Evaluation:
         satisfied = has_answer | (
             observables.score(self.samples.least_infeasible[None])[1:, 0] == 0
         )
-        if not observables.is_hard.all():
-            scales = row_scales(observables)
-            misses = soft_misses(values[1:], observables, scales, self.exact is None)
-            excused = np.minimum(2 * errors[1:] / scales[1:], _MOST_EXCUSED)
-            satisfied = np.where(observables.is_hard, satisfied, misses <= excused)
+        satisfied = np.where(observables.is_hard, satisfied, self.is_met)
         body_errors = np.zeros(len(tally.bodies.means))
         if tally is self.samples:
-            body_errors = self._standard_errors(tally.bodies.variances)
+            body_errors = _standard_errors(tally.bodies.variances, len(self.bits))
         reports: dict[str, ConstraintReport] = {}
         for m, row in enumerate(observables.rows):
             share, is_satisfied = float(tally.met[m]), bool(satisfied[m])
@@ -120,3 +133,27 @@ class Evaluation:
                 float(error),
             )
         return reports
+
+
+def _standard_errors(variances: NDArray, shots: int) -> NDArray:
+    return np.sqrt(variances / (shots - 1)) if shots > 1 else np.full(len(variances), math.inf)
+
+
+def _are_apart(means: NDArray, errors: NDArray, truth: NDArray) -> NDArray:
+    return np.abs(means - truth) > _MOST_ERRORS * errors + 1e-12 * np.abs(truth)
+
+
+def _are_met(observables: Observables, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
+    if observables.is_hard.all():
+        return observables.is_hard
+    return observables.is_hard | (
+        Scaling.of(observables).soft_misses(values[1:], sampled_sizes) <= 0
+    )
+
+
+def _unseen(observables: Observables, shots: int) -> NDArray:
+    """What outliers that no shot has shown may add to each mean, by the rule of three."""
+    unseen = np.zeros(1 + len(observables.rows))
+    for m, size in find_outliers(observables).items():
+        unseen[m] = 3 * size.worst / shots
+    return unseen

@@ -40,6 +40,7 @@ class Tally:
     Attributes:
         weights, costs, is_feasible, meets_all: for each outcome.
         scores, bodies: the moments of [F_0..F_M], and of the conditions' left sides.
+        sizes: the means of their sizes, |F_0|..|F_M|.
         met: for each row, the share of outcomes that meet its conditions.
         best, least_infeasible: of samples, the best, and one that breaks the fewest hard rows.
     """
@@ -50,6 +51,7 @@ class Tally:
     meets_all: NDArray
     scores: Moments
     bodies: Moments
+    sizes: NDArray
     met: NDArray
     best: tuple[Sample, ...]
     least_infeasible: NDArray
@@ -81,6 +83,7 @@ def _tally(
     score_moments, body_moments = Moments(observables.n_rows), Moments(n_bodies)
     costs, n_broken, meets_all = np.empty(size), np.empty(size), np.empty(size, dtype=bool)
     unmet, best = np.zeros(len(observables.rows)), tuple[Sample, ...]()
+    sizes = np.zeros(observables.n_rows)
     step = max(1, _SLICE_ENTRIES // max(n_bodies, observables.n_wires))
     for first in range(0, size, step):
         part = np.arange(first, min(size, first + step))
@@ -88,6 +91,7 @@ def _tally(
         scores = observables.scores_of(bodies)
         score_moments.add(scores, weights[part])
         body_moments.add(bodies, weights[part])
+        sizes += np.abs(scores) @ weights[part]
         unmet += ~observables.rows_met(bodies) @ weights[part]
         costs[part], meets_all[part] = scores[0], observables.meets_all(scores)
         n_broken[part] = observables.is_hard @ scores[1:]
@@ -103,6 +107,7 @@ def _tally(
         meets_all,
         score_moments,
         body_moments,
+        sizes / weights.sum(),
         met,
         best,
         least_infeasible,

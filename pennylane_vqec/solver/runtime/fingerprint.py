@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model import Problem
 from ...model.atoms import BitFunction
+from ...model.exact import stepwise_value
 from ...model.expression import Expression
 from ...model.tolerance import probe_bits
 
@@ -27,13 +28,16 @@ def fingerprint(problem: Problem) -> str:
 
     def describe(expression: Expression) -> list[tuple[list[str], float]]:
         names = {atom: describe_atom(atom) for atom in set().union(*expression.terms)}
-        terms = expression.terms.items()
-        return sorted((sorted(names[atom] for atom in key), float(c)) for key, c in terms if c)
+        terms = ((key, stepwise_value(c)) for key, c in expression.terms.items())
+        return sorted((sorted(names[atom] for atom in key), c) for key, c in terms if c)
 
     content: list[Any] = [problem.sense, describe(problem.objective)]
     content += [(_label(v.name), v.lower, v.upper) for v in problem.variables]
     for name, constraint in problem.constraints.items():
-        parts = [(describe(c.body), float(c.lower), float(c.upper)) for c in constraint.conditions]
+        parts = [
+            (describe(c.body), stepwise_value(c.lower), stepwise_value(c.upper))
+            for c in constraint.conditions
+        ]
         content.append((name, constraint.kind, constraint.probability, parts))
     return hashlib.sha256(ascii(content).encode()).hexdigest()
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 from numpy.typing import NDArray
 
-from ...circuits.devices import device_name
+from ...circuits.devices import device_name, is_noiseless
 from ...model import Problem
 from ..results.assembly import assemble
 from ..results.evaluation import Evaluation
+from ..results.exact_check import known_exactly
 from ..results.history import to_history
 from ..results.result import Result
 from ..status import Status
@@ -74,7 +75,9 @@ def close(problem: Problem, job: Job, run: Progress, reasons: Sequence[Status]) 
 
 def _evaluate(problem: Problem, job: Job, params: NDArray, shots: int) -> Evaluation:
     rng = job.rng(FINAL)
-    exact = None
+    bits = job.device_estimator(None).sample(params, shots, rng)
     if job.shots is None:
         exact = job.device_estimator(problem.observables).measure(params, None, rng)
-    return Evaluation.of(problem, job.device_estimator(None).sample(params, shots, rng), exact)
+        return Evaluation.exact(problem, bits, exact)
+    known = known_exactly(problem.observables, job.ansatz, params, is_noiseless(job.device))
+    return Evaluation.sampled(problem, bits, known)

@@ -126,7 +126,7 @@ class Annealing:
         ended, best, memory = start.round, start.best, start.state.memory
         assert ended is not None
         cost, count = math.inf if best is None else best.cost, start.state.count
-        tolerance, confirmations = self.observables.tolerances[0], int(memory["confirmations"])
+        tolerance, confirmations = self.observables.resolution(cost), int(memory["confirmations"])
         if cost + tolerance < ended.cost_before:
             confirmations = 0
         elif best is not None and not ended.is_refining:

@@ -1,0 +1,112 @@
+"""Arithmetic on a polynomial's terms: in floats, or exactly where floats would lose the answer."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any
+
+from .atoms import MAX_INTEGER, Atom
+from .exact import Exact, as_integers, stepwise_value
+
+Monomial = tuple[Atom, ...]
+Terms = dict[Monomial, float]
+
+MAX_TERMS = 2_000_000
+
+# Past this ratio of a polynomial's size to its finest detail, floats keep under five digits of it.
+_MOST_RANGE = 2.0**36
+
+_by_serial = operator.attrgetter("serial")
+
+
+def monomial(*atoms: Atom) -> Monomial:
+    """The canonical key of a product: sorted, with each binary variable once."""
+    factors: list[Atom] = []
+    for atom in sorted(atoms, key=_by_serial):
+        if not (atom.is_binary and factors and factors[-1] is atom):
+            factors.append(atom)
+    return tuple(factors)
+
+
+def check_term_count(count: int) -> None:
+    """Refuse an expansion before it is carried out."""
+    if count > MAX_TERMS:
+        raise ValueError(
+            f"Expanding this polynomial takes more than {MAX_TERMS:,} terms, which is the limit. "
+            "Write it as a function of the bits with vqec.diagonal(function), "
+            "which is never expanded."
+        )
+
+
+def scale(terms: Terms, factor: float) -> Terms:
+    """Each coefficient times ``factor``."""
+    if len(terms) > 1 and abs(factor) != 1 and _needs_digits(terms, factor):
+        factor = Exact(factor)
+    return {key: factor * c for key, c in terms.items()}
+
+
+def divide(terms: Terms, divisor: float) -> Terms:
+    """Each coefficient over ``divisor``."""
+    if len(terms) > 1 and _needs_digits(terms, 1 / divisor):
+        divisor = Exact(divisor)
+    return {key: c / divisor for key, c in terms.items()}
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    """The product. A variable with only zero terms keeps one, so that it stays in the model."""
+    first, second = ({key: c for key, c in side.items() if c} for side in (left, right))
+    check_term_count(len(first) * len(second))
+    if _product_needs_digits(first, second):
+        product = _exact_product(first, second)
+    else:
+        product = _product(first, second)
+    for side in (left, right):
+        for key, coefficient in side.items():
+            if not coefficient or not product:
+                product.update({(atom,): product.get((atom,), 0.0) for atom in key})
+    return product
+
+
+def _product(left: dict[Monomial, Any], right: dict[Monomial, Any]) -> dict[Monomial, Any]:
+    product: dict[Monomial, Any] = {}
+    for left_key, left_coefficient in left.items():
+        for right_key, right_coefficient in right.items():
+            key = monomial(*left_key, *right_key)
+            product[key] = product.get(key, 0) + left_coefficient * right_coefficient
+    return product
+
+
+def _exact_product(left: Terms, right: Terms) -> Terms:
+    (first, below), (second, other_below) = as_integers(left.values()), as_integers(right.values())
+    above = _product(dict(zip(left, first, strict=True)), dict(zip(right, second, strict=True)))
+    floats = _product(*({k: stepwise_value(c) for k, c in side.items()} for side in (left, right)))
+    return {key: Exact(Fraction(above[key], below * other_below), c) for key, c in floats.items()}
+
+
+def _product_needs_digits(left: Terms, right: Terms) -> bool:
+    fewer, more = sorted((left, right), key=len)
+    if not fewer or len(more) < 2:
+        return False
+    if len(fewer) == 1:
+        return _needs_digits(more, *fewer.values())
+    return _range(left, min) * _range(right, min) > _MOST_RANGE and _are_finite(left, right)
+
+
+def _needs_digits(terms: Terms, factor: float) -> bool:
+    """Scaling rounds each term on its own, which can undo their cancelling."""
+    is_huge = max(map(abs, terms.values())) * abs(factor) >= MAX_INTEGER
+    may_lose = is_huge or (abs(factor) != 1 and _range(terms, max) > _MOST_RANGE)
+    return may_lose and math.isfinite(factor) and _are_finite(terms)
+
+
+def _range(terms: Terms, pick: Callable[[Iterable[float]], float]) -> float:
+    """The most that the terms can add up to, in units of 1 or of a smaller coefficient."""
+    size = sum(abs(c) * math.prod(atom.largest for atom in key) for key, c in terms.items())
+    return size / min(1.0, pick(map(abs, terms.values())) or 1.0)
+
+
+def _are_finite(*polynomials: Terms) -> bool:
+    return all(math.isfinite(c) for terms in polynomials for c in terms.values())

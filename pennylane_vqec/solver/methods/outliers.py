@@ -1,0 +1,119 @@
+"""Rows in which a few huge values dwarf those that decide the answer.
+
+If no bit string is more than D inside a bound, then one that is M past it can have a probability
+of D / M at most. So D, and not M, is the size at which the mean has to be right.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.bit_rows import BitRow
+from ...model.observables import Observables, Row
+
+# A coefficient is heavy at this many times the room inside the bound.
+_HEAVY = 4.0
+# A value of a table or a function, or a wire's part in the objective, stands out at this ratio.
+_OUTLYING = 30.0
+
+
+class RowSize(NamedTuple):
+    """Limits on a row's ``scale`` and ``unit``, as :class:`Scaling` has them; inf for none.
+
+    ``is_lopsided`` says that rare outcomes can decide its mean, in either direction. ``worst`` is
+    how far past its bound an outlier lies, or 0 if there is none.
+    """
+
+    scale: float = math.inf
+    unit: float = math.inf
+    heavy_wires: frozenset[int] = frozenset()
+    is_lopsided: bool = False
+    worst: float = 0.0
+
+
+def find_outliers(observables: Observables) -> dict[int, RowSize]:
+    """By position in [F_0..F_M], for the rows that are trained on their mean."""
+    if observables.is_hard.all():
+        return {}
+    sizes = {0: _of_objective(observables)}
+    for m, row in enumerate(observables.rows, 1):
+        if row.kind == "average":
+            (body,) = row.bodies
+            polynomial = observables.bit_row(body, with_bounds=False)
+            if polynomial is None:
+                sizes[m] = _of_values(observables, row)
+            else:
+                sizes[m] = _of_polynomial(polynomial, row)
+    return sizes
+
+
+def _room(least: float, most: float, row: Row) -> float:
+    """How far inside its bound a row with these extremes can be."""
+    below, above = float(row.bound - least), float(most - row.bound)
+    return min(below, above) if row.is_equality else below if row.sign > 0 else above
+
+
+def _least_step(sizes: NDArray) -> float:
+    """Terms that should have cancelled leave rounding noise, which is no step."""
+    return float(sizes[(sizes > 1e-15 * np.median(sizes)) | (sizes % 1 == 0)].min())
+
+
+def _unit(step: float, room: float, row: Row) -> float:
+    """Training can aim inside an inequality, but only ever comes near an equality."""
+    return max(step, min(room, abs(float(row.bound)))) if row.is_equality else step
+
+
+def _of_polynomial(polynomial: BitRow, row: Row) -> RowSize:
+    if not polynomial.terms:
+        return RowSize(unit=4e-12 * abs(polynomial.constant))
+    sizes = np.abs(list(polynomial.terms.values()))
+    step = _least_step(sizes)
+    room = max(step, _room(*polynomial.extremes, row))
+    heavy = [key for key, c in polynomial.terms.items() if abs(c) > _HEAVY * room]
+    unit = _unit(step, room, row._replace(bound=row.bound - polynomial.constant))
+    if heavy:
+        return RowSize(room, unit, frozenset().union(*heavy), True, float(sizes.max()))
+    # A big M that relaxes a row is worth having with a tiny chance, so it sets the row's scale.
+    usual = np.quantile(sizes[sizes >= step], 0.25, method="lower")
+    return RowSize(unit=unit, is_lopsided=sizes.max() > _OUTLYING * usual)
+
+
+def _of_values(observables: Observables, row: Row) -> RowSize:
+    distinct = np.unique(observables.some_values(row.bodies[0]))
+    if len(distinct) < 2:
+        return RowSize()
+    nearest = distinct[np.argsort(np.abs(distinct - row.bound))[: 2 + len(distinct) // 16]]
+    step = float(np.ptp(nearest))
+    room = max(step, _room(distinct[0], distinct[-1], row))
+    unit = _unit(step, room, row)
+
+    def excess(values: NDArray) -> NDArray:
+        return np.abs(values - row.bound) if row.is_equality else row.sign * (values - row.bound)
+
+    if (worst := float(excess(distinct).max())) > _OUTLYING * room:
+        usual = observables.probe()[excess(observables.probed[row.bodies[0]]) <= _OUTLYING * room]
+        # A wire is heavy if one of its values comes with outliers only.
+        heavy = np.flatnonzero(np.ptp(usual, axis=0) == 0).tolist() if len(usual) > 16 else []
+        return RowSize(room, unit, frozenset(heavy), True, worst)
+    return RowSize(unit=unit, is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
+
+
+def _of_objective(observables: Observables) -> RowSize:
+    polynomial = observables.bit_row(0, with_bounds=False)
+    if polynomial is None:
+        gaps = np.diff(distinct := np.unique(observables.some_values(0)))
+        typical = float(np.quantile(gaps, 0.5, method="lower")) * len(gaps) if len(gaps) else 0.0
+        is_even = np.ptp(distinct) <= _OUTLYING * typical
+        return RowSize() if is_even else RowSize(typical / 2, is_lopsided=True)
+    parts = np.zeros(observables.n_wires)
+    for key, coefficient in polynomial.terms.items():
+        parts[list(key)] += abs(coefficient)
+    typical = float(np.quantile(parts[parts > 0], 0.5, method="lower")) if parts.any() else 0.0
+    if not (heavy := frozenset(np.flatnonzero(parts > _OUTLYING * typical).tolist())):
+        return RowSize()
+    scale = float(np.linalg.norm(np.minimum(parts, 2 * typical))) / 2
+    return RowSize(scale, math.inf, heavy, True)

@@ -1,0 +1,49 @@
+"""What is known for certain about a sampled circuit, to check the figures that shots give.
+
+Shots cannot show a rare outcome, and one with a huge value decides a mean. Nothing here gives an
+answer or steers training.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ...model.observables import Observables
+from ...mps.choice import quicker_simulator
+from ...mps.estimator import exact_means
+
+# The most table entries that a check is worth, with hard constraints only and with others.
+_HARD_ENTRIES, _SOFT_ENTRIES = 2**16, 2**22
+
+
+class Known(NamedTuple):
+    """[F_0, ..., F_M], with NaN where not known; and the chance of each bit string, if known."""
+
+    values: NDArray
+    probabilities: NDArray | None = None
+
+
+def known_exactly(
+    observables: Observables, ansatz: Ansatz, params: NDArray, is_noiseless: bool
+) -> Known:
+    """From a simulator of its own, and only if the run's device samples the same distribution."""
+    values = np.full(observables.n_rows, np.nan)
+    is_hard, n_wires = observables.is_hard.all(), observables.n_wires
+    if not is_noiseless or (is_hard and observables.bodies.has_functions):
+        return Known(values)
+    if observables.n_rows << n_wires <= (_HARD_ENTRIES if is_hard else _SOFT_ENTRIES):
+        device = quicker_simulator(ansatz, params.shape, None, observables)
+        estimator = make_estimator(observables, ansatz, device, params, n_wires)
+        exact = estimator.measure(params, None, np.random.default_rng(0))
+        return Known(exact.values, exact.weights if exact.is_distribution else None)
+    averaged = [m for m, row in enumerate(observables.rows, 1) if row.kind == "average"]
+    for positions in (averaged, [0]) if averaged and isinstance(ansatz, TwoLocalAnsatz) else ():
+        with suppress(ValueError):  # Too many terms, or too wide a sweep.
+            if (terms := observables.terms_of(positions)) is not None:
+                values[positions] = exact_means(terms, ansatz, params)  # type: ignore[arg-type]
+    return Known(values)
