@@ -9,6 +9,7 @@ import math
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, fields, is_dataclass
 from importlib import metadata, util
@@ -21,7 +22,7 @@ from . import analysis
 from .formats.detect import FORMATS
 from .model import Problem
 from .model.display import Table, as_text, printable
-from .reading import GRAPH_PROBLEMS, read
+from .reading import GRAPH_PROBLEMS, read_and_describe
 from .solver import Result, dry_run, solve
 from .solver.results.report import tables
 
@@ -34,7 +35,7 @@ def shots(text: str) -> int | str | None:
     return words[text.lower()] if text.lower() in words else int(text)
 
 
-_READ_OPTIONS = "problem", "format", "encoding", "header", "decimal"
+_READ_OPTIONS = "problem", "format", "encoding", "header", "decimal", "maximize"
 # Flags that go to solve under the same name: type, placeholder and help.
 _SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "device": (str, "NAME", "a PennyLane device (default: vqec.mps)"),
@@ -61,9 +62,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = {name: getattr(arguments, name) for name in _READ_OPTIONS}
-        return arguments.run(read(arguments.file, **options), arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            return arguments.run(*read_and_describe(arguments.file, **options), arguments)
     except (ValueError, OSError) as error:
-        print(f"vqec: {printable(str(error))}", file=sys.stderr)
+        _say(str(error))
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -71,6 +74,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python's own exit code, 1, would read as "no feasible answer".
         traceback.print_exc()
         return FAILED
+
+
+def _say(message: str) -> None:
+    print(f"vqec: {printable(message)}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -91,6 +98,11 @@ def _parser() -> argparse.ArgumentParser:
         "--header", action=argparse.BooleanOptionalAction, help="whether row 1 holds column titles"
     )
     reading.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    reading.add_argument(
+        "--maximize",
+        action=argparse.BooleanOptionalAction,
+        help="the sense of a table, or of an MPS file that states none",
+    )
     commands = parser.add_subparsers(required=True, metavar="{solve,info}")
     commands.add_parser("info", parents=[shared], help="describe a problem").set_defaults(run=_info)
     solving = commands.add_parser("solve", parents=[shared], help="solve a problem")
@@ -112,18 +124,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _info(problem: Problem, arguments: argparse.Namespace) -> int:
+def _info(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
+    _say(description)
     names = "name", "sense", "n_variables", "n_qubits", "n_constraints"
     _print_fields({name: getattr(problem, name) for name in names}, arguments.json)
     return FEASIBLE
 
 
-def _solve(problem: Problem, arguments: argparse.Namespace) -> int:
+def _solve(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
     options = {name: value for name, value in vars(arguments).items() if name in _SOLVE_OPTIONS}
     if arguments.dry_run:
-        _print_fields(asdict(dry_run(problem, **options)), arguments.json)
+        plan = dry_run(problem, **options)
+        _say(description)
+        _print_fields(asdict(plan), arguments.json)
         return FEASIBLE
     _check_outputs(arguments)
+    if "checkpoint" not in options:
+        # Bad options get their one line of error and nothing else. A checkpoint may overrule them.
+        dry_run(problem, **options)
+    _say(description)
     result = solve(problem, progress=arguments.progress, polish=arguments.polish, **options)
     _print_result(result, arguments.json)
     if arguments.save:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -14,15 +13,17 @@ import networkx as nx
 from . import problems
 from .formats.build import build
 from .formats.detect import FORMATS, by_content, by_extension
+from .formats.draft import Draft
 from .formats.edge_list import read_edge_list
 from .formats.errors import FormatError, quote
 from .formats.graphs import read_dimacs, read_gset
 from .formats.lp import read_lp
-from .formats.mps import read_mps
+from .formats.mps import is_from_glpk, read_mps
 from .formats.qplib import read_qplib
 from .formats.tables import NPY_MAGIC, LooksLikeGraph, read_npy, read_table
 from .formats.text import decode, load_bytes
 from .model import Problem
+from .model.warning import warn
 
 _GRAPH_BUILDERS: Mapping[str, Callable[..., Problem]] = MappingProxyType(
     {
@@ -48,6 +49,7 @@ def read(
     encoding: str | None = None,
     header: bool | None = None,
     decimal: str | None = None,
+    maximize: bool | None = None,
 ) -> Problem:
     """The problem in a model file, a graph file or a table, plain or compressed.
 
@@ -61,6 +63,8 @@ def read(
         encoding: the code page of a file that is not Unicode, such as "cp1251".
         header: whether an edge list or a table starts with column titles, where that is unclear.
         decimal: "." or ",", where the numbers of an edge list or a table leave that unclear.
+        maximize: the sense of a table, or of an MPS file that states none, as those of GLPK and
+            python-mip do. By default they are minimised.
 
     Raises:
         FormatError: the file is malformed, ambiguous, too large or outside the method.
@@ -71,10 +75,24 @@ def read(
     >>> vqec.read(path)
     <Problem: max, n_variables=2, n_qubits=2, n_constraints=1>
     """
+    return read_and_describe(path, problem, format, encoding, header, decimal, maximize)[0]
+
+
+def read_and_describe(
+    path: str | os.PathLike[str],
+    problem: str | None,
+    format: str | None,
+    encoding: str | None,
+    header: bool | None,
+    decimal: str | None,
+    maximize: bool | None,
+) -> tuple[Problem, str]:
+    """What :func:`read` gives, and one line on what the file was taken to be."""
     for name, value, choices in (
         ("problem", problem, GRAPH_PROBLEMS),
         ("format", format, FORMATS),
         ("decimal", decimal, (".", ",")),
+        ("maximize", maximize, (True, False)),
     ):
         if value is not None and value not in choices:
             raise ValueError(
@@ -87,20 +105,29 @@ def read(
         data = load_bytes(file)
         kind = format or ("npy" if data.startswith(NPY_MAGIC) else by_extension(file))
         text, guessed = ("", False) if kind == "npy" else decode(data, encoding)
-        kind = kind or by_content(text, file, problem is not None)
+        kind, is_named = kind or by_content(text, file, problem is not None), kind is not None
         if kind in _GRAPH_FORMATS:
-            result = _graph_problem(text, kind, problem, header, decimal)
+            if problem is None:
+                raise FormatError(f"This is a graph. {_NAME_A_PROBLEM}")
+            graph = _graph(text, kind, problem in _USE_EDGE_WEIGHTS, header, decimal, is_named)
+            result = _pose(problem, graph, maximize)
+            what = f"{problem} on {len(graph):,} nodes and {graph.number_of_edges():,} edges"
         elif problem is not None:
             raise FormatError(
                 f"This is a model ({kind}), not a graph, so the problem {problem!r} does not "
                 "apply. Leave it out."
             )
         elif kind in _MODEL_READERS:
-            result = build(_MODEL_READERS[kind](text))
-        elif kind == "npy":
-            result = read_npy(data)
+            draft = _MODEL_READERS[kind](text)
+            what = _settle_sense(draft, maximize, kind == "mps" and is_from_glpk(text))
+            result = build(draft)
         else:
-            result = read_table(text, header, decimal, certain=format is not None)
+            result, column = (
+                read_npy(data, maximize, format is not None)
+                if kind == "npy"
+                else read_table(text, header, decimal, maximize, format is not None)
+            )
+            what = f"{column} over the simplex"
     except LooksLikeGraph as error:
         cause = f"{error.cause} {_NAME_A_PROBLEM} If it is a table, give the format 'table'."
         raise FormatError(cause, error.line, str(file)) from None
@@ -112,32 +139,65 @@ def read(
     result.name = result.name if kind in _MODEL_READERS and result.name else file.name.split(".")[0]
     if guessed:
         _warn_of_guessed_names(result, file)
-    return result
+    counts = {
+        "variable": result.n_variables,
+        "constraint": result.n_constraints,
+        "qubit": result.n_qubits,
+    }
+    sizes = ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
+    return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {sizes}"
 
 
-def _graph_problem(
-    text: str, kind: str, problem: str | None, header: bool | None, decimal: str | None
-) -> Problem:
-    if problem is None:
-        raise FormatError(f"This is a graph. {_NAME_A_PROBLEM}")
-    weighted = problem in _USE_EDGE_WEIGHTS
-    graph: nx.Graph
+def _settle_sense(draft: Draft, maximize: bool | None, omits_sense: bool) -> str:
+    """Apply the user's sense, and say what the objective is."""
+    if draft.maximize is None and maximize is None:
+        if omits_sense:
+            warn(
+                "GLPK's MPS files do not record the sense, so this one is minimised. Say which it "
+                "is with maximize=True (--maximize) or maximize=False (--no-maximize)."
+            )
+        return "the objective (the file states no sense)"
+    if draft.maximize is None:
+        draft.maximize = bool(maximize)
+    _check_sense("The file", draft.maximize, maximize)
+    return "the objective" if any(draft.objective.values()) else "nothing (any feasible point)"
+
+
+def _check_sense(owner: str, is_maximized: bool, maximize: bool | None) -> None:
+    if maximize not in (None, is_maximized):
+        raise FormatError(
+            f"{owner} is a {'max' if is_maximized else 'min'}imisation, which contradicts "
+            f"{maximize=}. Leave that out: it is for tables, and for MPS files with no sense."
+        )
+
+
+def _graph(
+    text: str, kind: str, weighted: bool, header: bool | None, decimal: str | None, certain: bool
+) -> nx.Graph:
     if kind == "edgelist":
-        graph = read_edge_list(text, weighted, header, decimal)
-    else:
-        graph = (read_dimacs if kind == "dimacs" else read_gset)(text, weighted)
+        return read_edge_list(text, weighted, header, decimal, certain)
+    return (read_dimacs if kind == "dimacs" else read_gset)(text, weighted)
+
+
+def _pose(problem: str, graph: nx.Graph, maximize: bool | None) -> Problem:
+    if problem in _USE_EDGE_WEIGHTS:
+        if any(weight != 1 for _, weight in graph.nodes(data="weight", default=1)):
+            warn(f"The file's node weights play no part in {problem}.")
+        if any(weight for *_, weight in nx.selfloop_edges(graph, data="weight")):
+            warn(f"The weights of loops play no part in {problem}. For a QUBO, use problems.qubo.")
     try:
-        return _GRAPH_BUILDERS[problem](graph, weight="weight")
+        posed = _GRAPH_BUILDERS[problem](graph, weight="weight")
     except ValueError as error:
         raise FormatError(str(error)) from None
+    _check_sense(problem, posed.sense == "max", maximize)
+    return posed
 
 
 def _warn_of_guessed_names(problem: Problem, file: Path) -> None:
     names = [*(variable.name for variable in problem.variables), *problem.constraints]
     if doubtful := next((name for name in names if not str(name).isascii()), None):
-        warnings.warn(
+        warn(
             f"{file} is not Unicode, so its names were read as Western European (cp1252). If "
             f"{quote(doubtful)} looks wrong, give the file's encoding.",
             UnicodeWarning,
-            stacklevel=3,
         )

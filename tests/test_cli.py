@@ -124,3 +124,23 @@ def test_the_gradient_and_the_polish_have_flags(run, model):
     assert (printed["method"], printed["gradient"]) == ("sample search", "parameter-shift")
     assert printed["polished"] == printed["solutions"][0]
     assert printed["polished"]["assignment"] == {"a": 0, "größe": 1, "c": 1}
+
+
+def test_one_line_says_what_was_read(run, tmp_path):
+    (path := tmp_path / "plans.csv").write_text("plan,profit,risk <= 0.5\na,9,0.1\nb,4,0.2\n")
+    code, _, err = run("solve", path)
+    assert (code, "--maximize" in err) == (2, True)
+    code, out, err = run("solve", path, "--maximize", "--json", "--starts", 1, "--seed", 0)
+    assert (code, json.loads(out)["objective"]) == (0, 9)
+    assert err == (
+        "vqec: read plans.csv as table: maximize column 'profit' over the simplex; "
+        "2 variables, 1 constraint, 1 qubit\n"
+    )
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_warning_takes_one_line(run, tmp_path):
+    (path := tmp_path / "g.edges").write_text("1 1 -3\n1 2 1\n")
+    warning, summary = run("info", path, "--problem", "maxcut")[2].splitlines()
+    assert warning.startswith("vqec: warning: The weights of loops")
+    assert "as edgelist: maximize maxcut on 2 nodes and 2 edges" in summary

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Hashable
 
 from ..model import Constraint, Expression, Problem
-from ..model.atoms import MAX_INTEGER, Variable
+from ..model.atoms import MAX_INTEGER, Spin, Variable
+from ..model.exact import Exact
 from ..model.terms import Monomial, monomial
 from .draft import Column, Draft, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
@@ -142,6 +143,8 @@ def _round_bounds(column: Column) -> None:
 
 
 def _variable(column: Column) -> Variable:
+    if column.is_spin:
+        return Spin(column.name)
     if column.lower % 1:
         return FixedValue(column.name, column.lower)
     return Variable(column.name, column.lower, column.upper)
@@ -172,7 +175,7 @@ def _expression(terms: Terms, variables: dict[int, Variable], line: int | None) 
             else:
                 factors.append(variable)
         key = monomial(*factors)
-        merged[key] = merged.get(key, 0.0) + float(value)
+        merged[key] = merged.get(key, 0.0) + (value if isinstance(value, Exact) else float(value))
         if not abs(merged[key]) < MAX_COEFFICIENT:
             term = " * ".join(quote(variable.name) for variable in factors) or "the constant"
             raise FormatError(f"The coefficient of {term} is NaN, infinite or too large.", line)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..model import Problem
+from ..model.warning import warn
 from .build import build
 from .draft import Draft, Terms, sides
 from .errors import quote, unsupported
@@ -18,28 +19,32 @@ from .errors import quote, unsupported
 _RELATIONS = {"LE": "<=", "GE": ">=", "EQ": "="}
 
 
-def convert(model: Any) -> Problem:
+def convert(model: Any, *, spins: bool | None = None) -> Problem:
     """The problem that another library's model states, with its variables' own names and order.
 
     Args:
         model: a dimod ``BinaryQuadraticModel``, ``QuadraticModel`` or
             ``ConstrainedQuadraticModel``, a Qiskit Optimization ``QuadraticProgram``, or a
-            DOcplex ``Model``. A dimod spin comes back as a bit: 1 for +1 and 0 for -1.
+            DOcplex ``Model``.
+        spins: whether a dimod spin takes the values -1 and +1, as ``model.energy`` needs, or is
+            a bit: 0 for -1 and 1 for +1. By default it is a bit, with a warning.
 
     Raises:
         FormatError: the model has a continuous or unbounded variable, or a feature that a
             :class:`Problem` cannot hold, such as a soft or an indicator constraint.
 
     >>> import dimod
-    >>> problem = vqec.convert(dimod.BQM({"a": 1.0}, {("a", "b"): 2.0}, 0.0, "SPIN"))
-    >>> problem.evaluate({"a": 0, "b": 1})
+    >>> model = dimod.BQM({"a": 1.0}, {("a", "b"): 2.0}, 0.0, "SPIN")
+    >>> vqec.convert(model, spins=True).evaluate({"a": -1, "b": 1})
     -3.0
     """
     if isinstance(model, Problem):
         return model
     for kind in type(model).__mro__:
         if converter := _CONVERTERS.get((kind.__module__.partition(".")[0], kind.__name__)):
-            return build(converter(model))
+            return build(
+                _from_dimod(model, spins) if converter is _from_dimod else converter(model)
+            )
     raise TypeError(
         "Expected a dimod model, a Qiskit Optimization QuadraticProgram or a DOcplex Model, got "
         f"{type(model).__name__}. For a file use vqec.read, and for an operator vqec.diagonal."
@@ -53,20 +58,27 @@ def _declare(draft: Draft, name: Any, lower: float, upper: float, is_integer: bo
     column.lower, column.upper, column.is_integer = float(lower), float(upper), is_integer
 
 
-def _from_dimod(model: Any) -> Draft:
+def _from_dimod(model: Any, spins: bool | None = None) -> Draft:
     draft = Draft()
     constraints = getattr(model, "constraints", {})
     if constraints and model.num_soft_constraints():
         soft = next(label for label, row in constraints.items() if row.lhs.is_soft())
         raise unsupported(f"Soft constraints ({quote(soft)})")
-    # Each variable as (columns, coefficient) pairs: a spin is 2 x - 1.
+    # Each variable as (columns, coefficient) pairs: as a bit, a spin is 2 x - 1.
     forms: dict[Any, list[tuple[tuple[int, ...], float]]] = {}
     for k, label in enumerate(model.variables):
         kind = (model.vartype(label) if hasattr(model, "lower_bound") else model.vartype).name
         is_bit = kind in ("BINARY", "SPIN")
         lower, upper = (0, 1) if is_bit else (model.lower_bound(label), model.upper_bound(label))
         _declare(draft, label, lower, upper, kind != "REAL")
-        forms[label] = [((k,), 2.0), ((), -1.0)] if kind == "SPIN" else [((k,), 1.0)]
+        forms[label] = [((k,), 2.0), ((), -1.0)] if kind == "SPIN" and not spins else [((k,), 1.0)]
+        if kind == "SPIN" and spins:
+            draft.columns[k].lower, draft.columns[k].is_spin = -1.0, True
+    if spins is None and any(len(form) > 1 for form in forms.values()):
+        warn(
+            "The model's spins become bits, 0 for -1 and 1 for +1, so model.energy() would misread "
+            "an assignment. Pass spins=True to keep -1 and +1, or spins=False for bits."
+        )
 
     def terms_of(part: Any) -> Terms:
         terms: Terms = {(): float(part.offset)}

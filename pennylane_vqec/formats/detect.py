@@ -6,9 +6,11 @@ import itertools
 import re
 from pathlib import Path
 
-from .delimited import COMMENTS
+from .delimited import COMMENTS, split_cells
+from .edge_list import counts_line
 from .errors import FormatError, quote
-from .lp_sections import SENSE
+from .lookalikes import refuse_diagonal_entries, refuse_marked_qubo
+from .lp_sections import SENSE, begins_with_rows
 from .qplib import PROBLEM_TYPE
 from .text import COMPRESSORS, numbered_lines
 
@@ -50,6 +52,7 @@ def by_content(text: str, path: Path, wants_graph: bool) -> str:
             "networkx or SciPy and pass it to a function in vqec.problems.",
             1,
         )
+    refuse_marked_qubo(text, extension(path))
     if extension(path) in _SPREADSHEETS:
         return "edgelist" if wants_graph else "table"
     head = list(itertools.islice(numbered_lines(text, (*COMMENTS, "\\", "*", "!")), 2))
@@ -57,7 +60,8 @@ def by_content(text: str, path: Path, wants_graph: bool) -> str:
     words = [line.split(None, 5) for _, line in head] + [[""]] * 2
     if re.search(r"^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]+", text, re.I | re.M):
         return "dimacs"
-    if SENSE.match(first) and (not wants_graph or re.search(r"^[ \t]*end\b", text, re.I | re.M)):
+    is_lp = SENSE.match(first) or begins_with_rows(first)
+    if is_lp and (not wants_graph or re.search(r"^[ \t]*end\b", text, re.I | re.M)):
         return "lp"
     if re.search(r"^[ \t]*ROWS[ \t]*$", text, re.I | re.M):
         return "mps"
@@ -65,8 +69,9 @@ def by_content(text: str, path: Path, wants_graph: bool) -> str:
         return "qplib"
     if len(words[0]) == 2 and all(re.fullmatch(r"[0-9]{1,18}", word) for word in words[0]):
         if len(words[1]) == 3:
+            refuse_diagonal_entries(text)
             return "gset"
-        if wants_graph and _counts_fit(text, *map(int, words[0])):
+        if wants_graph and counts_line(split_cells(text)[0]) == "maybe":
             raise FormatError(
                 f"{quote(first.strip())} may be an edge, or the counts of nodes and edges. Say "
                 "which with the format 'edgelist' or 'gset', or that extension.",
@@ -81,14 +86,3 @@ def by_content(text: str, path: Path, wants_graph: bool) -> str:
         f"is one, give its format ({', '.join(FORMATS)}), and for a graph the problem.",
         number,
     )
-
-
-def _counts_fit(text: str, n_nodes: int, n_edges: int) -> bool:
-    lines = itertools.islice(numbered_lines(text, COMMENTS), 1, None)
-    nodes, count = set(), 0
-    for _, line in lines:
-        nodes.update(line.split(None, 2)[:2])
-        count += 1
-        if count > n_edges or len(nodes) > n_nodes:
-            return False
-    return 0 < count == n_edges

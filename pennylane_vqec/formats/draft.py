@@ -21,6 +21,7 @@ class Column:
     lower: float = 0.0
     upper: float = math.inf
     is_integer: bool = False
+    is_spin: bool = False
 
     def make_binary(self) -> None:
         """Restrict it to 0 and 1, keeping any tighter bound."""
@@ -48,7 +49,8 @@ class Draft:
 
     def __init__(self, name: str = "") -> None:
         self.name = name
-        self.maximize = False
+        #: None if the model does not say, and is then minimised.
+        self.maximize: bool | None = None
         self.objective: Terms = {}
         self.columns: list[Column] = []
         self.rows: list[Row] = []

@@ -6,12 +6,15 @@ import re
 import unicodedata
 from collections.abc import Hashable
 from fractions import Fraction
+from typing import Literal
 
 import networkx as nx
 
+from ..model.warning import warn
 from .delimited import Line, is_numeric, split_cells, to_numbers
 from .errors import FormatError, check_count, quote
 from .graphs import add_edge
+from .lookalikes import refuse_adjacency_matrix
 
 _NODE = "(?:node|vertex|id|name|label)*"
 _SOURCE = re.compile(rf"{_NODE}(?:source|src|from|start|tail|origin){_NODE}|[ui]|{_NODE}[a1]|[nv]1")
@@ -25,10 +28,27 @@ _INTEGER = re.compile(r"[+-]?(0|[1-9][0-9]{0,29})(\.0{1,30}|(\.[0-9]{1,30})?[eE]
 _HEADER_REMEDY = "Start the file with the header 'source,target', or pass header=True or False."
 
 
-def read_edge_list(text: str, weighted: bool, header: bool | None, decimal: str | None) -> nx.Graph:
-    """The graph of an edge list. Labels are integers if all of them are, and text otherwise."""
-    rows, separator = split_cells(text)
-    rows = _without_titles(rows)
+def read_edge_list(
+    text: str, weighted: bool, header: bool | None, decimal: str | None, certain: bool
+) -> nx.Graph:
+    """The graph of an edge list. Labels are integers if all of them are, and text otherwise.
+
+    Unless ``certain``, what looks like something else is refused or warned of.
+    """
+    every_row, separator = split_cells(text)
+    rows, n_nodes = _without_titles(every_row), 0
+    if header is None:
+        _warn_of_lone_nodes(every_row[: -len(rows)], rows)
+        if (verdict := counts_line(rows)) == "yes":
+            n_nodes, rows = int(rows[0].cells[0]), rows[1:]
+            check_count(n_nodes, "variables", every_row[0].number)
+        elif verdict == "maybe" and not certain:
+            warn(
+                f"Line {rows[0].number} is read as an edge, but may be the counts of nodes and "
+                "edges. Say which with header=False or header=True."
+            )
+    if not certain:
+        refuse_adjacency_matrix(rows)
     if _has_header(rows, separator) if header is None else header:
         titles, *rows = rows
         width, (source, target, weight) = len(titles.cells), _find_columns(titles, weighted)
@@ -55,11 +75,47 @@ def read_edge_list(text: str, weighted: bool, header: bool | None, decimal: str 
     if any(word[0] == "#" for word in labels) and (hidden := re.search(r"^#\S", text, re.M)):
         line = text.count("\n", 0, hidden.start()) + 1
         raise FormatError("This may be a comment or an edge. Put labels like #a in quotes.", line)
-    graph = nx.Graph()
+    graph = nx.empty_graph(_declared_nodes(n_nodes, set(labels.values())))
     for k, row in enumerate(rows):
         u, v = labels[row.cells[source]], labels[row.cells[target]]
         add_edge(graph, u, v, values[k] if weighted and weight is not None else None, row.number)
     return graph
+
+
+def counts_line(rows: list[Line]) -> Literal["yes", "maybe", "no"]:
+    """Whether the first row gives the numbers of nodes and edges, as ``N M`` or ``N N M``."""
+    first, edges = rows[0].cells, [tuple(row.cells[:2]) for row in rows[1:]]
+    is_matrix_size = len(first) == 3 and first[0] == first[1]
+    if not (edges and (len(first) == 2 or is_matrix_size)):
+        return "no"
+    if not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in first):
+        return "no"
+    arcs, n_nodes, n_edges = set(edges), int(first[0]), int(first[-1])
+    has_room = len({end for arc in arcs for end in arc}) <= n_nodes
+    fits = has_room and n_edges in (len(edges), len(set(map(frozenset, arcs))))
+    # Among edges that are all listed both ways, a line that is not is no edge.
+    is_mirrored = all(arc[::-1] in arcs for arc in arcs)
+    if fits and (is_mirrored or is_matrix_size or len(rows[1].cells) == 3):
+        return "yes"
+    is_alone = is_mirrored and len(first) == 2 and tuple(first[::-1]) not in arcs
+    return "maybe" if fits or (is_alone and has_room) else "no"
+
+
+def _declared_nodes(n_nodes: int, labels: set[Hashable]) -> range:
+    """All nodes, isolated ones included, if they are numbered from 1 or from 0."""
+    numberings = range(1, n_nodes + 1), range(n_nodes)
+    return next((nodes for nodes in numberings if labels <= set(nodes)), range(0))
+
+
+def _warn_of_lone_nodes(titles: list[Line], rows: list[Line]) -> None:
+    if is_numeric(rows[-1].cells[0]) or named_columns(rows[0].cells):
+        return
+    for number, cells in titles:
+        if len(cells) == 1 and " " not in cells[0]:
+            warn(
+                f"Line {number}, {quote(cells[0])}, is skipped as a title. An edge list cannot "
+                "hold a node with no edge; if it is a title, begin it with #."
+            )
 
 
 def _not_an_edge(row: Line, wanted: str) -> FormatError:

@@ -31,6 +31,10 @@ class FormatError(ValueError):
         return f"{place}: {self.cause}" if place else self.cause
 
 
+class LimitPassed(FormatError):
+    """A model that is too large, however it is read."""
+
+
 def quote(value: object) -> str:
     """Text from a file as it goes into a message: short, with control characters escaped."""
     return repr(value[:60] + "..." if isinstance(value, str) and len(value) > 60 else value)
@@ -39,7 +43,14 @@ def quote(value: object) -> str:
 def check_count(count: int, what: str, line: int | None = None) -> None:
     """Refuse a count of variables, constraints or terms that is past its limit."""
     if count > LIMITS[what]:
-        raise FormatError(f"The model has more than {LIMITS[what]:,} {what}, the limit.", line)
+        check_counts(line, **{what: count})
+
+
+def check_counts(line: int | None = None, /, **counts: int) -> None:
+    """The same for several counts, naming each limit that is passed."""
+    if passed := [f"{LIMITS[what]:,} {what}" for what in counts if counts[what] > LIMITS[what]]:
+        limits = "the limit" if len(passed) == 1 else "the limits"
+        raise LimitPassed(f"The model has more than {' and '.join(passed)}, {limits}.", line)
 
 
 def unsupported(feature: str, line: int | None = None) -> FormatError:

@@ -8,7 +8,7 @@ import networkx as nx
 
 from .delimited import COMMENTS
 from .errors import FormatError, check_count, cut_off, quote
-from .text import numbered_lines, to_count, to_index, to_number
+from .text import is_number, numbered_lines, to_count, to_index, to_number
 
 
 def add_edge(graph: nx.Graph, u: Hashable, v: Hashable, weight: float | None, line: int) -> None:
@@ -76,8 +76,11 @@ class _NumberedGraph:
 
 
 def read_dimacs(text: str, weighted: bool) -> nx.Graph:
-    """A DIMACS graph: ``p edge N M``, then ``e U V [WEIGHT]`` and ``n NODE WEIGHT`` lines."""
-    numbered = None
+    """A DIMACS graph: ``p edge N M``, then ``e U V [WEIGHT]`` and ``n NODE WEIGHT`` lines.
+
+    ``v`` lines hold coordinates after a ``d`` line, as in the specification, and else node weights.
+    """
+    numbered, has_geometry = None, False
     for number, line in numbered_lines(text, ("c", "C", *COMMENTS)):
         kind, *words = line.lower().split(None, 5)
         if kind == "p" and numbered is None and len(words) == 3 and words[0] != "cnf":
@@ -88,10 +91,20 @@ def read_dimacs(text: str, weighted: bool) -> nx.Graph:
             )
         elif kind in ("e", "a"):
             numbered.add(words, number)
-        elif kind == "n" and len(words) == 2:
+        elif len(words) == 2 and (kind == "n" or (kind == "v" and not has_geometry)):
             numbered.weigh_node(words, number)
-        # These describe a drawing of the graph, and how it was generated.
-        elif kind not in ("d", "v", "x"):
+        elif kind == "d":
+            has_geometry = True
+            if not numbered.n_edges:
+                raise FormatError("Edges are not derived from coordinates. List them.", number)
+        elif kind == "v" and not has_geometry:
+            raise FormatError(
+                f"Expected 'v NODE WEIGHT', found {quote(line.strip())}. Coordinates need a line "
+                "'d DIM METRIC' above them.",
+                number,
+            )
+        # Coordinates and named parameters only tell how the listed edges came about.
+        elif kind != "v" and not (kind == "x" and words and not is_number(words[0])):
             raise FormatError(f"Expected an edge 'e U V', found {quote(line.strip())}.", number)
     if numbered is None:
         raise cut_off("a line 'p edge NODES EDGES'", text)

@@ -12,6 +12,7 @@ from .lp_names import restore_names
 from .lp_sections import Section, split_sections
 from .lp_terms import SumReader, read_sign
 from .lp_tokens import NAME, Tokens
+from .sizes import check_lp_size
 from .text import is_number, to_number
 
 _TITLE = re.compile(r"^\\\*? ?(?:[ \t]*Problem(?: name)?[ \t]*:|Model )([^\n*]*)", re.M)
@@ -23,6 +24,7 @@ _RELATION = "<=, >= or ="
 
 def read_lp(text: str) -> Draft:
     """The model in an LP file."""
+    check_lp_size(text)
     title = _TITLE.search(text)
     draft = Draft(title[1].strip() if title else "")
     draft.maximize, sections = split_sections(text)

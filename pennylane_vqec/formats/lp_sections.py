@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from .errors import FormatError, cut_off, quote, unsupported
@@ -45,10 +47,20 @@ class Section(NamedTuple):
     lines: list[tuple[int, str]]
 
 
+def begins_with_rows(line: str) -> bool:
+    """Whether a line is the heading of the constraints."""
+    return bool((heading := HEADING.match(line)) and heading.lastgroup == "rows")
+
+
 def split_sections(text: str) -> tuple[bool, list[Section]]:
     """Whether the objective is maximised, and the sections in the file's order."""
+    lines: Iterator[tuple[int, str]]
     lines = ((n, line.partition("\\")[0]) for n, line in numbered_lines(text, ("\\",)))
     number, first = next(lines, (1, ""))
+    if begins_with_rows(first):
+        # With no objective, any feasible point will do.
+        lines = itertools.chain([(number, first)], lines)
+        first = first[: _indent(first)] + "Minimize"
     sense = SENSE.match(first)
     if first.lstrip().startswith(("/*", "//")) or (sense and sense[2] and ";\n" in text + "\n"):
         raise FormatError(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .errors import FormatError, check_count, quote, unsupported
+from .errors import FormatError, quote, unsupported
 from .text import UNSIGNED
 
 # Brackets inside a name, as in x[M1,L1], hold anything; elsewhere they open quadratic terms.
@@ -20,8 +21,7 @@ _TOKEN = re.compile(
 _RELATIONS = {"≤": "<=", "≥": ">="}
 # A label is one word, so it may hold what a variable's name may not: "2nd-shift:", "r[a:b]:".
 _LABEL = re.compile(r"\s*+((?:\[[^\s\[\]]*+\]|[^\s:])++)\s*+:(?!:)")
-# A sign, a coefficient, two names and their "*" make the longest term.
-_TOKENS_A_TERM = 5
+_ENDS_A_SUM = "relation", "label", "end"
 
 
 class Token(NamedTuple):
@@ -33,26 +33,18 @@ class Token(NamedTuple):
 
 
 class Tokens:
-    """A section's tokens, read from left to right."""
+    """A section's tokens, scanned only as far as they are read."""
 
     def __init__(self, lines: list[tuple[int, str]], declared: set[str]) -> None:
-        self._items: list[Token] = []
-        for number, line in lines:
-            for token in _scan(line, number, declared):
-                if token.kind == ":" and self._items and self._items[-1].kind == "name":
-                    token = self._items.pop()._replace(kind="label")
-                self._items.append(token)
-                check_count(len(self._items) // _TOKENS_A_TERM, "terms", number)
-        self._items.append(Token("end", "", lines[-1][0] if lines else 0))
-        self._position = 0
-        self.next = self.last = self._items[0]
+        self._stream, self._ahead = _tokens(lines, declared), deque[Token]()
+        self.next = self.last = next(self._stream)
 
     def take(self, kind: str) -> Token | None:
         """The next token if it is of this kind; it is then consumed."""
         if self.next.kind != kind:
             return None
-        self._position += 1
-        self.last, self.next = self.next, self._items[self._position]
+        self.last = self.next
+        self.next = self._ahead.popleft() if self._ahead else next(self._stream)
         return self.last
 
     def expect(self, kind: str, wanted: str) -> Token:
@@ -64,7 +56,7 @@ class Tokens:
     def unexpected(self, wanted: str) -> FormatError:
         """The error for finding the next token in place of what was wanted."""
         found = "the end of the section" if self.next.kind == "end" else quote(self.next.text)
-        after = f" after {quote(self.last.text)}" if self._position else ""
+        after = f" after {quote(self.last.text)}" if self.last is not self.next else ""
         return FormatError(f"Expected {wanted}{after}, but found {found}.", self.next.line)
 
     @property
@@ -74,10 +66,25 @@ class Tokens:
 
     def relation_ahead(self) -> bool:
         """Whether a relation comes before the next label or the end of the section."""
-        position = self._position
-        while self._items[position].kind not in ("relation", "label", "end"):
-            position += 1
-        return self._items[position].kind == "relation"
+        for token in (self.next, *self._ahead):
+            if token.kind in _ENDS_A_SUM:
+                return token.kind == "relation"
+        while token.kind not in _ENDS_A_SUM:
+            self._ahead.append(token := next(self._stream))
+        return token.kind == "relation"
+
+
+def _tokens(lines: list[tuple[int, str]], declared: set[str]) -> Iterator[Token]:
+    held = None
+    for number, line in lines:
+        for token in _scan(line, number, declared):
+            if held and token.kind == ":" and held.kind == "name":
+                token = held._replace(kind="label")
+            elif held:
+                yield held
+            held = token
+    yield from [held] if held else []
+    yield Token("end", "", lines[-1][0] if lines else 0)
 
 
 def _scan(line: str, number: int, declared: set[str]) -> Iterator[Token]:

@@ -7,12 +7,13 @@ import re
 from collections.abc import Iterator
 
 from .draft import Draft, Row, Terms, sides
-from .errors import FormatError, quote, unsupported
+from .errors import FormatError, LimitPassed, quote, unsupported
 from .lp_sections import SENSE
 from .mps_records import Record, records
+from .sizes import check_mps_size
 from .text import to_number
 
-_PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*MAX", re.I | re.M)
+_PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*(MAX|MIN)", re.I | re.M)
 _GLPK_HEADER = re.compile(r"^\* Non-zeros: .*\n\* Format: +(Fixed|Free) MPS", re.M)
 _RELATIONS = {"L": "<=", "G": ">=", "E": "="}
 _BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
@@ -21,22 +22,31 @@ _BOUNDS_WITHOUT = ("FR", "MI", "PL", "BV")
 
 def read_mps(text: str) -> Draft:
     """The model in an MPS file. Columns matter only if it cannot be read word by word."""
+    check_mps_size(text)
     errors = []
     for fixed in (False, True):
         try:
             return _Reader(text).read(records(text, fixed))
+        except LimitPassed:
+            raise
         except FormatError as error:
             errors.append(error)
     # The reading that got further is the one that the file was written for.
     raise max(errors, key=lambda error: error.line or 0)
 
 
+def is_from_glpk(text: str) -> bool:
+    """GLPK writes no sense, and its own sign for the objective's constant."""
+    return bool(_GLPK_HEADER.search(text))
+
+
 class _Reader:
     def __init__(self, text: str) -> None:
         self.draft = Draft()
-        self.draft.maximize = bool(_PULP_SENSE.search(text))
+        if sense := _PULP_SENSE.search(text):
+            self.draft.maximize = sense[1].lower() == "max"
         # The objective's right-hand side is minus its constant, except for GLPK.
-        self.constant_sign = 1.0 if _GLPK_HEADER.search(text) else -1.0
+        self.constant_sign = 1.0 if is_from_glpk(text) else -1.0
         self.objective_name: str | None = None
         self.terms: dict[str, Terms] = {}
         self.rows: dict[str, tuple[str, Row]] = {}

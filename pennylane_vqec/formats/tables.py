@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import io
 import math
-import re
 import tokenize
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +16,10 @@ from ..model.simplex import SimplexLP
 from .delimited import Line, is_numeric, split_cells, to_numbers
 from .edge_list import named_columns
 from .errors import MAX_COEFFICIENT, FormatError, check_count, quote
+from .lookalikes import check_unbounded_column, refuse_square_matrix
+from .table_columns import RELATION, Column, data_columns, is_label, is_maximized, names_a_column
 
 NPY_MAGIC = b"\x93NUMPY"
-
-_RELATION = re.compile(r"<=|=<|>=|=>|==|[=≤≥<>]")
-_COST_TITLES = ("cost", "costs", "objective", "obj", "f0")
-_LABEL_TITLES = ("", "index", "id", "name", "label", "entry", "item", "no", "row", "unnamed: 0")
-_VALUES_IN_WORDS = {"yes", "no", "y", "n", "true", "false", "none"}
 
 
 class LooksLikeGraph(FormatError):
@@ -32,7 +29,14 @@ class LooksLikeGraph(FormatError):
         super().__init__("This looks like an edge list.", line)
 
 
-def read_npy(data: bytes) -> SimplexLP:
+class Table(NamedTuple):
+    """A table's LP, and which column its objective came from."""
+
+    problem: SimplexLP
+    objective: str
+
+
+def read_npy(data: bytes, maximize: bool | None, certain: bool) -> Table:
     """The LP in a NumPy file of shape (N, M + 1). Nothing in it is ever unpickled."""
     file = io.BytesIO(data)
     try:
@@ -52,17 +56,22 @@ def read_npy(data: bytes) -> SimplexLP:
         matrix = np.load(io.BytesIO(data), allow_pickle=False).reshape(shape[0], -1).astype(float)
     except (ValueError, TypeError) as error:
         raise FormatError(f"The .npy file is damaged ({error}).") from None
-    return _simplex_lp(matrix, [("", "<", 0.0)] * (matrix.shape[1] - 1), None)
+    columns = [Column("", k, []) for k in range(matrix.shape[1])]
+    return _table(matrix, columns, [0.0] * (len(columns) - 1), maximize, certain, None)
 
 
-def read_table(text: str, header: bool | None, decimal: str | None, certain: bool) -> SimplexLP:
-    """The LP in delimited text. Unless ``certain``, what looks like an edge list is refused."""
-    # numpy.savetxt writes the header as a comment, and its bounds must not be lost.
-    if re.match(rf"# *(?:{'|'.join(_COST_TITLES)})\b *[,;\t]", text, re.I):
+def read_table(
+    text: str, header: bool | None, decimal: str | None, maximize: bool | None, certain: bool
+) -> Table:
+    """The LP in delimited text. Unless ``certain``, what looks like something else is refused."""
+    if _has_commented_header(text):
         text = text[1:]
     rows, separator = split_cells(text)
-    if not certain and all(len(row.cells) == 2 and all(map(_is_label, row.cells)) for row in rows):
+    if not certain and all(len(row.cells) == 2 and all(map(is_label, row.cells)) for row in rows):
         raise LooksLikeGraph(rows[0].number)
+    if separator == " " and len(rows[-1].cells) == 1:
+        # The title of a lone column, such as "max profit", is one cell.
+        rows = [Line(n, cells if is_numeric(cells[0]) else [" ".join(cells)]) for n, cells in rows]
     rows = _without_titles(rows)
     width = len(rows[0].cells)
     titles = rows.pop(0) if (_has_header(rows) if header is None else header) else None
@@ -80,44 +89,29 @@ def read_table(text: str, header: bool | None, decimal: str | None, certain: boo
                 "column's title, as in 'risk <= 0.5'.",
                 row.number,
             )
-    has_labels = titles is not None and titles.cells[0].lower() in _LABEL_TITLES
-    first = int(width > 1 and (has_labels or all(_is_label(row.cells[0]) for row in rows)))
-    heads = titles.cells if titles else [""] * width
-    columns = [
-        k for k in range(first, width) if not _is_remark(heads[k], [row.cells[k] for row in rows])
-    ]
-    if not columns:
-        raise FormatError("Expected a table of numbers, but there are none.", line)
+    columns = data_columns(titles, rows, maximize)
     _check_size(len(rows), len(columns))
-    names = [heads[k] for k in columns]
-    keys = [name.lower() for name in names]
-    cost = next((k for k, key in enumerate(keys) if key in _COST_TITLES), 0)
-    order = [columns[k] for k in (cost, *range(cost), *range(cost + 1, len(names)))]
-    names.insert(0, names.pop(cost))
-    if re.match(r"max(imi[sz]e)?\b", names[0], re.I) or _RELATION.search(names[0]):
-        raise FormatError("The first column is a cost to minimise. Negate it to maximise.", line)
-    specs = [_split_title(name) for name in names[1:]]
-    cells = [(row.number, row.cells[k]) for row in rows for k in order]
-    values = to_numbers(cells + [(line or 1, bound) for *_, bound in specs], separator, decimal)
+    cells = [(row.number, row.cells[column.position]) for row in rows for column in columns]
+    bounds = [(line or 1, _split_title(column.title)[2]) for column in columns[1:]]
+    values = to_numbers(cells + bounds, separator, decimal)
     matrix = np.reshape(values[: len(cells)], (len(rows), -1))
-    bounds = zip(specs, values[len(cells) :], strict=True)
-    return _simplex_lp(matrix, [(name, relation, b) for (name, relation, _), b in bounds], line)
+    labels = [row.cells[0] for row in rows]
+    if not certain and is_label(labels[0]) and labels == [column.title for column in columns]:
+        refuse_square_matrix(matrix, True, line)
+    return _table(matrix, columns, values[len(cells) :], maximize, certain, line)
 
 
-def _is_label(cell: str) -> bool:
-    return cell[:1].isalpha() and cell.lower() not in ("nan", "inf", "na", "n/a", "null")
-
-
-def _names_a_column(cell: str) -> bool:
-    return cell.lower() in _COST_TITLES or bool(_RELATION.search(cell))
-
-
-def _is_remark(title: str, cells: list[str]) -> bool:
-    """Whether a column after the first holds names or notes, and so no constraint."""
-    texts = {cell.lower() for cell in cells}
-    if not title or _names_a_column(title) or texts & _VALUES_IN_WORDS:
+def _has_commented_header(text: str) -> bool:
+    """numpy.savetxt writes the header as a comment, and its bounds must not be lost."""
+    lines = text.split("\n", 2)[:2]
+    if not text.startswith("#") or len(lines) < 2:
         return False
-    return all(map(_is_label, texts)) and not any(re.search(r"\d", text) for text in texts)
+    try:
+        (_, titles), (_, cells) = split_cells("\n".join(lines)[1:])[0]
+    except ValueError:
+        return False
+    is_header = any(map(names_a_column, titles)) and not any(map(is_numeric, titles))
+    return is_header and len(titles) == len(cells) and any(map(is_numeric, cells))
 
 
 def _without_titles(rows: list[Line]) -> list[Line]:
@@ -127,7 +121,7 @@ def _without_titles(rows: list[Line]) -> list[Line]:
         fits = len(rows[start].cells) == len(rows[-1].cells)
         if fits and any(map(is_numeric, rows[start + 1].cells)):
             break
-        if fits and len(rows[start].cells) > 1 and any(map(_names_a_column, rows[start].cells)):
+        if fits and len(rows[start].cells) > 1 and any(map(names_a_column, rows[start].cells)):
             # Skipping it as a title would lose the bounds and which column is the cost.
             raise FormatError(
                 "Expected numbers below the header. Remove this row.", rows[start + 1].number
@@ -146,22 +140,24 @@ def _has_header(rows: list[Line]) -> bool:
         )
     if not cells[0] and cells[1:] == [str(k) for k in range(len(cells) - 1)]:
         return True
-    return not any(map(is_numeric, cells)) and any(map(_is_label, cells))
+    return not any(map(is_numeric, cells)) and any(map(is_label, cells))
 
 
 def _looks_like_graph(titles: Line | None, rows: list[Line]) -> bool:
     if titles and named_columns(titles.cells):
         return True
-    if len(rows[0].cells) not in (2, 3) or (titles and _RELATION.search("".join(titles.cells))):
+    if len(rows[0].cells) not in (2, 3) or (titles and RELATION.search("".join(titles.cells))):
+        return False
+    if titles and any(map(names_a_column, titles.cells[:2])):
         return False
     # As a constraint, a column of node numbers would ask for a mean of at most 0.
     ends = [cell for row in rows for cell in row.cells[:2]]
-    return all(map(str.isdecimal, ends)) or (len(rows) > 1 and all(map(_is_label, ends)))
+    return all(map(str.isdecimal, ends)) or (len(rows) > 1 and all(map(is_label, ends)))
 
 
 def _split_title(title: str) -> tuple[str, str, str]:
     """The name, relation and bound in a title such as ``risk <= 0.5``."""
-    if not (relation := _RELATION.search(title)):
+    if not (relation := RELATION.search(title)):
         return title, "<", "0"
     symbol = relation[0].replace("≤", "<").replace("≥", ">").strip("=")
     return title[: relation.start()].strip(), symbol, title[relation.end() :].strip()
@@ -176,17 +172,32 @@ def _check_size(n_entries: int, n_columns: int) -> None:
         )
 
 
-def _simplex_lp(
-    matrix: NDArray, specs: list[tuple[str, str, float]], line: int | None
-) -> SimplexLP:
+def _table(
+    matrix: NDArray,
+    columns: list[Column],
+    bounds: list[float],
+    maximize: bool | None,
+    certain: bool,
+    line: int | None,
+) -> Table:
     for index in np.argwhere(~(np.abs(matrix) < MAX_COEFFICIENT))[:1].tolist():
         raise FormatError(f"The entry at {tuple(index)} is NaN, infinite or too large.")
+    if not certain and not any(names_a_column(column.title) for column in columns):
+        refuse_square_matrix(matrix, False, line)
     at_most: dict[str, tuple[NDArray, float]] = {}
     equal_to: dict[str, tuple[NDArray, float]] = {}
-    for m, (name, relation, bound) in enumerate(specs):
+    for m, (column, bound) in enumerate(zip(columns[1:], bounds, strict=True)):
+        name, relation, _ = _split_title(column.title)
         name = name or f"{'ub' if relation else 'eq'}[{m}]"
         if name in at_most or name in equal_to:
             raise FormatError(f"Two columns are named {quote(name)}. Rename one.", line)
+        if not (certain or column.has_bound):
+            check_unbounded_column(_described(column), matrix[:, m + 1], line)
         sign = -1.0 if relation == ">" else 1.0
         (at_most if relation else equal_to)[name] = sign * matrix[:, m + 1], sign * bound
-    return SimplexLP(matrix[:, 0], at_most, equal_to)
+    problem = SimplexLP(matrix[:, 0], at_most, equal_to, is_maximized(columns[0], maximize, line))
+    return Table(problem, _described(columns[0]))
+
+
+def _described(column: Column) -> str:
+    return f"column {quote(column.title) if column.title else column.position + 1}"

@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..model.atoms import MAX_INTEGER
+from ..model.exact import Exact
 from .errors import MAX_BYTES, FormatError, quote
 
 COMPRESSORS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
@@ -132,6 +134,9 @@ def to_number(word: str, line: int | None, *, finite: bool = True) -> float:
     if not is_number(word):
         raise FormatError(f"{quote(word)} is not a number.", line)
     value = float(word.lower().replace("d", "e"))
+    # A whole number keeps the digits that a float has no room for.
+    if MAX_INTEGER <= abs(value) < math.inf and word.lstrip("+-").isdecimal() and len(word) < 400:
+        return Exact(int(word))
     if finite and math.isinf(value):
         raise FormatError(f"{quote(word)} is infinite, but a finite number is needed.", line)
     return value

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ..model import Expression, Problem
 from ..model.atomic import replacing
-from ..model.atoms import Atom, BitFunction, Variable
+from ..model.atoms import Atom, BitFunction, Spin, Variable
+from ..model.exact import Exact, exact_value
 from .build import FixedValue
 from .detect import by_extension
 from .draft import Row, Terms
@@ -57,6 +58,8 @@ def _lines(problem: Problem) -> Iterator[str]:
     rows = list(_rows(problem, factors))
     if not variables:
         raise ValueError("An LP file needs at least one variable.")
+    if spin := next((variable for variable in variables if isinstance(variable, Spin)), None):
+        raise ValueError(f"An LP file cannot hold the spin {spin.name!r}. Convert it as a bit.")
     *names, one = portable_names([*(variable.name for variable in variables), "Constant"])
     # Gurobi would take a bare number in the objective for a variable's name.
     constant = objective.pop((), 0.0)
@@ -135,6 +138,7 @@ class _Factors:
         }
 
     def terms(self, expression: Expression, owner: str) -> Terms:
+        _check_digits(expression, owner)
         terms: Terms = {}
         for atoms, value in expression.terms.items():
             if not value:
@@ -158,7 +162,22 @@ class _Factors:
         return [((), offset), ((self._binary_on_wire[wire],), weight)]
 
 
+def _check_digits(expression: Expression, owner: str) -> None:
+    lost = sum(
+        abs(float(c.value - exact_value(float(c)))) * math.prod(atom.largest for atom in key)
+        for key, c in expression.terms.items()
+        if isinstance(c, Exact) and c.value.denominator > 1
+    )
+    if lost > 1e-3 * min((abs(c) for c in expression.terms.values() if c), default=0.0):
+        raise ValueError(
+            f"{owner} has large terms that cancel, and an LP file's digits would change it by "
+            f"{lost:.2g}. Count its variables from their lower bounds, or use whole coefficients."
+        )
+
+
 def _number(value: float, sign: str = "") -> str:
+    if isinstance(value, Exact) and value.value.denominator == 1:
+        return f"{value.value.numerator:{sign}}"
     return f"{float(value) + 0.0:{sign}}".removesuffix(".0")
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .atoms import bits_to_index, index_to_bits
 from .diagonal import diagonal
+from .labels import Axis
 from .problem import Problem, Sample
 from .scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 
@@ -19,7 +20,7 @@ class SimplexLP(Problem):
     """Minimise ``c @ p`` over distributions ``p``, where p[k] is the chance of sampling k.
 
     When the length of ``c`` is not a power of two, the spare bit strings are further names for
-    the costliest entry. So every circuit gives a true point of the simplex, and no weight is
+    the worst entry. So every circuit gives a true point of the simplex, and no weight is
     lost to padding.
     """
 
@@ -28,15 +29,18 @@ class SimplexLP(Problem):
         c: NDArray,
         at_most: Mapping[str, tuple[NDArray, float]],
         equal_to: Mapping[str, tuple[NDArray, float]],
+        maximize: bool = False,
     ) -> None:
         self.size = len(c)
         n_wires = _wires_for(self.size)
         self._entries = np.arange(1 << n_wires)
-        self._entries[self.size :] = np.argmax(c)
+        self._entries[self.size :] = np.argmin(c) if maximize else np.argmax(c)
         rows = {name: diagonal(a[self._entries]) <= b for name, (a, b) in at_most.items()}
         rows |= {name: diagonal(a[self._entries]) == b for name, (a, b) in equal_to.items()}
+        objective = diagonal(c[self._entries])
         super().__init__(
-            minimize=diagonal(c[self._entries]),
+            minimize=None if maximize else objective,
+            maximize=objective if maximize else None,
             subject_to={name: row.on_average() for name, row in rows.items()},
         )
 
@@ -86,9 +90,10 @@ def simplex_lp(
             f"An LP of {n_rows} x {shape[0]:,} numbers is past the limit "
             f"(2**{MAX_TABLE_WIRES} columns, {MAX_TABLE_ENTRIES:,} numbers)."
         )
-    return SimplexLP(
-        _finite(c, "c"), _rows("ub", A_ub, b_ub, shape[0]), _rows("eq", A_eq, b_eq, shape[0])
-    )
+    entries = Axis()
+    costs = _finite(entries.along(c, "c"), "c")
+    at_most = _rows("ub", A_ub, b_ub, entries, len(costs))
+    return SimplexLP(costs, at_most, _rows("eq", A_eq, b_eq, entries, len(costs)))
 
 
 def _wires_for(size: int) -> int:
@@ -102,11 +107,19 @@ def _finite(data: Any, name: str) -> NDArray:
     return array.astype(float)
 
 
-def _rows(kind: str, matrix: Any, bounds: Any, size: int) -> dict[str, tuple[NDArray, float]]:
+def _rows(
+    kind: str, matrix: Any, bounds: Any, entries: Axis, size: int
+) -> dict[str, tuple[NDArray, float]]:
     if matrix is None and bounds is None:
         return {}
     if matrix is None or bounds is None:
         raise ValueError(f"Give both A_{kind} and b_{kind}, or neither.")
+    rows, name = Axis(), f"A_{kind}"
+    if np.ndim(matrix) == 1:
+        matrix = entries.along(matrix, name)
+    else:
+        matrix = rows.along(entries.along(matrix, f"the columns of {name}", 1), name)
+        bounds = rows.along(bounds, f"b_{kind}")
     right = _finite(bounds, f"b_{kind}").ravel()
     expected = (len(right), size)
     shape = np.shape(matrix)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -14,7 +14,8 @@ from scipy import sparse
 from ..model import Expression, binaries
 from ..model.arrays import named_variables
 from ..model.atoms import Atom
-from ..model.terms import MAX_TERMS, Monomial, monomial
+from ..model.expression import precision_of
+from ..model.terms import MAX_TERMS, Terms, monomial
 
 MAX_CONSTRAINTS = 500_000
 
@@ -38,7 +39,14 @@ def array(data: Any, name: str, *shape: int | None) -> NDArray:
     """Finite numbers of this shape, where ``None`` is any length but 0."""
     values = np.asarray(data.toarray() if sparse.issparse(data) else data)
     _check(values, values.shape, name, shape)
-    return values.astype(float)
+    return _as_floats(values)
+
+
+def _as_floats(values: Any) -> Any:
+    """Narrow floats keep their type, which tells how precise they are."""
+    return (
+        values if values.dtype == np.float32 or values.dtype == np.float16 else values.astype(float)
+    )
 
 
 def square(data: Any, name: str, size: int | None = None) -> sparse.coo_array:
@@ -46,9 +54,10 @@ def square(data: Any, name: str, size: int | None = None) -> sparse.coo_array:
     if not sparse.issparse(data):
         data = array(data, name, size, size)
     check_size(data.nnz if sparse.issparse(data) else int(np.count_nonzero(data)), "terms")
-    matrix = sparse.coo_array(data)
+    # SciPy has no sparse matrices of half precision.
+    matrix = sparse.coo_array(data, dtype=np.float32 if data.dtype == np.float16 else None)
     _check(matrix.data, matrix.shape, name, (size or matrix.shape[0],) * 2)
-    return matrix.astype(float)
+    return _as_floats(matrix)
 
 
 def _check(values: NDArray, found: tuple[int, ...], name: str, shape: tuple[Any, ...]) -> None:
@@ -59,6 +68,11 @@ def _check(values: NDArray, found: tuple[int, ...], name: str, shape: tuple[Any,
         raise ValueError(f"{name} must have shape ({wanted}) and not be empty, got {found}.")
     if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
         raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
+
+
+def listed(names: Iterable[Hashable] | None) -> Any:
+    """The names in a form that can be read twice."""
+    return list(names) if isinstance(names, Iterator) else names
 
 
 def bits(size: int, names: Iterable[Hashable] | None) -> list[Atom]:
@@ -77,12 +91,13 @@ def linear(variables: Iterable[Atom], values: Iterable[float] | None = None) -> 
     """The sum of these distinct variables, each times its value."""
     if values is None:
         return Expression({(variable,): 1.0 for variable in variables})
-    return Expression({(v,): float(c) for v, c in zip(variables, values, strict=True)})
+    terms: Terms = {(v,): float(c) for v, c in zip(variables, values, strict=True)}
+    return Expression(terms, None, precision_of(values))
 
 
 def polynomial(terms: Iterable[tuple[float, tuple[Atom, ...]]]) -> Expression:
     """The sum of coefficients times products, in linear time."""
-    merged: dict[Monomial, float] = {}
+    merged: Terms = {}
     for value, factors in terms:
         key = monomial(*factors)
         merged[key] = merged.get(key, 0.0) + value
@@ -92,7 +107,8 @@ def polynomial(terms: Iterable[tuple[float, tuple[Atom, ...]]]) -> Expression:
 def quadratic(variables: list[Atom], matrix: sparse.coo_array) -> Expression:
     """``x @ matrix @ x``, with both triangles counted."""
     entries = zip(matrix.data.tolist(), matrix.row.tolist(), matrix.col.tolist(), strict=True)
-    return polynomial((value, (variables[i], variables[j])) for value, i, j in entries)
+    total = polynomial((value, (variables[i], variables[j])) for value, i, j in entries)
+    return Expression(total.terms, None, precision_of(matrix))
 
 
 def by_name(data: Any, names: list[Hashable], what: str) -> Any:

@@ -12,6 +12,7 @@ from ..model import Constraint, Expression, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
 from .data import MAX_CONSTRAINTS, bits, check_size, linear, polynomial, real
+from .edges import from_edges
 
 Pair = tuple[Hashable, Hashable]
 
@@ -36,7 +37,7 @@ def maxcut(
     >>> problem.evaluate({"a": 0, "b": 0, "c": 1}), list(problem.constraints)
     (3.0, ['same[a,b]'])
     """
-    graph, x = _nodes(graph, directed=False)
+    graph, x = _nodes(graph, directed=False, weight=weight)
     rules: list[tuple[str, Constraint]] = []
     for kind, pairs in (("same", same), ("different", different)):
         for u, v in (_pair(pair, x, kind) for pair in pairs):
@@ -61,7 +62,7 @@ def graph_partition(
     >>> problem.evaluate("0011"), problem.is_feasible("0111")
     (1.0, False)
     """
-    graph, x = _nodes(graph, directed=False)
+    graph, x = _nodes(graph, directed=False, weight=weight)
     return Problem(
         minimize=_cut(graph, x, weight),
         subject_to={"balance": _balanced(x, len(x) % 2 if balance is None else balance)},
@@ -118,10 +119,12 @@ def clique(graph: Any, *, weight: str | None = None) -> Problem:
     return Problem(maximize=_size(graph, x, weight), subject_to=_named(rules), name="clique")
 
 
-def _nodes(graph: Any, directed: bool) -> tuple[nx.Graph, dict[Hashable, Atom]]:
+def _nodes(
+    graph: Any, directed: bool, weight: str | None = None
+) -> tuple[nx.Graph, dict[Hashable, Atom]]:
     """The graph, and a variable for each node. ``directed`` says that direction cannot matter."""
     if not isinstance(graph, nx.Graph):
-        graph = _from_edges(graph)
+        graph = from_edges(graph, weight)
     if graph.is_directed() and not directed:
         raise ValueError(
             "This problem is posed on an undirected graph. Pass graph.to_undirected(), or "
@@ -130,24 +133,6 @@ def _nodes(graph: Any, directed: bool) -> tuple[nx.Graph, dict[Hashable, Atom]]:
     if not len(graph):
         raise ValueError("The graph has no nodes.")
     return graph, dict(zip(graph, bits(len(graph), graph), strict=True))
-
-
-def _from_edges(edges: Any) -> nx.Graph:
-    # Arrays and nested lists are refused: a 3 x 3 adjacency matrix would pass for three edges.
-    is_list = isinstance(edges, Iterable) and not isinstance(edges, dict)
-    listed: list[Any] = list(edges) if is_list else [edges]
-    if not all(isinstance(edge, tuple) and len(edge) in (2, 3) for edge in listed):
-        raise TypeError(
-            "Expected a networkx graph, or a list of (u, v) or (u, v, weight) tuples. For an "
-            "adjacency matrix, pass networkx.from_numpy_array(matrix)."
-        )
-    graph = nx.Graph()
-    for u, v, *rest in listed:
-        data = rest[0] if rest and isinstance(rest[0], dict) else {"weight": (*rest, 1)[0]}
-        if graph.get_edge_data(u, v, data) != data:
-            raise ValueError(f"The edge {(u, v)!r} is listed twice with different weights.")
-        graph.add_edges_from([(u, v, data)])
-    return graph
 
 
 def _pair(pair: Any, x: dict[Hashable, Atom], kind: str) -> Pair:

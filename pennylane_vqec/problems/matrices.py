@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..model import Expression, Problem
 from ..model.atoms import Atom
-from .data import array, bits, linear, quadratic, real, square
+from ..model.labels import Axis
+from .data import array, bits, linear, listed, quadratic, real, square
 
 Quadratic = Sequence[Any]
 
@@ -51,13 +52,18 @@ def qcbo(
     x[0]*x[1] <= 0
     """
     A, c, _ = _triple(objective, "The objective")
+    names = listed(names)
+    axis = Axis.named(names, A, c)
     size = len(array(c, "c", None)) if A is None else square(A, "A").shape[0]
     x = bits(size, names)
     if not isinstance(constraints, Mapping):
         constraints = {f"c{m}": triple for m, triple in enumerate(constraints)}
-    rules = {name: _function(x, f, f"constraint {name!r}") <= 0 for name, f in constraints.items()}
+    cost = _function(x, axis, objective, "the objective")
+    rules = {
+        name: _function(x, axis, f, f"constraint {name!r}") <= 0 for name, f in constraints.items()
+    }
     return Problem(
-        minimize=_function(x, objective, "the objective"),
+        minimize=cost,
         subject_to={
             name: rule.on_average() if on_average else rule for name, rule in rules.items()
         },
@@ -71,8 +77,9 @@ def _triple(data: Any, owner: str) -> Quadratic:
     return data
 
 
-def _function(x: list[Atom], data: Quadratic, owner: str) -> Expression:
+def _function(x: list[Atom], axis: Axis, data: Quadratic, owner: str) -> Expression:
     A, c, d = _triple(data, owner)
+    A, c = axis.square(A, f"A of {owner}"), axis.along(c, f"c of {owner}")
     total = linear(x, [0.0] * len(x) if c is None else array(c, f"c of {owner}", len(x)))
     if A is not None:
         total += quadratic(x, square(A, f"A of {owner}", len(x)))

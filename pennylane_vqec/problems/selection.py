@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ..model import Constraint, Expression, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
-from .data import array, bits, by_name, check_size, linear, quadratic, real, square
+from ..model.labels import Axis
+from .data import array, bits, by_name, check_size, linear, listed, quadratic, real, square
 
 Names = Iterable[Hashable] | None
 Subsets = Mapping[Hashable, Iterable[Hashable]] | Iterable[Iterable[Hashable]]
@@ -33,10 +33,11 @@ def knapsack(
     >>> problem.constraints["capacity"]
     3 tent + 2 stove + 2 rope <= 4
     """
-    worth = array(values, "values", None)
+    items = Axis.named(names := listed(names), values, weights)
+    worth = array(items.along(values, "values"), "values", None)
     x = bits(len(worth), names)
     return Problem(
-        maximize=linear(x, worth), subject_to=_fits(x, weights, capacity), name="knapsack"
+        maximize=linear(x, worth), subject_to=_fits(x, items, weights, capacity), name="knapsack"
     )
 
 
@@ -50,18 +51,22 @@ def quadratic_knapsack(
     >>> vqec.problems.quadratic_knapsack([[3, 2], [0, 1]], [1, 1], 2).evaluate("11")
     6.0
     """
-    worth = square(values, "values")
+    items = Axis.named(names := listed(names), values, weights)
+    worth = square(items.square(values, "values"), "values")
     x = bits(worth.shape[0], names)
-    rules = _fits(x, weights, capacity)
+    rules = _fits(x, items, weights, capacity)
     return Problem(maximize=quadratic(x, worth), subject_to=rules, name="quadratic knapsack")
 
 
-def _fits(x: list[Atom], weights: Any, capacity: Any) -> dict[str, Any]:
+def _fits(x: list[Atom], items: Axis, weights: Any, capacity: Any) -> dict[str, Any]:
     if np.ndim(weights) == 1:
         (limit,) = array(np.ravel(capacity), "capacity", 1)
-        return {"capacity": linear(x, array(weights, "weights", len(x))) <= limit}
+        row = array(items.along(weights, "weights"), "weights", len(x))
+        return {"capacity": linear(x, row) <= limit}
+    resources = Axis()
+    weights = resources.along(items.along(weights, "the columns of weights", 1), "weights")
     rows = array(weights, "weights", None, len(x))
-    limits = array(np.ravel(capacity), "capacity", len(rows))
+    limits = array(np.ravel(resources.along(capacity, "capacity")), "capacity", len(rows))
     return {"capacity": [linear(x, row) <= limit for row, limit in zip(rows, limits, strict=True)]}
 
 
@@ -80,9 +85,10 @@ def portfolio(
     >>> vqec.problems.portfolio([3, 2, 1], np.eye(3), n_assets=2).evaluate("110")
     4.0
     """
-    means = array(returns, "returns", None)
+    assets = Axis.named(names := listed(names), returns, covariance)
+    means = array(assets.along(returns, "returns"), "returns", None)
     x = bits(len(means), names)
-    risk = quadratic(x, square(covariance, "covariance", len(x)))
+    risk = quadratic(x, square(assets.square(covariance, "covariance"), "covariance", len(x)))
     counts = list(n_assets) if isinstance(n_assets, tuple | list) else [n_assets] * 2
     counts = [whole(count, "n_assets", least=0) for count in counts]
     if len(counts) != 2 or counts[0] > min(counts[1], len(x)):
@@ -126,7 +132,7 @@ def set_partition(subsets: Subsets, costs: Any = None, *, universe: Names = None
 def _coverage(
     subsets: Any, costs: Any, universe: Names
 ) -> tuple[Expression, dict[str, Expression]]:
-    if isinstance(subsets, np.ndarray) or sparse.issparse(subsets):
+    if _is_matrix(subsets):
         raise TypeError(
             "subsets must list each subset's elements. For a 0/1 matrix with a row for each "
             "subset, pass [np.flatnonzero(row) for row in matrix]."
@@ -152,8 +158,23 @@ def _coverage(
         counts[f"{name}#{len(counts)}" if name in counts else name] = linear(holders[element])
     if costs is None:
         return linear(x), counts
-    ordered = by_name(costs, names or list(range(len(x))), "costs")
+    order = Axis(names, "subsets")
+    order.along(subsets, "subsets")
+    if names is None and not hasattr(subsets, "iloc"):
+        order = Axis.named(range(len(x)), costs)
+    ordered = order.along(by_name(costs, names or list(range(len(x))), "costs"), "costs")
     return linear(x, array(ordered, "costs", len(x))), counts
+
+
+def _is_matrix(subsets: Any) -> bool:
+    if isinstance(subsets, np.ndarray) or getattr(subsets, "ndim", 1) > 1:
+        return True
+    if not (isinstance(subsets, list) and all(isinstance(row, list) for row in subsets)):
+        return False
+    # Three or more zeros and ones are no subset's elements, since they would repeat.
+    widths = set(map(len, subsets))
+    is_binary = all(entry in (0, 1) for row in subsets for entry in row)
+    return len(widths) == 1 and min(widths) > 2 and is_binary
 
 
 def assignment(costs: ArrayLike, *, maximize: bool = False) -> Problem:
@@ -165,7 +186,7 @@ def assignment(costs: ArrayLike, *, maximize: bool = False) -> Problem:
     >>> problem.evaluate("0110"), problem.constraints["row[0]"]
     (3.0, x[0,0] + x[0,1] == 1)
     """
-    table = array(costs, "costs", None, None)
+    table = array(Axis().along(costs, "costs", 1), "costs", None, None)
     check_size(3 * table.size, "terms")
     x = bits(table.size, (f"x[{i},{j}]" for i, j in np.ndindex(table.shape)))
     grid = np.array(x, dtype=object).reshape(table.shape)

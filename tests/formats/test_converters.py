@@ -25,7 +25,7 @@ def test_dimod_bqm(vartype):
     labels = ["b", ("a", 1), 7, frozenset("z")]
     model = dimod.generators.gnp_random_bqm(labels, 0.8, vartype, random_state=0)
     model.add_variable("unused")
-    problem = vqec.convert(model)
+    problem = vqec.convert(model, spins=False)
     assert [v.name for v in problem.variables] == list(model.variables)
     for point in points(problem):
         sample = {name: 2 * x - 1 if vartype == "SPIN" else x for name, x in point.items()}
@@ -40,7 +40,7 @@ def test_dimod_cqm_directly_and_through_its_lp_file(load):
     model.add_discrete(a + b == 1, label="one")
     model.add_constraint(s * k + a + 1 >= 1, label="mixed")
     model.add_constraint(j + a <= 2, label="bounds_j")
-    problem = vqec.convert(model)
+    problem = vqec.convert(model, spins=False)
     assert list(problem.constraints) == ["one", "mixed", "bounds_j"]
     saved = load(dimod.lp.dumps(model.spin_to_binary(inplace=False)))
     for point in points(problem):

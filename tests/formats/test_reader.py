@@ -26,7 +26,7 @@ MPS = (
 )
 QPLIB = "q\nQBL\nminimize\n2\n1\n1\n2 1 -2\n0\n0\n0\n1\n1 1 1\n1e20\n0\n0\n1\n0\n" + "0\n" * 8
 NPY = io.BytesIO()
-np.save(NPY, np.eye(3))
+np.save(NPY, np.eye(3, 2))
 SAMPLES = {
     "m.lp": LP.encode(),
     "m.mps": MPS.encode(),
@@ -119,7 +119,7 @@ def mutate(data, rng):
     return data[: rng.randrange(len(data) + 1)] if rng.random() < 0.1 else data
 
 
-@pytest.mark.filterwarnings("ignore::UnicodeWarning")
+@pytest.mark.filterwarnings("ignore::UnicodeWarning", "ignore::UserWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_mutated_files_give_a_model_or_our_error(load, name):
     rng = random.Random(name)
@@ -130,6 +130,7 @@ def test_mutated_files_give_a_model_or_our_error(load, name):
             assert np.isfinite(problem.evaluate("1" * problem.n_qubits))
 
 
+@pytest.mark.filterwarnings("ignore:GLPK")
 def test_public_files_do_what_is_expected(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         path = instances / entry["file"]

@@ -72,7 +72,7 @@ def test_an_edge_list_is_not_taken_for_a_table(load, refusal):
         ("1.5;2\n1,5;1\n", 2, "decimal mark"),
         ("0,1,2\n1.5,-1,1\n", 1, "column numbers"),
         ("name,cost\na,1\nTotal,1\n", 3, "not an entry"),
-        ("max profit,a\n1,-1\n", 1, "Negate"),
+        ("a <= 1,b <= 2\n1,-1\n", 1, "which column is the objective"),
         ("cost,a,a\n1,-1,1\n", 1, "Two columns"),
     ],
 )

@@ -1,6 +1,8 @@
 import numpy as np
 import pennylane as qml
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError, QuantumFunctionError, WireError
 
 import pennylane_vqec as vqec
@@ -299,3 +301,30 @@ def test_trained_angles_carry_over(reference, name):
     seed = {"seed_simulator" if name == "qiskit.aer" else "seed": 0}
     bits = qml.QNode(circuit, qml.device(name, wires=4, **seed), shots=4000)(qml.sample)
     assert reference.fit(bits, expected) > 1e-4
+
+
+@given(
+    st.sampled_from([1, 2, 3]),
+    st.integers(1, 3),
+    st.sampled_from(["full", "linear", "circular"]),
+    st.integers(1, 2),
+    st.sampled_from(["trainable", "frozen", "numpy", "list"]),
+    st.sampled_from(["best", "parameter-shift"]),
+    st.integers(0, 10**6),
+)
+def test_narrow_circuits_with_any_kind_of_angles(
+    n_wires, depth, entanglement, repeats, kind, method, seed
+):
+    values = np.random.default_rng(seed).uniform(0, 7, (depth, n_wires))
+    weights = {"numpy": values, "list": values.tolist()}.get(
+        kind, qml.numpy.array(values, requires_grad=kind == "trainable")
+    )
+
+    def circuit(weights, last):
+        vqec.TwoLocal(weights, range(n_wires), entanglement, repeats)
+        qml.RY(last, 0)
+        return qml.probs()
+
+    nodes, last = both(circuit, diff_method=method), qml.numpy.array(0.3)
+    assert_same(*(node(weights, 0.3) for node in nodes))
+    assert_same(*(qml.jacobian(node)(weights, last) for node in nodes))

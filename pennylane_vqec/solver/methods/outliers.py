@@ -39,7 +39,7 @@ def find_outliers(observables: Observables) -> dict[int, RowSize]:
     """By position in [F_0..F_M], for the rows that are trained on their mean."""
     if observables.is_hard.all():
         return {}
-    sizes = {0: _of_objective(observables)}
+    sizes = {}
     for m, row in enumerate(observables.rows, 1):
         if row.kind == "average":
             (body,) = row.bodies
@@ -48,7 +48,8 @@ def find_outliers(observables: Observables) -> dict[int, RowSize]:
                 sizes[m] = _of_values(observables, row)
             else:
                 sizes[m] = _of_polynomial(polynomial, row)
-    return sizes
+    decided = set[int]().union(*(size.heavy_wires for size in sizes.values()))
+    return {0: _of_objective(observables, list(decided))} | sizes
 
 
 def _room(least: float, most: float, row: Row) -> float:
@@ -102,7 +103,8 @@ def _of_values(observables: Observables, row: Row) -> RowSize:
     return RowSize(unit=unit, is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
 
 
-def _of_objective(observables: Observables) -> RowSize:
+def _of_objective(observables: Observables, decided: list[int]) -> RowSize:
+    """The wires that a constraint all but decides stand out sooner, as they add little spread."""
     polynomial = observables.bit_row(0, with_bounds=False)
     if polynomial is None:
         gaps = np.diff(distinct := np.unique(observables.some_values(0)))
@@ -113,7 +115,9 @@ def _of_objective(observables: Observables) -> RowSize:
     for key, coefficient in polynomial.terms.items():
         parts[list(key)] += abs(coefficient)
     typical = float(np.quantile(parts[parts > 0], 0.5, method="lower")) if parts.any() else 0.0
-    if not (heavy := frozenset(np.flatnonzero(parts > _OUTLYING * typical).tolist())):
+    ratios = np.full(len(parts), _OUTLYING)
+    ratios[decided] = _HEAVY
+    if not (heavy := frozenset(np.flatnonzero(parts > ratios * typical).tolist())):
         return RowSize()
     scale = float(np.linalg.norm(np.minimum(parts, 2 * typical))) / 2
     return RowSize(scale, math.inf, heavy, True)

@@ -28,8 +28,10 @@ class ConstraintReport:
 
     Attributes:
         kind: "hard", "average" or "chance".
-        value: the mean of its left side; for a chance or joint constraint, how often it is met.
-        bound: what ``value`` is held to; for a range, the nearer end.
+        value: the mean of the side with the variables or, if both sides have some, of the left
+            side minus the right. For a chance or joint constraint, how often it is met.
+        bound: what ``value`` is held to: 0 with variables on both sides; for a range, the
+            nearer end.
         multiplier: the trained λ. For an average or chance constraint it estimates what the
             objective gains for each unit by which the bound is loosened (an equality or a range:
             raised). For a hard one it is the price that training put on breaking it.

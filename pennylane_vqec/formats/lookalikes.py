@@ -1,0 +1,82 @@
+"""Files that would parse as a table or a graph, but most likely hold something else."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.warning import warn
+from .delimited import Line
+from .errors import FormatError, quote
+
+_QUBO_MARK = re.compile(
+    r"^[ \t]*(?:p[ \t]+qubo\b|#[ \t]*(?:ObjectiveOffset|Vars Non-z))", re.I | re.M
+)
+_DIAGONAL_ENTRY = re.compile(r"\n[ \t]*+([0-9]++)[ \t]++\1[ \t]++\S")
+_POSE_A_QUBO = "QUBO files are not read: load the matrix and pass it to vqec.problems.qubo."
+_POSE_A_GRAPH = "load it with networkx.from_numpy_array"
+
+
+def refuse_marked_qubo(text: str, extension: str) -> None:
+    """Refuse what its name or its header says is a QUBO."""
+    if extension in (".qs", ".qubo") or _QUBO_MARK.search(text[:10_000]):
+        raise FormatError(f"This is a QUBO, not a graph or a table. {_POSE_A_QUBO}", 1)
+
+
+def refuse_diagonal_entries(text: str) -> None:
+    """Sparse QUBOs are laid out like Gset graphs, which have no loops."""
+    if entry := _DIAGONAL_ENTRY.search(text):
+        raise FormatError(
+            f"This entry is on the diagonal, so the file looks like a QUBO. {_POSE_A_QUBO} If it "
+            "is a graph with loops, give the format 'gset'.",
+            text.count("\n", 0, entry.end()) + 1,
+        )
+
+
+def refuse_square_matrix(matrix: NDArray, is_labelled_alike: bool, line: int | None) -> None:
+    """An LP's table is hardly ever symmetric or triangular, and a QUBO's matrix nearly always."""
+    if len(matrix) < 2 or matrix.shape[0] != matrix.shape[1]:
+        return
+    n_triangles = sum(bool(part.any()) for part in (np.tril(matrix, -1), np.triu(matrix, 1)))
+    if not n_triangles:
+        warn(f"This diagonal matrix is read as a table of an LP. {_POSE_A_QUBO}")
+    elif is_labelled_alike or n_triangles == 1 or np.allclose(matrix, matrix.T, atol=0):
+        raise FormatError(
+            f"This square matrix looks like a QUBO, not like a table of an LP. {_POSE_A_QUBO} If "
+            f"it is a graph, {_POSE_A_GRAPH}. If it is an LP, give the format 'table' or 'npy'.",
+            line,
+        )
+
+
+def refuse_adjacency_matrix(rows: list[Line]) -> None:
+    """That of three nodes would pass for three weighted edges."""
+    cells = [row.cells for row in rows]
+    if len(cells) != 3 or any(len(row) != 3 for row in cells):
+        return
+    if all(
+        cells[i][j] == cells[j][i] and not cells[i][i].strip("0.,e+") for i, j in np.ndindex(3, 3)
+    ):
+        raise FormatError(
+            f"This looks like an adjacency matrix: {_POSE_A_GRAPH}. If it is a list of edges, "
+            "give the format 'edgelist'.",
+            rows[0].number,
+        )
+
+
+def check_unbounded_column(title: str, values: NDArray, line: int | None) -> None:
+    """A column with no bound asks for a mean of at most 0, which amounts cannot have."""
+    if values.min() > 0:
+        raise FormatError(
+            f"This is no LP over the simplex: {title} has no bound, so its mean must be at most 0, "
+            "but all its entries are positive. To choose items under a capacity, pose a knapsack "
+            "with vqec.problems.knapsack(values, weights, capacity) or in an LP file. To mix the "
+            "rows, give a bound in the title, as in 'weight <= 4'. Title row numbers 'id'.",
+            line,
+        )
+    if values.min() == 0 and values.max() > 1:
+        warn(
+            f"In the table, {title} has no bound, so only rows where it is 0 are allowed. Give a "
+            f"bound in its title, as in {quote('weight <= 4')}."
+        )

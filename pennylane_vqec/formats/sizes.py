@@ -1,0 +1,63 @@
+"""Quick counts that refuse an oversized model file before it is parsed.
+
+Each is a lower bound, so the parsers still count for themselves.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from .errors import LIMITS, check_counts
+from .lp_tokens import NAME
+
+_CHUNK = 2**20
+_AFTER_LP_ROWS = re.compile(r"\n\s*+(?:bounds?|bin\w*|gen\w*|int\w*|user\s+cuts|end)\s", re.I)
+# Comments, the brackets of names, and the signs of exponents: a sign in these begins no term.
+_NOT_OPERATORS = re.compile(r"\\[^\n]*|\[[^\s\[\]]*+\]|[eE](?<=[0-9.].)[+-]")
+_LABEL = re.compile(r"^[ \t]*+[^\s:]++[ \t]*+:", re.M)
+_SIGN_IN_A_NAME = re.compile(r"[\w)\]][+-][A-Za-z_0-9]")
+_OPERATORS = re.compile(r"[+\-<>=][\s+\-<>=\[]*")
+_SPACED_OPERATORS = re.compile(rf"(?<!\S){_OPERATORS.pattern}")
+
+_MPS_COLUMNS = re.compile(r"^[ \t]*COLUMNS[ \t]*$", re.I | re.M)
+_AFTER_MPS_COLUMNS = re.compile(r"\n[ \t]*+[A-Za-z]++[ \t]*\n")
+_MPS_VALUE = r"[ \t]++\S++[ \t]++[-+.0-9]\S*+"
+_MPS_ENTRIES = re.compile(rf"\n[ \t]*+[^\s*]\S*+{_MPS_VALUE}((?={_MPS_VALUE}[ \t]*\n)[ \t])?")
+
+
+def check_lp_size(text: str) -> None:
+    """Nearly every term follows a sign or a relation, or is the first after a label."""
+    if len(text) < _CHUNK:
+        return
+    end = found.start() if (found := _AFTER_LP_ROWS.search(text)) else len(text)
+    # A declared name such as a-b is one word, so then only a sign that stands apart counts.
+    operators = _SPACED_OPERATORS if _SIGN_IN_A_NAME.search(text, end) else _OPERATORS
+    n_terms, n_rows, names = 0, -1, set[str]()
+    for chunk in _chunks(text, 0, end):
+        chunk, n_labels = _LABEL.subn(" + ", _NOT_OPERATORS.sub("_", chunk.replace("\\", " \\")))
+        # A label and the sign after it make one run, and a run may have been cut in two.
+        n_terms += operators.subn("", chunk)[1] - 1
+        n_rows += n_labels
+        names.update(filter(NAME.fullmatch, set(chunk.split()) - names))
+        # The headings' own words are no variables.
+        check_counts(variables=len(names) - 10, constraints=n_rows, terms=n_terms)
+
+
+def check_mps_size(text: str) -> None:
+    """Each line under COLUMNS holds one term or two."""
+    if 2 * text.count("\n") <= LIMITS["terms"] or not (first := _MPS_COLUMNS.search(text)):
+        return
+    after = _AFTER_MPS_COLUMNS.search(text, first.end())
+    chunks = _chunks(text, first.end(), after.start() if after else len(text))
+    seconds = (_MPS_ENTRIES.findall(chunk) for chunk in chunks)
+    for n_terms in itertools.accumulate(2 * len(each) - each.count("") for each in seconds):
+        check_counts(terms=n_terms)
+
+
+def _chunks(text: str, start: int, end: int) -> Iterator[str]:
+    """Whole lines, so that little is copied at a time."""
+    while start < end:
+        stop = text.find("\n", start + _CHUNK, end)
+        yield text[start : (start := end if stop < 0 else stop)]

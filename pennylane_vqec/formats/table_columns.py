@@ -1,0 +1,145 @@
+"""What each column of a table is: the objective, a constraint, or the rows' labels."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from ..model.warning import warn
+from .delimited import Line, is_numeric
+from .errors import FormatError, quote
+
+RELATION = re.compile(r"<=|=<|>=|=>|==|[=≤≥<>]")
+
+_COST_TITLES = ("cost", "costs", "objective", "obj", "f0")
+_LABEL_TITLES = ("", "index", "id", "name", "label", "entry", "item", "no", "row", "unnamed: 0")
+_VALUES_IN_WORDS = {"yes", "no", "y", "n", "true", "false", "none"}
+_SENSE = re.compile(r"(min|max)(?:imi[sz]e)?\b", re.I)
+_GAIN = re.compile(
+    r"(?<![a-z])(profit|gain|value|revenue|return|yield|benefit|utility|score|reward|income"
+    r"|payoff|margin|earning|worth|npv)s?(?![a-z])",
+    re.I,
+)
+_LOSS = re.compile(r"cost|loss|risk|objective", re.I)
+_AMOUNT = re.compile(r"weight|size|volume|load", re.I)
+
+
+class Column(NamedTuple):
+    """``title`` is empty without a header. ``position`` counts from 0."""
+
+    title: str
+    position: int
+    cells: list[str]
+
+    @property
+    def has_bound(self) -> bool:
+        return bool(RELATION.search(self.title))
+
+    @property
+    def is_cost(self) -> bool:
+        return self.title.lower() in _COST_TITLES
+
+    @property
+    def is_gain(self) -> bool:
+        return bool(_GAIN.search(self.title)) and not (_LOSS.search(self.title) or self.has_bound)
+
+    @property
+    def may_be_objective(self) -> bool:
+        """Whether its title says so."""
+        return self.is_cost or self.is_gain or (_states_sense(self.title) and not self.has_bound)
+
+
+def is_label(cell: str) -> bool:
+    """Whether a cell is a word, and not one for a missing number."""
+    return cell[:1].isalpha() and cell.lower() not in ("nan", "inf", "na", "n/a", "null")
+
+
+def names_a_column(cell: str) -> bool:
+    """Whether a cell is the title of an objective or of a bounded column."""
+    column = Column(cell, 0, [])
+    return column.has_bound or column.is_cost or bool(_GAIN.fullmatch(cell))
+
+
+def data_columns(titles: Line | None, rows: list[Line], maximize: bool | None) -> list[Column]:
+    """The objective's column, and then the constraints'."""
+    heads = titles.cells if titles else [""] * len(rows[0].cells)
+    first, *others = (Column(t, k, [row.cells[k] for row in rows]) for k, t in enumerate(heads))
+    is_labels = bool(others) and _holds_labels(first, others, titles is not None)
+    columns = [c for c in ([] if is_labels else [first]) + others if not _is_remark(c)]
+    line = titles.number if titles else None
+    if not columns:
+        raise FormatError("Expected a table of numbers, but there are none.", line)
+    free = [column for column in columns if not column.has_bound]
+    titled = [c for c in free if maximize and c.is_gain] or [c for c in free if c.is_cost]
+    if not titled and columns[0].has_bound and len(free) != 1:
+        raise FormatError(
+            "It is not clear which column is the objective. Title it 'objective', with no bound.",
+            line,
+        )
+    objective = (titled or free)[0]
+    return [objective, *(column for column in columns if column is not objective)]
+
+
+def is_maximized(objective: Column, maximize: bool | None, line: int | None) -> bool:
+    """The sense that the user or the title gives. A title that only hints at one is refused."""
+    if stated := _SENSE.match(objective.title):
+        says_max = stated[1].lower() == "max"
+        if maximize not in (None, says_max):
+            raise FormatError(f"The title {quote(objective.title)} contradicts {maximize=}.", line)
+        return says_max
+    if maximize is None and objective.is_gain:
+        raise FormatError(
+            f"The objective {quote(objective.title)} sounds like something to maximise, but a "
+            "table is minimised by default. Give the sense: maximize=True (--maximize) or "
+            "maximize=False (--no-maximize).",
+            line,
+        )
+    return bool(maximize)
+
+
+def _states_sense(title: str) -> bool:
+    return bool(_SENSE.match(title))
+
+
+def _holds_labels(first: Column, others: list[Column], has_header: bool) -> bool:
+    if first.has_bound or first.is_cost or _GAIN.fullmatch(first.title):
+        return False
+    if has_header and first.title.lower() in _LABEL_TITLES:
+        return True
+    has_objective = any(column.may_be_objective for column in others)
+    n_words = sum(map(is_label, first.cells))
+    n_texts = sum(not is_numeric(cell) for cell in first.cells)
+    if not n_texts:
+        return _numbers_the_rows(first, others, has_objective)
+    # A name such as 3M or 500 may stand among words, but a decimal number is data.
+    if any(is_numeric(cell) and not cell.isdecimal() for cell in first.cells):
+        return False
+    n_rows = len(first.cells)
+    return 2 * n_words > n_rows or (has_objective and 2 * n_texts >= n_rows + (not n_words))
+
+
+def _numbers_the_rows(first: Column, others: list[Column], has_objective: bool) -> bool:
+    cells = first.cells
+    if first.may_be_objective or _AMOUNT.search(first.title) or len(cells) < 2:
+        return False
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    counts_up = all(int(cell) == int(cells[0]) + k for k, cell in enumerate(cells))
+    if not counts_up or all(column.has_bound for column in others):
+        return False
+    if has_objective or (len(cells) > 2 and any(column.has_bound for column in others)):
+        return True
+    if len(cells) > 2:
+        warn(
+            "The table's first column counts up like row numbers, but is read as the objective. "
+            "Title it 'id' or 'objective' to say which it is."
+        )
+    return False
+
+
+def _is_remark(column: Column) -> bool:
+    """Whether a column holds names or notes, and so no constraint."""
+    texts = {cell.lower() for cell in column.cells}
+    if not column.title or names_a_column(column.title) or texts & _VALUES_IN_WORDS:
+        return False
+    return all(map(is_label, texts)) and not any(re.search(r"\d", text) for text in texts)

@@ -1,0 +1,79 @@
+"""Labelled data, such as pandas', put in one order before its labels are dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+
+class Axis:
+    """The order of some items: that of the first labelled data along them.
+
+    Data with no labels is taken to be in that order. So is data with pandas' default labels
+    0..n-1, unless the items have those labels too.
+    """
+
+    def __init__(self, labels: Iterable[Hashable] | None = None, source: str = "") -> None:
+        self._labels = None if labels is None else list(labels)
+        self._source, self._is_default = source, False
+
+    @classmethod
+    def named(cls, names: Any, *data: Any) -> Axis:
+        """In the order of ``names`` if they are the data's labels. Else they rename by position."""
+        if _index_of(names) is not None:
+            own = cls(names.index, "names")
+            own._is_default = _is_default(names.index)
+            if not any(set(names) == set(axis) for each in data for axis in _axes(each)):
+                return own
+        elif names is None or not any(set(names) == set(a) for each in data for a in _axes(each)):
+            return cls()
+        return cls(names, "names")
+
+    def along(self, data: Any, name: str, axis: int = 0) -> Any:
+        """``data`` with this axis in order. A list of labelled rows is ordered along axis 1."""
+        if axis == 1 and isinstance(data, list | tuple):
+            return [self.along(row, name) for row in data]
+        if axis >= len(axes := _axes(data)):
+            return data
+        order = self._order(axes[axis], name)
+        return data if order is None else data.take(order, axis=axis)
+
+    def square(self, data: Any, name: str) -> Any:
+        """A matrix with both its axes in order."""
+        return self.along(self.along(data, name), name, 1)
+
+    def _order(self, index: Any, name: str) -> list[int] | None:
+        labels = list(index)
+        if self._labels is not None and labels == self._labels:
+            return None
+        if self._labels is not None and set(labels) == set(self._labels):
+            place = {label: k for k, label in enumerate(labels)}
+            if len(place) < max(len(labels), len(self._labels)):
+                raise ValueError(f"{name} cannot be aligned with {self._source}: labels repeat.")
+            return [place[label] for label in self._labels]
+        if self._labels is None or self._is_default:
+            self._labels, self._source, self._is_default = labels, name, _is_default(index)
+        elif not _is_default(index):
+            mine, theirs = set(self._labels), set(labels)
+            odd = next(
+                label for label in (*labels, *self._labels) if (label in mine) != (label in theirs)
+            )
+            raise ValueError(
+                f"The labels of {name} and of {self._source} differ: only one has {odd!r}. Give "
+                "both the same labels, or pass .to_numpy() to go by position."
+            )
+        return None
+
+
+def _index_of(data: Any) -> Any:
+    return data.index if hasattr(data, "iloc") else None
+
+
+def _axes(data: Any) -> list[Any]:
+    return [] if _index_of(data) is None else list(data.axes)
+
+
+def _is_default(index: Any) -> bool:
+    return np.array_equal(np.asarray(index, dtype=object), np.arange(len(index)))
