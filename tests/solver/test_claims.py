@@ -160,6 +160,18 @@ def test_a_rare_huge_cost_that_no_shot_shows_is_not_excused(device, n_idle):
     assert device or result.constraints["cost"].value == pytest.approx(10)
 
 
+@pytest.mark.parametrize("big", [1e3, 1e6])
+def test_a_mean_may_not_lean_on_samples_that_break_a_hard_constraint(big):
+    x, y = vqec.binaries("x", 5), vqec.binary("y")
+    rules = {"cost": (COSTS @ x <= 60 + big * y).on_average(), "closed": y <= 0}
+    problem = vqec.Problem(maximize=VALUES @ x + y, subject_to=rules)
+    result = vqec.solve(problem, seed=0, starts=2)
+    assert (result.feasible, result.expected_objective) == (True, pytest.approx(18.5, 1e-3))
+    leaking = [[*[np.pi] * 5, 2 * np.arcsin(np.sqrt(100 / big))]]
+    result = vqec.solve(problem, init=leaking, max_iterations=0, seed=0)
+    assert (result.constraints["cost"].value < 60, result.violated) == (True, ["cost"])
+
+
 def test_variables_on_both_sides_are_reported_as_their_difference():
     x, y = vqec.binary("x"), vqec.integer("y", 0, 3)
     problem = vqec.Problem(maximize=x + y, subject_to={"rule": x <= y})

@@ -19,6 +19,8 @@ from ...model.observables import Observables, Row
 _HEAVY = 4.0
 # A value of a table or a function, or a wire's part in the objective, stands out at this ratio.
 _OUTLYING = 30.0
+# So few uniform bit strings tell nothing.
+_FEW = 16
 
 
 class RowSize(NamedTuple):
@@ -48,8 +50,20 @@ def find_outliers(observables: Observables) -> dict[int, RowSize]:
                 sizes[m] = _of_values(observables, row)
             else:
                 sizes[m] = _of_polynomial(polynomial, row)
+            if not sizes[m].heavy_wires and (spread := _feasible_spread(observables, body)):
+                sizes[m] = sizes[m]._replace(scale=min(spread, sizes[m].scale), is_lopsided=True)
     decided = set[int]().union(*(size.heavy_wires for size in sizes.values()))
     return {0: _of_objective(observables, list(decided))} | sizes
+
+
+def _feasible_spread(observables: Observables, body: int) -> float | None:
+    """A row's spread without the outcomes that break a hard constraint, if that is far less."""
+    if not observables.is_hard.any():
+        return None
+    values = observables.probed
+    feasible = values[body, observables.rows_met(values)[observables.is_hard].all(axis=0)]
+    spread = float(feasible.std()) if len(feasible) > _FEW else 0.0
+    return spread if _HEAVY * spread < observables.spreads[body] else None
 
 
 def _room(least: float, most: float, row: Row) -> float:
@@ -98,7 +112,7 @@ def _of_values(observables: Observables, row: Row) -> RowSize:
     if (worst := float(excess(distinct).max())) > _OUTLYING * room:
         usual = observables.probe()[excess(observables.probed[row.bodies[0]]) <= _OUTLYING * room]
         # A wire is heavy if one of its values comes with outliers only.
-        heavy = np.flatnonzero(np.ptp(usual, axis=0) == 0).tolist() if len(usual) > 16 else []
+        heavy = np.flatnonzero(np.ptp(usual, axis=0) == 0).tolist() if len(usual) > _FEW else []
         return RowSize(room, unit, frozenset(heavy), True, worst)
     return RowSize(unit=unit, is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,9 @@ class TailOracle:
 
     def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
         measured = self.device.measure_shifts(params)
+        if self._clips and self.observables.is_hard.any():
+            center, batch = map(self._without_loopholes, (measured.center, measured.batch))
+            measured = replace(measured, center=center, batch=batch)
         self.center, batch = measured.center, measured.batch
         center = self._tamed(self.center)
         values = means(center, self.observables)
@@ -89,6 +92,14 @@ class TailOracle:
             return measured.gradient(self._weights(duals)).ravel()
         excess, most = self._excess_loss(measured.batch, duals)
         return measured.pullback(np.clip(excess, -most, most)).ravel()
+
+    def _without_loopholes(self, outcomes: Outcomes) -> Outcomes:
+        """A rare sample that breaks a hard constraint must not make a mean good by a big M."""
+        rows = 1 + np.flatnonzero(self.scaling.has_outliers[1:] & ~self.observables.is_hard)
+        scores, most = outcomes.scores.copy(), _CLIPPED_SCALES * self.scales[rows, None]
+        broken = np.ix_(rows, ~self.observables.feasible(scores))
+        scores[broken] = np.clip(scores[broken], -most, most)
+        return replace(outcomes, scores=scores)
 
     def _excess_loss(self, outcomes: Outcomes, duals: NDArray) -> tuple[NDArray, float]:
         """Each outcome's Lagrangian less their median, and the level at which it is clipped.

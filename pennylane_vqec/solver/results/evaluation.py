@@ -11,15 +11,13 @@ from numpy.typing import NDArray
 from ...circuits.estimator import Outcomes
 from ...model import Problem
 from ...model.atoms import bits_to_index
-from ...model.observables import Observables
 from ...model.simplex import SimplexLP
-from ..methods.outliers import find_outliers
-from ..methods.scaling import Scaling
 from ..methods.start import Sample
 from .exact_check import Known
 from .history import multipliers_by_name
 from .result import ConstraintReport
 from .tally import Tally, tally_samples, tally_table
+from .verdicts import are_met, hold_when_feasible, unseen
 
 # A sampled mean is misleading if it lies this many standard errors from the true one.
 _MOST_ERRORS = 4
@@ -50,7 +48,8 @@ class Evaluation:
         distribution = samples = tally_samples(observables, bits)
         if exact.is_distribution:
             distribution = tally_table(observables, exact.weights)
-        is_met = _are_met(observables, values, None)
+        is_met = are_met(observables, values, None)
+        is_met &= hold_when_feasible(observables, distribution, distribution is samples)
         return cls(problem, bits, samples, distribution, values, np.zeros(len(values)), is_met)
 
     @classmethod
@@ -62,18 +61,17 @@ class Evaluation:
         errors = _standard_errors(samples.scores.variances, len(bits))
         is_known = ~np.isnan(known.values)
         truth = np.where(is_known, known.values, values)
-        unseen = 0.0 if is_known.all() else np.where(is_known, 0.0, _unseen(observables, len(bits)))
-        is_met = _are_met(observables, truth + unseen, sizes)
+        is_met = are_met(observables, truth + unseen(observables, ~is_known, len(bits)), sizes)
         misleads = _are_apart(values, errors, truth)
-        misleads[1:] |= is_known[1:] & (is_met != _are_met(observables, values, sizes))
+        misleads[1:] |= is_known[1:] & (is_met != are_met(observables, values, sizes))
+        finest = samples
         if known.probabilities is not None:
-            table = tally_table(observables, known.probabilities)
+            finest = tally_table(observables, known.probabilities)
             body_errors = _standard_errors(samples.bodies.variances, len(bits))
-            if (
-                misleads.any()
-                or _are_apart(samples.bodies.means, body_errors, table.bodies.means).any()
-            ):
-                distribution, misleads = table, is_known
+            are_apart = _are_apart(samples.bodies.means, body_errors, finest.bodies.means)
+            if misleads.any() or are_apart.any():
+                distribution, misleads = finest, is_known
+        is_met &= hold_when_feasible(observables, finest, finest is samples)
         values, errors = np.where(misleads, truth, values), np.where(misleads, 0.0, errors)
         return cls(problem, bits, samples, distribution, values, errors, is_met)
 
@@ -141,19 +139,3 @@ def _standard_errors(variances: NDArray, shots: int) -> NDArray:
 
 def _are_apart(means: NDArray, errors: NDArray, truth: NDArray) -> NDArray:
     return np.abs(means - truth) > _MOST_ERRORS * errors + 1e-12 * np.abs(truth)
-
-
-def _are_met(observables: Observables, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
-    if observables.is_hard.all():
-        return observables.is_hard
-    return observables.is_hard | (
-        Scaling.of(observables).soft_misses(values[1:], sampled_sizes) <= 0
-    )
-
-
-def _unseen(observables: Observables, shots: int) -> NDArray:
-    """What outliers that no shot has shown may add to each mean, by the rule of three."""
-    unseen = np.zeros(1 + len(observables.rows))
-    for m, size in find_outliers(observables).items():
-        unseen[m] = 3 * size.worst / shots
-    return unseen

@@ -41,6 +41,8 @@ class Tally:
         weights, costs, is_feasible, meets_all: for each outcome.
         scores, bodies: the moments of [F_0..F_M], and of the conditions' left sides.
         sizes: the means of their sizes, |F_0|..|F_M|.
+        of_feasible: the moments of [F_0..F_M] and then of their sizes, over the outcomes that meet
+            the hard constraints. This and ``sizes`` are zero if all constraints are hard.
         met: for each row, the share of outcomes that meet its conditions.
         best, least_infeasible: of samples, the best, and one that breaks the fewest hard rows.
     """
@@ -52,6 +54,7 @@ class Tally:
     scores: Moments
     bodies: Moments
     sizes: NDArray
+    of_feasible: Moments
     met: NDArray
     best: tuple[Sample, ...]
     least_infeasible: NDArray
@@ -83,7 +86,7 @@ def _tally(
     score_moments, body_moments = Moments(observables.n_rows), Moments(n_bodies)
     costs, n_broken, meets_all = np.empty(size), np.empty(size), np.empty(size, dtype=bool)
     unmet, best = np.zeros(len(observables.rows)), tuple[Sample, ...]()
-    sizes = np.zeros(observables.n_rows)
+    sizes, of_feasible = np.zeros(observables.n_rows), Moments(2 * observables.n_rows)
     step = max(1, _SLICE_ENTRIES // max(n_bodies, observables.n_wires))
     for first in range(0, size, step):
         part = np.arange(first, min(size, first + step))
@@ -91,10 +94,12 @@ def _tally(
         scores = observables.scores_of(bodies)
         score_moments.add(scores, weights[part])
         body_moments.add(bodies, weights[part])
-        sizes += np.abs(scores) @ weights[part]
         unmet += ~observables.rows_met(bodies) @ weights[part]
         costs[part], meets_all[part] = scores[0], observables.meets_all(scores)
         n_broken[part] = observables.is_hard @ scores[1:]
+        if not observables.is_hard.all():
+            sizes += np.abs(scores) @ weights[part]
+            of_feasible.add(np.r_[scores, np.abs(scores)], weights[part] * (n_broken[part] == 0))
         if are_samples:
             best = best_samples(best, Outcomes(scores, weights[part], bits), observables)
     met = np.clip(1 - unmet / weights.sum(), 0.0, 1.0)
@@ -108,6 +113,7 @@ def _tally(
         score_moments,
         body_moments,
         sizes / weights.sum(),
+        of_feasible,
         met,
         best,
         least_infeasible,
