@@ -15,7 +15,7 @@ from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds
 
 # Solvers write "no bound" as 1e20 or more; dimod writes 2**53 - 1 for an integer variable.
-_ROW_INFINITY = 1e20
+ROW_INFINITY = 1e20
 _COLUMN_INFINITY = MAX_INTEGER - 1
 # How CPLEX, Gurobi and GLPK name the variable that they add to write a ranged row.
 _RANGE_PREFIXES = ("Rg", "MPS_Rg", "~r_")
@@ -40,7 +40,7 @@ class FixedValue(Variable):
 def build(draft: Draft) -> Problem:
     """The problem that a draft states. Variables keep their order, used or not."""
     for row in draft.rows:
-        _settle_sides(row, _ROW_INFINITY, "Constraint")
+        _settle_sides(row, ROW_INFINITY, "Constraint")
     for column in draft.columns:
         _settle_sides(column, _COLUMN_INFINITY, "Variable")
     _fold_range_variables(draft)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.warning import warn
-from .delimited import Line
+from .delimited import Line, is_numeric
 from .errors import FormatError, quote
 
 _QUBO_MARK = re.compile(
@@ -52,15 +52,14 @@ def refuse_square_matrix(matrix: NDArray, is_labelled_alike: bool, line: int | N
 
 def refuse_adjacency_matrix(rows: list[Line]) -> None:
     """That of three nodes would pass for three weighted edges."""
-    cells = [row.cells for row in rows]
-    if len(cells) != 3 or any(len(row) != 3 for row in cells):
+    cells, size = [row.cells for row in rows], len(rows)
+    if size < 3 or not all(len(row) == size and all(map(is_numeric, row)) for row in cells):
         return
-    if all(
-        cells[i][j] == cells[j][i] and not cells[i][i].strip("0.,e+") for i, j in np.ndindex(3, 3)
-    ):
+    is_symmetric = all(cells[i][j] == cells[j][i] for i, j in np.ndindex(3, 3))
+    if size > 3 or (is_symmetric and not any(cells[k][k].strip("0.,e+") for k in range(3))):
         raise FormatError(
-            f"This looks like an adjacency matrix: {_POSE_A_GRAPH}. If it is a list of edges, "
-            "give the format 'edgelist'.",
+            "This is a square matrix, not a list of edges. If it is an adjacency matrix, "
+            f"{_POSE_A_GRAPH}. {_POSE_A_QUBO} If it does list edges, give the format 'edgelist'.",
             rows[0].number,
         )
 

@@ -12,7 +12,8 @@ from ..model import Expression, Problem
 from ..model.atomic import replacing
 from ..model.atoms import Atom, BitFunction, Spin, Variable
 from ..model.exact import Exact, exact_value
-from .build import FixedValue
+from ..model.terms import size
+from .build import ROW_INFINITY, FixedValue
 from .detect import by_extension
 from .draft import Row, Terms
 from .lp_names import CONSTANT_NOTE, note, portable_names
@@ -118,6 +119,13 @@ def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:
             terms = factors.terms(condition.body, f"The constraint {name!r}")
             constant = terms.pop((), 0.0)
             lower, upper = condition.lower - constant, condition.upper - constant
+            if any(
+                ROW_INFINITY <= abs(side) <= size(condition.body.terms) for side in (lower, upper)
+            ):
+                raise ValueError(
+                    f"The constraint {name!r} has a side of {ROW_INFINITY:g} or more, which an LP "
+                    "file reads as no bound. Rescale it."
+                )
             if -math.inf < lower < upper < math.inf:
                 yield f"{part}_lower", Row(part, None, terms, lower, math.inf)
                 yield f"{part}_upper", Row(part, None, terms, -math.inf, upper)

@@ -20,16 +20,25 @@ class Axis:
         self._source, self._is_default = source, False
 
     @classmethod
+    def numbered(cls, count: int) -> Axis:
+        """Items with no labels of their own: the labels 0..n-1 are their positions."""
+        axis = cls(range(count))
+        axis._is_default = True
+        return axis
+
+    @classmethod
     def named(cls, names: Any, *data: Any) -> Axis:
-        """In the order of ``names`` if they are the data's labels. Else they rename by position."""
+        """In the order of ``names`` if they are among the data's labels. Else they rename it."""
+        axes = [set(axis) for each in data for axis in _axes(each) if not _is_default(axis)]
+        if names is not None and any(labels == set(names) for labels in axes):
+            return cls(names, "names")
         if _index_of(names) is not None:
-            own = cls(names.index, "names")
-            own._is_default = _is_default(names.index)
-            if not any(set(names) == set(axis) for each in data for axis in _axes(each)):
-                return own
-        elif names is None or not any(set(names) == set(a) for each in data for a in _axes(each)):
-            return cls()
-        return cls(names, "names")
+            own = cls()
+            own.along(names, "names")
+            return own
+        if names is not None and any(not labels.isdisjoint(names) for labels in axes):
+            return cls(names, "names")
+        return cls()
 
     def along(self, data: Any, name: str, axis: int = 0) -> Any:
         """``data`` with this axis in order. A list of labelled rows is ordered along axis 1."""

@@ -82,6 +82,7 @@ class Observables:
             for k, each in enumerate(self.roundings)
             if each.is_delicate
         ]
+        self.is_delicate = bool(delicate)
         self._close_calls = CloseCalls(delicate, problem.register) if delicate else None
         #: The objective and every condition's left side, in the user's own units.
         self.bodies = Scorer(self._expressions, problem.register, self._close_calls)

@@ -41,6 +41,11 @@ def check_term_count(count: int) -> None:
         )
 
 
+def size(terms: Terms) -> float:
+    """The most that the terms' sizes can add up to."""
+    return sum(abs(c) * math.prod(atom.largest for atom in key) for key, c in terms.items())
+
+
 def scale(terms: Terms, factor: float) -> Terms:
     """Each coefficient times ``factor``."""
     if len(terms) > 1 and abs(factor) != 1 and _needs_digits(terms, factor):
@@ -103,9 +108,8 @@ def _needs_digits(terms: Terms, factor: float) -> bool:
 
 
 def _range(terms: Terms, pick: Callable[[Iterable[float]], float]) -> float:
-    """The most that the terms can add up to, in units of 1 or of a smaller coefficient."""
-    size = sum(abs(c) * math.prod(atom.largest for atom in key) for key, c in terms.items())
-    return size / min(1.0, pick(map(abs, terms.values())) or 1.0)
+    """Their size in units of 1, or of a smaller coefficient."""
+    return size(terms) / min(1.0, pick(map(abs, terms.values())) or 1.0)
 
 
 def _are_finite(*polynomials: Terms) -> bool:

@@ -158,10 +158,9 @@ def _coverage(
         counts[f"{name}#{len(counts)}" if name in counts else name] = linear(holders[element])
     if costs is None:
         return linear(x), counts
-    order = Axis(names, "subsets")
-    order.along(subsets, "subsets")
-    if names is None and not hasattr(subsets, "iloc"):
-        order = Axis.named(range(len(x)), costs)
+    order = Axis.numbered(len(x)) if names is None else Axis(names, "subsets")
+    if hasattr(subsets, "iloc"):
+        (order := Axis()).along(subsets, "subsets")
     ordered = order.along(by_name(costs, names or list(range(len(x))), "costs"), "costs")
     return linear(x, array(ordered, "costs", len(x))), counts
 

@@ -79,6 +79,13 @@ def test_wide_integers_and_large_weights_cancel_too():
     assert (exact.bitstring, exact.objective) == ("11100000", 4)
 
 
+def test_the_circuit_is_set_on_the_sample_that_is_truly_best():
+    k = vqec.integer("k", 0, 2**31 - 1)
+    result = vqec.solve(vqec.Problem(minimize=(k - 1234567890) ** 2), seed=0, starts=1)
+    assert result.objective == (result.assignment["k"] - 1234567890) ** 2
+    assert result.probability > 0.9
+
+
 def test_whole_numbers_past_a_floats_digits():
     x, y = vqec.binary("x"), vqec.binary("y")
     rule = 2**60 * x + y == 2**60 + 1
@@ -155,3 +162,5 @@ def test_an_lp_file_keeps_the_digits_or_is_refused(tmp_path):
     assert (exact.assignment, exact.objective) == ({"a": T + 4}, 1)
     with pytest.raises(ValueError, match="terms that cancel"):
         vqec.write(vqec.Problem(minimize=(a - T - 5.3) ** 2), path)
+    with pytest.raises(ValueError, match="reads as no bound"):
+        vqec.write(vqec.Problem(minimize=a, subject_to=[100 * (a - T) ** 2 >= 1]), path)

@@ -46,7 +46,7 @@ def test_the_order_of_labelled_data_plays_no_part(name):
     assert plain[0].tolist() == mixed[0].tolist()
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if name not in ("names", "qubo")])
+@pytest.mark.parametrize("name", [name for name in CALLS if name != "qubo"])
 def test_labels_that_differ_are_refused(name):
     with pytest.raises(ValueError, match="differ: only one has"):
         CALLS[name](lambda data: data.rename({"a": "z", "kg": "lb"}))
@@ -64,6 +64,15 @@ def test_default_labels_go_by_position_unless_both_have_them():
     for values, given in ((VALUE, weights), (pd.Series([9, 1, 6]), weights.sort_values())):
         rule = problems.knapsack(values, given, 4).constraints["capacity"]
         assert repr(rule) == "5 x[0] + x[1] + 3 x[2] <= 4"
+
+
+def test_other_names_rename_by_position():
+    renamed = problems.knapsack(VALUE, WEIGHT[MIXED], 4, names=["p", "q", "r"])
+    assert repr(renamed.constraints["capacity"]) == "5 p + q + 3 r <= 4"
+    numbered = problems.knapsack(pd.Series([9, 1, 6]), [5, 1, 3], 4, names=[2, 0, 1])
+    assert numbered.evaluate({2: 1, 0: 0, 1: 0}) == 9
+    cover = problems.set_cover([[1], [2], [3]], pd.Series([9, 1, 6]).sort_values())
+    assert cover.evaluate("100") == 9
 
 
 def test_repeated_labels_cannot_be_aligned():

@@ -37,10 +37,12 @@ def known_exactly(
     if not is_noiseless or (is_hard and observables.bodies.has_functions):
         return Known(values)
     if observables.n_rows << n_wires <= (_HARD_ENTRIES if is_hard else _SOFT_ENTRIES):
-        device = quicker_simulator(ansatz, params.shape, None, observables)
-        estimator = make_estimator(observables, ansatz, device, params, n_wires)
-        exact = estimator.measure(params, None, np.random.default_rng(0))
-        return Known(exact.values, exact.weights if exact.is_distribution else None)
+        # A user's ansatz may need the run's own device, and the result must not be lost to that.
+        with suppress(Exception):
+            device = quicker_simulator(ansatz, params.shape, None, observables)
+            estimator = make_estimator(observables, ansatz, device, params, n_wires)
+            exact = estimator.measure(params, None, np.random.default_rng(0))
+            return Known(exact.values, exact.weights if exact.is_distribution else None)
     averaged = [m for m, row in enumerate(observables.rows, 1) if row.kind == "average"]
     for positions in (averaged, [0]) if averaged and isinstance(ansatz, TwoLocalAnsatz) else ():
         with suppress(ValueError):  # Too many terms, or too wide a sweep.

@@ -22,7 +22,7 @@ from ...status import Status
 from ..angles import Angles
 from ..device_oracle import DeviceOracle
 from ..interface import Horizon, Measurement
-from ..start import MOST_SAMPLES, Round, Sample, Start
+from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
 from .landscape import Landscape, survey
 from .schedule import FEWEST_STRAYS, Schedule
@@ -113,13 +113,20 @@ class Annealing:
             rank=(math.inf, float((buffers.values[logged - 1, 1:] / self.structure.units).sum())),
         )
         if memory["scalars"][_kernel().PROGRESS] == 1:
-            start = self._after_round(start)
+            start = self._after_round(self._checked(start))
         if start.round is not None and start.round.number:
             start = self.conclude(start)
         return start, list(map(Measurement, iterations, values, duals))
 
     def conclude(self, start: Start) -> Start:
-        return start.holding_best(self.angles)
+        return start._replace(kept=self._checked(start).holding_best(self.angles).kept)
+
+    def _checked(self, start: Start) -> Start:
+        """The kernel sums in floats, which may misjudge the samples of a delicate problem."""
+        if not self.observables.is_delicate:
+            return start
+        strings = [sample.bits for sample in start.samples]
+        return start._replace(samples=rescored(strings, self.observables))
 
     def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
