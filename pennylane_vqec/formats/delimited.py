@@ -17,6 +17,8 @@ COMMENTS = ("#", "%", "//")
 # Between spaces, a quoted label, a tuple and networkx's {...} of attributes are one cell each.
 _WORD = re.compile(r'"([^"]*+)"|(\([^()]*+\)(?!\S)|\{.*|\S+)')
 _GROUPED = re.compile(r'"[^"]*+"|\([^()]*+\)|\{.*')
+# At the start of a line it would pass for a comment.
+_SPREADSHEET_ERROR = re.compile(r"^#(?:N/A|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)", re.M)
 _GLUED_COMMENT = re.compile(r"^(?:[#%]|//)[^\s#%/][^\n]*", re.M)
 
 
@@ -49,6 +51,9 @@ def split_cells(text: str) -> tuple[list[Line], str]:
     if hint:
         text = "\n" * hint[0].count("\n") + text[hint.end() :]
     separator = hint[1] if hint else _find_separator(text)
+    if broken := _SPREADSHEET_ERROR.search(text):
+        number = text.count("\n", 0, broken.start()) + 1
+        raise FormatError(f"{quote(broken[0])} is a spreadsheet's error, not a value.", number)
     rows, n_cells = [], 0
     lines = iter(numbered_lines(text, COMMENTS))
     for number, line in lines:

@@ -40,7 +40,7 @@ def read_edge_list(
     if header is None:
         _warn_of_lone_nodes(every_row[: -len(rows)], rows)
         if (verdict := counts_line(rows)) == "yes":
-            n_nodes, rows = int(rows[0].cells[0]), rows[1:]
+            n_nodes, rows = int(float(rows[0].cells[0])), rows[1:]
             check_count(n_nodes, "variables", every_row[0].number)
         elif verdict == "maybe" and not certain:
             warn(
@@ -88,9 +88,10 @@ def counts_line(rows: list[Line]) -> Literal["yes", "maybe", "no"]:
     is_matrix_size = len(first) == 3 and first[0] == first[1]
     if not (edges and (len(first) == 2 or is_matrix_size)):
         return "no"
-    if not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in first):
+    counts = _labels(set(first))
+    n_nodes, n_edges, arcs = counts[first[0]], counts[first[-1]], set(edges)
+    if not (isinstance(n_nodes, int) and isinstance(n_edges, int)):
         return "no"
-    arcs, n_nodes, n_edges = set(edges), int(first[0]), int(first[-1])
     has_room = len({end for arc in arcs for end in arc}) <= n_nodes
     fits = has_room and n_edges in (len(edges), len(set(map(frozenset, arcs))))
     # Among edges that are all listed both ways, a line that is not is no edge.

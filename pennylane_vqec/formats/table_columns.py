@@ -21,6 +21,7 @@ _GAIN = re.compile(
     re.I,
 )
 _LOSS = re.compile(r"cost|loss|risk|objective", re.I)
+_WHOLE = re.compile(r"[0-9]{1,9}(\.0)?")
 _AMOUNT = re.compile(r"weight|size|volume|load", re.I)
 
 
@@ -63,9 +64,11 @@ def names_a_column(cell: str) -> bool:
 def data_columns(titles: Line | None, rows: list[Line], maximize: bool | None) -> list[Column]:
     """The objective's column, and then the constraints'."""
     heads = titles.cells if titles else [""] * len(rows[0].cells)
-    first, *others = (Column(t, k, [row.cells[k] for row in rows]) for k, t in enumerate(heads))
-    is_labels = bool(others) and _holds_labels(first, others, titles is not None)
-    columns = [c for c in ([] if is_labels else [first]) + others if not _is_remark(c)]
+    every = [Column(t, k, [row.cells[k] for row in rows]) for k, t in enumerate(heads)]
+    # Past the first column, labels are looked for only if a title names the objective.
+    n_searched = len(every) if any(column.may_be_objective for column in every) else 1
+    labels = next((c for c in every[:n_searched] if _holds_labels(c, every, bool(titles))), None)
+    columns = [column for column in every if column is not labels and not _is_remark(column)]
     line = titles.number if titles else None
     if not columns:
         raise FormatError("Expected a table of numbers, but there are none.", line)
@@ -101,33 +104,38 @@ def _states_sense(title: str) -> bool:
     return bool(_SENSE.match(title))
 
 
-def _holds_labels(first: Column, others: list[Column], has_header: bool) -> bool:
-    if first.has_bound or first.is_cost or _GAIN.fullmatch(first.title):
+def _holds_labels(column: Column, every: list[Column], has_header: bool) -> bool:
+    others = [other for other in every if other is not column]
+    if not others or names_a_column(column.title):
         return False
-    if has_header and first.title.lower() in _LABEL_TITLES:
+    is_first, cells = column.position == 0, column.cells
+    if has_header and column.title.lower() in _LABEL_TITLES and (column.title or is_first):
         return True
-    has_objective = any(column.may_be_objective for column in others)
-    n_words = sum(map(is_label, first.cells))
-    n_texts = sum(not is_numeric(cell) for cell in first.cells)
-    if not n_texts:
-        return _numbers_the_rows(first, others, has_objective)
-    # A name such as 3M or 500 may stand among words, but a decimal number is data.
-    if any(is_numeric(cell) and not cell.isdecimal() for cell in first.cells):
+    has_objective = any(other.may_be_objective for other in others)
+    numbers = list(filter(is_numeric, cells))
+    if len(numbers) == len(cells):
+        return is_first and _numbers_the_rows(column, others, has_objective)
+    # A name such as 500 may stand among words, but a decimal number or a "yes" is data.
+    if not all(map(str.isdecimal, numbers)):
         return False
-    n_rows = len(first.cells)
-    return 2 * n_words > n_rows or (has_objective and 2 * n_texts >= n_rows + (not n_words))
+    if not is_first and {cell.lower() for cell in cells} & _VALUES_IN_WORDS:
+        return False
+    if has_objective and is_first:
+        return 2 * len(numbers) <= len(cells)
+    return 2 * sum(map(is_label, cells)) > len(cells)
 
 
-def _numbers_the_rows(first: Column, others: list[Column], has_objective: bool) -> bool:
-    cells = first.cells
-    if first.may_be_objective or _AMOUNT.search(first.title) or len(cells) < 2:
+def _numbers_the_rows(column: Column, others: list[Column], has_objective: bool) -> bool:
+    cells = column.cells
+    if column.may_be_objective or _AMOUNT.search(column.title) or len(cells) < 2:
         return False
-    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+    if not all(map(_WHOLE.fullmatch, cells)):
         return False
-    counts_up = all(int(cell) == int(cells[0]) + k for k, cell in enumerate(cells))
-    if not counts_up or all(column.has_bound for column in others):
+    counts_up = all(float(cell) == float(cells[0]) + k for k, cell in enumerate(cells))
+    is_indicator = list(map(float, cells)) == [0, 1]
+    if not counts_up or is_indicator or all(other.has_bound for other in others):
         return False
-    if has_objective or (len(cells) > 2 and any(column.has_bound for column in others)):
+    if has_objective or (len(cells) > 2 and any(other.has_bound for other in others)):
         return True
     if len(cells) > 2:
         warn(

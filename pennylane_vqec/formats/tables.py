@@ -72,7 +72,7 @@ def read_table(
     if separator == " " and len(rows[-1].cells) == 1:
         # The title of a lone column, such as "max profit", is one cell.
         rows = [Line(n, cells if is_numeric(cells[0]) else [" ".join(cells)]) for n, cells in rows]
-    rows = _without_titles(rows)
+    rows = _without_titles(rows, separator)
     width = len(rows[0].cells)
     titles = rows.pop(0) if (_has_header(rows) if header is None else header) else None
     line = titles.number if titles else None
@@ -114,18 +114,23 @@ def _has_commented_header(text: str) -> bool:
     return is_header and len(titles) == len(cells) and any(map(is_numeric, cells))
 
 
-def _without_titles(rows: list[Line]) -> list[Line]:
+def _without_titles(rows: list[Line], separator: str) -> list[Line]:
     """Drop leading lines of text above the header or the numbers."""
     start = 0
     while start < min(len(rows) - 1, 4) and not any(map(is_numeric, rows[start].cells)):
         fits = len(rows[start].cells) == len(rows[-1].cells)
         if fits and any(map(is_numeric, rows[start + 1].cells)):
             break
-        if fits and len(rows[start].cells) > 1 and any(map(names_a_column, rows[start].cells)):
-            # Skipping it as a title would lose the bounds and which column is the cost.
-            raise FormatError(
-                "Expected numbers below the header. Remove this row.", rows[start + 1].number
-            )
+        number, cells = rows[start]
+        # Skipping a header as a title would lose the bounds and which column is the objective.
+        if len(cells) > 1 and any(map(names_a_column, cells)):
+            if fits:
+                below = rows[start + 1].number
+                raise FormatError("Expected numbers below the header. Remove this row.", below)
+            if separator != " " or RELATION.search("".join(cells)):
+                # R gives the column of row names no cell in the header.
+                has_names = len(cells) + 1 == len(rows[-1].cells)
+                return [Line(number, [""] * has_names + cells), *rows[start + 1 :]]
         start += 1
     return rows[start:]
 

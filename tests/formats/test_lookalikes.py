@@ -23,6 +23,11 @@ def optimum(problem):
     [
         ("plan,cost,risk <= 0.5\n1,9,0.1\n2,4,0.2\n3,7,0.3\n", {}, 4),
         ("year,price,risk <= 0.5\n2021,9,0.1\n2022,4,0.2\n2023,7,0.3\n", {}, 4),
+        ("cost,id,risk <= 0.5\n9,1,0.1\n4,2,0.2\n", {}, 4),
+        ("plan,cost\n1.0,9\n2.0,4\n", {}, 4),
+        ("banned,cost\n0,9\n1,4\n", {}, 9),
+        ("cost,fund\n9,bonds\n4,3M\n7,cash\n", {}, 4),
+        ("cost,risk <= 0.5\na,1,0.9\nb,3,0.1\n", {}, 2),
         ("plan,cost\n1,9\n2,4\n", {}, 4),
         ("fund,cost,risk <= 0.5\nbonds,9,0.1\n3M,4,0.2\n500,7,0.3\n", {}, 4),
         ("day,cost\n2024-01-01,9\n2024-01-02,4\n", {}, 4),
@@ -51,6 +56,8 @@ def test_spare_bit_strings_of_a_maximised_table_name_its_worst_row(load):
     [
         ("t.csv", "plan,profit,risk <= 0.5\na,9,0.1\nb,4,0.2\n", {}, "maximize=True"),
         ("t.csv", "plan,Net revenue (EUR)\na,9\nb,4\n", {}, "maximize=True"),
+        ("t.csv", "plan,cost,risk <= 0.5\na,9,\nb,4,\n", {}, "Expected 3 cells"),
+        ("t.csv", "cost,a\n1,-1\n#DIV/0!,2\n", {}, "line 3.*spreadsheet"),
         ("t.csv", "min time\n9\n4\n", {"maximize": True}, "contradicts"),
         ("t.csv", "item,value,weight\ntent,6,3\nstove,5,2\n", {}, "no LP over.*knapsack"),
         ("t.csv", "weight,cost\n1,6\n2,5\n3,1\n", {}, "knapsack"),

@@ -101,6 +101,7 @@ def test_scip_reads_what_we_write(tmp_path, seed):
     assert_scip_agrees(tmp_path / "m.lp", problem)
 
 
+@pytest.mark.filterwarnings("ignore:GLPK")
 def test_scips_optimum_of_each_public_file_has_the_same_value_here(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         solvable = entry["expect"] != "refuse" and entry["optimum"] is not None

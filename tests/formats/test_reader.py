@@ -65,6 +65,7 @@ def test_a_code_page_is_guessed_openly(load, describe):
         assert load(b"\\ENCODING=cp1251\n" + russian).variables[0].name == "вес"
 
 
+@pytest.mark.filterwarnings("ignore:.*node weights")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_content_decides_where_the_name_does_not(load, name):
     expected = repr(load(SAMPLES[name], name, **options_for(name)))
