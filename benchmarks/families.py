@@ -104,6 +104,29 @@ def mixed_portfolio(seed: int, n: int = 12) -> vqec.Problem:
     )
 
 
+def huge_costs(seed: int, n: int = 10) -> vqec.Problem:
+    """Two knapsack rows on average, in which three costs are 10³ to 10⁹."""
+    rng, x = np.random.default_rng(seed), vqec.binaries("x", n)
+    values, costs = rng.uniform(1, 10, n), rng.uniform(10, 50, (2, n))
+    room = costs.sum(axis=1) / 3
+    costs.flat[rng.choice(2 * n, 3, replace=False)] = 10 ** rng.uniform(3, 9, 3)
+    return vqec.Problem(maximize=values @ x, subject_to=(costs @ x <= room).on_average())
+
+
+def big_m(seed: int, n: int = 8) -> vqec.Problem:
+    """Each of two sites must be open, by an M of 10³ to 10⁹, to serve its half of the items."""
+    rng, x, is_open = np.random.default_rng(seed), vqec.binaries("x", n), vqec.binaries("open", 2)
+    values, costs = rng.uniform(1, 10, n), rng.uniform(10, 50, n)
+    loads = (costs * x).reshape(2, -1).sum(axis=1)
+    return vqec.Problem(
+        maximize=values @ x - rng.uniform(3, 8, 2) @ is_open,
+        subject_to={
+            "site": (loads <= 10 ** rng.uniform(3, 9, 2) * is_open).on_average(),
+            "total": (costs @ x <= costs.sum() / 2).on_average(),
+        },
+    )
+
+
 def simplex(seed: int) -> vqec.Problem:
     return vqec.problems.random_simplex_lp(256, 3, seed=seed)
 

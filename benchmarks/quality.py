@@ -19,6 +19,7 @@ from tables import header, row
 import pennylane_vqec as vqec
 
 INSTANCES = Path(__file__).resolve().parents[2] / "shared" / "instances"
+DEFAULT, SAMPLED = ("defaults (exact)", {}), ("200 shots", {"shots": 200})
 
 
 def timed(function, *args, **options):
@@ -124,6 +125,28 @@ def penalties(seeds):
 
 def soft(seeds):
     """The circuit's exact mean cost against the LP over all distributions."""
+    sizes = vqec.geometric(0.02, 0.999)
+    paper = {
+        "optimizer": vqec.PPDOptimizer(sizes, sizes, 3, 3),
+        "shots": 150,
+        "max_iterations": 2000,
+    }
+    cases = [
+        ("simplex LP", families.simplex, [DEFAULT, SAMPLED, ("paper's settings", paper)]),
+        ("chance knapsack", families.chance_knapsack, [DEFAULT, SAMPLED]),
+        ("mixed portfolio", families.mixed_portfolio, [DEFAULT, SAMPLED]),
+    ]
+    distributions(seeds, cases)
+
+
+def outliers(seeds):
+    """The same, for rows on average with a few huge coefficients."""
+    methods = [DEFAULT, ("score", {"gradient": "score"})]
+    cases = [("huge costs", families.huge_costs, methods), ("big M", families.big_m, methods)]
+    distributions(seeds, cases)
+
+
+def distributions(seeds, cases):
     header(
         "family",
         "method",
@@ -133,18 +156,7 @@ def soft(seeds):
         "feasible",
         "median time",
     )
-    sizes = vqec.geometric(0.02, 0.999)
-    paper = {
-        "optimizer": vqec.PPDOptimizer(sizes, sizes, 3, 3),
-        "shots": 150,
-        "max_iterations": 2000,
-    }
-    default, sampled = ("defaults (exact)", {}), ("200 shots", {"shots": 200})
-    for name, family, methods in [
-        ("simplex LP", families.simplex, [default, sampled, ("paper's settings", paper)]),
-        ("chance knapsack", families.chance_knapsack, [default, sampled]),
-        ("mixed portfolio", families.mixed_portfolio, [default, sampled]),
-    ]:
+    for name, family, methods in cases:
         for label, options in methods:
             measured = []
             for seed in seeds[:10]:
@@ -177,7 +189,9 @@ def files(_):
             )
 
 
-SECTIONS = {section.__name__: section for section in (small, budget, penalties, soft, files)}
+SECTIONS = {
+    section.__name__: section for section in (small, budget, penalties, soft, outliers, files)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -42,6 +42,8 @@ class DistributionSearch(TailDescent):
         lag: by how many scales a circuit may cost more than a sample that meets every constraint.
         memory, memory_steps: the running means look back over about this many shots or steps,
             whichever is more.
+        least_doubt: a sampled mean must be a standard error inside its bound, and at least this
+            many standard deviations.
         finest: an exact round's last steps are smaller by this factor.
         pinned_from, decided: after this part of a round, a heavy wire is pinned if its other
             value has a smaller chance than this.
@@ -53,6 +55,7 @@ class DistributionSearch(TailDescent):
     lag: float = 0.03
     memory: int = 2000
     memory_steps: int = 10
+    least_doubt: float = 0.016
     finest: float = 1e-4
     pinned_from: float = 0.75
     decided: float = 0.003
@@ -115,7 +118,8 @@ class DistributionSearch(TailDescent):
         rows = np.setdiff1d(np.flatnonzero(~observables.is_hard), observables.equalities)
         if is_sampled:
             # The best of several starts is apt to be one that looks feasible by luck.
-            doubted[rows] += outcomes.scores[1 + rows].std(axis=1) / np.sqrt(memory)
+            doubt = max(self.least_doubt, 1 / np.sqrt(memory))
+            doubted[rows] += doubt * outcomes.scores[1 + rows].std(axis=1)
         excess = self.scaling.excess_violation(doubted, self.scaling.sampled_sizes(outcomes))
         # The tolerance is for rows with no inside. Training does not settle for it at first.
         is_inside = is_sampled or bool((doubted[rows] <= 0).all())

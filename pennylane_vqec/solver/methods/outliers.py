@@ -91,7 +91,9 @@ def _of_polynomial(polynomial: BitRow, row: Row) -> RowSize:
     heavy = [key for key, c in polynomial.terms.items() if abs(c) > _HEAVY * room]
     unit = _unit(step, room, row._replace(bound=row.bound - polynomial.constant))
     if heavy:
-        return RowSize(room, unit, frozenset().union(*heavy), True, float(sizes.max()))
+        light_spread = float(np.linalg.norm(sizes[sizes <= _HEAVY * room])) / 2
+        scale = float(np.clip(light_spread, room / _HEAVY, room))
+        return RowSize(scale, unit, frozenset().union(*heavy), True, float(sizes.max()))
     # A big M that relaxes a row is worth having with a tiny chance, so it sets the row's scale.
     usual = np.quantile(sizes[sizes >= step], 0.25, method="lower")
     return RowSize(unit=unit, is_lopsided=sizes.max() > _OUTLYING * usual)

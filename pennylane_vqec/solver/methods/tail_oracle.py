@@ -136,6 +136,9 @@ class TailOracle:
             aimed[soft] += self.scaling.margins[soft - 1]
         else:
             scores, weights = outcomes.scores[soft], outcomes.weights
+            if self._clips:
+                most = _CLIPPED_SCALES * self.scales[soft, None]
+                scores = np.clip(scores, -most, most)
             spread = np.sqrt((scores - (scores @ weights)[:, None]) ** 2 @ weights)
             aimed[soft] += (
                 self.caution
