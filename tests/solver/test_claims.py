@@ -160,6 +160,28 @@ def test_a_rare_huge_cost_that_no_shot_shows_is_not_excused(device, n_idle):
     assert device or result.constraints["cost"].value == pytest.approx(10)
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda x: 2e6 * x[0] <= 60,
+        lambda x: 2e6 * x[0] == 60,
+        lambda x: 2e6 * (x[0] - x[1]) ** 2 <= 60,
+        lambda x: vqec.diagonal([0, 0, 2e6, 2e6]) <= 60,
+    ],
+)
+def test_a_row_of_huge_values_alone_is_held_to_its_bound(rule):
+    x = vqec.binaries("x", 2)
+    problem = vqec.Problem(maximize=x[0] - x[1], subject_to={"cost": rule(x).on_average()})
+    over = [[2 * np.arcsin(np.sqrt(61 / 2e6)), 0]]
+    assert not vqec.solve(problem, init=over, max_iterations=0, seed=0).feasible
+    result = vqec.solve(problem, seed=0, starts=3)
+    cost, (condition,) = result.constraints["cost"].value, rule(x).conditions
+    if condition.lower == 60:
+        assert result.feasible == (abs(cost - 60) <= 2e-4 * 60)
+    else:
+        assert (result.feasible, cost <= 60) == (True, True)
+
+
 @pytest.mark.parametrize("big", [1e3, 1e6])
 def test_a_mean_may_not_lean_on_samples_that_break_a_hard_constraint(big):
     x, y = vqec.binaries("x", 5), vqec.binary("y")

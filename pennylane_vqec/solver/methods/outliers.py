@@ -27,14 +27,16 @@ class RowSize(NamedTuple):
     """Limits on a row's ``scale`` and ``unit``, as :class:`Scaling` has them; inf for none.
 
     ``is_lopsided`` says that rare outcomes can decide its mean, in either direction. ``worst`` is
-    how far past its bound an outlier lies, or 0 if there is none.
+    how far past its bound an outlier lies, or 0 if there is none. ``room`` is how far inside its
+    bound it can be; inf if it has no inside.
     """
 
     scale: float = math.inf
-    unit: float = math.inf
     heavy_wires: frozenset[int] = frozenset()
     is_lopsided: bool = False
     worst: float = 0.0
+    unit: float = math.inf
+    room: float = math.inf
 
 
 def find_outliers(observables: Observables) -> dict[int, RowSize]:
@@ -77,9 +79,20 @@ def _least_step(sizes: NDArray) -> float:
     return float(sizes[(sizes > 1e-15 * np.median(sizes)) | (sizes % 1 == 0)].min())
 
 
-def _unit(step: float, room: float, row: Row) -> float:
-    """Training can aim inside an inequality, but only ever comes near an equality."""
-    return max(step, min(room, abs(float(row.bound)))) if row.is_equality else step
+def _with_unit(size: RowSize, step: float, room: float, bound: float, row: Row) -> RowSize:
+    """Even the least step is too coarse if the bound allows only a sliver of it.
+
+    Training can aim inside an inequality, but only ever comes near an equality.
+    """
+    room, bound = (value if value > 1e-12 * step else math.inf for value in (room, abs(bound)))
+    unit = min(step, room, bound)
+    if row.is_equality:
+        unit = (
+            min(room, max(bound, min(step, 100 * bound))) if bound < math.inf else min(step, room)
+        )
+    return size._replace(
+        unit=unit, room=room, is_lopsided=size.is_lopsided or step > _OUTLYING * unit
+    )
 
 
 def _of_polynomial(polynomial: BitRow, row: Row) -> RowSize:
@@ -87,16 +100,20 @@ def _of_polynomial(polynomial: BitRow, row: Row) -> RowSize:
         return RowSize(unit=4e-12 * abs(polynomial.constant))
     sizes = np.abs(list(polynomial.terms.values()))
     step = _least_step(sizes)
-    room = max(step, _room(*polynomial.extremes, row))
+    room = _room(*polynomial.extremes, row)
+    size = _by_coefficients(polynomial, sizes[sizes >= step], max(step, room))
+    return _with_unit(size, step, room, float(row.bound - polynomial.constant), row)
+
+
+def _by_coefficients(polynomial: BitRow, sizes: NDArray, room: float) -> RowSize:
     heavy = [key for key, c in polynomial.terms.items() if abs(c) > _HEAVY * room]
-    unit = _unit(step, room, row._replace(bound=row.bound - polynomial.constant))
     if heavy:
         light_spread = float(np.linalg.norm(sizes[sizes <= _HEAVY * room])) / 2
         scale = float(np.clip(light_spread, room / _HEAVY, room))
-        return RowSize(scale, unit, frozenset().union(*heavy), True, float(sizes.max()))
+        return RowSize(scale, frozenset().union(*heavy), True, float(sizes.max()))
     # A big M that relaxes a row is worth having with a tiny chance, so it sets the row's scale.
-    usual = np.quantile(sizes[sizes >= step], 0.25, method="lower")
-    return RowSize(unit=unit, is_lopsided=sizes.max() > _OUTLYING * usual)
+    usual = np.quantile(sizes, 0.25, method="lower")
+    return RowSize(is_lopsided=sizes.max() > _OUTLYING * usual)
 
 
 def _of_values(observables: Observables, row: Row) -> RowSize:
@@ -105,9 +122,14 @@ def _of_values(observables: Observables, row: Row) -> RowSize:
         return RowSize()
     nearest = distinct[np.argsort(np.abs(distinct - row.bound))[: 2 + len(distinct) // 16]]
     step = float(np.ptp(nearest))
-    room = max(step, _room(distinct[0], distinct[-1], row))
-    unit = _unit(step, room, row)
+    room = _room(distinct[0], distinct[-1], row)
+    size = _by_values(observables, row, distinct, step, max(step, room))
+    return _with_unit(size, step, room, float(row.bound), row)
 
+
+def _by_values(
+    observables: Observables, row: Row, distinct: NDArray, step: float, room: float
+) -> RowSize:
     def excess(values: NDArray) -> NDArray:
         return np.abs(values - row.bound) if row.is_equality else row.sign * (values - row.bound)
 
@@ -115,8 +137,8 @@ def _of_values(observables: Observables, row: Row) -> RowSize:
         usual = observables.probe()[excess(observables.probed[row.bodies[0]]) <= _OUTLYING * room]
         # A wire is heavy if one of its values comes with outliers only.
         heavy = np.flatnonzero(np.ptp(usual, axis=0) == 0).tolist() if len(usual) > _FEW else []
-        return RowSize(room, unit, frozenset(heavy), True, worst)
-    return RowSize(unit=unit, is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
+        return RowSize(room, frozenset(heavy), True, worst)
+    return RowSize(is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
 
 
 def _of_objective(observables: Observables, decided: list[int]) -> RowSize:
@@ -136,4 +158,4 @@ def _of_objective(observables: Observables, decided: list[int]) -> RowSize:
     if not (heavy := frozenset(np.flatnonzero(parts > ratios * typical).tolist())):
         return RowSize()
     scale = float(np.linalg.norm(np.minimum(parts, 2 * typical))) / 2
-    return RowSize(scale, math.inf, heavy, True)
+    return RowSize(scale, heavy, True)

@@ -25,6 +25,8 @@ _INDICATOR_SCALE = 0.5
 _UNIT_BY_RISK = 5.0
 # Below this risk, breaking a chance constraint is as rare as an outlier.
 _RARE = 0.005
+# A margin leaves most of the room inside a bound to the answer.
+_ROOM_BY_MARGIN = 200
 
 
 @dataclass(frozen=True)
@@ -51,19 +53,23 @@ class Scaling:
     def of(cls, observables: Observables) -> Scaling:
         rows, scales = observables.rows, _spreads(observables)
         units, heavy_wires = scales[1 : 1 + len(rows)].copy(), set[int]()
+        margins = np.full(len(rows), math.inf)
         has_outliers = np.zeros(1 + len(rows), dtype=bool)
         for m, found in find_outliers(observables).items():
             has_outliers[m] = found.is_lopsided
             scales[m] = min(scales[m], found.scale)
             if m:
-                units[m - 1] = min(scales[m], found.unit)
+                units[m - 1], margins[m - 1] = (
+                    min(scales[m], found.unit),
+                    found.room / _ROOM_BY_MARGIN,
+                )
             heavy_wires |= found.heavy_wires
-        margins = SOFT_TOLERANCE * scales[1 : 1 + len(rows)]
+        margins = np.minimum(margins, SOFT_TOLERANCE * scales[1 : 1 + len(rows)])
         for m, row in enumerate(rows):
             if row.kind == "chance":
                 risk = min(row.bound, 1 - row.bound)
                 units[m] = min(_UNIT_BY_RISK * risk or math.inf, _INDICATOR_SCALE)
-                margins[m] = min(margins[m], risk / 20)
+                margins[m] = min(margins[m], risk / _ROOM_BY_MARGIN)
                 has_outliers[1 + m] = risk < _RARE
         return cls(
             observables, scales, units, margins, has_outliers, np.array(sorted(heavy_wires), int)

@@ -166,7 +166,7 @@ class TailDescent(StepByStep):
         # A start that has missed a constraint once aims further inside it.
         caution = 1.0 + (start.round.number > 0)
         oracle = TailOracle(device, self.scaling, start.state.duals, share, strictness, caution)
-        reach = oracle.dual_reach
+        reach = oracle.clipping.dual_reach(start.state.duals)
         rule = AdaptiveRule(
             self._stepsize(schedule, progress, device.shots is None),
             np.where(is_hard, schedule.growth_at(progress), schedule.dual_stepsize * reach),

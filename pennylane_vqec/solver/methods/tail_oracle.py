@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...circuits.estimator import Linearization, Outcomes
 from ...model.observables import Observables
 from . import tail
+from .clipping import Clipping
 from .device_oracle import DeviceOracle
 from .scaling import Scaling
 
@@ -19,10 +20,6 @@ _MARGIN_ERRORS = 2.5 / np.sqrt(40)
 # And at least this many standard deviations: two standard errors of the final evaluation.
 _LEAST_MARGIN = 0.02
 _MOST_ELITE = 512
-# With outliers, a loss counts for this many scales at most.
-_CLIPPED_SCALES = 4.0
-# A lopsided row's miss is enlarged once its outcomes are this many times smaller than its scale.
-_ENLARGED_FROM = 5.0
 
 
 @dataclass
@@ -45,27 +42,18 @@ class TailOracle:
     def __post_init__(self) -> None:
         self.is_equality = self.device.is_equality
         self.observables, self.scales = self.scaling.observables, self.scaling.scales
-        self._clips = bool(self.scaling.has_outliers.any())
-
-    @property
-    def dual_reach(self) -> NDArray | float:
-        """A multiplier may have to outweigh the objective's outliers, so its steps grow with it."""
-        if not self.scaling.has_outliers[0]:
-            return 1.0
-        scaled = np.abs(self.duals) * self.scales[1 : 1 + len(self.duals)] / self.scales[0]
-        most = self.observables.spreads[0] / self.scales[0]
-        return np.where(self.observables.is_hard, 1.0, np.clip(scaled, 1.0, most))
+        self.clipping = Clipping(self.scaling)
 
     def values(self, params: NDArray) -> NDArray:
         return self.linearize(params)[0]
 
     def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
         measured = self.device.measure_shifts(params)
-        if self._clips and self.observables.is_hard.any():
-            center, batch = map(self._without_loopholes, (measured.center, measured.batch))
-            measured = replace(measured, center=center, batch=batch)
-        self.center, batch = measured.center, measured.batch
-        center = self._tamed(self.center)
+        self.center = self.clipping.without_loopholes(measured.center)
+        is_pooled = measured.batch is not measured.center
+        batch = self.clipping.without_loopholes(measured.batch) if is_pooled else self.center
+        measured = replace(measured, center=self.center, batch=batch)
+        center = self.clipping.thinned(self.center, self._weights(self.duals))
         values = means(center, self.observables)
         if self.share == 1 or not batch.is_distribution:
             return self._aimed(values, center), lambda duals: self._gradient(measured, duals)
@@ -88,36 +76,7 @@ class TailOracle:
         return self._aimed(values, center), gradient_at
 
     def _gradient(self, measured: Linearization, duals: NDArray) -> NDArray:
-        if not (self._clips and measured.batch.is_distribution):
-            return measured.gradient(self._weights(duals)).ravel()
-        excess, most = self._excess_loss(measured.batch, duals)
-        return measured.pullback(np.clip(excess, -most, most)).ravel()
-
-    def _without_loopholes(self, outcomes: Outcomes) -> Outcomes:
-        """A rare sample that breaks a hard constraint must not make a mean good by a big M."""
-        rows = 1 + np.flatnonzero(self.scaling.has_outliers[1:] & ~self.observables.is_hard)
-        scores, most = outcomes.scores.copy(), _CLIPPED_SCALES * self.scales[rows, None]
-        broken = np.ix_(rows, ~self.observables.feasible(scores))
-        scores[broken] = np.clip(scores[broken], -most, most)
-        return replace(outcomes, scores=scores)
-
-    def _excess_loss(self, outcomes: Outcomes, duals: NDArray) -> tuple[NDArray, float]:
-        """Each outcome's Lagrangian less their median, and the level at which it is clipped.
-
-        Clipping keeps their order, so the best outcomes at these multipliers stay the best.
-        """
-        losses = self._weights(duals) @ outcomes.scores
-        prices = np.abs(duals) * self.scales[1 : 1 + len(duals)] * ~self.observables.is_hard
-        most = _CLIPPED_SCALES * (self.scales[0] + prices.sum())
-        return losses - np.median(losses[tail.representatives(outcomes)]), most
-
-    def _tamed(self, outcomes: Outcomes) -> Outcomes:
-        """The outcomes with each clipped one as much rarer as its loss was cut."""
-        if not (self._clips and outcomes.is_distribution):
-            return outcomes
-        excess, most = self._excess_loss(outcomes, self.duals)
-        weights = outcomes.weights * most / np.maximum(excess, most)
-        return Outcomes(outcomes.scores, weights / weights.sum(), outcomes.bits)
+        return measured.pullback(self.clipping.losses(measured.batch, self._weights(duals))).ravel()
 
     def _gains(self, batch: Outcomes, chosen: NDArray | slice, duals: NDArray) -> NDArray:
         resolution = max(1e-12 * self.scales[0], self.observables.tolerances[0])
@@ -130,35 +89,16 @@ class TailOracle:
 
     def _aimed(self, values: NDArray, outcomes: Outcomes) -> NDArray:
         """Values against targets a little inside the bounds, so that noise does not break them."""
-        observables, aimed = self.observables, values.copy()
-        soft = 1 + np.flatnonzero(~observables.is_hard & ~self.is_equality)
+        soft = 1 + np.flatnonzero(~self.observables.is_hard & ~self.is_equality)
+        margins = np.zeros(len(values))
         if self.device.shots is None:
-            aimed[soft] += self.scaling.margins[soft - 1]
+            margins[soft] = self.scaling.margins[soft - 1]
         else:
-            scores, weights = outcomes.scores[soft], outcomes.weights
-            if self._clips:
-                most = _CLIPPED_SCALES * self.scales[soft, None]
-                scores = np.clip(scores, -most, most)
+            scores, weights = self.clipping.scores(outcomes, soft), outcomes.weights
             spread = np.sqrt((scores - (scores @ weights)[:, None]) ** 2 @ weights)
-            aimed[soft] += (
-                self.caution
-                * spread
-                * max(_LEAST_MARGIN, _MARGIN_ERRORS / np.sqrt(self.device.shots))
-            )
-        if self._clips:
-            rows = 1 + np.flatnonzero(self.scaling.has_outliers[1:])
-            aimed[rows] = self._in_proportion(aimed[rows], values[rows], rows, outcomes)
-        return aimed
-
-    def _in_proportion(
-        self, aimed: NDArray, values: NDArray, rows: NDArray, outcomes: Outcomes
-    ) -> NDArray:
-        """Misses of lopsided rows, enlarged where the circuit's outcomes are far below scale."""
-        scales, sizes = self.scales[rows], np.abs(values)
-        if outcomes.is_distribution:
-            sizes = np.abs(outcomes.scores[rows]) @ outcomes.weights
-        sizes = np.maximum(sizes, np.maximum(aimed - values, 1e-12 * scales))
-        return np.clip(aimed * np.maximum(1.0, scales / (_ENLARGED_FROM * sizes)), -scales, scales)
+            share = max(_LEAST_MARGIN, _MARGIN_ERRORS / np.sqrt(self.device.shots))
+            margins[soft] = self.caution * spread * share
+        return self.clipping.in_proportion(values, margins, outcomes)
 
 
 def means(outcomes: Outcomes, observables: Observables) -> NDArray:

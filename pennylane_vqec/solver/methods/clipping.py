@@ -1,0 +1,90 @@
+"""How one step of a distribution search keeps outliers from drowning the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits.estimator import Outcomes
+from . import tail
+from .scaling import Scaling
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """Each method leaves its input as it is if the problem has no outliers.
+
+    Attributes:
+        most: a loss or a score counts for this many scales at most.
+        enlarged_from: a row's miss is enlarged once its outcomes are this many times smaller than
+            its scale.
+    """
+
+    scaling: Scaling
+    most: float = 4.0
+    enlarged_from: float = 5.0
+
+    def applies_to(self, outcomes: Outcomes) -> bool:
+        return outcomes.is_distribution and bool(self.scaling.has_outliers.any())
+
+    def dual_reach(self, duals: NDArray) -> NDArray | float:
+        """A multiplier may have to outweigh the objective's outliers, so its steps grow with it."""
+        if not self.scaling.has_outliers[0]:
+            return 1.0
+        observables, scale = self.scaling.observables, self.scaling.scales[0]
+        return np.clip(self._prices(duals) / scale, 1.0, observables.spreads[0] / scale)
+
+    def _prices(self, duals: NDArray) -> NDArray:
+        scales = self.scaling.scales[1 : 1 + len(duals)]
+        return np.abs(duals) * scales * ~self.scaling.observables.is_hard
+
+    def scores(self, outcomes: Outcomes, rows: NDArray) -> NDArray:
+        """These rows of the scores, clipped."""
+        most = self.most * self.scaling.scales[rows, None]
+        scores = outcomes.scores[rows]
+        return np.clip(scores, -most, most) if self.applies_to(outcomes) else scores
+
+    def without_loopholes(self, outcomes: Outcomes) -> Outcomes:
+        """A rare sample that breaks a hard constraint must not make a mean good by a big M."""
+        observables = self.scaling.observables
+        if not (self.applies_to(outcomes) and observables.is_hard.any()):
+            return outcomes
+        rows = 1 + np.flatnonzero(self.scaling.has_outliers[1:])
+        scores, is_feasible = outcomes.scores.copy(), observables.feasible(outcomes.scores)
+        scores[rows] = np.where(is_feasible, scores[rows], self.scores(outcomes, rows))
+        return replace(outcomes, scores=scores)
+
+    def losses(self, outcomes: Outcomes, weights: NDArray) -> NDArray:
+        """The outcomes' Lagrangians, up to a constant. Clipping keeps the best ones the best."""
+        if not self.applies_to(outcomes):
+            return weights @ outcomes.scores
+        excess, most = self._excess(outcomes, weights)
+        return np.clip(excess, -most, most)
+
+    def thinned(self, outcomes: Outcomes, weights: NDArray) -> Outcomes:
+        """The outcomes with each clipped one as much rarer as its loss was cut."""
+        if not self.applies_to(outcomes):
+            return outcomes
+        excess, most = self._excess(outcomes, weights)
+        chances = outcomes.weights * most / np.maximum(excess, most)
+        return replace(outcomes, weights=chances / chances.sum())
+
+    def _excess(self, outcomes: Outcomes, weights: NDArray) -> tuple[NDArray, float]:
+        losses, duals = weights @ outcomes.scores, weights[1 : 1 + len(self.scaling.units)]
+        most = self.most * (self.scaling.scales[0] + self._prices(duals).sum())
+        return losses - np.median(losses[tail.representatives(outcomes)]), most
+
+    def in_proportion(self, values: NDArray, margins: NDArray, outcomes: Outcomes) -> NDArray:
+        """``values + margins``, enlarged where a row's outcomes are far below its scale."""
+        aimed, rows = values + margins, 1 + np.flatnonzero(self.scaling.has_outliers[1:])
+        if not len(rows):
+            return aimed
+        scales, sizes = self.scaling.scales[rows], np.abs(values[rows])
+        if outcomes.is_distribution:
+            sizes = np.abs(outcomes.scores[rows]) @ outcomes.weights
+        sizes = np.maximum(sizes, np.maximum(margins[rows], 1e-12 * scales))
+        factors = np.maximum(1.0, scales / (self.enlarged_from * sizes))
+        aimed[rows] = np.clip(aimed[rows] * factors, -scales, scales)
+        return aimed
