@@ -44,6 +44,7 @@ class DistributionSearch(TailDescent):
             whichever is more.
         least_doubt: a sampled mean must be a standard error inside its bound, and at least this
             many standard deviations.
+        grazing: an exact mean counts as inside its bound if it misses by fewer units.
         finest: an exact round's last steps are smaller by this factor.
         pinned_from, decided: after this part of a round, a heavy wire is pinned if its other
             value has a smaller chance than this.
@@ -56,6 +57,7 @@ class DistributionSearch(TailDescent):
     memory: int = 2000
     memory_steps: int = 10
     least_doubt: float = 0.016
+    grazing: float = 2e-7
     finest: float = 1e-4
     pinned_from: float = 0.75
     decided: float = 0.003
@@ -122,7 +124,7 @@ class DistributionSearch(TailDescent):
             doubted[rows] += doubt * outcomes.scores[1 + rows].std(axis=1)
         excess = self.scaling.excess_violation(doubted, self.scaling.sampled_sizes(outcomes))
         # The tolerance is for rows with no inside. Training does not settle for it at first.
-        is_inside = is_sampled or bool((doubted[rows] <= 0).all())
+        is_inside = is_sampled or bool((doubted <= self.grazing * self.scaling.units)[rows].all())
         grade = max(excess, self.tie) if excess else 0.0 if is_inside else self.tie / 2
         assert start.round is not None
         is_met = not excess and (is_inside or start.round.number > 0)
