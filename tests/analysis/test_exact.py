@@ -72,6 +72,7 @@ def test_a_point_that_only_highs_tolerates_is_rejected():
     assert vqec.solve_exactly(problem).objective == 29
 
 
+@pytest.mark.filterwarnings("ignore:GLPK")
 def test_public_files(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         if entry["expect"] != "refuse" and entry["format"] in ("lp", "mps", "qplib"):
