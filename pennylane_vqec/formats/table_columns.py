@@ -47,7 +47,8 @@ class Column(NamedTuple):
     @property
     def may_be_objective(self) -> bool:
         """Whether its title says so."""
-        return self.is_cost or self.is_gain or (_states_sense(self.title) and not self.has_bound)
+        states_sense = bool(_SENSE.match(self.title)) and not self.has_bound
+        return self.is_cost or self.is_gain or states_sense
 
 
 def is_label(cell: str) -> bool:
@@ -98,10 +99,6 @@ def is_maximized(objective: Column, maximize: bool | None, line: int | None) -> 
             line,
         )
     return bool(maximize)
-
-
-def _states_sense(title: str) -> bool:
-    return bool(_SENSE.match(title))
 
 
 def _holds_labels(column: Column, every: list[Column], has_header: bool) -> bool:

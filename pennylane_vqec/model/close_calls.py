@@ -16,7 +16,7 @@ from .atoms import Atom, BitFunction
 from .exact import as_integers
 from .expression import Expression
 from .register import Register
-from .tolerance import Rounding, bound_doubt, term_doubts
+from .tolerance import Rounding, bound_doubt, term_doubts, typical_values
 
 #: A value is computed again if rounding could have changed it by more than this share.
 MOST_RELATIVE_ERROR = 2.0**-30
@@ -81,8 +81,9 @@ class _ExactSums:
             terms = {(): 0.0} | {key: c for key, c in expression.terms.items() if c}
             sides = [side if math.isfinite(side) else 0.0 for side in (lower, upper)]
             (*above, low, high), denominator = as_integers([*terms.values(), *sides])
-            is_bounded = math.isfinite(lower) or math.isfinite(upper)
-            own_doubts = term_doubts(expression, register.n_wires) if is_bounded else {}
+            own_doubts = {}
+            if math.isfinite(lower) or math.isfinite(upper):
+                own_doubts = term_doubts(expression, typical_values(expression, register.n_wires))
             keys += terms
             numerators += above
             doubts += [own_doubts.get(key, 0.0) for key in terms]

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 MAX_DEGREE = 10_000
 
-_DOUBLE = sys.float_info.epsilon
+#: The precision of a double.
+EPSILON = sys.float_info.epsilon
 # A few hundred integers of this size add up to more than a float can count.
 _LARGE_INTEGER = 2**45
 
@@ -44,11 +45,15 @@ def as_expression(value: Any) -> Expression:
     )
 
 
+def is_narrow(data: Any) -> bool:
+    """Whether a number or an array holds floats of less than double precision."""
+    kind = getattr(data, "dtype", None)
+    return isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8
+
+
 def precision_of(data: Any) -> float:
     """The machine epsilon of a number's or an array's type, and never less than a double's."""
-    kind = getattr(data, "dtype", None)
-    is_narrow = isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8
-    return float(np.finfo(kind).eps) if is_narrow else _DOUBLE  # type: ignore[arg-type]
+    return float(np.finfo(data.dtype).eps) if is_narrow(data) else EPSILON
 
 
 def _coefficient(value: Any) -> float:
@@ -95,7 +100,7 @@ class Expression:
     __array_ufunc__ = None
 
     def __init__(
-        self, terms: Terms, register: Register | None = None, precision: float = _DOUBLE
+        self, terms: Terms, register: Register | None = None, precision: float = EPSILON
     ) -> None:
         self._terms, self._register, self._size = terms, register, len(terms)
         #: The machine epsilon of the narrowest type that its data came in.

@@ -20,25 +20,22 @@ class Axis:
         self._source, self._is_default = source, False
 
     @classmethod
-    def numbered(cls, count: int) -> Axis:
-        """Items with no labels of their own: the labels 0..n-1 are their positions."""
-        axis = cls(range(count))
-        axis._is_default = True
+    def of(cls, data: Any, name: str) -> Axis:
+        """That of a list or a Series. In a list, the labels 0..n-1 are the positions."""
+        labels = data.index if _axes(data) else range(len(data))
+        axis = cls(labels, name)
+        axis._is_default = _is_default(labels)
         return axis
 
     @classmethod
     def named(cls, names: Any, *data: Any) -> Axis:
         """In the order of ``names`` if they are among the data's labels. Else they rename it."""
+        if names is None:
+            return cls()
         axes = [set(axis) for each in data for axis in _axes(each) if not _is_default(axis)]
-        if names is not None and any(labels == set(names) for labels in axes):
-            return cls(names, "names")
-        if _index_of(names) is not None:
-            own = cls()
-            own.along(names, "names")
-            return own
-        if names is not None and any(not labels.isdisjoint(names) for labels in axes):
-            return cls(names, "names")
-        return cls()
+        if _axes(names) and set(names) not in axes:
+            return cls.of(names, "names")
+        return cls(names, "names") if any(labels & set(names) for labels in axes) else cls()
 
     def along(self, data: Any, name: str, axis: int = 0) -> Any:
         """``data`` with this axis in order. A list of labelled rows is ordered along axis 1."""
@@ -76,12 +73,8 @@ class Axis:
         return None
 
 
-def _index_of(data: Any) -> Any:
-    return data.index if hasattr(data, "iloc") else None
-
-
 def _axes(data: Any) -> list[Any]:
-    return [] if _index_of(data) is None else list(data.axes)
+    return list(data.axes) if hasattr(data, "iloc") else []
 
 
 def _is_default(index: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .expression import Expression
+from .expression import Expression, is_narrow
 from .warning import warn
 
 Shape = int | range | Sequence[int | range]
@@ -61,8 +61,7 @@ def _count(labels: Any, name: str) -> int:
 
 def as_objects(data: Any) -> NDArray:
     """An array of Python objects, in which narrow floats keep their type and so their precision."""
-    array = np.asarray(data) if hasattr(data, "__array__") else None
-    if array is not None and array.dtype.kind == "f" and array.dtype.itemsize < 8:
+    if hasattr(data, "__array__") and is_narrow(array := np.asarray(data)):
         return np.fromiter(array.flat, dtype=object, count=array.size).reshape(array.shape)
     return np.asarray(data, dtype=object)
 

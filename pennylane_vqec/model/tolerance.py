@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -12,9 +11,9 @@ from numpy.typing import NDArray
 
 from .atoms import MAX_INTEGER, Atom, BitFunction
 from .exact import Exact, exact_value
-from .expression import Expression
+from .expression import EPSILON, Expression
+from .terms import Terms
 
-EPSILON = sys.float_info.epsilon
 #: A sum of floats is taken to be right to within this share of its terms' sizes.
 SUM_ERROR = 8 * EPSILON
 # One tolerance serves all samples of a row while it is under this share of the row's least step.
@@ -45,10 +44,7 @@ def probe_bits(n_wires: int, count: int = 256) -> NDArray:
 def rounding(expression: Expression, lower: float, upper: float, n_wires: int) -> Rounding:
     """Of ``lower <= expression <= upper``. Whole numbers whose sums fit a float have none."""
     terms = {key: c for key, c in expression.terms.items() if c}
-    atoms = {atom for key in terms for atom in key}
-    functions: dict[Atom, float] = {
-        a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)
-    }
+    functions = typical_values(expression, n_wires)
     sizes = [math.prod(functions.get(a, a.largest) for a in key) for key in terms]
     bounds = [bound for bound in (lower, upper) if math.isfinite(bound)]
     magnitude = sum(abs(c) * size for c, size in zip(terms.values(), sizes, strict=True))
@@ -64,7 +60,7 @@ def rounding(expression: Expression, lower: float, upper: float, n_wires: int) -
         return Rounding(0.0, 0.0, False)
     slack = 0.0
     if bounds:
-        doubts = term_doubts(expression, n_wires)
+        doubts = term_doubts(expression, functions)
         slack = sum(d * math.prod(a.largest for a in key) for key, d in doubts.items())
         slack += max(bound_doubt(bound, precision) for bound in bounds)
         slack = min(slack, _most_slack(expression))
@@ -72,18 +68,21 @@ def rounding(expression: Expression, lower: float, upper: float, n_wires: int) -
         abs(c) * math.prod(functions.get(a, 1) for a in key) for key, c in terms.items() if key
     )
     error = SUM_ERROR * magnitude
-    return Rounding(error, slack, error + slack > _NEGLIGIBLE * min(1.0, *filter(None, steps), 1.0))
+    return Rounding(error, slack, error + slack > _NEGLIGIBLE * min([1.0, *filter(None, steps)]))
 
 
-def term_doubts(expression: Expression, n_wires: int) -> dict[tuple[Atom, ...], float]:
-    """By how much each term may be off, for each unit of its variables' product."""
+def term_doubts(expression: Expression, functions: dict[Atom, float]) -> Terms:
+    """By how much each term may be off, for each unit of its variables' product.
+
+    ``functions`` is from :func:`typical_values`.
+    """
     doubts = {}
     for key, coefficient in expression.terms.items():
         doubts[key] = doubt(coefficient, expression.precision)
-        if functions := [atom for atom in key if isinstance(atom, BitFunction)]:
+        if sizes := [functions[atom] for atom in key if atom in functions]:
             # A function rounds in its own way, which its values do not show.
-            size = math.prod(_typical_value(function, n_wires) for function in functions)
-            doubts[key] = max(SUM_ERROR, expression.precision / 2) * abs(coefficient) * size
+            share = max(SUM_ERROR, expression.precision / 2)
+            doubts[key] = share * abs(coefficient) * math.prod(sizes)
     return doubts
 
 
@@ -135,6 +134,12 @@ def _is_whole(number: float) -> bool:
     if isinstance(number, Exact):
         return exact_value(number).denominator == 1
     return float(number).is_integer()
+
+
+def typical_values(expression: Expression, n_wires: int) -> dict[Atom, float]:
+    """The size of each table and function in an expression."""
+    atoms = {atom for key, c in expression.terms.items() if c for atom in key}
+    return {a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)}
 
 
 def _typical_value(function: BitFunction, n_wires: int) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sized
 from numbers import Real
 from typing import Any
 
@@ -14,7 +14,7 @@ from scipy import sparse
 from ..model import Expression, binaries
 from ..model.arrays import named_variables
 from ..model.atoms import Atom
-from ..model.expression import precision_of
+from ..model.expression import is_narrow, precision_of
 from ..model.terms import MAX_TERMS, Terms, monomial
 
 MAX_CONSTRAINTS = 500_000
@@ -44,9 +44,7 @@ def array(data: Any, name: str, *shape: int | None) -> NDArray:
 
 def _as_floats(values: Any) -> Any:
     """Narrow floats keep their type, which tells how precise they are."""
-    return (
-        values if values.dtype == np.float32 or values.dtype == np.float16 else values.astype(float)
-    )
+    return values if is_narrow(values) else values.astype(float)
 
 
 def square(data: Any, name: str, size: int | None = None) -> sparse.coo_array:
@@ -70,9 +68,9 @@ def _check(values: NDArray, found: tuple[int, ...], name: str, shape: tuple[Any,
         raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
 
 
-def listed(names: Iterable[Hashable] | None) -> Any:
-    """The names in a form that can be read twice."""
-    return list(names) if isinstance(names, Iterator) else names
+def listed(items: Any) -> Any:
+    """The items in a form that can be counted and read twice."""
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, Sized) else items
 
 
 def bits(size: int, names: Iterable[Hashable] | None) -> list[Atom]:

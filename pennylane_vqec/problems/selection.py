@@ -137,6 +137,7 @@ def _coverage(
             "subsets must list each subset's elements. For a 0/1 matrix with a row for each "
             "subset, pass [np.flatnonzero(row) for row in matrix]."
         )
+    subsets = listed(subsets)
     names = list(subsets) if isinstance(subsets, Mapping) else None
     members = list(subsets.values() if isinstance(subsets, Mapping) else subsets)
     if not members:
@@ -158,9 +159,7 @@ def _coverage(
         counts[f"{name}#{len(counts)}" if name in counts else name] = linear(holders[element])
     if costs is None:
         return linear(x), counts
-    order = Axis.numbered(len(x)) if names is None else Axis(names, "subsets")
-    if hasattr(subsets, "iloc"):
-        (order := Axis()).along(subsets, "subsets")
+    order = Axis(names, "subsets") if names else Axis.of(subsets, "subsets")
     ordered = order.along(by_name(costs, names or list(range(len(x))), "costs"), "costs")
     return linear(x, array(ordered, "costs", len(x))), counts
 

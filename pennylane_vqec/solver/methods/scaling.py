@@ -39,6 +39,7 @@ class Scaling:
         units: for F_1..F_M, what a miss is measured in. No large coefficient adds to it.
         margins: for F_1..F_M, how far inside an inequality an exact run aims.
         has_outliers: for F_0..F_M, whether a few of its values dwarf those that matter.
+        worst: for F_0..F_M, how far past its bound an outlier lies; 0 if there is none.
         heavy_wires: the wires whose coefficients cause such values.
     """
 
@@ -47,6 +48,7 @@ class Scaling:
     units: NDArray
     margins: NDArray
     has_outliers: NDArray
+    worst: NDArray
     heavy_wires: NDArray
 
     @classmethod
@@ -54,15 +56,13 @@ class Scaling:
         rows, scales = observables.rows, _spreads(observables)
         units, heavy_wires = scales[1 : 1 + len(rows)].copy(), set[int]()
         margins = np.full(len(rows), math.inf)
-        has_outliers = np.zeros(1 + len(rows), dtype=bool)
+        has_outliers, worst = np.zeros(1 + len(rows), dtype=bool), np.zeros(1 + len(rows))
         for m, found in find_outliers(observables).items():
-            has_outliers[m] = found.is_lopsided
+            has_outliers[m], worst[m] = found.is_lopsided, found.worst
             scales[m] = min(scales[m], found.scale)
             if m:
-                units[m - 1], margins[m - 1] = (
-                    min(scales[m], found.unit),
-                    found.room / _ROOM_BY_MARGIN,
-                )
+                units[m - 1] = min(scales[m], found.unit)
+                margins[m - 1] = found.room / _ROOM_BY_MARGIN
             heavy_wires |= found.heavy_wires
         margins = np.minimum(margins, SOFT_TOLERANCE * scales[1 : 1 + len(rows)])
         for m, row in enumerate(rows):
@@ -71,9 +71,8 @@ class Scaling:
                 units[m] = min(_UNIT_BY_RISK * risk or math.inf, _INDICATOR_SCALE)
                 margins[m] = min(margins[m], risk / _ROOM_BY_MARGIN)
                 has_outliers[1 + m] = risk < _RARE
-        return cls(
-            observables, scales, units, margins, has_outliers, np.array(sorted(heavy_wires), int)
-        )
+        wires = np.array(sorted(heavy_wires), int)
+        return cls(observables, scales, units, margins, has_outliers, worst, wires)
 
     def soft_misses(self, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
         """For [F_1..F_M], how many scales each is past its tolerance as an average or chance row.

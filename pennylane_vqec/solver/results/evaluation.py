@@ -17,7 +17,7 @@ from .exact_check import Known
 from .history import multipliers_by_name
 from .result import ConstraintReport
 from .tally import Tally, tally_samples, tally_table
-from .verdicts import are_met, hold_when_feasible, unseen
+from .verdicts import Verdicts
 
 # A sampled mean is misleading if it lies this many standard errors from the true one.
 _MOST_ERRORS = 4
@@ -48,8 +48,9 @@ class Evaluation:
         distribution = samples = tally_samples(observables, bits)
         if exact.is_distribution:
             distribution = tally_table(observables, exact.weights)
-        is_met = are_met(observables, values, None)
-        is_met &= hold_when_feasible(observables, distribution, distribution is samples)
+        verdicts = Verdicts(observables)
+        is_met = verdicts.are_met(values, None)
+        is_met &= verdicts.hold_when_feasible(distribution, distribution is samples)
         return cls(problem, bits, samples, distribution, values, np.zeros(len(values)), is_met)
 
     @classmethod
@@ -61,9 +62,10 @@ class Evaluation:
         errors = _standard_errors(samples.scores.variances, len(bits))
         is_known = ~np.isnan(known.values)
         truth = np.where(is_known, known.values, values)
-        is_met = are_met(observables, truth + unseen(observables, ~is_known, len(bits)), sizes)
+        verdicts = Verdicts(observables)
+        is_met = verdicts.are_met(truth + ~is_known * verdicts.unseen(len(bits)), sizes)
         misleads = _are_apart(values, errors, truth)
-        misleads[1:] |= is_known[1:] & (is_met != are_met(observables, values, sizes))
+        misleads[1:] |= is_known[1:] & (is_met != verdicts.are_met(values, sizes))
         finest = samples
         if known.probabilities is not None:
             finest = tally_table(observables, known.probabilities)
@@ -71,7 +73,7 @@ class Evaluation:
             are_apart = _are_apart(samples.bodies.means, body_errors, finest.bodies.means)
             if misleads.any() or are_apart.any():
                 distribution, misleads = finest, is_known
-        is_met &= hold_when_feasible(observables, finest, finest is samples)
+        is_met &= verdicts.hold_when_feasible(finest, finest is samples)
         values, errors = np.where(misleads, truth, values), np.where(misleads, 0.0, errors)
         return cls(problem, bits, samples, distribution, values, errors, is_met)
 
