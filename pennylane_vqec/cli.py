@@ -17,8 +17,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pennylane.exceptions import DeviceError
 
 from . import analysis
+from .circuits.outages import is_transient
 from .formats.detect import FORMATS
 from .model import Problem
 from .model.display import Table, as_text, printable
@@ -35,6 +37,12 @@ def shots(text: str) -> int | str | None:
     return words[text.lower()] if text.lower() in words else int(text)
 
 
+def shot_limits(text: str) -> tuple[int | None, ...]:
+    """The value of ``--shot-limits``."""
+    least, most = text.split(",")
+    return tuple(int(part) if part.strip() else None for part in (least, most))
+
+
 _READ_OPTIONS = "problem", "format", "encoding", "header", "decimal", "maximize"
 # Flags that go to solve under the same name: type, placeholder and help.
 _SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
@@ -43,11 +51,15 @@ _SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "gradient": (str, "NAME", "'score', 'parameter-shift' or 'auto' (default)"),
     "seed": (int, "N", "makes the run repeatable"),
     "depth": (int, "N", "RY layers of the circuit"),
+    "entanglement": (str, "NAME", "the CZ layers: 'full' (default), 'linear' or 'circular'"),
     "starts": (int, "N", "independent runs to keep the best of"),
     "cvar": (float, "SHARE", "train on this best share of the samples"),
     "max_iterations": (int, "N", "the most steps of each start"),
     "tol": (float, "X", "stop at this relative change of the angles; 0 never stops early"),
     "max_shots": (float, "N", "the most shots in all"),
+    "max_jobs": (float, "N", "the most batches sent to the device"),
+    "retries": (int, "N", "further tries after a connection error or a time-out (default: 3)"),
+    "shot_limits": (shot_limits, "LEAST,MOST", "the shots that the device takes for a circuit"),
     "time_limit": (float, "SECONDS", "fit the training into this time"),
     "checkpoint": (str, "FILE", "keep the run in this file, and resume from it"),
 }
@@ -65,9 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             return arguments.run(*read_and_describe(arguments.file, **options), arguments)
-    except (ValueError, OSError) as error:
-        _say(str(error))
-        return BAD_INPUT
+    except (ValueError, OSError, DeviceError) as error:
+        _say(str(error) or type(error).__name__)
+        has_run = hasattr(error, "result")
+        is_the_devices = has_run and (is_transient(error) or isinstance(error, DeviceError))
+        return FAILED if is_the_devices else BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception:
@@ -143,13 +157,23 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
         # Bad options get their one line of error and nothing else. A checkpoint may overrule them.
         dry_run(problem, **options)
     _say(description)
-    result = solve(problem, progress=arguments.progress, polish=arguments.polish, **options)
+    try:
+        result = solve(problem, progress=arguments.progress, polish=arguments.polish, **options)
+    except Exception as error:
+        partial = getattr(error, "result", None)
+        if isinstance(partial, Result) and (partial.solutions or any(map(len, partial.histories))):
+            _deliver(partial, arguments)
+        raise
+    _deliver(result, arguments)
+    return FEASIBLE if result.feasible else NONE_FOUND
+
+
+def _deliver(result: Result, arguments: argparse.Namespace) -> None:
     _print_result(result, arguments.json)
     if arguments.save:
         result.save(arguments.save)
     if arguments.plot:
         analysis.plot_history(result).savefig(arguments.plot, dpi=150)
-    return FEASIBLE if result.feasible else NONE_FOUND
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

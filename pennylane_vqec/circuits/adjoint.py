@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .runner import Runner
-from .seeding import shallow_copy
 from .tracing import Trace, Undifferentiable, trace
 
 # Lightning numbers parameters by gate, which agrees with a tape only if none has more than one.
@@ -48,9 +47,8 @@ def adjoint_gradient(runner: Runner, traced: Trace, diagonal: NDArray) -> NDArra
     # with the problem's first.
     labels = list(dict.fromkeys([*runner.wires, *(w for gate in traced.gates for w in gate.wires)]))
     positions = {label: k for k, label in enumerate(labels)}
-    device = shallow_copy(runner.device)
-    device._wires, device._wire_map = qml.wires.Wires(range(len(labels))), None
-    device._intermediate_states = None
+    device = type(runner.device)(wires=len(labels), c_dtype=runner.device.c_dtype, seed=0)
+    device.tracker = runner.device.tracker
     entries = np.repeat(np.asarray(diagonal, dtype=float), 2 ** (len(labels) - len(runner.wires)))
     index = np.arange(len(entries) + 1)
     with qml.QueuingManager.stop_recording():

@@ -15,18 +15,24 @@ import pennylane as qml
 
 #: Simulators that hold 2**(power * wires) complex numbers, by name.
 _DENSE_POWER = {
+    "braket.local.qubit": 1,
+    "cirq.mixedsimulator": 2,
+    "cirq.pasqal": 1,
+    "cirq.qsim": 1,
+    "cirq.qsimh": 1,
+    "cirq.simulator": 1,
     "default.mixed": 2,
     "default.qubit": 1,
     "lightning.kokkos": 1,
     "lightning.qubit": 1,
     "qiskit.aer": 1,
+    "qulacs.simulator": 1,
     "reference.qubit": 1,
 }
 LOCAL_SIMULATORS = frozenset(
     [
         *_DENSE_POWER,
         "default.clifford",
-        "default.tensor",
         "lightning.amdgpu",
         "lightning.gpu",
         "lightning.tensor",
@@ -37,6 +43,16 @@ LOCAL_SIMULATORS = frozenset(
 )
 #: Simulators that add no noise of their own and give exact values quickly.
 EXACT_SIMULATORS = ("vqec.mps", "lightning.qubit", "default.qubit")
+# These hold a state of all their wires, and not only of those that a circuit uses.
+_HOLD_IDLE_WIRES = "braket.", "cirq.", "lightning.", "qulacs."
+_UNUSABLE = {
+    "default.tensor": "it cannot draw samples, and every answer is a sample",
+    "default.gaussian": "its wires are not qubits",
+    "default.qutrit": "its wires are not qubits",
+    "default.qutrit.mixed": "its wires are not qubits",
+    "braket.aws.ahs": "it runs analog programs, not gates",
+    "braket.local.ahs": "it runs analog programs, not gates",
+}
 # The state, a work copy of it, and the probabilities that are sampled from.
 _BYTES_PER_AMPLITUDE = 40
 
@@ -58,6 +74,18 @@ def is_transformed(device: Any) -> bool:
     return hasattr(device, "original_device")
 
 
+def is_ideal(device: Any) -> bool:
+    """Not a subclass and not wrapped: no noise, so only a circuit's unitary matters."""
+    return type(device).__name__ in ("LightningQubit", "DefaultQubit")
+
+
+def is_qiskit_runtime(device: Any) -> bool:
+    """Whether this is ``qiskit.remote``, or another device built on Qiskit's primitives."""
+    return not isinstance(device, qml.devices.LegacyDeviceFacade) and any(
+        kind.__module__.startswith("pennylane_qiskit.") for kind in type(device).__mro__
+    )
+
+
 def is_noiseless(device: Any) -> bool:
     """Whether the device is known to sample a circuit's exact distribution."""
     return device_name(device) in EXACT_SIMULATORS and not is_transformed(device)
@@ -65,14 +93,15 @@ def is_noiseless(device: Any) -> bool:
 
 def default_shots(device: Any) -> int | None:
     """The shots set on a device object, if any. Estimators ignore them."""
-    return None if isinstance(device, str) else device.shots.total_shots
+    # A legacy device holds a plain number.
+    return qml.measurements.Shots(getattr(device, "shots", None)).total_shots
 
 
 def can_be_exact(device: Any) -> bool:
     """False for devices that would answer a request for exact values with samples."""
-    if not device_name(device).startswith("qiskit."):
-        return True
-    return bool(getattr(device, "_is_state_backend", False))
+    if is_qiskit_runtime(device) or device_name(device).startswith("qiskit."):
+        return bool(getattr(device, "_is_state_backend", False))
+    return device_name(device) != "ionq.qpu"
 
 
 def make_device(device: Any, n_wires: int) -> Any:
@@ -93,7 +122,7 @@ def make_device(device: Any, n_wires: int) -> Any:
             f"There is no device named {device!r}. {hint} its plugin, or choose from: "
             f"{', '.join(sorted(installed))}."
         )
-    check_memory(device, n_wires)
+    check_usable(device, n_wires)
     try:
         # Without a seed a simulator would draw one from NumPy's global generator.
         takes_seed = "seed" in inspect.signature(installed[device].load()).parameters
@@ -119,12 +148,19 @@ def problem_wires(device: Any, n_wires: int) -> list[Hashable]:
     return list(device.wires)[:n_wires]
 
 
-def check_memory(device: Any, n_wires: int) -> None:
-    """Refuse a dense simulator whose state on ``n_wires`` wires cannot fit in memory."""
-    name, memory = device_name(device), _total_memory()
+def check_usable(device: Any, n_wires: int) -> None:
+    """Refuse a device, or a name, that is known not to run a problem on ``n_wires`` wires."""
+    name = device_name(device)
+    if name in _UNUSABLE:
+        raise ValueError(
+            f"{name} cannot be used: {_UNUSABLE[name]}. Use 'vqec.mps' or 'lightning.qubit'."
+        )
+    if name.startswith(_HOLD_IDLE_WIRES) and getattr(device, "wires", None):
+        n_wires = len(device.wires)
     # Aer objects may be set to a method that holds no dense state.
     if name not in _DENSE_POWER or (name == "qiskit.aer" and not isinstance(device, str)):
         return
+    memory = _total_memory()
     most = ((memory // _BYTES_PER_AMPLITUDE).bit_length() - 1) // _DENSE_POWER[name]
     if n_wires > most:
         raise ValueError(

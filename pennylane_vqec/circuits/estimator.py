@@ -10,6 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .ledger import Ledger
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -66,15 +68,11 @@ class Estimator(Protocol):
     """
 
     @property
-    def n_circuits(self) -> int:
-        """The circuits executed so far, as ``qml.Tracker`` would count them."""
-
-    @property
-    def n_shots(self) -> int:
-        """Their shots."""
+    def ledger(self) -> Ledger:
+        """What has been executed so far, as ``qml.Tracker`` would count it."""
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
-        """Unscored uint8 bits of shape (shots, n), from one circuit."""
+        """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """One circuit."""

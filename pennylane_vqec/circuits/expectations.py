@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ..model import Problem
 from .ansatz import Ansatz
-from .devices import make_device, problem_wires
+from .devices import device_name
 from .estimator import Estimator, Linearization
+from .runner import Runner
 from .shift import check_ansatz, check_shots, make_estimator
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ class Expectations:
         check_ansatz(ansatz)
         self.equalities = list(observables.equalities)
         self._observables, self._ansatz, self._shots = observables, ansatz, shots
-        self._device = make_device(device, observables.n_wires)
-        problem_wires(self._device, observables.n_wires)
+        self._runner = Runner(device, observables.n_wires)
+        self._runner.shot_limits.check(shots, device_name(self._runner.device))
         self._rng = np.random.default_rng(seed)
         self._estimators: dict[tuple[int, ...], Estimator] = {}
 
@@ -40,7 +41,7 @@ class Expectations:
         point = np.array(getval(params), dtype=float)
         # Which estimator a device offers can depend on the parameters' shape.
         if point.shape not in self._estimators:
-            made = make_estimator(self._observables, self._ansatz, self._device, point)
+            made = make_estimator(self._observables, self._ansatz, self._runner, point)
             self._estimators[point.shape] = made
         estimator = self._estimators[point.shape]
         if not isbox(params):
@@ -69,7 +70,8 @@ def expectations(
     F_0 is the mean objective, negated if the problem maximises. F_m <= 0 is wanted, or F_m = 0 at
     the positions in the function's ``equalities`` attribute. All rows are scored from the same
     samples. A plain call runs one circuit. Under ``qml.grad`` or ``qml.jacobian`` it runs the
-    circuit and its parameter shifts as one batch, whatever the number of rows.
+    circuit and its parameter shifts as one batch, whatever the number of rows. On IBM a batch
+    is one job.
 
     Args:
         problem: the problem.

@@ -1,72 +1,118 @@
-"""Sending batches of circuits to a device."""
+"""Sending batches of circuits to a device, within its limits."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError
 
-from .devices import check_memory, device_name, is_local_simulator, make_device, problem_wires
-from .seeding import is_qiskit_runtime, seeded
-from .two_local import TwoLocal
-
-# From here on the ladder is cheaper than n(n - 1)/2 CZ gates: a simulator pays for all its
-# 3n - 1 gates, and hardware for its 2(n - 1) on two qubits.
-_LADDER_FROM_WIRES, _LADDER_FROM_WIRES_ON_HARDWARE = 7, 5
+from .devices import (
+    can_be_exact,
+    check_usable,
+    device_name,
+    is_ideal,
+    is_local_simulator,
+    is_qiskit_runtime,
+    make_device,
+    problem_wires,
+)
+from .gate_counts import GateCounts
+from .ibm import SamplerSender, can_batch
+from .ledger import Ledger
+from .plugin import Gates, PluginSender
+from .seeding import seeded
+from .shot_limits import shot_limits_of
+from .two_local import LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal
+from .usage import Usage
 
 
 class Runner:
-    """Measures the problem's wires on one device."""
+    """Measures the problem's wires on one device. All estimators of a run share one."""
 
-    def __init__(self, device: Any, n_wires: int) -> None:
+    def __init__(self, device: Any, n_wires: int, shot_limits: Any = None) -> None:
         self.device = make_device(device, n_wires)
         self.wires: list[Hashable] = problem_wires(self.device, n_wires)
         if is_qiskit_runtime(self.device):
             self.wires = list(range(n_wires))
-        holds_idle_wires = device_name(self.device).startswith("lightning.") and self.device.wires
-        check_memory(self.device, len(self.device.wires) if holds_idle_wires else n_wires)
-        #: Not a subclass and not wrapped: no noise, so only a circuit's unitary matters.
-        self.is_ideal = type(self.device).__name__ in ("LightningQubit", "DefaultQubit")
+        check_usable(self.device, n_wires)
+        self.shot_limits = shot_limits_of(self.device, shot_limits)
+        sender = SamplerSender if can_batch(self.device) else PluginSender
+        self._sender = sender(self.device, self.wires)
+
+    @property
+    def can_be_exact(self) -> bool:
+        """False if the device would refuse a request for exact values, or answer with samples."""
+        return can_be_exact(self.device) and not self.shot_limits.least
 
     def simplify(self, gates: list[Any]) -> list[Any]:
         """An equivalent circuit that is cheaper to run. A user's model of noise keeps its gates."""
-        if not self.is_ideal and is_local_simulator(self.device):
+        if not is_ideal(self.device) and is_local_simulator(self.device):
             return gates
-        from_wires = _LADDER_FROM_WIRES if self.is_ideal else _LADDER_FROM_WIRES_ON_HARDWARE
+        from_wires = LADDER_FROM_WIRES if is_ideal(self.device) else LADDER_FROM_WIRES_ON_HARDWARE
         with qml.QueuingManager.stop_recording():
             return [_as_ladder(gate, from_wires) for gate in gates]
 
-    def validate(self, gates: Sequence[Any], shots: int | None) -> None:
+    def validate(self, gates: Gates, shots: int | None) -> None:
         """Raise if the device would refuse this circuit. Executes nothing."""
-        with seeded(self.device, np.random.default_rng(0)) as device:
-            _preprocess(device, self._tape(gates, shots))
+        with self._prepared(np.random.default_rng(0)) as device:
+            self._sender.validate(device, gates, self._split(shots)[1])
+
+    def count_gates(self, gates: Gates) -> GateCounts | None:
+        """The two-qubit gates of this circuit on hardware."""
+        with self._prepared(np.random.default_rng(0)) as device:
+            return self._sender.count_gates(device, gates)
+
+    def usage(self, n_circuits: int, shots: int | None) -> Usage:
+        """What ``run`` sends for a batch."""
+        copies, each = self._split(shots)
+        sent = n_circuits * copies
+        return Usage(
+            -(-sent // (self._sender.most_circuits(each) or sent)), sent, sent * (each or 0)
+        )
 
     def run(
-        self, circuits: Sequence[Sequence[Any]], shots: int | None, rng: np.random.Generator
-    ) -> NDArray:
-        """Bits of shape (circuits, shots, n), or probabilities of shape (circuits, 2**n).
+        self, circuits: Sequence[Gates], shots: int | None, rng: np.random.Generator, ledger: Ledger
+    ) -> list[NDArray]:
+        """For each circuit, bits of shape (samples, n), or its 2**n probabilities.
 
-        The circuits go out as one batch, and must differ only in their angles.
+        The circuits must differ only in their angles. There may be more or fewer samples than
+        ``shots``, since devices round.
         """
-        tapes = [self._tape(gates, shots) for gates in circuits]
-        with seeded(self.device, rng) as device, qml.QueuingManager.stop_recording():
-            if self.is_ideal and len(tapes) > 1 and (config := _native_config(device, tapes[0])):
-                results = device.execute(tuple(tapes), config)
-            else:
-                results = qml.execute(tapes, device, diff_method=None, cache=False)
-        if shots is None:
-            return np.array(results, dtype=float).reshape(len(tapes), -1)
-        bits = np.array(results, dtype=np.uint8).reshape(len(tapes), shots, len(self.wires))
-        # Qiskit's sampler is read through counts, which puts equal outcomes side by side.
-        return bits[:, rng.permutation(shots)] if is_qiskit_runtime(self.device) else bits
+        copies, each = self._split(shots)
+        sent = [gates for gates in circuits for _ in range(copies)]
+        size, results = self._sender.most_circuits(each) or len(sent), []
+        for job in (sent[first : first + size] for first in range(0, len(sent), size)):
+            own_rng = np.random.default_rng(rng.integers(2**63))
+            usage = Usage(1, len(job), len(job) * (each or 0))
+            results += ledger.send(usage, partial(self._send, job, each, own_rng))
+        if copies == 1:
+            return results
+        return [np.concatenate(results[k : k + copies]) for k in range(0, len(sent), copies)]
 
-    def _tape(self, gates: Sequence[Any], shots: int | None) -> Any:
-        with qml.QueuingManager.stop_recording():
-            measurement = (qml.probs if shots is None else qml.sample)(wires=self.wires)
-        return qml.tape.QuantumScript(gates, [measurement], shots=shots, trainable_params=[])
+    def _send(self, job: list[Gates], shots: int | None, rng: np.random.Generator) -> list[NDArray]:
+        with self._prepared(rng) as device:
+            results = self._sender.send(device, job, shots, rng)
+        are_bits = shots is None or all(len(bits) and bits.max() <= 1 for bits in results)
+        if len(results) != len(job) or not are_bits:
+            raise DeviceError(
+                f"{device_name(device)} did not return samples of 0s and 1s for each of the "
+                f"{len(job)} circuits that it was sent. Check the device, or use more shots."
+            )
+        return results
+
+    def _split(self, shots: int | None) -> tuple[int, int | None]:
+        return (1, None) if shots is None else self.shot_limits.split(int(shots))
+
+    @contextmanager
+    def _prepared(self, rng: np.random.Generator) -> Iterator[Any]:
+        with seeded(self.device, rng) as device, qml.QueuingManager.stop_recording():
+            yield device
 
 
 def _as_ladder(gate: Any, from_wires: int) -> Any:
@@ -74,16 +120,3 @@ def _as_ladder(gate: Any, from_wires: int) -> Any:
         return gate
     is_full = gate.hyperparameters["entanglement"] == "full"
     return TwoLocal(gate.data[0], gate.wires, **{**gate.hyperparameters, "ladder": is_full})
-
-
-def _preprocess(device: Any, tape: Any) -> tuple[Sequence[Any], Any]:
-    config = device.setup_execution_config(qml.devices.ExecutionConfig(), tape)
-    with qml.QueuingManager.stop_recording():
-        return device.preprocess_transforms(config)([tape])[0], config
-
-
-def _native_config(device: Any, tape: Any) -> Any:
-    """The execution settings, if preprocessing leaves ``tape`` alone and so can be skipped."""
-    (first, *others), config = _preprocess(device, tape)
-    unchanged = not others and list(map(id, first.circuit)) == list(map(id, tape.circuit))
-    return config if unchanged and first.shots == tape.shots else None

@@ -2,10 +2,12 @@
 
 PennyLane has no public way to reseed a device, so each batch runs on a shallow copy whose private
 generator is replaced. The copy shares the tracker, and lets threads share one device object.
+Where a release lacks such an attribute, the device runs on its own random numbers instead.
 """
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,43 +15,43 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from .devices import device_name, is_local_simulator
+from .devices import device_name, is_local_simulator, is_qiskit_runtime
 
-
-def shallow_copy(device: Any) -> Any:
-    """A copy that shares the attributes' values. ``copy.copy`` fails on some wrapped devices."""
-    clone = object.__new__(type(device))
-    vars(clone).update(vars(device))
-    if "_statevector" in vars(clone):
-        # Lightning's state vector keeps the generator that it was made with.
-        clone._statevector = None
-    return clone
-
-
-def is_qiskit_runtime(device: Any) -> bool:
-    """Whether this is ``qiskit.remote``, or another device built on Qiskit's primitives."""
-    return hasattr(type(device), "_execute_sampler")
+# Legacy devices keep a circuit's state in shared objects, and sample with NumPy's global generator.
+_LEGACY_LOCK = threading.RLock()
 
 
 @contextmanager
 def seeded(device: Any, rng: np.random.Generator) -> Iterator[Any]:
     """The device to run one batch on. What is not a known simulator is returned as it is."""
-    own = np.random.default_rng(rng.integers(2**63))
     if is_qiskit_runtime(device):
-        yield _qiskit_runtime(device, own)
+        yield _qiskit_runtime(device, rng)
     elif not is_local_simulator(device):
         yield device
-    elif device_name(device).startswith("qiskit."):
-        with _qiskit_simulator(device, own) as clone:
-            yield clone
-    else:
-        clone = shallow_copy(device)
-        clone._rng = own
-        vars(clone).update(dict.fromkeys(vars(clone).keys() & {"_prng_key", "_prng_seed"}))
+    elif isinstance(device, qml.devices.LegacyDeviceFacade):
+        with _LEGACY_LOCK, _global_generator(rng):
+            yield _replaced(device, _device=_legacy_simulator(device.target_device, rng))
+    elif device_name(device).startswith("braket."):
+        yield _braket_simulator(device, rng)
+    elif "_rng" in vars(device):
+        # Lightning's state vector keeps the generator that it was made with.
+        clone = _replaced(device, _rng=rng, _prng_key=None, _prng_seed=None, _statevector=None)
         if all(label == k for label, k in (vars(clone).get("_wire_map") or {}).items()):
             # Lightning would copy every gate of every circuit to apply an identity map.
-            clone._wire_map = None
+            clone = _replaced(clone, _wire_map=None)
         yield clone
+    else:
+        yield device
+
+
+def _replaced(original: Any, **attributes: Any) -> Any:
+    """A shallow copy, with those of these attributes replaced that it has.
+
+    ``copy.copy`` fails on some wrapped devices.
+    """
+    clone, own = object.__new__(type(original)), vars(original)
+    vars(clone).update(own, **{name: new for name, new in attributes.items() if name in own})
+    return clone
 
 
 def _seed(rng: np.random.Generator) -> int:
@@ -58,38 +60,54 @@ def _seed(rng: np.random.Generator) -> int:
 
 
 @contextmanager
-def _qiskit_simulator(device: Any, rng: np.random.Generator) -> Iterator[Any]:
-    clone = shallow_copy(device)
-    inner = clone._device = shallow_copy(device.target_device)
-    # Aer derives a different seed for each circuit of a job from this one.
-    inner.run_args = {**inner.run_args, "seed_simulator": _seed(rng)}
-    inner.transpile_args = {"seed_transpiler": 0, **inner.transpile_args}
-    if not inner._is_state_backend:
-        yield clone
-        return
-    # On a state backend the plugin samples with NumPy's global generator.
+def _global_generator(rng: np.random.Generator) -> Iterator[None]:
     saved = np.random.get_state()  # noqa: NPY002
     np.random.seed(_seed(rng))  # noqa: NPY002
     try:
-        yield clone
+        yield
     finally:
         np.random.set_state(saved)  # noqa: NPY002
 
 
+def _legacy_simulator(device: Any, rng: np.random.Generator) -> Any:
+    if (cirq_simulator := vars(device).get("_simulator")) is not None:
+        generator = np.random.RandomState(_seed(rng))
+        return _replaced(device, _simulator=_replaced(cirq_simulator, _prng=generator))
+    # Aer derives a different seed for each circuit of a job from this one.
+    return _replaced(
+        device,
+        run_args={**vars(device).get("run_args", {}), "seed_simulator": _seed(rng)},
+        transpile_args={"seed_transpiler": 0, **vars(device).get("transpile_args", {})},
+    )
+
+
+def _braket_simulator(device: Any, rng: np.random.Generator) -> Any:
+    """Braket takes no seed, and makes a new generator for each circuit."""
+    simulator = getattr(vars(device).get("_device"), "_delegate", None)
+    # A parallel device pickles its simulator for other processes, which a closure would prevent.
+    if not hasattr(simulator, "initialize_simulation") or getattr(device, "parallel", True):
+        return device
+    own = _replaced(simulator)
+    own.initialize_simulation = lambda **options: _replaced(
+        simulator.initialize_simulation(**options),  # type: ignore[union-attr]
+        _rng_generator=rng,
+    )
+    return _replaced(device, _device=_replaced(device._device, _delegate=own))
+
+
 def _qiskit_runtime(device: Any, rng: np.random.Generator) -> Any:
-    clone = shallow_copy(device)
     # The plugin applies gates by label but reads results by position; only 0..n-1 suits both.
-    clone._wires = qml.wires.Wires(range(len(device.wires)))
+    numbered = qml.wires.Wires(range(len(device.wires)))
+    options = vars(device).get("_kwargs", {})
     modules = [kind.__module__ for kind in type(device.backend).__mro__]
-    if not any(name.startswith("qiskit_aer") or "fake_provider" in name for name in modules):
-        return clone
-    clone._transpile_args = {"seed_transpiler": 0, **device._transpile_args}
-
-    def run_with_fresh_seed(circuit: Any, session: Any) -> Any:
-        # Each circuit is a job of its own; one seed for all would correlate their shots.
-        simulator = {**device._kwargs.get("simulator", {}), "seed_simulator": _seed(rng)}
-        clone._kwargs = {**device._kwargs, "simulator": simulator}
-        return type(clone)._execute_sampler(clone, circuit, session)
-
-    clone._execute_sampler = run_with_fresh_seed
+    if any(name.startswith("qiskit_aer") or "fake_provider" in name for name in modules):
+        simulator = {**options.get("simulator", {}), "seed_simulator": _seed(rng)}
+        options = {**options, "simulator": simulator}
+    transpiling = {"seed_transpiler": 0, **vars(device).get("_transpile_args", {})}
+    clone = _replaced(device, _wires=numbered, _kwargs=options, _transpile_args=transpiling)
+    if clone.wires != numbered:
+        raise ValueError(
+            f"This release of Qiskit's plugin needs the wires 0, 1, ... in order, got "
+            f"{device.wires.tolist()}. Make the device with wires={len(numbered)}."
+        )
     return clone

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from ..model.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 from .adjoint import adjoint_gradient, adjoint_trace
 from .ansatz import Ansatz, record
-from .devices import can_be_exact, device_name, is_transformed, make_device
+from .devices import device_name, is_transformed
 from .estimator import Estimator, Linearization, Outcomes
+from .ledger import Ledger
 from .runner import Runner
+from .shot_limits import ShotLimits
 from .tracing import Trace, defer, has_shift_rule, trace
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ MAX_BATCH_ENTRIES = 2**28
 
 
 class ShiftEstimator:
-    """An :class:`Estimator` for any ansatz on any device, given by name or as an object.
+    """An :class:`Estimator` for any ansatz on any device, given by name, as an object or a Runner.
 
     With ``observables=None`` it can only ``sample``, and needs ``n_wires``.
     """
@@ -44,9 +46,8 @@ class ShiftEstimator:
             raise ValueError("Without observables, give n_wires=.")
         check_ansatz(ansatz)
         self._observables, self._ansatz, self.n_wires = observables, ansatz, n_wires
-        self._runner = Runner(device, n_wires)
-        self.n_circuits = 0
-        self.n_shots = 0
+        self._runner = _as_runner(device, n_wires)
+        self.ledger = Ledger()
 
     @property
     def observables(self) -> Observables:
@@ -55,7 +56,7 @@ class ShiftEstimator:
         return self._observables
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
-        """Unscored uint8 bits of shape (shots, n), from one circuit."""
+        """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
         if shots is None:
             raise ValueError("Sampling needs a number of shots, got None.")
         self._check_batch(1, shots)
@@ -79,9 +80,10 @@ class ShiftEstimator:
 
         def pullback(observable: NDArray) -> NDArray:
             if shots is None:
-                means = results[1:] @ observable
+                means = np.array([probabilities @ observable for probabilities in results[1:]])
             else:
-                means = np.reshape(observable, (len(shifted), shots)).mean(axis=1)
+                sizes = np.array([len(bits) for bits in results[1:]])
+                means = np.add.reduceat(observable, np.cumsum(sizes) - sizes, dtype=float) / sizes
             return traced.to_params(np.array(combine(tuple(means)), dtype=float).ravel())
 
         batch = center if shots is None else self._outcomes(results[1:], shots)
@@ -103,8 +105,7 @@ class ShiftEstimator:
         self._runner.validate(self._gates(_as_params(params)), shots)
 
     def _gates(self, params: Any) -> list[Any]:
-        wires = self._runner.wires
-        return self._runner.simplify(defer(record(self._ansatz, params, wires), wires))
+        return gates_for(self._runner, self._ansatz, params)
 
     def _plan(self, params: NDArray, shots: int | None) -> tuple[Trace, list[Any], Callable | None]:
         """The circuit, its shifts, and the linear map from their means to gate derivatives."""
@@ -122,17 +123,15 @@ class ShiftEstimator:
             tapes, combine = qml.gradients.param_shift(tape)
         return traced, [shifted.operations for shifted in tapes], combine
 
-    def _run(self, circuits: list[Any], shots: int | None, rng: np.random.Generator) -> NDArray:
-        shots = None if shots is None else int(shots)
-        results = self._runner.run(circuits, shots, rng)
-        self.n_circuits += len(circuits)
-        self.n_shots += len(circuits) * (shots or 0)
-        return results
+    def _run(
+        self, circuits: list[Any], shots: int | None, rng: np.random.Generator
+    ) -> list[NDArray]:
+        return self._runner.run(circuits, shots, rng, self.ledger)
 
-    def _outcomes(self, results: NDArray, shots: int | None) -> Outcomes:
+    def _outcomes(self, results: list[NDArray], shots: int | None) -> Outcomes:
         if shots is None:
             return Outcomes(self.observables.table, results[0])
-        bits = results.reshape(-1, self.n_wires)
+        bits = np.concatenate(results)
         return Outcomes(self.observables.score(bits), np.full(len(bits), 1 / len(bits)), bits)
 
     def _check_batch(self, n_circuits: int, shots: int | None) -> None:
@@ -145,7 +144,7 @@ class ShiftEstimator:
                     f"{shots:,} shots on each of {n_circuits:,} circuits is past the limit of "
                     f"{MAX_BATCH_ENTRIES:,} bits and scores a batch. Use at most {most:,} shots."
                 )
-        elif not can_be_exact(self._runner.device):
+        elif not self._runner.can_be_exact:
             raise ValueError(
                 f"{device_name(self._runner.device)} only samples, so it cannot give exact values. "
                 "Give a number of shots."
@@ -170,11 +169,21 @@ def make_estimator(
     With ``observables=None`` it can only sample, on ``n_wires`` wires.
     """
     n_wires = n_wires if observables is None else observables.n_wires
-    device = make_device(device, n_wires)
-    # A wrapped device inherits the method, which knows nothing of the wrapper's noise.
-    offer = None if is_transformed(device) else getattr(device, "make_estimator", None)
+    runner = _as_runner(device, n_wires)
+    # A device's own estimator knows nothing of a wrapper's noise, or of limits on shots.
+    is_plain = not is_transformed(runner.device) and runner.shot_limits == ShotLimits()
+    offer = getattr(runner.device, "make_estimator", None) if is_plain else None
     estimator = None if offer is None else offer(observables, ansatz, params)
-    return estimator or ShiftEstimator(observables, ansatz, device, n_wires)
+    return estimator or ShiftEstimator(observables, ansatz, runner, n_wires)
+
+
+def gates_for(runner: Runner, ansatz: Ansatz, params: Any) -> list[Any]:
+    """The ansatz as this runner sends it."""
+    return runner.simplify(defer(record(ansatz, params, runner.wires), runner.wires))
+
+
+def _as_runner(device: Any, n_wires: int) -> Runner:
+    return device if isinstance(device, Runner) else Runner(device, n_wires)
 
 
 def check_shots(shots: Any) -> None:

@@ -102,10 +102,15 @@ def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[An
     for gate in gates:
         if gate.name in ("GlobalPhase", "Adjoint(GlobalPhase)"):
             continue
-        if keep(gate) or not gate.has_decomposition:
+        # A gate with an array of angles decomposes into others of its kind, without end.
+        if keep(gate) or not gate.has_decomposition or _is_broadcast(gate):
             yield gate
         else:
             yield from _decompose(gate.decomposition(), keep)
+
+
+def _is_broadcast(gate: Any) -> bool:
+    return any(map(_is_traced, gate.data)) and gate.batch_size is not None
 
 
 def _is_object_array(value: Any) -> bool:

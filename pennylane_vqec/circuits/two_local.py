@@ -6,9 +6,13 @@ from itertools import combinations, pairwise
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 
 ENTANGLEMENTS = ("full", "linear", "circular")
+#: From here on the ladder is cheaper than n(n - 1)/2 CZ gates. A simulator pays for all its 3n - 1
+#: gates. Hardware pays for its 2(n - 1) on two qubits, and for routing any CZ between strangers.
+LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE = 7, 3
 
 
 def entangling_pairs(n: int, entanglement: str) -> list[tuple[int, int]]:
@@ -18,6 +22,17 @@ def entangling_pairs(n: int, entanglement: str) -> list[tuple[int, int]]:
         return list(combinations(range(n), 2))
     closing = [(n - 1, 0)] if entanglement == "circular" and n > 2 else []
     return [*pairwise(range(n)), *closing]
+
+
+def layer_pairs(n: int, entanglement: str, ladder: bool = False) -> list[tuple[int, int]]:
+    """The positions of a layer's two-qubit gates, in the order that they are applied.
+
+    Even pairs come before odd ones, so that a line or ring has the same depth at any width.
+    """
+    if ladder:
+        return (rungs := list(pairwise(range(n)))) + rungs[::-1]
+    pairs = entangling_pairs(n, entanglement)
+    return pairs if entanglement == "full" else pairs[::2] + pairs[1::2]
 
 
 def check_layout(entanglement: str, repeats: int = 1, ladder: bool = False) -> None:
@@ -106,13 +121,16 @@ class TwoLocal(qml.operation.Operation):
 
 
 def _stack(entries: Any) -> Any:
+    if isinstance(entries, np.ndarray) and entries.dtype == object:
+        # Plain NumPy makes these when it is asked to stack traced numbers.
+        entries = entries.tolist()
     if not isinstance(entries, list | tuple):
         return entries
     return qml.math.stack([_stack(entry) for entry in entries])
 
 
 def _cz_layer(wires: Any, entanglement: str) -> list[Any]:
-    return [qml.CZ([wires[a], wires[b]]) for a, b in entangling_pairs(len(wires), entanglement)]
+    return [qml.CZ([wires[a], wires[b]]) for a, b in layer_pairs(len(wires), entanglement)]
 
 
 def _ladder_layer(wires: Any) -> list[Any]:

@@ -19,6 +19,7 @@ from .estimator import MPSEstimator
 from .expand import expand_trainable, param_shift
 from .operators import DiagonalOperator
 from .recognise import recognise
+from .rewrite import rewrite_gates
 from .simulation import DIFFERENTIABLE, Simulation
 
 _OWN_METHODS = ("best", "device", "adjoint")
@@ -110,6 +111,7 @@ class MPSDevice(Device):
         program = qml.CompilePipeline()
         program.add_transform(validate_device_wires, self.wires, name=self.name)
         program.add_transform(qml.transforms.broadcast_expand)
+        program.add_transform(rewrite_gates)
         if execution_config is not None and execution_config.use_device_gradient:
             program.add_transform(expand_trainable)
         return program

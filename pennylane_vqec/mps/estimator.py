@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from ..circuits import TwoLocalAnsatz
 from ..circuits.estimator import Linearization, Outcomes
+from ..circuits.ledger import Ledger
 from ..circuits.two_local import check_layout
+from ..circuits.usage import Usage
 from ..model.expansion import WireTerms
 from ..model.observables import Observables
 from ..model.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
@@ -34,7 +36,7 @@ _SHIFT_REMEDY = (
 class MPSEstimator:
     """The :class:`~pennylane_vqec.circuits.estimator.Estimator` of ``TwoLocal`` on ``vqec.mps``.
 
-    Every shifted circuit has its own shots, and the counters and ``tracker`` show what hardware
+    Every shifted circuit has its own shots, and ``ledger`` and ``tracker`` show what hardware
     would have run. The depth is that of the parameters, which have shape (depth, n_wires).
     ``tracker`` is a ``qml.Tracker``, or a device, whose tracker may be replaced at any time.
     """
@@ -51,7 +53,7 @@ class MPSEstimator:
         self._entanglement, self._repeats, self._tracker = entanglement, repeats, tracker
         check_layout(entanglement, repeats)
         self._sweeps: dict[Layout, Sweep | None] = {}
-        self.n_circuits = self.n_shots = 0
+        self.ledger = Ledger()
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits of shape (shots, n), from one circuit."""
@@ -168,8 +170,7 @@ class MPSEstimator:
 
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
         """Note batches of this many circuits each as executed."""
-        self.n_circuits += batches * n_circuits
-        self.n_shots += batches * n_circuits * (shots or 0)
+        self.ledger.usage += Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
         tracker = getattr(self._tracker, "tracker", self._tracker)
         for _ in range(batches if tracker is not None and tracker.active else 0):
             tracker.update(batches=1)

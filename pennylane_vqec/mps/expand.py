@@ -36,6 +36,11 @@ def _expanded(tape: Any) -> Any:
         gates = [gate for operation in tape.operations for gate in _gates(operation)]
     if all(a is b for a, b in zip(gates, tape.operations, strict=False)):
         return tape
+    return with_gates(tape, gates)
+
+
+def with_gates(tape: Any, gates: list[Any]) -> Any:
+    """A copy of the tape that applies other gates, and trains what they train."""
     tape = tape.copy(operations=gates)
     parameters = tape.get_parameters(trainable_only=False)
     tape.trainable_params = qml.math.get_trainable_indices(parameters)

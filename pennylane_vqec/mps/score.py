@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..circuits import TwoLocalAnsatz
 from ..circuits.estimator import Estimator, Linearization, Outcomes
+from ..circuits.ledger import Ledger
 from .engines import choose_engine
 from .estimator import MPSEstimator
 from .layers import Layout, merged_angles, merged_layers, two_local_layout
@@ -30,12 +31,8 @@ class ScoreEstimator:
         self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
 
     @property
-    def n_circuits(self) -> int:
-        return self.sampler.n_circuits
-
-    @property
-    def n_shots(self) -> int:
-        return self.sampler.n_shots
+    def ledger(self) -> Ledger:
+        return self.sampler.ledger
 
     @property
     def simulator(self) -> MPSEstimator | None:
@@ -43,7 +40,7 @@ class ScoreEstimator:
         return self.sampler if isinstance(self.sampler, MPSEstimator) else None
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
-        """Unscored uint8 bits of shape (shots, n), from one circuit."""
+        """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
         return self.sampler.sample(params, shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
@@ -54,14 +51,14 @@ class ScoreEstimator:
         self, params: NDArray, shots: int | None, rng: np.random.Generator
     ) -> Linearization:
         """One circuit, whose samples give both the values and the gradients."""
-        assert shots is not None
         outcomes, params = self.measure(params, shots, rng), np.array(params, dtype=float)
+        size = len(outcomes.weights)
 
         def pullback(observable: NDArray) -> NDArray:
             assert outcomes.bits is not None
             # The mean of the other samples is a baseline that adds no bias.
-            centred = observable - observable.mean() if shots > 1 else observable
-            return self.pull_scores(params, outcomes.bits, centred / max(1, shots - 1))
+            centred = observable - observable.mean() if size > 1 else observable
+            return self.pull_scores(params, outcomes.bits, centred / max(1, size - 1))
 
         return Linearization(outcomes, outcomes, pullback)
 

@@ -3,7 +3,7 @@
 from .api import dry_run, solve
 from .results.history import History, Step
 from .results.result import ConstraintReport, Result, Solution
-from .runtime.budget import Plan
+from .runtime.plan import Plan
 from .runtime.shots import growing_shots
 from .status import Status
 

@@ -8,6 +8,7 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
@@ -24,13 +25,14 @@ from .options import Options
 from .results.assembly import to_solution
 from .results.history import Step
 from .results.result import Result, Solution
-from .runtime.budget import Plan, plan
 from .runtime.checkpoint import Checkpoint, read_checkpoint
-from .runtime.finish import close
+from .runtime.executors import as_executor
+from .runtime.finish import best_so_far, close
 from .runtime.job import POLISH, Job
 from .runtime.loop import one_blas_thread
+from .runtime.plan import Plan, plan
 from .runtime.progress import Progress
-from .runtime.scheduler import Scheduler, as_executor
+from .runtime.scheduler import Scheduler
 from .runtime.shots import Shots
 from .settling import settle
 
@@ -57,8 +59,16 @@ def solve(
     progress: bool | None = None,
     gradient: str = "auto",
     polish: bool = False,
+    entanglement: str | None = None,
+    max_jobs: int | None = None,
+    retries: int = 3,
+    shot_limits: tuple[int | None, int | None] | None = None,
 ) -> Result:
-    """Train a circuit whose samples solve ``problem``. Ctrl-C returns the best so far.
+    """Train a circuit whose samples solve ``problem``.
+
+    Ctrl-C returns the best so far. An error during the run carries it, as ``error.result``.
+    A device that is not a known local simulator gets ten minutes of QPU time by IBM's rule of
+    thumb, unless ``max_jobs``, ``max_shots`` or ``max_iterations`` is given.
 
     Args:
         problem: what to solve.
@@ -94,6 +104,13 @@ def solve(
             and neither ``shots`` nor ``optimizer`` is given, and parameter shift otherwise.
         polish: also run classical repair and local search on the best samples, and report that
             apart, in ``result.polished``.
+        entanglement: the CZ layers of ``TwoLocal``: "full", the default, "linear" or "circular".
+            "linear" suits hardware, since its depth does not grow with the width.
+        max_jobs: the most batches sent to the device, counted like ``max_shots``.
+        retries: how often a batch is sent again after a connection error or a time-out. Each try
+            counts against ``max_jobs`` and ``max_shots``.
+        shot_limits: the (least, most) shots that the device takes for one circuit, if it does not
+            tell them itself. More than the most are split over several circuits.
 
     >>> x = vqec.binaries("x", 4)
     >>> problem = vqec.Problem(maximize=[5, 4, 3, 2] @ x, subject_to=[[4, 3, 2, 2] @ x <= 5])
@@ -142,19 +159,24 @@ def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solu
 
 def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:
     """Train to the end, and evaluate."""
+    job, run, store = scheduler.job, scheduler.run, scheduler.checkpoint
     with one_blas_thread():
-        reasons = scheduler.train(executor)
         try:
-            if scheduler.checkpoint is not None and scheduler.run.result is None:
-                scheduler.checkpoint.reserve(scheduler.run, None)
-            return close(problem, scheduler.job, scheduler.run, reasons)
-        finally:
-            if scheduler.checkpoint is not None:
-                scheduler.checkpoint.settle(scheduler.run)
+            try:
+                return close(problem, job, run, scheduler.train(executor), store)
+            finally:
+                if store is not None:
+                    store.settle(run)
+        except Exception as error:
+            # A function of the user's may be what failed, and would fail again here.
+            with suppress(Exception):
+                error.result = best_so_far(problem, job, run)  # type: ignore[attr-defined]
+                error.add_note("The best result so far is in this error's `result` attribute.")
+            raise
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:
-    """The most circuits and shots that ``solve`` would take with these options. Executes none.
+    """The most that ``solve`` would cost with these options. Executes nothing.
 
     >>> problem = vqec.Problem(minimize=vqec.binaries("x", 4).sum())
     >>> vqec.dry_run(problem, shots=100, max_shots=50_000).n_shots

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits import Ansatz, TwoLocalAnsatz, as_two_local
+from ..circuits import Ansatz, TwoLocal, TwoLocalAnsatz, as_two_local
 from ..circuits.shift import check_ansatz
 from ..model import Problem
 from ..model.counts import whole
@@ -51,6 +51,8 @@ def choose_circuit(
             f"init must be angles of shape (depth, {n_wires}), got shape {shape}. "
             "Give a known assignment as a dict or a bit string."
         )
+    if options.entanglement is not None:
+        two_local = _entangled(two_local, options)
     holds_bits = two_local is not None and two_local.repeats == 1
     if bits is not None and not holds_bits:
         raise ValueError(
@@ -58,6 +60,20 @@ def choose_circuit(
             "For any other ansatz, give init as angles."
         )
     return two_local or ansatz, Angles(shape, holds_bits, given, bits)
+
+
+def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAnsatz:
+    """The option overrules the default and an earlier result, but not an ansatz of the user's."""
+    wanted = options.entanglement
+    assert wanted is not None
+    if two_local is not None and two_local.entanglement == wanted:
+        return two_local
+    if two_local is None or options.ansatz not in (None, TwoLocal):
+        raise ValueError(
+            f"entanglement={wanted!r} sets the CZ layers of the default ansatz, and this run has "
+            "another. Leave out one of the two."
+        )
+    return TwoLocalAnsatz(wanted, two_local.repeats)
 
 
 def _shape_of(ansatz: Any, depth: int, n_wires: int) -> tuple[int, ...]:

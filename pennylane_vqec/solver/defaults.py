@@ -14,10 +14,12 @@ from ..circuits.devices import (
     is_local_simulator,
     is_transformed,
 )
+from ..circuits.usage import Usage
 from ..model.counts import whole
 from ..model.observables import Observables
 from .methods.annealing import Annealing
 from .options import Options
+from .runtime.budget import Budget
 from .runtime.job import Job
 from .runtime.shots import Shots
 
@@ -40,7 +42,7 @@ def given_shots(options: Options) -> Shots | str:
         return whole(shots, "shots")
     if shots != "auto":
         raise ValueError(f"shots must be 'auto', None, a number or a schedule, got {shots!r}.")
-    return (hasattr(device, "shots") and default_shots(device)) or "auto"
+    return default_shots(device) or "auto"
 
 
 def shift_shots(options: Options, observables: Observables) -> int | None:
@@ -88,12 +90,9 @@ def choose_depth(options: Options, observables: Observables, is_exact: bool) -> 
     return 10 if is_quick and is_exact and observables.n_wires <= 12 else 3
 
 
-def choose_final_shots(observables: Observables, shots: Shots, max_shots: int | None) -> int:
-    """The shots that the trained circuit is sampled with."""
-    wanted = 1000 if shots is None or observables.is_hard.all() else 10_000
-    if max_shots is None:
-        return wanted
-    return min(wanted, max_shots if shots is None else max(1, max_shots // 10))
+def choose_final_shots(observables: Observables, shots: Shots) -> int:
+    """The shots that the trained circuit is sampled with, if the budget allows."""
+    return 1000 if shots is None or observables.is_hard.all() else 10_000
 
 
 def choose_starts(options: Options, job: Job) -> int:
@@ -117,11 +116,13 @@ def choose_starts(options: Options, job: Job) -> int:
         is_easy = job.observables.is_hard.all() and job.shots is not None
         useful = int(np.clip(n_wires // 3, 2, 8)) if is_easy else 8
         starts = max(1, min(useful, (300 if is_easy else 120) // n_wires))
-    if job.max_shots is not None and job.shots is not None:
+    if job.budget != Budget():
         # One start that finishes is worth more than several that do not.
         usual = job.method.max_iterations // (1 if isinstance(job.method, Annealing) else 2)
-        one = sum(map(job.step_shots, range(1, usual + 1)))
-        starts = min(starts, max(1, (job.max_shots - job.final_shots) // one))
+        one = job.step_usage(1) * usual
+        if callable(job.shots):
+            one = sum(map(job.step_usage, range(1, usual + 1)), Usage())
+        starts = int(min(starts, max(1, job.training_budget.holds(one))))
     return starts
 
 

@@ -31,6 +31,10 @@ class Options:
     max_shots: int | None = None
     seed: int | None = None
     gradient: str = "auto"
+    entanglement: str | None = None
+    max_jobs: int | None = None
+    retries: int = 3
+    shot_limits: Any = None
 
 
 def check(problem: Problem, options: Options) -> None:

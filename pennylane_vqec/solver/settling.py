@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..circuits import Ansatz, TwoLocalAnsatz
-from ..circuits.devices import device_name, make_device
+from ..circuits.devices import device_name
+from ..circuits.runner import Runner
 from ..model import Problem
 from ..model.counts import whole
 from ..model.observables import Observables
@@ -24,13 +26,13 @@ from .methods.interface import Method
 from .methods.paper import PaperMethod
 from .methods.sample_search import SampleSearch, sample_schedule
 from .methods.scaling import Scaling
-from .methods.tail_descent import TailDescent
 from .options import Options, check
 from .results.result import Result
-from .runtime.budget import plan
+from .runtime.budget import Budget
 from .runtime.checkpoint import Earlier
 from .runtime.job import PARAMETER_SHIFT, SCORE, Job
 from .runtime.shots import Shots, shots_at
+from .sizing import sized
 
 
 def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -> Job:
@@ -52,7 +54,8 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         scored = observables if wanted == PARAMETER_SHIFT else None
         first_shots = None if is_exact else shots_at(shots, 1) or 1
         device = quicker_simulator(ansatz, angles.shape, first_shots, scored)
-    device = make_device(device, observables.n_wires)
+    runner = Runner(device, observables.n_wires, options.shot_limits)
+    device = runner.device
     gradient = _gradient(wanted, device, ansatz)
 
     method: Method
@@ -70,7 +73,8 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     max_iterations = method.max_iterations
     if options.max_iterations is not None:
         max_iterations = whole(options.max_iterations, "max_iterations", least=0)
-    max_shots = None if options.max_shots is None else whole(options.max_shots, "max_shots")
+    caps = {"max_jobs": options.max_jobs, "max_shots": options.max_shots}
+    budget = Budget(*(math.inf if cap is None else whole(cap, name) for name, cap in caps.items()))
     job = Job(
         observables=observables,
         method=method,
@@ -78,16 +82,16 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         gradient=gradient,
         ansatz=ansatz,
         angles=angles,
-        device=device,
+        runner=runner,
         shots=shots,
         starts=1,
         max_iterations=max_iterations,
-        max_shots=max_shots,
+        budget=budget,
+        retries=whole(options.retries, "retries", least=0),
         entropy=_entropy(options.seed),
-        step_circuits=1,
-        final_shots=defaults.choose_final_shots(observables, shots, max_shots),
+        final_shots=defaults.choose_final_shots(observables, shots),
     )
-    return _sized(options, job)
+    return sized(options, job)
 
 
 def _gradient(wanted: str, device: Any, ansatz: Ansatz) -> str:
@@ -100,24 +104,6 @@ def _gradient(wanted: str, device: Any, ansatz: Ansatz) -> str:
             "ansatz only. Use gradient='parameter-shift' with this ansatz."
         )
     return wanted
-
-
-def _sized(options: Options, job: Job) -> Job:
-    """With a step's circuits counted, and the starts and schedules fitted to the budget."""
-    method, shots, estimator = job.method, job.shots, job.estimator()
-    generic = job.angles.as_in_paper(0, np.random.default_rng(0)).reshape(job.angles.shape)
-    most_shots = max(shots_at(shots, k) or 0 for k in (1, job.max_iterations or 1))
-    estimator.check(generic, most_shots or None)
-    circuits = 1 + estimator.shifted_circuits(generic, shots_at(shots, 1))
-    job = replace(
-        job, step_circuits=method.cost.linearizations * circuits + method.cost.evaluations
-    )
-    job = replace(job, starts=defaults.choose_starts(options, job))
-    if isinstance(method, TailDescent) and job.max_shots is not None:
-        # Never to max_iterations: a run that is resumed must go as one that never stopped.
-        affordable = plan(replace(job, max_iterations=job.method.max_iterations)).steps
-        job = replace(job, method=method.within(affordable))
-    return replace(job, threads=defaults.choose_threads(options, job))
 
 
 def _annealable(

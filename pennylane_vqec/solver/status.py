@@ -30,7 +30,10 @@ _ADVICE = {
         "Training stopped before the circuit had settled, as is usual on a noisy device. Try more "
         "max_iterations, starts or shots. If no answer is feasible, check the model too."
     ),
-    Status.BUDGET: "max_shots or time_limit ran out. Raise it; a checkpoint lets the run go on.",
+    Status.BUDGET: (
+        "max_shots, max_jobs, time_limit or a remote device's default budget ran out. Set a higher "
+        "limit; a checkpoint lets the run go on."
+    ),
     Status.INTERRUPTED: "The run was stopped. This is the best so far; a checkpoint lets it go on.",
     Status.DIVERGED: "The angles or multipliers overflowed. Use smaller step sizes.",
 }

@@ -193,8 +193,10 @@ def test_counters_match_the_tracker_and_a_gradient_is_one_batch(name, shots, shi
         assert tracker.totals["batches"] == 1
         estimator.measure(params, shots, rng())
         estimator.sample(params, 5, rng())
-    assert estimator.n_circuits == tracker.totals["executions"] == shifted + 3
-    assert estimator.n_shots == tracker.totals["shots"] == (shifted + 2) * (shots or 0) + 5
+    assert estimator.ledger.usage.circuits == tracker.totals["executions"] == shifted + 3
+    assert (
+        estimator.ledger.usage.shots == tracker.totals["shots"] == (shifted + 2) * (shots or 0) + 5
+    )
     if shots:
         assert at.batch.bits.shape == (shifted * shots, 3)
 

@@ -33,7 +33,11 @@ def test_exact_values_and_gradients(reference, monkeypatch, by_table, settings):
     found = run.linearize(changing, None, None)
     changing += 1
     assert found.center.is_distribution == by_table
-    assert (run.n_circuits, run.n_shots, run.shifted_circuits(params, None)) == (1, 0, 0)
+    assert (
+        run.ledger.usage.circuits,
+        run.ledger.usage.shots,
+        run.shifted_circuits(params, None),
+    ) == (1, 0, 0)
     values = rows.table @ reference.amplitudes(params, *settings) ** 2
     gradient = reference.gradient(weights @ rows.table, params, *settings)
     np.testing.assert_allclose(found.center.values, values, rtol=0, atol=1e-10)
@@ -66,7 +70,7 @@ def test_counts_equal_those_of_real_tapes():
             run.linearize(angles(2, 3), 7, rng)
             run.measure(angles(2, 3), 5, rng)
         totals.append((tracker.totals["executions"], tracker.totals["shots"]))
-        assert totals[-1] == (run.n_circuits, run.n_shots)
+        assert totals[-1] == (run.ledger.usage.circuits, run.ledger.usage.shots)
     assert totals == [(26, 25 * 7 + 5)] * 2
 
 
@@ -119,7 +123,7 @@ def test_limits_are_checked_before_allocating(n, depth, shots, hard, message):
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
-    assert run.n_circuits == 0
+    assert run.ledger.usage.circuits == 0
     assert not supports(n, depth, "full", 1, shots, rows)
 
 

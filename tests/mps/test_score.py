@@ -8,6 +8,7 @@ from numba import njit
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits import ShiftEstimator, TwoLocalAnsatz
+from pennylane_vqec.circuits.usage import Usage
 from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.mps import MPSEstimator
 from pennylane_vqec.mps.chain import ChainState
@@ -50,7 +51,7 @@ def test_the_baseline_adds_no_bias(shots):
     estimator = ScoreEstimator(MPSEstimator(observables, 3), ansatz, is_noiseless=True)
     draws = np.array([estimator.linearize(params, shots, rng).gradient([1.0]) for _ in range(2000)])
     assert (np.abs(draws.mean(axis=0) - exact) < 4 * draws.std(axis=0) / np.sqrt(2000)).all()
-    assert (estimator.n_circuits, estimator.n_shots) == (2000, 2000 * shots)
+    assert estimator.ledger.usage == Usage(2000, 2000, 2000 * shots)
 
 
 def test_amplitudes_too_small_for_a_float_do_no_harm():

@@ -20,7 +20,15 @@ def assert_same():
         assert first.constraints == second.constraints
         assert (first.solutions, first.polished) == (second.solutions, second.polished)
         assert (first.method, first.gradient) == (second.method, second.gradient)
-        for name in ("status", "assignment", "probability", "n_circuits", "n_shots", "seed"):
+        for name in (
+            "status",
+            "assignment",
+            "probability",
+            "seed",
+            "n_jobs",
+            "n_circuits",
+            "n_shots",
+        ):
             assert getattr(first, name) == getattr(second, name)
 
     return check

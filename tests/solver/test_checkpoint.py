@@ -86,7 +86,7 @@ class Failing(qml.devices.DefaultQubit):
 def test_a_device_error_is_raised_and_loses_no_step(knapsack, path, assert_same):
     run = partial(vqec.solve, knapsack, depth=1, starts=1, max_iterations=6, seed=0)
     with pytest.raises(ConnectionError):
-        run(device=Failing(ConnectionError()), checkpoint=path)
+        run(device=Failing(ConnectionError()), checkpoint=path, retries=0)
     mended = Failing(None)
     assert_same(run(device=mended, checkpoint=path), run(device=Failing(None)))
     assert mended.batches == [11, 11, 11, 1]
@@ -204,7 +204,7 @@ def test_functions_and_tables_are_told_apart(path):
         (lambda data: data.replace(b'"other_shots", 1000', b'"other_shots", 1001'), "checksum"),
         (lambda data: b"\x80\x04my thesis", "damaged"),
         (lambda data: b"[" * 100_000, "damaged"),
-        (lambda data: data.replace(b'"version": 2', b'"version": 3'), "Upgrade"),
+        (lambda data: data.replace(b'"version": 3', b'"version": 4'), "Upgrade"),
         (lambda data: data.replace(b"vqec checkpoint", b"vqec result"), "not a checkpoint"),
     ],
 )
@@ -230,7 +230,7 @@ def test_results_save_and_load_with_any_labels(path, assert_same):
     loaded = vqec.Result.load(path)
     assert_same(loaded, result)
     assert np.array_equal(loaded.sample(20), result.sample(20))
-    assert json.loads(path.read_text())["version"] == 2
+    assert json.loads(path.read_text())["version"] == 3
 
 
 def test_an_ansatz_of_the_users_is_passed_back_in(knapsack, path):

@@ -37,6 +37,10 @@ class Angles:
             return self.from_given(number, rng)
         return rng.uniform(0, 2 * np.pi, self.shape).ravel()
 
+    def generic(self) -> NDArray:
+        """Shaped angles that stand for any, in checks and counts."""
+        return self.as_in_paper(0, np.random.default_rng(0)).reshape(self.shape)
+
     def from_given(self, number: int, rng: np.random.Generator) -> NDArray:
         """The user's angles as they are for the first start, and slightly moved for the others."""
         assert self.given is not None

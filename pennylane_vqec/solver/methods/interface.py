@@ -19,13 +19,13 @@ class Horizon(NamedTuple):
 
     Attributes:
         most_steps: the most steps of this call.
-        steps_in_shots, steps_in_time: how many further steps the limits allow; inf for no limit.
+        steps_in_budget, steps_in_time: how many further steps the limits allow; inf for no limit.
             A method fits its schedules to them. The second is an estimate.
         stride: the history keeps the steps whose count is a multiple of this.
     """
 
     most_steps: int
-    steps_in_shots: float
+    steps_in_budget: float
     steps_in_time: float
     stride: int
 

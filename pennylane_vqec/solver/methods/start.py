@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
+from ...circuits.usage import Usage
 from ...model.observables import Observables
 from ...optimize.state import State
 from .angles import Angles
@@ -82,6 +83,15 @@ class Start(NamedTuple):
     outcome: str | None = None
     n_circuits: int = 0
     n_shots: int = 0
+    n_jobs: int = 0
+
+    @property
+    def usage(self) -> Usage:
+        """What its finished steps have sent."""
+        return Usage(self.n_jobs, self.n_circuits, self.n_shots)
+
+    def having_used(self, usage: Usage) -> Start:
+        return self._replace(n_jobs=usage.jobs, n_circuits=usage.circuits, n_shots=usage.shots)
 
     @property
     def best(self) -> Sample | None:

@@ -7,7 +7,26 @@ from typing import Any
 import numpy as np
 
 
-def from_version_1(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
+    """The data of a result or a checkpoint in today's form."""
+    if version < 2:
+        data = _from_version_1(kind, data)
+    return _from_version_2(kind, data) if version < 3 else data
+
+
+def _from_version_2(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 counted no jobs. A result leaves them unknown; a checkpoint takes one a step."""
+    if kind == "result":
+        return data | {"n_jobs": None}
+    return data | {
+        "starts": [start | {"n_jobs": start["state"]["count"]} for start in data["starts"]],
+        "other_jobs": min(1, data["other_circuits"]),
+        "default_budget": None,
+        "result": data["result"] and _from_version_2("result", data["result"]),
+    }
+
+
+def _from_version_1(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     """Version 1 knew parameter shift only, kept one best sample, and recorded every step."""
     return _result(data) if kind == "result" else _checkpoint(data)
 

@@ -26,6 +26,7 @@ def tables(result: Any) -> list[Table]:
         ("method", result.method),
         ("gradient", result.gradient),
         ("device", result.device),
+        ("n_jobs", result.n_jobs),
         ("n_circuits", result.n_circuits),
         ("n_shots", result.n_shots),
         ("seed", result.seed),

@@ -92,7 +92,9 @@ class Result:
         status: why the run stopped.
         params, ansatz, duals: the trained angles, their circuit, and λ_1..λ_M.
         histories, best_start: each start's :class:`History`, and which start gave ``params``.
-        n_circuits, n_shots: the cost of all starts and of the final evaluation.
+        n_jobs, n_circuits, n_shots: the cost of all starts, of the final evaluation, and of this
+            call's failed tries. A job is one batch sent to the device. ``n_jobs`` is None in a
+            file from a release that did not count them.
         method: "variational annealing", "sample search", "distribution search", or the class
             name of the given optimizer.
         gradient: "score" or "parameter-shift". An exact run on a simulator gets the latter's
@@ -135,6 +137,7 @@ class Result:
     gradient: str = ""
     solutions: list[Solution] = field(default_factory=list)
     polished: Solution | None = None
+    n_jobs: int | None = None
 
     @property
     def history(self) -> History:
@@ -184,7 +187,13 @@ class Result:
             device = quicker_simulator(ansatz, self.params.shape, shots)
         estimator = make_estimator(None, ansatz, device, self.params, self._n_wires)
         rng = self._rng if seed is None else np.random.default_rng(seed)
-        return estimator.sample(self.params, shots, rng)[:, : self.n_qubits].astype(np.int64)
+        bits = estimator.sample(self.params, shots, rng)
+        # A device may return a few shots more or fewer than it was asked for.
+        while len(bits) < shots:
+            bits = np.r_[bits, estimator.sample(self.params, shots - len(bits), rng)]
+        if len(bits) > shots:
+            bits = rng.permutation(bits)[:shots]
+        return bits[:, : self.n_qubits].astype(np.int64)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the result to a JSON file, which :meth:`load` reads.

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ...model.atomic import replacing
-from .migration import from_version_1
+from .migration import migrated
 
-VERSION = 2
+VERSION = 3
 MAX_FILE_BYTES = 2**30
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "|u1"}
@@ -39,7 +39,7 @@ def read(path: str | os.PathLike, kind: str) -> Any:
         found, version = stored["format"], stored["version"]
     if found != f"pennylane-vqec {kind}":
         raise ValueError(f"{path} is not a {kind}: its format is {found!r}. Give another file.")
-    if version not in (1, VERSION):
+    if version not in range(1, VERSION + 1):
         raise ValueError(
             f"{path} is a {kind} of format version {version!r}, and this release reads versions "
             f"1 to {VERSION}. Upgrade pennylane-vqec to open it."
@@ -47,8 +47,7 @@ def read(path: str | os.PathLike, kind: str) -> Any:
     with reporting_damage(path, kind):
         if _digest(json.dumps(stored["data"])) != stored["sha256"]:
             raise ValueError("its checksum does not match")
-        data = _decode(stored["data"])
-        return from_version_1(kind, data) if version == 1 else data
+        return migrated(kind, _decode(stored["data"]), version)
 
 
 @contextmanager

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 from ...circuits import TwoLocalAnsatz
 from ...circuits.devices import is_local_simulator
+from ...circuits.usage import Usage
 from ...model import Problem
 from ...optimize.state import State
 from ..methods.start import Candidate, Round, Sample, Start
 from ..results import storage
 from ..results.history import Record, stack
 from ..results.result import Result
+from .budget import Budget
 from .fingerprint import fingerprint
 from .job import Job
 from .progress import Progress
@@ -57,7 +59,7 @@ class Checkpoint:
     ) -> None:
         self._path, self._fingerprint, self._due = Path(path), fingerprint(problem), 0.0
         self.job = job
-        self._reserved: dict[int | None, tuple[int, int]] = {}
+        self._reserved: dict[int | None, Usage] = {}
         if stored is None:
             self.run = Progress.begin(job)
             # Before any shot is spent, so that a path that cannot be written costs nothing.
@@ -72,6 +74,10 @@ class Checkpoint:
             )
             changed = {k: (settings[k], v) for k, v in self._settings().items() if settings[k] != v}
             self.run = _to_run(stored, job)
+            if job.has_default_budget:
+                # It is granted once, however often the run is resumed.
+                anew = job.budget.plus(self.run.in_steps + self.run.other)
+                self.job = replace(self.job, budget=Budget(*stored["default_budget"] or anew))
         if not same_problem:
             raise ValueError(
                 f"{path} is the checkpoint of another problem. It was left as it is; "
@@ -95,19 +101,14 @@ class Checkpoint:
             "the shape of the angles": job.angles.shape,
         }
 
-    def reserve(self, run: Progress, start: Start | None) -> None:
+    def reserve(self, run: Progress, number: int | None, usage: Usage) -> None:
         """Store a start's next step, or with None the final evaluation, as spent before it runs.
 
         A process that is killed meanwhile cannot record what a paid device ran for it.
         """
-        job = self.job
-        if is_local_simulator(job.device):
-            return
-        if start is None:
-            self._reserved[None] = 1, job.final_shots
-        else:
-            self._reserved[start.number] = job.step_circuits, job.step_shots(start.state.count + 1)
-        self.write(run)
+        if not is_local_simulator(self.job.device):
+            self._reserved[number] = usage
+            self.write(run)
 
     def release(self, number: int | None) -> None:
         """Drop a reservation that the run now accounts for itself."""
@@ -126,6 +127,7 @@ class Checkpoint:
     def write(self, run: Progress) -> None:
         """Store the run as it stands."""
         began, n_duals = time.monotonic(), len(self.job.observables.rows)
+        other = sum(self._reserved.values(), run.other)
         data = {
             "problem": self._fingerprint,
             "settings": self._settings(),
@@ -133,8 +135,10 @@ class Checkpoint:
             "gradient": self.job.gradient,
             "starts": [_fields(start) for start in run.starts],
             "records": [stack(run.records_of(start), n_duals)._asdict() for start in run.starts],
-            "other_circuits": run.other_circuits + sum(c for c, _ in self._reserved.values()),
-            "other_shots": run.other_shots + sum(s for _, s in self._reserved.values()),
+            "other_jobs": other.jobs,
+            "other_circuits": other.circuits,
+            "other_shots": other.shots,
+            "default_budget": tuple(self.job.budget) if self.job.has_default_budget else None,
             "least_infeasible": run.least_infeasible,
             "result": None if run.result is None else run.result._stored(),
         }
@@ -165,5 +169,5 @@ def _to_run(stored: dict[str, Any], job: Job) -> Progress:
         for columns in stored["records"]
     ]
     result = stored["result"] and Result._from_stored(stored["result"], job.ansatz)
-    spent = stored["other_circuits"], stored["other_shots"]
-    return Progress(starts, records, *spent, result, stored["least_infeasible"])
+    other = Usage(stored["other_jobs"], stored["other_circuits"], stored["other_shots"])
+    return Progress(starts, records, other, result, stored["least_infeasible"])

@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from numpy.typing import NDArray
 
 from ...circuits.devices import device_name, is_noiseless
+from ...circuits.outages import back_off
+from ...circuits.usage import Usage
 from ...model import Problem
+from ..methods.start import Start
 from ..results.assembly import assemble
 from ..results.evaluation import Evaluation
 from ..results.exact_check import known_exactly
 from ..results.history import to_history
 from ..results.result import Result
 from ..status import Status
+from .checkpoint import Checkpoint
 from .job import FINAL, Job
 from .progress import Progress
+from .retries import Failure, Retries
 
 
-def close(problem: Problem, job: Job, run: Progress, reasons: Sequence[Status]) -> Result:
+def close(
+    problem: Problem, job: Job, run: Progress, reasons: Sequence[Status], store: Checkpoint | None
+) -> Result:
     """Pick the best start, evaluate its circuit afresh, and report."""
-    starts = [
-        job.method.conclude(start) if reason == Status.BUDGET else start
-        for start, reason in zip(run.starts, reasons, strict=True)
-    ]
-    winner = min(starts, key=lambda start: (start.candidate.rank, start.number))
-    _, flat, duals = winner.candidate
-    params = flat.reshape(job.angles.shape).copy()
+    winner = _winner(job, run, [reason == Status.BUDGET for reason in reasons])
     status = next(
         (reason for reason in (Status.INTERRUPTED, Status.BUDGET) if reason in reasons),
         reasons[winner.number],
@@ -36,31 +36,61 @@ def close(problem: Problem, job: Job, run: Progress, reasons: Sequence[Status]) 
     if run.result is not None:
         # No step was taken since it was paid for.
         return run.result if status == Status.CONVERGED else replace(run.result, status=status)
-    n_circuits, n_shots = run.step_circuits, run.step_shots
-    evaluation = None
     try:
-        shots = min(job.final_shots, (job.max_shots or math.inf) - n_shots - run.other_shots)
-        if shots > 0:
-            circuits = 2 if job.shots is None else 1
-            n_circuits, n_shots = n_circuits + circuits, n_shots + int(shots)
-            run.other_circuits += circuits
-            run.other_shots += int(shots)
-            evaluation = _evaluate(problem, job, params, int(shots))
+        evaluation = _evaluate(problem, job, run, _params(job, winner), store)
     except KeyboardInterrupt:
-        status = Status.INTERRUPTED
+        return _report(problem, job, run, winner, Status.INTERRUPTED, None)
+    if evaluation is None:
+        status = status if status == Status.INTERRUPTED else Status.BUDGET
+        return _report(problem, job, run, winner, status, None)
+    run.result = _report(problem, job, run, winner, status, evaluation)
+    run.least_infeasible = evaluation.samples.least_infeasible
+    return run.result
+
+
+def best_so_far(problem: Problem, job: Job, run: Progress) -> Result:
+    """The result of a run that an error has ended. It executes nothing."""
+    if run.result is not None:
+        return replace(run.result, status=Status.INTERRUPTED)
+    winner = _winner(job, run, [not start.outcome for start in run.starts])
+    return _report(problem, job, run, winner, Status.INTERRUPTED, None)
+
+
+def _winner(job: Job, run: Progress, is_cut_off: Sequence[bool]) -> Start:
+    starts = [
+        job.method.conclude(start) if cut_off else start
+        for start, cut_off in zip(run.starts, is_cut_off, strict=True)
+    ]
+    return min(starts, key=lambda start: (start.candidate.rank, start.number))
+
+
+def _params(job: Job, winner: Start) -> NDArray:
+    return winner.candidate.params.reshape(job.angles.shape).copy()
+
+
+def _report(
+    problem: Problem,
+    job: Job,
+    run: Progress,
+    winner: Start,
+    status: Status,
+    evaluation: Evaluation | None,
+) -> Result:
     # The winner's come first, so that among equals the answer is one that its circuit gives.
     samples = [s for start in (winner, *run.starts) for s in start.samples]
-    result = assemble(
+    usage = run.in_steps + run.other_in_this_call
+    return assemble(
         problem,
         status,
         samples,
         evaluation,
-        duals.copy(),
-        params=params,
+        winner.candidate.duals.copy(),
+        params=_params(job, winner),
         histories=[to_history(run.records_of(start), job.observables) for start in run.starts],
         best_start=winner.number,
-        n_circuits=n_circuits,
-        n_shots=n_shots,
+        n_jobs=usage.jobs,
+        n_circuits=usage.circuits,
+        n_shots=usage.shots,
         device=device_name(job.device),
         optimizer=job.optimizer_name,
         method=job.method.name,
@@ -68,16 +98,38 @@ def close(problem: Problem, job: Job, run: Progress, reasons: Sequence[Status]) 
         seed=job.entropy,
         ansatz=job.ansatz,
     )
-    if evaluation is not None:
-        run.result, run.least_infeasible = result, evaluation.samples.least_infeasible
-    return result
 
 
-def _evaluate(problem: Problem, job: Job, params: NDArray, shots: int) -> Evaluation:
-    rng = job.rng(FINAL)
-    bits = job.device_estimator(None).sample(params, shots, rng)
-    if job.shots is None:
-        exact = job.device_estimator(problem.observables).measure(params, None, rng)
-        return Evaluation.exact(problem, bits, exact)
-    known = known_exactly(problem.observables, job.ansatz, params, is_noiseless(job.device))
-    return Evaluation.sampled(problem, bits, known)
+def _evaluate(
+    problem: Problem, job: Job, run: Progress, params: NDArray, store: Checkpoint | None
+) -> Evaluation | None:
+    """None if earlier calls have left nothing of the budget."""
+
+    def affordable_shots() -> int:
+        return job.final_shots_within(job.budget.less(run.in_steps + run.other))
+
+    is_exact, retries = job.shots is None, Retries(job.retries)
+    while shots := affordable_shots():
+        estimator = job.device_estimator(problem.observables if is_exact else None)
+        estimator.ledger.begin(retries.receipts)
+        rng, failure = job.rng(FINAL), None
+        if store is not None:
+            store.reserve(run, None, job.final_usage(shots))
+        try:
+            bits = estimator.sample(params, shots, rng)
+            exact = estimator.measure(params, None, rng) if is_exact else None
+        except Exception as error:
+            failure = Failure.of(error, estimator.ledger, Usage())
+        finally:
+            run.charge(estimator.ledger.usage)
+            if store is not None:
+                store.release(None)
+        if failure is None and exact is not None:
+            return Evaluation.exact(problem, bits, exact)
+        if failure is None:
+            known = known_exactly(problem.observables, job.ansatz, params, is_noiseless(job.device))
+            return Evaluation.sampled(problem, bits, known)
+        if not (retries.allow(failure) and affordable_shots()):
+            raise failure.error
+        back_off(retries.failures)
+    return None

@@ -10,10 +10,13 @@ import numpy as np
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ...circuits.devices import is_noiseless
 from ...circuits.estimator import Estimator
+from ...circuits.runner import Runner
+from ...circuits.usage import Usage
 from ...model.observables import Observables
 from ...mps.score import ScoreEstimator
 from ..methods.angles import Angles
 from ..methods.interface import Method
+from .budget import Budget
 from .shots import Shots, shots_at
 
 # Each purpose has a random stream of its own, so none depends on how much another has drawn.
@@ -29,7 +32,10 @@ class Job:
         optimizer_name: "default", or the class name of the user's optimizer.
         gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
         entropy: the seed, or the number that was drawn in place of one.
-        step_circuits: the circuits of one step.
+        budget: the caps on all that the run sends.
+        has_default_budget: whether those are a remote device's default, and not the user's.
+        retries: how often a job is sent again after a connection error or a time-out.
+        step_batches: the circuits in each of a step's batches.
         final_shots: the shots that the trained circuit is sampled with.
         threads: how many threads the starts share when no executor is given. With 0 they run one
             after another in the calling thread.
@@ -41,18 +47,24 @@ class Job:
     gradient: str
     ansatz: Ansatz
     angles: Angles
-    device: Any
+    runner: Runner
     shots: Shots
     starts: int
     max_iterations: int
-    max_shots: int | None
+    budget: Budget
+    retries: int
     entropy: int
-    step_circuits: int
     final_shots: int
+    step_batches: tuple[int, ...] = (1,)
+    has_default_budget: bool = False
     threads: int = 0
 
+    @property
+    def device(self) -> Any:
+        return self.runner.device
+
     def estimator(self) -> Estimator:
-        """A new estimator of this job's gradient, whose counters are at zero."""
+        """A new estimator of this job's gradient, whose ledger is empty."""
         own = self.device_estimator(None if self.method.scores_samples else self.observables)
         if self.gradient == PARAMETER_SHIFT:
             return own
@@ -62,16 +74,40 @@ class Job:
     def device_estimator(self, observables: Observables | None) -> Estimator:
         """The device's own. Without observables it only samples."""
         params, n_wires = np.zeros(self.angles.shape), self.observables.n_wires
-        return make_estimator(observables, self.ansatz, self.device, params, n_wires)
+        return make_estimator(observables, self.ansatz, self.runner, params, n_wires)
 
     def rng(self, purpose: int, start: int = 0, step: int = 0) -> np.random.Generator:
         """Random numbers that depend on the seed and on these three alone."""
         seed = np.random.SeedSequence(self.entropy, spawn_key=(purpose, start, step))
         return np.random.default_rng(seed)
 
-    def step_shots(self, k: int) -> int:
-        """All the shots of step ``k``."""
-        return self.step_circuits * (shots_at(self.shots, k) or 0)
+    def step_usage(self, k: int) -> Usage:
+        """All that step ``k`` sends."""
+        shots = shots_at(self.shots, k)
+        return sum((self.runner.usage(size, shots) for size in self.step_batches), Usage())
+
+    def final_usage(self, shots: int) -> Usage:
+        """All that a final evaluation with these shots sends."""
+        sampling = self.runner.usage(1, shots)
+        return sampling + self.runner.usage(1, None) if self.shots is None else sampling
+
+    def final_shots_within(self, budget: Budget) -> int:
+        """As many of ``final_shots`` as the budget covers and the device takes. That may be 0."""
+        limits = self.runner.shot_limits
+        shots = limits.at_most(int(min(self.final_shots, budget.shots)))
+        while shots and not budget.covers(self.final_usage(shots)):
+            shots = limits.at_most((limits.split(shots)[0] - 1) * (limits.most or 0))
+        return shots
+
+    @property
+    def reserve(self) -> Usage:
+        """What is held back for the final evaluation. A default budget also covers its retries."""
+        return self.final_usage(self.final_shots) * (1 + self.retries * self.has_default_budget)
+
+    @property
+    def training_budget(self) -> Budget:
+        """What the starts share."""
+        return self.budget.less(self.reserve)
 
     def stride(self, count: int) -> int:
         """The power of two whose multiples the history keeps after ``count`` steps."""

@@ -5,19 +5,23 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ...circuits.ledger import Receipt
+from ...circuits.usage import Usage
 from ..methods.device_oracle import DeviceOracle, DivergedError
-from ..methods.interface import Horizon
+from ..methods.interface import Horizon, Measurement
 from ..methods.start import Start
 from ..results.history import Record
 from ..status import Status
+from .budget import Budget
 from .job import STEP, Job
+from .retries import Failure
 from .shots import shots_at
 
 # The pace counts as known once it has been watched for this share of the time that is left.
@@ -33,14 +37,14 @@ class Limits(NamedTuple):
     """What bounds a start.
 
     Attributes:
-        shots: what it may have spent in all.
+        budget: what it may have spent in all.
         deadline: the ``time.time()`` after which it begins no step.
         one_by_one: whether each step must be reported.
         paced_from: the time and its step count when its pace began to be measured. Its first
             step is left out, since that may compile or connect.
     """
 
-    shots: float
+    budget: Budget
     deadline: float
     one_by_one: bool = False
     paced_from: tuple[float, int] | None = None
@@ -58,51 +62,61 @@ def stop_reason(job: Job, start: Start, limits: Limits) -> Status | None:
         return Status(start.outcome)
     if start.state.count >= job.max_iterations:
         return Status.ITERATION_LIMIT
-    if start.n_shots + job.step_shots(start.state.count + 1) > limits.shots:
+    if not limits.budget.covers(start.usage + job.step_usage(start.state.count + 1)):
         return Status.BUDGET
     return Status.BUDGET if time.time() >= limits.deadline else None
 
 
-def steps(job: Job, start: Start, limits: Limits) -> Iterator[Advance]:
-    """The start after each call of its method."""
+def steps(
+    job: Job, start: Start, limits: Limits, receipts: tuple[Receipt, ...]
+) -> Iterator[Advance | Failure]:
+    """The start after each call of its method, until it stops or a step fails.
+
+    ``receipts`` are the jobs that an earlier try of its next step has paid for.
+    """
     estimator = job.estimator()
+    ledger = estimator.ledger
     while stop_reason(job, start, limits) is None:
-        count, before = start.state.count, (estimator.n_circuits, estimator.n_shots)
+        count, before = start.state.count, ledger.usage
         rng, shots = job.rng(STEP, start.number, count + 1), shots_at(job.shots, count + 1)
         device = DeviceOracle(
             estimator, job.observables, job.angles.shape, shots, rng, start.samples
         )
+        ledger.begin(receipts)
         try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                moved, measured = job.method.advance(device, start, _horizon(job, start, limits))
-            if not (np.isfinite(moved.state.params).all() and np.isfinite(moved.state.duals).all()):
-                raise DivergedError
-        except DivergedError:
-            moved = start._replace(samples=device.samples, outcome=Status.DIVERGED.value)
-            measured = []
-        circuits, spent = estimator.n_circuits - before[0], estimator.n_shots - before[1]
-        taken = moved.state.count - count
+            moved, measured = _advance(job, device, start, limits)
+        except (Exception, KeyboardInterrupt) as error:
+            yield Failure.of(error, ledger, before)._replace(samples=device.samples)
+            return
+        spent, taken = ledger.usage - before, moved.state.count - count
         records = [
             Record(
                 k,
                 values,
                 duals,
-                start.n_circuits + circuits * (k - count) // taken,
-                start.n_shots + spent * (k - count) // taken,
+                start.n_circuits + spent.circuits * (k - count) // taken,
+                start.n_shots + spent.shots * (k - count) // taken,
             )
             for k, values, duals in measured
         ]
-        start = moved._replace(
-            n_circuits=start.n_circuits + circuits, n_shots=start.n_shots + spent
-        )
+        start, receipts = moved.having_used(start.usage + spent), ()
         limits = limits.paced(start)
         yield start, records
 
 
+def _advance(
+    job: Job, device: DeviceOracle, start: Start, limits: Limits
+) -> tuple[Start, list[Measurement]]:
+    with suppress(DivergedError), np.errstate(over="ignore", invalid="ignore"):
+        moved, measured = job.method.advance(device, start, _horizon(job, start, limits))
+        if np.isfinite(moved.state.params).all() and np.isfinite(moved.state.duals).all():
+            return moved, measured
+    return start._replace(samples=device.samples, outcome=Status.DIVERGED.value), []
+
+
 def _horizon(job: Job, start: Start, limits: Limits) -> Horizon:
-    count, each = start.state.count, job.step_shots(start.state.count + 1)
-    has_budget = each and math.isfinite(limits.shots)
-    in_shots = (limits.shots - start.n_shots) // each if has_budget else math.inf
+    count = start.state.count
+    in_budget = limits.budget.less(start.usage).holds(job.step_usage(count + 1))
     most = 1 if limits.one_by_one or callable(job.shots) else job.max_iterations - count
     in_time, now = math.inf, time.time()
     if limits.paced_from is not None and math.isfinite(limits.deadline):
@@ -110,23 +124,23 @@ def _horizon(job: Job, start: Start, limits: Limits) -> Horizon:
         left = limits.deadline - _SPARE_SHARE * (limits.deadline - since) - now
         if count > counted and now - since > max(0.0, _WATCHED_SHARE * left):
             in_time = max(1.0, left * (count - counted) // (now - since))
-    return Horizon(int(min(most, in_shots)), in_shots, in_time, job.stride(count))
+    return Horizon(int(min(most, in_budget)), in_budget, in_time, job.stride(count))
 
 
 def steps_for(
-    job: Job, start: Start, limits: Limits, seconds: float
-) -> tuple[list[Advance], BaseException | None]:
-    """A worker's task: steps for about ``seconds``, and the error that ended them, if any."""
+    job: Job, start: Start, limits: Limits, receipts: tuple[Receipt, ...], seconds: float
+) -> list[Advance | Failure]:
+    """A worker's task: steps for about ``seconds``, and the failure that ended them, if any."""
     taken, until = [], time.monotonic() + seconds
     try:
         with one_blas_thread():
-            for step in steps(job, start, limits):
+            for step in steps(job, start, limits, receipts):
                 taken.append(step)
                 if time.monotonic() >= until:
                     break
     except (Exception, KeyboardInterrupt) as error:
-        return taken, error
-    return taken, None
+        taken.append(Failure(error, Usage()))
+    return taken
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

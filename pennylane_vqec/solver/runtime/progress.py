@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
+from ...circuits.usage import Usage
 from ..methods.start import Start
 from ..results.history import Record
 from ..results.result import Result
@@ -17,18 +18,18 @@ class Progress:
     """The starts and their records.
 
     Attributes:
-        other_circuits, other_shots: spent outside any finished step: on final evaluations, and,
-            counted in full, on steps that were cut short.
+        other: what was sent outside any finished step: for final evaluations, and in tries that
+            failed. ``other_in_this_call`` is the part that no earlier call has reported.
         result: the latest result, until a further step outdates it.
         least_infeasible: the sample of its evaluation that broke the fewest hard constraints.
     """
 
     starts: list[Start]
     records: list[list[Record]]
-    other_circuits: int = 0
-    other_shots: int = 0
+    other: Usage = Usage()  # noqa: RUF009
     result: Result | None = None
     least_infeasible: NDArray | None = None
+    other_in_this_call: Usage = Usage()  # noqa: RUF009
 
     @classmethod
     def begin(cls, job: Job) -> Progress:
@@ -56,15 +57,12 @@ class Progress:
         """The records of the steps that the start has taken."""
         return [r for r in self.records[start.number] if r.iteration <= start.state.count]
 
-    def write_off(self, job: Job, start: Start) -> None:
-        """Count the start's next step as spent, since the device may have run it."""
-        self.other_circuits += job.step_circuits
-        self.other_shots += job.step_shots(start.state.count + 1)
+    def charge(self, usage: Usage) -> None:
+        """Count what was sent outside any finished step."""
+        self.other += usage
+        self.other_in_this_call += usage
 
     @property
-    def step_circuits(self) -> int:
-        return sum(start.n_circuits for start in self.starts)
-
-    @property
-    def step_shots(self) -> int:
-        return sum(start.n_shots for start in self.starts)
+    def in_steps(self) -> Usage:
+        """What the finished steps have sent."""
+        return sum((start.usage for start in self.starts), Usage())

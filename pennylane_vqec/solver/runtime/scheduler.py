@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +11,18 @@ import numpy as np
 from tqdm import tqdm
 
 from ...circuits.devices import is_local_simulator
+from ...circuits.ledger import Receipt
+from ...circuits.outages import back_off
 from ..methods.start import Start
 from ..results.history import Record, Step, to_step
 from ..status import Status
-from .budget import allowances, plan
+from .budget import allowances
 from .checkpoint import Checkpoint
 from .job import Job
 from .loop import Advance, Limits, steps, steps_for, stop_reason
+from .plan import affordable_steps
 from .progress import Progress
+from .retries import Failure, Retries
 
 # A worker reports this often, which bounds what a crash loses and how long Ctrl-C waits.
 _TASK_SECONDS, _THREAD_TASK_SECONDS = 1.0, 0.2
@@ -39,9 +42,11 @@ class Scheduler:
     def train(self, executor: Any) -> list[Status]:
         """Why each start stopped. An error is raised once the checkpoint is written."""
         job, run = self.job, self.run
-        shares = allowances(job, run.starts, run.other_shots)
-        self._limits = [Limits(shots, self.deadline, self.callback is not None) for shots in shares]
-        self._most_steps, self._is_stopping = plan(job).steps, False
+        spent, is_open = [s.usage for s in run.starts], [not s.outcome for s in run.starts]
+        shares = allowances(job.training_budget, spent, is_open, run.other)
+        self._limits = [Limits(share, self.deadline, self.callback is not None) for share in shares]
+        self._retries = [Retries(job.retries) for _ in run.starts]
+        self._most_steps, self._is_stopping = affordable_steps(job, job.max_iterations)[0], False
         self._shown = list(map(self._steps_done, run.starts))
         self._bar = tqdm(
             total=job.starts * self._most_steps,
@@ -72,62 +77,83 @@ class Scheduler:
 
     def _in_turn(self) -> None:
         for number in range(self.job.starts):
-            stream = steps(self.job, self.run.starts[number], self._limits[number])
-            while self._goes_on(self.run.starts[number]):
-                self._reserve(self.run.starts[number])
+            stream: Iterator[Advance | Failure] = iter(())
+            while self._goes_on(start := self.run.starts[number]):
+                self._reserve(start)
                 try:
-                    step = next(stream, None)
-                except BaseException:
-                    self.run.write_off(self.job, self.run.starts[number])
-                    raise
-                self._release(number)
-                if step is not None:
-                    self.run.accept(self.job, *step)
-                    self._announce(*step)
+                    if (step := next(stream, None)) is None:
+                        stream = steps(*self._task(number))
+                        step = next(stream, None)
+                except BaseException as error:
+                    step = self._unaccounted(error, number)
+                self._react(number, self._take(number, [] if step is None else [step]))
 
     def _on(self, executor: Any, seconds: float) -> None:
         pending: dict[futures.Future, int] = {}
 
-        def submit(start: Start) -> None:
-            if self._goes_on(start):
-                self._reserve(start)
-                task = self.job, start, self._limits[start.number], seconds
-                pending[executor.submit(steps_for, *task)] = start.number
+        def submit(number: int) -> None:
+            if self._goes_on(self.run.starts[number]):
+                self._reserve(self.run.starts[number])
+                pending[executor.submit(steps_for, *self._task(number), seconds)] = number
 
         try:
-            for start in self.run.starts:
-                submit(start)
+            for number in range(self.job.starts):
+                submit(number)
             while pending and not self._is_stopping:
                 done, _ = futures.wait(pending, return_when=futures.FIRST_COMPLETED)
                 for future in done:
                     number = pending.pop(future)
-                    taken, error = self._collect(future, number)
-                    for step in taken:
-                        self._announce(*step)
-                    if error is not None:
-                        raise error
-                    submit(self.run.starts[number])
+                    self._react(number, self._collect(future, number))
+                    submit(number)
         finally:
             # Tasks under way have spent shots, so their steps are waited for and kept.
             for future in [future for future in pending if not future.cancel()]:
                 self._collect(future, pending[future])
 
-    def _collect(
-        self, future: futures.Future, number: int
-    ) -> tuple[list[Advance], BaseException | None]:
+    def _task(self, number: int) -> tuple[Job, Start, Limits, tuple[Receipt, ...]]:
+        start, receipts = self.run.starts[number], self._retries[number].receipts
+        return self.job, start, self._limits[number], receipts
+
+    def _collect(self, future: futures.Future, number: int) -> list[Advance | Failure]:
         error = future.exception()
-        taken, error = future.result() if error is None else ([], error)
-        for step in taken:
-            self.run.accept(self.job, *step)
-        if error is not None:
-            self.run.write_off(self.job, self.run.starts[number])
+        taken = future.result() if error is None else [self._unaccounted(error, number)]
+        self._take(number, taken)
         self._limits[number] = self._limits[number].paced(self.run.starts[number])
+        return taken
+
+    def _unaccounted(self, error: BaseException, number: int) -> Failure:
+        """With no word of how far the step came, it counts in full."""
+        return Failure(error, self.job.step_usage(self.run.starts[number].state.count + 1))
+
+    def _take(self, number: int, taken: list[Advance | Failure]) -> list[Advance | Failure]:
+        """Enter steps into the run. A failed one leaves its cost and its samples."""
+        for step in taken:
+            if not isinstance(step, Failure):
+                self.run.accept(self.job, *step)
+                self._retries[number] = Retries(self.job.retries)
+                continue
+            self.run.charge(step.usage)
+            limits, start = self._limits[number], self.run.starts[number]
+            self._limits[number] = limits._replace(budget=limits.budget.less(step.usage))
+            if step.receipts:
+                self.run.accept(self.job, start._replace(samples=step.samples), [])
         self._release(number)
-        return taken, error
+        return taken
+
+    def _react(self, number: int, taken: list[Advance | Failure]) -> None:
+        """Tell those who watch. After a failure, wait for the next try or raise the error."""
+        for step in taken:
+            if not isinstance(step, Failure):
+                self._announce(*step)
+            elif not self._retries[number].allow(step):
+                raise step.error
+            else:
+                back_off(self._retries[number].failures)
 
     def _reserve(self, start: Start) -> None:
         if self.checkpoint is not None:
-            self.checkpoint.reserve(self.run, start)
+            usage = self.job.step_usage(start.state.count + 1)
+            self.checkpoint.reserve(self.run, start.number, usage)
 
     def _release(self, number: int) -> None:
         if self.checkpoint is not None:
@@ -149,22 +175,3 @@ class Scheduler:
             params = start.state.params.reshape(self.job.angles.shape)
             answer = self.callback(to_step(start.number, params, records[-1], self.job.observables))
             self._is_stopping = answer is True or answer is np.True_
-
-
-def as_executor(executor: Any, job: Job) -> Any:
-    """A ``concurrent.futures`` executor that can carry this job, from one or from a Dask client."""
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(
-            f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}."
-        )
-    if isinstance(executor, futures.ProcessPoolExecutor):
-        try:
-            pickle.dumps(job)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise ValueError(
-                f"A process pool cannot carry this run ({error}). Define its functions at the top "
-                "of a module instead of as lambdas and give the device by name, or use threads."
-            ) from error
-    return executor

@@ -86,7 +86,7 @@ class Annealing:
         estimator, shots, count = device.estimator, device.shots, start.state.count
         assert isinstance(estimator, ScoreEstimator) and shots is not None
         memory = {name: array.copy() for name, array in start.state.memory.items()}
-        left = min(horizon.steps_in_shots, horizon.steps_in_time)
+        left = min(horizon.steps_in_budget, horizon.steps_in_time)
         if count < self.effort.steps:
             left = min(left, self.effort.steps - count)
         if estimator.simulator is None:

@@ -1,0 +1,78 @@
+"""How many two-qubit gates a circuit has on hardware, and in how many layers."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, layer_pairs
+
+# A state or matrix on more wires takes so many gates that writing them out would stall a dry run.
+_MOST_DENSE_WIRES = 6
+
+
+class GateCounts(NamedTuple):
+    """The two-qubit gates, and the longest run of them that must follow one another."""
+
+    gates: int
+    depth: int
+
+
+class _TooManyGates(Exception):
+    pass
+
+
+def count_gates(gates: Sequence[Any]) -> GateCounts | None:
+    """Of PennyLane operations, decomposed to two wires at most. None if they are too many."""
+    try:
+        return count_layers(_wires_of(gates))
+    except _TooManyGates:
+        return None
+
+
+def count_layers(wires_by_gate: Iterable[Sequence[Hashable]]) -> GateCounts:
+    """From each gate's wires, in order."""
+    depths: dict[Hashable, int] = defaultdict(int)
+    n_gates = 0
+    for wires in wires_by_gate:
+        if len(wires) > 1:
+            n_gates += 1
+            depths.update(dict.fromkeys(wires, 1 + max(depths[wire] for wire in wires)))
+    return GateCounts(n_gates, max(depths.values(), default=0))
+
+
+def _wires_of(gates: Sequence[Any]) -> Iterator[Sequence[Hashable]]:
+    for gate in gates:
+        wires = gate.wires.tolist()
+        if type(gate) is TwoLocal:
+            yield from _two_local_wires(gate)
+        elif gate.name in ("Barrier", "GlobalPhase", "Identity", "Snapshot"):
+            continue
+        elif len(wires) < 2 or not gate.has_decomposition or _is_elementary(gate):
+            yield wires
+        elif len(wires) > _MOST_DENSE_WIRES and any(
+            np.shape(part)[-1:] == (2 ** len(wires),) for part in gate.data
+        ):
+            raise _TooManyGates
+        else:
+            yield from _wires_of(gate.decomposition())
+
+
+def _is_elementary(gate: Any) -> bool:
+    """A gate on two wires, as opposed to a template on two wires."""
+    is_template = "templates" in type(gate).__module__ or any(map(np.ndim, gate.data))
+    return len(gate.wires) == 2 and not is_template
+
+
+def _two_local_wires(gate: Any) -> Iterator[Sequence[Hashable]]:
+    """Without making the gates, of which a wide circuit has very many."""
+    settings, wires = gate.hyperparameters, gate.wires.tolist()
+    is_ladder = settings["ladder"] or (
+        settings["entanglement"] == "full" and len(wires) >= LADDER_FROM_WIRES_ON_HARDWARE
+    )
+    pairs = layer_pairs(len(wires), settings["entanglement"], is_ladder)
+    for _ in range(settings["repeats"] * (np.shape(gate.data[0])[-2] - 1)):
+        yield from ((wires[a], wires[b]) for a, b in pairs)

@@ -1,0 +1,99 @@
+"""Sending a job through PennyLane's own interface, which every device has."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError
+
+from .devices import device_name, is_ideal, is_qiskit_runtime
+from .gate_counts import GateCounts, count_gates
+
+Gates = Sequence[Any]
+
+
+class PluginSender:
+    """Executes tapes, with a measurement of ``wires`` that the device accepts."""
+
+    def __init__(self, device: Any, wires: list[Hashable]) -> None:
+        self._wires, self._is_job_each = wires, is_qiskit_runtime(device)
+        # Braket passes samples in its preprocessing and refuses them afterwards.
+        self._takes_samples = not device_name(device).startswith("braket.")
+
+    def most_circuits(self, shots: int | None) -> int | None:
+        """How many circuits one job may hold. Qiskit's plugin makes a job of each."""
+        return 1 if self._is_job_each else None
+
+    def validate(self, device: Any, gates: Gates, shots: int | None) -> None:
+        """Raise if the device would refuse this circuit. Executes nothing."""
+        try:
+            preprocess(device, self._tape(gates, shots))
+        except DeviceError as error:
+            if shots is None or not self._takes_samples:
+                raise
+            try:
+                preprocess(device, make_tape(gates, qml.counts, self._wires, shots))
+            except DeviceError:
+                raise error from None
+            self._takes_samples = False
+
+    def count_gates(self, device: Any, gates: Gates) -> GateCounts | None:
+        """Before any routing that the provider may do."""
+        return count_gates(gates)
+
+    def send(
+        self, device: Any, circuits: Sequence[Gates], shots: int | None, rng: np.random.Generator
+    ) -> list[NDArray]:
+        """For each circuit, bits of shape (samples, n), or probabilities."""
+        try:
+            results = self._execute(device, circuits, shots)
+        except NotImplementedError:
+            if shots is None or not self._takes_samples:
+                raise
+            # A refused measurement has run nothing, so this is still the first try.
+            self._takes_samples = False
+            results = self._execute(device, circuits, shots)
+        if shots is None:
+            return [np.asarray(result, dtype=float).ravel() for result in results]
+        return [self._bits(result, rng) for result in results]
+
+    def _execute(self, device: Any, circuits: Sequence[Gates], shots: int | None) -> Sequence[Any]:
+        tapes = [self._tape(gates, shots) for gates in circuits]
+        if is_ideal(device) and len(tapes) > 1 and (config := _native_config(device, tapes[0])):
+            return device.execute(tuple(tapes), config)
+        return qml.execute(tapes, device, diff_method=None, cache=False)
+
+    def _tape(self, gates: Gates, shots: int | None) -> Any:
+        sampled = qml.sample if self._takes_samples else qml.counts
+        return make_tape(gates, qml.probs if shots is None else sampled, self._wires, shots)
+
+    def _bits(self, result: Any, rng: np.random.Generator) -> NDArray:
+        is_counted = isinstance(result, dict)
+        if is_counted:
+            strings = np.array([list(map(int, key)) for key in result])
+            result = np.repeat(strings, np.array(list(result.values()), dtype=int), axis=0)
+        bits = np.asarray(result).astype(np.uint8).reshape(-1, len(self._wires))
+        # Counts put equal outcomes side by side, and Qiskit's plugin reads its samples from counts.
+        return rng.permutation(bits) if is_counted or self._is_job_each else bits
+
+
+def make_tape(gates: Gates, measure: Any, wires: list[Hashable], shots: int | None) -> Any:
+    """A tape that trains nothing."""
+    return qml.tape.QuantumScript(gates, [measure(wires=wires)], shots=shots, trainable_params=[])
+
+
+def preprocess(device: Any, tape: Any) -> tuple[Sequence[Any], Any]:
+    """The tapes that the device would execute for this one, and its execution settings."""
+    config = device.setup_execution_config(qml.devices.ExecutionConfig(), tape)
+    return device.preprocess_transforms(config)([tape])[0], config
+
+
+def _native_config(device: Any, tape: Any) -> Any:
+    """The execution settings, if preprocessing leaves ``tape`` alone and so can be skipped."""
+    (first, *others), config = preprocess(device, tape)
+    unchanged = not others and list(map(id, first.circuit)) == list(map(id, tape.circuit))
+    return config if unchanged and first.shots == tape.shots else None

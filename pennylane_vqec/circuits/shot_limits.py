@@ -1,0 +1,77 @@
+"""The least and the most shots that a device takes for one circuit."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from ..model.counts import whole
+
+
+class ShotLimits(NamedTuple):
+    """``least`` is 0 for a device that states none, and ``most`` is None."""
+
+    least: int = 0
+    most: int | None = None
+
+    def split(self, shots: int) -> tuple[int, int]:
+        """As how many equal circuits these shots are sent, and the shots of each.
+
+        They are equal because plugins send circuits together only if their shots agree.
+        """
+        copies = 1 if self.most is None else -(-shots // self.most)
+        return copies, max(self.least, -(-shots // copies))
+
+    def at_most(self, shots: int) -> int:
+        """The most shots up to these that ``split`` does not round up. That may be 0."""
+        if shots < max(1, self.least):
+            return 0
+        copies = self.split(shots)[0]
+        if self.most is not None and shots // copies < self.least:
+            return (copies - 1) * self.most
+        return shots - shots % copies
+
+    def check(self, shots: int | None, device: str) -> None:
+        """Refuse to spend more on each circuit than the user has asked for."""
+        if shots is not None and shots < self.least:
+            raise ValueError(
+                f"{device} takes at least {self.least:,} shots a circuit, got {shots:,}. "
+                f"Give shots={self.least} or more."
+            )
+
+
+def shot_limits_of(device: Any, stated: Any = None) -> ShotLimits:
+    """The user's (least, most), with what the device tells in place of a None."""
+    is_pair = isinstance(stated, tuple | list) and len(stated) == 2
+    if stated is not None and not is_pair:
+        raise TypeError(
+            f"shot_limits must be a pair (least, most) such as (100, 2000), got {stated!r}. "
+            "Either may be None."
+        )
+    least, most = (
+        told if own is None else whole(own, "Each of shot_limits")
+        for own, told in zip(stated or (None, None), _told(device), strict=True)
+    )
+    if most is not None and (least or 0) > most:
+        raise ValueError(
+            f"The least shots a circuit ({least:,}) exceed the most ({most:,}). "
+            "Give shot_limits=(least, most)."
+        )
+    return ShotLimits(least or 0, most)
+
+
+def _told(device: Any) -> list[int | None]:
+    backend, ranges = getattr(device, "backend", None), []
+    with suppress(AttributeError):  # Braket
+        ranges.append(device._device.properties.service.shotsRange)
+    with suppress(AttributeError, KeyError, TypeError):  # Qiskit
+        ranges.append(backend.options.validator["shots"])  # type: ignore[union-attr]
+    for owner in (device, backend):
+        ranges.append((getattr(owner, "min_shots", None), getattr(owner, "max_shots", None)))
+    pairs = [pair for pair in ranges if isinstance(pair, tuple | list) and len(pair) == 2]
+    least, most = (
+        [int(pair[side]) for pair in pairs if isinstance(pair[side], Integral) and pair[side] > 0]
+        for side in (0, 1)
+    )
+    return [max(least, default=None), min(most, default=None)]

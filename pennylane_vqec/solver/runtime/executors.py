@@ -1,0 +1,37 @@
+"""Checking that an executor can carry a run."""
+
+from __future__ import annotations
+
+import pickle
+from concurrent import futures
+from typing import Any
+
+from .job import Job
+
+
+def as_executor(executor: Any, job: Job) -> Any:
+    """A ``concurrent.futures`` executor that can carry this job, from one or from a Dask client."""
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}."
+        )
+    if isinstance(executor, futures.ProcessPoolExecutor):
+        remedy = "Define its functions at the top of a module instead of as lambdas"
+        _check_pickling(pickle, job, "A process pool", remedy)
+    elif type(executor).__module__.startswith("distributed."):
+        import cloudpickle
+
+        remedy = "Keep locks, open files and connections out of its functions and its device"
+        _check_pickling(cloudpickle, job, "Dask", remedy)
+    return executor
+
+
+def _check_pickling(pickler: Any, job: Job, carrier: str, remedy: str) -> None:
+    try:
+        pickler.loads(pickler.dumps(job))
+    except Exception as error:
+        raise ValueError(
+            f"{carrier} cannot carry this run ({error}). {remedy}, or use threads."
+        ) from error

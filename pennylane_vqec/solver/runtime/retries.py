@@ -1,0 +1,58 @@
+"""Trying again after a connection error or a time-out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...circuits.ledger import Ledger, Receipt
+from ...circuits.outages import is_transient
+from ...circuits.usage import Usage
+from ..methods.start import Sample
+
+
+class Failure(NamedTuple):
+    """A try that an error cut short.
+
+    Attributes:
+        usage: what it sent.
+        receipts, samples: its jobs that succeeded, and the start's best samples with theirs.
+        is_transient: whether the device raised the error, and may not do so again.
+    """
+
+    error: BaseException
+    usage: Usage
+    receipts: tuple[Receipt, ...] = ()
+    samples: tuple[Sample, ...] = ()
+    is_transient: bool = False
+
+    @classmethod
+    def of(cls, error: BaseException, ledger: Ledger, before: Usage) -> Failure:
+        """From the ledger of the try, which stood at ``before`` when it began."""
+        return cls(
+            error,
+            ledger.usage - before,
+            tuple(ledger.receipts or ()),
+            is_transient=ledger.is_waiting and isinstance(error, Exception) and is_transient(error),
+        )
+
+
+@dataclass
+class Retries:
+    """The tries of one step, or of the final evaluation.
+
+    Attributes:
+        failures: how often in a row the same job has failed.
+        receipts: the jobs before it, which the next try does not send again.
+    """
+
+    most: int
+    failures: int = 0
+    receipts: tuple[Receipt, ...] = ()
+
+    def allow(self, failure: Failure) -> bool:
+        """Note a failure, and say whether to try again."""
+        is_same_job = len(failure.receipts) <= len(self.receipts)
+        self.failures = self.failures + 1 if is_same_job else 1
+        self.receipts = failure.receipts
+        return failure.is_transient and self.failures <= self.most
