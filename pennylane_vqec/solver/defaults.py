@@ -62,6 +62,11 @@ def score_shots(options: Options, observables: Observables) -> int:
     if options.max_shots is not None:
         # Enough steps matter more than quiet ones.
         wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
+    return most_score_shots(observables, wanted)
+
+
+def most_score_shots(observables: Observables, wanted: int) -> int:
+    """As many of these shots as one step can score within its memory."""
     return max(2, min(wanted, _STEP_ENTRIES // (8 * observables.n_rows + observables.n_wires)))
 
 

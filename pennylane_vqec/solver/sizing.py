@@ -6,7 +6,10 @@ import math
 from dataclasses import replace
 
 from ..circuits.devices import device_name, is_local_simulator
+from ..circuits.usage import Usage
 from . import defaults
+from .methods.annealing import Annealing
+from .methods.interface import Method
 from .methods.tail_descent import TailDescent
 from .options import Options
 from .runtime.budget import Budget
@@ -17,11 +20,13 @@ from .runtime.shots import shots_at
 #: What a run on a remote device may take by default: all that IBM's free plan gives in 28 days.
 DEFAULT_QPU_SECONDS = 600.0
 
-# Where jobs are scarce: the shots of all of a step's circuits, in the search for one best sample
-# and for a distribution, and the least that a step by the score function is worth a job for.
-_SAMPLE_STEP_SHOTS, _DISTRIBUTION_STEP_SHOTS, _LEAST_SCORE_SHOTS = 2000, 6000, 100
-# The tail pools the samples of all shifted circuits, so each needs few.
-_LEAST_SHIFT_SHOTS = 1
+# Where jobs are scarce, a step gets this many shots in all, which take a third as long as its job's
+# overhead. In a run of fewer than the usual steps it gets more.
+_STEP_SHOTS, _USUAL_STEPS = 2000, 250
+# A cap on shots is spread over this many steps, in a search for a sample and for a distribution.
+_FEWEST_STEPS_FOR_A_SAMPLE, _FEWEST_STEPS_FOR_A_DISTRIBUTION = 100, 200
+# A job for fewer shots than this is mostly overhead.
+_LEAST_JOB_SHOTS = 100
 
 
 def sized(options: Options, job: Job) -> Job:
@@ -29,7 +34,7 @@ def sized(options: Options, job: Job) -> Job:
     job = replace(job, step_batches=_step_batches(job))
     job = replace(job, final_shots=_final_shots(job))
     if defaults.given_shots(options) == "auto" and job.shots is not None:
-        job = replace(job, shots=_step_shots(options, job))
+        job = replace(job, shots=_circuit_shots(options, job))
     elif not callable(job.shots):
         job.runner.shot_limits.check(job.shots, device_name(job.device))
     _check(job)
@@ -38,11 +43,23 @@ def sized(options: Options, job: Job) -> Job:
         fitted = _with_default_budget(job)
         if options.max_iterations is None:
             job = _check_one_step(fitted)
-    if isinstance(job.method, TailDescent) and fitted.budget != Budget():
-        # Never to max_iterations: a run that is resumed must go as one that never stopped.
-        steps, _ = affordable_steps(fitted, job.method.max_iterations)
-        job = replace(job, method=job.method.within(steps))
-    return replace(job, threads=defaults.choose_threads(options, job))
+    return replace(job, method=_hurried(fitted), threads=defaults.choose_threads(options, job))
+
+
+def _hurried(job: Job) -> Method:
+    """The method with schedules that fit the budget.
+
+    They never follow ``max_iterations``: a run that is resumed must go as one that never stopped.
+    """
+    method = job.method
+    if job.budget == Budget():
+        return method
+    steps, _ = affordable_steps(job, method.max_iterations)
+    if isinstance(method, TailDescent):
+        return method.within(steps)
+    if isinstance(method, Annealing) and job.budget.jobs < method.max_iterations:
+        return replace(method, effort=method.effort.within(steps, job.observables.n_wires))
+    return method
 
 
 def _step_batches(job: Job) -> tuple[int, ...]:
@@ -74,22 +91,29 @@ def _final_shots(job: Job) -> int:
     return replace(job, final_shots=max(least, job.final_shots)).final_shots_within(allowed)
 
 
-def _step_shots(options: Options, job: Job) -> int:
-    """The shots of each circuit, from those that suit a simulator."""
+def _circuit_shots(options: Options, job: Job) -> int:
+    """The shots of each circuit: those that suit a simulator, unless jobs are scarce."""
     shots, limits = shots_at(job.shots, 1), job.runner.shot_limits
     assert shots is not None
     budget = job.training_budget.share(options.starts or 1)
-    circuits, is_hard = sum(job.step_batches), job.observables.is_hard.all()
-    steps = min(job.method.max_iterations, budget.holds(replace(job.step_usage(1), shots=0)))
+    steps = max(1, budget.holds(Usage(jobs=job.step_usage(1).jobs)))
     are_jobs_scarce = steps < job.method.max_iterations or not is_local_simulator(job.device)
-    if options.optimizer is None and are_jobs_scarce:
-        wanted = _SAMPLE_STEP_SHOTS if is_hard else _DISTRIBUTION_STEP_SHOTS
-        least = _LEAST_SCORE_SHOTS if job.gradient == SCORE else _LEAST_SHIFT_SHOTS
-        if budget.shots < math.inf:
-            wanted = min(wanted, int(budget.shots // max(1, steps)))
-        most = wanted if job.gradient == SCORE else shots
-        shots = max(least, min(most, wanted // circuits))
+    if are_jobs_scarce and options.optimizer is None:
+        if job.gradient == SCORE:
+            shots = defaults.most_score_shots(job.observables, _STEP_SHOTS)
+        # The tail pools the samples of all shifted circuits, so each needs few.
+        each = _step_shots(job, steps, budget) // sum(job.step_batches)
+        shots = int(min(shots, max(1, each)))
     return max(limits.least, limits.at_most(shots))
+
+
+def _step_shots(job: Job, steps: float, budget: Budget) -> float:
+    """The shots of all of a step's circuits, where a start has jobs for so many steps."""
+    is_hard = job.observables.is_hard.all()
+    fewest = _FEWEST_STEPS_FOR_A_SAMPLE if is_hard else _FEWEST_STEPS_FOR_A_DISTRIBUTION
+    wanted = _STEP_SHOTS * _USUAL_STEPS / min(steps, _USUAL_STEPS)
+    wanted = min(wanted, budget.shots / min(steps, fewest))
+    return wanted if steps < math.inf else max(wanted, min(_LEAST_JOB_SHOTS, budget.shots))
 
 
 def _with_default_budget(job: Job) -> Job:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....model.structure import Structure
+
+_SHORTEST_ROUND = 15
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,18 @@ class Effort:
         else:
             length = full * self.round_growth ** min(number - n_quick, 100)
         return max(1, int(min(length, self.short_share * full if start % 2 else self.steps / 4)))
+
+    def within(self, steps: int, n_wires: int) -> Effort:
+        """For so few steps, three short rounds beat a long one, while each has a step a wire."""
+        longest = max(steps // 3, n_wires, _SHORTEST_ROUND)
+        if longest >= self.full_round:
+            return self
+        return replace(
+            self,
+            quick_round=min(self.quick_round, longest),
+            full_round=longest,
+            confirmations=max(2, self.confirmations),
+        )
 
 
 def step_work(structure: Structure, shots: int) -> float:
