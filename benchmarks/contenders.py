@@ -9,6 +9,7 @@ import numpy as np
 import pennylane_vqec as vqec
 from pennylane_vqec.model.observables import Observables
 from pennylane_vqec.solver.api import finish
+from pennylane_vqec.solver.methods.annealing import Annealing
 from pennylane_vqec.solver.methods.scaling import Scaling
 from pennylane_vqec.solver.options import Options
 from pennylane_vqec.solver.runtime.progress import Progress
@@ -19,7 +20,11 @@ from pennylane_vqec.solver.settling import settle
 def without_learning(problem, time_limit=math.inf, **options):
     """The default method with a step size of 0. It still decodes, and restarts on its best."""
     deadline, job = time.time() + time_limit, settle(problem, Options(**options))
-    schedule = job.method.schedule._replace(stepsize=0.0)
+    schedule = job.method.schedule
+    if isinstance(job.method, Annealing):
+        schedule = schedule._replace(stepsize=0.0)
+    else:
+        schedule = replace(schedule, stepsize=0.0, refining_stepsize=0.0)
     job = replace(job, method=replace(job.method, schedule=schedule))
     return finish(problem, Scheduler(job, Progress.begin(job), deadline, None, None, False))
 

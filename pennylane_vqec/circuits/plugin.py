@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class PluginSender:
         self._wires, self._is_job_each = wires, is_qiskit_runtime(device)
         # Braket passes samples in its preprocessing and refuses them afterwards.
         self._takes_samples = not device_name(device).startswith("braket.")
+        self._is_validated = False
 
     def most_circuits(self, shots: int | None) -> int | None:
         """How many circuits one job may hold. Qiskit's plugin makes a job of each."""
@@ -30,16 +32,8 @@ class PluginSender:
 
     def validate(self, device: Any, gates: Gates, shots: int | None) -> None:
         """Raise if the device would refuse this circuit. Executes nothing."""
-        try:
-            preprocess(device, self._tape(gates, shots))
-        except DeviceError as error:
-            if shots is None or not self._takes_samples:
-                raise
-            try:
-                preprocess(device, make_tape(gates, qml.counts, self._wires, shots))
-            except DeviceError:
-                raise error from None
-            self._takes_samples = False
+        self._accepted(lambda: preprocess(device, self._tape(gates, shots)), DeviceError, shots)
+        self._is_validated |= shots is not None
 
     def count_gates(self, device: Any, gates: Gates) -> GateCounts | None:
         """Before any routing that the provider may do."""
@@ -49,17 +43,30 @@ class PluginSender:
         self, device: Any, circuits: Sequence[Gates], shots: int | None, rng: np.random.Generator
     ) -> list[NDArray]:
         """For each circuit, bits of shape (samples, n), or probabilities."""
-        try:
-            results = self._execute(device, circuits, shots)
-        except NotImplementedError:
-            if shots is None or not self._takes_samples:
-                raise
-            # A refused measurement has run nothing, so this is still the first try.
-            self._takes_samples = False
-            results = self._execute(device, circuits, shots)
+        if shots is not None and not self._is_validated:
+            self.validate(device, circuits[0], shots)
+        # A refused measurement has run nothing, so what follows it is still the first try.
+        execute = partial(self._execute, device, circuits, shots)
+        results = self._accepted(execute, NotImplementedError, shots)
         if shots is None:
             return [np.asarray(result, dtype=float).ravel() for result in results]
         return [self._bits(result, rng) for result in results]
+
+    def _accepted(
+        self, call: Callable[[], Any], refusal: type[Exception], shots: int | None
+    ) -> Any:
+        """The result of ``call`` with samples or, if the device refuses those, with counts."""
+        try:
+            return call()
+        except refusal as error:
+            if shots is None or not self._takes_samples:
+                raise
+            self._takes_samples = False
+            try:
+                return call()
+            except refusal:
+                self._takes_samples = True
+                raise error from None
 
     def _execute(self, device: Any, circuits: Sequence[Gates], shots: int | None) -> Sequence[Any]:
         tapes = [self._tape(gates, shots) for gates in circuits]

@@ -28,9 +28,8 @@ class ShotLimits(NamedTuple):
         if shots < max(1, self.least):
             return 0
         copies = self.split(shots)[0]
-        if self.most is not None and shots // copies < self.least:
-            return (copies - 1) * self.most
-        return shots - shots % copies
+        evenly = shots - shots % copies if shots // copies >= self.least else 0
+        return max(evenly, (copies - 1) * (self.most or 0))
 
     def check(self, shots: int | None, device: str) -> None:
         """Refuse to spend more on each circuit than the user has asked for."""
@@ -67,7 +66,10 @@ def _told(device: Any) -> list[int | None]:
         ranges.append(device._device.properties.service.shotsRange)
     with suppress(AttributeError, KeyError, TypeError):  # Qiskit
         ranges.append(backend.options.validator["shots"])  # type: ignore[union-attr]
-    for owner in (device, backend):
+    owners = [device, backend]
+    with suppress(AttributeError):
+        owners.append(backend.configuration())  # type: ignore[union-attr]
+    for owner in owners:
         ranges.append((getattr(owner, "min_shots", None), getattr(owner, "max_shots", None)))
     pairs = [pair for pair in ranges if isinstance(pair, tuple | list) and len(pair) == 2]
     least, most = (

@@ -37,8 +37,8 @@ def trace(build: Callable[[Any], list[Any]], params: NDArray, keep: Callable[[An
     def angles(traced_params: Any) -> Any:
         data: list[Any] = []
         for gate in _decompose(build(traced_params), keep):
-            own = [_unwrap(value) for value in gate.data]
-            if any(map(_is_traced, own)):
+            own = list(gate.data)
+            if any(map(isbox, own)):
                 if not keep(gate):
                     raise Undifferentiable(gate)
                 gate = qml.ops.functions.bind_new_parameters(gate, [getval(v) for v in own])
@@ -79,7 +79,7 @@ class Undifferentiable(ValueError):
 
 def has_shift_rule(gate: Any) -> bool:
     """Whether parameter shift needs this gate decomposed no further."""
-    traced = [value for value in map(_unwrap, gate.data) if _is_traced(value)]
+    traced = list(filter(isbox, gate.data))
     if not traced:
         return True
     return getattr(gate, "grad_method", None) == "A" and not any(v.ndim for v in traced)
@@ -102,6 +102,8 @@ def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[An
     for gate in gates:
         if gate.name in ("GlobalPhase", "Adjoint(GlobalPhase)"):
             continue
+        if any(map(_is_object_array, gate.data)):
+            gate = qml.ops.functions.bind_new_parameters(gate, list(map(_stacked, gate.data)))
         # A gate with an array of angles decomposes into others of its kind, without end.
         if keep(gate) or not gate.has_decomposition or _is_broadcast(gate):
             yield gate
@@ -110,7 +112,7 @@ def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[An
 
 
 def _is_broadcast(gate: Any) -> bool:
-    return any(map(_is_traced, gate.data)) and gate.batch_size is not None
+    return any(map(isbox, gate.data)) and gate.batch_size is not None
 
 
 def _is_object_array(value: Any) -> bool:
@@ -118,9 +120,7 @@ def _is_object_array(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == object
 
 
-def _is_traced(value: Any) -> bool:
-    return isbox(value) or _is_object_array(value)
-
-
-def _unwrap(value: Any) -> Any:
-    return value.item() if _is_object_array(value) and not value.ndim else value
+def _stacked(value: Any) -> Any:
+    if not _is_object_array(value):
+        return value
+    return anp.array(value.tolist()) if value.ndim else value.item()

@@ -10,13 +10,14 @@ from pennylane_vqec.circuits import ShiftEstimator, devices
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")
 
 PENNYLANE = ["lightning.qubit", "default.qubit", "default.mixed"]
-EVERY = [*PENNYLANE, "qiskit.aer", "qiskit.remote"]
+OPTIONAL = {"cirq.simulator": "pennylane_cirq", "qulacs.simulator": "qulacs"}
+EVERY = [*PENNYLANE, "qiskit.aer", "qiskit.remote", "braket.local.qubit", *OPTIONAL]
 
 
 def make(name, wires, **options):
-    if not name.startswith("qiskit"):
+    if name in PENNYLANE:
         return qml.device(name, wires=wires, seed=0, **options)
-    pytest.importorskip("pennylane_qiskit")
+    pytest.importorskip(OPTIONAL.get(name, "pennylane_qiskit"))
     if name == "qiskit.remote":
         from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -179,3 +180,43 @@ def test_a_name_that_needs_a_backend_says_so():
     pytest.importorskip("pennylane_qiskit")
     with pytest.raises(ValueError, match="from its name alone"):
         estimator_on("qiskit.remote", 2)
+
+
+class RefusesSamplesEarly(qml.devices.DefaultQubit):
+    def preprocess_transforms(self, execution_config=None):
+        program = super().preprocess_transforms(execution_config)
+        program.add_transform(
+            qml.devices.preprocess.validate_measurements,
+            sample_measurements=lambda m: isinstance(m, qml.measurements.CountsMP),
+        )
+        return program
+
+
+class RefusesSamplesLate(qml.devices.DefaultQubit):
+    def execute(self, circuits, execution_config=None):
+        if not isinstance(circuits[0].measurements[0], qml.measurements.CountsMP):
+            raise NotImplementedError
+        return super().execute(circuits, execution_config)
+
+
+@pytest.mark.parametrize("kind", [RefusesSamplesEarly, RefusesSamplesLate])
+@pytest.mark.parametrize("is_checked_first", [False, True])
+def test_a_device_that_refuses_samples_is_asked_for_counts(kind, is_checked_first):
+    estimator, params = estimator_on(kind(seed=0), 3), np.array([[np.pi, 0, np.pi / 2]])
+    if is_checked_first:
+        estimator.check(params, 400)
+    bits = estimator.sample(params, 400, rng())
+    assert np.allclose(bits.mean(axis=0), [1, 0, 0.5], atol=0.15)
+    assert np.count_nonzero(np.diff(bits[:, 2])) > 150
+
+
+def test_a_simulator_without_the_private_generator_runs_as_it_is():
+    class Later(qml.devices.Device):
+        name = "default.qubit"
+
+        def execute(self, circuits, execution_config=None):
+            self.calls = getattr(self, "calls", 0) + 1
+            return qml.execute(circuits, qml.device("default.qubit", seed=0))
+
+    bits = estimator_on(device := Later(), 2).sample([[np.pi, 0]], 2, rng())
+    assert (bits.tolist(), device.calls) == ([[1, 0]] * 2, 1)

@@ -89,6 +89,7 @@ def measured_midway(p, w):
 
 def stacked_by_numpy(p, w):
     vqec.TwoLocal(np.array([[p[0], p[1], p[2]], [p[2], 0.5, p[0]]]), w)
+    qml.BasicEntanglerLayers(np.array([[p[1], 0.2, p[0]]]), w)
 
 
 def noisy(p, w):

@@ -51,6 +51,12 @@ def test_ladder_is_the_same_unitary_from_neighbour_gates(n):
     assert steps == [1] * (2 * (n - 1))
 
 
+@pytest.mark.parametrize("entanglement", ["linear", "circular"])
+def test_a_line_or_ring_is_two_gates_deep_at_any_width(entanglement):
+    gates = TwoLocal(angles(2, 40), range(40), entanglement).decomposition()
+    assert qml.tape.QuantumScript(gates).graph.get_depth() == 1 + 2 + 1
+
+
 def test_circular_on_one_or_two_wires_is_linear():
     assert entangling_pairs(1, "circular") == []
     assert entangling_pairs(2, "circular") == [(0, 1)]

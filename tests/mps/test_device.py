@@ -328,3 +328,29 @@ def test_narrow_circuits_with_any_kind_of_angles(
     nodes, last = both(circuit, diff_method=method), qml.numpy.array(0.3)
     assert_same(*(node(weights, 0.3) for node in nodes))
     assert_same(*(qml.jacobian(node)(weights, last) for node in nodes))
+
+
+def with_idle_and_inverse_gates(weights):
+    vqec.TwoLocal(weights[:2], range(3))
+    qml.GlobalPhase(weights[0, 0])
+    qml.Snapshot("half")
+    qml.adjoint(qml.RY(weights[2, 0], 0))
+    qml.adjoint(qml.adjoint(qml.RY(weights[2, 1], 1)))
+    qml.adjoint(qml.GlobalPhase(0.3, wires=2))
+    qml.adjoint(vqec.TwoLocal(weights[1:], range(3), "linear"))
+
+
+@pytest.mark.filterwarnings("ignore:Casting complex", "ignore:Snapshots are not supported")
+@pytest.mark.parametrize("diff_method", ["best", "parameter-shift"])
+def test_phases_snapshots_and_adjoints_are_as_on_default_qubit(diff_method):
+    def measured(weights, measure=lambda: qml.expval(qml.Z(0) @ qml.Z(2))):
+        with_idle_and_inverse_gates(weights)
+        return measure()
+
+    weights = qml.numpy.array(np.random.default_rng(0).uniform(0, 6, (3, 3)))
+    ours = qml.QNode(measured, qml.device("vqec.mps"), diff_method=diff_method)
+    theirs = qml.QNode(measured, qml.device("default.qubit", seed=0))
+    assert np.allclose(qml.grad(ours)(weights), qml.grad(theirs)(weights))
+    plain = np.array(weights)
+    assert np.allclose(ours(plain, qml.state), theirs(plain, qml.state))
+    assert np.allclose(qml.snapshots(ours)(plain)["half"], qml.snapshots(theirs)(plain)["half"])

@@ -1,5 +1,6 @@
 """One script, with only the device changed."""
 
+import numpy as np
 import pennylane as qml
 import pytest
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -22,6 +23,10 @@ DEVICES = {
     "default.mixed with noise": noisy,
     "qiskit.aer": lambda: qml.device("qiskit.aer", wires=3),
     "qiskit.remote": lambda: qml.device("qiskit.remote", wires=5, backend=FakeManilaV2()),
+    "braket.local.qubit": lambda: "braket.local.qubit",
+    "cirq.simulator": lambda: pytest.importorskip("pennylane_cirq") and "cirq.simulator",
+    "a legacy device object": lambda: pytest.importorskip("pennylane_cirq").SimulatorDevice(3),
+    "qulacs.simulator": lambda: pytest.importorskip("qulacs") and "qulacs.simulator",
 }
 
 
@@ -41,6 +46,36 @@ def test_a_device_that_may_cost_money_gets_one_start():
     problem = vqec.Problem(maximize=vqec.binaries("x", 3).sum())
     assert vqec.dry_run(problem, device=DEVICES["qiskit.remote"]()).starts == 1
     assert vqec.dry_run(problem, device="lightning.qubit").starts > 1
+    assert vqec.dry_run(problem, device="braket.local.qubit").starts > 1
+
+
+@pytest.mark.parametrize("name", ["default.tensor", "default.qutrit", "braket.local.ahs"])
+def test_a_dry_run_refuses_a_device_that_cannot_run(name):
+    with pytest.raises(ValueError, match=f"{name} cannot be used: it"):
+        vqec.dry_run(vqec.Problem(maximize=vqec.binary("x")), device=name)
+
+
+class Legacy(qml.devices.QubitDevice):
+    """The least that a plugin on PennyLane's old interface has: RY gates on separate wires."""
+
+    name = short_name = "legacy"
+    pennylane_requires, version, author = ">=0.1", "1", ""
+    operations, observables = {"RY"}, {"PauliZ"}
+
+    def apply(self, operations, **options):
+        self.angles = np.array([gate.data[0] for gate in operations])
+
+    def generate_samples(self):
+        uniforms = np.random.default_rng(self.num_executions).random((self.shots, self.num_wires))
+        return (uniforms < np.sin(self.angles / 2) ** 2).astype(int)
+
+
+@pytest.mark.filterwarnings("ignore:Setting shots on device")
+@pytest.mark.parametrize(("own", "used"), [(None, 50), (30, 30)])
+def test_auto_shots_on_a_legacy_device_object(own, used):
+    problem = vqec.Problem(maximize=[1, -1] @ vqec.binaries("x", 2))
+    result = vqec.solve(problem, device=Legacy(2, shots=own), depth=1, max_jobs=9, seed=0)
+    assert (result.bitstring, result.history.n_shots[0]) == ("10", 5 * used)
 
 
 def test_auto_shots_keep_the_noise_of_a_wrapped_device():

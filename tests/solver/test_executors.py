@@ -56,6 +56,16 @@ def test_a_workers_error_is_raised_and_its_steps_are_kept(knapsack, tmp_path, as
     assert_same(resumed, vqec.solve(knapsack, **options))
 
 
+def test_what_cannot_be_pickled_is_refused_before_it_is_sent(executor):
+    lock = threading.Lock()
+    problem = vqec.Problem(minimize=vqec.diagonal(lambda bits: lock and bits[:, 0], 2))
+    if isinstance(executor, ThreadPoolExecutor):
+        assert vqec.solve(problem, executor=executor, seed=0).objective == 0
+    else:
+        with pytest.raises(ValueError, match=r"cannot carry this run.*or use threads"):
+            vqec.solve(problem, executor=executor)
+
+
 def test_a_lambda_is_refused_before_a_process_pool_is_used():
     problem = vqec.Problem(minimize=vqec.diagonal(lambda bits: bits[:, 0], 2))
     with ProcessPoolExecutor(1) as pool, pytest.raises(ValueError, match="top of a module"):

@@ -1,0 +1,141 @@
+"""What a budget of jobs and shots buys: ``python benchmarks/hardware.py [SECTION ...]``.
+
+Every device here is simulated on this machine. Instance k is solved with seed k, and every
+instance is reported.
+"""
+
+import argparse
+import math
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import contenders
+import families
+import networkx as nx
+import numpy as np
+import pennylane as qml
+from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeTorino
+from tables import header, row
+
+import pennylane_vqec as vqec
+from pennylane_vqec.mps import MPSDevice
+from pennylane_vqec.solver.methods.polish import Polish
+from pennylane_vqec.solver.results.tally import tally_samples
+
+SMALL_BUDGET = {"gradient": "score", "max_jobs": 60, "max_shots": 10_000}
+
+
+class Remote(MPSDevice):
+    """A noiseless device that ``solve`` takes for paid hardware."""
+
+    name = "remote"
+
+
+class Misreading(Remote):
+    """The same, with 2% of its bits flipped."""
+
+    make_estimator = None
+
+    def execute(self, circuits, execution_config=None):
+        results = super().execute(circuits, execution_config)
+        return tuple(bits ^ (self._rng.random(bits.shape) < 0.02) for bits in results)
+
+
+def in_parallel(function, cases):
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        return list(pool.map(function, cases))
+
+
+def uniform_samples(problem, shots, seed):
+    bits = np.random.default_rng(seed).integers(0, 2, (shots, problem.n_qubits), dtype=np.uint8)
+    return tally_samples(problem.observables, bits)
+
+
+def best_of(problem, samples):
+    return problem.evaluate(samples.best[0].bits) if samples.best else None
+
+
+def finds_optimum(kind, n, options, case):
+    """For ``solve`` and each control; and then the run's QPU minutes."""
+    name, seed = case
+    problem = families.HARD_FAMILIES[name](seed, math.isqrt(n) if name == "assignment" else n)
+    runs = vqec.solve, partial(vqec.solve, depth=1), contenders.without_learning
+    results = [run(problem, device=kind(seed=seed), seed=seed, **options) for run in runs]
+    objectives = [result.objective for result in results]
+    objectives.append(best_of(problem, uniform_samples(problem, results[0].n_shots, seed)))
+    optimum = vqec.solve_exactly(problem).objective
+    found = [value is not None and np.isclose(value, optimum, 1e-9, 1e-12) for value in objectives]
+    return *found, (2 * results[0].n_jobs + 0.00035 * results[0].n_shots) / 60
+
+
+def rates(seeds, kind, n, options):
+    header("family", "solve", "depth 1", "step size 0", "uniform samples", "QPU minutes (most)")
+    cases = [(name, seed) for name in families.HARD_FAMILIES for seed in seeds]
+    measured = np.array(in_parallel(partial(finds_optimum, kind, n, options), cases))
+    groups = dict(zip(families.HARD_FAMILIES, measured.reshape(-1, len(seeds), 5), strict=True))
+    for name, part in (groups | {"all": measured}).items():
+        shares = (f"{share:.0%}" for share in part[:, :4].mean(axis=0))
+        row(name, *shares, f"{part[:, 4].mean():.1f} ({part[:, 4].max():.1f})")
+
+
+def default(seeds):
+    """20 bits, by parameter shift within the default budget: how often the optimum is drawn."""
+    rates(seeds, Remote, 20, {})
+
+
+def misreading(seeds):
+    """18 bits with 2% flipped, by the score in 60 jobs and 10,000 shots: the same."""
+    rates(seeds, Misreading, 18, SMALL_BUDGET)
+
+
+def plans(seeds):
+    """Default runs on a fake 133-qubit IBM backend, as ``dry_run`` counts them."""
+    titles = "jobs", "shots a circuit", "QPU minutes", "two-qubit gates", "their depth"
+    header("qubits", "entanglement", *titles)
+    for n in (4, 20, 40):
+        device = qml.device("qiskit.remote", wires=n, backend=FakeTorino())
+        for entanglement in ("full", "linear", "circular"):
+            plan = vqec.dry_run(families.knapsack(0, n), device=device, entanglement=entanglement)
+            counts = plan.two_qubit_gates, plan.two_qubit_depth
+            row(n, entanglement, plan.n_jobs, plan.shots, f"{plan.qpu_seconds / 60:.1f}", *counts)
+
+
+def on_heavy_hex(seed):
+    problem = vqec.problems.independent_set(nx.gnp_random_graph(20, 0.3, seed=seed))
+    backend = FakeKolkataV2()
+    # Noisy shots on a state vector of 20 qubits would take hours. This method truncates nothing.
+    backend.set_options(method="matrix_product_state", max_parallel_threads=1)
+    device = qml.device("qiskit.remote", wires=20, backend=backend)
+    options = SMALL_BUDGET | {"entanglement": "linear", "depth": 2, "polish": True}
+    result = vqec.solve(problem, device=device, seed=seed, **options)
+    uniform = uniform_samples(problem, result.n_shots, seed)
+    starts = [each.bits for each in uniform.best] or [uniform.least_infeasible]
+    polished = Polish()(problem.observables, starts, np.random.default_rng(seed))
+    return (
+        vqec.solve_exactly(problem).objective,
+        result.objective,
+        result.polished.objective,
+        best_of(problem, uniform),
+        problem.evaluate(polished.bits),
+        result.probability,
+    )
+
+
+def heavy_hex(seeds):
+    """20-node independent sets on a noisy fake IBM backend, in 60 jobs and 10,000 shots."""
+    titles = "raw", "polished", "uniform", "uniform, polished", "final P(as good as raw)"
+    header("seed", "optimum", *titles)
+    for seed, values in zip(seeds[:10], in_parallel(on_heavy_hex, seeds[:10]), strict=True):
+        row(seed, *("none" if value is None else f"{value:.2g}" for value in values))
+
+
+SECTIONS = {section.__name__: section for section in (plans, default, misreading, heavy_hex)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    first = families.FIRST_REPORT_SEED
+    for section in parser.parse_args().sections or SECTIONS:
+        print(f"\n## {section}: {SECTIONS[section].__doc__}")
+        SECTIONS[section](range(first, first + 20))
