@@ -21,15 +21,12 @@ class GateCounts(NamedTuple):
     depth: int
 
 
-class _TooManyGates(Exception):
-    pass
-
-
 def count_gates(gates: Sequence[Any]) -> GateCounts | None:
-    """Of PennyLane operations, decomposed to two wires at most. None if they are too many."""
+    """Of PennyLane operations, decomposed to two wires at most. None if that cannot be done."""
     try:
         return count_layers(_wires_of(gates))
-    except _TooManyGates:
+    except Exception:
+        # A simulator may well run a gate that cannot be written out, and a count must not stop it.
         return None
 
 
@@ -56,7 +53,7 @@ def _wires_of(gates: Sequence[Any]) -> Iterator[Sequence[Hashable]]:
         elif len(wires) > _MOST_DENSE_WIRES and any(
             np.shape(part)[-1:] == (2 ** len(wires),) for part in gate.data
         ):
-            raise _TooManyGates
+            raise ValueError(f"{gate.name} takes too many gates to count.")
         else:
             yield from _wires_of(gate.decomposition())
 

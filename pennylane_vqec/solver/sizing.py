@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import count
 
 from ..circuits.devices import device_name, is_local_simulator
 from ..circuits.usage import Usage
@@ -40,9 +41,12 @@ def sized(options: Options, job: Job) -> Job:
     _check(job)
     job = fitted = replace(job, starts=defaults.choose_starts(options, job))
     if job.budget == Budget() and not is_local_simulator(job.device):
-        fitted = _with_default_budget(job)
         if options.max_iterations is None:
-            job = _check_one_step(fitted)
+            job = fitted = _with_default_budget(job)
+            _check_one_step(job)
+        elif not callable(job.shots):
+            # Only the caps are lifted. A shot schedule may not go past max_iterations.
+            fitted = _with_default_budget(job)
     return replace(job, method=_hurried(fitted), threads=defaults.choose_threads(options, job))
 
 
@@ -97,7 +101,8 @@ def _circuit_shots(options: Options, job: Job) -> int:
     assert shots is not None
     budget = job.training_budget.share(options.starts or 1)
     steps = max(1, budget.holds(Usage(jobs=job.step_usage(1).jobs)))
-    are_jobs_scarce = steps < job.method.max_iterations or not is_local_simulator(job.device)
+    is_cut_short = steps < min(_USUAL_STEPS, job.method.max_iterations)
+    are_jobs_scarce = is_cut_short or not is_local_simulator(job.device)
     if are_jobs_scarce and options.optimizer is None:
         if job.gradient == SCORE:
             shots = defaults.most_score_shots(job.observables, _STEP_SHOTS)
@@ -119,15 +124,17 @@ def _step_shots(job: Job, steps: float, budget: Budget) -> float:
 def _with_default_budget(job: Job) -> Job:
     """Caps that admit as many steps as fit into the default QPU time."""
     job = replace(job, has_default_budget=True)
-    spent, steps = job.reserve, 0
-    while (
-        more := spent + job.step_usage(steps + 1) * job.starts
-    ).qpu_seconds <= DEFAULT_QPU_SECONDS:
-        spent, steps = more, steps + 1
+    spent = job.reserve
+    # Steps past the last leave room for retries.
+    for k in count(1):
+        more = spent + job.step_usage(min(k, job.max_iterations or 1)) * job.starts
+        if more.qpu_seconds > DEFAULT_QPU_SECONDS:
+            break
+        spent = more
     return replace(job, budget=Budget(spent.jobs, spent.shots))
 
 
-def _check_one_step(job: Job) -> Job:
+def _check_one_step(job: Job) -> None:
     if not affordable_steps(job, 1)[0]:
         seconds = (job.step_usage(1) * job.starts + job.reserve).qpu_seconds
         raise ValueError(
@@ -135,4 +142,3 @@ def _check_one_step(job: Job) -> Job:
             f"past the {DEFAULT_QPU_SECONDS / 60:.0f} that a remote device gets by default. Use "
             "fewer shots or gradient='score', or set your own max_jobs or max_shots."
         )
-    return job

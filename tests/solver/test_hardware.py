@@ -121,6 +121,11 @@ def test_a_limit_of_the_users_replaces_the_default_budget(knapsack, limit):
     assert plan.steps >= 900
 
 
+def test_a_shot_schedule_is_not_read_past_max_iterations(solve):
+    result = solve(device=Paid(), shots=lambda k: [5, 9][k - 1], max_iterations=2)
+    assert result.history.n_shots.tolist() == [11 * 5, 11 * (5 + 9)]
+
+
 def test_the_default_budget_covers_retries_and_is_granted_once(solve, tmp_path):
     run = partial(solve, gradient="score", tol=0, shots=20_000, checkpoint=tmp_path / "run")
     run(device="vqec.mps", starts=1, max_iterations=70)

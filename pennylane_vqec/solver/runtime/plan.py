@@ -24,8 +24,8 @@ class Plan:
         steps: the steps of each start.
         shots: the shots of each circuit in the first step; None if exact.
         two_qubit_gates, two_qubit_depth: of one circuit as hardware is sent it, and on
-            "qiskit.remote" after transpiling. None if the ansatz holds a state or a matrix on more
-            than six wires.
+            "qiskit.remote" after transpiling. None if a gate cannot be decomposed, or is a state
+            or a matrix on more than six wires.
         qpu_seconds: by IBM's rule of thumb, 2 s a job and 0.35 ms a shot. None if run locally.
 
     >>> problem = vqec.Problem(minimize=vqec.binary("x"))
