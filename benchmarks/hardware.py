@@ -19,6 +19,7 @@ from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeTorino
 from tables import header, row
 
 import pennylane_vqec as vqec
+from pennylane_vqec.circuits.usage import Usage
 from pennylane_vqec.mps import MPSDevice
 from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.results.tally import tally_samples
@@ -66,7 +67,7 @@ def finds_optimum(kind, n, options, case):
     objectives.append(best_of(problem, uniform_samples(problem, results[0].n_shots, seed)))
     optimum = vqec.solve_exactly(problem).objective
     found = [value is not None and np.isclose(value, optimum, 1e-9, 1e-12) for value in objectives]
-    return *found, (2 * results[0].n_jobs + 0.00035 * results[0].n_shots) / 60
+    return *found, Usage(jobs=results[0].n_jobs, shots=results[0].n_shots).qpu_seconds / 60
 
 
 def rates(seeds, kind, n, options):

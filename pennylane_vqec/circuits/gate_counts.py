@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, layer_pairs
+from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, as_ladder, layer_pairs
 
 # A state or matrix on more wires takes so many gates that writing them out would stall a dry run.
 _MOST_DENSE_WIRES = 6
@@ -45,7 +45,7 @@ def _wires_of(gates: Sequence[Any]) -> Iterator[Sequence[Hashable]]:
     for gate in gates:
         wires = gate.wires.tolist()
         if type(gate) is TwoLocal:
-            yield from _two_local_wires(gate)
+            yield from _two_local_wires(as_ladder(gate, LADDER_FROM_WIRES_ON_HARDWARE))
         elif gate.name in ("Barrier", "GlobalPhase", "Identity", "Snapshot"):
             continue
         elif len(wires) < 2 or not gate.has_decomposition or _is_elementary(gate):
@@ -67,9 +67,6 @@ def _is_elementary(gate: Any) -> bool:
 def _two_local_wires(gate: Any) -> Iterator[Sequence[Hashable]]:
     """Without making the gates, of which a wide circuit has very many."""
     settings, wires = gate.hyperparameters, gate.wires.tolist()
-    is_ladder = settings["ladder"] or (
-        settings["entanglement"] == "full" and len(wires) >= LADDER_FROM_WIRES_ON_HARDWARE
-    )
-    pairs = layer_pairs(len(wires), settings["entanglement"], is_ladder)
+    pairs = layer_pairs(len(wires), settings["entanglement"], settings["ladder"])
     for _ in range(settings["repeats"] * (np.shape(gate.data[0])[-2] - 1)):
         yield from ((wires[a], wires[b]) for a, b in pairs)

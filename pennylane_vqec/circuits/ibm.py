@@ -20,6 +20,7 @@ from .devices import is_qiskit_runtime
 from .gate_counts import GateCounts, count_layers
 from .outages import back_off, is_transient
 from .plugin import Gates, make_tape, preprocess
+from .tracing import GLOBAL_PHASES
 
 #: The most circuits times shots in a Sampler job, from the page "Job limits" of IBM's guides.
 MAX_EXECUTIONS = 10_000_000
@@ -43,7 +44,7 @@ def can_batch(device: Any) -> bool:
 
 
 class SamplerSender:
-    """Uses the device's session, transpiler settings and options as they are when it sends."""
+    """Keeps each transpiled circuit, but reads the device's session and options at each job."""
 
     def __init__(self, device: Any, wires: list[Hashable]) -> None:
         self._wires, self._backend = wires, device.backend
@@ -110,8 +111,7 @@ class SamplerSender:
 
 
 def _gates(tape: Any) -> list[Any]:
-    idle = "GlobalPhase", "Adjoint(GlobalPhase)"
-    return [gate for gate in tape.operations if gate.name not in idle]
+    return [gate for gate in tape.operations if gate.name not in GLOBAL_PHASES]
 
 
 def _has_angles(gate: Any) -> bool:

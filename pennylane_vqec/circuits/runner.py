@@ -28,7 +28,7 @@ from .ledger import Ledger
 from .plugin import Gates, PluginSender
 from .seeding import seeded
 from .shot_limits import shot_limits_of
-from .two_local import LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal
+from .two_local import LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE, as_ladder
 from .usage import Usage
 
 
@@ -56,7 +56,7 @@ class Runner:
             return gates
         from_wires = LADDER_FROM_WIRES if is_ideal(self.device) else LADDER_FROM_WIRES_ON_HARDWARE
         with qml.QueuingManager.stop_recording():
-            return [_as_ladder(gate, from_wires) for gate in gates]
+            return [as_ladder(gate, from_wires) for gate in gates]
 
     def validate(self, gates: Gates, shots: int | None) -> None:
         """Raise if the device would refuse this circuit. Executes nothing."""
@@ -113,10 +113,3 @@ class Runner:
     def _prepared(self, rng: np.random.Generator) -> Iterator[Any]:
         with seeded(self.device, rng) as device, qml.QueuingManager.stop_recording():
             yield device
-
-
-def _as_ladder(gate: Any, from_wires: int) -> Any:
-    if type(gate) is not TwoLocal or len(gate.wires) < from_wires:
-        return gate
-    is_full = gate.hyperparameters["entanglement"] == "full"
-    return TwoLocal(gate.data[0], gate.wires, **{**gate.hyperparameters, "ladder": is_full})

@@ -13,6 +13,9 @@ import pennylane as qml
 from autograd.tracer import getval, isbox
 from numpy.typing import NDArray
 
+#: The gates that change no probability.
+GLOBAL_PHASES = "GlobalPhase", "Adjoint(GlobalPhase)"
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -100,10 +103,10 @@ def defer(gates: list[Any], wires: list[Any]) -> list[Any]:
 
 def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[Any]:
     for gate in gates:
-        if gate.name in ("GlobalPhase", "Adjoint(GlobalPhase)"):
+        if gate.name in GLOBAL_PHASES:
             continue
         if any(map(_is_object_array, gate.data)):
-            gate = qml.ops.functions.bind_new_parameters(gate, list(map(_stacked, gate.data)))
+            gate = qml.ops.functions.bind_new_parameters(gate, list(map(stacked, gate.data)))
         # A gate with an array of angles decomposes into others of its kind, without end.
         if keep(gate) or not gate.has_decomposition or _is_broadcast(gate):
             yield gate
@@ -120,7 +123,10 @@ def _is_object_array(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == object
 
 
-def _stacked(value: Any) -> Any:
-    if not _is_object_array(value):
-        return value
-    return anp.array(value.tolist()) if value.ndim else value.item()
+def stacked(entries: Any) -> Any:
+    """Nested lists or an object array of numbers, which may be traced, as one array."""
+    if _is_object_array(entries):
+        entries = entries.tolist()
+    if not isinstance(entries, list | tuple):
+        return entries
+    return qml.math.stack([stacked(entry) for entry in entries])

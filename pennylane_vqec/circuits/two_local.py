@@ -6,8 +6,9 @@ from itertools import combinations, pairwise
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pennylane as qml
+
+from .tracing import stacked
 
 ENTANGLEMENTS = ("full", "linear", "circular")
 #: From here on the ladder is cheaper than n(n - 1)/2 CZ gates. A simulator pays for all its 3n - 1
@@ -83,7 +84,7 @@ class TwoLocal(qml.operation.Operation):
     ) -> None:
         check_layout(entanglement, repeats, ladder)
         wires = qml.wires.Wires(wires)
-        weights = _stack(weights)
+        weights = stacked(weights)
         shape = tuple(qml.math.shape(weights))
         if len(shape) not in (2, 3) or shape[-1] != len(wires) or not shape[-2]:
             raise ValueError(
@@ -120,13 +121,12 @@ class TwoLocal(qml.operation.Operation):
         return gates
 
 
-def _stack(entries: Any) -> Any:
-    if isinstance(entries, np.ndarray) and entries.dtype == object:
-        # Plain NumPy makes these when it is asked to stack traced numbers.
-        entries = entries.tolist()
-    if not isinstance(entries, list | tuple):
-        return entries
-    return qml.math.stack([_stack(entry) for entry in entries])
+def as_ladder(gate: Any, from_wires: int) -> Any:
+    """A ``TwoLocal`` on that many wires or more with its full layers as ladders; else the gate."""
+    if type(gate) is not TwoLocal or len(gate.wires) < from_wires:
+        return gate
+    is_full = gate.hyperparameters["entanglement"] == "full"
+    return TwoLocal(gate.data[0], gate.wires, **{**gate.hyperparameters, "ladder": is_full})
 
 
 def _cz_layer(wires: Any, entanglement: str) -> list[Any]:
