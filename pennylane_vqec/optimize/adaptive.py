@@ -1,4 +1,4 @@
-"""The self-scaling update that ``solve`` uses by default."""
+"""The perturbed primal-dual method that needs no step sizes."""
 
 from __future__ import annotations
 
@@ -9,37 +9,44 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .ascent import ascend
+from .adam import adam_direction
+from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
+from .quasi_newton import Model, Point, QuasiNewton, violations
 from .schedules import StepSize, check_sizes, harmonic, sizes_at
-from .state import Cost, Oracle, State
+from .state import Cost, Oracle, State, project
 
-MOMENTUM = 0.7
-# Multipliers that grow by factors stay within this range, in scaled units.
-_SCALED_RANGE = (1e-3, 1e9)
+#: Past these sizes, dense matrices of that many rows would take most of a step's time.
+MOST_COUPLED_CONSTRAINTS, MOST_CURVED_PARAMETERS = 200, 400
+
+_DEFAULT_SIZES: list[Any] = [harmonic(5, 49), 0.2, 2.0]
 # Under this multiplier, the rest of the Lagrangian's gradient is lost in rounding.
 _DOMINANT = 2.0**200
 _RESCALE_EVERY = 10
-_DEFAULT_STEPSIZE = harmonic(5, 49)
+
+Gradient = Callable[[NDArray], NDArray]
 
 
 @dataclass(frozen=True)
 class AdaptiveRule:
-    """The rule of :class:`AdaptivePPDOptimizer`.
+    """The rule of :class:`AdaptivePPDOptimizer`. It works in units of each row's scale.
 
     Attributes:
-        scales: the typical size of each of F_0..F_M, or None to take it from the gradients.
-        by_factor: constraints whose values are pure numbers and whose multipliers are multiplied
-            by exp(dual_stepsize · F_m). This crosses orders of magnitude in a few steps.
-        square_momentum: Adam's β₂. A short memory follows a loss that keeps changing, but on a
-            fixed one it forgets the large gradients and then bursts out of the minimum.
+        quasi_newton: the steps to take while the values are free of noise, or None.
+        overlap_memory: the weight of the earlier steps in the mean of J Jᵀ. Shot noise adds to
+            that mean, and so damps the directions that it hides.
+        damping, damping_by_violation: the cosines are divided by 1 + the first + the second
+            times the squared violation. That serves more rows than angles, and rows in conflict.
+        square_momentum: Adam's β₂.
     """
 
     stepsize: StepSize
     dual_stepsize: StepSize
     dual_perturbation: StepSize
-    scales: NDArray | None = None
-    by_factor: NDArray | None = None
+    quasi_newton: QuasiNewton | None
+    overlap_memory: float = 0.9
+    damping: float = 0.005
+    damping_by_violation: float = 2.0
     square_momentum: float = 0.999
 
     def __post_init__(self) -> None:
@@ -57,60 +64,107 @@ class AdaptiveRule:
         names = "stepsize", "dual_stepsize", "dual_perturbation"
         size, dual_size, perturbation = sizes_at(self, state.count + 1, *names)
         values, gradient_at = oracle.linearize(state.params)
-        memory, scales = dict(state.memory), self.scales
-        if scales is None:
-            memory["scales"] = _largest_gradients(gradient_at, state)
-            scales = np.where(memory["scales"] > 0, memory["scales"], 1.0)
-        dual_unit = scales[0] / scales[1:]
-        gain = dual_unit / scales[1:]
-        perturbed = ascend(state.duals, perturbation * gain, values, oracle.is_equality)
-        duals = ascend(state.duals, dual_size * gain, values, oracle.is_equality)
-        if self.by_factor is not None:
-            growth = np.exp(np.where(self.by_factor, dual_size * values[1:], 0.0))
-            grown = dual_unit * np.clip(state.duals * growth / dual_unit, *_SCALED_RANGE)
-            duals = np.where(self.by_factor, grown, duals)
-            perturbed = np.where(self.by_factor, state.duals, perturbed)
-        direction = _adam_direction(gradient_at(perturbed), scales[0], self.square_momentum, memory)
-        return State(state.params - size * direction, duals, state.count + 1, memory), values
+        memory, is_equality = dict(state.memory), oracle.is_equality
+        jacobian, memory["scales"] = _rows_and_scales(gradient_at, state)
+        scales = np.where(memory["scales"] > 0, memory["scales"], 1.0)
+        dual_units = scales[0] / scales[1:]
+        duals, move = state.duals / dual_units, None
+        if jacobian is not None:
+            overlaps = jacobian[1:] @ jacobian[1:].T
+            earlier = memory.get("overlaps", overlaps)
+            memory["overlaps"] = overlaps + self.overlap_memory * (earlier - overlaps)
+            point = Point(state.params, values, jacobian)
+            move, duals = self._newton_step(point, scales, duals, is_equality, memory)
+        perturbed = duals
+        if move is None:
+            perturbed, duals = (
+                self._ascend(duals, each, values / scales, memory.get("overlaps"), is_equality)
+                for each in (perturbation, dual_size)
+            )
+        # Adam's averages are kept up in any case, for the time when noise takes over.
+        gradient = gradient_at(np.nan_to_num(perturbed) * dual_units)
+        direction = adam_direction(gradient, scales[0], self.square_momentum, memory)
+        params = state.params + (-size * direction if move is None else move)
+        return State(params, duals * dual_units, state.count + 1, memory), values
+
+    def _ascend(
+        self,
+        duals: NDArray,
+        size: float | NDArray,
+        values: NDArray,
+        overlaps: NDArray | None,
+        is_equality: NDArray,
+    ) -> NDArray:
+        """λ + size · C⁻¹F, with C the damped cosines between the constraints' gradients."""
+        sizes = for_each(size, duals)
+        if overlaps is None:
+            return project(duals + sizes * values[1:], is_equality)
+        norms = np.sqrt(np.diag(overlaps))
+        # A multiplier with no step size stays where it is.
+        weights = (sizes > 0) / np.where(norms > 0, norms, 1.0)
+        violation = np.linalg.norm(violations(values, is_equality))
+        metric = overlaps * weights * weights[:, None]
+        metric /= 1 + self.damping + self.damping_by_violation * violation**2
+        np.fill_diagonal(metric, 1.0)
+        return ascend_in_metric(duals, sizes * values[1:], metric, is_equality)
+
+    def _newton_step(
+        self,
+        point: Point,
+        scales: NDArray,
+        duals: NDArray,
+        is_equality: NDArray,
+        memory: dict[str, NDArray],
+    ) -> tuple[NDArray | None, NDArray]:
+        """The move and the new multipliers; under noise, None and the old. Updates ``memory``."""
+        newton = self.quasi_newton
+        if newton is None or not 0 < len(point.params) <= MOST_CURVED_PARAMETERS:
+            return None, duals
+        model, now = newton.first_model(), point.scaled(scales)
+        if "params" in memory and memory["params"].shape == point.params.shape:
+            before = Point(*(memory[name] for name in Point._fields)).scaled(scales)
+            hessian = memory["hessian"] / scales[0]
+            model = Model(float(memory["smoothness"]), float(memory["radius"]), hessian)
+            model = newton.learn(model, before, now, duals, is_equality)
+        stored = point._asdict() | model._replace(hessian=model.hessian * scales[0])._asdict()
+        memory |= {name: np.array(part, dtype=float) for name, part in stored.items()}
+        return newton.step(model, now, duals, is_equality) if model.is_trusted else (None, duals)
 
 
-def _largest_gradients(gradient_at: Callable[[NDArray], NDArray], state: State) -> NDArray:
-    """The largest gradient norm seen so far of each of F_0..F_M. It takes no further circuits."""
-    seen = state.memory.get("scales", np.zeros(1 + len(state.duals)))
-    if state.count > _RESCALE_EVERY and state.count % _RESCALE_EVERY and seen.all():
-        return seen
-    zero = np.zeros(len(state.duals))
-    objective = gradient_at(zero)
-    norms = [np.linalg.norm(objective)]
-    for m in range(len(zero)):
-        only = np.where(np.arange(len(zero)) == m, _DOMINANT, zero)
-        norms.append(np.linalg.norm((gradient_at(only) - objective) / _DOMINANT))
-    return np.maximum(seen, norms)
-
-
-def _adam_direction(
-    gradient: NDArray, scale: float, beta: float, memory: dict[str, NDArray]
-) -> NDArray:
-    """Adam's direction, whose entries are of order 1. Updates the averages in ``memory``."""
-    age = memory["age"] = np.asarray(memory.get("age", 0) + 1)
-    mean = MOMENTUM * memory.get("mean", 0.0) + (1 - MOMENTUM) * gradient
-    square = beta * memory.get("square", 0.0) + (1 - beta) * gradient**2
-    memory["mean"], memory["square"] = mean, square
-    spread = np.sqrt(square / (1 - beta**age))
-    return mean / (1 - MOMENTUM**age) / (spread + 1e-9 * scale)
+def _rows_and_scales(gradient_at: Gradient, state: State) -> tuple[NDArray | None, NDArray]:
+    """The Jacobian, if it is small, and each row's largest norm so far. It takes no circuits."""
+    n_duals = len(state.duals)
+    seen = state.memory.get("scales", np.zeros(1 + n_duals))
+    is_small = n_duals <= MOST_COUPLED_CONSTRAINTS
+    is_due = state.count <= _RESCALE_EVERY or not state.count % _RESCALE_EVERY or not seen.all()
+    if not (is_small or is_due):
+        return None, seen
+    objective = gradient_at(np.zeros(n_duals))
+    rows = (
+        (gradient_at(_DOMINANT * np.eye(1, n_duals, m)[0]) - objective) / _DOMINANT
+        for m in range(n_duals)
+    )
+    if not is_small:
+        return None, np.maximum(seen, [np.linalg.norm(objective), *map(np.linalg.norm, rows)])
+    jacobian = np.array([objective, *rows])
+    return jacobian, np.maximum(seen, np.linalg.norm(jacobian, axis=1))
 
 
 class AdaptivePPDOptimizer(ConstrainedOptimizer):
-    """A perturbed primal-dual method whose step sizes do not depend on the problem's units.
+    """A perturbed primal-dual method whose steps do not depend on the problem's units.
 
-    With s_m the largest gradient norm of F_m seen so far, a step is::
+    Each F_m is measured in s_m, the largest norm of its gradient so far. With C the cosines
+    between the constraints' gradients, which tells nearly parallel ones apart, a step is::
 
-        λ~_m = [λ_m + ν_λ F_m(θ) s_0 / s_m²]+
-        θ'   = θ - μ_θ Adam(∇L(θ, λ~))
-        λ'_m = [λ_m + μ_λ F_m(θ) s_0 / s_m²]+
+        λ~ = [λ + ν_λ C⁻¹ F(θ)]+
+        θ' = θ - μ_θ Adam(∇L(θ, λ~))
+        λ' = [λ + μ_λ C⁻¹ F(θ)]+
 
-    It takes 2P + 1 circuits. Multiplying any F_m by a positive number leaves the path of θ as it
-    was, and the multipliers stay in your units.
+    If the three step sizes are left alone, it takes quasi-Newton steps instead for as long as
+    the values agree with their gradients: throughout without shots, and at first with them.
+
+    Either takes 2P + 1 circuits. Multiplying any F_m by a positive number leaves the path of θ as
+    it was, and the multipliers stay in your units.
 
     Args:
         stepsize: μ_θ, about the most that an angle moves in a step. By default it falls from 0.1
@@ -134,9 +188,9 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
 
     def __init__(
         self,
-        stepsize: StepSize = _DEFAULT_STEPSIZE,
-        dual_stepsize: StepSize = 0.2,
-        dual_perturbation: StepSize = 2.0,
+        stepsize: StepSize = _DEFAULT_SIZES[0],
+        dual_stepsize: StepSize = _DEFAULT_SIZES[1],
+        dual_perturbation: StepSize = _DEFAULT_SIZES[2],
         **options: Any,
     ) -> None:
         self.dual_stepsize, self.dual_perturbation = dual_stepsize, dual_perturbation
@@ -145,4 +199,11 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
     @property
     def rule(self) -> AdaptiveRule:
         """The update rule, built from the current attributes."""
-        return AdaptiveRule(self.stepsize, self.dual_stepsize, self.dual_perturbation)
+        sizes: list[Any] = [self.stepsize, self.dual_stepsize, self.dual_perturbation]
+        are_defaults = all(map(np.array_equal, sizes, _DEFAULT_SIZES))
+        return AdaptiveRule(
+            self.stepsize,
+            self.dual_stepsize,
+            self.dual_perturbation,
+            QuasiNewton() if are_defaults else None,
+        )

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
 from ...model.observables import Observables
-from ...optimize.adaptive import AdaptiveRule
 from ...optimize.state import Cost, State
 from .angles import Angles
 from .device_oracle import DeviceOracle
@@ -20,6 +19,7 @@ from .scaling import Scaling
 from .start import UNMEASURED, Round, Sample, Start
 from .tail import require_distribution
 from .tail_oracle import TailOracle
+from .tail_rule import TailRule
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ class TailDescent(StepByStep):
         caution = 1.0 + (start.round.number > 0)
         oracle = TailOracle(device, self.scaling, start.state.duals, share, strictness, caution)
         reach = oracle.clipping.dual_reach(start.state.duals)
-        rule = AdaptiveRule(
+        rule = TailRule(
             self._stepsize(schedule, progress, device.shots is None),
             np.where(is_hard, schedule.growth_at(progress), schedule.dual_stepsize * reach),
             schedule.dual_perturbation * reach,
@@ -175,7 +175,7 @@ class TailDescent(StepByStep):
             is_hard,
             schedule.square_momentum,
         )
-        state, _ = rule.update(oracle, start.state)
+        state = rule.update(oracle, start.state)
         if self.needs_tail:
             require_distribution(oracle.center)
         return state, oracle.center

@@ -1,0 +1,20 @@
+"""Adam's direction."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOMENTUM = 0.7
+
+
+def adam_direction(
+    gradient: NDArray, scale: float, square_momentum: float, memory: dict[str, NDArray]
+) -> NDArray:
+    """Entries of order 1, for a gradient of about this scale. Updates ``memory``'s averages."""
+    age = memory["age"] = np.asarray(memory.get("age", 0) + 1)
+    mean = MOMENTUM * memory.get("mean", 0.0) + (1 - MOMENTUM) * gradient
+    square = square_momentum * memory.get("square", 0.0) + (1 - square_momentum) * gradient**2
+    memory["mean"], memory["square"] = mean, square
+    spread = np.sqrt(square / (1 - square_momentum**age))
+    return mean / (1 - MOMENTUM**age) / (spread + 1e-9 * scale)

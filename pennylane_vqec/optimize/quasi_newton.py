@@ -1,0 +1,174 @@
+"""Steps of sequential quadratic programming, for as long as the values are free of noise.
+
+A step takes one Jacobian and is never taken back. The next one judges it, and sets the radius.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .ascent import ascend_in_metric
+from .state import project
+
+_TINY = 1e-300
+# Changes under this share of the values say nothing about the functions, or about noise.
+_ROUNDING = 1e-13
+
+
+class Point(NamedTuple):
+    """θ with [F_0, ..., F_M] and their Jacobian there."""
+
+    params: NDArray
+    values: NDArray
+    jacobian: NDArray
+
+    def scaled(self, scales: NDArray) -> Point:
+        return Point(self.params, self.values / scales, self.jacobian / scales[:, None])
+
+
+class Model(NamedTuple):
+    """What is known of the functions between steps.
+
+    Attributes:
+        smoothness: a running share of the steps whose values agreed with their gradients.
+        radius: the most that an angle moves.
+        hessian: the BFGS estimate of the Lagrangian's, or an empty array.
+    """
+
+    smoothness: float
+    radius: float
+    hessian: NDArray
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.smoothness > 0.5
+
+
+@dataclass(frozen=True)
+class QuasiNewton:
+    """The constants. Values, multipliers and the Hessian are in units of the rows' scales.
+
+    Attributes:
+        first_radius, largest_radius: in radians.
+        largest_share: parameters far larger than angles may move by this share of their size.
+        smooth, rough: a step agrees with the trapezoid rule if that misses the change in the
+            values by under the first share. Past the second, the model is dropped at once.
+        memory: the weight of the earlier steps in ``smoothness``.
+        poor, good: a step that gains under the first share of what its slope promised halves the
+            radius, and one that gains over the second doubles it.
+        deflation: the most by which the whole Hessian shrinks when it proves too curved.
+        least_curvature: Powell's damping keeps this share of the curvature along a step.
+        reach: how many radii a step may span before it is cut back, along the constraints.
+        normal_reach: the same across them.
+        damping: keeps the multipliers finite where the linearised constraints have no solution.
+    """
+
+    first_radius: float = 0.1
+    largest_radius: float = 1.0
+    largest_share: float = 0.1
+    smooth: float = 0.2
+    rough: float = 2.0
+    memory: float = 0.7
+    poor: float = 0.1
+    good: float = 0.4
+    deflation: float = 0.8
+    least_curvature: float = 0.2
+    reach: float = 4.0
+    normal_reach: float = 2.0
+    damping: float = 0.1
+
+    def first_model(self) -> Model:
+        return Model(1.0, self.first_radius, np.empty(0))
+
+    def learn(
+        self, model: Model, before: Point, now: Point, duals: NDArray, is_equality: NDArray
+    ) -> Model:
+        """The model after the step from ``before`` to ``now``, which left these multipliers."""
+        step = now.params - before.params
+        slopes, length = (before.jacobian @ step, now.jacobian @ step), np.abs(step).max()
+        miss = np.linalg.norm(now.values - before.values - sum(slopes) / 2)
+        change = sum(map(np.linalg.norm, slopes))
+        if max(miss, change) <= _ROUNDING * max(1.0, np.abs(now.values).max()):
+            return model._replace(radius=max(model.radius, min(2 * length, self.first_radius)))
+        smoothness = self.memory * model.smoothness
+        smoothness += (1 - self.memory) * (miss < self.smooth * change)
+        is_rough = miss >= self.rough * change
+        if is_rough or not model.is_trusted:
+            return Model(
+                0.0 if is_rough else smoothness, min(length, self.first_radius), np.empty(0)
+            )
+
+        distance = max(np.linalg.norm(violations(before.values, is_equality)), np.linalg.norm(step))
+        penalty = (np.linalg.norm(duals) + 0.1) / (distance + _TINY)
+        start, promised, reached = (
+            _augmented_lagrangian(values, duals, penalty, is_equality)
+            for values in (before.values, before.values + slopes[0], now.values)
+        )
+        radius = model.radius
+        if start <= promised or start - reached < self.poor * (start - promised):
+            radius = length / 2
+        elif start - reached > self.good * (start - promised):
+            radius = max(radius, 2 * length)
+        turn = np.r_[1.0, duals] @ (now.jacobian - before.jacobian)
+        hessian = self._updated(model.hessian, step, turn)
+        largest = max(self.largest_radius, self.largest_share * np.abs(now.params).max())
+        return Model(smoothness, min(radius, largest), hessian)
+
+    def _updated(self, hessian: NDArray, step: NDArray, turn: NDArray) -> NDArray:
+        """Damped BFGS, for a step along which the gradient changed by ``turn``."""
+        if not hessian.size:
+            size = np.linalg.norm(turn) / (np.linalg.norm(step) + _TINY)
+            hessian = max(float(size), 1e-6) * np.eye(len(step))
+        found, expected = step @ turn, step @ hessian @ step
+        if not expected > _TINY:
+            return hessian
+        if 0 < found < expected:
+            factor = max(self.deflation, found / expected)
+            hessian, expected = factor * hessian, factor * expected
+        bend = hessian @ step
+        if found < self.least_curvature * expected:
+            share = (1 - self.least_curvature) * expected / (expected - found)
+            turn = share * turn + (1 - share) * bend
+        return hessian - np.outer(bend, bend) / expected + np.outer(turn, turn) / (step @ turn)
+
+    def step(
+        self, model: Model, point: Point, duals: NDArray, is_equality: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """The change in θ, and the multipliers, that solve the quadratic model."""
+        jacobian, rows, radius = point.jacobian, point.jacobian[1:], model.radius + _TINY
+        gradient = np.r_[1.0, duals] @ jacobian
+        # The shift bounds the step, and vanishes at a solution.
+        shift = np.abs(gradient).max() / (self.reach * radius) + 1e-9
+        if model.hessian.size:
+            curvatures, axes = np.linalg.eigh(model.hessian)
+            moves = jacobian @ axes / (np.abs(curvatures) + shift) @ axes.T
+        else:
+            moves = jacobian / shift
+        norms = np.linalg.norm(rows, axis=1)
+        distance = math.hypot(*violations(point.values, is_equality) / np.maximum(norms, 1e-3))
+        # Far from the constraints, a step asks to come only a part of the way.
+        part = min(1.0, self.normal_reach * radius * np.sqrt(len(gradient)) / (distance + _TINY))
+        wanted = point.values[1:] * np.where(is_equality | (point.values[1:] > 0), part, 1.0)
+        damping = (self.damping * min(1.0, distance) + 1e-10) * np.maximum(norms**2, 1e-4)
+        metric = rows @ moves[1:].T + np.diag(damping)
+        duals = ascend_in_metric(duals, wanted - moves[1:] @ gradient, metric, is_equality)
+        move = -np.r_[1.0, duals] @ moves
+        return move * min(1.0, radius / (np.abs(move).max() + _TINY)), duals
+
+
+def violations(values: NDArray, is_equality: NDArray) -> NDArray:
+    """How far each constraint is from being met, for ``values`` = [F_0, ..., F_M]."""
+    return np.abs(project(values[1:], is_equality))
+
+
+def _augmented_lagrangian(
+    values: NDArray, duals: NDArray, penalty: float, is_equality: NDArray
+) -> float:
+    """Up to a constant."""
+    pushed = project(duals + penalty * values[1:], is_equality)
+    return float(values[0] + (pushed - duals) @ (pushed + duals) / (2 * penalty))
