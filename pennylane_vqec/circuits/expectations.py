@@ -1,7 +1,8 @@
-"""A problem's expectations as a function that autograd can differentiate."""
+"""A problem's expectations as a function that autograd and JAX can differentiate."""
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 import autograd.numpy as anp
@@ -37,21 +38,44 @@ class Expectations:
         self._estimators: dict[tuple[int, ...], Estimator] = {}
 
     def __call__(self, params: Any) -> Any:
+        if _holds_jax_arrays(params):
+            from .jax_bridge import call_from_jax
+
+            return call_from_jax(self._measure, self._jacobian, self._observables.n_rows, params)
         params = anp.array(params) if isinstance(params, list | tuple) else params
         point = np.array(getval(params), dtype=float)
-        # Which estimator a device offers can depend on the parameters' shape.
-        if point.shape not in self._estimators:
-            made = make_estimator(self._observables, self._ansatz, self._runner, point)
-            self._estimators[point.shape] = made
-        estimator = self._estimators[point.shape]
         if not isbox(params):
-            return estimator.measure(point, self._shots, self._rng).values
+            return self._measure(point)
         if isbox(params._value):
             raise ValueError(
                 "vqec.expectations has first derivatives only. For a Hessian, write a QNode with "
                 "max_diff=2."
             )
-        return _values(params, estimator.linearize(point, self._shots, self._rng))
+        return _values(params, self._linearize(point))
+
+    def _estimator(self, point: NDArray) -> Estimator:
+        # Which estimator a device offers can depend on the parameters' shape.
+        if point.shape not in self._estimators:
+            made = make_estimator(self._observables, self._ansatz, self._runner, point)
+            self._estimators[point.shape] = made
+        return self._estimators[point.shape]
+
+    def _measure(self, point: NDArray) -> NDArray:
+        return self._estimator(point).measure(point, self._shots, self._rng).values
+
+    def _linearize(self, point: NDArray) -> Linearization:
+        return self._estimator(point).linearize(point, self._shots, self._rng)
+
+    def _jacobian(self, point: NDArray) -> tuple[NDArray, NDArray]:
+        at, n_rows = self._linearize(point), self._observables.n_rows
+        rows = [at.gradient(np.eye(1, n_rows, m)[0]) for m in range(n_rows)]
+        return at.center.values, np.array(rows)
+
+
+def _holds_jax_arrays(params: Any) -> bool:
+    # JAX is optional, and whoever holds one of its arrays has imported it.
+    jax = sys.modules.get("jax")
+    return jax is not None and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(params))
 
 
 @primitive
@@ -69,9 +93,9 @@ def expectations(
 
     F_0 is the mean objective, negated if the problem maximises. F_m <= 0 is wanted, or F_m = 0 at
     the positions in the function's ``equalities`` attribute. All rows are scored from the same
-    samples. A plain call runs one circuit. Under ``qml.grad`` or ``qml.jacobian`` it runs the
-    circuit and its parameter shifts as one batch, whatever the number of rows. On IBM a batch
-    is one job.
+    samples. A plain call runs one circuit. Under ``qml.grad``, ``qml.jacobian`` or their JAX
+    counterparts it runs the circuit and its parameter shifts as one batch, whatever the number of
+    rows. On IBM a batch is one job. Given a JAX array it returns one, also under ``jax.jit``.
 
     Args:
         problem: the problem.

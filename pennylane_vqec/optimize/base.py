@@ -11,7 +11,8 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike, NDArray
 
-from .oracle import Arguments, Function, FunctionOracle, check_count
+from .arguments import Function, as_arguments
+from .oracle import FunctionOracle, check_count
 from .schedules import StepSize, size_at
 from .state import Rule, State
 
@@ -97,8 +98,10 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
 
         Args:
             objective_fn: returns the cost F_0, or [F_0, F_1, ..., F_M].
-            *args: its positional arguments. Those with ``requires_grad=True`` are trained.
-            grad_fn: the derivative of ``objective_fn``, as ``qml.jacobian`` would give it.
+            *args: its positional arguments. Those with ``requires_grad=True`` are trained or, if
+                there is none, every JAX array of floats.
+            grad_fn: the derivative of ``objective_fn``, as ``qml.jacobian`` or ``jax.jacobian``
+                would give it.
             **kwargs: passed to ``objective_fn``, ``grad_fn`` and the constraints.
         """
         return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=False)[0]
@@ -125,7 +128,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         grad_fn: Function | None,
         needs_cost: bool,
     ) -> tuple[Any, float]:
-        rule, arguments = self.rule, Arguments(args)
+        rule, arguments = self.rule, as_arguments(args)
         functions = [objective_fn, *self.constraints]
         # Only the values show whether there are constraints that grad_fn has left out.
         needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0

@@ -2,50 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-import autograd
-import autograd.numpy as anp
 import numpy as np
-import pennylane as qml
 from numpy.typing import NDArray
 
-Function = Callable[..., Any]
-#: One function's values, and the map from weights on them to a flat gradient.
-Piece = tuple[NDArray, Callable[[NDArray], NDArray]]
-
-
-class Arguments:
-    """Positional arguments, the trainable ones of which form one flat vector."""
-
-    def __init__(self, args: Sequence[Any]) -> None:
-        self._args = args
-        self.positions = [k for k, arg in enumerate(args) if getattr(arg, "requires_grad", False)]
-        if not self.positions:
-            raise ValueError(
-                "Nothing is trainable: no positional argument has requires_grad=True. A plain "
-                "NumPy array or a list is frozen; use qml.numpy.array(params, requires_grad=True)."
-            )
-        self.trainable = [args[k] for k in self.positions]
-        for position, arg in zip(self.positions, self.trainable, strict=True):
-            if not isinstance(arg, np.ndarray) or arg.dtype.kind != "f":
-                raise ValueError(
-                    f"Argument {position} is trainable, so it must be a qml.numpy array of floats, "
-                    f"got {type(arg).__name__} of {arg.dtype}."
-                )
-        self.flat = _concatenate(self.trainable)
-        if not np.isfinite(self.flat).all():
-            raise ValueError("The parameters are NaN or infinite. Start from finite values.")
-
-    def rebuild(self, flat: NDArray) -> list[Any]:
-        """All the arguments, with the trainable ones read from ``flat``."""
-        args, start = list(self._args), 0
-        for position, old in zip(self.positions, self.trainable, strict=True):
-            part = flat[start : start + old.size].reshape(old.shape)
-            args[position] = qml.numpy.array(part, dtype=old.dtype, requires_grad=True)
-            start += old.size
-        return args
+from .arguments import Arguments, Function, Piece, concatenate, flatten
 
 
 class FunctionOracle:
@@ -72,10 +36,10 @@ class FunctionOracle:
     def values(self, params: NDArray) -> NDArray:
         """One call of each function."""
         args = self._arguments.rebuild(params)
-        return self._join([_flatten(fn(*args, **self._kwargs)) for fn in self._functions])
+        return self._join([flatten(fn(*args, **self._kwargs)) for fn in self._functions])
 
     def linearize(self, params: NDArray) -> Piece:
-        """One forward pass. PennyLane keeps a circuit's Jacobian between reverse passes."""
+        """One forward pass of each function."""
         start, self._start = self._start, None
         if start is not None and np.array_equal(params, self._arguments.flat):
             return start
@@ -99,11 +63,7 @@ class FunctionOracle:
         return values, gradient
 
     def _traced(self, function: Function, args: list[Any]) -> Piece:
-        def flat_output(*traced: Any) -> Any:
-            return _flatten(function(*traced, **self._kwargs))
-
-        vjp, values = autograd.make_vjp(flat_output, self._arguments.positions)(*args)
-        return values, lambda weights: _concatenate(vjp(weights))
+        return self._arguments.differentiate(partial(function, **self._kwargs), args)
 
     def _supplied(self, function: Function, args: list[Any]) -> Piece:
         assert self._grad_fn is not None
@@ -113,7 +73,7 @@ class FunctionOracle:
             # Plain gradient descent never looks at the cost.
             unused = not self._needs_cost and len(jacobian) == len(self._functions) == 1
             forward = 0.0 if unused else function(*args, **self._kwargs)
-        values = _flatten(forward)
+        values = flatten(forward)
         if len(values) != len(jacobian):
             raise ValueError(
                 f"The function returns {len(values)} values, but grad_fn differentiates "
@@ -123,8 +83,7 @@ class FunctionOracle:
 
     def _as_matrix(self, jacobian: Any) -> NDArray:
         shapes = [arg.shape for arg in self._arguments.trainable]
-        several = len(shapes) > 1 and np.iterable(jacobian)
-        blocks = [np.asarray(block, dtype=float) for block in (jacobian if several else [jacobian])]
+        blocks = [np.asarray(block, dtype=float) for block in self._arguments.blocks_of(jacobian)]
         outputs = blocks[0].shape[: blocks[0].ndim - len(shapes[0])] if blocks else ()
         if [block.shape for block in blocks] != [outputs + shape for shape in shapes]:
             raise ValueError(
@@ -138,7 +97,7 @@ class FunctionOracle:
             raise ValueError("The objective returned no values. It must return at least the cost.")
         if any(np.iscomplexobj(part) for part in parts):
             raise ValueError("The cost and the constraints must be real. Take the real part.")
-        values = _concatenate(parts)
+        values = concatenate(parts)
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             what = f"Constraint {bad[0] - 1}" if bad[0] else "The cost"
             raise ValueError(f"{what} is NaN or infinite ({values[bad[0]]}), so no step was taken.")
@@ -155,20 +114,3 @@ def check_count(before: int, now: int) -> None:
             f"The number of constraints changed from {before} to {now}. Return the same "
             "constraints at every call, and call reset() before starting on another problem."
         )
-
-
-def _flatten(output: Any) -> Any:
-    """Numbers, arrays and nested tuples of them as one differentiable vector."""
-    if isinstance(output, tuple | list | autograd.builtins.SequenceBox):
-        return anp.concatenate([np.empty(0), *(_flatten(entry) for entry in output)])
-    flat = anp.ravel(output)
-    if flat.dtype.kind not in "iufc":
-        raise TypeError(
-            f"The objective and the constraints must return numbers, got {output!r}. "
-            "Write a constraint g <= b as a function that returns g - b."
-        )
-    return flat
-
-
-def _concatenate(arrays: Any) -> NDArray:
-    return np.concatenate([np.asarray(array, dtype=float).ravel() for array in arrays])

@@ -1,0 +1,171 @@
+"""A function's positional arguments, of which the trainable ones form one flat vector."""
+
+from __future__ import annotations
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import autograd
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qml
+from numpy.typing import NDArray
+
+Function = Callable[..., Any]
+#: One function's values, and the map from weights on them to a flat gradient.
+Piece = tuple[NDArray, Callable[[NDArray], NDArray]]
+
+
+class Arguments(ABC):
+    """What differs between autograd and JAX.
+
+    Attributes:
+        positions: the arguments that are trained.
+        trainable, flat: their arrays, and those as one vector.
+    """
+
+    def __init__(self, args: Sequence[Any], positions: list[int], trainable: list[Any]) -> None:
+        self._args, self.positions, self.trainable = args, positions, trainable
+        self.flat = concatenate(trainable)
+        if not np.isfinite(self.flat).all():
+            raise ValueError("The parameters are NaN or infinite. Start from finite values.")
+
+    @abstractmethod
+    def rebuild(self, flat: NDArray) -> list[Any]:
+        """All the arguments, with the trainable ones read from ``flat``."""
+
+    @abstractmethod
+    def differentiate(self, function: Function, args: list[Any]) -> Piece:
+        """One forward pass. PennyLane keeps a circuit's Jacobian between reverse passes."""
+
+    @abstractmethod
+    def blocks_of(self, jacobian: Any) -> list[Any]:
+        """What a ``grad_fn`` has returned, with one entry for each trainable array."""
+
+    def _parts(self, flat: NDArray) -> list[NDArray]:
+        parts = np.split(flat, np.cumsum([old.size for old in self.trainable[:-1]], dtype=int))
+        return [part.reshape(old.shape) for part, old in zip(parts, self.trainable, strict=True)]
+
+
+class AutogradArguments(Arguments):
+    """Trains the arrays that have ``requires_grad=True``."""
+
+    def __init__(self, args: Sequence[Any], positions: list[int]) -> None:
+        for position in positions:
+            if type(arg := args[position]).__module__.startswith("torch"):
+                raise ValueError(
+                    f"Argument {position} is a PyTorch tensor, but only qml.numpy and JAX arrays "
+                    "can be trained. Pass a qml.numpy array, and PyTorch's Jacobian as grad_fn=."
+                )
+            if not isinstance(arg, np.ndarray) or arg.dtype.kind != "f":
+                raise ValueError(
+                    f"Argument {position} is trainable, so it must be a qml.numpy array of floats, "
+                    f"got {type(arg).__name__} of {arg.dtype}."
+                )
+        super().__init__(args, positions, [args[k] for k in positions])
+
+    def rebuild(self, flat: NDArray) -> list[Any]:
+        args = list(self._args)
+        for position, part in zip(self.positions, self._parts(flat), strict=True):
+            args[position] = qml.numpy.array(part, dtype=args[position].dtype, requires_grad=True)
+        return args
+
+    def differentiate(self, function: Function, args: list[Any]) -> Piece:
+        vjp, values = autograd.make_vjp(lambda *a: flatten(function(*a)), self.positions)(*args)
+        return values, lambda weights: concatenate(vjp(weights))
+
+    def blocks_of(self, jacobian: Any) -> list[Any]:
+        return list(jacobian) if len(self.positions) > 1 and np.iterable(jacobian) else [jacobian]
+
+
+class JaxArguments(Arguments):
+    """Trains every JAX array of floats, also inside tuples, dicts and other pytrees."""
+
+    def __init__(self, args: Sequence[Any], positions: list[int]) -> None:
+        self._leaves, self._tree = _jax().tree.flatten([args[k] for k in positions])
+        if any(isinstance(leaf, _jax().core.Tracer) for leaf in self._leaves):
+            raise ValueError(
+                "An optimizer keeps its multipliers in Python, so a step cannot run under jax.jit "
+                "or another transform. Jit the objective, and call step outside."
+            )
+        super().__init__(args, positions, list(filter(_is_jax_float, self._leaves)))
+
+    def rebuild(self, flat: NDArray) -> list[Any]:
+        pairs = zip(self._parts(flat), self.trainable, strict=True)
+        return self._with([_jax().numpy.asarray(part, dtype=old.dtype) for part, old in pairs])
+
+    def _with(self, trainable: Iterable[Any]) -> list[Any]:
+        args, new = list(self._args), iter(trainable)
+        leaves = [next(new) if _is_jax_float(leaf) else leaf for leaf in self._leaves]
+        for position, arg in zip(self.positions, self._tree.unflatten(leaves), strict=True):
+            args[position] = arg
+        return args
+
+    def differentiate(self, function: Function, args: list[Any]) -> Piece:
+        jax = _jax()
+
+        def flat_output(trainable: list[Any]) -> Any:
+            return flatten(function(*self._with(trainable)), jax.numpy)
+
+        leaves = jax.tree.leaves([args[k] for k in self.positions])
+        values, vjp = jax.vjp(flat_output, list(filter(_is_jax_float, leaves)))
+
+        def pullback(weights: NDArray) -> NDArray:
+            # Large multipliers would overflow in single precision.
+            size = np.abs(weights).max(initial=0.0) or 1.0
+            return size * concatenate(vjp(jax.numpy.asarray(weights / size, values.dtype))[0])
+
+        return np.asarray(values), pullback
+
+    def blocks_of(self, jacobian: Any) -> list[Any]:
+        # A function that returns a tuple has a tuple of derivatives, with the outputs first.
+        leaves, count = _jax().tree.leaves(jacobian), len(self.trainable)
+        if len(leaves) % count or len(leaves) == count:
+            return leaves
+        return [
+            np.concatenate([np.reshape(leaf, (-1, *old.shape)) for leaf in leaves[k::count]])
+            for k, old in enumerate(self.trainable)
+        ]
+
+
+def as_arguments(args: Sequence[Any]) -> Arguments:
+    """Autograd's if any argument asks for its gradient, and otherwise JAX's."""
+    if positions := [k for k, arg in enumerate(args) if getattr(arg, "requires_grad", False)]:
+        return AutogradArguments(args, positions)
+    trees = map(_jax().tree.leaves, args) if _jax() else ()
+    if positions := [k for k, leaves in enumerate(trees) if any(map(_is_jax_float, leaves))]:
+        return JaxArguments(args, positions)
+    raise ValueError(
+        "Nothing is trainable: no positional argument has requires_grad=True. A plain NumPy array "
+        "or a list is frozen; use qml.numpy.array(params, requires_grad=True), or a JAX array of "
+        "floats."
+    )
+
+
+def _jax() -> Any:
+    """JAX is optional, and whoever holds one of its arrays has imported it."""
+    return sys.modules.get("jax")
+
+
+def _is_jax_float(leaf: Any) -> bool:
+    return isinstance(leaf, _jax().Array) and _jax().numpy.issubdtype(leaf.dtype, np.floating)
+
+
+def flatten(output: Any, library: Any = anp) -> Any:
+    """Numbers, arrays and nested tuples of them as one vector that ``library`` can trace."""
+    if isinstance(output, tuple | list | autograd.builtins.SequenceBox):
+        return library.concatenate([np.empty(0), *(flatten(entry, library) for entry in output)])
+    kind = (output.dtype if hasattr(output, "dtype") else np.asarray(output).dtype).kind
+    if kind not in "iufc":
+        raise TypeError(
+            f"The objective and the constraints must return numbers, got {output!r}. "
+            "Write a constraint g <= b as a function that returns g - b."
+        )
+    return library.ravel(output) * 1.0
+
+
+def concatenate(arrays: Any) -> NDArray:
+    """As one vector of doubles."""
+    return np.concatenate([np.asarray(array, dtype=float).ravel() for array in arrays])
