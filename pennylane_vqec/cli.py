@@ -11,7 +11,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict, is_dataclass
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any
@@ -127,6 +127,11 @@ def _parser() -> argparse.ArgumentParser:
     solving.add_argument(
         "--polish", action="store_true", help="also report classical local search on the samples"
     )
+    solving.add_argument(
+        "--mixture",
+        action="store_true",
+        help="with rows on average, as in a table, draw among a few circuits",
+    )
     solving.add_argument("--dry-run", action="store_true", help="print the cost and run nothing")
     solving.add_argument("--save", metavar="FILE", help="write the result for Result.load")
     solving.add_argument("--plot", metavar="FILE", help="draw the training to a PNG, PDF or SVG")
@@ -147,6 +152,7 @@ def _info(problem: Problem, description: str, arguments: argparse.Namespace) -> 
 
 def _solve(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
     options = {name: value for name, value in vars(arguments).items() if name in _SOLVE_OPTIONS}
+    options["mixture"] = arguments.mixture
     if arguments.dry_run:
         plan = dry_run(problem, **options)
         _say(description)
@@ -200,8 +206,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _print_result(result: Result, as_json: bool) -> None:
     if as_json:
-        names = [part.name for part in fields(result) if part.name not in _NOT_PRINTED]
-        _print_fields({name: getattr(result, name) for name in names}, as_json)
+        printed = {k: v for k, v in result._fields().items() if k not in _NOT_PRINTED}
+        _print_fields(printed, as_json)
     else:
         _show(as_text(tables(result), max_rows=None))
 
@@ -226,6 +232,6 @@ def _plain(value: Any) -> Any:
         return _plain(value.tolist())
     if isinstance(value, dict):
         return {str(key): _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.observables import Observables
 from .ledger import Ledger
 
 
@@ -33,6 +34,11 @@ class Outcomes:
     weights: NDArray
     bits: NDArray | None = None
     is_distribution: bool = True
+
+    @classmethod
+    def of_samples(cls, observables: Observables, bits: NDArray) -> Outcomes:
+        """Bits of shape (samples, n), scored."""
+        return cls(observables.score(bits), np.full(len(bits), 1 / len(bits)), bits)
 
     @cached_property
     def values(self) -> NDArray:
@@ -73,6 +79,11 @@ class Estimator(Protocol):
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
+
+    def sample_each(
+        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+    ) -> list[NDArray]:
+        """``sample`` at each of these angles, as one batch."""
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """One circuit."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -57,10 +57,16 @@ class ShiftEstimator:
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
+        return self.sample_each([params], shots, rng)[0]
+
+    def sample_each(
+        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+    ) -> list[NDArray]:
+        """``sample`` at each of these angles, as one batch."""
         if shots is None:
             raise ValueError("Sampling needs a number of shots, got None.")
-        self._check_batch(1, shots)
-        return self._run([self._gates(_as_params(params))], shots, rng)[0]
+        self._check_batch(len(circuits), shots)
+        return self._run([self._gates(_as_params(params)) for params in circuits], shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """One circuit."""
@@ -131,8 +137,7 @@ class ShiftEstimator:
     def _outcomes(self, results: list[NDArray], shots: int | None) -> Outcomes:
         if shots is None:
             return Outcomes(self.observables.table, results[0])
-        bits = np.concatenate(results)
-        return Outcomes(self.observables.score(bits), np.full(len(bits), 1 / len(bits)), bits)
+        return Outcomes.of_samples(self.observables, np.concatenate(results))
 
     def _check_batch(self, n_circuits: int, shots: int | None) -> None:
         check_shots(shots)

@@ -92,12 +92,16 @@ class Observables:
         )
         self.equalities = [m for m, row in enumerate(self.rows) if row.is_equality]
         self.is_hard = np.array([row.kind == "hard" for row in self.rows], dtype=bool)
+        self.is_chance = np.array([row.kind == "chance" for row in self.rows], dtype=bool)
+        #: Whether exact values are to come from ``terms`` even where a table would fit.
+        self.prefers_terms = False
         self._plan(hinge)
 
-    def with_hinge(self) -> Observables:
+    def with_hinge(self, prefers_terms: bool = False) -> Observables:
         """The same problem with ``hinge``, without the work of reading its terms again."""
         hinged = copy.copy(self)
         hinged._plan(hinge=True)
+        hinged.prefers_terms = prefers_terms
         return hinged
 
     def _plan(self, hinge: bool) -> None:

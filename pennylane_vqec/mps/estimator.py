@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,10 +57,18 @@ class MPSEstimator:
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits of shape (shots, n), from one circuit."""
-        check_memory(shots * self._n_wires, f"{shots:,} samples", "Use fewer shots at a time.")
-        bits = self._state(self._layout(params), params, shots).sample(shots, rng)
-        self.count(1, shots)
-        return np.ascontiguousarray(bits.T)
+        return self.sample_each([params], shots, rng)[0]
+
+    def sample_each(
+        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+    ) -> list[NDArray]:
+        """``sample`` at each of these angles, as one batch."""
+        total = len(circuits) * shots
+        check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
+        states = (self._state(self._layout(params), params, shots) for params in circuits)
+        drawn = [np.ascontiguousarray(state.sample(shots, rng).T) for state in states]
+        self.count(len(circuits), shots)
+        return drawn
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """One circuit."""
@@ -151,7 +159,7 @@ class MPSEstimator:
         return self._sweeps[layout]
 
     def _scored(self, bits: NDArray) -> Outcomes:
-        return Outcomes(self._rows.score(bits), np.full(len(bits), 1 / len(bits)), bits)
+        return Outcomes.of_samples(self._rows, bits)
 
     def _exact(
         self, layout: Layout, params: NDArray
@@ -185,6 +193,7 @@ def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
     choose_engine(layout, None)
     has_table = table_fits(n_rows, n_wires)
     is_small = n_wires <= _SMALL_TABLE_WIRES and n_rows << n_wires <= _SMALL_TABLE_ENTRIES
+    is_small = is_small and not observables.prefers_terms
     if has_table and (is_small or layout.bond > _QUICK_SWEEP_BOND):
         return None
     try:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,6 +44,12 @@ class ScoreEstimator:
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
         return self.sampler.sample(params, shots, rng)
+
+    def sample_each(
+        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+    ) -> list[NDArray]:
+        """``sample`` at each of these angles, as one batch."""
+        return self.sampler.sample_each(circuits, shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """One circuit."""

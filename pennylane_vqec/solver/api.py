@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import fields
 from numbers import Real
 from typing import Any
 
@@ -63,6 +63,7 @@ def solve(
     max_jobs: int | None = None,
     retries: int = 3,
     shot_limits: tuple[int | None, int | None] | None = None,
+    mixture: bool = False,
 ) -> Result:
     """Train a circuit whose samples solve ``problem``.
 
@@ -75,7 +76,7 @@ def solve(
         device: a name or a device. By default "vqec.mps" if it can run the ansatz, and otherwise
             "lightning.qubit".
         shots: for each circuit: a number, a function of the step count, None for exact values,
-            or "auto".
+            or "auto". That is exact with average or chance constraints, wherever it is quick.
         ansatz: any function ``(params, wires)``; by default ``TwoLocal``. Its parameters have the
             shape of ``init``, or else that of its ``shape`` method, or else (depth, n).
         depth: the number of RY layers.
@@ -111,6 +112,8 @@ def solve(
             counts against ``max_jobs`` and ``max_shots``.
         shot_limits: the (least, most) shots that the device takes for one circuit, if it does not
             tell them itself. More than the most are split over several circuits.
+        mixture: with average or chance constraints, train a few circuits and draw among them,
+            with weights from a classical LP. They are in ``result.mixture``.
 
     >>> x = vqec.binaries("x", 4)
     >>> problem = vqec.Problem(maximize=[5, 4, 3, 2] @ x, subject_to=[[4, 3, 2, 2] @ x <= 5])
@@ -140,7 +143,7 @@ def solve(
         run.starts = list(map(job.method.take_over, run.starts))
     deadline = math.inf if time_limit is None else began + time_limit
     result = finish(problem, Scheduler(job, run, deadline, store, callback, progress), executor)
-    return replace(result, polished=_polished(problem, job, run, result)) if polish else result
+    return result._with(polished=_polished(problem, job, run, result)) if polish else result
 
 
 def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solution | None:

@@ -14,7 +14,7 @@ from ..model import Problem
 from ..model.counts import whole
 from ..model.observables import Observables
 from . import defaults
-from .methods.angles import Angles
+from .methods.angles import Angles, only_sample
 from .options import Options
 from .results.result import Result
 
@@ -28,7 +28,7 @@ def choose_circuit(
     init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
     given = bits = None
     if isinstance(init, Result):
-        given, ansatz = init.params, ansatz or init.ansatz
+        given, ansatz = _angles_of(init), ansatz or init.ansatz
     elif isinstance(init, Mapping | str):
         bits = np.resize(problem.encode(init), n_wires)
     elif init is not None:
@@ -60,6 +60,15 @@ def choose_circuit(
             "For any other ansatz, give init as angles."
         )
     return two_local or ansatz, Angles(shape, holds_bits, given, bits)
+
+
+def _angles_of(earlier: Result) -> NDArray:
+    """On a basis state every gradient vanishes, so a circuit that was set on one leaves it."""
+    params = earlier._params_for("init=")
+    bits = only_sample(earlier.ansatz, params) if earlier.optimizer == "default" else None
+    return (
+        params if bits is None else Angles(params.shape, True).holding(bits).reshape(params.shape)
+    )
 
 
 def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAnsatz:

@@ -18,6 +18,7 @@ from ..circuits.usage import Usage
 from ..model.counts import whole
 from ..model.observables import Observables
 from .methods.annealing import Annealing
+from .methods.mixture import ColumnGeneration
 from .options import Options
 from .runtime.budget import Budget
 from .runtime.job import Job
@@ -25,8 +26,9 @@ from .runtime.shots import Shots
 
 MAX_STARTS = 10_000
 
-# Up to this many scores in all, an exact step is quicker than a sampled one.
-_QUICK_TABLE_ENTRIES = 2**20
+#: Up to the first number of scores, an exact step is quicker than a sampled one. Up to the second
+#: it is slower, and on ``vqec.mps`` still worth that.
+QUICK_TABLE_ENTRIES, MOST_TABLE_ENTRIES = 2**20, 2**22
 # A very wide problem gets fewer shots, so that a step's scores stay within half a gigabyte.
 _STEP_ENTRIES = 2**26
 # Narrower steps spend their time in Python, where threads only take turns.
@@ -45,15 +47,27 @@ def given_shots(options: Options) -> Shots | str:
     return default_shots(device) or "auto"
 
 
-def shift_shots(options: Options, observables: Observables) -> int | None:
-    """The shots of each of parameter shift's circuits, or None where exact values are quicker."""
-    n_wires, device = observables.n_wires, options.device
+def shift_shots(observables: Observables) -> int:
+    """The shots of each of parameter shift's circuits."""
+    n_wires = observables.n_wires
     most = max(1, _STEP_ENTRIES // (6 * n_wires * max(observables.n_rows, n_wires // 8)))
-    if observables.is_hard.all():
-        return min(50, most)
+    return min(50 if observables.is_hard.all() else 200, most)
+
+
+def has_quick_table(options: Options, observables: Observables) -> bool:
+    """Whether a distribution is best trained on a table of all bit strings."""
+    device, entries = options.device, observables.n_rows << min(64, observables.n_wires)
+    is_mps = device is None or device_name(device) == "vqec.mps"
+    is_mps = is_mps and options.ansatz is None and not observables.bodies.has_functions
     can_be_exact = device is None or device_name(device) in EXACT_SIMULATORS
-    is_small = observables.n_rows << min(64, n_wires) <= _QUICK_TABLE_ENTRIES
-    return None if can_be_exact and is_small else min(200, most)
+    is_small = entries <= (MOST_TABLE_ENTRIES if is_mps else QUICK_TABLE_ENTRIES)
+    return not observables.is_hard.all() and can_be_exact and is_small
+
+
+def prefers_terms(options: Options, observables: Observables) -> bool:
+    """Whether the tail that a table gives would not be worth the table's time."""
+    is_large = observables.n_rows << min(64, observables.n_wires) > QUICK_TABLE_ENTRIES
+    return is_large and options.cvar is None and not observables.is_hard.all()
 
 
 def score_shots(options: Options, observables: Observables) -> int:
@@ -87,17 +101,23 @@ def choose_depth(options: Options, observables: Observables, is_exact: bool) -> 
     """3, as in the paper, but for two cases in which the benchmark favours another depth."""
     if options.optimizer is not None or options.ansatz is not None:
         return 3
-    if observables.is_hard.all():
+    if observables.is_hard.all() or options.mixture:
         # On a wide problem, more steps are worth more than a third layer.
         return 3 if observables.n_wires <= 40 else 2
     is_quick = options.device is None or device_name(options.device) == "vqec.mps"
-    # A mixture of several bit strings needs layers, which cost little only here.
+    # A distribution on several bit strings needs layers, which cost little only here.
     return 10 if is_quick and is_exact and observables.n_wires <= 12 else 3
 
 
-def choose_final_shots(observables: Observables, shots: Shots) -> int:
-    """The shots that the trained circuit is sampled with, if the budget allows."""
-    return 1000 if shots is None or observables.is_hard.all() else 10_000
+def choose_final_shots(observables: Observables, shots: Shots, device: Any, circuits: int) -> int:
+    """The shots that each trained circuit is sampled with, if the budget allows."""
+    wanted = 1000 if shots is None or observables.is_hard.all() else 10_000
+    if circuits > 1:
+        return max(1, min(wanted, 4 * wanted // circuits))
+    if shots is not None and observables.is_chance.any() and is_local_simulator(device):
+        # The more shots, the nearer to its bound a chance can be shown to hold.
+        return max(wanted, most_score_shots(observables, 4 * wanted))
+    return wanted
 
 
 def choose_starts(options: Options, job: Job) -> int:
@@ -116,11 +136,16 @@ def choose_starts(options: Options, job: Job) -> int:
     n_wires, starts = job.observables.n_wires, 2
     if device_name(job.device) == "vqec.mps" and isinstance(job.method, Annealing):
         starts = 4 if n_wires <= 2000 else 2
+    elif isinstance(job.method, ColumnGeneration):
+        starts = 2 if job.method.scores_samples else 1
     elif device_name(job.device) == "vqec.mps":
         # Exact runs draw no samples to restart from, and distributions have more local optima.
         is_easy = job.observables.is_hard.all() and job.shots is not None
         useful = int(np.clip(n_wires // 3, 2, 8)) if is_easy else 8
         starts = max(1, min(useful, (300 if is_easy else 120) // n_wires))
+        is_slow = job.shots is None and job.observables.n_rows << n_wires > QUICK_TABLE_ENTRIES
+        if is_slow and job.observables.is_chance.any():
+            starts = min(starts, 2)
     if job.budget != Budget():
         # One start that finishes is worth more than several that do not.
         usual = job.method.max_iterations // (1 if isinstance(job.method, Annealing) else 2)

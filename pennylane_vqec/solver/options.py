@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
@@ -35,6 +37,7 @@ class Options:
     max_jobs: int | None = None
     retries: int = 3
     shot_limits: Any = None
+    mixture: bool = False
 
 
 def check(problem: Problem, options: Options) -> None:
@@ -53,6 +56,13 @@ def check(problem: Problem, options: Options) -> None:
     if optimizer is not None and optimizer.constraints:
         raise ValueError(
             "solve would ignore the optimizer's constraints=. Put them in the Problem."
+        )
+    if not isinstance(options.mixture, bool | np.bool_):
+        raise TypeError(f"mixture must be True or False, got {options.mixture!r}.")
+    if options.mixture and optimizer is not None:
+        raise ValueError(
+            "An optimizer trains one circuit, and mixture=True has a method of its own. Leave out "
+            "one of the two."
         )
     if not isinstance(options.tol, Real) or not options.tol >= 0:
         raise ValueError(f"tol must be a number from 0 up, got {options.tol!r}.")

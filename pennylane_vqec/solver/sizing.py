@@ -11,6 +11,7 @@ from ..circuits.usage import Usage
 from . import defaults
 from .methods.annealing import Annealing
 from .methods.interface import Method
+from .methods.mixture import ColumnGeneration
 from .methods.tail_descent import TailDescent
 from .options import Options
 from .runtime.budget import Budget
@@ -56,9 +57,17 @@ def _hurried(job: Job) -> Method:
     They never follow ``max_iterations``: a run that is resumed must go as one that never stopped.
     """
     method = job.method
+    if isinstance(method, TailDescent):
+        method = replace(method, final_shots=job.final_shots)
     if job.budget == Budget():
-        return method
+        return (
+            method.fitted(math.inf, job.final_shots)
+            if isinstance(method, ColumnGeneration)
+            else method
+        )
     steps, _ = affordable_steps(job, method.max_iterations)
+    if isinstance(method, ColumnGeneration):
+        return method.fitted(steps, job.final_shots)
     if isinstance(method, TailDescent):
         return method.within(steps)
     if isinstance(method, Annealing) and job.budget.jobs < method.max_iterations:

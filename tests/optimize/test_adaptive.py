@@ -83,7 +83,7 @@ def noisy(function, size, seed=0):
 )
 def test_nearly_parallel_equalities_are_told_apart(steps, sizes, tolerance):
     def rows(x):
-        return pnp.stack([x[2] ** 2 / 2 - x[1], x[0] - 0.6, x[0] + 0.1 * x[1] - 0.6])
+        return pnp.stack([(x[2] ** 2 + (x[1] - 1) ** 2) / 2, x[0] - 0.6, x[0] + 0.1 * x[1] - 0.6])
 
     x, opt = train(rows, steps, [1.0, 0.5, 0.5], [0, 1], **sizes)
     assert np.allclose(x, [0.6, 0, 0], atol=tolerance)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...circuits import Ansatz, TwoLocalAnsatz
+
 # Enough to break the symmetry of a product state, and little enough to stay near it.
 _JITTER = 0.1
 # On a basis state every gradient vanishes, so a circuit that is to be trained on stays just off it.
@@ -32,7 +34,7 @@ class Angles:
     def as_in_paper(self, number: int, rng: np.random.Generator) -> NDArray:
         """Uniform in [0, 2π]; or the user's angles, or exactly the user's assignment."""
         if self.bits is not None:
-            return self._last_layer(np.pi * self.bits)
+            return self.exactly(self.bits)
         if self.given is not None:
             return self.from_given(number, rng)
         return rng.uniform(0, 2 * np.pi, self.shape).ravel()
@@ -65,6 +67,14 @@ class Angles:
         """Angles that give ``bits``, but for a stray sample now and then."""
         return self.around(bits, _STRAY / len(bits))
 
+    def exactly(self, bits: NDArray) -> NDArray:
+        """Angles that give ``bits`` and nothing else."""
+        return self._last_layer(np.pi * bits)
+
+    def nearest_bits(self, params: NDArray) -> NDArray:
+        """The likeliest bits of the last layer alone."""
+        return (np.cos(params.reshape(self.shape)[-1]) < 0).astype(np.uint8)
+
     def _last_layer(self, angles: NDArray) -> NDArray:
         # The paper's Lemma 1: with the other layers at zero, no CZ gate acts.
         params = np.zeros(self.shape)
@@ -73,3 +83,12 @@ class Angles:
 
     def _jitter(self, rng: np.random.Generator) -> NDArray:
         return rng.normal(0, _JITTER, self.shape).ravel()
+
+
+def only_sample(ansatz: Ansatz | None, params: NDArray) -> NDArray | None:
+    """The bits, if these are :meth:`Angles.exactly` of some."""
+    if not (isinstance(ansatz, TwoLocalAnsatz) and ansatz.repeats == 1):
+        return None
+    angles = Angles(params.shape, True)
+    bits = angles.nearest_bits(params)
+    return bits if np.array_equal(angles.exactly(bits), params.ravel()) else None

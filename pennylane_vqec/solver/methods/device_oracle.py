@@ -13,7 +13,10 @@ from .start import Sample, best_samples
 
 
 class DeviceOracle:
-    """Runs circuits at flat parameters, and notes the best samples among all that they give."""
+    """Runs circuits at flat parameters, and notes the best samples among all that they give.
+
+    ``batches`` holds all those samples.
+    """
 
     def __init__(
         self,
@@ -26,6 +29,7 @@ class DeviceOracle:
     ) -> None:
         self.estimator, self._observables, self._shape = estimator, observables, shape
         self.shots, self.rng, self.samples = shots, rng, samples
+        self.batches: list[Outcomes] = []
         self.is_equality = np.zeros(len(observables.rows), dtype=bool)
         self.is_equality[observables.equalities] = True
 
@@ -46,6 +50,15 @@ class DeviceOracle:
             self._note(measured.batch)
         return measured
 
+    def sample(self, params: NDArray) -> Outcomes:
+        """One circuit, sent as often as ``measure_shifts`` sends circuits."""
+        angles = self._angles(params)
+        assert self.shots is not None
+        copies = [angles] * (1 + self.estimator.shifted_circuits(angles, self.shots))
+        bits = np.concatenate(self.estimator.sample_each(copies, self.shots, self.rng))
+        self._note(outcomes := Outcomes.of_samples(self._observables, bits))
+        return outcomes
+
     def _angles(self, params: NDArray) -> NDArray:
         if not np.isfinite(params).all():
             raise DivergedError
@@ -53,6 +66,8 @@ class DeviceOracle:
 
     def _note(self, outcomes: Outcomes) -> None:
         self.samples = best_samples(self.samples, outcomes, self._observables)
+        if outcomes.bits is not None:
+            self.batches.append(outcomes)
 
 
 class DivergedError(ArithmeticError):

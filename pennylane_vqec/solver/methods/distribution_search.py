@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
+from ...optimize.state import State
 from ..status import Status
 from .device_oracle import DeviceOracle
 from .start import Start
@@ -44,6 +45,7 @@ class DistributionSearch(TailDescent):
             whichever is more.
         least_doubt: a sampled mean must be a standard error inside its bound, and at least this
             many standard deviations.
+        proof_errors: and a chance, this many standard errors of the final evaluation.
         grazing: an exact mean counts as inside its bound if it misses by fewer units.
         finest: an exact round's last steps are smaller by this factor.
         pinned_from, decided: after this part of a round, a heavy wire is pinned if its other
@@ -57,6 +59,7 @@ class DistributionSearch(TailDescent):
     memory: int = 2000
     memory_steps: int = 10
     least_doubt: float = 0.016
+    proof_errors: float = 3.0
     grazing: float = 2e-7
     finest: float = 1e-4
     pinned_from: float = 0.75
@@ -73,8 +76,7 @@ class DistributionSearch(TailDescent):
         assert now is not None
         taken = start.state.count + 1 - now.offset
         length = self.schedule.fitted(now, taken, steps_left)
-        state, outcomes = self._descend(device, start, taken / (length + 1))
-        state = state._replace(params=self._pinned(state.params, taken / length))
+        state, outcomes = self.train(device, start, taken, length)
         if len(self.scaling.heavy_wires) and taken - 2 <= self.pinned_from * length:
             # One outlier from before the pinning would stay in the running means for long.
             start = start._replace(averages=None)
@@ -82,6 +84,13 @@ class DistributionSearch(TailDescent):
         if taken >= length:
             start = self._after_round(start._replace(kept=start.candidate), is_met, device.rng)
         return start, outcomes.values[: len(self._row_scales)]
+
+    def train(
+        self, device: DeviceOracle, start: Start, taken: int, length: int
+    ) -> tuple[State, Outcomes]:
+        """The state after step ``taken`` of a round, and the circuit's outcomes before it."""
+        state, outcomes = self._descend(device, start, taken / (length + 1))
+        return state._replace(params=self._pinned(state.params, taken / length)), outcomes
 
     def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
         """An exact mean can use far finer angles than a linear decay ends on."""
@@ -121,7 +130,8 @@ class DistributionSearch(TailDescent):
         if is_sampled:
             # The best of several starts is apt to be one that looks feasible by luck.
             doubt = max(self.least_doubt, 1 / np.sqrt(memory))
-            doubted[rows] += doubt * outcomes.scores[1 + rows].std(axis=1)
+            proof = observables.is_chance[rows] * self.proof_errors / np.sqrt(self.final_shots)
+            doubted[rows] += np.maximum(doubt, proof) * outcomes.scores[1 + rows].std(axis=1)
         excess = self.scaling.excess_violation(doubted, self.scaling.sampled_sizes(outcomes))
         # The tolerance is for rows with no inside. Training does not settle for it at first.
         is_inside = is_sampled or bool((doubted <= self.grazing * self.scaling.units)[rows].all())

@@ -13,6 +13,7 @@ from ...circuits.usage import Usage
 from ...model.observables import Observables
 from ...optimize.state import State
 from .angles import Angles
+from .columns import Columns, Mixing
 
 #: The rank of angles that no circuit has run yet: the worst there is.
 UNMEASURED = (np.inf, np.inf)
@@ -37,11 +38,15 @@ class Sample(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """Angles that a run could return. The lowest ``rank`` wins."""
+    """Angles that a run could return. The lowest ``rank`` wins.
+
+    A mixture has ``weights``, and a row of ``params`` for each.
+    """
 
     rank: tuple[float, ...]
     params: NDArray
     duals: NDArray
+    weights: NDArray | None = None
 
 
 class Round(NamedTuple):
@@ -70,6 +75,7 @@ class Start(NamedTuple):
         rank, averages: how good the latest circuit is, and the running means behind that.
         still_steps: for how many steps in a row the angles have stood still.
         outcome: its status, once it has ended for good.
+        columns, mixing: the circuits of a search for a mixture, and their weights.
     """
 
     number: int
@@ -84,6 +90,8 @@ class Start(NamedTuple):
     n_circuits: int = 0
     n_shots: int = 0
     n_jobs: int = 0
+    columns: Columns | None = None
+    mixing: Mixing | None = None
 
     @property
     def usage(self) -> Usage:
@@ -155,6 +163,6 @@ def rescored(strings: Sequence[NDArray], observables: Observables) -> tuple[Samp
     ranked: tuple[Sample, ...] = ()
     for first in range(0, len(strings), MOST_SAMPLES):
         bits = np.array(strings[first : first + MOST_SAMPLES])
-        outcomes = Outcomes(observables.score(bits), np.ones(len(bits)), bits)
+        outcomes = Outcomes.of_samples(observables, bits)
         ranked = best_samples(ranked, outcomes, observables, 4 * MOST_SAMPLES)
     return ranked

@@ -102,6 +102,7 @@ class TailDescent(StepByStep):
 
     ``duals`` are multipliers to go on from, when the angles come from an earlier result.
     ``needs_tail`` says that the user asked for CVaR, so the mean must not stand in for it.
+    ``final_shots`` are the evaluation's, which must show that a chance constraint holds.
     """
 
     schedule: TailSchedule
@@ -111,6 +112,7 @@ class TailDescent(StepByStep):
     tol: float
     duals: NDArray | None = None
     needs_tail: bool = False
+    final_shots: int = 10_000
 
     @property
     def scales(self) -> NDArray:
@@ -132,26 +134,27 @@ class TailDescent(StepByStep):
             params = self.angles.near(self.angles.bits, min(0.1, 2 / len(self.angles.bits)), rng)
         else:
             params = self.angles.near_uniform(rng)
-        duals = self._first_duals if self.duals is None else self._usable(self.duals)
+        duals = self.first_duals if self.duals is None else self._usable(self.duals)
         state = State(params, duals, 0, {})
         first_round = Round(0, 0, self.schedule.steps, self.duals is not None, np.inf)
         return Start(number, state, first_round)
 
     def take_over(self, start: Start) -> Start:
         """A start that refines the candidate of one which another method has left."""
-        _, params, duals = start.candidate
+        _, params, duals, _ = start.candidate
         return self._refine(start._replace(kept=None), params, self._usable(duals))
 
     def _usable(self, duals: NDArray) -> NDArray:
         """A hard constraint's multiplier grows by factors, so it cannot begin at 0."""
-        return np.where(self.observables.is_hard & (duals <= 0), self._first_duals, duals)
+        return np.where(self.observables.is_hard & (duals <= 0), self.first_duals, duals)
 
     @property
     def _row_scales(self) -> NDArray:
         return self.scales[: 1 + len(self.observables.rows)]
 
     @property
-    def _first_duals(self) -> NDArray:
+    def first_duals(self) -> NDArray:
+        """Where the multipliers of a fresh round begin."""
         duals = self.schedule.first_dual * self._row_scales[0] / self._row_scales[1:]
         duals[self.observables.equalities] = 0.0
         return duals
@@ -165,7 +168,9 @@ class TailDescent(StepByStep):
         share, is_hard = schedule.share_at(progress), self.observables.is_hard
         # A start that has missed a constraint once aims further inside it.
         caution = 1.0 + (start.round.number > 0)
-        oracle = TailOracle(device, self.scaling, start.state.duals, share, strictness, caution)
+        oracle = TailOracle(
+            device, self.scaling, start.state.duals, share, strictness, caution, self.final_shots
+        )
         reach = oracle.clipping.dual_reach(start.state.duals)
         rule = TailRule(
             self._stepsize(schedule, progress, device.shots is None),
@@ -194,7 +199,7 @@ class TailDescent(StepByStep):
         return self._refine(start, params, duals)
 
     def _search_from(self, start: Start, params: NDArray) -> Start:
-        return self._next_round(start, params, self._first_duals, is_refining=False)
+        return self._next_round(start, params, self.first_duals, is_refining=False)
 
     def _next_round(
         self, start: Start, params: NDArray, duals: NDArray, is_refining: bool

@@ -19,6 +19,8 @@ from .scaling import Scaling
 _MARGIN_ERRORS = 2.5 / np.sqrt(40)
 # And at least this many standard deviations: two standard errors of the final evaluation.
 _LEAST_MARGIN = 0.02
+# A chance must be shown to hold, so it aims inside by this many of those errors.
+_CHANCE_ERRORS = 4.5
 _MOST_ELITE = 512
 
 
@@ -37,6 +39,7 @@ class TailOracle:
     share: float
     strictness: float
     caution: float
+    final_shots: int
     center: Outcomes = field(init=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +100,10 @@ class TailOracle:
             scores, weights = self.clipping.scores(outcomes, soft), outcomes.weights
             spread = np.sqrt((scores - (scores @ weights)[:, None]) ** 2 @ weights)
             share = max(_LEAST_MARGIN, _MARGIN_ERRORS / np.sqrt(self.device.shots))
-            margins[soft] = self.caution * spread * share
+            proof = (
+                self.observables.is_chance[soft - 1] * _CHANCE_ERRORS / np.sqrt(self.final_shots)
+            )
+            margins[soft] = spread * np.maximum(self.caution * share, proof)
         return self.clipping.in_proportion(values, margins, outcomes)
 
 

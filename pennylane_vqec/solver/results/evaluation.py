@@ -15,8 +15,9 @@ from ...model.simplex import SimplexLP
 from ..methods.start import Sample
 from .exact_check import Known
 from .history import multipliers_by_name
+from .mixture import Mixture, error_of, mean_of
 from .result import ConstraintReport
-from .tally import Tally, tally_samples, tally_table
+from .tally import Moments, Tally, tally_samples, tally_table
 from .verdicts import Verdicts
 
 # A sampled mean is misleading if it lies this many standard errors from the true one.
@@ -25,57 +26,70 @@ _MOST_ERRORS = 4
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Fresh samples of the trained circuit, and its exact outcomes if the run was exact.
+    """Fresh samples of the trained circuits, and their exact outcomes if the run was exact.
 
     Attributes:
+        draws: the samples of each circuit of ``mixture``.
         distribution: the exact table where the figures come from one, and else the samples.
         values, errors: [F_0, ..., F_M] and their standard errors.
+        body_errors: those of the conditions' left sides, where they are sampled.
         is_met: whether each row holds as an average or chance constraint.
     """
 
     problem: Problem
-    bits: NDArray
+    mixture: Mixture
+    draws: list[NDArray]
     samples: Tally
     distribution: Tally
     values: NDArray
     errors: NDArray
+    body_errors: NDArray
     is_met: NDArray
 
     @classmethod
-    def exact(cls, problem: Problem, bits: NDArray, exact: Outcomes) -> Evaluation:
-        """Of an exact run. ``exact`` was scored by ``problem.observables``."""
-        observables, values = problem.observables, exact.values
-        distribution = samples = tally_samples(observables, bits)
-        if exact.is_distribution:
-            distribution = tally_table(observables, exact.weights)
+    def exact(
+        cls, problem: Problem, mixture: Mixture, draws: list[NDArray], exact: list[Outcomes]
+    ) -> Evaluation:
+        """Of circuits whose outcomes are known. ``exact`` was scored by ``problem.observables``."""
+        observables, values = problem.observables, mean_of(mixture, [each.values for each in exact])
+        distribution = samples = tally_samples(observables, draws, [w for w, _ in mixture])
+        if exact[0].is_distribution and exact[0].bits is None:
+            distribution = tally_table(observables, mean_of(mixture, [e.weights for e in exact]))
         verdicts = Verdicts(observables)
         is_met = verdicts.are_met(values, None)
         is_met &= verdicts.hold_when_feasible(distribution, distribution is samples)
-        return cls(problem, bits, samples, distribution, values, np.zeros(len(values)), is_met)
+        errors = np.zeros(len(values)), np.zeros(len(samples.bodies.means))
+        return cls(problem, mixture, draws, samples, distribution, values, *errors, is_met)
 
     @classmethod
-    def sampled(cls, problem: Problem, bits: NDArray, known: Known) -> Evaluation:
+    def sampled(
+        cls, problem: Problem, mixture: Mixture, draws: list[NDArray], known: Known
+    ) -> Evaluation:
         """Of a run with shots. What is ``known`` replaces the figures that would mislead."""
-        observables = problem.observables
-        distribution = samples = tally_samples(observables, bits)
+        observables, verdicts = problem.observables, Verdicts(problem.observables)
+        distribution = samples = tally_samples(observables, draws, [w for w, _ in mixture])
+        parts = [tally_samples(observables, [b], [1.0]) for b in draws] if draws[1:] else [samples]
         values, sizes = samples.scores.means, samples.sizes[1:]
-        errors = _standard_errors(samples.scores.variances, len(bits))
+        errors = error_of(mixture, [_standard_errors(part.scores, part) for part in parts])
+        body_errors = error_of(mixture, [_standard_errors(part.bodies, part) for part in parts])
+        doubts = error_of(mixture, list(map(verdicts.doubts, parts)))
         is_known = ~np.isnan(known.values)
         truth = np.where(is_known, known.values, values)
-        verdicts = Verdicts(observables)
-        is_met = verdicts.are_met(truth + ~is_known * verdicts.unseen(len(bits)), sizes)
+        is_met = verdicts.are_met(truth + ~is_known * doubts, sizes)
         misleads = _are_apart(values, errors, truth)
         misleads[1:] |= is_known[1:] & (is_met != verdicts.are_met(values, sizes))
         finest = samples
         if known.probabilities is not None:
             finest = tally_table(observables, known.probabilities)
-            body_errors = _standard_errors(samples.bodies.variances, len(bits))
             are_apart = _are_apart(samples.bodies.means, body_errors, finest.bodies.means)
             if misleads.any() or are_apart.any():
                 distribution, misleads = finest, is_known
         is_met &= verdicts.hold_when_feasible(finest, finest is samples)
         values, errors = np.where(misleads, truth, values), np.where(misleads, 0.0, errors)
-        return cls(problem, bits, samples, distribution, values, errors, is_met)
+        body_errors = body_errors if distribution is samples else np.zeros(len(body_errors))
+        return cls(
+            problem, mixture, draws, samples, distribution, values, errors, body_errors, is_met
+        )
 
     @property
     def feasible_probability(self) -> float:
@@ -95,8 +109,11 @@ class Evaluation:
             return None
         if self.distribution is not self.samples:
             return self.problem.fold(self.distribution.weights)
-        counts = np.bincount(bits_to_index(self.bits), minlength=2**self.problem.n_qubits)
-        return self.problem.fold(counts / len(self.bits))
+        size = 2**self.problem.n_qubits
+        shares = [
+            np.bincount(bits_to_index(bits), minlength=size) / len(bits) for bits in self.draws
+        ]
+        return self.problem.fold(mean_of(self.mixture, shares))
 
     def reports(self, duals: NDArray, has_answer: bool) -> dict[str, ConstraintReport]:
         """Each constraint under the trained circuit."""
@@ -107,15 +124,12 @@ class Evaluation:
             observables.score(self.samples.least_infeasible[None])[1:, 0] == 0
         )
         satisfied = np.where(observables.is_hard, satisfied, self.is_met)
-        body_errors = np.zeros(len(tally.bodies.means))
-        if tally is self.samples:
-            body_errors = _standard_errors(tally.bodies.variances, len(self.bits))
         reports: dict[str, ConstraintReport] = {}
         for m, row in enumerate(observables.rows):
             share, is_satisfied = float(tally.met[m]), bool(satisfied[m])
             value, bound, error = share, row.bound, errors[1 + m]
             if row.kind == "hard" and len(row.bodies) == 1:
-                value, error = tally.bodies.means[row.bodies[0]], body_errors[row.bodies[0]]
+                value, error = tally.bodies.means[row.bodies[0]], self.body_errors[row.bodies[0]]
                 (condition,) = self.problem.constraints[row.name].conditions
                 bound = min(condition.lower, condition.upper, key=lambda b: abs(b - value))
             elif row.kind == "average":
@@ -135,7 +149,9 @@ class Evaluation:
         return reports
 
 
-def _standard_errors(variances: NDArray, shots: int) -> NDArray:
+def _standard_errors(moments: Moments, tally: Tally) -> NDArray:
+    """For the samples of one circuit."""
+    shots, variances = tally.weights.sum(), moments.variances
     return np.sqrt(variances / (shots - 1)) if shots > 1 else np.full(len(variances), math.inf)
 
 

@@ -16,6 +16,8 @@ from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ...model.observables import Observables
 from ...mps.choice import quicker_simulator
 from ...mps.estimator import exact_means
+from ..methods.angles import only_sample
+from .mixture import Mixture, mean_of
 
 # The most table entries that a check is worth, with hard constraints only and with others.
 _HARD_ENTRIES, _SOFT_ENTRIES = 2**16, 2**22
@@ -29,13 +31,24 @@ class Known(NamedTuple):
 
 
 def known_exactly(
-    observables: Observables, ansatz: Ansatz, params: NDArray, is_noiseless: bool
+    observables: Observables, ansatz: Ansatz, mixture: Mixture, is_noiseless: bool
 ) -> Known:
     """From a simulator of its own, and only if the run's device samples the same distribution."""
+    parts = [_of_circuit(observables, ansatz, params, is_noiseless) for _, params in mixture]
+    tables = [part.probabilities for part in parts if part.probabilities is not None]
+    probabilities = mean_of(mixture, tables) if len(tables) == len(parts) else None
+    return Known(mean_of(mixture, [part.values for part in parts]), probabilities)
+
+
+def _of_circuit(
+    observables: Observables, ansatz: Ansatz, params: NDArray, is_noiseless: bool
+) -> Known:
     values = np.full(observables.n_rows, np.nan)
     is_hard, n_wires = observables.is_hard.all(), observables.n_wires
     if not is_noiseless or (is_hard and observables.bodies.has_functions):
         return Known(values)
+    if (bits := only_sample(ansatz, params)) is not None:
+        return Known(observables.score(bits[None])[:, 0])
     if observables.n_rows << n_wires <= (_HARD_ENTRIES if is_hard else _SOFT_ENTRIES):
         # A user's ansatz may need the run's own device, and the result must not be lost to that.
         with suppress(Exception):

@@ -11,7 +11,20 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
     """The data of a result or a checkpoint in today's form."""
     if version < 2:
         data = _from_version_1(kind, data)
-    return _from_version_2(kind, data) if version < 3 else data
+    if version < 3:
+        data = _from_version_2(kind, data)
+    return _from_version_3(kind, data) if version < 4 else data
+
+
+def _from_version_3(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 3 had no mixtures."""
+    if kind == "result":
+        return data | {"mixture": None}
+    return data | {
+        "settings": data["settings"] | {"mixture": False},
+        "starts": [start | {"columns": None, "mixing": None} for start in data["starts"]],
+        "result": data["result"] and _from_version_3("result", data["result"]),
+    }
 
 
 def _from_version_2(kind: str, data: dict[str, Any]) -> dict[str, Any]:

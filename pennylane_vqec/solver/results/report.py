@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...model.display import Table
+from ..methods.angles import only_sample
 
 # Entries of a distribution below this are not listed.
 _NEGLIGIBLE = 1e-4
@@ -31,6 +32,12 @@ def tables(result: Any) -> list[Table]:
         ("n_shots", result.n_shots),
         ("seed", result.seed),
     ]
+    if result.mixture and len(result.mixture) > 1:
+        weights = ", ".join(f"{weight:.4g}" for weight, _ in result.mixture[:10])
+        more = ", ..." * (len(result.mixture) > 10)
+        summary.append(("mixture", f"weights {weights}{more} by a classical LP"))
+    elif result.optimizer == "default" and only_sample(result.ansatz, result.params) is not None:
+        summary.append(("circuit", "set on one sample"))
     if result.violated:
         more = f" and {len(result.violated) - 5} more" if len(result.violated) > 5 else ""
         summary.insert(2, ("violated", ", ".join(result.violated[:5]) + more))
@@ -48,8 +55,8 @@ def tables(result: Any) -> list[Table]:
     else:
         support = np.flatnonzero(result.distribution >= _NEGLIGIBLE)
         support = support[np.argsort(-result.distribution[support], kind="stable")]
-        weights = ((k, f"{result.distribution[k]:.4f}") for k in support)
-        answer = Table(("index", "distribution"), weights, len(support))
+        entries = ((k, f"{result.distribution[k]:.4f}") for k in support)
+        answer = Table(("index", "distribution"), entries, len(support))
     reports = {name: result.constraints[name] for name in result.violated} | result.constraints
     rows = (
         (

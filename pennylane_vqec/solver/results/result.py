@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pennylane as qml
@@ -19,6 +19,7 @@ from ...mps.choice import quicker_simulator
 from ..status import Status
 from . import storage
 from .history import History
+from .mixture import Mixture, MixtureError, shots_by_circuit
 from .report import tables
 
 
@@ -91,12 +92,15 @@ class Result:
         distribution: for a simplex LP, its solution p; otherwise None.
         status: why the run stopped.
         params, ansatz, duals: the trained angles, their circuit, and λ_1..λ_M.
+        mixture: with ``mixture=True``, a list of (weight, params), heaviest first, with weights
+            from a classical LP; otherwise None. "The trained circuit" then means that mixture.
+            If it has several circuits, ``params`` and ``circuit()`` raise a ValueError.
         histories, best_start: each start's :class:`History`, and which start gave ``params``.
         n_jobs, n_circuits, n_shots: the cost of all starts, of the final evaluation, and of this
             call's failed tries. A job is one batch sent to the device. ``n_jobs`` is None in a
             file from a release that did not count them.
-        method: "variational annealing", "sample search", "distribution search", or the class
-            name of the given optimizer.
+        method: "variational annealing", "sample search", "distribution search", "column
+            generation", or the class name of the given optimizer.
         gradient: "score" or "parameter-shift". An exact run on a simulator gets the latter's
             values without running its circuits.
         device, optimizer, seed: the device's name; "default" or the optimizer's class name; and
@@ -138,6 +142,18 @@ class Result:
     solutions: list[Solution] = field(default_factory=list)
     polished: Solution | None = None
     n_jobs: int | None = None
+    mixture: Mixture | None = None
+
+    def __post_init__(self) -> None:
+        if self.params is None:
+            del vars(self)["params"]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "params" and (mixture := vars(self).get("mixture")):
+                raise MixtureError.of("result.params", mixture)
+            raise AttributeError(f"'Result' object has no attribute {name!r}", name=name, obj=self)
 
     @property
     def history(self) -> History:
@@ -158,7 +174,8 @@ class Result:
         >>> probabilities().round(1)
         array([0., 1.])
         """
-        ansatz, params, wires = self._known_ansatz(), self.params, list(range(self._n_wires))
+        params = self._params_for("result.circuit()")
+        ansatz, wires = self._known_ansatz(), list(range(self._n_wires))
         applied_to = qml.QueuingManager.active_context()
         if applied_to is not None:
             ansatz(params, wires)
@@ -176,23 +193,26 @@ class Result:
         """Bits of shape (shots, n) from the trained circuit; ``problem.decode`` names a row.
 
         With no ``device`` it runs on a noiseless simulator, never on paid hardware. Each call
-        draws new samples; the same ``seed``, or the same sequence of calls, repeats them.
+        draws new samples; the same ``seed``, or the same sequence of calls, repeats them. The
+        circuits of a mixture get their shares of the shots, rounded at random, in a shuffled order.
 
         >>> result = vqec.solve(vqec.Problem(maximize=vqec.binary("x")), starts=1, seed=0)
         >>> result.sample(3, device="lightning.qubit").tolist()
         [[1], [1], [1]]
         """
         ansatz, shots = self._known_ansatz(), whole(shots, "shots")
+        mixture = self.mixture or [(1.0, self.params)]
         if device is None:
-            device = quicker_simulator(ansatz, self.params.shape, shots)
-        estimator = make_estimator(None, ansatz, device, self.params, self._n_wires)
-        rng = self._rng if seed is None else np.random.default_rng(seed)
-        bits = estimator.sample(self.params, shots, rng)
-        # A device may return a few shots more or fewer than it was asked for.
-        while len(bits) < shots:
-            bits = np.r_[bits, estimator.sample(self.params, shots - len(bits), rng)]
-        if len(bits) > shots:
-            bits = rng.permutation(bits)[:shots]
+            device = quicker_simulator(ansatz, mixture[0][1].shape, shots)
+        estimator = make_estimator(None, ansatz, device, mixture[0][1], self._n_wires)
+        rng, draws = self._rng if seed is None else np.random.default_rng(seed), []
+        for (_, params), share in zip(mixture, shots_by_circuit(mixture, shots, rng), strict=True):
+            bits = np.empty((0, self._n_wires), dtype=np.uint8)
+            # A device may return a few shots more or fewer than it was asked for.
+            while len(bits) < share:
+                bits = np.r_[bits, estimator.sample(params, share - len(bits), rng)]
+            draws.append(bits if len(bits) == share else rng.permutation(bits)[:share])
+        bits = rng.permutation(np.concatenate(draws)) if draws[1:] else draws[0]
         return bits[:, : self.n_qubits].astype(np.int64)
 
     def save(self, path: str | os.PathLike) -> None:
@@ -214,8 +234,20 @@ class Result:
         with storage.reporting_damage(path, "result"):
             return cls._from_stored(stored, ansatz)
 
+    def _fields(self) -> dict[str, Any]:
+        """By name, with None for the ``params`` of several circuits."""
+        return {part.name: vars(self).get(part.name) for part in fields(self)}
+
+    def _with(self, **changes: Any) -> Result:
+        return Result(**self._fields() | changes)
+
+    def _params_for(self, what: str) -> NDArray:
+        if self.mixture and len(self.mixture) > 1:
+            raise MixtureError.of(what, self.mixture)
+        return self.params
+
     def _stored(self) -> dict[str, Any]:
-        return {part.name: getattr(self, part.name) for part in fields(self)} | {
+        return self._fields() | {
             "constraints": {name: vars(report) for name, report in self.constraints.items()},
             "histories": [vars(history) for history in self.histories],
             "solutions": [vars(solution) for solution in self.solutions],

@@ -64,10 +64,18 @@ class Tally:
         return float(self.weights[chosen].sum() / self.weights.sum())
 
 
-def tally_samples(observables: Observables, bits: NDArray) -> Tally:
-    """For bits of shape (samples, n)."""
-    firsts, counts = distinct_rows(bits)
-    return _tally(observables, lambda part: bits[firsts[part]], counts.astype(float), True)
+def tally_samples(observables: Observables, draws: list[NDArray], shares: list[float]) -> Tally:
+    """For bits of shape (samples, n) from each circuit, which has this share of the weight.
+
+    The weights add up to as many independent samples as these are worth.
+    """
+    worth = 1 / sum(share**2 / len(bits) for share, bits in zip(shares, draws, strict=True))
+    strings, weights = [], []
+    for share, bits in zip(shares, draws, strict=True):
+        firsts, counts = distinct_rows(bits)
+        strings.append(bits[firsts])
+        weights.append(counts * (worth * share / len(bits) if draws[1:] else 1.0))
+    return _tally(observables, np.concatenate(strings).__getitem__, np.concatenate(weights), True)
 
 
 def tally_table(observables: Observables, probabilities: NDArray) -> Tally:

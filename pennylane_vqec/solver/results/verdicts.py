@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import betaincinv
 
 from ...model.observables import Observables
 from ..methods.scaling import Scaling
@@ -13,6 +14,8 @@ from .tally import Tally
 
 # Among the feasible samples alone, a mean may miss its bound by this share of its outcomes' size.
 _FEASIBLE_TOLERANCE = 0.03
+# The most often that samples may show a chance constraint to hold which does not.
+_FALSE_PROOFS = 0.025
 
 
 class Verdicts:
@@ -44,6 +47,17 @@ class Verdicts:
             misses <= _FEASIBLE_TOLERANCE * (sizes + self._scaling.units) + 3 * errors
         )
 
-    def unseen(self, shots: int) -> NDArray | float:
-        """What outliers that no shot has shown may add to [F_0..F_M], by the rule of three."""
-        return 0.0 if self._is_hard.all() else 3 * self._scaling.worst / shots
+    def doubts(self, tally: Tally) -> NDArray:
+        """By how much the samples of one circuit may flatter its [F_0..F_M].
+
+        A mean may have outliers that no shot has shown, by the rule of three. A chance may lie at
+        its Clopper-Pearson bound, unless it is to be 1, which no number of shots could show.
+        """
+        observables, shots = self._observables, tally.weights.sum()
+        if self._is_hard.all():
+            return np.zeros(observables.n_rows)
+        doubts = 3 * self._scaling.worst / shots
+        for m in np.flatnonzero(observables.is_chance):
+            if observables.rows[m].bound < 1 and (met := round(shots * tally.met[m])):
+                doubts[1 + m] = met / shots - betaincinv(met, shots - met + 1, _FALSE_PROOFS)
+        return doubts

@@ -13,6 +13,7 @@ from ...circuits.devices import is_local_simulator
 from ...circuits.usage import Usage
 from ...model import Problem
 from ...optimize.state import State
+from ..methods.columns import Columns, Mixing
 from ..methods.start import Candidate, Round, Sample, Start
 from ..results import storage
 from ..results.history import Record, stack
@@ -98,6 +99,7 @@ class Checkpoint:
             "starts": job.starts,
             "optimizer": job.optimizer_name,
             "ansatz": vars(job.ansatz) if isinstance(job.ansatz, TwoLocalAnsatz) else "custom",
+            "mixture": job.is_mixture,
             "the shape of the angles": job.angles.shape,
         }
 
@@ -155,7 +157,13 @@ def _fields(value: Any) -> Any:
 
 
 def _to_run(stored: dict[str, Any], job: Job) -> Progress:
-    parts = {"state": State, "round": Round, "kept": Candidate}
+    parts = {
+        "state": State,
+        "round": Round,
+        "kept": Candidate,
+        "columns": Columns,
+        "mixing": Mixing,
+    }
     starts = [
         Start(
             **start

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,9 @@ class Job:
         has_default_budget: whether those are a remote device's default, and not the user's.
         retries: how often a job is sent again after a connection error or a time-out.
         step_batches: the circuits in each of a step's batches.
-        final_shots: the shots that the trained circuit is sampled with.
+        final_shots: the shots that each trained circuit is sampled with.
+        is_mixture, most_circuits: whether ``mixture=True`` was given, and how many circuits the
+            result can draw among.
         threads: how many threads the starts share when no executor is given. With 0 they run one
             after another in the calling thread.
     """
@@ -58,6 +60,8 @@ class Job:
     step_batches: tuple[int, ...] = (1,)
     has_default_budget: bool = False
     threads: int = 0
+    is_mixture: bool = False
+    most_circuits: int = 1
 
     @property
     def device(self) -> Any:
@@ -88,21 +92,36 @@ class Job:
 
     def final_usage(self, shots: int) -> Usage:
         """All that a final evaluation with these shots sends."""
-        sampling = self.runner.usage(1, shots)
-        return sampling + self.runner.usage(1, None) if self.shots is None else sampling
+        exact = self.runner.usage(1, None) * (self.most_circuits * (self.shots is None))
+        return self.runner.usage(self.most_circuits, shots) + exact
 
     def final_shots_within(self, budget: Budget) -> int:
         """As many of ``final_shots`` as the budget covers and the device takes. That may be 0."""
         limits = self.runner.shot_limits
-        shots = limits.at_most(int(min(self.final_shots, budget.shots)))
+        shots = limits.at_most(int(min(self.final_shots, budget.shots / self.most_circuits)))
         while shots and not budget.covers(self.final_usage(shots)):
             shots = limits.at_most((limits.split(shots)[0] - 1) * (limits.most or 0))
         return shots
 
     @property
+    def may_hold_sample(self) -> bool:
+        """Whether a circuit that misses a constraint can give way to one set on a sample."""
+        has_soft = not self.observables.is_hard.all()
+        return has_soft and self.optimizer_name == "default" and self.angles.holds_bits
+
+    @property
+    def closing_usage(self) -> Usage:
+        """The final evaluation and, if the budget is not tiny, that of a circuit set on a sample."""
+        first = self.final_usage(self.final_shots)
+        if self.may_hold_sample and not is_noiseless(self.device) and self.budget.covers(first * 4):
+            return first + replace(self, most_circuits=1).final_usage(self.final_shots)
+        return first
+
+    @property
     def reserve(self) -> Usage:
-        """What is held back for the final evaluation. A default budget also covers its retries."""
-        return self.final_usage(self.final_shots) * (1 + self.retries * self.has_default_budget)
+        """What is held back for the end. A default budget also covers an evaluation's retries."""
+        retries = self.retries * self.has_default_budget
+        return self.closing_usage + self.final_usage(self.final_shots) * retries
 
     @property
     def training_budget(self) -> Budget:

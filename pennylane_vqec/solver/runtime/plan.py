@@ -53,7 +53,7 @@ class Plan:
 def plan(job: Job) -> Plan:
     """Count a run's jobs, circuits and shots, as the loop would spend them."""
     steps, each_start = affordable_steps(job, job.max_iterations)
-    usage = each_start * job.starts + job.final_usage(job.final_shots)
+    usage = each_start * job.starts + job.closing_usage
     counts = job.runner.count_gates(gates_for(job.runner, job.ansatz, job.angles.generic()))
     return Plan(
         device=device_name(job.device),

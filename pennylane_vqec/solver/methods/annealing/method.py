@@ -83,12 +83,35 @@ class Annealing:
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
+        if start.state.count < self.effort.steps:
+            left = min(horizon.steps_in_budget, self.effort.steps - start.state.count)
+            horizon = horizon._replace(steps_in_budget=left)
+        start, measured = self.anneal(device, start, horizon)
+        if self.is_round_over(start):
+            start = self._after_round(self._checked(start))
+        if start.round is not None and start.round.number:
+            start = self.conclude(start)
+        return start, measured
+
+    def is_round_over(self, start: Start) -> bool:
+        return bool(start.state.memory["scalars"][_kernel().PROGRESS] == 1)
+
+    def round_memory(
+        self, rng: np.random.Generator, steps: int, bits: NDArray | None
+    ) -> dict[str, NDArray]:
+        """For a round on its own with constants of its own, afresh or from ``bits``."""
+        schedule = self.schedule.varied(rng)._replace(steps=float(steps))
+        progress = 0.0 if bits is None else rng.uniform(*self.reheated_progress)
+        return self._memory(schedule, rng, bits, progress) | {"key": np.array(rng.integers(2**63))}
+
+    def anneal(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        """Steps of the current round, up to its end at most."""
         estimator, shots, count = device.estimator, device.shots, start.state.count
         assert isinstance(estimator, ScoreEstimator) and shots is not None
         memory = {name: array.copy() for name, array in start.state.memory.items()}
         left = min(horizon.steps_in_budget, horizon.steps_in_time)
-        if count < self.effort.steps:
-            left = min(left, self.effort.steps - count)
         if estimator.simulator is None:
             uniforms, bits = self._no_uniforms(1), self._sample(device, memory)
         else:
@@ -112,10 +135,6 @@ class Annealing:
             samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
             rank=(math.inf, float((buffers.values[logged - 1, 1:] / self.structure.units).sum())),
         )
-        if memory["scalars"][_kernel().PROGRESS] == 1:
-            start = self._after_round(self._checked(start))
-        if start.round is not None and start.round.number:
-            start = self.conclude(start)
         return start, list(map(Measurement, iterations, values, duals))
 
     def conclude(self, start: Start) -> Start:

@@ -1,0 +1,93 @@
+"""What a search for a mixture keeps: its circuits, what is known of each, and their weights."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits.estimator import Outcomes
+from ...model.observables import Observables
+from .angles import Angles
+
+
+class Columns(NamedTuple):
+    """Circuits that a mixture can draw from, one to each entry of the first axis.
+
+    Attributes:
+        params: the flat angles.
+        values, variances: the means of [F_0, ..., F_M], and their variances over single shots.
+        broken: the share of samples that break a hard constraint.
+        shots: how many those figures rest on. It is inf for exact ones, and 0 for a circuit that
+            is set on one sample and has that sample's scores.
+    """
+
+    params: NDArray
+    values: NDArray
+    variances: NDArray
+    broken: NDArray
+    shots: NDArray
+
+    @classmethod
+    def of_samples(
+        cls, bits: NDArray, scores: NDArray, observables: Observables, angles: Angles
+    ) -> Columns:
+        """A circuit for each sample, which gives only that sample."""
+        values = np.array(scores[: 1 + len(observables.rows)].T)
+        params = np.array([angles.exactly(each) for each in bits])
+        broken = 1.0 - observables.feasible(scores)
+        return cls(params, values, np.zeros(values.shape), broken, np.zeros(len(bits)))
+
+    @classmethod
+    def of_circuit(cls, params: NDArray, outcomes: Outcomes, observables: Observables) -> Columns:
+        """One circuit, as it was measured."""
+        values = outcomes.values[: 1 + len(observables.rows)]
+        variances, broken, shots = np.zeros(len(values)), 0.0, np.inf
+        if outcomes.is_distribution:
+            broken = ~observables.feasible(outcomes.scores) @ outcomes.weights
+        if outcomes.bits is not None:
+            variances, shots = outcomes.scores[: len(values)].var(axis=1), len(outcomes.bits)
+        return cls(
+            *(np.array([part], float) for part in (params, values, variances, broken, shots))
+        )
+
+    def take(self, chosen: NDArray) -> Columns:
+        return Columns(*(part[chosen] for part in self))
+
+    def joined(self, more: Columns) -> Columns:
+        return Columns(*map(np.concatenate, zip(self, more, strict=True)))
+
+    def remeasured(self, k: int, again: Columns) -> Columns:
+        """With further shots of circuit ``k`` pooled into its figures."""
+        params, values, variances, broken, shots = self.params, *map(np.array, self[1:])
+        shots[k] += again.shots[0]
+        share, gaps = again.shots[0] / shots[k], again.values[0] - values[k]
+        variances[k] += share * (again.variances[0] - variances[k] + (1 - share) * gaps**2)
+        values[k] += share * gaps
+        broken[k] += share * (again.broken[0] - broken[k])
+        return Columns(params, values, variances, broken, shots)
+
+
+class Mixing(NamedTuple):
+    """The best weights on the columns, and how the search for further ones stands.
+
+    Attributes:
+        weights, duals: the solution of the LP, with a multiplier for each row.
+        prices: the multipliers that this round trains at.
+        held: for each row, whether it is a chance constraint that this round tries to meet.
+        center, bound: the prices with the highest least Lagrangian so far, and that value.
+        has_gained, misses: whether this round has found a useful column, and how many before it
+            in a row have not.
+        checks: how many steps may still go to measuring columns before the next round.
+    """
+
+    weights: NDArray
+    duals: NDArray
+    prices: NDArray
+    held: NDArray
+    center: NDArray
+    bound: float = -np.inf
+    has_gained: bool = False
+    misses: int = 0
+    checks: int = 0

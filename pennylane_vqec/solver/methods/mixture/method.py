@@ -1,0 +1,250 @@
+"""Column generation: weigh the circuits so far, and train the next at the multipliers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....circuits.estimator import Outcomes
+from ....model.observables import Observables
+from ....optimize.state import Cost
+from ...status import Status
+from ..angles import Angles
+from ..clipping import Clipping
+from ..columns import Columns, Mixing
+from ..device_oracle import DeviceOracle
+from ..interface import Horizon, Measurement
+from ..start import Candidate, Start, best_samples, distinct_rows
+from .master import Master
+from .pricing import Pricing
+
+
+@dataclass(frozen=True)
+class ColumnGeneration:
+    """Rounds of ``pricing``, each followed by measuring the circuits that ``master`` wants.
+
+    A column is a trained circuit, or one that is set on a sample which a trained circuit gave.
+    ``start.kept`` is always the best mixture of those whose figures hold on the device.
+
+    Attributes:
+        least_gain, least_sampled_gain: a column is useful if it lowers the Lagrangian by this many
+            scales. Where means are measured with shots, the mixture's cost must fall by the second.
+        offered: how many of a batch's samples may become columns.
+        smoothing: after a gain, prices stay this near to the best so far, which damps their swings.
+        near_share: the share of rounds that begin near a circuit of the mixture.
+        change_share: the share of rounds that try another choice of chance constraints to meet.
+    """
+
+    pricing: Pricing
+    master: Master
+    angles: Angles
+    tol: float
+    least_gain: float = 1e-4
+    least_sampled_gain: float = 0.01
+    offered: int = 10
+    smoothing: float = 0.6
+    near_share: float = 0.4
+    change_share: float = 0.4
+    name = "column generation"
+    cost = Cost(linearizations=1, evaluations=0)
+
+    @property
+    def observables(self) -> Observables:
+        return self.master.scaling.observables
+
+    @property
+    def max_iterations(self) -> int:
+        return self.pricing.max_iterations
+
+    @property
+    def history_length(self) -> int:
+        return int(np.clip(2**18 // self.observables.n_rows, 16, 2**12))
+
+    @property
+    def scores_samples(self) -> bool:
+        return self.pricing.scores_samples
+
+    def compile(self) -> None:
+        self.pricing.compile()
+
+    def fitted(self, steps: float, final_shots: int) -> Self:
+        """For a budget of so many steps, and an evaluation with these shots."""
+        master = replace(self.master, final_shots=final_shots)
+        return replace(self, pricing=self.pricing.fitted(steps, final_shots), master=master)
+
+    def begin(self, number: int, rng: np.random.Generator) -> Start:
+        start = self.pricing.begin(number, rng)
+        zeros = np.zeros(len(start.state.duals))
+        return start._replace(mixing=Mixing(np.empty(0), zeros, zeros, zeros.astype(int), zeros))
+
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        assert start.mixing is not None
+        before, left = start, min(horizon.steps_in_budget, horizon.steps_in_time)
+        most_checks = self._most_checks(start.state.count + left)
+        if start.mixing.checks:
+            start, is_over = self._check(device, start), True
+            iterations = [start.state.count]
+        else:
+            start, finds = self.pricing.advance(device, start, horizon, most_checks)
+            start = self._offer(
+                start._replace(samples=device.samples), finds.samples, finds.circuit
+            )
+            iterations, is_over = finds.iterations, finds.is_round_over
+            start = _with(start, checks=most_checks * is_over)
+        if is_over and self._to_check(start) is None:
+            start = self._after_round(_with(start, checks=0), device.rng)
+        earlier = [self._measurement(before, k) for k in iterations[:-1]]
+        return start, [*earlier, self._measurement(start, iterations[-1])]
+
+    def conclude(self, start: Start) -> Start:
+        return self._offer(start, self.pricing.pending(start), None)
+
+    def _measurement(self, start: Start, iteration: int) -> Measurement:
+        """The history shows the mixture, and not the circuit that is being trained."""
+        assert start.mixing is not None and start.columns is not None
+        return Measurement(
+            iteration, start.mixing.weights @ start.columns.values, start.mixing.duals
+        )
+
+    def _offer(self, start: Start, batches: list[Outcomes], circuit: Columns | None) -> Start:
+        """Take in those of these samples, and this circuit, that could improve the mixture."""
+        for batch in batches:
+            start = start._replace(samples=best_samples(start.samples, batch, self.observables))
+            if self.angles.holds_bits:
+                start = self._admit(start, self._best_of(batch, start))
+        return start if circuit is None else self._admit(start, circuit)
+
+    def _best_of(self, batch: Outcomes, start: Start) -> Columns:
+        """The distinct samples with the least Lagrangians, feasible ones first."""
+        assert batch.bits is not None and start.mixing is not None
+        soft = self.master.soft
+        losses = batch.scores[0] + start.mixing.duals[soft] @ batch.scores[1 + soft]
+        order = np.lexsort((losses, ~self.observables.feasible(batch.scores)))
+        best = order[distinct_rows(batch.bits[order])[0][: self.offered]]
+        scores = batch.scores[:, best]
+        return Columns.of_samples(batch.bits[best], scores, self.observables, self.angles)
+
+    def _admit(self, start: Start, new: Columns) -> Start:
+        columns, mixing, master = start.columns, start.mixing, self.master
+        assert mixing is not None
+        if columns is None:
+            return self._weighed(start._replace(columns=new))
+        gains = self._least_lagrangian(start, mixing.duals) - master.lagrangians(new, mixing.duals)
+        # A column that breaks hard constraints far less often outdates the others.
+        gains[
+            master.most_broken(columns.joined(new)) < columns.broken[mixing.weights > 0].max()
+        ] = np.inf
+        gains /= master.scaling.scales[0]
+        known = {params.tobytes() for params in columns.params}
+        is_new = [params.tobytes() not in known for params in new.params]
+        chosen = is_new & (gains > 1e-9) & (new.broken <= master.most_broken(columns))
+        if not chosen.any():
+            return start
+        is_sure = master.is_trusted(new) & np.isin(new.shots, (0, np.inf))
+        has_gained = mixing.has_gained or (chosen & is_sure & (gains > self.least_gain)).any()
+        columns = self._pruned(columns, mixing).joined(new.take(chosen))
+        return self._weighed(_with(start._replace(columns=columns), has_gained=bool(has_gained)))
+
+    def _least_lagrangian(self, start: Start, duals: NDArray) -> float:
+        """Over the columns that the mixture may use."""
+        assert start.columns is not None
+        usable = start.columns.take(self.master.usable(start.columns))
+        return float(self.master.lagrangians(usable, duals).min())
+
+    def _pruned(self, columns: Columns, mixing: Mixing) -> Columns:
+        """Without the dearest columns, if there are too many."""
+        most = 4 * len(self.master.soft) + int(np.clip(2**20 // columns.params.shape[1], 16, 100))
+        losses = self.master.lagrangians(columns, mixing.duals)
+        # A sample that was dropped would be offered and measured again.
+        is_paid_for = (columns.shots > 0) & (columns.shots < np.inf)
+        order = np.lexsort((losses, ~is_paid_for, mixing.weights == 0))
+        return columns.take(np.sort(order[:most]))
+
+    def _weighed(self, start: Start) -> Start:
+        assert start.columns is not None
+        weights, duals, rank = self.master.solve(start.columns)
+        duals = np.where(self.observables.is_hard, start.state.duals, duals)
+        used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        kept = Candidate(rank, start.columns.params[used], duals, weights[used])
+        return _with(start._replace(kept=kept), weights=weights, duals=duals)
+
+    def _most_checks(self, steps: float) -> int:
+        """How many steps may measure columns after a round, in a run of so many."""
+        are_all_known = self.master.is_exact or (
+            self.master.is_noiseless and self.angles.holds_bits
+        )
+        return 0 if are_all_known else int(min(8 + 4 * len(self.master.soft), max(1, steps / 8)))
+
+    def _to_check(self, start: Start) -> int | None:
+        """The column whose figures the best mixture most needs to know better, if any."""
+        assert start.columns is not None and start.mixing is not None
+        if not start.mixing.checks:
+            return None
+        weights = self.master.solve(start.columns, is_hopeful=True).weights
+        shortfalls = weights * self.master.final_shots / (start.columns.shots + 1e-9)
+        return int(np.argmax(shortfalls)) if shortfalls.max() > 1 else None
+
+    def _check(self, device: DeviceOracle, start: Start) -> Start:
+        """A step that measures one column, on as many shots as a training step takes."""
+        assert start.columns is not None and start.mixing is not None
+        k = self._to_check(start) or 0
+        outcomes = device.sample(params := start.columns.params[k])
+        outcomes = Clipping(self.master.scaling).without_loopholes(outcomes)
+        columns = start.columns.remeasured(
+            k, Columns.of_circuit(params, outcomes, self.observables)
+        )
+        state = start.state._replace(count=start.state.count + 1)
+        start = _with(start, checks=start.mixing.checks - 1)
+        return self._weighed(start._replace(state=state, columns=columns, samples=device.samples))
+
+    def _after_round(self, start: Start, rng: np.random.Generator) -> Start:
+        """Stop, or set up the next round."""
+        mixing, ended, kept = start.mixing, start.round, start.kept
+        assert mixing is not None and ended is not None and kept is not None
+        merit = kept.rank[1] + kept.rank[0] * self.master.scaling.scales[0]
+        fall = (ended.cost_before - merit) / self.master.scaling.scales[0]
+        misses = 0 if mixing.has_gained or fall > self.least_sampled_gain else mixing.misses + 1
+        tried = mixing.prices if ended.number else start.state.duals
+        center, bound = (
+            mixing.center,
+            min(mixing.bound, self._least_lagrangian(start, mixing.center)),
+        )
+        if (found := self._least_lagrangian(start, tried)) > bound:
+            center, bound = tried, found
+        prices = mixing.duals + (not misses) * self.smoothing * (center - mixing.duals)
+        held, near = self._aim(start, rng)
+        mixing = Mixing(mixing.weights, mixing.duals, prices, held, center, bound, misses=misses)
+        start = self.pricing.next_round(start._replace(mixing=mixing), near, rng)
+        assert start.round is not None
+        is_done = misses >= self.pricing.patience and self.tol > 0
+        return start._replace(
+            round=start.round._replace(cost_before=merit),
+            outcome=Status.CONVERGED.value if is_done else None,
+        )
+
+    def _aim(self, start: Start, rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
+        """Which chance constraints the next round holds, and the angles that it begins near.
+
+        After all and none of them, it takes those that a circuit of the mixture meets.
+        """
+        assert start.columns is not None and start.mixing is not None and start.round is not None
+        is_chance, weights = self.observables.is_chance, start.mixing.weights
+        if start.round.number < 2:
+            return is_chance * (1 - start.round.number), None
+        k = rng.choice(len(weights), p=weights)
+        bounds = np.array([row.bound for row in self.observables.rows])
+        held = is_chance & (bounds - start.columns.values[k, 1:] > 0.5)
+        held &= (start.mixing.duals > 0) | (rng.random(len(held)) < 0.5)
+        if is_chance.any() and rng.random() < self.change_share:
+            held[rng.choice(np.flatnonzero(is_chance), rng.geometric(0.6))] ^= True
+        return held.astype(int), start.columns.params[k] if rng.random() < self.near_share else None
+
+
+def _with(start: Start, **changes: object) -> Start:
+    assert start.mixing is not None
+    return start._replace(mixing=start.mixing._replace(**changes))  # type: ignore[arg-type]
