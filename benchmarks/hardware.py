@@ -50,7 +50,7 @@ def in_parallel(function, cases):
 
 def uniform_samples(problem, shots, seed):
     bits = np.random.default_rng(seed).integers(0, 2, (shots, problem.n_qubits), dtype=np.uint8)
-    return tally_samples(problem.observables, bits)
+    return tally_samples(problem.observables, [bits], [1.0])
 
 
 def best_of(problem, samples):

@@ -146,10 +146,10 @@ def _is_best_exact(problem: Problem, options: Options, observables: Observables)
 def _with_tail_pricing(
     opening: DistributionSearch, is_noiseless: bool, is_exact: bool
 ) -> ColumnGeneration:
-    offers_circuits = is_exact or not (is_noiseless and opening.angles.holds_bits)
-    schedule = pricing_schedule(opening.observables.n_wires, offers_circuits)
+    trusts_samples = is_noiseless and opening.angles.holds_bits
+    schedule = pricing_schedule(opening.observables.n_wires, is_exact or not trusts_samples)
     search = replace(opening, schedule=schedule)
-    pricing = TailPricing(opening, search, offers_circuits, patience=12 if is_exact else 6)
+    pricing = TailPricing(opening, search, trusts_samples, patience=12 if is_exact else 6)
     master = Master(opening.scaling, is_noiseless, is_exact)
     return ColumnGeneration(pricing, master, opening.angles, opening.tol)
 

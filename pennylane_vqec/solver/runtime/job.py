@@ -111,7 +111,7 @@ class Job:
 
     @property
     def closing_usage(self) -> Usage:
-        """The final evaluation and, if the budget is not tiny, that of a circuit set on a sample."""
+        """The final evaluation and, if there is room for it, that of a circuit set on a sample."""
         first = self.final_usage(self.final_shots)
         if self.may_hold_sample and not is_noiseless(self.device) and self.budget.covers(first * 4):
             return first + replace(self, most_circuits=1).final_usage(self.final_shots)

@@ -47,7 +47,7 @@ class AnnealedPricing:
 
     @property
     def patience(self) -> int:
-        return min(20, 4 + self.annealing.effort.confirmations)
+        return min(12, 4 + self.annealing.effort.confirmations)
 
     def compile(self) -> None:
         self.annealing.compile()

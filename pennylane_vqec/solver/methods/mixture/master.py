@@ -55,7 +55,7 @@ class Master:
 
     def is_trusted(self, columns: Columns) -> NDArray:
         """Whether each column's figures hold on the run's device."""
-        return (columns.shots > 0) | self.is_noiseless | self.is_exact
+        return (columns.shots > 0) | self.is_noiseless
 
     def lagrangians(self, columns: Columns, duals: NDArray) -> NDArray:
         """Of each column, with its margins."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....circuits.estimator import Outcomes
+from ....model.atoms import index_to_bits
 from ....optimize.state import State
 from ..clipping import Clipping
 from ..columns import Columns
@@ -21,10 +22,10 @@ from ..tail_descent import TailSchedule
 from .pricing import Finds
 
 
-def pricing_schedule(n_wires: int, offers_circuits: bool) -> TailSchedule:
-    """A search for a sample at fixed prices. A circuit on offer must be good on average too."""
+def pricing_schedule(n_wires: int, is_on_mean: bool) -> TailSchedule:
+    """A search for a sample at fixed prices. ``is_on_mean`` widens the tail to all samples."""
     schedule = replace(sample_schedule(n_wires, False), dual_stepsize=0.0, dual_perturbation=0.0)
-    if not offers_circuits:
+    if not is_on_mean:
         return schedule
     return replace(schedule, first_share=0.02, last_share=1.0, release=0.7, stepsize=0.2)
 
@@ -35,7 +36,8 @@ class TailPricing:
 
     Attributes:
         search: the same method with the schedule of the later rounds.
-        offers_circuits: False where samples are known to be better columns than any circuit.
+        trusts_samples: whether a circuit that is set on a sample is known to give it. Samples are
+            then better columns than any circuit that gave them.
         offer_every: within a round, the circuit is offered once in this many steps.
         insistence: a held chance constraint's price counts this many times.
         jitter: how far from a column's angles a round begins that is to improve on it.
@@ -43,7 +45,7 @@ class TailPricing:
 
     opening: DistributionSearch
     search: DistributionSearch
-    offers_circuits: bool
+    trusts_samples: bool
     patience: int
     offer_every: int = 10
     insistence: float = 3.0
@@ -77,7 +79,10 @@ class TailPricing:
         params = self.search.angles.near_uniform(rng)
         if near is not None:
             params = near + rng.normal(0, self.jitter, len(near))
-        duals = np.where(observables.is_hard, self.search.first_duals, prices)
+        # Hard constraints must hold against the prices as well as against the cost.
+        scales = self.search.scales[: 1 + len(prices)]
+        weight = 1 + np.abs(prices) * ~observables.is_hard @ scales[1:] / scales[0]
+        duals = np.where(observables.is_hard, weight * self.search.first_duals, prices)
         following = Round(start.round.number + 1, count, self.search.schedule.steps, False, np.inf)
         return start._replace(state=State(params, duals, count, {}), round=following)
 
@@ -95,11 +100,23 @@ class TailPricing:
         length = search.schedule.fitted(now._replace(is_refining=True), taken, left)
         state, outcomes = search.train(device, start, taken, length)
         circuit, is_over = None, taken >= length
-        if self.offers_circuits and (is_over or (taken - 1) % self.offer_every == 0):
-            outcomes = Clipping(search.scaling).without_loopholes(outcomes)
-            circuit = Columns.of_circuit(start.state.params, outcomes, search.observables)
+        if is_over or (taken - 1) % self.offer_every == 0:
+            circuit = self._column(start.state.params, outcomes)
         finds = Finds([state.count], device.batches, circuit, is_over)
         return start._replace(state=state), finds
+
+    def _column(self, params: NDArray, outcomes: Outcomes) -> Columns | None:
+        """What stands for a circuit, unless its samples do."""
+        observables, angles = self.search.observables, self.search.angles
+        if not (self.trusts_samples and outcomes.is_distribution):
+            outcomes = Clipping(self.search.scaling).without_loopholes(outcomes)
+            return Columns.of_circuit(params, outcomes, observables)
+        if outcomes.bits is not None:
+            return None
+        # An exact run draws no samples. Its circuit is rounded to the string that it gives most.
+        likeliest = np.argmax(outcomes.weights, keepdims=True)
+        bits = index_to_bits(likeliest, observables.n_wires)
+        return Columns.of_samples(bits, outcomes.scores[:, likeliest], observables, angles)
 
     def pending(self, start: Start) -> list[Outcomes]:
         return []
