@@ -20,13 +20,19 @@ from pennylane_vqec.solver.settling import settle
 def without_learning(problem, time_limit=math.inf, **options):
     """The default method with a step size of 0. It still decodes, and restarts on its best."""
     deadline, job = time.time() + time_limit, settle(problem, Options(**options))
-    schedule = job.method.schedule
-    if isinstance(job.method, Annealing):
-        schedule = schedule._replace(stepsize=0.0)
-    else:
-        schedule = replace(schedule, stepsize=0.0, refining_stepsize=0.0)
-    job = replace(job, method=replace(job.method, schedule=schedule))
+    job = replace(job, method=_frozen(job.method))
     return finish(problem, Scheduler(job, Progress.begin(job), deadline, None, None, False))
+
+
+def _frozen(method):
+    """A method, or a part of one, with every step size at 0."""
+    if isinstance(method, Annealing):
+        return replace(method, schedule=method.schedule._replace(stepsize=0.0))
+    if hasattr(method, "schedule"):
+        schedule = replace(method.schedule, stepsize=0.0, refining_stepsize=0.0)
+        return replace(method, schedule=schedule)
+    parts = vars(method).keys() & {"pricing", "annealing", "opening", "search"}
+    return replace(method, **{name: _frozen(getattr(method, name)) for name in parts})
 
 
 def paper_settings(problem, seed, budget):

@@ -12,15 +12,18 @@ def constrained_maxcut(seed: int, n: int = 14) -> vqec.Problem:
     return vqec.problems.random_maxcut(n, n // 2, seed=seed)
 
 
-def knapsack(seed: int, n: int = 14, room: int = 2) -> vqec.Problem:
+def knapsack_data(seed: int, n: int, room: int = 2) -> tuple:
     """Three rows that hold 1/room of the weight; values follow the weights (Chu and Beasley)."""
     rng = np.random.default_rng(seed)
     weights = rng.integers(1, 1000, (3, n))
     values = np.round(weights.mean(axis=0) + 500 * rng.random(n))
+    return values, weights, weights.sum(axis=1) // room
+
+
+def knapsack(seed: int, n: int = 14, room: int = 2) -> vqec.Problem:
+    values, weights, capacities = knapsack_data(seed, n, room)
     x = vqec.binaries("x", n)
-    return vqec.Problem(
-        maximize=values @ x, subject_to=[weights @ x <= weights.sum(axis=1) // room]
-    )
+    return vqec.Problem(maximize=values @ x, subject_to=[weights @ x <= capacities])
 
 
 def portfolio(seed: int, n: int = 14) -> vqec.Problem:

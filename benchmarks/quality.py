@@ -20,6 +20,7 @@ import pennylane_vqec as vqec
 
 INSTANCES = Path(__file__).resolve().parents[2] / "shared" / "instances"
 DEFAULT, SAMPLED = ("defaults (exact)", {}), ("200 shots", {"shots": 200})
+MIXED = ("mixture", {"mixture": True})
 
 
 def timed(function, *args, **options):
@@ -29,11 +30,13 @@ def timed(function, *args, **options):
 
 def probabilities(result):
     @qml.qnode(qml.device("vqec.mps", wires=result.n_qubits))
-    def circuit():
-        result.circuit()
+    def circuit(params):
+        result.ansatz(params, range(result.n_qubits))
         return qml.probs()
 
-    return circuit()
+    return sum(
+        weight * circuit(params) for weight, params in result.mixture or [(1, result.params)]
+    )
 
 
 def optimal_strings(problem):
@@ -132,16 +135,16 @@ def soft(seeds):
         "max_iterations": 2000,
     }
     cases = [
-        ("simplex LP", families.simplex, [DEFAULT, SAMPLED, ("paper's settings", paper)]),
-        ("chance knapsack", families.chance_knapsack, [DEFAULT, SAMPLED]),
-        ("mixed portfolio", families.mixed_portfolio, [DEFAULT, SAMPLED]),
+        ("simplex LP", families.simplex, [DEFAULT, SAMPLED, MIXED, ("paper's settings", paper)]),
+        ("chance knapsack", families.chance_knapsack, [DEFAULT, SAMPLED, MIXED]),
+        ("mixed portfolio", families.mixed_portfolio, [DEFAULT, SAMPLED, MIXED]),
     ]
     distributions(seeds, cases)
 
 
 def outliers(seeds):
     """The same, for rows on average with a few huge coefficients."""
-    methods = [DEFAULT, ("score", {"gradient": "score"})]
+    methods = [DEFAULT, ("score", {"gradient": "score"}), MIXED]
     cases = [("huge costs", families.huge_costs, methods), ("big M", families.big_m, methods)]
     distributions(seeds, cases)
 

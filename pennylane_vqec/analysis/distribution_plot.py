@@ -85,7 +85,9 @@ def plot_distribution(
         share = weights[feasible].sum()
         texts = f"feasible, {share:.2%}", f"infeasible, {weights[~feasible].sum():.2%}"
         legend(ax, list(zip(handles, texts, strict=True)))
-    ax.set_title(f"{shots:,} samples of the trained circuit", fontsize="medium")
+    n_circuits = len(result.mixture or ())
+    source = f"a mixture of {n_circuits} circuits" if n_circuits > 1 else "the trained circuit"
+    ax.set_title(f"{shots:,} samples of {source}", fontsize="medium")
     return figure
 
 

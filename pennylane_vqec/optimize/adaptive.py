@@ -23,6 +23,7 @@ _DEFAULT_SIZES: list[Any] = [harmonic(5, 49), 0.2, 2.0]
 # Under this multiplier, the rest of the Lagrangian's gradient is lost in rounding.
 _DOMINANT = 2.0**200
 _RESCALE_EVERY = 10
+_MOST_ENTRIES = 2**24
 
 Gradient = Callable[[NDArray], NDArray]
 
@@ -121,7 +122,7 @@ class AdaptiveRule:
         if newton is None or not 0 < len(point.params) <= MOST_CURVED_PARAMETERS:
             return None, duals
         model, now = newton.first_model(), point.scaled(scales)
-        if "params" in memory and memory["params"].shape == point.params.shape:
+        if "params" in memory:
             before = Point(*(memory[name] for name in Point._fields)).scaled(scales)
             hessian = memory["hessian"] / scales[0]
             model = Model(float(memory["smoothness"]), float(memory["radius"]), hessian)
@@ -135,7 +136,7 @@ def _rows_and_scales(gradient_at: Gradient, state: State) -> tuple[NDArray | Non
     """The Jacobian, if it is small, and each row's largest norm so far. It takes no circuits."""
     n_duals = len(state.duals)
     seen = state.memory.get("scales", np.zeros(1 + n_duals))
-    is_small = n_duals <= MOST_COUPLED_CONSTRAINTS
+    is_small = n_duals <= min(MOST_COUPLED_CONSTRAINTS, _MOST_ENTRIES // max(1, len(state.params)))
     is_due = state.count <= _RESCALE_EVERY or not state.count % _RESCALE_EVERY or not seen.all()
     if not (is_small or is_due):
         return None, seen

@@ -12,6 +12,7 @@ from ..circuits.devices import (
     default_shots,
     device_name,
     is_local_simulator,
+    is_noiseless,
     is_transformed,
 )
 from ..circuits.usage import Usage
@@ -20,6 +21,7 @@ from ..model.observables import Observables
 from .methods.annealing import Annealing
 from .methods.mixture import ColumnGeneration
 from .options import Options
+from .results.exact_check import is_tabulated
 from .runtime.budget import Budget
 from .runtime.job import Job
 from .runtime.shots import Shots
@@ -109,14 +111,21 @@ def choose_depth(options: Options, observables: Observables, is_exact: bool) -> 
     return 10 if is_quick and is_exact and observables.n_wires <= 12 else 3
 
 
+def needs_proof(observables: Observables, device: Any) -> bool:
+    """Whether only shots can show that the chance constraints hold."""
+    is_computed = is_noiseless(device) and is_tabulated(observables)
+    return bool(observables.is_chance.any()) and not is_computed
+
+
 def choose_final_shots(observables: Observables, shots: Shots, device: Any, circuits: int) -> int:
     """The shots that each trained circuit is sampled with, if the budget allows."""
     wanted = 1000 if shots is None or observables.is_hard.all() else 10_000
+    in_all = max(wanted, most_score_shots(observables, 4 * wanted))
     if circuits > 1:
-        return max(1, min(wanted, 4 * wanted // circuits))
-    if shots is not None and observables.is_chance.any() and is_local_simulator(device):
+        return max(1, min(wanted, in_all // circuits))
+    if shots is not None and needs_proof(observables, device) and is_local_simulator(device):
         # The more shots, the nearer to its bound a chance can be shown to hold.
-        return max(wanted, most_score_shots(observables, 4 * wanted))
+        return in_all
     return wanted
 
 

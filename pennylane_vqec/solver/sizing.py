@@ -57,8 +57,8 @@ def _hurried(job: Job) -> Method:
     They never follow ``max_iterations``: a run that is resumed must go as one that never stopped.
     """
     method = job.method
-    if isinstance(method, TailDescent):
-        method = replace(method, final_shots=job.final_shots)
+    if isinstance(method, TailDescent) and defaults.needs_proof(job.observables, job.device):
+        method = replace(method, proof_shots=job.final_shots)
     if job.budget == Budget():
         return (
             method.fitted(math.inf, job.final_shots)

@@ -15,7 +15,9 @@ def knapsack():
 @pytest.fixture
 def assert_same():
     def check(first, second):
-        assert np.array_equal(first.params, second.params)
+        mixtures = (result.mixture or [(1, result.params)] for result in (first, second))
+        for (weight, params), (same_weight, same_params) in zip(*mixtures, strict=True):
+            assert weight == same_weight and np.array_equal(params, same_params)
         assert first.histories == second.histories
         assert first.constraints == second.constraints
         assert (first.solutions, first.polished) == (second.solutions, second.polished)

@@ -204,7 +204,7 @@ def test_functions_and_tables_are_told_apart(path):
         (lambda data: data.replace(b'"other_shots", 1000', b'"other_shots", 1001'), "checksum"),
         (lambda data: b"\x80\x04my thesis", "damaged"),
         (lambda data: b"[" * 100_000, "damaged"),
-        (lambda data: data.replace(b'"version": 3', b'"version": 4'), "Upgrade"),
+        (lambda data: data.replace(b'"version": 4', b'"version": 5'), "Upgrade"),
         (lambda data: data.replace(b"vqec checkpoint", b"vqec result"), "not a checkpoint"),
     ],
 )
@@ -230,7 +230,7 @@ def test_results_save_and_load_with_any_labels(path, assert_same):
     loaded = vqec.Result.load(path)
     assert_same(loaded, result)
     assert np.array_equal(loaded.sample(20), result.sample(20))
-    assert json.loads(path.read_text())["version"] == 3
+    assert json.loads(path.read_text())["version"] == 4
 
 
 def test_an_ansatz_of_the_users_is_passed_back_in(knapsack, path):
@@ -309,3 +309,11 @@ def test_a_thinned_history_is_the_same_after_a_stop(path, assert_same):
         run(max_iterations=steps, checkpoint=path)
     assert_same(resumed := run(max_iterations=1501, checkpoint=path), run(max_iterations=1501))
     assert resumed.history.iterations.tolist() == [*range(8, 1501, 8), 1501]
+
+
+@pytest.mark.parametrize("shots", [None, 20])
+def test_the_adaptive_optimizer_goes_on_with_what_it_had_learned(path, assert_same, shots):
+    problem = vqec.problems.random_simplex_lp(8, 2, seed=1)
+    run = partial(vqec.solve, problem, optimizer=vqec.AdaptivePPDOptimizer(), shots=shots, seed=0)
+    run(max_iterations=4, checkpoint=path)
+    assert_same(run(max_iterations=9, checkpoint=path), run(max_iterations=9))

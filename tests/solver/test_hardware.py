@@ -186,7 +186,9 @@ def test_a_devices_limits_on_shots_are_kept(tell, gradient):
     options = tell(device) | {"device": device, "gradient": gradient, "depth": 1, "max_jobs": 4}
     plan, result = vqec.dry_run(problem, **options), vqec.solve(problem, seed=0, **options)
     assert device.bill[-1] == [2000] * 5
-    assert cost(plan) == cost(result) == device.spent
+    assert cost(result) == device.spent
+    # The plan also covers a second evaluation, in case the circuit misses its constraint.
+    assert np.subtract(cost(plan), cost(result)).tolist() == [1, 5, 10_000]
     assert 0 < result.standard_error < 1.001 / np.sqrt(10_000)
 
 

@@ -48,19 +48,29 @@ def test_what_runs_is_named_and_costs_what_was_planned(knapsack, options, method
     assert result.method in str(result) and gradient in str(result)
 
 
-def test_small_distributions_stay_exact_and_wide_ones_take_the_score():
-    def spread(n):
+def test_distributions_are_exact_where_they_can_be_and_else_take_the_score():
+    def spread(n, relax=vqec.Constraint.on_average):
         x = vqec.binaries("x", n)
-        return vqec.Problem(maximize=x.sum(), subject_to=[(x.sum() <= 7.5).on_average()])
+        return vqec.Problem(maximize=x.sum(), subject_to=[relax(x.sum() <= 7.5)])
 
-    assert vqec.dry_run(spread(8)).shots is None
-    assert vqec.dry_run(spread(8), gradient="score").shots > 0
-    result = vqec.solve(spread(22), starts=1, depth=2, seed=0)
-    assert (result.method, result.gradient, result.feasible) == (
-        "distribution search",
-        "score",
-        True,
-    )
+    def likely(row):
+        return row.with_probability(0.9)
+
+    for problem in (spread(8), spread(20), spread(500), spread(20, likely)):
+        assert vqec.dry_run(problem).shots is None
+    for problem, options in [
+        (spread(8), {"gradient": "score"}),
+        (spread(22, likely), {}),
+        (spread(30), {"cvar": 0.1}),
+        (spread(30), {"mixture": True}),
+    ]:
+        plan = vqec.dry_run(problem, **options)
+        assert plan.shots > 0 and plan.circuits_per_step == 1
+    assert vqec.dry_run(spread(22), device="lightning.qubit").shots == 200
+    exact = vqec.solve(spread(40), starts=1, depth=2, seed=0)
+    assert exact.feasible and exact.expected_objective == pytest.approx(7.5, 1e-3)
+    result = vqec.solve(spread(22), gradient="score", starts=1, depth=2, seed=0)
+    assert (result.method, result.feasible) == ("distribution search", True)
     assert result.expected_objective == pytest.approx(7.5, 0.02)
 
 

@@ -77,6 +77,7 @@ class Mixing(NamedTuple):
         prices: the multipliers that this round trains at.
         held: for each row, whether it is a chance constraint that this round tries to meet.
         center, bound: the prices with the highest least Lagrangian so far, and that value.
+        key: with a round's number it seeds that round's choices, however steps are cut into calls.
         has_gained, misses: whether this round has found a useful column, and how many before it
             in a row have not.
         checks: how many steps may still go to measuring columns before the next round.
@@ -87,6 +88,7 @@ class Mixing(NamedTuple):
     prices: NDArray
     held: NDArray
     center: NDArray
+    key: int
     bound: float = -np.inf
     has_gained: bool = False
     misses: int = 0

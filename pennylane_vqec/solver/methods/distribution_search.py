@@ -45,8 +45,9 @@ class DistributionSearch(TailDescent):
             whichever is more.
         least_doubt: a sampled mean must be a standard error inside its bound, and at least this
             many standard deviations.
-        proof_errors: and a chance, this many standard errors of the final evaluation.
+        proof_errors: and a chance, this many standard errors of ``proof_shots`` more.
         grazing: an exact mean counts as inside its bound if it misses by fewer units.
+        exact_caution: after a miss, an exact round's margins are this many times wider.
         finest: an exact round's last steps are smaller by this factor.
         pinned_from, decided: after this part of a round, a heavy wire is pinned if its other
             value has a smaller chance than this.
@@ -59,8 +60,9 @@ class DistributionSearch(TailDescent):
     memory: int = 2000
     memory_steps: int = 10
     least_doubt: float = 0.016
-    proof_errors: float = 3.0
+    proof_errors: float = 2.0
     grazing: float = 2e-7
+    exact_caution: float = 5.0
     finest: float = 1e-4
     pinned_from: float = 0.75
     decided: float = 0.003
@@ -91,6 +93,11 @@ class DistributionSearch(TailDescent):
         """The state after step ``taken`` of a round, and the circuit's outcomes before it."""
         state, outcomes = self._descend(device, start, taken / (length + 1))
         return state._replace(params=self._pinned(state.params, taken / length)), outcomes
+
+    def _caution(self, start: Start, is_exact: bool) -> float:
+        if is_exact and start.kept is not None and start.kept.rank[0] >= self.tie:
+            return self.exact_caution
+        return super()._caution(start, is_exact)
 
     def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
         """An exact mean can use far finer angles than a linear decay ends on."""
@@ -130,8 +137,8 @@ class DistributionSearch(TailDescent):
         if is_sampled:
             # The best of several starts is apt to be one that looks feasible by luck.
             doubt = max(self.least_doubt, 1 / np.sqrt(memory))
-            proof = observables.is_chance[rows] * self.proof_errors / np.sqrt(self.final_shots)
-            doubted[rows] += np.maximum(doubt, proof) * outcomes.scores[1 + rows].std(axis=1)
+            proof = observables.is_chance[rows] * self.proof_errors / np.sqrt(self.proof_shots)
+            doubted[rows] += (doubt + proof) * outcomes.scores[1 + rows].std(axis=1)
         excess = self.scaling.excess_violation(doubted, self.scaling.sampled_sizes(outcomes))
         # The tolerance is for rows with no inside. Training does not settle for it at first.
         is_inside = is_sampled or bool((doubted <= self.grazing * self.scaling.units)[rows].all())

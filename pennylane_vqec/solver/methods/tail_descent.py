@@ -102,7 +102,7 @@ class TailDescent(StepByStep):
 
     ``duals`` are multipliers to go on from, when the angles come from an earlier result.
     ``needs_tail`` says that the user asked for CVaR, so the mean must not stand in for it.
-    ``final_shots`` are the evaluation's, which must show that a chance constraint holds.
+    ``proof_shots`` must show in the end that a chance constraint holds; inf if it is computed.
     """
 
     schedule: TailSchedule
@@ -112,7 +112,7 @@ class TailDescent(StepByStep):
     tol: float
     duals: NDArray | None = None
     needs_tail: bool = False
-    final_shots: int = 10_000
+    proof_shots: float = math.inf
 
     @property
     def scales(self) -> NDArray:
@@ -166,10 +166,9 @@ class TailDescent(StepByStep):
         assert start.round is not None
         schedule = self.schedule.refining() if start.round.is_refining else self.schedule
         share, is_hard = schedule.share_at(progress), self.observables.is_hard
-        # A start that has missed a constraint once aims further inside it.
-        caution = 1.0 + (start.round.number > 0)
+        caution = self._caution(start, device.shots is None)
         oracle = TailOracle(
-            device, self.scaling, start.state.duals, share, strictness, caution, self.final_shots
+            device, self.scaling, start.state.duals, share, strictness, caution, self.proof_shots
         )
         reach = oracle.clipping.dual_reach(start.state.duals)
         rule = TailRule(
@@ -184,6 +183,11 @@ class TailDescent(StepByStep):
         if self.needs_tail:
             require_distribution(oracle.center)
         return state, oracle.center
+
+    def _caution(self, start: Start, is_exact: bool) -> float:
+        """A start that has missed a constraint once aims further inside it."""
+        assert start.round is not None
+        return 1.0 + (start.round.number > 0 and not is_exact)
 
     def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
         return schedule.stepsize_at(progress)

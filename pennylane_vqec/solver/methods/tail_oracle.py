@@ -19,8 +19,8 @@ from .scaling import Scaling
 _MARGIN_ERRORS = 2.5 / np.sqrt(40)
 # And at least this many standard deviations: two standard errors of the final evaluation.
 _LEAST_MARGIN = 0.02
-# A chance must be shown to hold, so it aims inside by this many of those errors.
-_CHANCE_ERRORS = 4.5
+# A chance that shots must show to hold aims inside by this many of their errors more.
+_PROOF_ERRORS = 3.0
 _MOST_ELITE = 512
 
 
@@ -29,7 +29,7 @@ class TailOracle:
     """The oracle of one step, on the best ``share`` of the samples by per-sample Lagrangian.
 
     A hard constraint's value is the share of those samples that break it. ``strictness``
-    scales all multipliers, and ``caution`` the margins of a sampled run.
+    scales all multipliers, and ``caution`` the margins. ``proof_shots`` is as in ``TailDescent``.
     ``center`` holds the unshifted circuit's outcomes afterwards.
     """
 
@@ -39,7 +39,7 @@ class TailOracle:
     share: float
     strictness: float
     caution: float
-    final_shots: int
+    proof_shots: float
     center: Outcomes = field(init=False)
 
     def __post_init__(self) -> None:
@@ -95,15 +95,13 @@ class TailOracle:
         soft = 1 + np.flatnonzero(~self.observables.is_hard & ~self.is_equality)
         margins = np.zeros(len(values))
         if self.device.shots is None:
-            margins[soft] = self.scaling.margins[soft - 1]
+            margins[soft] = self.caution * self.scaling.margins[soft - 1]
         else:
             scores, weights = self.clipping.scores(outcomes, soft), outcomes.weights
             spread = np.sqrt((scores - (scores @ weights)[:, None]) ** 2 @ weights)
             share = max(_LEAST_MARGIN, _MARGIN_ERRORS / np.sqrt(self.device.shots))
-            proof = (
-                self.observables.is_chance[soft - 1] * _CHANCE_ERRORS / np.sqrt(self.final_shots)
-            )
-            margins[soft] = spread * np.maximum(self.caution * share, proof)
+            proof = self.observables.is_chance[soft - 1] * _PROOF_ERRORS / np.sqrt(self.proof_shots)
+            margins[soft] = spread * (self.caution * share + proof)
         return self.clipping.in_proportion(values, margins, outcomes)
 
 

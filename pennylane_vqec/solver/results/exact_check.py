@@ -30,6 +30,12 @@ class Known(NamedTuple):
     probabilities: NDArray | None = None
 
 
+def is_tabulated(observables: Observables) -> bool:
+    """Whether a noiseless circuit's whole distribution is computed."""
+    most = _HARD_ENTRIES if observables.is_hard.all() else _SOFT_ENTRIES
+    return observables.n_rows << observables.n_wires <= most
+
+
 def known_exactly(
     observables: Observables, ansatz: Ansatz, mixture: Mixture, is_noiseless: bool
 ) -> Known:
@@ -49,7 +55,7 @@ def _of_circuit(
         return Known(values)
     if (bits := only_sample(ansatz, params)) is not None:
         return Known(observables.score(bits[None])[:, 0])
-    if observables.n_rows << n_wires <= (_HARD_ENTRIES if is_hard else _SOFT_ENTRIES):
+    if is_tabulated(observables):
         # A user's ansatz may need the run's own device, and the result must not be lost to that.
         with suppress(Exception):
             device = quicker_simulator(ansatz, params.shape, None, observables)

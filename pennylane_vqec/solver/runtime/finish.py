@@ -4,27 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-
-from numpy.typing import NDArray
 
 from ...circuits.devices import device_name, is_noiseless
-from ...circuits.estimator import Outcomes
-from ...circuits.outages import back_off
-from ...circuits.usage import Usage
 from ...model import Problem
 from ..methods.start import Sample, Start
 from ..results.assembly import assemble
 from ..results.evaluation import Evaluation
-from ..results.exact_check import known_exactly
 from ..results.history import to_history
 from ..results.mixture import Mixture
 from ..results.result import Result
 from ..status import Status
 from .checkpoint import Checkpoint
-from .job import FINAL, Job
+from .evaluate import evaluate, without_running
+from .job import Job
 from .progress import Progress
-from .retries import Failure, Retries
+
+# A sample must beat a circuit's mean by this share of the cost's spread, beyond the noise.
+_LEAST_LEAD = 1e-3
 
 
 def close(
@@ -40,24 +36,21 @@ def close(
         # No step was taken since it was paid for.
         return run.result if status == Status.CONVERGED else run.result._with(status=status)
     try:
-        evaluation = _evaluate(problem, job, run, _mixture(job, winner), store)
+        evaluation = evaluate(problem, job, run, _mixture(job, winner), store)
     except KeyboardInterrupt:
         return _unevaluated(problem, job, run, winner, Status.INTERRUPTED)
     if evaluation is None:
         status = status if status == Status.INTERRUPTED else Status.BUDGET
         return _unevaluated(problem, job, run, winner, status)
-    result = _report(problem, job, run, winner, status, evaluation)
+    run.result = _report(problem, job, run, winner, status, evaluation)
     run.least_infeasible = evaluation.samples.least_infeasible
     winner = winner._replace(samples=winner.samples + evaluation.samples.best)
-    if (bits := _safe_sample(job, run, winner)) is not None and _is_outdone(job, result):
+    if (safe := _safe_circuit(job, run, winner)) and _is_outdone(job, run.result):
         with suppress(KeyboardInterrupt):
-            held = _evaluate_held(problem, job, run, bits, store)
-            # The first report is made again, to count what the second evaluation has cost.
-            is_met = held is not None and held.is_met.all()
-            status = result.status if is_met else status
-            result = _report(problem, job, run, winner, status, held if is_met else evaluation)
-    run.result = result
-    return result
+            other = without_running(problem, job, safe) or evaluate(problem, job, run, safe, store)
+            evaluation = other if other and other.is_met.all() else evaluation
+        run.result = _report(problem, job, run, winner, run.result.status, evaluation)
+    return run.result
 
 
 def best_so_far(problem: Problem, job: Job, run: Progress) -> Result:
@@ -87,12 +80,13 @@ def _samples(run: Progress, winner: Start) -> list[Sample]:
     return [sample for start in (winner, *run.starts) for sample in start.samples]
 
 
-def _safe_sample(job: Job, run: Progress, winner: Start) -> NDArray | None:
-    """The best sample that meets every constraint on its own, if a circuit may be set on it."""
+def _safe_circuit(job: Job, run: Progress, winner: Start) -> Mixture | None:
+    """One that is set on the best sample which meets every constraint on its own."""
     safe = [sample for sample in _samples(run, winner) if not sample.breaks_soft]
     # With no step taken, the user wants the given angles evaluated.
     if safe and job.may_hold_sample and any(start.state.count for start in run.starts):
-        return min(safe, key=lambda sample: sample.cost).bits
+        bits = min(safe, key=lambda sample: sample.cost).bits
+        return [(1.0, job.angles.exactly(bits).reshape(job.angles.shape))]
     return None
 
 
@@ -105,26 +99,19 @@ def _is_outdone(job: Job, result: Result) -> bool:
         return False
     assert result.objective is not None
     lead = job.observables.sign * (result.expected_objective - result.objective)
-    return lead > 2 * result.standard_error + 1e-3 * job.observables.spreads[0]
-
-
-def _evaluate_held(
-    problem: Problem, job: Job, run: Progress, bits: NDArray, store: Checkpoint | None
-) -> Evaluation | None:
-    """Of the circuit that is set on ``bits``. On a noiseless device it need not run."""
-    held = [(1.0, job.angles.exactly(bits).reshape(job.angles.shape))]
-    if not is_noiseless(job.device):
-        return _evaluate(problem, replace(job, most_circuits=1), run, held, store)
-    outcomes = Outcomes.of_samples(problem.observables, bits[None])
-    return Evaluation.exact(problem, held, [bits[None]], [outcomes])
+    return lead > 2 * result.standard_error + _LEAST_LEAD * job.observables.spreads[0]
 
 
 def _unevaluated(
     problem: Problem, job: Job, run: Progress, winner: Start, status: Status
 ) -> Result:
-    bits = _safe_sample(job, run, winner) if is_noiseless(job.device) else None
-    held = None if bits is None else _evaluate_held(problem, job, run, bits, None)
-    return _report(problem, job, run, winner, status, held)
+    """With no circuit run, it still ends feasible where that takes none."""
+    choices = (
+        [_mixture(job, winner), _safe_circuit(job, run, winner)] if job.may_hold_sample else []
+    )
+    known = (without_running(problem, job, mixture) for mixture in choices if mixture)
+    evaluation = next((each for each in known if each and each.is_met.all()), None)
+    return _report(problem, job, run, winner, status, evaluation)
 
 
 def _report(
@@ -157,41 +144,3 @@ def _report(
         seed=job.entropy,
         ansatz=job.ansatz,
     )
-
-
-def _evaluate(
-    problem: Problem, job: Job, run: Progress, mixture: Mixture, store: Checkpoint | None
-) -> Evaluation | None:
-    """None if earlier calls have left nothing of the budget."""
-
-    def affordable_shots() -> int:
-        return job.final_shots_within(job.budget.less(run.in_steps + run.other))
-
-    circuits = [params for _, params in mixture]
-    is_exact, retries = job.shots is None, Retries(job.retries)
-    while shots := affordable_shots():
-        estimator = job.device_estimator(problem.observables if is_exact else None)
-        estimator.ledger.begin(retries.receipts)
-        rng, failure = job.rng(FINAL), None
-        if store is not None:
-            store.reserve(run, None, job.final_usage(shots))
-        try:
-            draws = estimator.sample_each(circuits, shots, rng)
-            exact = [estimator.measure(params, None, rng) for params in circuits if is_exact]
-        except Exception as error:
-            failure = Failure.of(error, estimator.ledger, Usage())
-        finally:
-            run.charge(estimator.ledger.usage)
-            if store is not None:
-                store.release(None)
-        if failure is None and is_exact:
-            return Evaluation.exact(problem, mixture, draws, exact)
-        if failure is None:
-            known = known_exactly(
-                problem.observables, job.ansatz, mixture, is_noiseless(job.device)
-            )
-            return Evaluation.sampled(problem, mixture, draws, known)
-        if not (retries.allow(failure) and affordable_shots()):
-            raise failure.error
-        back_off(retries.failures)
-    return None

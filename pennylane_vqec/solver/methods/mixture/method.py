@@ -78,7 +78,11 @@ class ColumnGeneration:
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         start = self.pricing.begin(number, rng)
         zeros = np.zeros(len(start.state.duals))
-        return start._replace(mixing=Mixing(np.empty(0), zeros, zeros, zeros.astype(int), zeros))
+        return start._replace(
+            mixing=Mixing(
+                np.empty(0), zeros, zeros, zeros.astype(int), zeros, int(rng.integers(2**63))
+            )
+        )
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
@@ -86,7 +90,7 @@ class ColumnGeneration:
         assert start.mixing is not None
         before, left = start, min(horizon.steps_in_budget, horizon.steps_in_time)
         most_checks = self._most_checks(start.state.count + left)
-        if start.mixing.checks:
+        if start.mixing.checks and most_checks:
             start, is_over = self._check(device, start), True
             iterations = [start.state.count]
         else:
@@ -97,7 +101,7 @@ class ColumnGeneration:
             iterations, is_over = finds.iterations, finds.is_round_over
             start = _with(start, checks=most_checks * is_over)
         if is_over and self._to_check(start) is None:
-            start = self._after_round(_with(start, checks=0), device.rng)
+            start = self._after_round(_with(start, checks=0))
         earlier = [self._measurement(before, k) for k in iterations[:-1]]
         return start, [*earlier, self._measurement(start, iterations[-1])]
 
@@ -202,7 +206,7 @@ class ColumnGeneration:
         start = _with(start, checks=start.mixing.checks - 1)
         return self._weighed(start._replace(state=state, columns=columns, samples=device.samples))
 
-    def _after_round(self, start: Start, rng: np.random.Generator) -> Start:
+    def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
         mixing, ended, kept = start.mixing, start.round, start.kept
         assert mixing is not None and ended is not None and kept is not None
@@ -217,8 +221,11 @@ class ColumnGeneration:
         if (found := self._least_lagrangian(start, tried)) > bound:
             center, bound = tried, found
         prices = mixing.duals + (not misses) * self.smoothing * (center - mixing.duals)
+        rng = np.random.default_rng([mixing.key, ended.number])
         held, near = self._aim(start, rng)
-        mixing = Mixing(mixing.weights, mixing.duals, prices, held, center, bound, misses=misses)
+        mixing = mixing._replace(
+            prices=prices, held=held, center=center, bound=bound, has_gained=False, misses=misses
+        )
         start = self.pricing.next_round(start._replace(mixing=mixing), near, rng)
         assert start.round is not None
         is_done = misses >= self.pricing.patience and self.tol > 0

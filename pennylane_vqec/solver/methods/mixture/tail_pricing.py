@@ -61,7 +61,7 @@ class TailPricing:
         """There is nothing to compile."""
 
     def fitted(self, steps: float, final_shots: int) -> Self:
-        opening = replace(self.opening, final_shots=final_shots)
+        opening = replace(self.opening, proof_shots=final_shots)
         if steps == np.inf:
             return replace(self, opening=opening)
         search = self.search.within(max(10, int(steps) // 6))
