@@ -20,6 +20,7 @@ from ..model.counts import whole
 from ..model.observables import Observables
 from .methods.annealing import Annealing
 from .methods.mixture import ColumnGeneration
+from .methods.scaling import Scaling
 from .options import Options
 from .results.exact_check import is_tabulated
 from .runtime.budget import Budget
@@ -67,9 +68,15 @@ def has_quick_table(options: Options, observables: Observables) -> bool:
 
 
 def prefers_terms(options: Options, observables: Observables) -> bool:
-    """Whether the tail that a table gives would not be worth the table's time."""
+    """Whether to train on the exact means of polynomials, if the problem has that form.
+
+    Means have no tail. That is worth having on a small problem, and it is what tames outliers.
+    """
     is_large = observables.n_rows << min(64, observables.n_wires) > QUICK_TABLE_ENTRIES
-    return is_large and options.cvar is None and not observables.is_hard.all()
+    kinds = {row.kind for row in observables.rows}
+    if not (is_large and options.cvar is None and kinds == {"average"}):
+        return False
+    return not Scaling.of(observables).has_outliers.any()
 
 
 def score_shots(options: Options, observables: Observables) -> int:

@@ -4,40 +4,26 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..circuits import Ansatz, TwoLocalAnsatz
-from ..circuits.devices import device_name, is_noiseless
+from ..circuits.devices import device_name
 from ..circuits.runner import Runner
 from ..model import Problem
-from ..model.bit_rows import BitRow
 from ..model.counts import whole
 from ..model.observables import Observables
-from ..model.structure import find_structure
 from ..mps.choice import quicker_simulator
 from ..mps.estimator import supports
-from ..mps.layers import Layout, two_local_layout
 from . import defaults
 from .circuit import choose_circuit
-from .methods.angles import Angles
-from .methods.annealing import MAX_BOND, Annealing, default_effort
-from .methods.distribution_search import DISTRIBUTION_SCHEDULE, DistributionSearch
-from .methods.interface import Method
+from .method_choice import annealable, choose_method
+from .methods.annealing import Annealing
 from .methods.mixture import (
-    AnnealedPricing,
     ColumnGeneration,
-    Master,
-    TailPricing,
-    pricing_schedule,
 )
-from .methods.paper import PaperMethod
-from .methods.sample_search import SampleSearch, sample_schedule
-from .methods.scaling import Scaling
 from .options import Options, check
-from .results.result import Result
 from .runtime.budget import Budget
 from .runtime.checkpoint import Earlier
 from .runtime.job import PARAMETER_SHIFT, SCORE, Job
@@ -52,7 +38,6 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     observables = problem.observables
     if is_default:
         observables = observables.with_hinge(defaults.prefers_terms(options, observables))
-    mixes = bool(options.mixture) and not observables.is_hard.all()
     given = defaults.given_shots(options)
     shots: Shots = defaults.shift_shots(observables) if isinstance(given, str) else given
     if given == "auto" and _is_best_exact(problem, options, observables):
@@ -73,29 +58,11 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     device = runner.device
     gradient = _gradient(wanted, device, ansatz)
 
-    method: Method
-    may_anneal = gradient == SCORE and (
-        mixes or earlier is None or earlier.method == Annealing.name
+    may_anneal = earlier is None or earlier.method in (Annealing.name, ColumnGeneration.name)
+    method, shots = choose_method(
+        options, observables, ansatz, angles, device, gradient == SCORE, shots, may_anneal
     )
-    may_anneal &= defaults.is_simulated(device) if mixes else bool(observables.is_hard.all())
-    if may_anneal and (annealed := _annealable(options, observables, ansatz, angles)):
-        if given == "auto":
-            shots = defaults.annealing_shots(options, observables.n_wires, device)
-        rows, layout = annealed
-        structure = find_structure(rows, observables.n_wires)
-        effort = default_effort(structure, shots_at(shots, 1) or 1, defaults.is_simulated(device))
-        method = Annealing(structure, observables, angles, layout, effort, float(options.tol))
-        if mixes:
-            master = Master(Scaling.of(observables), is_noiseless=True, is_exact=False)
-            method = ColumnGeneration(AnnealedPricing(method, rows), master, angles, method.tol)
-    else:
-        if gradient == SCORE and given == "auto":
-            shots = defaults.score_shots(options, observables)
-        method = _stepwise_method(options, observables, angles, gradient == SCORE)
-        if mixes:
-            assert isinstance(method, DistributionSearch)
-            method = _with_tail_pricing(method, is_noiseless(device), shots is None)
-    most_circuits = 1 + mixes * int((~observables.is_hard).sum())
+    most_circuits = 1 + bool(options.mixture) * int((~observables.is_hard).sum())
     max_iterations = method.max_iterations
     if options.max_iterations is not None:
         max_iterations = whole(options.max_iterations, "max_iterations", least=0)
@@ -131,27 +98,16 @@ def _is_best_exact(problem: Problem, options: Options, observables: Observables)
     if not (is_mps and isinstance(ansatz, TwoLocalAnsatz) and options.shot_limits is None):
         return defaults.has_quick_table(options, observables)
     may_anneal = options.mixture and options.gradient == "auto"
-    if may_anneal and _annealable(options, observables, ansatz, angles):
+    if may_anneal and annealable(options, observables, ansatz, angles):
         # It knows the means of its circuits exactly too.
         return False
     if defaults.has_quick_table(options, observables):
         return True
     with suppress(ValueError):  # Too many terms.
-        if options.cvar is None and observables.terms is not None:
+        if defaults.prefers_terms(options, observables) and observables.terms is not None:
             depth, n_wires = angles.shape
             return supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, None, observables)
     return False
-
-
-def _with_tail_pricing(
-    opening: DistributionSearch, is_noiseless: bool, is_exact: bool
-) -> ColumnGeneration:
-    trusts_samples = is_noiseless and opening.angles.holds_bits
-    schedule = pricing_schedule(opening.observables.n_wires, is_exact or not trusts_samples)
-    search = replace(opening, schedule=schedule)
-    pricing = TailPricing(opening, search, trusts_samples, patience=12 if is_exact else 6)
-    master = Master(opening.scaling, is_noiseless, is_exact)
-    return ColumnGeneration(pricing, master, opening.angles, opening.tol)
 
 
 def _gradient(wanted: str, device: Any, ansatz: Ansatz) -> str:
@@ -164,50 +120,6 @@ def _gradient(wanted: str, device: Any, ansatz: Ansatz) -> str:
             "ansatz only. Use gradient='parameter-shift' with this ansatz."
         )
     return wanted
-
-
-def _annealable(
-    options: Options, observables: Observables, ansatz: Ansatz, angles: Angles
-) -> tuple[list[BitRow], Layout] | None:
-    """Annealing needs polynomial rows, and a circuit whose angles are its own to set."""
-    is_free = options.optimizer is None and options.cvar is None and angles.given is None
-    if not (is_free and angles.holds_bits):
-        return None
-    assert isinstance(ansatz, TwoLocalAnsatz)
-    layout = two_local_layout(observables.n_wires, angles.shape[0], ansatz.entanglement, 1)
-    if layout.bond > MAX_BOND or (rows := observables.bit_rows()) is None:
-        return None
-    return rows, layout
-
-
-def _stepwise_method(
-    options: Options, observables: Observables, angles: Angles, by_score: bool
-) -> Method:
-    scaling, cvar, tol = Scaling.of(observables), options.cvar, float(options.tol)
-    if options.optimizer is not None:
-        is_equality = [row.is_equality for row in observables.rows]
-        duals = options.optimizer.initial_state([], is_equality).duals
-        cvar = None if cvar == 1 else cvar
-        name = type(options.optimizer).__name__
-        return PaperMethod(
-            name, options.optimizer.rule, duals, observables, scaling, angles, tol, cvar
-        )
-    wants_distribution = not observables.is_hard.all()
-    schedule = (
-        DISTRIBUTION_SCHEDULE
-        if wants_distribution
-        else sample_schedule(observables.n_wires, by_score)
-    )
-    if cvar is not None:
-        schedule = replace(schedule, first_share=cvar, last_share=1 if wants_distribution else cvar)
-    earlier = options.init
-    goes_on = isinstance(earlier, Result) and list(earlier.constraints) == list(
-        dict.fromkeys(row.name for row in observables.rows)
-    )
-    goes_on = goes_on and len(earlier.duals) == len(observables.rows)
-    first_duals = earlier.duals if goes_on else None
-    search = DistributionSearch if wants_distribution else SampleSearch
-    return search(schedule, observables, scaling, angles, tol, first_duals, cvar not in (None, 1))
 
 
 def _entropy(seed: Any) -> int:

@@ -59,15 +59,12 @@ def _hurried(job: Job) -> Method:
     method = job.method
     if isinstance(method, TailDescent) and defaults.needs_proof(job.observables, job.device):
         method = replace(method, proof_shots=job.final_shots)
-    if job.budget == Budget():
-        return (
-            method.fitted(math.inf, job.final_shots)
-            if isinstance(method, ColumnGeneration)
-            else method
-        )
-    steps, _ = affordable_steps(job, method.max_iterations)
+    is_capped = job.budget != Budget()
+    steps = affordable_steps(job, method.max_iterations)[0] if is_capped else 0
     if isinstance(method, ColumnGeneration):
-        return method.fitted(steps, job.final_shots)
+        return method.fitted(steps if is_capped else math.inf, job.final_shots)
+    if not is_capped:
+        return method
     if isinstance(method, TailDescent):
         return method.within(steps)
     if isinstance(method, Annealing) and job.budget.jobs < method.max_iterations:

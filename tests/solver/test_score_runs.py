@@ -49,9 +49,9 @@ def test_what_runs_is_named_and_costs_what_was_planned(knapsack, options, method
 
 
 def test_distributions_are_exact_where_they_can_be_and_else_take_the_score():
-    def spread(n, relax=vqec.Constraint.on_average):
+    def spread(n, relax=vqec.Constraint.on_average, first=1):
         x = vqec.binaries("x", n)
-        return vqec.Problem(maximize=x.sum(), subject_to=[relax(x.sum() <= 7.5)])
+        return vqec.Problem(maximize=x.sum(), subject_to=[relax(first * x[0] + x[1:].sum() <= 7.5)])
 
     def likely(row):
         return row.with_probability(0.9)
@@ -63,6 +63,7 @@ def test_distributions_are_exact_where_they_can_be_and_else_take_the_score():
         (spread(22, likely), {}),
         (spread(30), {"cvar": 0.1}),
         (spread(30), {"mixture": True}),
+        (spread(30, first=1e9), {}),
     ]:
         plan = vqec.dry_run(problem, **options)
         assert plan.shots > 0 and plan.circuits_per_step == 1

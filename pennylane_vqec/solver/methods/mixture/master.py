@@ -82,7 +82,9 @@ class Master:
         rows = (values[:, 1 + self.soft] / units).T
         # An equality is two inequalities.
         rows = np.r_[rows, -rows[is_equality]]
-        shares, prices = _cheapest(costs, rows, self.miss_cost * (1 + np.ptp(costs)))
+        # Meeting the constraints may mean giving up a huge gain that every column so far takes.
+        span = max(1 + np.ptp(costs), self.scaling.observables.spreads[0] / cost_unit / 100)
+        shares, prices = _cheapest(costs, rows, self.miss_cost * span)
         weights, duals = np.zeros(len(columns.shots)), np.zeros(len(self.scaling.units))
         weights[usable], duals[self.soft] = shares, prices[: len(units)]
         duals[self.soft[is_equality]] -= prices[len(units) :]

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits.estimator import Outcomes
 from ....model.observables import Observables
 from ....optimize.state import Cost
 from ...status import Status
@@ -17,8 +16,9 @@ from ..clipping import Clipping
 from ..columns import Columns, Mixing
 from ..device_oracle import DeviceOracle
 from ..interface import Horizon, Measurement
-from ..start import Candidate, Start, best_samples, distinct_rows
+from ..start import Start
 from .master import Master
+from .pool import Pool, with_mixing
 from .pricing import Pricing
 
 
@@ -30,9 +30,8 @@ class ColumnGeneration:
     ``start.kept`` is always the best mixture of those whose figures hold on the device.
 
     Attributes:
-        least_gain, least_sampled_gain: a column is useful if it lowers the Lagrangian by this many
-            scales. Where means are measured with shots, the mixture's cost must fall by the second.
-        offered: how many of a batch's samples may become columns.
+        least_fall: a round without a useful column still counts if the mixture's cost falls by
+            this many scales, as it may where means are measured with shots.
         smoothing: after a gain, prices stay this near to the best so far, which damps their swings.
         near_share: the share of rounds that begin near a circuit of the mixture.
         change_share: the share of rounds that try another choice of chance constraints to meet.
@@ -42,9 +41,7 @@ class ColumnGeneration:
     master: Master
     angles: Angles
     tol: float
-    least_gain: float = 1e-4
-    least_sampled_gain: float = 0.01
-    offered: int = 10
+    least_fall: float = 0.01
     smoothing: float = 0.6
     near_share: float = 0.4
     change_share: float = 0.4
@@ -67,6 +64,10 @@ class ColumnGeneration:
     def scores_samples(self) -> bool:
         return self.pricing.scores_samples
 
+    @property
+    def _pool(self) -> Pool:
+        return Pool(self.master, self.angles)
+
     def compile(self) -> None:
         self.pricing.compile()
 
@@ -78,11 +79,8 @@ class ColumnGeneration:
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         start = self.pricing.begin(number, rng)
         zeros = np.zeros(len(start.state.duals))
-        return start._replace(
-            mixing=Mixing(
-                np.empty(0), zeros, zeros, zeros.astype(int), zeros, int(rng.integers(2**63))
-            )
-        )
+        held, key = zeros.astype(int), int(rng.integers(2**63))
+        return start._replace(mixing=Mixing(np.empty(0), zeros, zeros, held, zeros, key))
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
@@ -95,18 +93,18 @@ class ColumnGeneration:
             iterations = [start.state.count]
         else:
             start, finds = self.pricing.advance(device, start, horizon, most_checks)
-            start = self._offer(
+            start = self._pool.offer(
                 start._replace(samples=device.samples), finds.samples, finds.circuit
             )
             iterations, is_over = finds.iterations, finds.is_round_over
-            start = _with(start, checks=most_checks * is_over)
+            start = with_mixing(start, checks=most_checks * is_over)
         if is_over and self._to_check(start) is None:
-            start = self._after_round(_with(start, checks=0))
+            start = self._after_round(with_mixing(start, checks=0))
         earlier = [self._measurement(before, k) for k in iterations[:-1]]
         return start, [*earlier, self._measurement(start, iterations[-1])]
 
     def conclude(self, start: Start) -> Start:
-        return self._offer(start, self.pricing.pending(start), None)
+        return self._pool.offer(start, self.pricing.pending(start), None)
 
     def _measurement(self, start: Start, iteration: int) -> Measurement:
         """The history shows the mixture, and not the circuit that is being trained."""
@@ -115,74 +113,11 @@ class ColumnGeneration:
             iteration, start.mixing.weights @ start.columns.values, start.mixing.duals
         )
 
-    def _offer(self, start: Start, batches: list[Outcomes], circuit: Columns | None) -> Start:
-        """Take in those of these samples, and this circuit, that could improve the mixture."""
-        for batch in batches:
-            start = start._replace(samples=best_samples(start.samples, batch, self.observables))
-            if self.angles.holds_bits:
-                start = self._admit(start, self._best_of(batch, start))
-        return start if circuit is None else self._admit(start, circuit)
-
-    def _best_of(self, batch: Outcomes, start: Start) -> Columns:
-        """The distinct samples with the least Lagrangians, feasible ones first."""
-        assert batch.bits is not None and start.mixing is not None
-        soft = self.master.soft
-        losses = batch.scores[0] + start.mixing.duals[soft] @ batch.scores[1 + soft]
-        order = np.lexsort((losses, ~self.observables.feasible(batch.scores)))
-        best = order[distinct_rows(batch.bits[order])[0][: self.offered]]
-        scores = batch.scores[:, best]
-        return Columns.of_samples(batch.bits[best], scores, self.observables, self.angles)
-
-    def _admit(self, start: Start, new: Columns) -> Start:
-        columns, mixing, master = start.columns, start.mixing, self.master
-        assert mixing is not None
-        if columns is None:
-            return self._weighed(start._replace(columns=new))
-        gains = self._least_lagrangian(start, mixing.duals) - master.lagrangians(new, mixing.duals)
-        # A column that breaks hard constraints far less often outdates the others.
-        gains[
-            master.most_broken(columns.joined(new)) < columns.broken[mixing.weights > 0].max()
-        ] = np.inf
-        gains /= master.scaling.scales[0]
-        known = {params.tobytes() for params in columns.params}
-        is_new = [params.tobytes() not in known for params in new.params]
-        chosen = is_new & (gains > 1e-9) & (new.broken <= master.most_broken(columns))
-        if not chosen.any():
-            return start
-        is_sure = master.is_trusted(new) & np.isin(new.shots, (0, np.inf))
-        has_gained = mixing.has_gained or (chosen & is_sure & (gains > self.least_gain)).any()
-        columns = self._pruned(columns, mixing).joined(new.take(chosen))
-        return self._weighed(_with(start._replace(columns=columns), has_gained=bool(has_gained)))
-
-    def _least_lagrangian(self, start: Start, duals: NDArray) -> float:
-        """Over the columns that the mixture may use."""
-        assert start.columns is not None
-        usable = start.columns.take(self.master.usable(start.columns))
-        return float(self.master.lagrangians(usable, duals).min())
-
-    def _pruned(self, columns: Columns, mixing: Mixing) -> Columns:
-        """Without the dearest columns, if there are too many."""
-        most = 4 * len(self.master.soft) + int(np.clip(2**20 // columns.params.shape[1], 16, 100))
-        losses = self.master.lagrangians(columns, mixing.duals)
-        # A sample that was dropped would be offered and measured again.
-        is_paid_for = (columns.shots > 0) & (columns.shots < np.inf)
-        order = np.lexsort((losses, ~is_paid_for, mixing.weights == 0))
-        return columns.take(np.sort(order[:most]))
-
-    def _weighed(self, start: Start) -> Start:
-        assert start.columns is not None
-        weights, duals, rank = self.master.solve(start.columns)
-        duals = np.where(self.observables.is_hard, start.state.duals, duals)
-        used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        kept = Candidate(rank, start.columns.params[used], duals, weights[used])
-        return _with(start._replace(kept=kept), weights=weights, duals=duals)
-
     def _most_checks(self, steps: float) -> int:
         """How many steps may measure columns after a round, in a run of so many."""
-        are_all_known = self.master.is_exact or (
-            self.master.is_noiseless and self.angles.holds_bits
-        )
-        return 0 if are_all_known else int(min(8 + 4 * len(self.master.soft), max(1, steps / 8)))
+        if self.master.is_exact or (self.master.is_noiseless and self.angles.holds_bits):
+            return 0
+        return int(min(8 + 4 * len(self.master.soft), max(1, steps / 8)))
 
     def _to_check(self, start: Start) -> int | None:
         """The column whose figures the best mixture most needs to know better, if any."""
@@ -203,8 +138,10 @@ class ColumnGeneration:
             k, Columns.of_circuit(params, outcomes, self.observables)
         )
         state = start.state._replace(count=start.state.count + 1)
-        start = _with(start, checks=start.mixing.checks - 1)
-        return self._weighed(start._replace(state=state, columns=columns, samples=device.samples))
+        start = with_mixing(start, checks=start.mixing.checks - 1)
+        return self._pool.weighed(
+            start._replace(state=state, columns=columns, samples=device.samples)
+        )
 
     def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
@@ -212,13 +149,11 @@ class ColumnGeneration:
         assert mixing is not None and ended is not None and kept is not None
         merit = kept.rank[1] + kept.rank[0] * self.master.scaling.scales[0]
         fall = (ended.cost_before - merit) / self.master.scaling.scales[0]
-        misses = 0 if mixing.has_gained or fall > self.least_sampled_gain else mixing.misses + 1
+        misses = 0 if mixing.has_gained or fall > self.least_fall else mixing.misses + 1
         tried = mixing.prices if ended.number else start.state.duals
-        center, bound = (
-            mixing.center,
-            min(mixing.bound, self._least_lagrangian(start, mixing.center)),
-        )
-        if (found := self._least_lagrangian(start, tried)) > bound:
+        center = mixing.center
+        bound = min(mixing.bound, self._pool.least_lagrangian(start, center))
+        if (found := self._pool.least_lagrangian(start, tried)) > bound:
             center, bound = tried, found
         prices = mixing.duals + (not misses) * self.smoothing * (center - mixing.duals)
         rng = np.random.default_rng([mixing.key, ended.number])
@@ -250,8 +185,3 @@ class ColumnGeneration:
         if is_chance.any() and rng.random() < self.change_share:
             held[rng.choice(np.flatnonzero(is_chance), rng.geometric(0.6))] ^= True
         return held.astype(int), start.columns.params[k] if rng.random() < self.near_share else None
-
-
-def _with(start: Start, **changes: object) -> Start:
-    assert start.mixing is not None
-    return start._replace(mixing=start.mixing._replace(**changes))  # type: ignore[arg-type]
