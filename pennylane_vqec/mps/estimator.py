@@ -238,8 +238,9 @@ def supports(
     """
     layout = two_local_layout(n_wires, depth, entanglement, repeats)
     try:
-        if observables is None and shots is None:
-            choose_engine(layout, None)
+        if observables is None:
+            # It is only sampled, so there are no shifted circuits to make room for.
+            choose_engine(layout, shots)
         else:
             estimator = MPSEstimator(observables, n_wires, entanglement, repeats)
             estimator.check(np.broadcast_to(0.0, (depth, n_wires)), shots)

@@ -225,3 +225,8 @@ def test_a_run_that_is_cut_off_early_has_finished_a_round():
     result = vqec.solve(problem, max_iterations=100, seed=0)
     assert result.objective >= vqec.solve_exactly(problem).objective - 1
     assert result.probability > 0.98
+
+
+def test_many_samples_of_thirty_qubits_need_no_state_vector():
+    result = vqec.solve(vqec.Problem(maximize=vqec.binaries("x", 30).sum()), starts=1, seed=0)
+    assert result.sample(200_000).mean() > 0.99
