@@ -181,7 +181,7 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
     ...     qml.RY(angle, 0)
     ...     return qml.expval(1e6 * qml.Z(0)), qml.expval(0.6 * qml.I(0) - qml.X(0))
     >>> opt, angle = vqec.AdaptivePPDOptimizer(), qml.numpy.array(1.0)
-    >>> for _ in range(100):
+    >>> for _ in range(20):
     ...     angle, cost = opt.step_and_cost(values, angle)
     >>> print(f"{cost:.1e}")
     -8.0e+05
