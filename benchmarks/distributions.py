@@ -52,9 +52,18 @@ def shortfall(problem, best, value):
 def by_uniform_samples(problem, shots, seed):
     """The same LP over uniform bit strings; NaN if no mixture of them is feasible."""
     bits = np.random.default_rng(seed).integers(0, 2, (shots, problem.n_qubits), dtype=np.uint8)
-    cost, *rows = np.unique(problem.observables.score(bits), axis=1)
-    found = linprog(cost, rows, np.zeros(len(rows)), [np.ones(len(cost))], [1])
-    return problem.observables.sign * found.fun if found.success else math.nan
+    scores = np.unique(problem.observables.score(bits), axis=1)
+    # HiGHS takes a minute for all columns at once, so it gets those that its duals ask for.
+    chosen = np.argsort(scores[1:].max(axis=0))[:1000]
+    while True:
+        cost, *rows = scores[:, chosen]
+        found = linprog(cost, rows, np.zeros(len(rows)), [np.ones(len(cost))], [1])
+        if not found.success:
+            return math.nan
+        best = np.argsort([1, *-found.ineqlin.marginals] @ scores)[:100]
+        if np.isin(best, chosen).all():
+            return problem.observables.sign * found.fun
+        chosen = np.union1d(chosen, best)
 
 
 def holds_afresh(problem, result, seed):
