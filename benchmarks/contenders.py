@@ -55,7 +55,8 @@ def penalty_vqe(problem, seed, budget, weight):
     unconstrained = vqec.Problem(minimize=vqec.diagonal(penalised, problem.n_qubits))
     init = np.random.default_rng(seed).normal(0, 0.1, (3, problem.n_qubits))
     init[-1] += np.pi / 2
-    optimizer = vqec.AdaptivePPDOptimizer()
+    # With a step size of its own and no constraints, this is Adam.
+    optimizer = vqec.AdaptivePPDOptimizer(lambda k: 5 / (k + 49))
     result = vqec.solve(
         unconstrained, optimizer=optimizer, init=init, shots=50, max_shots=budget, seed=seed
     )
