@@ -42,6 +42,20 @@ def test_the_same_script_runs_on(name):
     assert result.sample(200, device=device).mean(axis=0).round().tolist() == [1, 1, 0]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "name", ["permuted wires", "qiskit.aer", "qiskit.remote", "braket.local.qubit"]
+)
+def test_a_mixture_runs_on(name):
+    device, x = DEVICES[name](), vqec.binaries("x", 3)
+    problem = vqec.Problem(maximize=[3, 2, -1] @ x, subject_to=[(x.sum() <= 1.5).on_average()])
+    options = {"gradient": "score", "depth": 1, "max_jobs": 24, "max_shots": 20_000}
+    result = vqec.solve(problem, device=device, mixture=True, seed=0, **options)
+    assert result.feasible and len(result.mixture) == 2
+    assert result.expected_objective == pytest.approx(4, abs=0.5)
+    assert result.sample(400, device=device).mean(axis=0) == pytest.approx([1, 0.5, 0], abs=0.2)
+
+
 def test_a_device_that_may_cost_money_gets_one_start():
     problem = vqec.Problem(maximize=vqec.binaries("x", 3).sum())
     assert vqec.dry_run(problem, device=DEVICES["qiskit.remote"]()).starts == 1

@@ -30,6 +30,7 @@ class History:
     """One start's training, with an entry for each step.
 
     A long run keeps every second, fourth, ... step and the last, so that its size stays bounded.
+    With ``mixture=True`` the figures are those of the best mixture so far, after each step.
 
     Attributes:
         objective: the measured mean objective before each step, in the user's sense.
