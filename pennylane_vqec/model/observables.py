@@ -91,8 +91,10 @@ class Observables:
             [0.0 if r.is_delicate else r.error + r.slack for r in self.roundings]
         )
         self.equalities = [m for m, row in enumerate(self.rows) if row.is_equality]
+        self.is_equality = np.array([row.is_equality for row in self.rows], dtype=bool)
         self.is_hard = np.array([row.kind == "hard" for row in self.rows], dtype=bool)
         self.is_chance = np.array([row.kind == "chance" for row in self.rows], dtype=bool)
+        self.bounds = np.array([row.bound for row in self.rows], dtype=float)
         #: Whether exact values are to come from ``terms`` even where a table would fit.
         self.prefers_terms = False
         self._plan(hinge)
@@ -119,7 +121,7 @@ class Observables:
         self._counted = np.flatnonzero((kinds == "chance") | ((kinds == "hard") & (not self.hinge)))
         self._averaged = np.flatnonzero(kinds == "average")
         self._signs = np.array([self.sign, *(row.sign for row in rows)])[:, None]
-        self._bounds = np.array([0.0, *(row.bound for row in rows)])[:, None]
+        self._bounds = np.r_[0.0, self.bounds][:, None]
 
     def _common_units(self, bodies: list[int]) -> NDArray:
         """Weights under which no condition's distance drowns out those of the others."""

@@ -83,8 +83,7 @@ def _stepwise_method(
 ) -> Method:
     scaling, cvar, tol = Scaling.of(observables), options.cvar, float(options.tol)
     if options.optimizer is not None:
-        is_equality = [row.is_equality for row in observables.rows]
-        duals = options.optimizer.initial_state([], is_equality).duals
+        duals = options.optimizer.initial_state([], observables.is_equality).duals
         cvar = None if cvar == 1 else cvar
         name = type(options.optimizer).__name__
         return PaperMethod(

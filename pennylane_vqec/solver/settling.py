@@ -20,9 +20,7 @@ from . import defaults
 from .circuit import choose_circuit
 from .method_choice import annealable, choose_method
 from .methods.annealing import Annealing
-from .methods.mixture import (
-    ColumnGeneration,
-)
+from .methods.mixture import ColumnGeneration
 from .options import Options, check
 from .runtime.budget import Budget
 from .runtime.checkpoint import Earlier
@@ -35,12 +33,13 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     """The run that these options ask for. One that is resumed keeps to ``earlier`` if it can."""
     check(problem, options)
     is_default = options.optimizer is None
-    observables = problem.observables
-    if is_default:
-        observables = observables.with_hinge(defaults.prefers_terms(options, observables))
+    prefers_terms = defaults.prefers_terms(options, problem.observables)
+    observables = (
+        problem.observables.with_hinge(prefers_terms) if is_default else problem.observables
+    )
     given = defaults.given_shots(options)
     shots: Shots = defaults.shift_shots(observables) if isinstance(given, str) else given
-    if given == "auto" and _is_best_exact(problem, options, observables):
+    if given == "auto" and _is_best_exact(problem, options, observables, prefers_terms):
         shots = None
     wanted = options.gradient
     if wanted == "auto" and earlier is not None and given is not None:
@@ -89,7 +88,9 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     return sized(options, job)
 
 
-def _is_best_exact(problem: Problem, options: Options, observables: Observables) -> bool:
+def _is_best_exact(
+    problem: Problem, options: Options, observables: Observables, prefers_terms: bool
+) -> bool:
     """Whether ``shots="auto"`` means exact values. A search for a sample needs samples."""
     if observables.is_hard.all():
         return False
@@ -104,7 +105,7 @@ def _is_best_exact(problem: Problem, options: Options, observables: Observables)
     if defaults.has_quick_table(options, observables):
         return True
     with suppress(ValueError):  # Too many terms.
-        if defaults.prefers_terms(options, observables) and observables.terms is not None:
+        if prefers_terms and observables.terms is not None:
             depth, n_wires = angles.shape
             return supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, None, observables)
     return False

@@ -30,12 +30,11 @@ class DeviceOracle:
         self.estimator, self._observables, self._shape = estimator, observables, shape
         self.shots, self.rng, self.samples = shots, rng, samples
         self.batches: list[Outcomes] = []
-        self.is_equality = np.zeros(len(observables.rows), dtype=bool)
-        self.is_equality[observables.equalities] = True
+        self.is_equality = observables.is_equality
 
     def values(self, params: NDArray) -> NDArray:
         outcomes = self.estimator.measure(self._angles(params), self.shots, self.rng)
-        self._note(outcomes)
+        self.note(outcomes)
         return outcomes.values
 
     def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
@@ -45,9 +44,9 @@ class DeviceOracle:
     def measure_shifts(self, params: NDArray) -> Linearization:
         """The circuit and its shifts, with the outcomes behind their values."""
         measured = self.estimator.linearize(self._angles(params), self.shots, self.rng)
-        self._note(measured.center)
+        self.note(measured.center)
         if measured.batch is not measured.center:
-            self._note(measured.batch)
+            self.note(measured.batch)
         return measured
 
     def sample(self, params: NDArray) -> Outcomes:
@@ -56,7 +55,7 @@ class DeviceOracle:
         assert self.shots is not None
         copies = [angles] * (1 + self.estimator.shifted_circuits(angles, self.shots))
         bits = np.concatenate(self.estimator.sample_each(copies, self.shots, self.rng))
-        self._note(outcomes := Outcomes.of_samples(self._observables, bits))
+        self.note(outcomes := Outcomes.of_samples(self._observables, bits))
         return outcomes
 
     def _angles(self, params: NDArray) -> NDArray:
@@ -64,7 +63,8 @@ class DeviceOracle:
             raise DivergedError
         return params.reshape(self._shape)
 
-    def _note(self, outcomes: Outcomes) -> None:
+    def note(self, outcomes: Outcomes) -> None:
+        """Take in what a circuit has given."""
         self.samples = best_samples(self.samples, outcomes, self._observables)
         if outcomes.bits is not None:
             self.batches.append(outcomes)

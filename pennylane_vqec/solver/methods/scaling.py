@@ -96,6 +96,10 @@ class Scaling:
         hard = values - (HARD_TOLERANCE if sampled_sizes is None else SAMPLED_HARD_TOLERANCE)
         return float(np.where(self.observables.is_hard, hard, soft).max(initial=0.0))
 
+    def unseen(self, shots: float) -> NDArray:
+        """What outliers that no shot has shown may add to [F_0..F_M], by the rule of three."""
+        return 3 * self.worst / shots
+
     def sampled_sizes(self, outcomes: Outcomes) -> NDArray | None:
         """What :meth:`soft_misses` needs to know of these outcomes."""
         if outcomes.bits is None:

@@ -50,13 +50,13 @@ class Verdicts:
     def doubts(self, tally: Tally) -> NDArray:
         """By how much the samples of one circuit may flatter its [F_0..F_M].
 
-        A mean may have outliers that no shot has shown, by the rule of three. A chance may lie at
-        its Clopper-Pearson bound, unless it is to be 1, which no number of shots could show.
+        A mean may have outliers that no shot has shown. A chance may lie at its Clopper-Pearson
+        bound, unless it is to be 1, which no number of shots could show.
         """
         observables, shots = self._observables, tally.weights.sum()
         if self._is_hard.all():
             return np.zeros(observables.n_rows)
-        doubts = 3 * self._scaling.worst / shots
+        doubts = self._scaling.unseen(shots)
         for m in np.flatnonzero(observables.is_chance):
             if observables.rows[m].bound < 1 and (met := round(shots * tally.met[m])):
                 doubts[1 + m] = met / shots - betaincinv(met, shots - met + 1, _FALSE_PROOFS)

@@ -82,15 +82,17 @@ class AnnealedPricing:
         memory, count = start.state.memory, start.state.count
         if "logits" not in memory:
             # No round is under way, as at first. One circuit's samples give the LP its start.
-            samples = device.sample(start.state.params)
+            device.sample(start.state.params)
             start = start._replace(state=start.state._replace(count=count + 1))
-            return start, Finds([count + 1], [samples], None, True)
+            return start, Finds([count + 1], None, True)
         annealing = self._priced(start)
         moved, measured = annealing.anneal(device, start._replace(samples=_found(memory)), horizon)
         state = moved.state._replace(memory=moved.state.memory | _as_memory(moved.samples))
         start, is_over = start._replace(state=state), annealing.is_round_over(moved)
         iterations = [step.iteration for step in measured]
-        return start, Finds(iterations, self.pending(start) if is_over else [], None, is_over)
+        for batch in self.pending(start) if is_over else ():
+            device.note(batch)
+        return start, Finds(iterations, None, is_over)
 
     def pending(self, start: Start) -> list[Outcomes]:
         bits = start.state.memory.get("found_bits", np.empty(0))

@@ -77,7 +77,10 @@ class Master:
         """The best mixture, or the one that misses the constraints by least."""
         usable = self.usable(columns, is_hopeful)
         values, units = self._with_margins(columns.take(usable)), self.scaling.units[self.soft]
-        cost_unit, is_equality = self.scaling.scales[0], self._is_equality[self.soft]
+        cost_unit, is_equality = (
+            self.scaling.scales[0],
+            self.scaling.observables.is_equality[self.soft],
+        )
         costs = (values[:, 0] - np.median(values[:, 0])) / cost_unit
         rows = (values[:, 1 + self.soft] / units).T
         # An equality is two inequalities.
@@ -94,13 +97,10 @@ class Master:
         )
         return Weighting(weights, duals, (max(0.0, float(miss)), float(shares @ values[:, 0])))
 
-    @cached_property
-    def _is_equality(self) -> NDArray:
-        return np.array([row.is_equality for row in self.scaling.observables.rows])
-
     def _with_margins(self, columns: Columns) -> NDArray:
         """[F_0, ..., F_M] of each column, made worse so that noise and rounding break nothing."""
-        is_chance = self.scaling.observables.is_chance
+        observables = self.scaling.observables
+        is_chance = observables.is_chance
         means, deviations = columns.values[:, 1:], np.sqrt(columns.variances[:, 1:])
         shares = np.where(is_chance & (not self.is_exact), self.chance_margin, self.excess_margin)
         margins = shares * np.maximum(means, 0.0)
@@ -109,13 +109,11 @@ class Master:
             # A chance must be shown to hold, and so must a mean whose outliers no shot has shown.
             spreads = np.sqrt(own + final) + is_chance * np.sqrt(final)
             margins[sampled] += self.errors * deviations[sampled] * spreads
-            margins[sampled] += is_chance * (1 - self._bounds > 0) * 2 * self.errors * (own + final)
-            margins[sampled] += (not self.is_noiseless) * 3 * self.scaling.worst[1:] * final
-        return np.c_[columns.values[:, 0], means + margins * ~self._is_equality]
-
-    @cached_property
-    def _bounds(self) -> NDArray:
-        return np.array([row.bound for row in self.scaling.observables.rows])
+            margins[sampled] += (
+                is_chance * (observables.bounds < 1) * 2 * self.errors * (own + final)
+            )
+            margins[sampled] += (not self.is_noiseless) * self.scaling.unseen(self.final_shots)[1:]
+        return np.c_[columns.values[:, 0], means + margins * ~observables.is_equality]
 
 
 def _cheapest(costs: NDArray, rows: NDArray, miss_cost: float) -> tuple[NDArray, NDArray]:

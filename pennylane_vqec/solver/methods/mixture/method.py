@@ -16,7 +16,7 @@ from ..clipping import Clipping
 from ..columns import Columns, Mixing
 from ..device_oracle import DeviceOracle
 from ..interface import Horizon, Measurement
-from ..start import Start
+from ..start import Start, best_samples
 from .master import Master
 from .pool import Pool, with_mixing
 from .pricing import Pricing
@@ -94,7 +94,7 @@ class ColumnGeneration:
         else:
             start, finds = self.pricing.advance(device, start, horizon, most_checks)
             start = self._pool.offer(
-                start._replace(samples=device.samples), finds.samples, finds.circuit
+                start._replace(samples=device.samples), device.batches, finds.circuit
             )
             iterations, is_over = finds.iterations, finds.is_round_over
             start = with_mixing(start, checks=most_checks * is_over)
@@ -104,7 +104,10 @@ class ColumnGeneration:
         return start, [*earlier, self._measurement(start, iterations[-1])]
 
     def conclude(self, start: Start) -> Start:
-        return self._pool.offer(start, self.pricing.pending(start), None)
+        batches = self.pricing.pending(start)
+        for batch in batches:
+            start = start._replace(samples=best_samples(start.samples, batch, self.observables))
+        return self._pool.offer(start, batches, None)
 
     def _measurement(self, start: Start, iteration: int) -> Measurement:
         """The history shows the mixture, and not the circuit that is being trained."""
@@ -179,8 +182,7 @@ class ColumnGeneration:
         if start.round.number < 2:
             return is_chance * (1 - start.round.number), None
         k = rng.choice(len(weights), p=weights)
-        bounds = np.array([row.bound for row in self.observables.rows])
-        held = is_chance & (bounds - start.columns.values[k, 1:] > 0.5)
+        held = is_chance & (self.observables.bounds - start.columns.values[k, 1:] > 0.5)
         held &= (start.mixing.duals > 0) | (rng.random(len(held)) < 0.5)
         if is_chance.any() and rng.random() < self.change_share:
             held[rng.choice(np.flatnonzero(is_chance), rng.geometric(0.6))] ^= True

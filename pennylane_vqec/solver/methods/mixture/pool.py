@@ -12,7 +12,7 @@ from ....circuits.estimator import Outcomes
 from ....model.observables import Observables
 from ..angles import Angles
 from ..columns import Columns, Mixing
-from ..start import Candidate, Start, best_samples, distinct_rows
+from ..start import Candidate, Start, distinct_rows
 from .master import Master
 
 
@@ -36,10 +36,8 @@ class Pool:
 
     def offer(self, start: Start, batches: list[Outcomes], circuit: Columns | None) -> Start:
         """Take in those of these samples, and this circuit, that could improve the mixture."""
-        for batch in batches:
-            start = start._replace(samples=best_samples(start.samples, batch, self.observables))
-            if self.angles.holds_bits:
-                start = self._admit(start, self._best_of(batch, start))
+        for batch in batches if self.angles.holds_bits else ():
+            start = self._admit(start, self._best_of(batch, start))
         return start if circuit is None else self._admit(start, circuit)
 
     def _best_of(self, batch: Outcomes, start: Start) -> Columns:

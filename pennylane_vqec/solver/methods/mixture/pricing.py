@@ -19,12 +19,10 @@ class Finds(NamedTuple):
 
     Attributes:
         iterations: the steps that the history keeps, and the last.
-        samples: batches of scored samples that are ready to be offered.
         circuit: the latest circuit, if it is to be offered too.
     """
 
     iterations: list[int]
-    samples: list[Outcomes]
     circuit: Columns | None
     is_round_over: bool
 
@@ -59,7 +57,10 @@ class Pricing(Protocol):
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon, spare: int
     ) -> tuple[Start, Finds]:
-        """One step or more. The round ends with ``spare`` steps of the horizon left."""
+        """One step or more. The round ends with ``spare`` steps of the horizon left.
+
+        The samples to offer are those that ``device`` has noted.
+        """
 
     def pending(self, start: Start) -> list[Outcomes]:
         """The samples of an unfinished round that have not been offered."""

@@ -102,7 +102,7 @@ class TailPricing:
         circuit, is_over = None, taken >= length
         if is_over or (taken - 1) % self.offer_every == 0:
             circuit = self._column(start.state.params, outcomes)
-        finds = Finds([state.count], device.batches, circuit, is_over)
+        finds = Finds([state.count], circuit, is_over)
         return start._replace(state=state), finds
 
     def _column(self, params: NDArray, outcomes: Outcomes) -> Columns | None:
