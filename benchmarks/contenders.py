@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.observables import Observables
+from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.solver.api import finish
 from pennylane_vqec.solver.methods.annealing import Annealing
 from pennylane_vqec.solver.methods.scaling import Scaling

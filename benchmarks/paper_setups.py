@@ -9,7 +9,7 @@ from families import FIRST_REPORT_SEED
 
 import pennylane_vqec as vqec
 from pennylane_vqec import geometric, harmonic
-from pennylane_vqec.model.observables import Observables
+from pennylane_vqec.model.scoring.observables import Observables
 
 INSTANCES = range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 10)
 RUNS = range(8)

@@ -15,7 +15,7 @@ import numpy as np
 import pennylane as qml
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.observables import Observables
+from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.mps import MPSEstimator, kernel
 from pennylane_vqec.mps.chain import SITES_PER_UNIFORM, ChainState
 from pennylane_vqec.mps.layers import Layout

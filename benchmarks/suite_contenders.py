@@ -10,7 +10,7 @@ from dwave.samplers import SimulatedAnnealingSampler
 from scipy import optimize, sparse
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.bit_rows import pack
+from pennylane_vqec.model.scoring.bit_rows import pack
 from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.methods.start import MOST_SAMPLES, rescored
 

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 
 from ..model import Problem
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from ..solver import Result
 from .checks import outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, check_width, slices

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.atoms import index_to_bits
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 
 MAX_ENUMERATED_WIRES = 28
 

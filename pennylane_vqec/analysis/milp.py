@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
-from ..model import Expression, Problem
+from ..model import Problem
 from ..model.atoms import BitFunction
-from ..model.expansion import WirePolynomial, expand
+from ..model.expressions.polynomial import Polynomial
+from ..model.scoring.expansion import WirePolynomial, expand
 from .enumeration import Search
 
 MAX_PRODUCTS = 20_000
@@ -64,7 +65,7 @@ def linearise(problem: Problem) -> LinearModel:
     return LinearModel(cost, offset, unit, [_constraint(rows, keys)] if rows else [])
 
 
-def _polynomial(expression: Expression, problem: Problem, label: str) -> WirePolynomial:
+def _polynomial(expression: Polynomial, problem: Problem, label: str) -> WirePolynomial:
     if any(isinstance(atom, BitFunction) for key in expression.terms for atom in key):
         raise ValueError(f"{label} holds a table or a function, which is not a polynomial")
     terms = expand(expression, problem.register, "bit")

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from ..model.observables import Observables
-from ..model.tolerance import probe_bits
+from ..model.expressions.tolerance import probe_bits
+from ..model.scoring.observables import Observables
 from .enumeration import check_width, slices
 
 MAX_LP_WIRES = 24

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from .ledger import Ledger
 
 

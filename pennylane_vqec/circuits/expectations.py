@@ -19,7 +19,7 @@ from .runner import Runner
 from .shift import check_ansatz, check_shots, make_estimator
 
 if TYPE_CHECKING:
-    from ..model.observables import Observables
+    from ..model.scoring.observables import Observables
 
 
 class Expectations:

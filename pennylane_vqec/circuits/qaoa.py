@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ..model import Constraint, Expression, Problem
+from ..model import Constraint, Problem
 from ..model.atoms import BitFunction
-from ..model.expansion import WirePolynomial, expand
+from ..model.expressions.polynomial import Polynomial
+from ..model.scoring.expansion import WirePolynomial, expand
 
 #: A Z word's wire positions, the columns of the angles that drive it, and its weight in each.
 Term = tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...]]
@@ -78,14 +79,14 @@ def qaoa_ansatz(
             "qaoa_ansatz needs a polynomial objective, not a table or a function. "
             "Use vqec.TwoLocal."
         )
-    phases = [problem.objective if problem.sense == "min" else -problem.objective]
+    phases: list[Polynomial] = [problem.objective if problem.sense == "min" else -problem.objective]
     penalties = {name: _penalty(constraint) for name, constraint in problem.constraints.items()}
     if multipliers is None:
         phases += [penalty for penalty in penalties.values() if penalty is not None]
     else:
         for name, weight in _by_name(multipliers, list(penalties)).items():
             if (penalty := penalties[name]) is not None:
-                phases[0] = phases[0] + weight * penalty
+                phases[0] = phases[0] + penalty * weight
             elif weight:
                 raise ValueError(f"Constraint {name!r} is not a polynomial. Give it the weight 0.")
     drivers: dict[tuple[int, ...], dict[int, float]] = {}
@@ -97,11 +98,11 @@ def qaoa_ansatz(
     return QAOAAnsatz(problem.n_qubits, len(phases), terms)
 
 
-def _is_polynomial(expression: Expression) -> bool:
+def _is_polynomial(expression: Polynomial) -> bool:
     return not any(isinstance(atom, BitFunction) for key in expression.terms for atom in key)
 
 
-def _penalty(constraint: Constraint) -> Expression | None:
+def _penalty(constraint: Constraint) -> Polynomial | None:
     """A polynomial that is lower where the constraint is closer to being met."""
     parts = []
     for part in constraint.conditions:
@@ -109,7 +110,8 @@ def _penalty(constraint: Constraint) -> Expression | None:
             continue
         is_two_sided = math.isfinite(part.lower) and math.isfinite(part.upper)
         if is_two_sided and constraint.kind != "average" and part.body.degree == 1:
-            parts.append((part.body - (part.lower + part.upper) / 2) ** 2)
+            miss = part.body - (part.lower + part.upper) / 2
+            parts.append(miss * miss)
         else:
             parts.append(part.body if math.isfinite(part.upper) else -part.body)
     return sum(parts[1:], parts[0]) if parts else None

@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..model.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
+from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 from .adjoint import adjoint_gradient, adjoint_trace
 from .ansatz import Ansatz, record
 from .devices import device_name, is_transformed
@@ -22,7 +22,7 @@ from .shot_limits import ShotLimits
 from .tracing import Trace, defer, has_shift_rule, trace
 
 if TYPE_CHECKING:
-    from ..model.observables import Observables
+    from ..model.scoring.observables import Observables
 
 #: The most bits and scores that one batch of samples may hold.
 MAX_BATCH_ENTRIES = 2**28

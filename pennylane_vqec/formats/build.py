@@ -8,8 +8,8 @@ from collections.abc import Hashable
 
 from ..model import Constraint, Expression, Problem
 from ..model.atoms import MAX_INTEGER, Spin, Variable
-from ..model.exact import Exact
-from ..model.terms import Monomial, monomial
+from ..model.expressions.exact import Exact
+from ..model.expressions.terms import Monomial, monomial
 from .draft import Column, Draft, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..model.terms import MAX_TERMS
+from ..model.expressions.terms import MAX_TERMS
 
 MAX_BYTES = 64 * 2**20
 # Leaves room for a product with two 53-bit integers, and for a sum of such products.

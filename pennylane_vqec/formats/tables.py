@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.scorer import MAX_TABLE_ENTRIES, table_fits
+from ..model.scoring.scorer import MAX_TABLE_ENTRIES, table_fits
 from ..model.simplex import SimplexLP
 from .delimited import Line, is_numeric, split_cells, to_numbers
 from .edge_list import named_columns

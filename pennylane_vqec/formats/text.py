@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model.atoms import MAX_INTEGER
-from ..model.exact import Exact
+from ..model.expressions.exact import Exact
 from .errors import MAX_BYTES, FormatError, quote
 
 COMPRESSORS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}

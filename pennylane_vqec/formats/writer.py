@@ -8,11 +8,12 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..model import Expression, Problem
+from ..model import Problem
 from ..model.atomic import replacing
 from ..model.atoms import Atom, BitFunction, Spin, Variable
-from ..model.exact import Exact, exact_value
-from ..model.terms import size
+from ..model.expressions.exact import Exact, exact_value
+from ..model.expressions.polynomial import Polynomial
+from ..model.expressions.terms import size
 from .build import ROW_INFINITY, FixedValue
 from .detect import by_extension
 from .draft import Row, Terms
@@ -145,7 +146,7 @@ class _Factors:
             if wires and variable.is_binary
         }
 
-    def terms(self, expression: Expression, owner: str) -> Terms:
+    def terms(self, expression: Polynomial, owner: str) -> Terms:
         _check_digits(expression, owner)
         terms: Terms = {}
         for atoms, value in expression.terms.items():
@@ -170,7 +171,7 @@ class _Factors:
         return [((), offset), ((self._binary_on_wire[wire],), weight)]
 
 
-def _check_digits(expression: Expression, owner: str) -> None:
+def _check_digits(expression: Polynomial, owner: str) -> None:
     lost = sum(
         abs(float(c.value - exact_value(float(c)))) * math.prod(atom.largest for atom in key)
         for key, c in expression.terms.items()

@@ -1,9 +1,9 @@
 """Expressions, constraints and problems."""
 
-from .arrays import binaries, binary, integer, integers
 from .constraint import Constraint, all_of
-from .diagonal import diagonal
-from .expression import Expression
+from .modelling.diagonal import diagonal
+from .modelling.expression import Expression
+from .modelling.variables import binaries, binary, integer, integers
 from .problem import Problem
 from .simplex import simplex_lp
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn
 
-if TYPE_CHECKING:
-    from .expression import Expression
+from .expressions.polynomial import Polynomial
 
 
 def refuse_truth_value(_: object) -> NoReturn:
@@ -24,7 +23,7 @@ def refuse_truth_value(_: object) -> NoReturn:
 class Condition:
     """``lower <= body <= upper``; a missing side is infinite."""
 
-    body: Expression
+    body: Polynomial
     lower: float
     upper: float
 
@@ -69,6 +68,11 @@ class Constraint:
                 f"The probability must be above 0 and at most 1 (0.95, not 95), got {probability}."
             )
         return replace(self, kind="chance", probability=float(probability))
+
+    def with_bodies(self, change: Callable[[Polynomial], Polynomial]) -> Constraint:
+        """The same bounds on other left sides."""
+        conditions = (Condition(change(c.body), c.lower, c.upper) for c in self.conditions)
+        return Constraint(tuple(conditions), self.kind, self.probability)
 
     def _require_hard(self, action: str) -> None:
         if self.kind != "hard":

@@ -1,13 +1,11 @@
-"""An objective, named constraints, and their layout on wires."""
+"""A program as users make it, print it and evaluate it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +13,16 @@ from numpy.typing import NDArray
 from .atoms import Variable
 from .constraint import Constraint, flatten_constraints
 from .display import Table, as_html, as_text
-from .expression import Expression, as_expression
-from .observables import Observables
-from .register import Register
+from .expressions.polynomial import Polynomial
+from .expressions.register import Register
+from .modelling.expression import Expression, as_expression
+from .program.program import Program
+from .scoring.observables import Observables
 
 Sample = Mapping[Hashable, int] | str | Sequence[int] | NDArray
 
 
-class Problem:
+class Problem(Program):
     """A constrained optimization problem over binary and bounded integer variables.
 
     Args:
@@ -42,6 +42,8 @@ class Problem:
     (3, 5.0, False)
     """
 
+    objective: Expression
+
     def __init__(
         self,
         *,
@@ -57,7 +59,6 @@ class Problem:
                 "use minimize=0."
             )
         self.name = name
-        self.sense: Literal["min", "max"] = "min" if maximize is None else "max"
         objective = as_expression(minimize if maximize is None else maximize)
         named = _name_constraints(subject_to)
         bodies = [part.body for constraint in named.values() for part in constraint.conditions]
@@ -67,25 +68,13 @@ class Problem:
                     f"{expression!r} has NaN or infinite coefficients. Check or rescale the data."
                 )
         extra = [as_expression(v) for v in np.ravel(np.array(list(variables), dtype=object))]
-        self.register = Register([objective, *bodies, *extra])
-        self.objective = self._bind(objective)
-        self._constraints = {
-            key: replace(
-                constraint,
-                conditions=tuple(
-                    replace(part, body=self._bind(part.body)) for part in constraint.conditions
-                ),
-            )
-            for key, constraint in named.items()
-        }
+        register = Register(expression.terms for expression in (objective, *bodies, *extra))
 
-    def _bind(self, expression: Expression) -> Expression:
-        return Expression(expression.terms, self.register, expression.precision)
+        def bind(body: Polynomial) -> Expression:
+            return Expression(body.terms, register, body.precision)
 
-    @property
-    def constraints(self) -> Mapping[str, Constraint]:
-        """The constraints by name, read-only: build a new ``Problem`` to change them."""
-        return MappingProxyType(self._constraints)
+        bound = {name: constraint.with_bodies(bind) for name, constraint in named.items()}
+        super().__init__("min" if maximize is None else "max", bind(objective), bound, register)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -96,11 +85,6 @@ class Problem:
     def n_variables(self) -> int:
         """How many variables there are, fixed ones included."""
         return len(self.register.variables)
-
-    @property
-    def n_qubits(self) -> int:
-        """How many wires the variables take."""
-        return self.register.n_wires
 
     @property
     def n_constraints(self) -> int:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from .atoms import bits_to_index, index_to_bits
-from .diagonal import diagonal
 from .labels import Axis
+from .modelling.diagonal import diagonal
 from .problem import Problem, Sample
-from .scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
+from .scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 
 
 class SimplexLP(Problem):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..circuits import Ansatz, TwoLocalAnsatz
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from .estimator import supports
 
 

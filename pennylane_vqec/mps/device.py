@@ -14,7 +14,7 @@ from pennylane.devices.preprocess import validate_device_wires
 from pennylane.exceptions import DeviceError
 
 from ..circuits.ansatz import Ansatz, as_two_local
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from .estimator import MPSEstimator
 from .expand import expand_trainable, param_shift
 from .operators import DiagonalOperator

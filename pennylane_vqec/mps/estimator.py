@@ -13,9 +13,9 @@ from ..circuits.estimator import Linearization, Outcomes
 from ..circuits.ledger import Ledger
 from ..circuits.two_local import check_layout
 from ..circuits.usage import Usage
-from ..model.expansion import WireTerms
-from ..model.observables import Observables
-from ..model.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
+from ..model.scoring.expansion import WireTerms
+from ..model.scoring.observables import Observables
+from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine, lightning_is_quicker
 from .layers import Layout, check_finite, merged_angles, merged_layers, two_local_layout

@@ -10,10 +10,10 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..model.diagonal import diagonal
-from ..model.expansion import expand
-from ..model.register import Register
-from ..model.scorer import Scorer, tabulate
+from ..model.expressions.register import Register
+from ..model.modelling.diagonal import diagonal
+from ..model.scoring.expansion import expand
+from ..model.scoring.scorer import Scorer, tabulate
 from .chain import ChainState
 from .layers import Layout
 from .polynomials import FACTORS, Sweep
@@ -38,7 +38,7 @@ class DiagonalOperator:
         except ValueError as error:
             cause = str(error).partition(". ")[0]
             raise unsupported(f"the observable {operator.name} ({cause})") from error
-        self._register = Register([self._expression])
+        self._register = Register([self._expression.terms])
         self.wires = [variable.name for variable in self._register.variables]
 
     @cached_property

@@ -18,7 +18,7 @@ from pennylane.measurements import (
     VarianceMP,
 )
 
-from ..model.scorer import tabulate
+from ..model.scoring.scorer import tabulate
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine
 from .environments import marginal

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..model import Expression, binaries
-from ..model.arrays import named_variables
 from ..model.atoms import Atom
-from ..model.expression import is_narrow, precision_of
-from ..model.terms import MAX_TERMS, Terms, monomial
+from ..model.expressions.polynomial import is_narrow, precision_of
+from ..model.expressions.terms import MAX_TERMS, Terms, monomial
+from ..model.modelling.variables import named_variables
 
 MAX_CONSTRAINTS = 500_000
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import Problem, simplex_lp
 from ..model.counts import whole
-from ..model.scorer import MAX_TABLE_ENTRIES
+from ..model.scoring.scorer import MAX_TABLE_ENTRIES
 from .data import bits, check_size
 from .graphs import cut_weight
 

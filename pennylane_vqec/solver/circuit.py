@@ -12,7 +12,7 @@ from ..circuits import Ansatz, TwoLocal, TwoLocalAnsatz, as_two_local
 from ..circuits.shift import check_ansatz
 from ..model import Problem
 from ..model.counts import whole
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from . import defaults
 from .methods.angles import Angles, only_sample
 from .options import Options

@@ -17,7 +17,7 @@ from ..circuits.devices import (
 )
 from ..circuits.usage import Usage
 from ..model.counts import whole
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from .methods.annealing import Annealing
 from .methods.mixture import ColumnGeneration
 from .methods.scaling import Scaling

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..circuits import Ansatz, TwoLocalAnsatz
 from ..circuits.devices import is_noiseless
-from ..model.bit_rows import BitRow
-from ..model.observables import Observables
-from ..model.structure import find_structure
+from ..model.scoring.bit_rows import BitRow
+from ..model.scoring.observables import Observables
+from ..model.scoring.structure import find_structure
 from ..mps.layers import Layout, two_local_layout
 from . import defaults
 from .methods.angles import Angles

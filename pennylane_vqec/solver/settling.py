@@ -13,7 +13,7 @@ from ..circuits.devices import device_name
 from ..circuits.runner import Runner
 from ..model import Problem
 from ..model.counts import whole
-from ..model.observables import Observables
+from ..model.scoring.observables import Observables
 from ..mps.choice import quicker_simulator
 from ..mps.estimator import supports
 from . import defaults

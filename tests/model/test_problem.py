@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.observables import Observables
+from pennylane_vqec.model.scoring.observables import Observables
 
 BITS = np.array(list(itertools.product((0, 1), repeat=3)), dtype=np.uint8)
 

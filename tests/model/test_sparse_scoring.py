@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numba import njit
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.sparse_scoring import decode, empty_scores, score
-from pennylane_vqec.model.structure import find_structure
+from pennylane_vqec.model.scoring.sparse_scoring import decode, empty_scores, score
+from pennylane_vqec.model.scoring.structure import find_structure
 
 
 @njit

@@ -7,7 +7,7 @@ import pytest
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits import ShiftEstimator, TwoLocalAnsatz, make_estimator
-from pennylane_vqec.model.observables import Observables
+from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.mps import MPSEstimator, estimator, supports
 
 

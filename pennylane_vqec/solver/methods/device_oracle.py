@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Estimator, Linearization, Outcomes
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from .start import Sample, best_samples
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.bit_rows import BitRow
-from ...model.observables import Observables, Row
+from ...model.scoring.bit_rows import BitRow
+from ...model.scoring.observables import Observables, Row
 
 # A coefficient is heavy at this many times the room inside the bound.
 _HEAVY = 4.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ...optimize.state import Cost, Rule, State
 from ..status import Status
 from . import tail

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.bit_rows import BitRow, indices, pack, typical_coefficient
-from ...model.observables import Observables
+from ...model.scoring.bit_rows import BitRow, indices, pack, typical_coefficient
+from ...model.scoring.observables import Observables
 from .start import Sample, rescored
 
 

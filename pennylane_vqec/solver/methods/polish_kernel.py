@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.bit_rows import PackedRows
 from ...model.compiled import cached, inlined, internal
+from ...model.scoring.bit_rows import PackedRows
 
 # Sums that are updated flip by flip are formed anew this often, so that rounding cannot add up.
 _REFRESH_EVERY = 2048

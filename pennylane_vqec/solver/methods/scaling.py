@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from .outliers import find_outliers
 
 #: An average or chance constraint is met to within this share of its unit.

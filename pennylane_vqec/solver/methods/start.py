@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
 from ...circuits.usage import Usage
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ...optimize.state import State
 from .angles import Angles
 from .columns import Columns, Mixing

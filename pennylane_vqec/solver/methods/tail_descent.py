@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ...optimize.state import Cost, State
 from .angles import Angles
 from .device_oracle import DeviceOracle

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Linearization, Outcomes
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from . import tail
 from .clipping import Clipping
 from .device_oracle import DeviceOracle

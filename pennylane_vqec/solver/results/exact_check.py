@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ...mps.choice import quicker_simulator
 from ...mps.estimator import exact_means
 from ..methods.angles import only_sample

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 
 _FEW_ROWS = 100
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
 from ...model.atoms import index_to_bits
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ..methods.start import Sample, best_samples, distinct_rows
 
 _SLICE_ENTRIES = 2**20

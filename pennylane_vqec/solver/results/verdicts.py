@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ..methods.scaling import Scaling
 from .tally import Tally
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...model import Problem
 from ...model.atoms import BitFunction
-from ...model.exact import stepwise_value
-from ...model.expression import Expression
-from ...model.tolerance import probe_bits
+from ...model.expressions.exact import stepwise_value
+from ...model.expressions.polynomial import Polynomial
+from ...model.expressions.tolerance import probe_bits
 
 
 def fingerprint(problem: Problem) -> str:
@@ -26,7 +26,7 @@ def fingerprint(problem: Problem) -> str:
             return hashlib.sha256(data).hexdigest()
         return str(places.get(atom, problem.register.affine_form(atom)))
 
-    def describe(expression: Expression) -> list[tuple[list[str], float]]:
+    def describe(expression: Polynomial) -> list[tuple[list[str], float]]:
         names = {atom: describe_atom(atom) for atom in set().union(*expression.terms)}
         terms = ((key, stepwise_value(c)) for key, c in expression.terms.items())
         return sorted((sorted(names[atom] for atom in key), c) for key, c in terms if c)

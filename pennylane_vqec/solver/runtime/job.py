@@ -12,7 +12,7 @@ from ...circuits.devices import is_noiseless
 from ...circuits.estimator import Estimator
 from ...circuits.runner import Runner
 from ...circuits.usage import Usage
-from ...model.observables import Observables
+from ...model.scoring.observables import Observables
 from ...mps.score import ScoreEstimator
 from ..methods.angles import Angles
 from ..methods.interface import Method

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ....model.structure import Structure
+from ....model.scoring.structure import Structure
 
 _SHORTEST_ROUND = 15
 

@@ -18,8 +18,8 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from ....model.compiled import cached, inlined, internal
-from ....model.sparse_scoring import Scores, decode, score
-from ....model.structure import Groups, Structure
+from ....model.scoring.sparse_scoring import Scores, decode, score
+from ....model.scoring.structure import Groups, Structure
 from ....mps.chain import SITES_PER_UNIFORM
 from ....mps.kernel import draw, draw_product
 from ....mps.score_kernel import fill_tensors, pull_scores, pull_tensors

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.structure import Structure
+from ....model.scoring.structure import Structure
 
 
 class Landscape(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ....model.observables import Observables
-from ....model.structure import Structure
+from ....model.scoring.observables import Observables
+from ....model.scoring.structure import Structure
 from ....mps.chain import SITES_PER_UNIFORM
 from ....mps.layers import Layout
 from ....mps.score import ScoreEstimator
@@ -226,7 +226,7 @@ class Annealing:
         damping: float = 0.0,
     ) -> tuple[Any, int, int]:
         """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
-        from ....model.sparse_scoring import empty_scores
+        from ....model.scoring.sparse_scoring import empty_scores
 
         kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
         if bits is None:

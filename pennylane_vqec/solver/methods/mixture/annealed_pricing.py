@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....circuits.estimator import Outcomes
-from ....model.bit_rows import BitRow
-from ....model.structure import find_structure
+from ....model.scoring.bit_rows import BitRow
+from ....model.scoring.structure import find_structure
 from ....optimize.state import State
 from ..annealing import Annealing
 from ..device_oracle import DeviceOracle

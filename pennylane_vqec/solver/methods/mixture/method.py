@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.observables import Observables
+from ....model.scoring.observables import Observables
 from ....optimize.state import Cost
 from ...status import Status
 from ..angles import Angles

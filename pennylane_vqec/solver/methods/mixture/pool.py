@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....circuits.estimator import Outcomes
-from ....model.observables import Observables
+from ....model.scoring.observables import Observables
 from ..angles import Angles
 from ..columns import Columns, Mixing
 from ..start import Candidate, Start, distinct_rows

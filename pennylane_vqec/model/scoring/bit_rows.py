@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import MAX_INTEGER, BitFunction, Variable
+from ..atoms import MAX_INTEGER, BitFunction, Variable
+from ..expressions.polynomial import Polynomial
+from ..expressions.register import Register
+from ..expressions.terms import MAX_TERMS
+from ..expressions.tolerance import SUM_ERROR, Rounding
 from .expansion import WirePolynomial, expand, expansion_size
-from .expression import Expression
-from .register import Register
-from .terms import MAX_TERMS
-from .tolerance import SUM_ERROR, Rounding
 
 # A product of many spins or wide integers has so many terms in bits that it is quicker as it is.
 _FEW_TERMS, _MOST_GROWTH = 2000, 256
@@ -41,7 +41,7 @@ class BitRow(NamedTuple):
 
 
 def bit_row(
-    expression: Expression, register: Register, lower: float, upper: float, rounding: Rounding
+    expression: Polynomial, register: Register, lower: float, upper: float, rounding: Rounding
 ) -> BitRow | None:
     """None if the expression is no polynomial, has too many terms in bits, or outgrows floats."""
     terms = {key: c for key, c in expression.terms.items() if c}

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .atoms import Atom, BitFunction
-from .exact import as_integers
-from .expression import Expression
-from .register import Register
-from .tolerance import Rounding, bound_doubt, term_doubts, typical_values
+from ..atoms import Atom, BitFunction
+from ..expressions.exact import as_integers
+from ..expressions.polynomial import Polynomial
+from ..expressions.register import Register
+from ..expressions.tolerance import Rounding, bound_doubt, term_doubts, typical_values
 
 #: A value is computed again if rounding could have changed it by more than this share.
 MOST_RELATIVE_ERROR = 2.0**-30
@@ -27,7 +27,7 @@ class DelicateRow(NamedTuple):
     """``lower <= expression <= upper``, at this position among the scored values."""
 
     position: int
-    expression: Expression
+    expression: Polynomial
     lower: float
     upper: float
     rounding: Rounding

@@ -6,21 +6,19 @@ import copy
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import BitFunction
+from ..atoms import BitFunction
+from ..expressions.polynomial import Polynomial
+from ..expressions.tolerance import probe_bits, rounding
+from ..program.program import Program
 from .bit_rows import BitRow, bit_row
 from .close_calls import MOST_RELATIVE_ERROR, CloseCalls, DelicateRow
 from .expansion import WireTerms, wire_terms
-from .expression import Expression
 from .scorer import Scorer, tabulate
-from .tolerance import probe_bits, rounding
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 
 class Row(NamedTuple):
@@ -48,7 +46,7 @@ class Observables:
     ``guided`` lists the positions in ``rows`` that these belong to.
     """
 
-    def __init__(self, problem: Problem, hinge: bool = False) -> None:
+    def __init__(self, problem: Program, hinge: bool = False) -> None:
         # A circuit needs a wire even if every variable is fixed.
         self.n_wires = max(1, problem.n_qubits)
         self.sign = 1.0 if problem.sense == "min" else -1.0
@@ -222,10 +220,10 @@ class Observables:
     def terms_of(self, positions: Iterable[int]) -> WireTerms | None:
         """Like ``terms``, for these of [F_0..F_M]: the objective and average rows only."""
 
-        def polynomial(row: Row) -> Expression:
-            return row.sign * (self._expressions[row.bodies[0]] - row.bound)
+        def polynomial(row: Row) -> Polynomial:
+            return (self._expressions[row.bodies[0]] - row.bound) * row.sign
 
-        cost = self.sign * self._expressions[0]
+        cost = self._expressions[0] * self.sign
         chosen = [polynomial(self.rows[m - 1]) if m else cost for m in positions]
         return wire_terms(chosen, self._register)
 
@@ -240,7 +238,7 @@ class Observables:
 
     def bit_row(self, body: int, with_bounds: bool = True) -> BitRow | None:
         """One of :meth:`bit_rows`. Without its bounds it keeps its own constant."""
-        expression = self._expressions[body] if body else self.sign * self._expressions[0]
+        expression = self._expressions[body] if body else self._expressions[0] * self.sign
         sides = self._sides[body if with_bounds else 0]
         return bit_row(expression, self._register, *sides, self.roundings[body])
 

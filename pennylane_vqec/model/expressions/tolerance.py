@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import MAX_INTEGER, Atom, BitFunction
+from ..atoms import MAX_INTEGER, Atom, BitFunction
 from .exact import Exact, exact_value
-from .expression import EPSILON, Expression
+from .polynomial import EPSILON, Polynomial
 from .terms import Terms
 
 #: A sum of floats is taken to be right to within this share of its terms' sizes.
@@ -41,7 +41,7 @@ def probe_bits(n_wires: int, count: int = 256) -> NDArray:
     return np.random.default_rng(0).integers(0, 2, (count, n_wires), dtype=np.uint8)
 
 
-def rounding(expression: Expression, lower: float, upper: float, n_wires: int) -> Rounding:
+def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -> Rounding:
     """Of ``lower <= expression <= upper``. Whole numbers whose sums fit a float have none."""
     terms = {key: c for key, c in expression.terms.items() if c}
     functions = typical_values(expression, n_wires)
@@ -71,7 +71,7 @@ def rounding(expression: Expression, lower: float, upper: float, n_wires: int) -
     return Rounding(error, slack, error + slack > _NEGLIGIBLE * min([1.0, *filter(None, steps)]))
 
 
-def term_doubts(expression: Expression, functions: dict[Atom, float]) -> Terms:
+def term_doubts(expression: Polynomial, functions: dict[Atom, float]) -> Terms:
     """By how much each term may be off, for each unit of its variables' product.
 
     ``functions`` is from :func:`typical_values`.
@@ -121,7 +121,7 @@ def _relative_doubt(precision: float) -> float:
     return max(2 * EPSILON, precision / 2)
 
 
-def _most_slack(expression: Expression) -> float:
+def _most_slack(expression: Polynomial) -> float:
     """Terms that cancel have errors that cancel too, so their sizes overstate the doubt."""
     terms = [(key, c) for key, c in expression.terms.items() if key and c]
     if exact := [abs(c) for _, c in terms if isinstance(c, Exact)]:
@@ -136,7 +136,7 @@ def _is_whole(number: float) -> bool:
     return float(number).is_integer()
 
 
-def typical_values(expression: Expression, n_wires: int) -> dict[Atom, float]:
+def typical_values(expression: Polynomial, n_wires: int) -> dict[Atom, float]:
     """The size of each table and function in an expression."""
     atoms = {atom for key, c in expression.terms.items() if c for atom in key}
     return {a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)}

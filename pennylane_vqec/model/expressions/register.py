@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import MAX_VARIABLES, Atom, BitFunction, Variable, WireSpin
-
-if TYPE_CHECKING:
-    from .expression import Expression
+from ..atoms import MAX_VARIABLES, Atom, BitFunction, Variable, WireSpin
+from .terms import Terms
 
 
 def _is_position(label: Hashable) -> bool:
@@ -26,8 +23,8 @@ class Register:
     operators are all there is: then each distinct label becomes a variable of that name.
     """
 
-    def __init__(self, expressions: Iterable[Expression]) -> None:
-        found = {atom for expression in expressions for key in expression.terms for atom in key}
+    def __init__(self, polynomials: Iterable[Terms]) -> None:
+        found = {atom for terms in polynomials for key in terms for atom in key}
         atoms = sorted(found, key=lambda atom: atom.serial)
         families = {id(a.siblings): a.siblings for a in atoms if isinstance(a, Variable)}
         made = (variable for family in families.values() for variable in family)

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-import pennylane as qml
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .atoms import Atom, BitFunction, WireSpin
-from .exact import Exact
-from .expression import Expression
-from .register import Register
-from .scorer import Scorer, tabulate
-from .terms import MAX_TERMS, check_term_count
+from ..atoms import Atom, BitFunction, WireSpin
+from ..expressions.exact import Exact
+from ..expressions.polynomial import Polynomial
+from ..expressions.register import Register
+from ..expressions.terms import MAX_TERMS, check_term_count
 
 Basis = Literal["bit", "spin"]
 WirePolynomial = dict[tuple[int, ...], float]
@@ -40,7 +36,7 @@ class WireTerms:
     coefficients: sparse.csr_array
 
 
-def wire_terms(expressions: Sequence[Expression], register: Register) -> WireTerms | None:
+def wire_terms(expressions: Sequence[Polynomial], register: Register) -> WireTerms | None:
     """The expressions in the basis they were written in, or None if one is not a polynomial."""
     atoms = {atom for expression in expressions for key in expression.terms for atom in key}
     if any(isinstance(atom, BitFunction) for atom in atoms):
@@ -57,14 +53,14 @@ def wire_terms(expressions: Sequence[Expression], register: Register) -> WireTer
     return WireTerms(basis, list(columns), sparse.csr_array((values, (rows, cols)), shape=shape))
 
 
-def expansion_size(expression: Expression, register: Register, basis: Basis) -> int:
+def expansion_size(expression: Polynomial, register: Register, basis: Basis) -> int:
     """A bound on the terms that :func:`expand` forms."""
     keys = [key for key, coefficient in expression.terms.items() if coefficient]
     factors = {atom: _factor(atom, register, basis) for atom in set().union(*keys)}
     return sum(_size_bound(key, factors) for key in keys)
 
 
-def expand(expression: Expression, register: Register, basis: Basis) -> WirePolynomial:
+def expand(expression: Polynomial, register: Register, basis: Basis) -> WirePolynomial:
     """Coefficients by sorted tuple of wires, with b*b = b for bits and z*z = 1 for spins.
 
     Where large variables could cancel, the sums are exact, and the constant stays so.
@@ -104,39 +100,3 @@ def _size_bound(key: tuple[Atom, ...], factors: dict[Atom, dict[frozenset[int], 
         choices, power = len(factors[atom]), key.count(atom)
         size *= min(math.comb(choices + power - 1, power), 2**choices)
     return min(size, MAX_TERMS + 1)
-
-
-def walsh_coefficients(table: NDArray) -> WirePolynomial:
-    """The spin polynomial whose values on all bit strings are ``table``."""
-    n_wires = len(table).bit_length() - 1
-    values = table.reshape((2,) * n_wires)
-    for axis in range(n_wires):
-        zero, one = values.take(0, axis), values.take(1, axis)
-        values = np.stack([zero + one, zero - one], axis) / 2
-    return {
-        tuple(np.flatnonzero(index).tolist()): float(values[tuple(index)])
-        for index in np.argwhere(values)
-    }
-
-
-def to_hamiltonian(
-    expression: Expression, register: Register, wires: Sequence[Hashable] | None = None
-) -> Any:
-    """A ``qml.Hamiltonian`` of Z words; tables and functions go through all 2**n values."""
-    labels = list(range(register.n_wires) if wires is None else wires)
-    if len(labels) < register.n_wires:
-        raise ValueError(f"This expression needs {register.n_wires} wires, got {len(labels)}.")
-    if any(isinstance(atom, BitFunction) for key in expression.terms for atom in key):
-        check_term_count(2**register.n_wires)
-        scorer = Scorer([expression], register)
-        words = walsh_coefficients(tabulate(scorer, 1, register.n_wires)[0])
-    else:
-        words = expand(expression, register, "spin")
-    words = words or {(): 0.0}
-    with qml.QueuingManager.stop_recording():
-        identity = qml.Identity(labels[0] if labels else 0)
-        observables = [
-            qml.prod(*(qml.Z(labels[wire]) for wire in word)) if word else identity
-            for word in words
-        ]
-        return qml.Hamiltonian(list(map(float, words.values())), observables)

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .atoms import Atom, BitFunction, index_to_bits
-from .register import Register
-
-if TYPE_CHECKING:
-    from .expression import Expression
+from ..atoms import Atom, BitFunction, index_to_bits
+from ..expressions.polynomial import Polynomial
+from ..expressions.register import Register
 
 MAX_TABLE_WIRES = 24
 MAX_TABLE_ENTRIES = 2**27
@@ -40,7 +38,7 @@ class Scorer:
 
     def __init__(
         self,
-        expressions: Sequence[Expression],
+        expressions: Sequence[Polynomial],
         register: Register,
         correct: Callable[[NDArray, NDArray], None] | None = None,
     ) -> None:

@@ -13,8 +13,8 @@ from numba import int64, uint64
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from ..compiled import inlined, internal, merged
 from .bit_rows import PackedRows
-from .compiled import inlined, internal, merged
 from .structure import Clauses, Groups, Structure
 
 _WORD = 64

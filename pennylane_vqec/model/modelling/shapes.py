@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .expression import Expression, is_narrow
-from .warning import warn
+from ..expressions.polynomial import Polynomial, is_narrow
+from ..warning import warn
 
 Shape = int | range | Sequence[int | range]
 
@@ -83,4 +83,4 @@ def warn_of_spreading(left: NDArray, right: NDArray, is_comparison: bool) -> Non
 
 
 def _is_symbolic(array: NDArray) -> bool:
-    return isinstance(array.flat[0], Expression)
+    return isinstance(array.flat[0], Polynomial)

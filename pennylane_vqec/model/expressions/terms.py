@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from .atoms import MAX_INTEGER, Atom
+from ..atoms import MAX_INTEGER, Atom
 from .exact import Exact, as_integers, stepwise_value
 
 Monomial = tuple[Atom, ...]

@@ -1,0 +1,1 @@
+"""Polynomials in the variables, their layout on wires, and how precise they are."""

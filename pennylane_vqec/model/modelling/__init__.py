@@ -1,0 +1,1 @@
+"""What users write models with: variables, operators and arrays."""

@@ -1,0 +1,93 @@
+"""NumPy arrays of expressions and constraints."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from pennylane.numpy import tensor
+
+from ..constraint import Constraint, refuse_truth_value
+from ..expressions.polynomial import Polynomial
+from .shapes import as_objects, warn_of_spreading
+
+_COMPARISONS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
+    np.less_equal: operator.le,
+    np.greater_equal: operator.ge,
+    np.equal: operator.eq,
+    np.less: operator.lt,
+    np.greater: operator.gt,
+    np.not_equal: operator.ne,
+}
+_ELEMENTWISE = {*_COMPARISONS, np.add, np.subtract, np.multiply, np.divide}
+_PRODUCTS = np.dot, np.inner, np.tensordot, np.einsum
+
+
+class ConstraintArray(np.ndarray):
+    """Constraints from comparing arrays, such as ``A @ x <= b``."""
+
+    def on_average(self) -> ConstraintArray:
+        """Require each only of the mean."""
+        return self._each(Constraint.on_average)
+
+    def with_probability(self, probability: float) -> ConstraintArray:
+        """Require each, separately, with this probability. See ``all_of`` for jointly."""
+        return self._each(lambda entry: entry.with_probability(probability))
+
+    def _each(self, function: Callable[[Constraint], Constraint]) -> ConstraintArray:
+        return cast(ConstraintArray, np.frompyfunc(function, 1, 1)(self))
+
+    __bool__ = refuse_truth_value
+
+
+class SymbolicArray(tensor):
+    """An array of expressions whose comparisons give constraints, not booleans.
+
+    NumPy asks a subclass first, so deriving from PennyLane's array is what lets data made with
+    ``pennylane.numpy`` stand on the left of an operator. Nothing else of that class is wanted.
+    """
+
+    #: Makes an expression of an entry, which may be a plain number.
+    _entry: ClassVar[Callable[[Any], Any]]
+
+    __getitem__ = np.ndarray.__getitem__
+    __array_wrap__ = np.ndarray.__array_wrap__
+    __repr__ = np.ndarray.__repr__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **kwargs: Any) -> Any:
+        arrays, entry = list(map(as_objects, inputs)), type(self)._entry
+        if method == "__call__" and ufunc in _ELEMENTWISE:
+            warn_of_spreading(arrays[0], arrays[1], ufunc in _COMPARISONS)
+        if ufunc in _COMPARISONS and method == "__call__":
+            compare = _COMPARISONS[ufunc]
+            return self._map(lambda left, right: compare(entry(left), right), *arrays)
+        if kwargs.get("out"):
+            kwargs["out"] = tuple(map(np.asarray, kwargs["out"]))
+        result = getattr(ufunc, method)(*arrays, **kwargs)
+        return result.view(type(self)) if isinstance(result, np.ndarray) else entry(result)
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if func in _PRODUCTS:
+            args = tuple(as_objects(a) if getattr(a, "ndim", 0) else a for a in args)
+        # Without this, np.concatenate and its kin would return plain arrays.
+        result = super().__array_function__(func, types, args, kwargs)
+        if isinstance(result, np.ndarray) and result.dtype == object:
+            return result.view(type(self)) if result.ndim else result.item()
+        return result
+
+    def evaluate(self, assignment: Mapping[Hashable, float]) -> NDArray:
+        """The entries' values at an assignment, such as ``result.assignment``."""
+        values = [type(self)._entry(entry).evaluate(assignment) for entry in self.flat]
+        return np.reshape(values, self.shape)
+
+    @classmethod
+    def _map(cls, function: Callable[..., Any], *arrays: Any) -> Any:
+        """Apply ``function`` across broadcast arrays, to give expressions or constraints."""
+        result = np.frompyfunc(function, len(arrays), 1)(*map(as_objects, arrays))
+        if not isinstance(result, np.ndarray):
+            return result
+        holds_expressions = result.size and isinstance(result.flat[0], Polynomial)
+        return result.view(cls if holds_expressions else ConstraintArray)

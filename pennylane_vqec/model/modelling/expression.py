@@ -1,0 +1,147 @@
+"""Polynomials with the operators that users write, alone and in arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from ..constraint import Condition, Constraint
+from ..expressions.operators import from_operator
+from ..expressions.polynomial import Polynomial, as_coefficient, precision_of
+from ..expressions.register import Register
+from ..program.program import Program
+from ..scoring.hamiltonian import to_hamiltonian
+from .arrays import SymbolicArray
+
+MAX_DEGREE = 10_000
+
+
+def as_expression(value: Any) -> Expression:
+    """``value`` itself, or the constant that it stands for."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = np.asarray(value)[()]
+    if isinstance(value, Polynomial | Number | np.bool_):
+        return Expression.of(value)
+    if hasattr(value, "pauli_rep"):
+        return Expression.of(from_operator(value))
+    raise TypeError(
+        f"Expected a number or one expression, got {type(value).__name__}. Sum an array of "
+        "expressions with .sum(); wrap a table or a function of the bits in vqec.diagonal()."
+    )
+
+
+def _broadcasting(method: Callable[[Expression, Expression], Any]) -> Callable[..., Any]:
+    """Let a binary operation take a number, an expression, or an array of either."""
+
+    def operation(self: Expression, other: Any) -> Any:
+        if isinstance(other, Expression):
+            return method(self, other)
+        if isinstance(other, list | tuple) or (isinstance(other, np.ndarray) and other.ndim):
+            return ExpressionArray._map(lambda entry: method(self, as_expression(entry)), other)
+        return method(self, as_expression(other))
+
+    return operation
+
+
+class Expression(Polynomial):
+    """A polynomial of any degree. Compare it with ``<=``, ``>=`` or ``==`` to get a constraint.
+
+    Expressions come from :func:`binaries`, :func:`integer` and :func:`diagonal`.
+
+    >>> x, k = vqec.binary("x"), vqec.integer("k", 0, 5)
+    >>> (x + k) ** 2
+    x + 2 x*k + k*k
+    """
+
+    __slots__ = ()
+    # NumPy then leaves `array <= expression` to us instead of coercing it to booleans.
+    __array_ufunc__ = None
+
+    def hamiltonian(
+        self, problem: Program | None = None, wires: Sequence[Hashable] | None = None
+    ) -> Any:
+        """This polynomial as a sum of Pauli Z words.
+
+        Args:
+            problem: use this problem's wires. Needed only when the expression leaves out some
+                of the problem's variables; ``problem.objective`` knows its problem.
+            wires: labels to use in place of 0..n-1.
+
+        >>> x = vqec.binaries("x", 2)
+        >>> qml.matrix(x[0].hamiltonian(), wire_order=[0, 1]).diagonal().real
+        array([0., 0., 1., 1.])
+        """
+        register = self._register if problem is None else problem.register
+        return to_hamiltonian(self, register or Register([self.terms]), wires)
+
+    def between(self, lower: float, upper: float) -> Constraint:
+        """The single constraint ``lower <= self <= upper``.
+
+        >>> vqec.integer("k", 0, 9).between(2, 5)
+        2 <= k <= 5
+        """
+        body = self
+        if (precision := max(map(precision_of, (lower, upper)))) > self.precision:
+            body = Expression(self.terms, self._register, precision)
+        lower = lower if lower == -math.inf else as_coefficient(lower)
+        upper = upper if upper == math.inf else as_coefficient(upper)
+        if lower > upper:
+            raise ValueError(f"The lower bound {lower} is above the upper bound {upper}.")
+        return Constraint((Condition(body, lower, upper),))
+
+    def _compare(self, other: Expression, at_least: bool, at_most: bool) -> Constraint:
+        if any(other.terms):
+            body, bound = self - other, 0.0
+        else:
+            body, bound = self._joined(other, self.terms), other.constant
+        return body.between(bound if at_least else -math.inf, bound if at_most else math.inf)
+
+    __add__ = __radd__ = _broadcasting(Polynomial._add)
+    __mul__ = __rmul__ = _broadcasting(Polynomial._multiply)
+    __truediv__ = _broadcasting(Polynomial._divide)
+    __sub__ = _broadcasting(lambda self, other: self._add(-other))
+    __rsub__ = _broadcasting(lambda self, other: other._add(-self))
+    __le__ = _broadcasting(lambda self, other: self._compare(other, False, True))
+    __ge__ = _broadcasting(lambda self, other: self._compare(other, True, False))
+    __eq__ = _broadcasting(lambda self, other: self._compare(other, True, True))
+    __hash__ = object.__hash__
+
+    def __lt__(self, other: object) -> Any:
+        raise TypeError("Strict inequalities are not supported. Write x < 3 as x <= 2.")
+
+    __gt__ = __lt__
+
+    def __ne__(self, other: object) -> Any:
+        raise TypeError("!= is not a constraint. For integers, write (a - b) ** 2 >= 1.")
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "An expression has no truth value before it is solved. "
+            "For binaries, write 'a and b' as a * b and 'not a' as 1 - a."
+        )
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __pow__(self, exponent: int) -> Expression:
+        if not isinstance(exponent, Number) or not 0 <= exponent <= MAX_DEGREE or exponent % 1:
+            raise ValueError(
+                f"The exponent must be a whole number from 0 to {MAX_DEGREE}, got {exponent!r}. "
+                "Use vqec.diagonal(function) for other functions of the bits."
+            )
+        if exponent == 0:
+            return self * 0 + 1
+        if exponent == 1:
+            return self
+        half = self ** (int(exponent) // 2)
+        return half * half * self if exponent % 2 else half * half
+
+
+class ExpressionArray(SymbolicArray):
+    """A NumPy array of expressions."""
+
+    _entry = as_expression

@@ -1,0 +1,1 @@
+"""An objective and constraints as data."""

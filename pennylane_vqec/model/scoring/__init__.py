@@ -1,0 +1,1 @@
+"""From a program and bit strings to objectives and distances from feasibility."""
