@@ -14,6 +14,8 @@ from ..model.atoms import index_to_bits
 from ..model.scoring.observables import Observables
 
 MAX_ENUMERATED_WIRES = 28
+#: Where each bit string takes an LP for its continuous variables.
+MAX_WIRES_WITH_LP = 16
 
 _SLICE_ENTRIES = 2**20
 
@@ -28,6 +30,7 @@ class Search(NamedTuple):
 
 def check_width(observables: Observables, limit: int, task: str, remedy: str) -> None:
     """Refuse a task that would go through too many bit strings."""
+    limit = min(limit, MAX_WIRES_WITH_LP) if observables.lp else limit
     if observables.n_wires > limit:
         raise ValueError(
             f"{task} goes through all 2**{observables.n_wires} bit strings; the limit is "
@@ -41,6 +44,7 @@ def slices(
     """Positions in ``qml.probs`` and their scores. Raises TimeoutError once past ``deadline``."""
     n_wires = observables.n_wires
     n_low = min(n_wires, int(np.clip(math.log2(_SLICE_ENTRIES / observables.n_rows), 6, 15)))
+    n_low = min(n_low, 8) if observables.lp else n_low
     low = np.arange(1 << n_low)
     bits = index_to_bits(low, n_wires)
     for high in range(1 << (n_wires - n_low)):

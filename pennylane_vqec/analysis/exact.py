@@ -7,6 +7,7 @@ import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +18,15 @@ from ..model.simplex import SimplexLP
 from ..solver import Result
 from ..solver.results.history import multipliers_by_name
 from .checks import Outline, outline, require, require_result_of
-from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
-from .milp import branch_and_bound, linearise
+from .enumeration import MAX_ENUMERATED_WIRES, MAX_WIRES_WITH_LP, Search, enumerate_best
+from .linearisation import linearise
+from .milp import branch_and_bound
 from .simplex import SimplexProgram
 
 # Up to these widths enumeration takes seconds at most, which HiGHS cannot promise.
 _QUICK_WIRES = 20
 _QUICK_WIRES_WITH_PRODUCTS = 24
+_QUICK_WIRES_WITH_LP = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,7 +54,7 @@ class ExactSolution:
     optimal: bool = False
     objective: float | None = None
     bound: float | None = None
-    assignment: dict[Hashable, int] | None = None
+    assignment: dict[Hashable, Any] | None = None
     bitstring: str | None = None
     distribution: NDArray | None = None
     multipliers: dict[str, float] = field(default_factory=dict)
@@ -129,14 +132,18 @@ def solve_exactly(problem: Problem, time_limit: float | None = None) -> ExactSol
 def _search(problem: Problem, deadline: float) -> tuple[str, Search]:
     bodies = [part.body for rule in problem.constraints.values() for part in rule.conditions]
     has_products = any(body.degree > 1 for body in (problem.objective, *bodies))
-    if problem.n_qubits > (_QUICK_WIRES_WITH_PRODUCTS if has_products else _QUICK_WIRES):
+    quick = _QUICK_WIRES_WITH_PRODUCTS if has_products else _QUICK_WIRES
+    most = MAX_ENUMERATED_WIRES
+    if problem.observables.lp:
+        quick, most = _QUICK_WIRES_WITH_LP, MAX_WIRES_WITH_LP
+    if problem.n_qubits > quick:
         try:
             return "milp", branch_and_bound(problem, linearise(problem), deadline)
         except ValueError as error:
-            if problem.n_qubits > MAX_ENUMERATED_WIRES:
+            if problem.n_qubits > most:
                 raise ValueError(
                     f"{problem.n_qubits} qubits are too many to enumerate (the limit is "
-                    f"{MAX_ENUMERATED_WIRES}), and HiGHS cannot solve this problem: "
+                    f"{most}), and HiGHS cannot solve this problem: "
                     f"{str(error).rstrip('.')}. Use a smaller instance as the yardstick."
                 ) from error
     return "enumeration", enumerate_best(problem.observables, deadline)

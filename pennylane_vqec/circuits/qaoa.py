@@ -13,8 +13,10 @@ import pennylane as qml
 
 from ..model import Constraint, Problem
 from ..model.atoms import BitFunction
+from ..model.expressions.derived import atoms_in
 from ..model.expressions.polynomial import Polynomial
-from ..model.scoring.expansion import WirePolynomial, expand
+from ..model.scoring.expansion import WirePolynomial
+from ..model.scoring.hamiltonian import spin_words
 
 #: A Z word's wire positions, the columns of the angles that drive it, and its weight in each.
 Term = tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...]]
@@ -61,11 +63,12 @@ def qaoa_ansatz(
     From the uniform state, each layer applies exp(-i Σ γ_j H_j) and then exp(iβ Σ X). H_0 is the
     objective, negated if maximised. A constraint's H_j is its left side minus its right, for
     ``<=``, or the squared distance from the target for a linear equality or range that single
-    samples must meet. Constraints that are not polynomials get none. Each H_j is scaled so that
+    samples must meet. Tables and functions of the bits get none. Each H_j is scaled so that
     the field on a wire has a root mean square of 1, which makes the angles free of units.
 
     Args:
-        problem: the problem; its objective must be a polynomial.
+        problem: the problem; its objective must be a polynomial. Terms such as ``abs`` are
+            converted if they read few wires, and else refused.
         multipliers: by default each H_j has an angle of its own. With weights λ_j, by constraint
             name or in order and in the problem's units, there is one phase, H_0 + Σ λ_j H_j.
 
@@ -74,7 +77,12 @@ def qaoa_ansatz(
     >>> vqec.qaoa_ansatz(problem).shape(4), vqec.qaoa_ansatz(problem, {"two": 1.5}).shape(4)
     ((4, 3), (4, 2))
     """
-    if not _is_polynomial(problem.objective):
+    if problem.register.continuous:
+        raise ValueError(
+            f"qaoa_ansatz needs all variables on wires, but {problem.register.continuous[0]!r} is "
+            "continuous. Use vqec.TwoLocal."
+        )
+    if _reads_bits(problem.objective):
         raise ValueError(
             "qaoa_ansatz needs a polynomial objective, not a table or a function. "
             "Use vqec.TwoLocal."
@@ -91,22 +99,22 @@ def qaoa_ansatz(
                 raise ValueError(f"Constraint {name!r} is not a polynomial. Give it the weight 0.")
     drivers: dict[tuple[int, ...], dict[int, float]] = {}
     for column, phase in enumerate(phases):
-        words = _normalise(expand(phase, problem.register, "spin"), problem.n_qubits)
+        words = _normalise(spin_words(phase, problem.register), problem.n_qubits)
         for word, weight in words.items():
             drivers.setdefault(word, {})[column] = weight
     terms = tuple((word, tuple(by), tuple(by.values())) for word, by in sorted(drivers.items()))
     return QAOAAnsatz(problem.n_qubits, len(phases), terms)
 
 
-def _is_polynomial(expression: Polynomial) -> bool:
-    return not any(isinstance(atom, BitFunction) for key in expression.terms for atom in key)
+def _reads_bits(expression: Polynomial) -> bool:
+    return any(isinstance(atom, BitFunction) for atom in atoms_in([expression.terms], True))
 
 
 def _penalty(constraint: Constraint) -> Polynomial | None:
     """A polynomial that is lower where the constraint is closer to being met."""
     parts = []
     for part in constraint.conditions:
-        if not _is_polynomial(part.body):
+        if _reads_bits(part.body):
             continue
         is_two_sided = math.isfinite(part.lower) and math.isfinite(part.upper)
         if is_two_sided and constraint.kind != "average" and part.body.degree == 1:

@@ -7,12 +7,14 @@ from collections import Counter
 from collections.abc import Hashable
 
 from ..model import Constraint, Expression, Problem
-from ..model.atoms import MAX_INTEGER, Spin, Variable
+from ..model.atoms import MAX_INTEGER, Continuous, Spin, Variable
+from ..model.display import printable
 from ..model.expressions.exact import Exact
 from ..model.expressions.terms import Monomial, monomial
-from .draft import Column, Draft, Row, Terms
+from .draft import Column, Draft, OrderedSet, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds
+from .logic import conditional, ordered_set
 
 # Solvers write "no bound" as 1e20 or more; dimod writes 2**53 - 1 for an integer variable.
 ROW_INFINITY = 1e20
@@ -48,30 +50,29 @@ def build(draft: Draft) -> Problem:
     kept = {k: column for k, column in enumerate(draft.columns) if k not in draft.removed}
     if not kept:
         raise FormatError("The model has no variables.")
-    _refuse(
-        [c for c in kept.values() if not c.is_integer and c.lower != c.upper],
-        "is continuous",
-        "Only binary and bounded integer variables fit on qubits: declare it as one, in smaller "
-        "units if need be, or fix its value.",
-    )
     for column in kept.values():
         _round_bounds(column)
     derive_bounds(draft)
     _refuse(
-        [c for c in kept.values() if math.isinf(c.upper - c.lower)],
+        [c for c in kept.values() if c.is_integer and math.isinf(c.upper - c.lower)],
         "is unbounded",
         "No constraint implies a bound for it. Give it finite lower and upper bounds.",
     )
     variables = {k: _variable(column) for k, column in kept.items()}
     _check_expansion(draft, variables)
     objective = _expression(draft.objective, variables, None)
-    return Problem(
-        minimize=None if draft.maximize else objective,
-        maximize=objective if draft.maximize else None,
-        subject_to=_constraints(draft.rows, variables),
-        variables=[Expression({(variable,): 1.0}) for variable in variables.values()],
-        name=draft.name,
-    )
+    try:
+        return Problem(
+            minimize=None if draft.maximize else objective,
+            maximize=objective if draft.maximize else None,
+            subject_to=_constraints(draft, variables),
+            variables=[Expression({(variable,): 1.0}) for variable in variables.values()],
+            name=draft.name,
+        )
+    except FormatError:
+        raise
+    except ValueError as error:
+        raise FormatError(printable(str(error))) from None
 
 
 def _settle_sides(item: Row | Column, infinity: float, kind: str) -> None:
@@ -99,8 +100,9 @@ def _fold_range_variables(draft: Draft) -> None:
         return
     every = [draft.objective, *(row.terms for row in draft.rows)]
     uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
+    uses.update(k for each in draft.sets for k in each.weights)
     for row in draft.rows:
-        for key, value in row.terms.items() if row.lower == row.upper else ():
+        for key, value in row.terms.items() if _is_equality(row) else ():
             if value and len(key) == 1 and key[0] in candidates and uses[key[0]] == 1:
                 column = draft.columns[key[0]]
                 ends = row.lower - value * column.lower, row.lower - value * column.upper
@@ -114,12 +116,16 @@ def _fix_by_rows(draft: Draft) -> None:
     """Fix each continuous variable that stands alone in an equality."""
     for row in draft.rows:
         keys = [key for key, value in row.terms.items() if key and value]
-        if row.lower == row.upper and len(keys) == 1 and len(keys[0]) == 1:
+        if _is_equality(row) and len(keys) == 1 and len(keys[0]) == 1:
             column = draft.columns[keys[0][0]]
             value = (row.lower - row.terms.get((), 0.0)) / row.terms[keys[0]]
             if not column.is_integer and abs(value) < _COLUMN_INFINITY:
                 # Outside its bounds the row fails, and the problem is rightly infeasible.
                 column.lower = column.upper = min(max(value, column.lower), column.upper)
+
+
+def _is_equality(row: Row) -> bool:
+    return row.lower == row.upper and row.indicator is None
 
 
 def _refuse(columns: list[Column], fault: str, remedy: str) -> None:
@@ -145,13 +151,15 @@ def _round_bounds(column: Column) -> None:
 def _variable(column: Column) -> Variable:
     if column.is_spin:
         return Spin(column.name)
+    if not column.is_integer and column.lower != column.upper:
+        return Continuous(column.name, column.lower, column.upper)
     if column.lower % 1:
         return FixedValue(column.name, column.lower)
     return Variable(column.name, column.lower, column.upper)
 
 
 def _check_expansion(draft: Draft, variables: dict[int, Variable]) -> None:
-    widths = {k: len(variable.bit_weights) for k, variable in variables.items()}
+    widths = {k: len(v.bit_weights) + isinstance(v, Continuous) for k, v in variables.items()}
     size = 0
     for line, terms in [(None, draft.objective), *((row.line, row.terms) for row in draft.rows)]:
         size += sum(math.prod(widths[k] for k in key) for key, value in terms.items() if value)
@@ -182,13 +190,23 @@ def _expression(terms: Terms, variables: dict[int, Variable], line: int | None) 
     return Expression(merged)
 
 
-def _constraints(rows: list[Row], variables: dict[int, Variable]) -> dict[str, Constraint]:
-    given = {str(row.name) for row in rows if row.name is not None}
+def _constraints(draft: Draft, variables: dict[int, Variable]) -> dict[str, Constraint]:
+    items: list[Row | OrderedSet] = [*draft.rows, *draft.sets]
+    given = {str(item.name) for item in items if item.name is not None}
     named: dict[str, Constraint] = {}
-    for number, row in enumerate(rows, 1):
-        name = f"c{number}" if row.name is None else str(row.name)
-        if name in named or (row.name is None and name in given):
+    for number, item in enumerate(items, 1):
+        name = f"c{number}" if item.name is None else str(item.name)
+        if name in named or (item.name is None and name in given):
             while name in named or name in given:
                 name += f"#{number}"
-        named[name] = _expression(row.terms, variables, row.line).between(row.lower, row.upper)
+        if isinstance(item, OrderedSet):
+            order = sorted(item.weights, key=item.weights.__getitem__)
+            members = [(variables[k], _expression({(k,): 1.0}, variables, None)) for k in order]
+            named[name] = ordered_set(name, item.kind, members)
+        elif item.indicator is None:
+            body = _expression(item.terms, variables, item.line)
+            named[name] = body.between(item.lower, item.upper)
+        else:
+            body = _expression(item.terms, variables, item.line)
+            named[name] = conditional(item, body, variables[item.indicator[0]])
     return named

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .errors import check_count
+from .errors import FormatError, check_count, quote
 
 #: Coefficients by sorted tuple of column positions; ``()`` is the constant.
 Terms = dict[tuple[int, ...], float]
@@ -30,13 +30,30 @@ class Column:
 
 @dataclass(slots=True)
 class Row:
-    """``lower <= terms <= upper``. A row with no name is named after its position."""
+    """``lower <= terms <= upper``. A row with no name is named after its position.
+
+    Attributes:
+        indicator: a binary column and a value. The row binds only where the column has that value.
+        is_equivalence: whether the row must also fail wherever the column has the other value.
+    """
 
     name: Hashable | None
     line: int | None
     terms: Terms
     lower: float
     upper: float
+    indicator: tuple[int, int] | None = None
+    is_equivalence: bool = False
+
+
+@dataclass(slots=True)
+class OrderedSet:
+    """An SOS: at most ``kind`` of its columns are not 0, and two must be neighbours by weight."""
+
+    name: Hashable | None
+    line: int | None
+    kind: int
+    weights: dict[int, float] = field(default_factory=dict)
 
 
 def sides(relation: str, value: float) -> tuple[float, float]:
@@ -54,6 +71,7 @@ class Draft:
         self.objective: Terms = {}
         self.columns: list[Column] = []
         self.rows: list[Row] = []
+        self.sets: list[OrderedSet] = []
         self.positions: dict[Hashable, int] = {}
         #: Columns that only served the file's notation, and are in no term any more.
         self.removed: set[int] = set()
@@ -71,6 +89,13 @@ class Draft:
         """The variable of this name, added if it is new."""
         return self.columns[self.position(name, line)]
 
+    def declare(self, name: Hashable, lower: float, upper: float, is_integer: bool) -> None:
+        """Add a variable that must be new."""
+        if name in self.positions:
+            raise ValueError(f"Two variables are named {quote(name)}. Give them different names.")
+        column = self.column(name)
+        column.lower, column.upper, column.is_integer = float(lower), float(upper), is_integer
+
     def add_row(
         self, name: Hashable | None, line: int | None, terms: Terms, lower: float, upper: float
     ) -> Row:
@@ -78,6 +103,21 @@ class Draft:
         check_count(len(self.rows) + 1, "constraints", line)
         self.rows.append(Row(name, line, terms, lower, upper))
         return self.rows[-1]
+
+    def add_set(self, name: Hashable | None, line: int | None, kind: int) -> None:
+        """Begin an SOS of type 1 or 2."""
+        check_count(len(self.rows) + len(self.sets) + 1, "constraints", line)
+        self.sets.append(OrderedSet(name, line, kind))
+
+    def add_member(self, position: int, weight: float, line: int | None) -> None:
+        """Add a column to the latest SOS."""
+        if not self.sets:
+            raise FormatError("A member of an SOS must follow a line with S1 or S2.", line)
+        if position in self.sets[-1].weights:
+            raise FormatError(f"{quote(self.columns[position].name)} is in this SOS twice.", line)
+        self._n_terms += 1
+        check_count(self._n_terms, "terms", line)
+        self.sets[-1].weights[position] = weight
 
     def add_term(
         self, terms: Terms, value: float, *positions: int, line: int | None = None

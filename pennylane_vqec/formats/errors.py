@@ -56,8 +56,8 @@ def check_counts(line: int | None = None, /, **counts: int) -> None:
 def unsupported(feature: str, line: int | None = None) -> FormatError:
     """The refusal of a modelling feature that would otherwise be lost."""
     return FormatError(
-        f"{feature} are not supported. Rewrite them as linear or quadratic terms over binary and "
-        "bounded integer variables.",
+        f"{feature} are not supported. Rewrite them as linear or quadratic terms, or build the "
+        "model in Python.",
         line,
     )
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..model.atoms import MAX_INTEGER
-from .draft import Column, Draft, Terms
+from .draft import Column, Draft, Row, Terms
 
 # Further passes once every bound is finite. They only save qubits, so a few are enough.
 _TIGHTENING_PASSES = 2
@@ -24,17 +24,20 @@ class _Inequality:
 
 
 def derive_bounds(draft: Draft) -> None:
-    """Replace infinite bounds by finite ones that cut off no feasible point, in linear time."""
-    columns = draft.columns
+    """Replace integers' infinite bounds by ones that cut off no feasible point, in linear time."""
+    if not any(
+        column.is_integer and math.isinf(column.upper - column.lower) for column in draft.columns
+    ):
+        return
+    # A continuous variable passes bounds on, but keeps its own.
+    columns = [column if column.is_integer else replace(column) for column in draft.columns]
     missing = {
         (position, side)
         for position, column in enumerate(columns)
         for side in ("lower", "upper")
         if math.isinf(getattr(column, side))
     }
-    if not missing:
-        return
-    inequalities = list(_inequalities(draft, {position for position, _ in missing}))
+    inequalities = list(_inequalities(draft.rows, columns, {position for position, _ in missing}))
     waiting = defaultdict(list)
     for inequality in inequalities:
         for key in inequality.unbounded:
@@ -53,16 +56,16 @@ def derive_bounds(draft: Draft) -> None:
         _tighten(inequality, columns, missing)
 
 
-def _inequalities(draft: Draft, wanted: set[int]) -> Iterator[_Inequality]:
-    for row in draft.rows:
-        if all(wanted.isdisjoint(key) for key in row.terms):
+def _inequalities(
+    rows: list[Row], columns: list[Column], wanted: set[int]
+) -> Iterator[_Inequality]:
+    for row in rows:
+        if row.indicator is not None or all(wanted.isdisjoint(key) for key in row.terms):
             continue
         for sign, limit in ((1, row.upper), (-1, -row.lower)):
             if limit < math.inf:
                 terms = {key: sign * value for key, value in row.terms.items() if value}
-                unbounded = {
-                    k for k, v in terms.items() if _least(k, v, draft.columns) == -math.inf
-                }
+                unbounded = {k for k, v in terms.items() if _least(k, v, columns) == -math.inf}
                 yield _Inequality(terms, limit, unbounded)
 
 
@@ -100,11 +103,13 @@ def _tighten(
                 continue
             if math.isinf(getattr(column, side)):
                 newly_finite.append(position)
+            if column.is_integer:
+                bound = math.floor(bound) if side == "upper" else math.ceil(bound)
             # Bounds never cross: an infeasible model keeps one value, and its row then fails.
             if side == "upper":
-                column.upper = max(column.lower, min(column.upper, math.floor(bound)))
+                column.upper = max(column.lower, min(column.upper, bound))
             else:
-                column.lower = min(column.upper, max(column.lower, math.ceil(bound)))
+                column.lower = min(column.upper, max(column.lower, bound))
     return newly_finite
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import math
 import re
+from collections import deque
 
 from .draft import Column, Draft, Terms, sides
 from .errors import FormatError, quote
@@ -19,6 +21,7 @@ _TITLE = re.compile(r"^\\\*? ?(?:[ \t]*Problem(?: name)?[ \t]*:|Model )([^\n*]*)
 # GLPK keeps the objective's constant in a comment and nowhere else.
 _GLPK_CONSTANT = re.compile(r"^\\\* constant term = (\S+) \*\\", re.M)
 _LONG_HEADINGS = ("binary", "binaries", "general", "generals", "integers", "bounds")
+_SET_WORDS = re.compile(r"::|:|(?:\[[^\s\[\]]*+\]|[^\s:])++")
 _RELATION = "<=, >= or ="
 
 
@@ -38,6 +41,8 @@ def read_lp(text: str) -> Draft:
             binaries += columns if section.kind == "binary" else []
         elif section.kind == "bounds":
             _read_bounds(Tokens(section.lines, declared), draft)
+        elif section.kind == "sos":
+            _read_sets(section, draft)
         elif section.kind in ("objective", "rows", "lazy"):
             tokens = Tokens(section.lines, declared)
             is_objective = section.kind == "objective"
@@ -62,29 +67,47 @@ def _read_objective(tokens: Tokens, sums: SumReader, draft: Draft) -> None:
 def _read_rows(tokens: Tokens, sums: SumReader, draft: Draft) -> None:
     while tokens.next.kind != "end":
         line, label = tokens.next.line, tokens.take("label")
-        left = sums.left_side()
-        if not left and not label:
-            raise tokens.unexpected("a constraint")
-        relation = tokens.expect("relation", f"+, -, {_RELATION}").text
-        right = sums.right_side()
-        may_be_range = bool(left) and not any(left) and any(right)
-        if may_be_range and tokens.next.kind == "sign":
-            if not label:
-                raise FormatError(
-                    "The next line may continue this constraint or start another. "
-                    "Give each constraint a name, as in 'c1: ...'.",
-                    line,
-                )
-            sums.extend(right)
-        if may_be_range:
-            terms, (lower, upper) = right, _range(tokens, sums, relation, left[()], line)
-        else:
-            terms, (lower, upper) = left, sides(relation, right.pop((), 0.0) - left.pop((), 0.0))
-            for key, value in right.items():
-                terms[key] = terms.get(key, 0.0) - value
+        comparison, indicator = _comparison(tokens, sums, line, label is not None), None
+        if arrow := tokens.take("arrow"):
+            indicator = _indicator(*comparison, line)
+            comparison = _comparison(tokens, sums, line, True)
         if tokens.next.kind not in ("label", "end") and not tokens.at_new_line:
             raise tokens.unexpected("the end of the constraint")
-        draft.add_row(label.text if label else None, line, terms, lower, upper)
+        row = draft.add_row(label.text if label else None, line, *comparison)
+        row.indicator, row.is_equivalence = indicator, arrow is not None and arrow.text == "<->"
+
+
+def _indicator(terms: Terms, lower: float, upper: float, line: int) -> tuple[int, int]:
+    match list(terms.items()):
+        case [((position,), 1)] if lower == upper and lower in (0, 1):
+            return position, int(lower)
+    raise FormatError("An indicator constraint must read: variable = 0 or 1 -> constraint.", line)
+
+
+def _comparison(
+    tokens: Tokens, sums: SumReader, line: int, has_label: bool
+) -> tuple[Terms, float, float]:
+    left = sums.left_side()
+    if not left and not has_label:
+        raise tokens.unexpected("a constraint")
+    relation = tokens.expect("relation", f"+, -, {_RELATION}").text
+    right = sums.right_side()
+    may_be_range = bool(left) and not any(left) and any(right)
+    if may_be_range and tokens.next.kind == "sign":
+        if not has_label:
+            raise FormatError(
+                "The next line may continue this constraint or start another. "
+                "Give each constraint a name, as in 'c1: ...'.",
+                line,
+            )
+        sums.extend(right)
+    if may_be_range:
+        terms, (lower, upper) = right, _range(tokens, sums, relation, left[()], line)
+    else:
+        terms, (lower, upper) = left, sides(relation, right.pop((), 0.0) - left.pop((), 0.0))
+        for key, value in right.items():
+            terms[key] = terms.get(key, 0.0) - value
+    return terms, lower, upper
 
 
 def _range(
@@ -129,6 +152,28 @@ def _read_bound(tokens: Tokens) -> float:
     sign = read_sign(tokens)
     number = tokens.expect("number", "a number")
     return sign * to_number(number.text, number.line, finite=False)
+
+
+def _read_sets(section: Section, draft: Draft) -> None:
+    """``name: S1:: x:1 y:2``, where the name may be missing and lines may break anywhere."""
+    words = deque((n, word) for n, line in section.lines for word in _SET_WORDS.findall(line))
+    while words:
+        line, ahead = words[0][0], [word for _, word in itertools.islice(words, 4)]
+        match [word.upper() for word in ahead]:
+            case [("S1" | "S2") as kind, "::", *_]:
+                draft.add_set(None, line, int(kind[1]))
+                taken = 2
+            case [_, ":", ("S1" | "S2") as kind, "::"]:
+                draft.add_set(ahead[0], line, int(kind[1]))
+                taken = 4
+            case [_, ":", weight, *_] if NAME.fullmatch(ahead[0]) and is_number(weight):
+                draft.add_member(draft.position(ahead[0], line), to_number(weight, line), line)
+                taken = 3
+            case _:
+                found = quote(" ".join(ahead))
+                raise FormatError(f"An SOS must read 'name: S1:: x:1 y:2'; found {found}.", line)
+        for _ in range(taken):
+            words.popleft()
 
 
 def _read_integers(section: Section, draft: Draft) -> list[Column]:

@@ -33,7 +33,6 @@ HEADING = re.compile(
 _UNSUPPORTED = {
     "functions": "General constraints (MIN, MAX, ABS and the like)",
     "semi": "Semi-continuous variables",
-    "sos": "SOS constraints",
     "piecewise": "Piecewise-linear terms",
     "scenario": "Scenarios",
 }

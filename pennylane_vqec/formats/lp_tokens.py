@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .errors import FormatError, quote, unsupported
+from .errors import FormatError, quote
 from .text import UNSIGNED
 
 # Brackets inside a name, as in x[M1,L1], hold anything; elsewhere they open quadratic terms.
@@ -25,7 +25,7 @@ _ENDS_A_SUM = "relation", "label", "end"
 
 
 class Token(NamedTuple):
-    """``kind`` is number, name, label, sign, relation, end, or a symbol such as "[" itself."""
+    """``kind`` is number, name, label, sign, relation, arrow, end, or a symbol such as "["."""
 
     kind: str
     text: str
@@ -99,8 +99,6 @@ def _scan(line: str, number: int, declared: set[str]) -> Iterator[Token]:
             continue
         for match in _TOKEN.finditer(word):
             kind, text = str(match.lastgroup), match[0]
-            if kind == "arrow":
-                raise unsupported("Indicator constraints", number)
             if kind == "name" and text.lower() in ("inf", "infinity"):
                 kind = "number"
             yield Token(text if kind == "symbol" else kind, _RELATIONS.get(text, text), number)

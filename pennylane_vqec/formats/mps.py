@@ -11,7 +11,7 @@ from .errors import FormatError, LimitPassed, quote, unsupported
 from .lp_sections import SENSE
 from .mps_records import Record, records
 from .sizes import check_mps_size
-from .text import to_number
+from .text import is_number, to_number
 
 _PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*(MAX|MIN)", re.I | re.M)
 _GLPK_HEADER = re.compile(r"^\* Non-zeros: .*\n\* Format: +(Fixed|Free) MPS", re.M)
@@ -64,6 +64,8 @@ class _Reader:
             "OBJNAME": self._name,
             "COLUMNS": self._column,
             "BOUNDS": self._bound,
+            "SOS": self._ordered_set,
+            "INDICATORS": self._indicator,
             "ENDATA": self._finish,
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._row),
@@ -110,7 +112,9 @@ class _Reader:
         words = [field.strip("'\"").upper() for field in record.fields]
         if "MARKER" in words[1:-1] and record.fields[1] not in self.terms:
             if words[-1] not in ("INTORG", "INTEND"):
-                raise unsupported(f"SOS and other markers ({quote(words[-1])})", record.line)
+                raise unsupported(
+                    f"Markers other than INTORG and INTEND ({quote(words[-1])})", record.line
+                )
             self.between_markers = words[-1] == "INTORG"
             return
         name, *pairs = self._fields(record, (3, 5), "a column, then one or two rows with values")
@@ -180,6 +184,36 @@ class _Reader:
             factor = 1.0
         value = factor * to_number(word, record.line)
         self.draft.add_term(self.matrix, value, first, second, line=record.line)
+
+    def _ordered_set(self, record: Record) -> None:
+        """``S1 [SOS] name [priority]``, and then ``[name] column weight`` for each member."""
+        first, *rest = fields = self._fields(record, (1, 2, 3, 4), "a set's type, or a member")
+        is_member = len(fields) == 2 and first in self.draft.positions and is_number(rest[0])
+        is_member |= (
+            len(fields) == 3
+            and bool(self.draft.sets)
+            and first == self.draft.sets[-1].name
+            and rest[0] in self.draft.positions
+        )
+        if first.upper() in ("S1", "S2") and not (is_member and self.draft.sets):
+            names = rest[1:] if rest[1:] and rest[0].upper() == "SOS" else rest
+            self.draft.add_set(names[0] if names else None, record.line, int(first[1]))
+            return
+        *owner, column, weight = self._fields(record, (2, 3), "a column and its weight")
+        if owner and not is_member:
+            raise FormatError(f"{quote(first)} is not the name of the set above.", record.line)
+        position = self._position_of(column, record)
+        self.draft.add_member(position, to_number(weight, record.line), record.line)
+
+    def _indicator(self, record: Record) -> None:
+        word, name, column, value = self._fields(record, (4,), "IF, a row, a column and 0 or 1")
+        if word.upper() != "IF" or value not in ("0", "1"):
+            raise FormatError("An indicator must read: IF row column 0 or 1.", record.line)
+        if name not in self.rows or self.rows[name][1].indicator is not None:
+            raise FormatError(
+                f"{quote(name)} is no constraint under ROWS, or has two indicators.", record.line
+            )
+        self.rows[name][1].indicator = self._position_of(column, record), int(value)
 
     def _finish(self, record: Record) -> None:
         if self.objective_name is not None:

@@ -11,13 +11,11 @@ from .text import numbered_lines
 # The most words that may follow each heading on its line.
 _HEADINGS = {
     **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS"), 0),
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "ENDATA"), 0),
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "SOS", "INDICATORS", "ENDATA"), 0),
     **dict.fromkeys(("OBJSENSE", "OBJSENS", "OBJNAME", "QCMATRIX", "QSECTION"), 1),
 }
 _UNSUPPORTED = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
-    "INDICATORS": "Indicator constraints",
+    "SETS": "Xpress's sets",
     "GENCONS": "General constraints",
     "PWLOBJ": "Piecewise-linear terms",
     "CSECTION": "Cones",
@@ -58,12 +56,12 @@ def records(text: str, fixed: bool) -> Iterator[Record]:
             section = word
         elif section in _UNSUPPORTED:
             raise unsupported(f"{_UNSUPPORTED[section]} (section {section})", number)
-        elif section in ("", "NAME") or (not rest and not section.startswith("OBJ")):
+        elif section in ("", "NAME") or (not rest and not section.startswith(("OBJ", "SOS"))):
             raise FormatError(
                 f"Expected an MPS section or a record, but found {quote(line.strip())}.",
                 number,
             )
-        elif fixed and not section.startswith("OBJ"):
+        elif fixed and not section.startswith(("OBJ", "SOS", "INDICATORS")):
             fields = _fixed_fields(line, number)
             if section == "COLUMNS":
                 # A blank name repeats the one above.

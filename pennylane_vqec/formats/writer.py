@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ..model import Problem
 from ..model.atomic import replacing
-from ..model.atoms import Atom, BitFunction, Spin, Variable
+from ..model.atoms import Atom, BitFunction, Continuous, Flag, Selection, Spin, Variable
+from ..model.expressions.derived import Derived
 from ..model.expressions.exact import Exact, exact_value
 from ..model.expressions.polynomial import Polynomial
 from ..model.expressions.terms import size
@@ -54,8 +55,8 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
 
 
 def _lines(problem: Problem) -> Iterator[str]:
-    variables = problem.variables
     factors = _Factors(problem)
+    variables = factors.variables
     objective = factors.terms(problem.objective, "The objective")
     rows = list(_rows(problem, factors))
     if not variables:
@@ -94,17 +95,23 @@ def _lines(problem: Problem) -> Iterator[str]:
 
 
 def _declarations(variables: dict[str, Variable], one: str | None) -> Iterator[str]:
-    binaries = {name: v for name, v in variables.items() if (v.lower, v.upper) == (0, 1)}
+    binaries = {name: v for name, v in variables.items() if v.extent == (0, 1) and v.is_whole}
     others = {name: v for name, v in variables.items() if name not in binaries}
     if others or one:
         yield "Bounds"
-        yield from (f" {v.lower} <= {name} <= {v.upper}" for name, v in others.items())
+        yield from (_bounds(name, variable) for name, variable in others.items())
         yield from [f" {one} = 1"] if one else []
-    generals = [name for name, v in others.items() if not isinstance(v, FixedValue)]
+    generals = [name for name, v in others.items() if not isinstance(v, FixedValue | Continuous)]
     for heading, names in (("Binaries", binaries), ("Generals", generals)):
         if names:
             yield heading
             yield from _wrap(names)
+
+
+def _bounds(name: str, variable: Variable) -> str:
+    return (
+        f" {variable.lower} <= {name} <= {'+inf' if variable.upper == math.inf else variable.upper}"
+    )
 
 
 def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:
@@ -139,11 +146,17 @@ class _Factors:
 
     def __init__(self, problem: Problem) -> None:
         self._register = problem.register
-        self._positions: dict[Atom, int] = {v: k for k, v in enumerate(problem.variables)}
+        #: The file's variables. A choice becomes a binary for each option.
+        self.variables: list[Variable] = []
+        self._positions: dict[Atom, int] = {}
+        for variable in problem.variables:
+            for atom in variable.flags.values() if isinstance(variable, Selection) else [variable]:
+                self._positions[atom] = len(self.variables)
+                self.variables.append(Variable(atom.name) if isinstance(atom, Flag) else atom)
         self._binary_on_wire = {
             wires[0]: self._positions[variable]
             for variable, wires in problem.register.wires.items()
-            if wires and variable.is_binary
+            if wires and variable.is_binary and variable in self._positions
         }
 
     def terms(self, expression: Polynomial, owner: str) -> Terms:
@@ -164,6 +177,11 @@ class _Factors:
             return [((self._positions[atom],), 1.0)]
         if isinstance(atom, BitFunction):
             raise ValueError(f"{owner} has a table or a function, which an LP file cannot hold.")
+        if isinstance(atom, Derived):
+            raise ValueError(
+                f"{owner} has {atom!r}, which is no polynomial, so an LP file cannot hold it. "
+                "Write it with a further variable, as in t >= each part of a maximum."
+            )
         offset, weights = self._register.affine_form(atom)
         ((wire, weight),) = weights.items()
         if wire not in self._binary_on_wire:

@@ -1,4 +1,4 @@
-"""The factors that polynomials are made of: variables, spins on wires and functions of the bits."""
+"""The factors that polynomials are made of: variables, and what reads their wires."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +25,17 @@ class Atom:
     """
 
     __slots__ = ("is_binary", "largest", "serial")
+    #: Whether all its values are whole numbers.
+    is_whole = True
 
     def __init__(self, is_binary: bool = False, largest: float = 1.0) -> None:
         self.serial = next(_serials)
         self.is_binary, self.largest = is_binary, largest
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """Bounds on its values."""
+        return (0.0, 1.0) if self.is_binary else (-math.inf, math.inf)
 
 
 class Variable(Atom):
@@ -57,6 +65,10 @@ class Variable(Atom):
         self.siblings = [self]
 
     @property
+    def extent(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    @property
     def bit_weights(self) -> tuple[int, ...]:
         """What each wire adds to ``lower``, most significant first.
 
@@ -68,7 +80,11 @@ class Variable(Atom):
         low = [1 << k for k in reversed(range(span.bit_length() - 1))]
         return (span - sum(low), *low)
 
-    def to_bits(self, value: int) -> list[int]:
+    def from_bits(self, bits: list[int]) -> Any:
+        """The value that its wires' bits stand for."""
+        return self.lower + sum(w * bit for w, bit in zip(self.bit_weights, bits, strict=True))
+
+    def to_bits(self, value: Any) -> list[int]:
         """One bit pattern that stands for ``value``."""
         if value != value or not self.lower <= value <= self.upper or value != int(value):
             raise ValueError(
@@ -99,10 +115,93 @@ class Spin(Variable):
     def bit_weights(self) -> tuple[int, ...]:
         return (2,)
 
-    def to_bits(self, value: int) -> list[int]:
+    def to_bits(self, value: Any) -> list[int]:
         if value not in (-1, 1):
             raise ValueError(f"Variable {self.name!r} cannot be {value!r}: a spin is -1 or 1.")
         return [int(value > 0)]
+
+
+class Continuous(Variable):
+    """A real number in ``[lower, upper]``. It has no wires: each sample gets its best value."""
+
+    __slots__ = ()
+    is_whole = False
+
+    def __init__(self, name: Hashable, lower: float | None, upper: float | None) -> None:
+        super().__init__(name, 0, 0)
+        ends = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        is_real = all(isinstance(end, Real) for end in ends)
+        if not (is_real and ends[0] <= ends[1] and ends[0] < math.inf and ends[1] > -math.inf):
+            raise ValueError(
+                f"Variable {name!r} has no value from {lower!r} to {upper!r}. Check its bounds."
+            )
+        self.lower, self.upper = map(float, ends)  # type: ignore[assignment]
+        self.is_binary, self.largest = False, 1.0
+
+    @property
+    def bit_weights(self) -> tuple[int, ...]:
+        return ()
+
+    def to_bits(self, value: Any) -> list[int]:
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise ValueError(f"Variable {self.name!r} cannot be {value!r}: it is a real number.")
+        return []
+
+
+class Selection(Variable):
+    """One of some ``options``, with a wire for each. Terms hold its ``flags``, never itself."""
+
+    __slots__ = ("flags", "options")
+
+    def __init__(self, name: Hashable, options: Iterable[Hashable]) -> None:
+        super().__init__(name)
+        self.options = tuple(options)
+        self.flags = {option: Flag(self, k) for k, option in enumerate(self.options)}
+        if not 0 < len(self.options) == len(self.flags):
+            raise ValueError(f"The choice {name!r} needs one option or more, none of them twice.")
+
+    @property
+    def bit_weights(self) -> tuple[int, ...]:
+        return (1,) * len(self.options)
+
+    def flag(self, option: Any) -> Flag:
+        """The bit of one option."""
+        if not isinstance(option, Hashable) or option not in self.flags:
+            listed = ", ".join(map(repr, self.options[:8])) + ", ..." * (len(self.options) > 8)
+            raise ValueError(f"{option!r} is no option of {self.name!r}, which has {listed}.")
+        return self.flags[option]
+
+    def from_bits(self, bits: list[int]) -> Any:
+        """The option, or None unless exactly one bit is set."""
+        return self.options[bits.index(1)] if sum(bits) == 1 else None
+
+    def to_bits(self, value: Any) -> list[int]:
+        chosen = self.flag(value).position
+        return [int(position == chosen) for position in range(len(self.options))]
+
+
+class Flag(Atom):
+    """1 if a selection takes the option at this position."""
+
+    __slots__ = ("position", "selection")
+
+    def __init__(self, selection: Selection, position: int) -> None:
+        super().__init__(is_binary=True)
+        self.selection, self.position = selection, position
+
+    @property
+    def name(self) -> str:
+        return f"{self.selection.name}[{self.selection.options[self.position]}]"
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class Solved(Atom):
+    """A number that the LP over the continuous variables gives for each sample."""
+
+    __slots__ = ()
+    is_whole = False
 
 
 class WireSpin(Atom):
@@ -114,6 +213,10 @@ class WireSpin(Atom):
         super().__init__()
         self.label, self.n_wires = label, n_wires
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        return -1.0, 1.0
+
     def __repr__(self) -> str:
         return f"Z({self.label!r})"
 
@@ -122,6 +225,7 @@ class BitFunction(Atom):
     """Any function of a problem's first ``n_wires`` bits (all of them if ``None``)."""
 
     __slots__ = ("function", "n_wires", "table")
+    is_whole = False
 
     def __init__(
         self,
@@ -157,9 +261,8 @@ class BitFunction(Atom):
         return f"{getattr(self.function, '__name__', 'function')}(bits)"
 
 
-def make_variables(names: Iterable[Hashable], lower: float = 0, upper: float = 1) -> list[Variable]:
-    """Variables that enter any problem together."""
-    variables = [Variable(name, lower, upper) for name in names]
+def join(variables: list[Variable]) -> list[Variable]:
+    """Make these variables enter any problem together."""
     for variable in variables:
         variable.siblings = variables
     return variables

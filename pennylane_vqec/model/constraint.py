@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn, cast
 
+import numpy as np
+
+from .expressions.derived import comparison_text
+from .expressions.logic import indicator, is_bit
 from .expressions.polynomial import Polynomial
+from .labels import label_text
 
 
 def refuse_truth_value(_: object) -> NoReturn:
     """Python evaluates ``a <= x <= b`` as ``(a <= x) and (x <= b)``, which would drop a half."""
+    if sys._getframe(1).f_globals.get("__name__", "").startswith("pandas."):
+        raise TypeError(
+            "pandas turns every comparison into True or False, so a Series or a DataFrame cannot "
+            "be compared to give constraints. Make the variables with labels, as in "
+            "vqec.binaries('x', df.columns), or go by position with df.to_numpy() @ x <= b."
+        )
     raise TypeError(
         "A constraint has no truth value, so it cannot be chained (a <= x <= b) or used with "
-        "'if', 'and' or 'or'. Write x.between(a, b), two constraints, or vqec.all_of(...)."
+        "'if', 'and' or 'or'. Write x.between(a, b), a.implies(b), or vqec.all_of(...)."
     )
 
 
@@ -28,12 +40,7 @@ class Condition:
     upper: float
 
     def __repr__(self) -> str:
-        if self.lower == self.upper:
-            return f"{self.body!r} == {self.upper:.10g}"
-        if self.upper == math.inf:
-            return f"{self.body!r} >= {self.lower:.10g}"
-        left = "" if self.lower == -math.inf else f"{self.lower:.10g} <= "
-        return f"{left}{self.body!r} <= {self.upper:.10g}"
+        return comparison_text(repr(self.body), self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +76,31 @@ class Constraint:
             )
         return replace(self, kind="chance", probability=float(probability))
 
-    def with_bodies(self, change: Callable[[Polynomial], Polynomial]) -> Constraint:
+    def implies(self, consequence: Any) -> Constraint:
+        """The constraint that a sample which meets this one also meets ``consequence``.
+
+        That is a constraint, several, or a 0/1 expression, which must then be 1.
+
+        >>> k, x = vqec.integer("k", 0, 5), vqec.binary("x")
+        >>> problem = vqec.Problem(minimize=k, subject_to=[(k <= 2).implies(x)])
+        >>> problem.is_feasible({"k": 1, "x": 0}), problem.is_feasible({"k": 3, "x": 0})
+        (False, True)
+        """
+        self._require_hard("implies()")
+        premise = Polynomial({(): 1.0})
+        for part in self.conditions:
+            premise *= indicator(part.body, part.lower, part.upper)
+        if isinstance(consequence, Polynomial):
+            consequence = is_true(consequence)
+        conditions = []
+        for part in (c for each in _plain([consequence], "implies()") for c in each.conditions):
+            sides = [(part.lower, 0.0, math.inf), (part.upper, -math.inf, 0.0)]
+            for bound, *zero in [(part.lower, 0.0, 0.0)] if part.lower == part.upper else sides:
+                if math.isfinite(bound):
+                    conditions.append(Condition(premise * (part.body - bound), *zero))
+        return Constraint(tuple(conditions) or (Condition(premise * 0, 0.0, 0.0),))
+
+    def _with_bodies(self, change: Callable[[Polynomial], Polynomial]) -> Constraint:
         """The same bounds on other left sides."""
         conditions = (Condition(change(c.body), c.lower, c.upper) for c in self.conditions)
         return Constraint(tuple(conditions), self.kind, self.probability)
@@ -89,19 +120,50 @@ class Constraint:
         return " and ".join(map(repr, self.conditions)) + suffix[self.kind]
 
 
-def flatten_constraints(item: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, Constraint]]:
-    """Each constraint in nested lists or arrays, with its position as a suffix such as "[0,2]"."""
+def is_true(bit: Polynomial) -> Constraint:
+    """The constraint that a 0/1 expression is 1."""
+    if not is_bit(bit):
+        raise ValueError(
+            f"implies() joins constraints and 0/1 expressions, but {bit!r} may have other values. "
+            "Compare it, as in (e >= 1).implies(f <= 3)."
+        )
+    return Constraint((Condition(bit, 1.0, math.inf),))
+
+
+def flatten_constraints(item: Any, index: tuple[Any, ...] = ()) -> Iterator[tuple[str, Constraint]]:
+    """Each constraint in nested lists, dicts or arrays, with its place as a suffix like "[0,2]"."""
+    if item is True or item is np.True_:
+        # What Python makes of a comparison with an empty sum.
+        item = Constraint((Condition(Polynomial({}), 0.0, 0.0),))
     if isinstance(item, Constraint):
-        yield f"[{','.join(map(str, index))}]" if index else "", item
-    elif isinstance(item, Iterable) and not isinstance(item, str | bytes):
-        for position, entry in enumerate(item):
-            yield from flatten_constraints(entry, (*index, position))
+        yield f"[{label_text(index)}]" if index else "", item
+    elif item is False or item is np.False_:
+        raise TypeError(
+            "Expected a constraint, got False. Either a sum was empty, and the model has no "
+            "solution, or neither side is an expression: wrap operators, tables and functions in "
+            "vqec.diagonal()."
+        )
+    elif isinstance(item, Iterable) and not isinstance(item, str | bytes) and not _is_mask(item):
+        is_named = hasattr(item, "items") and not hasattr(item, "iloc")
+        for place, entry in cast(Mapping, item).items() if is_named else enumerate(item):
+            yield from flatten_constraints(entry, (*index, place))
     else:
         raise TypeError(
             f"Expected a constraint such as x.sum() <= 3, got {item!r}. A comparison is a "
             "constraint only if one side is an expression; wrap operators, tables and functions "
             "in vqec.diagonal()."
         )
+
+
+def _is_mask(item: Any) -> bool:
+    return getattr(item, "dtype", None) == np.bool_
+
+
+def _plain(constraints: Any, action: str) -> list[Constraint]:
+    flat = [constraint for _, constraint in flatten_constraints(constraints)]
+    for constraint in flat:
+        constraint._require_hard(action)
+    return flat
 
 
 def all_of(*constraints: Constraint | Iterable[Constraint]) -> Constraint:
@@ -111,10 +173,7 @@ def all_of(*constraints: Constraint | Iterable[Constraint]) -> Constraint:
     >>> vqec.all_of(a <= 0, b >= 1).with_probability(0.9)
     a <= 0 and b >= 1 with probability 0.9
     """
-    conditions: list[Condition] = []
-    for _, constraint in flatten_constraints(constraints):
-        constraint._require_hard("all_of()")
-        conditions += constraint.conditions
+    conditions = [part for each in _plain(constraints, "all_of()") for part in each.conditions]
     if not conditions:
         raise ValueError("all_of() needs at least one constraint.")
     return Constraint(tuple(conditions))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ class Axis:
     """
 
     def __init__(self, labels: Iterable[Hashable] | None = None, source: str = "") -> None:
-        self._labels = None if labels is None else list(labels)
+        self.labels = None if labels is None else list(labels)
         self._source, self._is_default = source, False
 
     @classmethod
@@ -43,34 +44,47 @@ class Axis:
             return [self.along(row, name) for row in data]
         if axis >= len(axes := _axes(data)):
             return data
-        order = self._order(axes[axis], name)
+        order = self.order(axes[axis], name)
         return data if order is None else data.take(order, axis=axis)
 
     def square(self, data: Any, name: str) -> Any:
         """A matrix with both its axes in order."""
         return self.along(self.along(data, name), name, 1)
 
-    def _order(self, index: Any, name: str) -> list[int] | None:
+    def order(self, index: Any, name: str) -> list[int] | None:
+        """Where each item stands among these labels; None if they need no moving."""
         labels = list(index)
-        if self._labels is not None and labels == self._labels:
+        if self.labels is not None and labels == self.labels:
             return None
-        if self._labels is not None and set(labels) == set(self._labels):
+        if self.labels is not None and set(labels) == set(self.labels):
             place = {label: k for k, label in enumerate(labels)}
-            if len(place) < max(len(labels), len(self._labels)):
+            if len(place) < max(len(labels), len(self.labels)):
                 raise ValueError(f"{name} cannot be aligned with {self._source}: labels repeat.")
-            return [place[label] for label in self._labels]
-        if self._labels is None or self._is_default:
-            self._labels, self._source, self._is_default = labels, name, _is_default(index)
+            return [place[label] for label in self.labels]
+        if self.labels is None or self._is_default:
+            self.labels, self._source, self._is_default = labels, name, _is_default(index)
         elif not _is_default(index):
-            mine, theirs = set(self._labels), set(labels)
+            mine, theirs = set(self.labels), set(labels)
             odd = next(
-                label for label in (*labels, *self._labels) if (label in mine) != (label in theirs)
+                label for label in (*labels, *self.labels) if (label in mine) != (label in theirs)
             )
             raise ValueError(
                 f"The labels of {name} and of {self._source} differ: only one has {odd!r}. Give "
                 "both the same labels, or pass .to_numpy() to go by position."
             )
         return None
+
+
+def in_fixed_order(labels: Iterable[Any]) -> list[Any]:
+    """As they come, unless that is a set's order, which for strings is another in every run."""
+    if not isinstance(labels, set | frozenset):
+        return list(labels)
+    return sorted(labels) if all(isinstance(k, Real) for k in labels) else sorted(labels, key=repr)
+
+
+def label_text(label: Any) -> str:
+    """What stands between the brackets of a name. A tuple is its parts."""
+    return ",".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
 
 
 def _axes(data: Any) -> list[Any]:

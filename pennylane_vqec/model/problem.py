@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .atoms import Variable
-from .constraint import Constraint, flatten_constraints
+from .atoms import Selection, Variable
+from .constraint import Condition, Constraint, flatten_constraints
 from .display import Table, as_html, as_text
 from .expressions.polynomial import Polynomial
 from .expressions.register import Register
+from .modelling.choice import Choice
 from .modelling.expression import Expression, as_expression
+from .modelling.labelled import LabelledArray
 from .program.program import Program
 from .scoring.observables import Observables
 
-Sample = Mapping[Hashable, int] | str | Sequence[int] | NDArray
+Sample = Mapping[Hashable, Any] | str | Sequence[int] | NDArray
 
 
 class Problem(Program):
-    """A constrained optimization problem over binary and bounded integer variables.
+    """A constrained optimization problem over discrete variables, and maybe continuous ones.
 
     Args:
         minimize, maximize: the objective; give exactly one.
@@ -50,7 +52,7 @@ class Problem(Program):
         minimize: Any = None,
         maximize: Any = None,
         subject_to: Mapping[str, Any] | Iterable[Any] | Constraint | None = None,
-        variables: Iterable[Expression] = (),
+        variables: Iterable[Any] = (),
         name: str = "",
     ) -> None:
         if (minimize is None) == (maximize is None):
@@ -67,18 +69,25 @@ class Problem(Program):
                 raise ValueError(
                     f"{expression!r} has NaN or infinite coefficients. Check or rescale the data."
                 )
-        extra = [as_expression(v) for v in np.ravel(np.array(list(variables), dtype=object))]
-        register = Register(expression.terms for expression in (objective, *bodies, *extra))
+        terms = [expression.terms for expression in (objective, *bodies, *_flat(variables))]
+        register = Register(terms)
+        named |= _one_option_each(register, named)
 
         def bind(body: Polynomial) -> Expression:
             return Expression(body.terms, register, body.precision)
 
-        bound = {name: constraint.with_bodies(bind) for name, constraint in named.items()}
+        bound = {name: constraint._with_bodies(bind) for name, constraint in named.items()}
         super().__init__("min" if maximize is None else "max", bind(objective), bound, register)
+        if register.continuous:
+            # A model that cannot be solved for them is refused here, and not in the first run.
+            _ = self.observables
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        """The variables in wire order, each with ``name``, ``lower`` and ``upper``."""
+        """The variables in wire order, each with ``name``, ``lower`` and ``upper``.
+
+        A choice has ``options``.
+        """
         return tuple(self.register.variables)
 
     @property
@@ -96,13 +105,17 @@ class Problem(Program):
         """The problem in the paper's form, F_0 and F_1..F_M, as functions of the bits."""
         return Observables(self)
 
-    def decode(self, bits: str | Sequence[int] | NDArray) -> dict[Hashable, int]:
+    def decode(self, bits: str | Sequence[int] | NDArray) -> dict[Hashable, Any]:
         """The assignment, by variable name, that one bit string or sample stands for.
+
+        Continuous variables get their best values. A choice with no option or several is None.
 
         >>> vqec.Problem(minimize=vqec.integer("k", 10, 13)).decode("10")
         {'k': 12}
         """
-        return self.register.decode(self.encode(bits))
+        own = self.encode(bits)
+        continuous = self.observables.continuous if self.register.continuous else None
+        return self.register.decode(own) | (continuous.named(own) if continuous else {})
 
     def encode(self, sample: Sample) -> NDArray:
         """The bits, in wire order, of an assignment or a bit string.
@@ -124,13 +137,24 @@ class Problem(Program):
         return bits.astype(np.uint8)
 
     def evaluate(self, sample: Sample) -> float:
-        """The objective at an assignment or a bit string."""
-        return self.observables.objective_of(self.encode(sample))
+        """The objective at an assignment or a bit string.
+
+        Continuous variables take the assignment's values or, if it has none, their best ones.
+        """
+        bits, continuous = self.encode(sample), self.observables.continuous
+        if continuous and (values := continuous.given(sample)) is not None:
+            return float(continuous.score_at([self.objective], bits, values)[0])
+        return self.observables.objective_of(bits)
 
     def is_feasible(self, sample: Sample) -> bool:
-        """Whether an assignment or a bit string meets every hard constraint."""
-        observables = self.observables
-        return bool(observables.feasible(observables.score(self.encode(sample)[None]))[0])
+        """Whether an assignment or a bit string meets every hard constraint; see ``evaluate``."""
+        observables, bits = self.observables, self.encode(sample)
+        if not observables.feasible(observables.score(bits[None]))[0]:
+            return False
+        continuous = observables.continuous
+        if continuous and (values := continuous.given(sample)) is not None:
+            return continuous.are_feasible(bits, values)
+        return True
 
     def _tables(self) -> list[Table]:
         fields = [("name", self.name)] if self.name else []
@@ -154,13 +178,36 @@ class Problem(Program):
         )
 
 
+def _flat(variables: Any) -> Iterator[Polynomial]:
+    if isinstance(variables, Choice):
+        yield variables[variables.options[0]]
+    elif isinstance(variables, Iterable) and not isinstance(variables, str):
+        yield from (entry for item in variables for entry in _flat(item))
+    else:
+        yield as_expression(variables)
+
+
+def _one_option_each(register: Register, named: Mapping[str, Constraint]) -> dict[str, Constraint]:
+    """The row of each choice, unless it is there already, as in another problem's constraints."""
+    rows = {}
+    for variable in register.variables:
+        if isinstance(variable, Selection):
+            body = Polynomial({(flag,): 1.0 for flag in variable.flags.values()})
+            name, row = f"one_of[{variable.name}]", Constraint((Condition(body, 1.0, 1.0),))
+            while name in rows or (name in named and repr(named[name]) != repr(row)):
+                name += "#"
+            rows[name] = row
+    return rows
+
+
 def _name_constraints(subject_to: Any) -> dict[str, Constraint]:
     if subject_to is None:
         return {}
     if isinstance(subject_to, Mapping):
         items = [(str(name), item) for name, item in subject_to.items()]
     else:
-        listed = subject_to if isinstance(subject_to, Iterable) else [subject_to]
+        is_one = isinstance(subject_to, LabelledArray) or not isinstance(subject_to, Iterable)
+        listed = [subject_to] if is_one else subject_to
         items = [(f"c{position}", item) for position, item in enumerate(listed)]
     named: dict[str, Constraint] = {}
     for name, item in items:

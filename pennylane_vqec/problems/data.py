@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sized
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -12,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..model import Expression, binaries
-from ..model.atoms import Atom
+from ..model.atoms import Atom, Variable
 from ..model.expressions.polynomial import is_narrow, precision_of
 from ..model.expressions.terms import MAX_TERMS, Terms, monomial
-from ..model.modelling.variables import named_variables
+from ..model.modelling.variables import as_array
 
 MAX_CONSTRAINTS = 500_000
 
@@ -30,7 +31,7 @@ def real(value: Any, name: str) -> float:
     """One finite number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+    if not isinstance(value, Real | Decimal | np.bool_) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite real number, got {value!r}.")
     return float(value)
 
@@ -38,6 +39,8 @@ def real(value: Any, name: str) -> float:
 def array(data: Any, name: str, *shape: int | None) -> NDArray:
     """Finite numbers of this shape, where ``None`` is any length but 0."""
     values = np.asarray(data.toarray() if sparse.issparse(data) else data)
+    if values.dtype == object and all(isinstance(v, Real | Decimal) for v in values.flat):
+        values = values.astype(float)
     _check(values, values.shape, name, shape)
     return _as_floats(values)
 
@@ -81,7 +84,7 @@ def bits(size: int, names: Iterable[Hashable] | None) -> list[Atom]:
         labels = names.tolist() if isinstance(names, np.ndarray) else list(names)
         if len(labels) != size:
             raise ValueError(f"Expected {size} names, got {len(labels)}.")
-        entries = named_variables(labels)
+        entries = as_array(map(Variable, labels))
     return [atom for entry in entries for (atom,) in entry.terms]
 
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ..model import Expression, Problem
 from ..model.atoms import Atom
@@ -16,17 +19,23 @@ Quadratic = Sequence[Any]
 
 
 def qubo(
-    A: ArrayLike,
-    c: ArrayLike | None = None,
+    A: ArrayLike | Mapping[tuple[Hashable, Hashable], float],
+    c: ArrayLike | Mapping[Hashable, float] | None = None,
     d: float = 0.0,
     *,
     names: Iterable[Hashable] | None = None,
 ) -> Problem:
     """Minimise ``x @ A @ x + c @ x + d``. ``A`` may be sparse, and need not be symmetric.
 
+    ``A`` may also be a dict by pairs of labels, as dimod takes it. They then name the variables.
+
     >>> vqec.problems.qubo([[0, 2], [1, 0]], [-1, -1], 5).objective
     -x[0] - x[1] + 3 x[0]*x[1] + 5
+    >>> vqec.problems.qubo({("a", "a"): -1, ("a", "b"): 2}).objective
+    -a + 2 a*b
     """
+    if isinstance(A, Mapping) and not sparse.issparse(A):
+        A, c, names = _from_pairs(A, c, listed(names))
     problem = qcbo((A, c, d), (), names=names)
     problem.name = "QUBO"
     return problem
@@ -69,6 +78,23 @@ def qcbo(
         },
         name="QCBO",
     )
+
+
+def _from_pairs(pairs: Mapping[Any, float], c: Any, names: Any) -> tuple[Any, Any, list[Hashable]]:
+    if odd := [key for key in pairs if not (isinstance(key, tuple) and len(key) == 2)]:
+        raise ValueError(f"A QUBO's keys are pairs, as in (a, a) or (a, b); got {odd[0]!r}.")
+    used = list(
+        dict.fromkeys([*(k for key in pairs for k in key), *(c if isinstance(c, Mapping) else ())])
+    )
+    if names is None:
+        names = sorted(used) if all(isinstance(label, Integral) for label in used) else used
+    place = {label: k for k, label in enumerate(names)}
+    if missing := [label for label in used if label not in place]:
+        raise ValueError(f"names lacks the label {missing[0]!r}.")
+    values = array(list(pairs.values()), "A", None)
+    where = np.transpose([[place[label] for label in key] for key in pairs])
+    linear = [c.get(label, 0) for label in place] if isinstance(c, Mapping) else c
+    return sparse.coo_array((values, tuple(where)), shape=(len(place),) * 2), linear, list(names)
 
 
 def _triple(data: Any, owner: str) -> Quadratic:

@@ -148,16 +148,18 @@ def solve(
 
 def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solution | None:
     """From the best samples or, if none is feasible, from the least infeasible."""
-    n_wires = job.observables.n_wires
+    n_wires, reduction = problem.observables.n_wires, job.reduction
     starts = [np.resize(problem.encode(each.bitstring), n_wires) for each in result.solutions]
     if not starts and run.least_infeasible is not None:
         starts = [run.least_infeasible]
+    starts = [bits[reduction.searched] for bits in starts] if reduction else starts
+    observables = (reduction or problem).observables
     try:
         with one_blas_thread():
-            best = Polish()(problem.observables, starts, job.rng(POLISH)) if starts else None
+            best = Polish()(observables, starts, job.rng(POLISH)) if starts else None
     except KeyboardInterrupt:
         return None
-    return None if best is None else to_solution(problem, best.bits)
+    return best and to_solution(problem, reduction.complete(best.bits) if reduction else best.bits)
 
 
 def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:

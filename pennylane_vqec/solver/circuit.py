@@ -13,6 +13,7 @@ from ..circuits.shift import check_ansatz
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.observables import Observables
+from ..model.scoring.reduction import Reduction
 from . import defaults
 from .methods.angles import Angles, only_sample
 from .options import Options
@@ -22,7 +23,11 @@ MAX_PARAMETERS = 1_000_000
 
 
 def choose_circuit(
-    problem: Problem, options: Options, observables: Observables, is_exact: bool
+    problem: Problem,
+    options: Options,
+    observables: Observables,
+    is_exact: bool,
+    reduction: Reduction | None = None,
 ) -> tuple[Ansatz, Angles]:
     """The ansatz is a ``TwoLocalAnsatz`` whenever it is recognised as one."""
     init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
@@ -30,7 +35,8 @@ def choose_circuit(
     if isinstance(init, Result):
         given, ansatz = _angles_of(init), ansatz or init.ansatz
     elif isinstance(init, Mapping | str):
-        bits = np.resize(problem.encode(init), n_wires)
+        bits = problem.encode(init)
+        bits = np.resize(bits[reduction.searched] if reduction else bits, n_wires)
     elif init is not None:
         given = _as_angles(init)
     ansatz = TwoLocalAnsatz() if ansatz is None else ansatz

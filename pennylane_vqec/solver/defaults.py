@@ -54,12 +54,13 @@ def shift_shots(observables: Observables) -> int:
     """The shots of each of parameter shift's circuits."""
     n_wires = observables.n_wires
     most = max(1, _STEP_ENTRIES // (6 * n_wires * max(observables.n_rows, n_wires // 8)))
-    return min(50 if observables.is_hard.all() else 200, most)
+    # Each new sample costs an LP.
+    return min((50 if observables.is_hard.all() else 200) // (10 if observables.lp else 1), most)
 
 
 def has_quick_table(options: Options, observables: Observables) -> bool:
     """Whether a distribution is best trained on a table of all bit strings."""
-    device, entries = options.device, observables.n_rows << min(64, observables.n_wires)
+    device, entries = options.device, observables.table_work
     is_mps = device is None or device_name(device) == "vqec.mps"
     is_mps = is_mps and options.ansatz is None and not observables.bodies.has_functions
     can_be_exact = device is None or device_name(device) in EXACT_SIMULATORS
@@ -81,7 +82,7 @@ def prefers_terms(options: Options, observables: Observables) -> bool:
 
 def score_shots(options: Options, observables: Observables) -> int:
     """The shots of a step's one circuit, for methods that know only each sample's own score."""
-    wanted = 1000 if observables.is_hard.all() else 2000
+    wanted = (1000 if observables.is_hard.all() else 2000) // (10 if observables.lp else 1)
     if options.max_shots is not None:
         # Enough steps matter more than quiet ones.
         wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
@@ -93,9 +94,13 @@ def most_score_shots(observables: Observables, wanted: int) -> int:
     return max(2, min(wanted, _STEP_ENTRIES // (8 * observables.n_rows + observables.n_wires)))
 
 
-def annealing_shots(options: Options, n_wires: int, device: Any) -> int:
+def annealing_shots(options: Options, observables: Observables, device: Any) -> int:
     """Few shots a step, whose noise helps the search; more where they cost less than a step."""
-    wanted = (16 if n_wires <= 40 else 4) if is_simulated(device) else 100
+    wanted = (
+        (16 if observables.n_wires <= 40 and not observables.lp else 4)
+        if is_simulated(device)
+        else 100
+    )
     if options.max_shots is None:
         return wanted
     return int(np.clip(whole(options.max_shots, "max_shots") // 2000, 4, wanted))
@@ -150,7 +155,9 @@ def choose_starts(options: Options, job: Job) -> int:
     if not is_local_simulator(job.device):
         return 1
     n_wires, starts = job.observables.n_wires, 2
-    if device_name(job.device) == "vqec.mps" and isinstance(job.method, Annealing):
+    if job.observables.lp:
+        starts = 1
+    elif device_name(job.device) == "vqec.mps" and isinstance(job.method, Annealing):
         starts = 4 if n_wires <= 2000 else 2
     elif isinstance(job.method, ColumnGeneration):
         starts = 2 if job.method.scores_samples else 1

@@ -8,6 +8,7 @@ from typing import Any
 from ..circuits import Ansatz, TwoLocalAnsatz
 from ..circuits.devices import is_noiseless
 from ..model.scoring.bit_rows import BitRow
+from ..model.scoring.network import Nodes
 from ..model.scoring.observables import Observables
 from ..model.scoring.structure import find_structure
 from ..mps.layers import Layout, two_local_layout
@@ -47,15 +48,15 @@ def choose_method(
     may_anneal = may_anneal and by_score and (is_hard or (options.mixture and is_simulated))
     if may_anneal and (annealed := annealable(options, observables, ansatz, angles)):
         if chooses_shots:
-            shots = defaults.annealing_shots(options, observables.n_wires, device)
-        (rows, layout), tol = annealed, float(options.tol)
-        structure = find_structure(rows, observables.n_wires)
-        effort = default_effort(structure, shots_at(shots, 1) or 1, is_simulated)
+            shots = defaults.annealing_shots(options, observables, device)
+        (rows, nodes, layout), tol = annealed, float(options.tol)
+        structure = find_structure(rows, observables.n_wires, nodes)
+        effort = default_effort(structure, shots_at(shots, 1) or 1, is_simulated, observables.lp)
         annealing = Annealing(structure, observables, angles, layout, effort, tol)
         if is_hard:
             return annealing, shots
         master = Master(Scaling.of(observables), is_noiseless=True, is_exact=False)
-        return ColumnGeneration(AnnealedPricing(annealing, rows), master, angles, tol), shots
+        return ColumnGeneration(AnnealedPricing(annealing, rows, nodes), master, angles, tol), shots
     if chooses_shots:
         shots = defaults.score_shots(options, observables)
     method = _stepwise_method(options, observables, angles, by_score)
@@ -66,16 +67,17 @@ def choose_method(
 
 def annealable(
     options: Options, observables: Observables, ansatz: Ansatz, angles: Angles
-) -> tuple[list[BitRow], Layout] | None:
-    """Annealing needs polynomial rows, and a circuit whose angles are its own to set."""
+) -> tuple[list[BitRow], Nodes, Layout] | None:
+    """Annealing takes no function of the bits, and must be free to set the circuit's angles."""
     is_free = options.optimizer is None and options.cvar is None and angles.given is None
     if not (is_free and angles.holds_bits):
         return None
     assert isinstance(ansatz, TwoLocalAnsatz)
     layout = two_local_layout(observables.n_wires, angles.shape[0], ansatz.entanglement, 1)
-    if layout.bond > MAX_BOND or (rows := observables.bit_rows()) is None:
+    nodes = observables.new_nodes()
+    if layout.bond > MAX_BOND or (rows := observables.bit_rows(nodes)) is None:
         return None
-    return rows, layout
+    return rows, nodes, layout
 
 
 def _stepwise_method(

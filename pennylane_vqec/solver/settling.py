@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..circuits.runner import Runner
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.observables import Observables
+from ..model.scoring.reduction import Reduction
 from ..mps.choice import quicker_simulator
 from ..mps.estimator import supports
 from . import defaults
@@ -33,10 +35,10 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     """The run that these options ask for. One that is resumed keeps to ``earlier`` if it can."""
     check(problem, options)
     is_default = options.optimizer is None
-    prefers_terms = defaults.prefers_terms(options, problem.observables)
-    observables = (
-        problem.observables.with_hinge(prefers_terms) if is_default else problem.observables
-    )
+    reduction = _reduction(problem, options, earlier)
+    observables = (reduction or problem).observables
+    prefers_terms = defaults.prefers_terms(options, observables)
+    observables = observables.with_hinge(prefers_terms) if is_default else observables
     given = defaults.given_shots(options)
     shots: Shots = defaults.shift_shots(observables) if isinstance(given, str) else given
     if given == "auto" and _is_best_exact(problem, options, observables, prefers_terms):
@@ -47,7 +49,7 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
     elif wanted == "auto" and (given != "auto" or shots is None or not is_default):
         wanted = PARAMETER_SHIFT
     is_exact = shots is None and wanted != SCORE
-    ansatz, angles = choose_circuit(problem, options, observables, is_exact)
+    ansatz, angles = choose_circuit(problem, options, observables, is_exact, reduction)
     device = options.device
     if device is None:
         scored = observables if wanted == PARAMETER_SHIFT else None
@@ -84,8 +86,19 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         final_shots=defaults.choose_final_shots(observables, shots, device, most_circuits),
         is_mixture=bool(options.mixture),
         most_circuits=most_circuits,
+        reduction=reduction,
     )
     return sized(options, job)
+
+
+def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:
+    """Only a search for one sample can leave wires out, and only if the circuit is its own."""
+    is_own = options.optimizer is None and options.ansatz is None and options.shots is not None
+    is_own = is_own and (options.init is None or isinstance(options.init, Mapping | str))
+    was_whole = earlier is not None and earlier.shape[-1:] == (problem.n_qubits,)
+    if not is_own or was_whole or not problem.observables.is_hard.all():
+        return None
+    return Reduction.of(problem)
 
 
 def _is_best_exact(

@@ -24,11 +24,33 @@ _NOISE = 1e-12
 
 
 def from_operator(operator: Any, n_wires: int | None = None) -> Polynomial:
-    """A PennyLane operator or Pauli sentence."""
+    """A PennyLane operator or Pauli sentence, or Qiskit's ``SparsePauliOp``."""
+    if is_from_qiskit(operator):
+        return _from_qiskit(operator, n_wires)
     if isinstance(operator, qml.pauli.PauliWord | qml.pauli.PauliSentence):
         operator = operator.operation()
     with qml.QueuingManager.stop_recording():
         return _on_its_wires(operator, n_wires)
+
+
+def is_from_qiskit(operator: Any) -> bool:
+    """Known by its class, so that Qiskit is never imported."""
+    return type(operator).__name__ == "SparsePauliOp"
+
+
+def _from_qiskit(operator: Any, n_wires: int | None) -> Polynomial:
+    """Its qubit k is wire k, which is the k-th letter of a label from the right."""
+    if operator.parameters:
+        raise ValueError("The SparsePauliOp has parameters. Give them values: assign_parameters.")
+    if n_wires is not None and operator.num_qubits > n_wires:
+        raise ValueError(f"The operator's {operator.num_qubits} qubits do not fit in {n_wires=}.")
+    sentence = qml.pauli.PauliSentence()
+    for letters, qubits, coefficient in operator.to_sparse_list():
+        sentence[qml.pauli.PauliWord(dict(zip(map(int, qubits), letters, strict=True)))] += (
+            coefficient
+        )
+    spins: dict[Hashable, WireSpin] = {k: WireSpin(k, n_wires) for k in range(operator.num_qubits)}
+    return _from_pauli_sentence(sentence, spins) + Polynomial({(s,): 0.0 for s in spins.values()})
 
 
 def _on_its_wires(operator: Any, n_wires: int | None) -> Polynomial:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Hashable, Mapping
+from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
-from ..atoms import Variable
+from ..atoms import Atom, Flag, Variable
+from .derived import Derived, atoms_in
 from .exact import Exact
 from .register import Register
-from .terms import Terms, divide, multiply, scale
+from .terms import Terms, as_text, divide, multiply, scale
 
 #: The precision of a double.
 EPSILON = sys.float_info.epsilon
@@ -43,6 +46,8 @@ def as_coefficient(value: Any) -> float:
         )
     if abs(number.real) >= _LARGE_INTEGER and isinstance(value, Integral):
         return Exact(int(value))
+    if isinstance(value, Fraction | Decimal) and value != number.real:
+        return Exact(Fraction(value))
     return number.real
 
 
@@ -96,33 +101,26 @@ class Polynomial:
         """The most factors in one term."""
         return max((len(key) for key, value in self.terms.items() if value), default=0)
 
-    def evaluate(self, assignment: Mapping[Hashable, float]) -> float:
+    def evaluate(self, assignment: Mapping[Hashable, Any]) -> float:
         """The value at an assignment of variable names, such as ``result.assignment``.
 
         >>> x = vqec.binaries("x", 2)
         >>> (3 * x[0] - x[1]).evaluate({"x[0]": 1, "x[1]": 1})
         2.0
         """
-        terms = self._terms_at(assignment, float)
-        total = sum(terms)
-        if abs(total) * 2**10 < sum(map(abs, terms)) < math.inf:
-            total = sum(self._terms_at(assignment, Exact))
-        return float(total)
-
-    def _terms_at(
-        self, assignment: Mapping[Hashable, float], number: Callable[[float], float]
-    ) -> list[float]:
-        values = []
-        for key, coefficient in self.terms.items():
-            value = number(coefficient)
-            for atom in key:
-                if not isinstance(atom, Variable):
-                    raise ValueError(
-                        f"{atom!r} reads wires, not named variables. Use problem.evaluate()."
-                    )
-                value *= float(assignment[atom.name])
-            values.append(value)
-        return values
+        values: dict[Atom, float] = {}
+        for atom in atoms_in([self.terms], with_zeros=True):
+            if isinstance(atom, Derived):
+                values[atom] = atom.of(_value(terms, values) for terms in atom.arguments)
+            elif isinstance(atom, Flag):
+                values[atom] = float(atom is atom.selection.flag(assignment[atom.selection.name]))
+            elif isinstance(atom, Variable):
+                values[atom] = float(assignment[atom.name])
+            else:
+                raise ValueError(
+                    f"{atom!r} reads wires, not named variables. Use problem.evaluate()."
+                )
+        return _value(self.terms, values)
 
     def _joined(self, other: Polynomial, terms: Terms) -> Self:
         precision = max(self.precision, other.precision)
@@ -144,7 +142,10 @@ class Polynomial:
 
     def _divide(self, other: Polynomial) -> Self:
         if other.degree:
-            raise TypeError("Cannot divide by a variable. Multiply both sides by it instead.")
+            raise TypeError(
+                "Cannot divide by a variable. Multiply both sides by it instead or, for 1 / k, "
+                "list its values and use vqec.lookup(values, k)."
+            )
         if not other.constant:
             raise ZeroDivisionError("An expression was divided by zero.")
         return self._joined(other, divide(self.terms, other.constant))
@@ -165,12 +166,14 @@ class Polynomial:
         return type(self), (self.terms, self._register, self.precision)
 
     def __repr__(self) -> str:
-        shown = [(key, c) for key, c in self.terms.items() if c]
-        text = ""
-        for key, coefficient in shown[:8]:
-            number = "" if key and abs(coefficient) == 1 else f"{abs(coefficient):.6g} "
-            term = (number + "*".join(map(repr, key))).rstrip()
-            text += f" {'-' if coefficient < 0 else '+'} {term}"
-        if len(shown) > 8:
-            text += f" + ... ({len(shown)} terms)"
-        return ("-" if text[1:2] == "-" else "") + text[3:] or "0"
+        return as_text(self.terms)
+
+
+def _value(terms: Terms, values: Mapping[Atom, float]) -> float:
+    def products(number: Callable[[float], float]) -> list[float]:
+        return [math.prod(map(values.__getitem__, k), start=number(c)) for k, c in terms.items()]
+
+    total = sum(parts := products(float))
+    if abs(total) * 2**10 < sum(map(abs, parts)) < math.inf:
+        total = sum(products(Exact))
+    return float(total)

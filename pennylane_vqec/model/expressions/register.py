@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..atoms import MAX_VARIABLES, Atom, BitFunction, Variable, WireSpin
+from ..atoms import (
+    MAX_VARIABLES,
+    Atom,
+    BitFunction,
+    Continuous,
+    Flag,
+    Variable,
+    WireSpin,
+)
+from .derived import Derived, atoms_in
 from .terms import Terms
 
 
@@ -24,18 +34,27 @@ class Register:
     """
 
     def __init__(self, polynomials: Iterable[Terms]) -> None:
-        found = {atom for terms in polynomials for key in terms for atom in key}
-        atoms = sorted(found, key=lambda atom: atom.serial)
-        families = {id(a.siblings): a.siblings for a in atoms if isinstance(a, Variable)}
+        atoms = atoms_in(polynomials, with_zeros=True)
+        owners = (atom.selection if isinstance(atom, Flag) else atom for atom in atoms)
+        families = {id(a.siblings): a.siblings for a in owners if isinstance(a, Variable)}
         made = (variable for family in families.values() for variable in family)
         self.variables: list[Variable] = []
         self.wires: dict[Variable, range] = {}
+        self.continuous: list[Continuous] = []
         self.n_wires = 0
         self._by_name: dict[Hashable, Variable] = {}
         for variable in sorted(made, key=lambda variable: variable.serial):
             self._append(variable)
         self._spin_wires: dict[Hashable, int] = {}
         self._place_wire_readers(atoms)
+
+    def without(self, left_out: Container[Atom]) -> Register:
+        """The other variables, in the same order. Nothing may read wires by position."""
+        smaller = Register([])
+        for variable in self.variables:
+            if variable not in left_out:
+                smaller._append(variable)
+        return smaller
 
     def _append(self, variable: Variable) -> None:
         if variable.name in self._by_name:
@@ -45,6 +64,8 @@ class Register:
             )
         self._by_name[variable.name] = variable
         self.variables.append(variable)
+        if isinstance(variable, Continuous):
+            self.continuous.append(variable)
         self.wires[variable] = range(self.n_wires, self.n_wires + len(variable.bit_weights))
         self.n_wires = self.wires[variable].stop
 
@@ -62,7 +83,7 @@ class Register:
             if label not in self._by_name:
                 self._append(Variable(label))
             variable = self._by_name[label]
-            if (variable.lower, variable.upper) != (0, 1):
+            if type(variable) is not Variable or variable.extent != (0, 1):
                 raise ValueError(
                     f"An operator acts on wire {label!r}, which names a variable that is not "
                     "binary. Write that term with the variable itself."
@@ -87,23 +108,36 @@ class Register:
         """A variable or spin as ``offset + sum(weight * bit on wire)``."""
         if isinstance(atom, WireSpin) and atom.label in self._spin_wires:
             return 1.0, {self._spin_wires[atom.label]: -2.0}
+        if isinstance(atom, Flag) and atom.selection in self.wires:
+            return 0.0, {self.wires[atom.selection][atom.position]: 1.0}
+        if isinstance(atom, Continuous):
+            raise ValueError(
+                f"The continuous variable {atom.name!r} is on no wire, so it has no form in bits. "
+                "Make it an integer, in smaller units if need be."
+            )
         if isinstance(atom, Variable) and atom in self.wires:
             return atom.lower, dict(zip(self.wires[atom], atom.bit_weights, strict=True))
-        if isinstance(atom, BitFunction):
-            raise ValueError(f"{atom!r} is not a polynomial, so it has no sparse form.")
-        raise ValueError(f"{atom!r} is not part of this problem.")
+        if isinstance(atom, Variable | WireSpin | Flag):
+            raise ValueError(f"{atom!r} is not part of this problem.")
+        raise ValueError(f"{atom!r} is not a polynomial, so it has no sparse form.")
 
-    def decode(self, bits: NDArray) -> dict[Hashable, int]:
-        """Variable values, by name, for one bit string."""
+    def wires_of(self, atoms: Iterable[Atom]) -> list[int]:
+        """The wires that these atoms read themselves, in order."""
+        wires: set[int] = set()
+        for atom in atoms:
+            if isinstance(atom, BitFunction):
+                wires.update(range(atom.n_wires or self.n_wires))
+            elif not isinstance(atom, Derived):
+                wires.update(self.affine_form(atom)[1])
+        return sorted(wires)
+
+    def decode(self, bits: NDArray) -> dict[Hashable, Any]:
+        """Variable values, by name, for one bit string. Continuous ones are at ``lower``."""
         listed = bits.tolist()
-        return {
-            variable.name: variable.lower
-            + sum(w * listed[k] for k, w in zip(wires, variable.bit_weights, strict=True))
-            for variable, wires in self.wires.items()
-        }
+        return {v.name: v.from_bits(listed[w.start : w.stop]) for v, w in self.wires.items()}
 
-    def encode(self, assignment: Mapping[Hashable, int]) -> NDArray:
-        """One bit string for variable values given by name. Fixed variables may be left out."""
+    def encode(self, assignment: Mapping[Hashable, Any]) -> NDArray:
+        """One bit string for variable values given by name. Those on no wire may be left out."""
         for name in assignment:
             if name not in self._by_name:
                 raise ValueError(f"The problem has no variable {name!r}.")
@@ -111,6 +145,6 @@ class Register:
         for variable in self.variables:
             if variable.name in assignment:
                 bits += variable.to_bits(assignment[variable.name])
-            elif variable.lower != variable.upper:
+            elif self.wires[variable]:
                 raise ValueError(f"The assignment gives no value for {variable.name!r}.")
         return np.array(bits, dtype=np.uint8)

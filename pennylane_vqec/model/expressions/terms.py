@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from ..atoms import MAX_INTEGER, Atom
+from ..atoms import MAX_INTEGER, Atom, Flag, Selection
 from .exact import Exact, as_integers, stepwise_value
 
 Monomial = tuple[Atom, ...]
@@ -44,6 +44,47 @@ def check_term_count(count: int) -> None:
 def size(terms: Terms) -> float:
     """The most that the terms' sizes can add up to."""
     return sum(abs(c) * math.prod(atom.largest for atom in key) for key, c in terms.items())
+
+
+def extent(terms: Terms) -> tuple[float, float]:
+    """Bounds on a polynomial's values, where each selection takes one option."""
+    ends: list[tuple[float, float]] = []
+    by_selection: dict[Selection, list[float]] = {}
+    for key, coefficient in terms.items():
+        if len(key) == 1 and isinstance(key[0], Flag):
+            by_selection.setdefault(key[0].selection, []).append(coefficient)
+            continue
+        corners = [float(coefficient)]
+        for atom in key:
+            corners = [c * end if c and end else 0.0 for c in corners for end in atom.extent]
+            corners = [min(corners), max(corners)]
+        ends.append((corners[0], corners[-1]))
+    for selection, values in by_selection.items():
+        values += [0.0] * (len(values) < len(selection.options))
+        ends.append((float(min(values)), float(max(values))))
+    return sum(low for low, _ in ends), sum(high for _, high in ends)
+
+
+def is_whole(terms: Terms) -> bool:
+    """Whether a polynomial surely takes whole values only."""
+    return all(
+        float(c).is_integer() and all(atom.is_whole for atom in key)
+        for key, c in terms.items()
+        if c
+    )
+
+
+def as_text(terms: Terms, name: Callable[[Atom], str] = repr, most: int = 8) -> str:
+    """The first terms, written out."""
+    shown = [(key, c) for key, c in terms.items() if c]
+    text = ""
+    for key, coefficient in shown[:most]:
+        number = "" if key and abs(coefficient) == 1 else f"{abs(coefficient):.6g} "
+        term = (number + "*".join(map(name, key))).rstrip()
+        text += f" {'-' if coefficient < 0 else '+'} {term}"
+    if len(shown) > most:
+        text += f" + ... ({len(shown)} terms)"
+    return ("-" if text[1:2] == "-" else "") + text[3:] or "0"
 
 
 def scale(terms: Terms, factor: float) -> Terms:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..atoms import MAX_INTEGER, Atom, BitFunction
+from ..atoms import MAX_INTEGER, Atom, BitFunction, Solved
+from .derived import Derived
 from .exact import Exact, exact_value
 from .polynomial import EPSILON, Polynomial
 from .terms import Terms
@@ -55,13 +56,15 @@ def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -
             "and rescale them if they overflow."
         )
     precision, numbers = expression.precision, (*terms.values(), *bounds)
-    is_whole = not functions and all(map(_is_whole, numbers))
+    is_whole = all(atom.is_whole for atom in functions) and all(map(_is_whole, numbers))
     if is_whole and magnitude < MAX_INTEGER and precision * max(map(abs, (0, *numbers))) < 1:
         return Rounding(0.0, 0.0, False)
     slack = 0.0
     if bounds:
         doubts = term_doubts(expression, functions)
-        slack = sum(d * math.prod(a.largest for a in key) for key, d in doubts.items())
+        slack = sum(
+            d * math.prod(a.largest for a in key if a not in functions) for key, d in doubts.items()
+        )
         slack += max(bound_doubt(bound, precision) for bound in bounds)
         slack = min(slack, _most_slack(expression))
     steps = (
@@ -137,9 +140,10 @@ def _is_whole(number: float) -> bool:
 
 
 def typical_values(expression: Polynomial, n_wires: int) -> dict[Atom, float]:
-    """The size of each table and function in an expression."""
+    """The size of each factor whose values are computed, and not read from the wires."""
     atoms = {atom for key, c in expression.terms.items() if c for atom in key}
-    return {a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)}
+    sizes: dict[Atom, float] = {a: a.largest for a in atoms if isinstance(a, Derived | Solved)}
+    return sizes | {a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)}
 
 
 def _typical_value(function: BitFunction, n_wires: int) -> float:

@@ -4,22 +4,34 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, NoReturn, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from pennylane.numpy import tensor
+from scipy import sparse
 
 from ..constraint import Constraint, refuse_truth_value
+from ..expressions.logic import largest_of, smallest_of, total
 from ..expressions.polynomial import Polynomial
 from .shapes import as_objects, warn_of_spreading
 
+
+def refuse_strict(*_: object) -> NoReturn:
+    """Stands for ``<`` and ``>``."""
+    raise TypeError("Strict inequalities are not supported. Write x < 3 as x <= 2.")
+
+
+_EXTREMES: dict[np.ufunc, Callable[..., Polynomial]] = {
+    np.maximum: largest_of,
+    np.minimum: smallest_of,
+}
 _COMPARISONS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
     np.less_equal: operator.le,
     np.greater_equal: operator.ge,
     np.equal: operator.eq,
-    np.less: operator.lt,
-    np.greater: operator.gt,
+    np.less: refuse_strict,
+    np.greater: refuse_strict,
     np.not_equal: operator.ne,
 }
 _ELEMENTWISE = {*_COMPARISONS, np.add, np.subtract, np.multiply, np.divide}
@@ -64,6 +76,12 @@ class SymbolicArray(tensor):
         if ufunc in _COMPARISONS and method == "__call__":
             compare = _COMPARISONS[ufunc]
             return self._map(lambda left, right: compare(entry(left), right), *arrays)
+        if extreme := _EXTREMES.get(ufunc):
+            # With an identity, NumPy reduces over several axes at once.
+            pair = np.frompyfunc(
+                lambda a, b: entry(extreme([entry(a), entry(b)])), 2, 1, identity=0
+            )
+            ufunc = cast(np.ufunc, pair)
         if kwargs.get("out"):
             kwargs["out"] = tuple(map(np.asarray, kwargs["out"]))
         result = getattr(ufunc, method)(*arrays, **kwargs)
@@ -78,7 +96,38 @@ class SymbolicArray(tensor):
             return result.view(type(self)) if result.ndim else result.item()
         return result
 
-    def evaluate(self, assignment: Mapping[Hashable, float]) -> NDArray:
+    def __matmul__(self, other: Any) -> Any:
+        if sparse.issparse(other):
+            return self.T._times_sparse(other.T).T if other.ndim > 1 else self @ other.toarray()
+        return super().__matmul__(other)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        if sparse.issparse(other):
+            return self._times_sparse(other) if other.ndim > 1 else other.toarray() @ self
+        return super().__rmatmul__(other)
+
+    def dot(self, other: Any) -> Any:
+        """``self @ other`` for vectors and matrices, sparse and labelled ones too."""
+        return (
+            np.dot(self, cast(Any, other))
+            if np.isscalar(other) or isinstance(other, np.ndarray)
+            else self @ other
+        )
+
+    def _times_sparse(self, matrix: Any) -> Any:
+        """``matrix @ self``, in the time of its non-zeros."""
+        if self.ndim > 2 or matrix.shape[1] != len(self):
+            raise ValueError(f"The shapes {matrix.shape} and {self.shape} cannot be multiplied.")
+        rows, entry = sparse.csr_array(matrix), type(self)._entry
+        columns = np.asarray(self).reshape(len(self), -1).T
+        product = np.empty((rows.shape[0], len(columns)), dtype=object)
+        for m, k in np.ndindex(product.shape):
+            own = slice(rows.indptr[m], rows.indptr[m + 1])
+            pairs = zip(columns[k, rows.indices[own]], rows.data[own], strict=True)
+            product[m, k] = entry(total(entry(x) * c for x, c in pairs))
+        return product.reshape(-1, *self.shape[1:]).view(type(self))
+
+    def evaluate(self, assignment: Mapping[Hashable, Any]) -> NDArray:
         """The entries' values at an assignment, such as ``result.assignment``."""
         values = [type(self)._entry(entry).evaluate(assignment) for entry in self.flat]
         return np.reshape(values, self.shape)

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from ..atoms import MAX_VARIABLES, BitFunction
-from ..expressions.operators import from_operator
+from ..expressions.operators import from_operator, is_from_qiskit
 from ..expressions.polynomial import precision_of
 from .expression import Expression
 
@@ -18,9 +18,9 @@ def diagonal(source: Any, n_wires: int | None = None) -> Expression:
     """An objective, or one side of a constraint, that is defined on the wires.
 
     Args:
-        source: a diagonal PennyLane operator with any wire labels; a table of 2**n values in
-            the order of ``qml.probs``; or a function from a (samples, n) array of bits to
-            (samples,).
+        source: a diagonal PennyLane operator with any wire labels; Qiskit's ``SparsePauliOp``,
+            whose qubit k is wire k; a table of 2**n values in the order of ``qml.probs``; or a
+            function from a (samples, n) array of bits to (samples,).
         n_wires: how many wires it is defined on. A function needs it unless the rest of the
             problem settles the width.
 
@@ -33,7 +33,8 @@ def diagonal(source: Any, n_wires: int | None = None) -> Expression:
         raise ValueError(f"n_wires must be from 1 to {MAX_VARIABLES:,}, got {n_wires!r}.")
     if isinstance(source, Expression):
         return source
-    if isinstance(source, qml.operation.Operator | qml.pauli.PauliWord | qml.pauli.PauliSentence):
+    operators = qml.operation.Operator, qml.pauli.PauliWord, qml.pauli.PauliSentence
+    if isinstance(source, operators) or is_from_qiskit(source):
         return Expression.of(from_operator(source, n_wires))
     atom = BitFunction(n_wires, source) if callable(source) else _from_table(source, n_wires)
     return Expression({(atom,): 1.0}, None, precision_of(source))

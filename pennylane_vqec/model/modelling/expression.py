@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import dis
 import math
+import sys
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Number
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ..constraint import Condition, Constraint
-from ..expressions.operators import from_operator
+from ..constraint import Condition, Constraint, is_true
+from ..expressions.logic import indicator, largest_of
+from ..expressions.operators import from_operator, is_from_qiskit
 from ..expressions.polynomial import Polynomial, as_coefficient, precision_of
 from ..expressions.register import Register
 from ..program.program import Program
 from ..scoring.hamiltonian import to_hamiltonian
-from .arrays import SymbolicArray
+from .arrays import SymbolicArray, refuse_strict
 
 MAX_DEGREE = 10_000
 
@@ -26,7 +29,7 @@ def as_expression(value: Any) -> Expression:
         value = np.asarray(value)[()]
     if isinstance(value, Polynomial | Number | np.bool_):
         return Expression.of(value)
-    if hasattr(value, "pauli_rep"):
+    if hasattr(value, "pauli_rep") or is_from_qiskit(value):
         return Expression.of(from_operator(value))
     raise TypeError(
         f"Expected a number or one expression, got {type(value).__name__}. Sum an array of "
@@ -40,7 +43,9 @@ def _broadcasting(method: Callable[[Expression, Expression], Any]) -> Callable[.
     def operation(self: Expression, other: Any) -> Any:
         if isinstance(other, Expression):
             return method(self, other)
-        if isinstance(other, list | tuple) or (isinstance(other, np.ndarray) and other.ndim):
+        if getattr(other, "__array_ufunc__", True) is None:
+            return NotImplemented
+        if isinstance(other, list | tuple) or getattr(other, "ndim", 0) > 0:
             return ExpressionArray._map(lambda entry: method(self, as_expression(entry)), other)
         return method(self, as_expression(other))
 
@@ -48,7 +53,9 @@ def _broadcasting(method: Callable[[Expression, Expression], Any]) -> Callable[.
 
 
 class Expression(Polynomial):
-    """A polynomial of any degree. Compare it with ``<=``, ``>=`` or ``==`` to get a constraint.
+    """A polynomial of any degree, whose factors may include ``abs`` and :func:`maximum`.
+
+    Compare it with ``<=``, ``>=``, ``==`` or ``!=`` to get a constraint.
 
     Expressions come from :func:`binaries`, :func:`integer` and :func:`diagonal`.
 
@@ -64,7 +71,7 @@ class Expression(Polynomial):
     def hamiltonian(
         self, problem: Program | None = None, wires: Sequence[Hashable] | None = None
     ) -> Any:
-        """This polynomial as a sum of Pauli Z words.
+        """This expression as a sum of Pauli Z words.
 
         Args:
             problem: use this problem's wires. Needed only when the expression leaves out some
@@ -84,6 +91,11 @@ class Expression(Polynomial):
         >>> vqec.integer("k", 0, 9).between(2, 5)
         2 <= k <= 5
         """
+        if isinstance(lower, Polynomial) or isinstance(upper, Polynomial):
+            raise TypeError(
+                "The bounds of between() are numbers, not expressions. Write two constraints, or "
+                "vqec.all_of(e >= lower, e <= upper)."
+            )
         body = self
         if (precision := max(map(precision_of, (lower, upper)))) > self.precision:
             body = Expression(self.terms, self._register, precision)
@@ -92,6 +104,22 @@ class Expression(Polynomial):
         if lower > upper:
             raise ValueError(f"The lower bound {lower} is above the upper bound {upper}.")
         return Constraint((Condition(body, lower, upper),))
+
+    def implies(self, consequence: Any) -> Constraint:
+        """The constraint that ``consequence`` holds wherever this 0/1 expression is 1.
+
+        That is a constraint, several, or another 0/1 expression, which must then be 1.
+
+        >>> k, x = vqec.integer("k", 0, 5), vqec.binary("x")
+        >>> x.implies(k <= 2)
+        k*x - 2 x <= 0
+        """
+        return is_true(self).implies(consequence)
+
+    def _differ(self, other: Expression) -> Constraint:
+        (equality,) = self._compare(other, True, True).conditions
+        are_equal = indicator(equality.body, equality.lower, equality.upper)
+        return Expression.of(are_equal).between(-math.inf, 0)
 
     def _compare(self, other: Expression, at_least: bool, at_most: bool) -> Constraint:
         if any(other.terms):
@@ -108,20 +136,43 @@ class Expression(Polynomial):
     __le__ = _broadcasting(lambda self, other: self._compare(other, False, True))
     __ge__ = _broadcasting(lambda self, other: self._compare(other, True, False))
     __eq__ = _broadcasting(lambda self, other: self._compare(other, True, True))
+    __ne__ = _broadcasting(_differ)
+    __rtruediv__ = _broadcasting(lambda self, other: other._divide(self))
     __hash__ = object.__hash__
 
     def __lt__(self, other: object) -> Any:
-        raise TypeError("Strict inequalities are not supported. Write x < 3 as x <= 2.")
+        caller = sys._getframe(1)
+        if dis.opname[caller.f_code.co_code[caller.f_lasti]].startswith("COMPARE"):
+            refuse_strict()
+        raise TypeError(
+            "Python's max, min and sorted need values, which expressions have only once they are "
+            "solved. Use vqec.maximum(a, b) or vqec.minimum(a, b)."
+        )
 
     __gt__ = __lt__
 
-    def __ne__(self, other: object) -> Any:
-        raise TypeError("!= is not a constraint. For integers, write (a - b) ** 2 >= 1.")
+    def __abs__(self) -> Expression:
+        return self._joined(self, largest_of([self, -self]).terms)
+
+    def __index__(self) -> NoReturn:
+        raise TypeError(
+            "An expression has no value before it is solved, so it is no index and no argument "
+            "for float, round or math. For table[k] or a function of k, use vqec.lookup(table, k)."
+        )
+
+    def _not_polynomial(self, *_: object) -> NoReturn:
+        raise TypeError(
+            "Expressions have no //, %, round or power with a variable exponent. For any function "
+            "of an integer k, list its values and use vqec.lookup(values, k)."
+        )
+
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __rpow__ = __round__ = _not_polynomial
 
     def __bool__(self) -> bool:
         raise TypeError(
             "An expression has no truth value before it is solved. "
-            "For binaries, write 'a and b' as a * b and 'not a' as 1 - a."
+            "For binaries, write 'a and b' as a * b and 'not a' as 1 - a, "
+            "and 'if a then b' as a.implies(b)."
         )
 
     def __pos__(self) -> Expression:

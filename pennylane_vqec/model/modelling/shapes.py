@@ -2,61 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..atoms import MAX_VARIABLES
 from ..expressions.polynomial import Polynomial, is_narrow
+from ..labels import in_fixed_order
 from ..warning import warn
 
-Shape = int | range | Sequence[int | range]
+#: A count of entries that are numbered from 0, or their labels.
+AxisSpec = int | list[Hashable]
 
 
-def as_sizes(shape: Any, name: str) -> tuple[int, ...]:
-    """The sizes of an array of variables. The positions 0..n-1, as in ``range(n)``, mean n."""
-    if isinstance(shape, tuple):
-        sizes = tuple(_count(axis, name) if _is_list(axis) else _plain(axis) for axis in shape)
-    elif not _is_list(shape):
-        sizes = (_plain(shape),)
-    elif _holds_labels(shape):
-        sizes = (_count(shape, name),)
-    else:
-        return as_sizes(tuple(shape), name)
-    if not all(isinstance(size, int) and size >= 0 for size in sizes):
-        raise ValueError(
-            f"The shape of {name!r} must be whole numbers, got {shape!r}. For one variable to "
-            "each label, give len(labels)."
+def as_axes(shape: Any, name: str) -> list[AxisSpec]:
+    """The axes of an array of variables. Whole numbers are its shape, as in NumPy."""
+    if isinstance(shape, list | tuple | np.ndarray) and _is_list(shape):
+        entries = list(map(_plain, shape))
+        is_shape = all(isinstance(entry, Real) for entry in entries)
+        counts_up = not isinstance(shape, tuple) and entries[1:] and entries[0] == 0
+        # In a list, tuples are labels, such as a graph's edges.
+        is_grid = any(
+            _is_list(e) and (type(e) is not tuple or type(shape) is tuple) for e in entries
         )
-    if len(sizes) > 2 and sizes[0] < 2 and sizes == tuple(range(sizes[0], sizes[-1] + 1)):
-        warn(f"{sizes} is read as the shape of {name!r}. For {len(sizes)} variables, give that.")
-    return sizes
+        axes = entries if is_grid or (is_shape and not counts_up) else [entries]
+    else:
+        axes = [shape]
+    settled = [_axis(axis, name) for axis in axes]
+    sizes = sizes_of(settled)
+    if math.prod(sizes) > MAX_VARIABLES:
+        raise ValueError(
+            f"{name!r} would hold {math.prod(sizes):,} variables; the limit is {MAX_VARIABLES:,}."
+        )
+    if len(sizes) > 2 and sizes[0] < 2 and _count_up(axes):
+        warn(f"{sizes} is read as the shape of {name!r}. For labels, give a range or [{axes}].")
+    return settled
+
+
+def sizes_of(axes: list[AxisSpec]) -> tuple[int, ...]:
+    return tuple(axis if isinstance(axis, int) else len(axis) for axis in axes)
+
+
+def as_labels(labels: Any, name: Hashable, most: int) -> list[Hashable]:
+    """Distinct labels in an order that is the same in every run."""
+    if getattr(labels, "ndim", 1) != 1:
+        raise ValueError(f"The labels of {name!r} must be a flat list, such as df.index.")
+    listed = list(map(_plain, itertools.islice(labels, most + 1)))
+    if len(listed) > most:
+        raise ValueError(f"{name!r} has more than {most:,} labels, which is the limit.")
+    if repeated := [label for label, count in Counter(listed).items() if count > 1]:
+        raise ValueError(f"{name!r} has the label {repeated[0]!r} twice. Give each once.")
+    return in_fixed_order(set(listed)) if isinstance(labels, set | frozenset) else listed
+
+
+def _axis(axis: Any, name: str) -> AxisSpec:
+    if _is_list(axis):
+        labels = as_labels(axis, name, MAX_VARIABLES)
+        is_plain = isinstance(axis, list | tuple | range | np.ndarray)
+        return len(labels) if is_plain and labels == list(range(len(labels))) else labels
+    if not (isinstance(count := _plain(axis), int) and count >= 0):
+        raise ValueError(
+            f"The shape of {name!r} must be whole numbers or lists of labels, got {axis!r}."
+        )
+    return count
+
+
+def _count_up(axes: list[Any]) -> bool:
+    return all(type(axis) is int and axis == axes[0] + k for k, axis in enumerate(axes))
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, range | list | tuple) or getattr(value, "ndim", 0) > 0
+    is_text = isinstance(value, str | bytes)
+    return isinstance(value, Iterable) and not is_text and getattr(value, "ndim", 1) > 0
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic | np.ndarray) else value
-
-
-def _holds_labels(values: Any) -> bool:
-    """A range and pandas' lists always do. Others are a shape unless they count up from 0."""
-    if not isinstance(values, list | np.ndarray):
-        return True
-    return len(values) > 1 and np.ndim(values[0]) == 0 and values[0] == 0
-
-
-def _count(labels: Any, name: str) -> int:
-    positions = range(len(labels))
-    if labels != positions if isinstance(labels, range) else list(labels) != list(positions):
-        raise ValueError(
-            f"The entries of {name!r} are numbered from 0, so they cannot take the labels "
-            f"{str(labels)[:60]}. Give their count, {len(labels)}, or range({len(labels)})."
-        )
-    return len(labels)
+    is_scalar = isinstance(value, np.generic | np.ndarray) and not value.ndim
+    return value.item() if is_scalar and value.dtype.kind != "M" else value
 
 
 def as_objects(data: Any) -> NDArray:

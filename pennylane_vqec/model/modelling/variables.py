@@ -2,49 +2,112 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Hashable, Iterable
-from typing import cast
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, cast
 
 import numpy as np
 
-from ..atoms import MAX_VARIABLES, Variable, make_variables
+from ..atoms import Continuous, Spin, Variable, join
+from ..labels import label_text
+from .deferral import defer_pandas_products, defer_sparse_products
 from .expression import Expression, ExpressionArray
-from .shapes import Shape, as_sizes
+from .labelled import LabelledArray, with_labels
+from .shapes import as_axes, as_objects, sizes_of
 
 
-def named_variables(
-    names: Iterable[Hashable], lower: float = 0, upper: float = 1
-) -> ExpressionArray:
-    """A flat array of variables with exactly these names, such as a graph's nodes."""
-    entries = [Expression({(variable,): 1.0}) for variable in make_variables(names, lower, upper)]
-    return cast(ExpressionArray, np.array(entries, dtype=object).view(ExpressionArray))
+def as_array(variables: Iterable[Variable]) -> ExpressionArray:
+    """A flat array of these variables, which then enter any problem together."""
+    defer_sparse_products()
+    entries = (Expression({(variable,): 1.0}) for variable in join(list(variables)))
+    return cast(ExpressionArray, np.fromiter(entries, dtype=object).view(ExpressionArray))
 
 
-def integers(name: str, shape: Shape, lower: float, upper: float) -> ExpressionArray:
+def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) -> Any:
+    axes = as_axes(shape, name)
+    labels = [list[Hashable](range(axis)) if isinstance(axis, int) else axis for axis in axes]
+    frame = LabelledArray(np.empty(sizes_of(axes), dtype=bool), labels)
+    has_labels, ends = not all(isinstance(axis, int) for axis in axes), []
+    for side, bound in bounds.items():
+        values = as_objects(frame.aligned(bound) if has_labels else bound)
+        try:
+            ends.append(np.broadcast_to(values, frame.shape).flat)
+        except ValueError:
+            raise ValueError(
+                f"{name!r} has the shape {frame.shape}, but its {side} bounds have {values.shape}."
+            ) from None
+    names = (f"{name}[{label_text(key)}]" for key in itertools.product(*labels))
+    entries = as_array(map(kind, names, *ends)).reshape(frame.shape)
+    if not has_labels:
+        return entries
+    defer_pandas_products()
+    return LabelledArray(entries, labels)
+
+
+def integers(name: str, shape: Any, lower: Any, upper: Any) -> Any:
     """An array of integer variables, each from ``lower`` to ``upper`` inclusive.
+
+    ``shape`` is as in :func:`binaries`. A bound is one number, or one for each entry.
 
     >>> vqec.integers("k", (2, 2), 0, 3)[1].sum()
     k[1,0] + k[1,1]
+    >>> k = vqec.integers("k", ["a", "b"], 0, {"b": 7, "a": 1})
+    >>> [variable.upper for variable in vqec.Problem(maximize=k.sum()).variables]
+    [1, 7]
     """
-    sizes = as_sizes(shape, name)
-    if math.prod(sizes) > MAX_VARIABLES:
-        raise ValueError(
-            f"{name!r} would hold {math.prod(sizes):,} variables; the limit is {MAX_VARIABLES:,}."
-        )
-    names = (f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(sizes))
-    return named_variables(names, lower, upper).reshape(sizes).view(ExpressionArray)
+    return _array(Variable, name, shape, lower=lower, upper=upper)
 
 
-def binaries(name: str, shape: Shape) -> ExpressionArray:
-    """An array of 0/1 variables named ``name[0]``, ``name[1]`` and so on.
+def binaries(name: str, shape: Any, *axes: Any) -> Any:
+    """An array of 0/1 variables named ``name[0]``, ``name[1]`` and so on, or by label.
 
-    ``shape`` is a count, a tuple of counts, or ``range(n)``.
+    ``shape`` is a count, or labels: a list, a range or a pandas index. Several give a grid. A
+    list of whole numbers is a shape, as in NumPy. pandas data and dicts are aligned by label.
 
     >>> np.array([2, 3]) @ vqec.binaries("x", 2)
     2 x[0] + 3 x[1]
+    >>> vqec.binaries("x", ["ann", "bo"], range(1, 3))["bo"].sum()
+    x[bo,1] + x[bo,2]
     """
-    return integers(name, shape, 0, 1)
+    return _array(Variable, name, (shape, *axes) if axes else shape)
+
+
+def spins(name: str, shape: Any, *axes: Any) -> Any:
+    """An array of variables that are -1 (bit 0) or +1 (bit 1), shaped as in :func:`binaries`.
+
+    >>> s = vqec.spins("s", 2)
+    >>> vqec.Problem(minimize=s[0] * s[1]).decode("01")
+    {'s[0]': -1, 's[1]': 1}
+    """
+    return _array(Spin, name, (shape, *axes) if axes else shape)
+
+
+def continuous(name: Any, lower: Any = 0.0, upper: Any = math.inf, *, shape: Any = None) -> Any:
+    """A real variable from ``lower`` to ``upper``. It takes no qubit.
+
+    Each sample gets the best value, in closed form or from an LP, so the model must be linear in
+    it. With a ``shape`` as in :func:`binaries`, or with bounds for each entry, it is an array.
+
+    >>> on, p = vqec.binary("on"), vqec.continuous("p", 0, 10)
+    >>> problem = vqec.Problem(maximize=2 * p - 5 * on, subject_to=[p <= 7.5 * on])
+    >>> problem.n_qubits, problem.decode("1")
+    (1, {'on': 1, 'p': 7.5})
+    """
+    if shape is None:
+        bounds = sorted(map(with_labels, (lower, upper)), key=lambda b: -len(_shape_of(b)))
+        labelled = [bound for bound in bounds if isinstance(bound, LabelledArray)]
+        if not _shape_of(bounds[0]):
+            return Expression({(Continuous(name, lower, upper),): 1.0})
+        shape = _shape_of(bounds[0])
+        if labelled and labelled[0].shape == shape:
+            # As keys, also the labels 0..n-1 stay labels.
+            shape = tuple(map(dict.fromkeys, labelled[0].labels))
+    return _array(Continuous, name, shape, lower=lower, upper=upper)
+
+
+def _shape_of(bound: Any) -> tuple[int, ...]:
+    return bound.shape if isinstance(bound, LabelledArray) else np.shape(bound)
 
 
 def integer(name: Hashable, lower: float = 0, upper: float = math.inf) -> Expression:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..atoms import MAX_INTEGER, BitFunction, Variable
+from ..atoms import MAX_INTEGER, BitFunction
+from ..expressions.derived import atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
 from ..expressions.terms import MAX_TERMS
 from ..expressions.tolerance import SUM_ERROR, Rounding
-from .expansion import WirePolynomial, expand, expansion_size
+from .expansion import WirePolynomial, expand, expansion_size, is_polynomial
+from .network import Nodes
 
 # A product of many spins or wide integers has so many terms in bits that it is quicker as it is.
 _FEW_TERMS, _MOST_GROWTH = 2000, 256
@@ -41,15 +43,25 @@ class BitRow(NamedTuple):
 
 
 def bit_row(
-    expression: Polynomial, register: Register, lower: float, upper: float, rounding: Rounding
+    expression: Polynomial,
+    register: Register,
+    lower: float,
+    upper: float,
+    rounding: Rounding,
+    nodes: Nodes | None = None,
 ) -> BitRow | None:
-    """None if the expression is no polynomial, has too many terms in bits, or outgrows floats."""
+    """None if the expression has too many terms in bits, outgrows floats, or is no polynomial.
+
+    With ``nodes``, only tables and functions of the bits count as no polynomial.
+    """
     terms = {key: c for key, c in expression.terms.items() if c}
     atoms = {atom for key in terms for atom in key}
-    if any(isinstance(atom, BitFunction) for atom in atoms):
-        return None
-    if all(isinstance(a, Variable) and (a.lower, a.upper) == (0, 1) for a in atoms):
-        wires = {atom: register.wires[atom].start for atom in atoms}  # type: ignore[index]
+    if not is_polynomial(expression):
+        if nodes is None or any(isinstance(atom, BitFunction) for atom in atoms_in([terms])):
+            return None
+        expanded = nodes.terms(terms)
+    elif all(atom.extent == (0, 1) for atom in atoms):
+        wires = {atom: wire for atom in atoms for wire in register.affine_form(atom)[1]}
         expanded = {tuple(sorted(wires[atom] for atom in key)): c for key, c in terms.items()}
     else:
         affordable = min(MAX_TERMS, max(_FEW_TERMS, _MOST_GROWTH * len(terms)))

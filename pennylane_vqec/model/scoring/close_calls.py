@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..atoms import Atom, BitFunction
+from ..atoms import Atom, BitFunction, Solved
+from ..expressions.derived import Derived
 from ..expressions.exact import as_integers
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
 from ..expressions.tolerance import Rounding, bound_doubt, term_doubts, typical_values
+from .scorer import Scorer, Supply
 
 #: A value is computed again if rounding could have changed it by more than this share.
 MOST_RELATIVE_ERROR = 2.0**-30
@@ -40,15 +42,17 @@ class CloseCalls:
     doubt in the terms that the sample has switched on. No further tolerance is needed.
     """
 
-    def __init__(self, rows: Sequence[DelicateRow], register: Register) -> None:
-        self._rows, self._register = rows, register
+    def __init__(
+        self, rows: Sequence[DelicateRow], register: Register, supply: Supply | None
+    ) -> None:
+        self._rows, self._register, self._supply = rows, register, supply
         self._positions = np.array([row.position for row in rows])
         numbers = [(r.lower, r.upper, r.rounding.error, r.rounding.slack) for r in rows]
         self._lower, self._upper, self._errors, self._slacks = np.array(numbers).T
 
     @cached_property
     def _sums(self) -> _ExactSums:
-        return _ExactSums(self._rows, self._register)
+        return _ExactSums(self._rows, self._register, self._supply)
 
     def __call__(self, values: NDArray, bits: NDArray, every: bool = False) -> None:
         """Correct ``values`` of shape (expressions, samples) in place; with ``every``, all."""
@@ -72,7 +76,9 @@ class CloseCalls:
 class _ExactSums:
     """The rows in flat arrays of Python integers, over one denominator a row."""
 
-    def __init__(self, rows: Sequence[DelicateRow], register: Register) -> None:
+    def __init__(
+        self, rows: Sequence[DelicateRow], register: Register, supply: Supply | None
+    ) -> None:
         keys: list[tuple[Atom, ...]] = []
         numerators: list[int] = []
         doubts: list[float] = []
@@ -96,13 +102,17 @@ class _ExactSums:
         self._side_doubts = np.array(side_doubts).T
         self._has_side = np.isfinite([(row.lower, row.upper) for row in rows]).T
         self._slacks = np.array([row.rounding.slack for row in rows])
-        self._plan_factors(keys, register)
+        self._plan_factors(keys, register, supply)
 
-    def _plan_factors(self, keys: list[tuple[Atom, ...]], register: Register) -> None:
+    def _plan_factors(
+        self, keys: list[tuple[Atom, ...]], register: Register, supply: Supply | None
+    ) -> None:
         """Columns are the number 1, then the variables and spins, then the functions."""
         atoms = dict.fromkeys(atom for key in keys for atom in key)
-        self._functions = [atom for atom in atoms if isinstance(atom, BitFunction)]
-        variables = [atom for atom in atoms if not isinstance(atom, BitFunction)]
+        self._functions = [a for a in atoms if isinstance(a, BitFunction | Derived | Solved)]
+        alone = [Polynomial({(atom,): 1.0}) for atom in self._functions]
+        self._call = Scorer(alone, register, supply=supply)
+        variables = [a for a in atoms if not isinstance(a, BitFunction | Derived | Solved)]
         forms = [(1, {}), *map(register.affine_form, variables)]
         self._offsets = np.array([offset for offset, _ in forms], dtype=np.int64)
         entries = [(c, k, w) for k, (_, weights) in enumerate(forms) for w, c in weights.items()]
@@ -121,7 +131,7 @@ class _ExactSums:
         columns = bits[:, : self._decoding.shape[0]].astype(np.int64) @ self._decoding
         columns += self._offsets
         if self._functions:
-            called = [list(map(Fraction, function(bits))) for function in self._functions]
+            called = [list(map(Fraction, values)) for values in self._call(bits)]
             columns = np.hstack([columns.astype(object), np.array(called, dtype=object).T])
         lengths = self.lengths[rows]
         pairs = np.arange(len(rows)).repeat(lengths)

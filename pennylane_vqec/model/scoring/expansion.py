@@ -9,7 +9,8 @@ from typing import Literal
 
 from scipy import sparse
 
-from ..atoms import Atom, BitFunction, WireSpin
+from ..atoms import Atom, BitFunction, Continuous, Solved, WireSpin
+from ..expressions.derived import Derived
 from ..expressions.exact import Exact
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
@@ -36,10 +37,16 @@ class WireTerms:
     coefficients: sparse.csr_array
 
 
+def is_polynomial(expression: Polynomial) -> bool:
+    """Whether it is one in the wires' bits as it stands."""
+    atoms = {atom for key, c in expression.terms.items() if c for atom in key}
+    return not any(isinstance(atom, BitFunction | Derived | Solved | Continuous) for atom in atoms)
+
+
 def wire_terms(expressions: Sequence[Polynomial], register: Register) -> WireTerms | None:
     """The expressions in the basis they were written in, or None if one is not a polynomial."""
     atoms = {atom for expression in expressions for key in expression.terms for atom in key}
-    if any(isinstance(atom, BitFunction) for atom in atoms):
+    if not all(map(is_polynomial, expressions)):
         return None
     basis: Basis = "spin" if any(isinstance(atom, WireSpin) for atom in atoms) else "bit"
     columns: dict[tuple[int, ...], int] = {(): 0}

@@ -17,8 +17,13 @@ from ..expressions.tolerance import probe_bits, rounding
 from ..program.program import Program
 from .bit_rows import BitRow, bit_row
 from .close_calls import MOST_RELATIVE_ERROR, CloseCalls, DelicateRow
+from .continuous_values import ContinuousValues
 from .expansion import WireTerms, wire_terms
+from .network import Nodes
 from .scorer import Scorer, tabulate
+
+# An LP takes about as long as this many entries of a table.
+_LP_WORK = 2**12
 
 
 class Row(NamedTuple):
@@ -47,6 +52,11 @@ class Observables:
     """
 
     def __init__(self, problem: Program, hinge: bool = False) -> None:
+        #: What gives the continuous variables their values. The rows are scored without them.
+        self.continuous = ContinuousValues(problem) if problem.register.continuous else None
+        problem = self.continuous.resolved if self.continuous else problem
+        self.lp = self.continuous.lp if self.continuous else None
+        supply = self.lp.scores if self.lp else None
         # A circuit needs a wire even if every variable is fixed.
         self.n_wires = max(1, problem.n_qubits)
         self.sign = 1.0 if problem.sense == "min" else -1.0
@@ -81,9 +91,9 @@ class Observables:
             if each.is_delicate
         ]
         self.is_delicate = bool(delicate)
-        self._close_calls = CloseCalls(delicate, problem.register) if delicate else None
+        self._close_calls = CloseCalls(delicate, problem.register, supply) if delicate else None
         #: The objective and every condition's left side, in the user's own units.
-        self.bodies = Scorer(self._expressions, problem.register, self._close_calls)
+        self.bodies = Scorer(self._expressions, problem.register, self._close_calls, supply)
         #: By how much each of ``bodies`` may pass a bound. A delicate one is corrected instead.
         self.tolerances = np.array(
             [0.0 if r.is_delicate else r.error + r.slack for r in self.roundings]
@@ -129,7 +139,13 @@ class Observables:
 
     def probe(self) -> NDArray:
         """Uniform bit strings to measure sizes on. They never become answers."""
-        return probe_bits(self.n_wires, int(np.clip(2**24 // len(self.tolerances), 64, 2048)))
+        count = 0 if self.lp else 2**24 // len(self.tolerances)
+        return probe_bits(self.n_wires, int(np.clip(count, 64, 2048)))
+
+    @property
+    def table_work(self) -> int:
+        """The entries of :attr:`table`, or as many as would take as long as its LPs."""
+        return (self.n_rows + _LP_WORK * bool(self.lp)) << min(64, self.n_wires)
 
     @cached_property
     def probed(self) -> NDArray:
@@ -227,20 +243,29 @@ class Observables:
         chosen = [polynomial(self.rows[m - 1]) if m else cost for m in positions]
         return wire_terms(chosen, self._register)
 
-    def bit_rows(self) -> list[BitRow] | None:
-        """The cost and each of the other ``bodies`` in bits, or None if one has no such form."""
+    def bit_rows(self, nodes: Nodes | None = None) -> list[BitRow] | None:
+        """The cost and each of the other ``bodies`` in bits, or None if one has no such form.
+
+        What is no polynomial has such a form only with ``nodes``, which then grow by it.
+        """
         rows = []
         for body in range(len(self._expressions)):
-            if (row := self.bit_row(body)) is None:
+            if (row := self.bit_row(body, nodes=nodes)) is None:
                 return None
             rows.append(row)
         return rows
 
-    def bit_row(self, body: int, with_bounds: bool = True) -> BitRow | None:
+    def bit_row(
+        self, body: int, with_bounds: bool = True, nodes: Nodes | None = None
+    ) -> BitRow | None:
         """One of :meth:`bit_rows`. Without its bounds it keeps its own constant."""
         expression = self._expressions[body] if body else self._expressions[0] * self.sign
         sides = self._sides[body if with_bounds else 0]
-        return bit_row(expression, self._register, *sides, self.roundings[body])
+        return bit_row(expression, self._register, *sides, self.roundings[body], nodes)
+
+    def new_nodes(self) -> Nodes:
+        """For :meth:`bit_rows`."""
+        return Nodes(self._register, self.n_wires, self.lp)
 
     def some_values(self, body: int) -> NDArray:
         """One of ``bodies`` on uniform bit strings or, if it is a table, on all."""

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ..atoms import Atom, BitFunction, index_to_bits
+from ..expressions.derived import Derived, atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
+from ..expressions.terms import Terms
 
 MAX_TABLE_WIRES = 24
 MAX_TABLE_ENTRIES = 2**27
@@ -29,6 +31,89 @@ def _matrix(entries: list[tuple[float, int, int]], shape: tuple[int, int]) -> An
     return matrix.toarray() if matrix.nnz >= _DENSE_SHARE * shape[0] * shape[1] else matrix
 
 
+class Supply(NamedTuple):
+    """Atoms that no wire holds, and the function from bits to their values, (atoms, samples)."""
+
+    atoms: Sequence[Atom]
+    values: Callable[[NDArray], NDArray]
+
+
+class _Sums:
+    """Polynomials in the rows of an array of shape (columns, samples)."""
+
+    def __init__(self, polynomials: Sequence[Terms], column: dict[Atom, int], width: int) -> None:
+        terms = [{k: c for k, c in each.items() if c and k} for each in polynomials]
+        self._constants = np.array([each.get((), 0.0) for each in polynomials], float)[:, None]
+        self._quadratic_forms: list[tuple[int, NDArray]] = []
+        linear: list[tuple[float, int, int]] = []
+        products: dict[int, list[tuple[float, int, int]]] = defaultdict(list)
+        keys: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
+        for row, polynomial in enumerate(terms):
+            n_pairs = sum(len(key) == 2 for key in polynomial)
+            form = None
+            if n_pairs > max(width, _DENSE_SHARE * width**2 / 2):
+                form = np.zeros((width, width))
+                self._quadratic_forms.append((row, form))
+            for key, coefficient in polynomial.items():
+                factors, degree = tuple(column[atom] for atom in key), len(key)
+                if degree == 1:
+                    linear.append((coefficient, row, factors[0]))
+                elif degree == 2 and form is not None:
+                    form[factors] += coefficient
+                else:
+                    position = keys[degree].setdefault(factors, len(keys[degree]))
+                    products[degree].append((coefficient, row, position))
+        self._linear = _matrix(linear, (len(terms), width))
+        self._products = [
+            (np.array(list(keys[degree])).T, _matrix(entries, (len(terms), len(keys[degree]))))
+            for degree, entries in products.items()
+        ]
+        #: The most intermediate numbers for one sample.
+        self.widest = max(width, len(terms), *map(len, keys.values()))
+
+    def __call__(self, columns: NDArray) -> NDArray:
+        values = self._linear @ columns
+        for row, form in self._quadratic_forms:
+            values[row] += np.einsum("as,as->s", form @ columns, columns)
+        for factors, coefficients in self._products:
+            monomials = columns[factors[0]]
+            for factor in factors[1:]:
+                monomials *= columns[factor]
+            values += coefficients @ monomials
+        values += self._constants
+        return values
+
+
+class _Level:
+    """Derived atoms that need none of each other. Their columns are neighbours."""
+
+    def __init__(self, atoms: list[Derived], column: dict[Atom, int], width: int) -> None:
+        self.sums = _Sums([terms for atom in atoms for terms in atom.arguments], column, width)
+        self._starts = np.cumsum([0, *(len(atom.arguments) for atom in atoms[:-1])])
+        self._columns = slice(column[atoms[0]], column[atoms[-1]] + 1)
+        self._tests = np.array([k for k, atom in enumerate(atoms) if atom.window], dtype=int)
+        self._windows = np.array([atom.window for atom in atoms if atom.window]).reshape(-1, 2, 1)
+
+    def fill(self, columns: NDArray) -> None:
+        values = self.sums(columns)
+        if len(values) > len(self._starts):
+            values = np.maximum.reduceat(values, self._starts)
+        tested = values[self._tests]
+        values[self._tests] = (self._windows[:, 0] <= tested) & (tested <= self._windows[:, 1])
+        columns[self._columns] = values
+
+
+def _levels(atoms: list[Atom]) -> list[list[Derived]]:
+    depths: dict[Atom, int] = {}
+    levels: dict[int, list[Derived]] = defaultdict(list)
+    for atom in atoms:
+        if isinstance(atom, Derived):
+            inner = (depths.get(a, 0) for terms in atom.arguments for key in terms for a in key)
+            depths[atom] = 1 + max(inner, default=0)
+            levels[depths[atom]].append(atom)
+    return [levels[depth] for depth in sorted(levels)]
+
+
 class Scorer:
     """Maps bits of shape (samples, n) to values of shape (expressions, samples).
 
@@ -41,51 +126,32 @@ class Scorer:
         expressions: Sequence[Polynomial],
         register: Register,
         correct: Callable[[NDArray, NDArray], None] | None = None,
+        supply: Supply | None = None,
     ) -> None:
-        self._correct = correct
-        terms = [{k: c for k, c in e.terms.items() if c and k} for e in expressions]
-        self._n_wires = register.n_wires
-        self._constants = np.array([e.constant for e in expressions], dtype=float)[:, None]
-        column = self._plan_atoms({atom for row in terms for key in row for atom in key}, register)
-        n_columns = register.n_wires + len(self._offsets) + len(self._functions)
-
-        self._quadratic_forms: list[tuple[int, NDArray]] = []
-        linear: list[tuple[float, int, int]] = []
-        products: dict[int, list[tuple[float, int, int]]] = defaultdict(list)
-        keys: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
-        for row, polynomial in enumerate(terms):
-            n_pairs = sum(len(key) == 2 for key in polynomial)
-            form = None
-            if n_pairs > max(n_columns, _DENSE_SHARE * n_columns**2 / 2):
-                form = np.zeros((n_columns, n_columns))
-                self._quadratic_forms.append((row, form))
-            for key, coefficient in polynomial.items():
-                factors, degree = tuple(column[atom] for atom in key), len(key)
-                if degree == 1:
-                    linear.append((coefficient, row, factors[0]))
-                elif degree == 2 and form is not None:
-                    form[factors] += coefficient
-                else:
-                    position = keys[degree].setdefault(factors, len(keys[degree]))
-                    products[degree].append((coefficient, row, position))
-        self._linear = _matrix(linear, (len(terms), n_columns))
-        self._products = [
-            (np.array(list(keys[degree])).T, _matrix(entries, (len(terms), len(keys[degree]))))
-            for degree, entries in products.items()
-        ]
-        widest = max(n_columns, len(terms), *map(len, keys.values()))
-        self._slice = max(64, _SLICE_ENTRIES // widest)
-
-    def _plan_atoms(self, used: set[Atom], register: Register) -> dict[Atom, int]:
-        """Give each atom a column: the wires, then decoded values, then functions."""
-        atoms = sorted(used, key=lambda atom: atom.serial)
+        polynomials = [expression.terms for expression in expressions]
+        atoms = atoms_in(polynomials)
+        supplied = set(supply.atoms if supply else ())
+        self._supply = None if supplied.isdisjoint(atoms) else supply
+        self._correct, self._n_wires = correct, register.n_wires
         self._functions = [atom for atom in atoms if isinstance(atom, BitFunction)]
+        levels = _levels(atoms)
+        computed = [*self._functions, *(self._supply.atoms if self._supply else ())]
+        computed += [atom for level in levels for atom in level]
+        column = self._plan_decoding(set(atoms).difference(computed), register)
+        first = register.n_wires + len(self._offsets)
+        column |= {atom: k for k, atom in enumerate(computed, first)}
+        self._width = first + len(computed)
+        self._levels = [_Level(level, column, self._width) for level in levels]
+        self._sums = _Sums(polynomials, column, self._width)
+        widest = max(sums.widest for sums in (self._sums, *(each.sums for each in self._levels)))
+        self._slice = max(64, _SLICE_ENTRIES // max(1, widest))
+
+    def _plan_decoding(self, atoms: set[Atom], register: Register) -> dict[Atom, int]:
+        """The columns begin with the wires, and go on with the values that are decoded."""
         column: dict[Atom, int] = {}
         offsets: list[float] = []
         decoding: list[tuple[float, int, int]] = []
-        for atom in atoms:
-            if isinstance(atom, BitFunction):
-                continue
+        for atom in sorted(atoms, key=lambda atom: atom.serial):
             offset, weights = register.affine_form(atom)
             if offset == 0 and list(weights.values()) == [1]:
                 (column[atom],) = weights
@@ -93,20 +159,18 @@ class Scorer:
                 column[atom] = register.n_wires + len(offsets)
                 decoding += [(weight, len(offsets), wire) for wire, weight in weights.items()]
                 offsets.append(offset)
-        first = register.n_wires + len(offsets)
-        column |= {function: first + k for k, function in enumerate(self._functions)}
         self._offsets = np.array(offsets, dtype=float)[:, None]
         self._decoding = _matrix(decoding, (len(offsets), register.n_wires))
         return column
 
     @property
     def has_functions(self) -> bool:
-        """Whether scoring calls a function of the user's."""
-        return any(atom.table is None for atom in self._functions)
+        """Whether scoring calls a function of the user's, or an LP."""
+        return self._supply is not None or any(atom.table is None for atom in self._functions)
 
     def __call__(self, bits: NDArray, then: Callable[[NDArray], NDArray] | None = None) -> NDArray:
         """Score ``bits``. ``then`` maps each slice of values while it is still in cache."""
-        called = np.array([f(bits) for f in self._functions]).reshape(-1, len(bits) or 1)
+        called = np.reshape([f(bits) for f in self._functions], (len(self._functions), len(bits)))
         scores = None
         for start in range(0, len(bits) or 1, self._slice):
             part = slice(start, start + self._slice)
@@ -123,21 +187,20 @@ class Scorer:
         return scores
 
     def _evaluate(self, bits: NDArray, called: NDArray) -> NDArray:
-        columns = bits[:, : self._n_wires].T.astype(float, order="C")
+        columns = np.empty((self._width, len(bits)))
+        decoded = self._n_wires + len(self._offsets)
+        columns[: self._n_wires] = bits[:, : self._n_wires].T
         if len(self._offsets):
-            columns = np.vstack([columns, self._decoding @ columns + self._offsets])
+            wires = columns[: self._n_wires]
+            columns[self._n_wires : decoded] = self._decoding @ wires + self._offsets
+        columns[decoded:] = 0.0
+        if self._supply is not None:
+            called = np.vstack([called, self._supply.values(bits)])
         if len(called):
-            columns = np.vstack([columns, called])
-        values = self._linear @ columns
-        for row, form in self._quadratic_forms:
-            values[row] += np.einsum("as,as->s", form @ columns, columns)
-        for factors, coefficients in self._products:
-            monomials = columns[factors[0]]
-            for factor in factors[1:]:
-                monomials *= columns[factor]
-            values += coefficients @ monomials
-        values += self._constants
-        return values
+            columns[decoded : decoded + len(called)] = called
+        for level in self._levels:
+            level.fill(columns)
+        return self._sums(columns)
 
 
 def table_fits(n_rows: int, n_wires: int) -> bool:

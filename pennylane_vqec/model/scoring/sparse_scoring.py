@@ -13,8 +13,9 @@ from numba import int64, uint64
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ..compiled import inlined, internal, merged
+from ..compiled import cached, inlined, internal, merged
 from .bit_rows import PackedRows
+from .network_scoring import NetworkScores, empty_network_scores, score_network
 from .structure import Clauses, Groups, Structure
 
 _WORD = 64
@@ -47,13 +48,16 @@ class Scores(NamedTuple):
     values: NDArray
     rest: NDArray
     slopes: NDArray
+    network: NetworkScores
 
 
 def empty_scores(structure: Structure, n_samples: int) -> Scores:
     """Room for the scores of this many samples."""
     general, n_wires = structure.general, len(structure.groups.wires)
     n_rows, n_general = len(structure.units), len(general.lower)
-    longest = np.diff(general.starts)[np.diff(general.product_starts) > 0].max(initial=0)
+    has_slopes = np.diff(general.product_starts) > 0
+    has_slopes[n_general - structure.network.n_rows :] = True
+    longest = np.diff(general.starts)[has_slopes].max(initial=0)
     return Scores(
         costs=np.zeros(n_samples),
         losses=np.zeros(n_samples),
@@ -68,6 +72,7 @@ def empty_scores(structure: Structure, n_samples: int) -> Scores:
         values=np.zeros(n_samples),
         rest=np.zeros(n_samples),
         slopes=np.zeros((longest, n_samples)),
+        network=empty_network_scores(structure.network, n_samples),
     )
 
 
@@ -112,6 +117,12 @@ def decode(groups: Groups, bits: NDArray, decoded: NDArray) -> None:
                 taken |= bit
             if not groups.may_be_empty[group] and not taken:
                 decoded[groups.wires[end - 1], s] = 1
+
+
+@cached
+def decode_alone(groups: Groups, bits: NDArray, decoded: NDArray) -> None:
+    """:func:`decode`, for Python to call."""
+    decode(groups, bits, decoded)
 
 
 @internal
@@ -222,6 +233,8 @@ def _score_general(
     rows, group_of, n_samples = structure.general, structure.groups.of_wire, bits.shape[1]
     wires, linear, values, rest, slopes = rows.wires, rows.linear, out.values, out.rest, out.slopes
     credits, n_clauses = out.credits, len(structure.clauses.starts) - 1
+    of_network, network_slopes = out.network.values, out.network.slopes
+    first_networked = len(rows.lower) + 1 - len(of_network)
     for row in range(len(rows.lower)):
         begin, end = int64(rows.starts[row]), int64(rows.starts[row + 1])
         lower, upper, unit = rows.lower[row], rows.upper[row], structure.units[n_clauses + row]
@@ -233,7 +246,13 @@ def _score_general(
             wire, slope = wires[entry], linear[entry]
             for s in range(n_samples):
                 values[s] += slope * bits[wire, s]
-        if not is_linear:
+        if row >= first_networked:
+            is_linear, first_slot = False, len(bits) + begin - int64(rows.starts[first_networked])
+            for s in range(n_samples):
+                values[s] = of_network[1 + row - first_networked, s]
+                for k in range(end - begin):
+                    slopes[k, s] = network_slopes[first_slot + k, s]
+        elif not is_linear:
             _add_products(rows, row, bits, out)
 
         broken = distances = total = squares = 0.0
@@ -313,6 +332,12 @@ def score(
         everyone = ~uint64(0) >> uint64(_WORD - count)
         _score_cost(structure.cost, first, everyone, out)
         _score_clauses(structure.clauses, clause_penalties, first, everyone, out)
+    if len(structure.network.windows):
+        score_network(structure.network, structure.groups, bits, out.network)
+        for s in range(n_samples):
+            out.costs[s] += out.network.values[0, s]
+            for wire in range(n_wires):
+                out.credits[wire] += out.network.slopes[wire, s]
     _score_general(structure, bits, penalties, prices, out)
     share = 1 / n_samples
     for s in range(n_samples):

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..expressions.register import Register
 from .bit_rows import BitRow, PackedRows, indices, pack, typical_coefficient
+from .network import Network, Nodes, pack_network
 
 
 class Groups(NamedTuple):
@@ -48,6 +50,8 @@ class Structure(NamedTuple):
         cost: one row, with an entry for every wire.
         units: for each row, the distance by which it is typically missed. A clause has only one.
         bodies: for each row, its position among the rows that it was made from.
+        network: the terms that hold nodes. Its rows are the last of ``general``, where they have
+            their wires and bounds but no terms.
     """
 
     groups: Groups
@@ -56,29 +60,44 @@ class Structure(NamedTuple):
     general: PackedRows
     units: NDArray
     bodies: NDArray
+    network: Network
 
 
-def find_structure(rows: Sequence[BitRow], n_wires: int) -> Structure:
+def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes | None = None) -> Structure:
     """Sort the conditions ``rows[1:]`` by kind; ``rows[0]`` is the cost."""
-    groups = _find_groups(rows[1:], n_wires)
-    group_of = groups.of_wire.tolist()
-    cost = _on_groups(rows[0], group_of)
+    nodes = nodes or Nodes(Register([]), n_wires, None)
+    plain, networked = {}, {}
+    for body, row in enumerate(rows[1:], 1):
+        if not (nodes.nodes and any(key[-1] >= n_wires for key in row.terms)):
+            plain[body] = row
+        elif (row.lower, row.upper) != (-math.inf, math.inf):
+            networked[body] = row
+    groups = _find_groups(list(plain.values()), n_wires)
+    group_of, place = groups.of_wire.tolist(), np.argsort(groups.wires).tolist()
+    node_cost = {key: c for key, c in rows[0].terms.items() if key[-1] >= n_wires}
+    cost = rows[0]._replace(terms={k: c for k, c in rows[0].terms.items() if k not in node_cost})
+    cost = _on_groups(cost, group_of)
     cost = cost._replace(terms={(wire,): 0.0 for wire in range(n_wires)} | cost.terms)
-    clauses: dict[int, tuple[dict[int, bool], float]] = {}
+    clauses: list[tuple[int, dict[int, bool], float]] = []
     general: dict[int, BitRow] = {}
-    for body, given in enumerate(rows[1:], 1):
+    for body, given in plain.items():
         row = _on_groups(given, group_of)
         if _always_holds(row, groups, group_of):
             continue
         if (clause := _as_clause(row, group_of)) is not None:
-            clauses[body] = clause
+            clauses.append((body, *clause))
+        elif _forbids_each_product(row):
+            clauses += [(body, dict.fromkeys(key, True), c) for key, c in row.terms.items()]
         else:
             general[body] = _tightened(row)
-    literals = [literals for literals, _ in clauses.values()]
+    units = [distance for *_, distance in clauses]
+    units += map(typical_coefficient, [*general.values(), *networked.values()])
+    wires = [sorted(nodes.wires([r.terms]), key=place.__getitem__) for r in networked.values()]
+    for (body, row), own in zip(networked.items(), wires, strict=True):
+        general[body] = row._replace(terms={(wire,): 0.0 for wire in own})
+    outputs = [node_cost, *(row.terms for row in networked.values())]
+    literals = [literals for _, literals, _ in clauses]
     negated = np.array([is_negated for each in literals for is_negated in each.values()], bool)
-    units = [distance for _, distance in clauses.values()] + list(
-        map(typical_coefficient, general.values())
-    )
     return Structure(
         groups,
         pack([cost]),
@@ -87,9 +106,10 @@ def find_structure(rows: Sequence[BitRow], n_wires: int) -> Structure:
             indices(wire for each in literals for wire in each),
             negated * np.uint64(2**64 - 1),
         ),
-        pack(list(general.values()), np.argsort(groups.wires).tolist()),
+        pack(list(general.values()), place),
         np.array(units, dtype=float),
-        indices([*clauses, *general]),
+        indices([*(body for body, *_ in clauses), *general]),
+        pack_network(nodes.nodes, outputs, wires, group_of),
     )
 
 
@@ -155,6 +175,12 @@ def _as_clause(row: BitRow, group_of: list[int]) -> tuple[dict[int, bool], float
     if least >= row.lower and most - smallest <= row.upper:
         return {wire: c > 0 for (wire,), c in row.terms.items()}, most - row.upper
     return None
+
+
+def _forbids_each_product(row: BitRow) -> bool:
+    """As when two choices must differ. Each product is then a clause."""
+    least = min(row.terms.values(), default=0.0)
+    return not row.is_linear and row.lower <= row.constant <= row.upper < row.constant + least
 
 
 def _tightened(row: BitRow) -> BitRow:

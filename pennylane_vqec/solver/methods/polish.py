@@ -13,6 +13,9 @@ from ...model.scoring.bit_rows import BitRow, indices, pack, typical_coefficient
 from ...model.scoring.observables import Observables
 from .start import Sample, rescored
 
+# What a string that needs an LP counts for in ``Polish.scores``.
+_LP_SCORES = 200_000
+
 
 @dataclass(frozen=True)
 class Polish:
@@ -97,7 +100,8 @@ class Polish:
         n_wires, spreads = len(bits), observables.spreads[bodies]
         singles, failures = min(n_wires, self.pairs), 0
         size = 1 + singles + self.pairs
-        for _ in range(max(1, int(self.scores / size / (n_wires + len(observables.spreads))))):
+        work = n_wires + len(observables.spreads) + _LP_SCORES * bool(observables.lp)
+        for _ in range(max(1, int(self.scores / size / work))):
             near, pairs = np.tile(bits, (size, 1)), np.arange(1 + singles, size)
             near[1 + np.arange(singles), rng.permutation(n_wires)[:singles]] ^= 1
             for wires in rng.integers(n_wires, size=(2, self.pairs)):

@@ -49,6 +49,7 @@ def assemble(
         violated=sorted(violated, key=lambda name: reports[name].probability),
         duals=duals,
         n_qubits=problem.n_qubits,
+        continuous_by=continuous.method if (continuous := problem.observables.continuous) else None,
         **answer,
         **measured,
         **facts,

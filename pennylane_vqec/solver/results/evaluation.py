@@ -12,7 +12,7 @@ from ...circuits.estimator import Outcomes
 from ...model import Problem
 from ...model.atoms import bits_to_index
 from ...model.simplex import SimplexLP
-from ..methods.start import Sample
+from ..methods.start import Sample, distinct_rows
 from .exact_check import Known
 from .history import multipliers_by_name
 from .mixture import Mixture, error_of, mean_of
@@ -125,12 +125,14 @@ class Evaluation:
         )
         satisfied = np.where(observables.is_hard, satisfied, self.is_met)
         reports: dict[str, ConstraintReport] = {}
+        with_continuous = self._with_continuous()
         for m, row in enumerate(observables.rows):
             share, is_satisfied = float(tally.met[m]), bool(satisfied[m])
             value, bound, error = share, row.bound, errors[1 + m]
-            if row.kind == "hard" and len(row.bodies) == 1:
+            condition, *others = self.problem.constraints[row.name].conditions
+            if row.kind == "hard" and not others:
                 value, error = tally.bodies.means[row.bodies[0]], self.body_errors[row.bodies[0]]
-                (condition,) = self.problem.constraints[row.name].conditions
+                value, error = with_continuous.get(row.name, (value, error))
                 bound = min(condition.lower, condition.upper, key=lambda b: abs(b - value))
             elif row.kind == "average":
                 value = row.bound + row.sign * values[1 + m]
@@ -147,6 +149,22 @@ class Evaluation:
                 float(error),
             )
         return reports
+
+    def _with_continuous(self) -> dict[str, tuple[float, float]]:
+        """The mean left sides and their errors, where the rows that were scored are other ones."""
+        if (continuous := self.problem.observables.continuous) is None:
+            return {}
+        rules = self.problem.constraints.items()
+        bodies = {name: rule.conditions[0].body for name, rule in rules if rule.kind == "hard"}
+        bodies = {name: body for name, body in bodies.items() if continuous.is_in(body)}
+        means, errors = [], []
+        for bits in self.draws:
+            (firsts, counts), moments = distinct_rows(bits), Moments(len(bodies))
+            moments.add(continuous.score(list(bodies.values()), bits[firsts]), counts)
+            means.append(moments.means)
+            errors.append(np.sqrt(moments.variances / max(1, len(bits) - 1)))
+        found = zip(mean_of(self.mixture, means), error_of(self.mixture, errors), strict=True)
+        return dict(zip(bodies, found, strict=True))
 
 
 def _standard_errors(moments: Moments, tally: Tally) -> NDArray:

@@ -33,7 +33,7 @@ class Known(NamedTuple):
 def is_tabulated(observables: Observables) -> bool:
     """Whether a noiseless circuit's whole distribution is computed."""
     most = _HARD_ENTRIES if observables.is_hard.all() else _SOFT_ENTRIES
-    return observables.n_rows << observables.n_wires <= most
+    return observables.table_work <= most
 
 
 def known_exactly(

@@ -13,7 +13,16 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
         data = _from_version_1(kind, data)
     if version < 3:
         data = _from_version_2(kind, data)
-    return _from_version_3(kind, data) if version < 4 else data
+    if version < 4:
+        data = _from_version_3(kind, data)
+    return _from_version_4(kind, data) if version < 5 else data
+
+
+def _from_version_4(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 4 had no continuous variables, and searched all wires."""
+    if kind == "result":
+        return data | {"n_searched_qubits": data["n_qubits"], "continuous_by": None}
+    return data | {"result": data["result"] and _from_version_4("result", data["result"])}
 
 
 def _from_version_3(kind: str, data: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...model.display import Table
+from ...model.scoring.continuous_values import LP
 from ..methods.angles import only_sample
 
 # Entries of a distribution below this are not listed.
@@ -38,6 +39,11 @@ def tables(result: Any) -> list[Table]:
         summary.append(("mixture", f"weights {weights}{more} by a classical LP"))
     elif result.optimizer == "default" and only_sample(result.ansatz, result.params) is not None:
         summary.append(("circuit", "set on one sample"))
+    if result.continuous_by:
+        how = "by a classical LP" if result.continuous_by == LP else "in closed form"
+        summary.append(("continuous values", f"set {how} for each sample"))
+    if result.n_searched_qubits < result.n_qubits:
+        summary.append(("qubits", f"{result.n_searched_qubits} of {result.n_qubits} searched"))
     if result.violated:
         more = f" and {len(result.violated) - 5} more" if len(result.violated) > 5 else ""
         summary.insert(2, ("violated", ", ".join(result.violated[:5]) + more))

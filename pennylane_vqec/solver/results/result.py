@@ -68,7 +68,7 @@ class Solution:
     """
 
     objective: float
-    assignment: dict[Hashable, int]
+    assignment: dict[Hashable, Any]
     bitstring: str
 
 
@@ -95,6 +95,10 @@ class Result:
         mixture: with ``mixture=True``, a list of (weight, params), heaviest first, with weights
             from a classical LP; otherwise None. "The trained circuit" then means that mixture.
             If it has several circuits, ``params`` and ``circuit()`` raise a ValueError.
+        continuous_by: what set the continuous variables for each sample: "closed form", or "LP"
+            if a classical LP set any. None if there are none.
+        n_qubits, n_searched_qubits: the problem's wires, and those that the circuits ran on. An
+            integer that an equality defines is left out of the search.
         histories, best_start: each start's :class:`History`, and which start gave ``params``.
         n_jobs, n_circuits, n_shots: the cost of all starts, of the final evaluation, and of this
             call's failed tries. A job is one batch sent to the device. ``n_jobs`` is None in a
@@ -116,7 +120,7 @@ class Result:
     status: Status
     feasible: bool
     sense: str
-    assignment: dict[Hashable, int] | None
+    assignment: dict[Hashable, Any] | None
     bitstring: str | None
     objective: float | None
     probability: float
@@ -143,6 +147,8 @@ class Result:
     polished: Solution | None = None
     n_jobs: int | None = None
     mixture: Mixture | None = None
+    n_searched_qubits: int = 0
+    continuous_by: str | None = None
 
     def __post_init__(self) -> None:
         if self.params is None:

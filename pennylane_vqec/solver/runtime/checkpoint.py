@@ -33,7 +33,8 @@ def read_checkpoint(path: str | os.PathLike) -> dict[str, Any] | None:
         return None
     stored = storage.read(path, "checkpoint")
     with storage.reporting_damage(path, "checkpoint"):
-        return stored | {"earlier": Earlier(stored["method"], stored["gradient"])}
+        shape = stored["settings"]["the shape of the angles"]
+        return stored | {"earlier": Earlier(stored["method"], stored["gradient"], shape)}
 
 
 class Earlier(NamedTuple):
@@ -41,6 +42,7 @@ class Earlier(NamedTuple):
 
     method: str | None
     gradient: str
+    shape: tuple[int, ...]
 
 
 class Checkpoint:

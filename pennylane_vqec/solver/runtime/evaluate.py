@@ -46,6 +46,10 @@ def evaluate(
                 store.release(None)
         if failure is None and is_exact:
             return Evaluation.exact(problem, mixture, draws, exact)
+        if failure is None and job.reduction is not None:
+            bits = job.reduction.complete(job.angles.nearest_bits(circuits[0]))
+            mixture = [(1.0, job.on_all_wires(circuits[0]))]
+            draws = [job.reduction.widen(draws[0], bits)]
         if failure is None:
             known = known_exactly(
                 problem.observables, job.ansatz, mixture, is_noiseless(job.device)

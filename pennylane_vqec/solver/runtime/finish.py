@@ -44,6 +44,8 @@ def close(
         return _unevaluated(problem, job, run, winner, status)
     run.result = _report(problem, job, run, winner, status, evaluation)
     run.least_infeasible = evaluation.samples.least_infeasible
+    if not job.may_hold_sample:
+        return run.result
     winner = winner._replace(samples=winner.samples + evaluation.samples.best)
     if (safe := _safe_circuit(job, run, winner)) and _is_outdone(job, run.result):
         with suppress(KeyboardInterrupt):
@@ -71,6 +73,10 @@ def _winner(job: Job, run: Progress, is_cut_off: Sequence[bool]) -> Start:
 
 def _mixture(job: Job, winner: Start) -> Mixture:
     _, params, _, weights = winner.candidate
+    if job.reduction is not None:
+        # The wires that were left out can suit one bit string only.
+        best = winner.best
+        params = job.angles.holding(best.bits if best else job.angles.nearest_bits(params))
     circuits = params.reshape(-1, *job.angles.shape).copy()
     return list(zip([1.0] if weights is None else weights.tolist(), circuits, strict=True))
 
@@ -122,12 +128,16 @@ def _report(
     status: Status,
     evaluation: Evaluation | None,
 ) -> Result:
-    mixture = _mixture(job, winner) if evaluation is None else evaluation.mixture
+    mixture = [(weight, job.on_all_wires(params)) for weight, params in _mixture(job, winner)]
+    mixture = mixture if evaluation is None else evaluation.mixture
+    samples = _samples(run, winner)
+    if job.reduction is not None:
+        samples = [sample._replace(bits=job.reduction.complete(sample.bits)) for sample in samples]
     usage = run.in_steps + run.other_in_this_call
     return assemble(
         problem,
         status,
-        _samples(run, winner),
+        samples,
         evaluation,
         winner.candidate.duals.copy(),
         params=mixture[0][1] if len(mixture) == 1 else None,
@@ -143,4 +153,5 @@ def _report(
         gradient=job.gradient,
         seed=job.entropy,
         ansatz=job.ansatz,
+        n_searched_qubits=min(problem.n_qubits, job.observables.n_wires),
     )

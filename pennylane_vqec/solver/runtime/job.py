@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ...circuits.devices import is_noiseless
@@ -13,6 +14,7 @@ from ...circuits.estimator import Estimator
 from ...circuits.runner import Runner
 from ...circuits.usage import Usage
 from ...model.scoring.observables import Observables
+from ...model.scoring.reduction import Reduction
 from ...mps.score import ScoreEstimator
 from ..methods.angles import Angles
 from ..methods.interface import Method
@@ -41,6 +43,8 @@ class Job:
             result can draw among.
         threads: how many threads the starts share when no executor is given. With 0 they run one
             after another in the calling thread.
+        reduction: set if the circuits leave some of the problem's wires out. ``observables``,
+            ``angles`` and the starts' samples are then those of the wires that are searched.
     """
 
     observables: Observables
@@ -62,6 +66,7 @@ class Job:
     threads: int = 0
     is_mixture: bool = False
     most_circuits: int = 1
+    reduction: Reduction | None = None
 
     @property
     def device(self) -> Any:
@@ -79,6 +84,14 @@ class Job:
         """The device's own. Without observables it only samples."""
         params, n_wires = np.zeros(self.angles.shape), self.observables.n_wires
         return make_estimator(observables, self.ansatz, self.runner, params, n_wires)
+
+    def on_all_wires(self, params: NDArray) -> NDArray:
+        """Angles with each wire that was left out set to suit the likeliest bits of the rest."""
+        if self.reduction is None:
+            return params
+        bits = self.reduction.complete(self.angles.nearest_bits(params))
+        others = replace(self.angles, shape=(len(params), len(bits))).exactly(bits)
+        return self.reduction.widen(params, others.reshape(len(params), -1))
 
     def rng(self, purpose: int, start: int = 0, step: int = 0) -> np.random.Generator:
         """Random numbers that depend on the seed and on these three alone."""

@@ -173,5 +173,9 @@ class Scheduler:
             self.checkpoint.write_if_due(self.run)
         if self.callback is not None and records and not self._is_stopping:
             params = start.state.params.reshape(self.job.angles.shape)
-            answer = self.callback(to_step(start.number, params, records[-1], self.job.observables))
+            answer = self.callback(
+                to_step(
+                    start.number, self.job.on_all_wires(params), records[-1], self.job.observables
+                )
+            )
             self._is_stopping = answer is True or answer is np.True_

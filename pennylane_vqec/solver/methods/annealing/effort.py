@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from ....model.scoring.inner_lp import InnerLP
 from ....model.scoring.structure import Structure
 
 _SHORTEST_ROUND = 15
@@ -63,16 +64,29 @@ def step_work(structure: Structure, shots: int) -> float:
     words, rows = -(-shots // 64), structure.general
     by_word = 3 * len(structure.clauses.wires) + 2 * len(structure.cost.factors)
     by_shot = 20 * len(structure.groups.wires) + 2 * len(rows.wires) + 3 * len(rows.factors)
+    by_shot += 3 * structure.network.work
     return 2000 + 200 * len(structure.groups.wires) + words * by_word + shots * by_shot
 
 
-def default_effort(structure: Structure, shots: int, is_simulated: bool) -> Effort:
+def default_effort(
+    structure: Structure, shots: int, is_simulated: bool, lp: InnerLP | None
+) -> Effort:
     """Up to about half a minute of one core on the simulator, and few circuits anywhere else."""
     n_wires = len(structure.groups.wires)
     quick = min(300, 40 + n_wires)
     if not is_simulated:
         full = min(1000, 40 + 4 * n_wires)
         return Effort(5 * full, quick, full, confirmations=1, short_share=1.0)
+    if lp is not None:
+        return _with_lp(lp, n_wires)
     steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
     broad_share = 0.7 if n_wires <= 20 else 0.0
     return Effort(steps, quick, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)
+
+
+def _with_lp(lp: InnerLP, n_wires: int) -> Effort:
+    """A step takes an LP for each wire of each block, unless it finds that in the cache."""
+    sizes = zip(lp.blocks, lp.wires, strict=True)
+    work = 2e6 + sum((3 + len(wires)) * (1e6 + 1e3 * block.n_entries) for block, wires in sizes)
+    steps = int(min(max(60e9 / work, 200), 200 * n_wires))
+    return Effort(steps, min(40, steps // 4), min(40 + 2 * n_wires, steps // 2), confirmations=3)

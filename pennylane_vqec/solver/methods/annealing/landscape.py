@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.scoring.structure import Structure
+from ....model.scoring.structure import Groups, Structure
 
 
 class Landscape(NamedTuple):
@@ -29,14 +29,21 @@ class Landscape(NamedTuple):
     largest_penalty: float
 
 
-def survey(structure: Structure) -> Landscape:
-    """Measure a problem's sizes from its coefficients."""
+def survey(structure: Structure, network_slopes: NDArray) -> Landscape:
+    """Measure a problem's sizes from its coefficients, and its network's slopes on some samples."""
     groups = structure.groups
     sizes = np.diff(groups.starts).astype(float)
     options, group_of = sizes + groups.may_be_empty, groups.of_wire
     slopes, variances = _cost_slopes(structure, 1 / options[group_of])
     # Where a group cannot be empty, only the differences between its wires count.
     is_full = ~groups.may_be_empty[group_of]
+    if len(network_slopes):
+        own = network_slopes[: len(slopes)]
+        by_group = (
+            np.add.reduceat(own[groups.wires], groups.starts[:-1].astype(int)) / sizes[:, None]
+        )
+        own = own - is_full[:, None] * by_group[group_of]
+        slopes, variances = slopes + own.mean(axis=1), variances + own.var(axis=1)
     means = np.bincount(group_of, slopes) / sizes
     changes = np.sqrt((slopes - is_full * means[group_of]) ** 2 + variances)
     cheapest = np.minimum.reduceat(slopes[groups.wires], groups.starts[:-1])
@@ -49,6 +56,29 @@ def survey(structure: Structure) -> Landscape:
         floors=_floors(structure, np.abs(slopes - is_full * cheapest[group_of])),
         largest_penalty=1e6 * temperature,
     )
+
+
+def uniform_samples(groups: Groups, count: int) -> NDArray:
+    """Decoded strings, (wires, count), to measure on. They are the same on every call."""
+    sizes = np.diff(groups.starts).astype(int)[:, None]
+    options = sizes + groups.may_be_empty[:, None]
+    picks = np.random.default_rng(0).integers(options, size=(len(sizes), count))
+    bits, (group, sample) = (
+        np.zeros((len(groups.wires), count), np.uint8),
+        np.nonzero(picks < sizes),
+    )
+    bits[groups.wires[groups.starts[group] + picks[group, sample]], sample] = 1
+    return bits
+
+
+def with_measured_units(structure: Structure, network_slopes: NDArray) -> Structure:
+    """A networked row's unit is what a wire typically changes it by. Its coefficients hide that."""
+    network, units = structure.network, structure.units.copy()
+    ends = np.searchsorted(network.outputs, 1 + np.arange(network.n_rows))
+    for row, slopes in enumerate(np.split(np.abs(network_slopes), ends)[1:], -network.n_rows):
+        if slopes.any():
+            units[row] = np.median(slopes[slopes > 1e-9 * slopes.max()])
+    return structure._replace(units=units)
 
 
 def _cost_slopes(structure: Structure, chances: NDArray) -> tuple[NDArray, NDArray]:
@@ -73,6 +103,7 @@ def _floors(structure: Structure, flip_costs: NDArray) -> NDArray:
         floors[:n_clauses] = np.minimum.reduceat(flip_costs[clauses.wires], clauses.starts[:-1])
     is_simple = np.isinf(rows.lower) | np.isinf(rows.upper)
     is_simple &= (np.diff(rows.product_starts) == 0) & (np.diff(rows.starts) > 0)
+    is_simple[len(is_simple) - structure.network.n_rows :] = False
     for row in np.flatnonzero(is_simple):
         entries = slice(rows.starts[row], rows.starts[row + 1])
         least = (flip_costs[rows.wires[entries]] / np.abs(rows.linear[entries])).min()

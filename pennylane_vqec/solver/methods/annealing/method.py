@@ -24,7 +24,8 @@ from ..device_oracle import DeviceOracle
 from ..interface import Horizon, Measurement
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
-from .landscape import Landscape, survey
+from .landscape import Landscape, survey, uniform_samples, with_measured_units
+from .lp_slopes import lp_variants
 from .schedule import FEWEST_STRAYS, Schedule
 
 #: Past this bond dimension the inner layers would take nearly all of a step's time.
@@ -74,7 +75,7 @@ class Annealing:
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         memory = self._first_memory(rng, number)
-        duals = self._by_row(memory["penalties"][None] / self.structure.units)[0]
+        duals = self._by_row(memory["penalties"][None] / self._units)[0]
         given = self.angles.bits
         params = self.angles.near_uniform(rng) if given is None else self.angles.holding(given)
         first = Round(0, 0, self.effort.round_steps(number, 0), given is not None, math.inf)
@@ -112,7 +113,8 @@ class Annealing:
         assert isinstance(estimator, ScoreEstimator) and shots is not None
         memory = {name: array.copy() for name, array in start.state.memory.items()}
         left = min(horizon.steps_in_budget, horizon.steps_in_time)
-        if estimator.simulator is None:
+        simulator = None if self.observables.lp else estimator.simulator
+        if simulator is None:
             uniforms, bits = self._no_uniforms(1), self._sample(device, memory)
         else:
             # Calls of about 30 ms leave time for clocks, checkpoints and Ctrl-C between them.
@@ -123,17 +125,17 @@ class Annealing:
         buffers, taken, logged = self._run(
             memory, start.samples, uniforms, bits, logged_steps, count, left, estimator.damping
         )
-        if estimator.simulator is not None:
-            estimator.simulator.count(1, shots, batches=taken)
+        if simulator is not None:
+            simulator.count(1, shots, batches=taken)
 
         values = np.c_[buffers.values[:logged, 0], self._by_row(buffers.values[:logged, 1:])]
-        duals = self._by_row(buffers.multipliers[:logged] / self.structure.units)
+        duals = self._by_row(buffers.multipliers[:logged] / self._units)
         iterations = [*(count + 1 + logged_steps[: logged - 1]).tolist(), count + taken]
         found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
         start = start._replace(
             state=State(self._raw_angles(buffers), duals[-1], count + taken, memory),
             samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
-            rank=(math.inf, float((buffers.values[logged - 1, 1:] / self.structure.units).sum())),
+            rank=(math.inf, float((buffers.values[logged - 1, 1:] / self._units).sum())),
         )
         return start, list(map(Measurement, iterations, values, duals))
 
@@ -228,7 +230,7 @@ class Annealing:
         """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
         from ....model.scoring.sparse_scoring import empty_scores
 
-        kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
+        kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self._units)
         if bits is None:
             bits = np.empty((n_wires, uniforms.shape[3]), dtype=np.uint8)
         if logged_steps is None:
@@ -246,13 +248,16 @@ class Annealing:
         )
         for k, sample in enumerate(samples):
             buffers.best_costs[k], buffers.best_bits[k] = sample.cost, sample.bits
+        scores = empty_scores(self.structure, bits.shape[1])
+        if self.observables.lp and len(uniforms):
+            scores = scores._replace(network=self._network_scores(self._decoded(bits), 1))
         taken, logged = kernel.take_steps(
-            self.structure,
+            self._surveyed[0],
             self._landscape,
             site_form(self.layout.entanglers).flat,
             Schedule(*memory["schedule"].tolist()),
             kernel.Search(*(memory[name] for name in kernel.Search._fields)),
-            empty_scores(self.structure, bits.shape[1]),
+            scores,
             buffers,
             count,
             float(steps_left),
@@ -283,9 +288,43 @@ class Annealing:
         angles[-1] = 2 * np.arcsin(np.sqrt(buffers.chances))
         return angles.ravel()
 
+    def _decoded(self, bits: NDArray) -> NDArray:
+        from ....model.scoring.sparse_scoring import decode_alone
+
+        decode_alone(self.structure.groups, bits, decoded := np.empty_like(bits))
+        return decoded
+
+    def _network_scores(self, decoded: NDArray, n_probed: int) -> Any:
+        """Room for them, with the LP's part filled in."""
+        from ....model.scoring.network_scoring import empty_network_scores
+
+        scores, lp = (
+            empty_network_scores(self.structure.network, decoded.shape[1]),
+            self.observables.lp,
+        )
+        if lp is None:
+            return scores
+        return scores._replace(given=lp_variants(lp, self.structure.groups, decoded, n_probed))
+
     @cached_property
+    def _surveyed(self) -> tuple[Structure, Landscape]:
+        structure = self.structure
+        if not len(structure.network.windows):
+            return structure, survey(structure, np.empty(0))
+        from ....model.scoring.network_scoring import score_alone
+
+        count = 4 if self.observables.lp else 32
+        scores = self._network_scores(bits := uniform_samples(structure.groups, count), count)
+        score_alone(structure.network, structure.groups, bits, scores)
+        return with_measured_units(structure, scores.slopes), survey(structure, scores.slopes)
+
+    @property
+    def _units(self) -> NDArray:
+        return self._surveyed[0].units
+
+    @property
     def _landscape(self) -> Landscape:
-        return survey(self.structure)
+        return self._surveyed[1]
 
     @cached_property
     def _onto_rows(self) -> sparse.csr_array:

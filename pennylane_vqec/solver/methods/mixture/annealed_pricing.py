@@ -1,4 +1,4 @@
-"""Pricing by variational annealing, for polynomials on ``vqec.mps``."""
+"""Pricing by variational annealing, on ``vqec.mps``."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ....circuits.estimator import Outcomes
 from ....model.scoring.bit_rows import BitRow
+from ....model.scoring.network import Nodes
 from ....model.scoring.structure import find_structure
 from ....optimize.state import State
 from ..annealing import Annealing
@@ -35,6 +36,7 @@ class AnnealedPricing:
 
     annealing: Annealing
     rows: list[BitRow]
+    nodes: Nodes
     longest_rounds: float = 2.0
     _latest: dict[int, tuple[bytes, Annealing]] = field(default_factory=dict, compare=False)
     scores_samples = True
@@ -112,7 +114,9 @@ class AnnealedPricing:
                     cost.update({term: price * row.sign * c for term, c in terms.items()})
                 for body in row.bodies if row.kind != "hard" and not is_held else ():
                     rows[body] = _ALWAYS_HOLDS
-            structure = find_structure([BitRow(dict(cost), 0.0), *rows[1:]], observables.n_wires)
+            structure = find_structure(
+                [BitRow(dict(cost), 0.0), *rows[1:]], observables.n_wires, self.nodes
+            )
             self._latest[start.number] = key, replace(self.annealing, structure=structure)
         return self._latest[start.number][1]
 

@@ -1,0 +1,190 @@
+"""Problems with hard constraints as mixed-integer linear programs."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, sparse
+
+from ..model import Problem
+from ..model.atoms import Atom, BitFunction, Continuous
+from ..model.expressions.derived import Derived, atoms_in
+from ..model.expressions.polynomial import Polynomial
+from ..model.expressions.terms import Terms, extent, is_whole
+from ..model.expressions.tolerance import rounding
+from ..model.scoring.expansion import WirePolynomial, expand
+
+MAX_PRODUCTS = 20_000
+MAX_COEFFICIENT_RATIO = 1e12
+
+#: Coefficients by column. Column -1 is the number 1.
+Linear = dict[int, float]
+_ONE = -1
+
+
+class LinearModel(NamedTuple):
+    """The first columns are the wires' bits. F_0 = offset + unit * (cost @ columns)."""
+
+    cost: NDArray
+    offset: float
+    unit: float
+    constraints: list[optimize.LinearConstraint]
+    bounds: NDArray
+    is_integer: NDArray
+
+
+def linearise(problem: Problem) -> LinearModel:
+    """The problem as it was written, with further columns for all that is not linear in the bits.
+
+    It raises a ValueError past the limits.
+    """
+    model, sign = _Builder(problem), problem.observables.sign
+    objective = model.linear(problem.objective.terms, "the objective")
+    for name, constraint in problem.constraints.items():
+        for part in constraint.conditions:
+            terms = model.linear(part.body.terms, f"constraint {name!r}")
+            # HiGHS's own tolerance covers the rounding of sums.
+            slack = rounding(part.body, part.lower, part.upper, problem.n_qubits).slack
+            model.require(terms, part.lower, part.upper, slack)
+    offset = sign * float(objective.pop(_ONE, 0.0))
+    # HiGHS stops at an absolute gap of 1e-6, which must be small beside every coefficient.
+    unit = _unit(objective) / 2**10
+    cost = np.zeros(len(model.bounds))
+    cost[list(objective)] = [sign * value / unit for value in objective.values()]
+    bounds, is_integer = np.transpose(model.bounds), np.array(model.is_integer)
+    return LinearModel(cost, offset, unit, model.constraints(), bounds, is_integer)
+
+
+class _Builder:
+    def __init__(self, problem: Problem) -> None:
+        self._register = problem.register
+        self.bounds, self.is_integer = [(0.0, 1.0)] * problem.n_qubits, [True] * problem.n_qubits
+        self._rows: list[tuple[Linear, float, float]] = []
+        self._columns: dict[Atom, int] = {}
+        self._products: dict[tuple[int, ...], int] = {}
+
+    def require(self, terms: Linear, lower: float, upper: float, slack: float = 0.0) -> None:
+        own = {column: value for column, value in terms.items() if column != _ONE}
+        unit, constant = _unit(own), terms.get(_ONE, 0.0)
+        sides = (float(lower - constant) - slack) / unit, (float(upper - constant) + slack) / unit
+        self._rows.append(({column: value / unit for column, value in own.items()}, *sides))
+
+    def linear(self, terms: Terms, label: str) -> Linear:
+        for atom in atoms_in([terms]):
+            if isinstance(atom, BitFunction):
+                raise ValueError(f"{label} holds a table or a function, which is not a polynomial")
+            if isinstance(atom, Continuous | Derived) and atom not in self._columns:
+                self._columns[atom] = self._column(atom.extent, atom.is_binary)
+                if isinstance(atom, Derived):
+                    self._define(atom, label)
+        return self._expanded(terms, label)
+
+    def _expanded(self, terms: Terms, label: str) -> Linear:
+        by_columns: dict[tuple[int, ...], Terms] = defaultdict(dict)
+        for key, coefficient in terms.items():
+            columns = tuple(self._columns[atom] for atom in key if atom in self._columns)
+            by_columns[columns][tuple(a for a in key if a not in self._columns)] = coefficient
+        products = {
+            wires + columns: value
+            for columns, factor in by_columns.items()
+            for wires, value in expand(Polynomial(factor), self._register, "bit").items()
+        }
+        return {self._product(key, label): c for key, c in _denoised(products, label).items()}
+
+    def _column(self, bounds: tuple[float, float], is_integer: bool = False) -> int:
+        self.bounds.append(bounds)
+        self.is_integer.append(is_integer)
+        return len(self.bounds) - 1
+
+    def _product(self, key: tuple[int, ...], label: str) -> int:
+        if len(key) < 2:
+            return key[0] if key else _ONE
+        if key not in self._products:
+            if len(self._products) >= MAX_PRODUCTS:
+                raise ValueError(f"it has more products of bits than the limit, {MAX_PRODUCTS:,}")
+            self._products[key] = self._new_product(key, label)
+        return self._products[key]
+
+    def _new_product(self, key: tuple[int, ...], label: str) -> int:
+        """McCormick's rows, which are exact for bits and one bounded factor."""
+        others = [column for column in key if not self.is_integer[column]] or [key[-1]]
+        bits, (lower, upper) = [c for c in key if c != others[0]], self.bounds[others[0]]
+        if others[1:] or math.isinf(upper - lower):
+            raise ValueError(f"{label} has a product of factors that are not bits, or unbounded")
+        product = self._column((min(lower, 0), max(upper, 0)))
+        if self.is_integer[others[0]]:
+            for bit in key:
+                self.require({product: 1.0, bit: -1.0}, -math.inf, 0.0)
+            self.require({product: 1.0} | dict.fromkeys(key, -1.0), 1.0 - len(key), math.inf)
+            return product
+        bit, gap = self._product(tuple(bits), label), {product: 1.0, others[0]: -1.0}
+        self.require({product: 1.0, bit: -upper}, -math.inf, 0.0)
+        self.require({product: 1.0, bit: -lower}, 0.0, math.inf)
+        self.require(gap | {bit: -lower}, -math.inf, -lower)
+        self.require(gap | {bit: -upper}, -upper, math.inf)
+        return product
+
+    def _define(self, atom: Derived, label: str) -> None:
+        """One binary for each case, of which exactly one holds."""
+        column, extents = self._columns[atom], list(map(extent, atom.arguments))
+        if any(math.isinf(most - least) for least, most in extents):
+            raise ValueError(f"{label} has {atom!r}, whose argument has no bounds")
+        parts, cases = [self._expanded(terms, label) for terms in atom.arguments], []
+        if atom.window is None:
+            for part, (least, _) in zip(parts, extents, strict=True):
+                cases.append(self._column((0.0, 1.0), True))
+                self.require(part | {column: -1.0}, -math.inf, 0.0)
+                self._if(cases[-1], part | {column: -1.0}, 0.0, least - atom.extent[1])
+        else:
+            (part,), ((least, most),), (lower, upper) = parts, extents, atom.window
+            negated, cases = {k: -value for k, value in part.items()}, [column]
+            # Fractions leave no gap at the window. A point that abuses that is cut off later.
+            has_gap = is_whole(atom.arguments[0])
+            for terms, side, floor in ((part, lower, least), (negated, -upper, -most)):
+                if side > floor:
+                    self._if(column, terms, side, floor)
+            for terms, side, floor in ((part, upper, least), (negated, -lower, -most)):
+                if math.isfinite(side):
+                    cases.append(self._column((0.0, 1.0), True))
+                    self._if(cases[-1], terms, math.floor(side) + 1 if has_gap else side, floor)
+        self.require(dict.fromkeys(cases, 1.0), 1.0, 1.0)
+
+    def _if(self, bit: int, terms: Linear, bound: float, least: float) -> None:
+        """``terms >= bound`` if the bit is 1. They are at least ``least`` anyway."""
+        self.require(terms | {bit: least - bound}, least, math.inf)
+
+    def constraints(self) -> list[optimize.LinearConstraint]:
+        if not self._rows:
+            return []
+        rows, lower, upper = zip(*self._rows, strict=True)
+        values = [value for terms in rows for value in terms.values()]
+        columns = np.array([column for terms in rows for column in terms], dtype=np.int32)
+        starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+        shape = len(rows), len(self.bounds)
+        matrix = sparse.csr_array((values, columns, starts), shape=shape, dtype=float)
+        return [optimize.LinearConstraint(matrix, lower, upper)]
+
+
+def _denoised(terms: WirePolynomial, label: str) -> WirePolynomial:
+    largest = max((abs(value) for key, value in terms.items() if key), default=0.0)
+    # Terms that should have cancelled leave rounding noise; a whole number never is that.
+    terms = {
+        key: value
+        for key, value in terms.items()
+        if not key or abs(value) > 1e-15 * largest or float(value).is_integer()
+    }
+    if any(key and abs(value) * MAX_COEFFICIENT_RATIO < largest for key, value in terms.items()):
+        raise ValueError(
+            f"the coefficients of {label} differ by a factor of more than {MAX_COEFFICIENT_RATIO:g}"
+        )
+    return terms
+
+
+def _unit(terms: Linear) -> float:
+    """The power of two that brings the smallest coefficient near 1, and none past 2**20."""
+    sizes = [abs(value) for value in terms.values() if value] or [1.0]
+    return 2.0 ** math.floor(math.log2(max(min(sizes), max(sizes) / 2**20)))

@@ -1,0 +1,83 @@
+"""dimod's models, read through their methods."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from ..model import Expression, Problem
+from ..model.atoms import Selection
+from ..model.expressions.terms import Terms as FlagTerms
+from ..model.expressions.terms import monomial
+from ..model.labels import in_fixed_order
+from ..model.warning import warn
+from .draft import Draft, Terms, sides
+from .errors import check_counts, quote, unsupported
+
+QUADRATIC_AND_POLYNOMIAL = (
+    "BinaryQuadraticModel",
+    "QuadraticModel",
+    "ConstrainedQuadraticModel",
+    "BinaryPolynomial",
+)
+
+
+def from_dimod(model: Any, spins: bool | None) -> Draft:
+    """One of ``QUADRATIC_AND_POLYNOMIAL``."""
+    draft = Draft()
+    constraints = getattr(model, "constraints", {})
+    if constraints and model.num_soft_constraints():
+        soft = next(label for label, row in constraints.items() if row.lhs.is_soft())
+        raise unsupported(f"Soft constraints ({quote(soft)})")
+    # Each variable as (columns, coefficient) pairs: as a bit, a spin is 2 x - 1.
+    forms: dict[Any, list[tuple[tuple[int, ...], float]]] = {}
+    for k, label in enumerate(in_fixed_order(model.variables)):
+        kind = (model.vartype(label) if hasattr(model, "lower_bound") else model.vartype).name
+        is_bit = kind in ("BINARY", "SPIN")
+        lower, upper = (0, 1) if is_bit else (model.lower_bound(label), model.upper_bound(label))
+        draft.declare(label, lower, upper, kind != "REAL")
+        forms[label] = [((k,), 2.0), ((), -1.0)] if kind == "SPIN" and not spins else [((k,), 1.0)]
+        if kind == "SPIN" and spins:
+            draft.columns[k].lower, draft.columns[k].is_spin = -1.0, True
+    if spins is None and any(len(form) > 1 for form in forms.values()):
+        warn(
+            "The model's spins become bits, 0 for -1 and 1 for +1, so model.energy() would misread "
+            "an assignment. Pass spins=True to keep -1 and +1, or spins=False for bits."
+        )
+
+    def terms_of(part: Any) -> Terms:
+        terms: Terms = {}
+        for labels, bias in _biases(part):
+            for factors in itertools.product(*(forms[label] for label in labels)):
+                value = float(bias) * math.prod(c for _, c in factors)
+                draft.add_term(terms, value, *(k for columns, _ in factors for k in columns))
+        return terms
+
+    draft.objective = terms_of(getattr(model, "objective", model))
+    for label, row in constraints.items():
+        draft.add_row(label, None, terms_of(row.lhs), *sides(row.sense.value, float(row.rhs)))
+    return draft
+
+
+def _biases(part: Any) -> Iterable[tuple[Iterable[Any], float]]:
+    if not hasattr(part, "linear"):
+        return part.items()  # type: ignore[no-any-return]
+    entries = itertools.chain([(part.offset,)], part.linear.items(), part.iter_quadratic())
+    return ((labels, bias) for *labels, bias in entries)
+
+
+def from_discrete(model: Any) -> Problem:
+    """A ``DiscreteQuadraticModel``. Each variable is a choice among its cases."""
+    check_counts(
+        variables=model.num_cases(), terms=model.num_cases() + model.num_case_interactions()
+    )
+    choices = {label: Selection(label, model.get_cases(label)) for label in model.variables}
+    terms: FlagTerms = {(): float(model.offset)}
+    for label, own in choices.items():
+        terms |= {(flag,): float(model.get_linear_case(label, c)) for c, flag in own.flags.items()}
+        for other in (choices[neighbour] for neighbour in model.adj[label]):
+            pairs = model.get_quadratic(label, other.name) if other.serial > own.serial else {}
+            terms |= {monomial(own.flag(a), other.flag(b)): float(v) for (a, b), v in pairs.items()}
+    return Problem(minimize=Expression(terms))

@@ -1,0 +1,46 @@
+"""Indicator rows and special ordered sets as constraints, with no big M."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from ..model import Constraint, Expression, all_of, choice
+from ..model.atoms import Continuous, Variable
+from ..model.expressions.logic import indicator, is_bit, total
+from .draft import Row
+from .errors import FormatError, quote
+
+
+def conditional(row: Row, body: Expression, switch: Variable) -> Constraint:
+    """The constraint of a row that has an indicator."""
+    assert row.indicator is not None
+    bit = Expression({(switch,): 1.0})
+    if not is_bit(bit):
+        raise FormatError(
+            f"The indicator {quote(switch.name)} must be a binary variable.", row.line
+        )
+    is_on = bit if row.indicator[1] else 1 - bit
+    if row.is_equivalence:
+        return (is_on - indicator(body, row.lower, row.upper)).between(0, 0)  # type: ignore[no-any-return]
+    return is_on.implies(body.between(row.lower, row.upper))  # type: ignore[no-any-return]
+
+
+def ordered_set(name: str, kind: int, members: Sequence[tuple[Variable, Expression]]) -> Constraint:
+    """At most ``kind`` neighbours among ``members`` are not 0."""
+    if len(members) > kind and any(isinstance(variable, Continuous) for variable, _ in members):
+        # An LP cannot choose which they are, so the circuit does: a choice names the first.
+        firsts = [variable.name for variable, _ in members[: len(members) + 1 - kind]]
+        first = choice(f"{name}:first", firsts)
+        return all_of(
+            (1 - sum(first[f] for f in firsts[max(0, k + 1 - kind) : k + 1])) * value == 0
+            for k, (_, value) in enumerate(members)
+        )
+    if len(members) <= kind:
+        return Expression({}).between(0, 0)
+    are_used = [-indicator(value, 0, 0) + 1 for _, value in members]
+    count = Expression.of(total(are_used))
+    if kind == 1:
+        return count.between(-float("inf"), 1)
+    runs = count - total(a * b for a, b in itertools.pairwise(are_used))
+    return all_of(count <= 2, runs <= 1)

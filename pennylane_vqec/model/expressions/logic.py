@@ -1,0 +1,131 @@
+"""Maxima, indicators and substitution. Each gives a plain polynomial wherever bounds allow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from ..atoms import MAX_INTEGER, Atom
+from .derived import Derived, atoms_in
+from .polynomial import EPSILON, Polynomial
+from .terms import Terms, as_text, extent, is_whole, size
+from .tolerance import SUM_ERROR, bound_doubt, doubt
+
+
+def total(parts: Iterable[Polynomial]) -> Polynomial:
+    """The sum."""
+    return sum(parts, Polynomial({}))
+
+
+def largest_of(parts: Sequence[Polynomial]) -> Polynomial:
+    """The maximum, without the parts that another is never below."""
+    parts = [inner for part in parts for inner in _unnested(part)]
+    extents = [extent(part.terms) for part in parts]
+    best = max(range(len(parts)), key=extents.__getitem__)
+    is_kept = [k == best or high > extents[best][0] for k, (_, high) in enumerate(extents)]
+    kept = [part for part, keeps in zip(parts, is_kept, strict=True) if keeps]
+    dropped = [part for part, keeps in zip(parts, is_kept, strict=True) if not keeps]
+    return _with_variables_of(unexpanded(kept) if kept[1:] else kept[0], dropped)
+
+
+def smallest_of(parts: Sequence[Polynomial]) -> Polynomial:
+    """The minimum."""
+    return -largest_of([-part for part in parts])
+
+
+def unexpanded(parts: Sequence[Polynomial]) -> Polynomial:
+    """The maximum as one factor, however many terms the parts have."""
+    for part in parts:
+        _float_error(part)
+    precision = max(part.precision for part in parts)
+    return Polynomial({(Derived([part.terms for part in parts]),): 1.0}, None, precision)
+
+
+def indicator(body: Polynomial, lower: float, upper: float) -> Polynomial:
+    """1 where ``lower <= body <= upper``, and else 0."""
+    tolerance, (least, most) = _tolerance(body, lower, upper), extent(body.terms)
+    low, high = lower - tolerance, upper + tolerance
+    if most < low or high < least or low <= least <= most <= high:
+        return _with_variables_of(Polynomial({(): float(low <= least <= high)}), [body])
+    if is_whole(body.terms) and most - least == 1:
+        return (body - least) * float(low <= most <= high) + (-body + most) * float(low <= least)
+    return Polynomial({(Derived([body.terms], (lower, upper), tolerance),): 1.0})
+
+
+def is_bit(body: Polynomial) -> bool:
+    """Whether its values are surely 0 and 1."""
+    least, most = extent(body.terms)
+    return is_whole(body.terms) and least >= 0 and most <= 1
+
+
+class Substitution:
+    """Puts polynomials in the place of atoms, also inside derived atoms."""
+
+    def __init__(self, values: dict[Atom, Polynomial], bodies: Iterable[Polynomial]) -> None:
+        """``bodies`` are all that it will be applied to."""
+        self._values = dict(values)
+        precision = max((value.precision for value in values.values()), default=EPSILON)
+        for atom in atoms_in([body.terms for body in bodies]):
+            if isinstance(atom, Derived) and any(map(self._changes, atom.arguments)):
+                parts = [self(Polynomial(terms, None, precision)) for terms in atom.arguments]
+                self._values[atom] = (
+                    indicator(parts[0], *atom.sides) if atom.sides else unexpanded(parts)
+                )
+
+    def __call__(self, body: Polynomial) -> Polynomial:
+        if not self._changes(body.terms):
+            return body
+        kept: Terms = {}
+        parts = []
+        for key, coefficient in body.terms.items():
+            if self._values.keys().isdisjoint(key):
+                kept[key] = coefficient
+            elif coefficient:
+                part = Polynomial({tuple(a for a in key if a not in self._values): coefficient})
+                for atom in key:
+                    part = part * self._values[atom] if atom in self._values else part
+                parts.append(part)
+        return total([Polynomial(kept, None, body.precision), *parts])
+
+    def _changes(self, terms: Terms) -> bool:
+        return any(atom in self._values for key in terms for atom in key)
+
+
+def _unnested(part: Polynomial) -> list[Polynomial]:
+    match list(part.terms.items()):
+        case [((Derived(sides=None) as atom,), 1.0)]:
+            return [Polynomial(terms, None, part.precision) for terms in atom.arguments]
+    return [part]
+
+
+def _with_variables_of(result: Polynomial, parts: Sequence[Polynomial]) -> Polynomial:
+    """Zero terms keep the variables of a part that was dropped in the model."""
+    return result + Polynomial({(a,): 0.0 for part in parts for key in part.terms for a in key})
+
+
+def _tolerance(body: Polynomial, lower: float, upper: float) -> float:
+    """One for all samples, so it is kept well under the least coefficient."""
+    terms, precision, error = body.terms, body.precision, _float_error(body)
+    slack = size({key: doubt(c, precision) for key, c in terms.items()})
+    slack += max(bound_doubt(side, precision) for side in (lower, upper, 0) if math.isfinite(side))
+    return error + min(slack, 1e-3 * _least_step(terms))
+
+
+def _float_error(body: Polynomial) -> float:
+    """Arguments are summed in floats, so one that floats would blur is refused."""
+    magnitude = size(body.terms)
+    error = 0.0 if is_whole(body.terms) and magnitude < MAX_INTEGER else SUM_ERROR * magnitude
+    if not error < _least_step(body.terms) / 2:
+        raise ValueError(
+            f"Floats cannot tell the values of {as_text(body.terms)} apart, since its terms reach "
+            f"{magnitude:.3g}. Inside abs, maximum, minimum, != and implies, count variables from "
+            "their lower bounds, and bring huge coefficients closer to the rest."
+        )
+    return error
+
+
+def _least_step(terms: Terms) -> float:
+    sizes = [abs(c) for key, c in terms.items() if key and c]
+    # Terms that should have cancelled leave noise.
+    noise = 1e-9 * min(1.0, max(sizes, default=0.0))
+    return min((step for step in sizes if step > noise), default=math.inf)

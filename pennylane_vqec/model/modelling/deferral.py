@@ -1,0 +1,50 @@
+"""Lets SciPy's and pandas' matrix products hand over to this package's arrays.
+
+Both turn any right operand into a plain NumPy array, and offer no protocol to opt out. SciPy then
+fails, and pandas drops the labels unnoticed. For all other operands they stay as they are.
+"""
+
+from __future__ import annotations
+
+import functools
+from contextlib import suppress
+from typing import Any
+
+from scipy import sparse
+
+from .expression import ExpressionArray
+from .labelled import LabelledArray
+
+_SPARSE_FORMATS = "bsr", "coo", "csc", "csr", "dia", "dok", "lil"
+
+
+@functools.cache
+def defer_sparse_products() -> None:
+    """``A @ x`` and ``A.dot(x)`` for a sparse ``A``."""
+    kinds = (
+        getattr(sparse, f"{f}_{kind}", None)
+        for f in _SPARSE_FORMATS
+        for kind in ("array", "matrix")
+    )
+    for kind in filter(None, kinds):
+        _defer(kind, "__matmul__", (ExpressionArray, LabelledArray))
+
+
+@functools.cache
+def defer_pandas_products() -> None:
+    """``data @ x`` and ``data.dot(x)`` for a labelled ``x``, if pandas is installed."""
+    with suppress(ImportError):
+        import pandas
+
+        for kind in (pandas.Series, pandas.DataFrame):
+            _defer(kind, "dot", (LabelledArray,))
+
+
+def _defer(kind: type, name: str, ours: tuple[type, ...]) -> None:
+    original = getattr(kind, name)
+
+    @functools.wraps(original)
+    def product(self: Any, other: Any) -> Any:
+        return other.__rmatmul__(self) if type(other) in ours else original(self, other)
+
+    setattr(kind, name, product)

@@ -1,0 +1,135 @@
+"""``maximum``, ``minimum`` and ``lookup``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from ..atoms import Spin
+from ..expressions.logic import indicator, largest_of, smallest_of, total
+from ..expressions.polynomial import Polynomial
+from ..expressions.terms import check_term_count, extent, is_whole
+from .choice import Choice
+from .expression import Expression, ExpressionArray, as_expression
+from .labelled import LabelledArray, elementwise
+
+
+def maximum(*values: Any) -> Any:
+    """The largest of some expressions and numbers. It takes no qubit and no big M.
+
+    One list or array gives its largest entry. Several arguments are compared entry by entry.
+
+    >>> x = vqec.binaries("x", 2)
+    >>> vqec.maximum(3 * x[0], 2 * x[1], 1).evaluate({"x[0]": 0, "x[1]": 1})
+    2.0
+    """
+    return _extreme(largest_of, values)
+
+
+def minimum(*values: Any) -> Any:
+    """The smallest of some expressions and numbers; see :func:`maximum`.
+
+    >>> k = vqec.integers("k", 2, 0, 9)
+    >>> vqec.minimum(k, 5).sum().evaluate({"k[0]": 8, "k[1]": 2})
+    7.0
+    """
+    return _extreme(smallest_of, values)
+
+
+def _extreme(pick: Callable[[Sequence[Polynomial]], Polynomial], values: Sequence[Any]) -> Any:
+    def of_entries(*entries: Any) -> Expression:
+        if not entries:
+            raise ValueError("maximum and minimum need at least one value.")
+        return Expression.of(pick(list(map(as_expression, entries))))
+
+    if len(values) == 1:
+        return of_entries(*_entries(values[0]))
+    if not any(map(_is_many, values)):
+        return of_entries(*values)
+    return elementwise(lambda *arrays: ExpressionArray._map(of_entries, *arrays), *values)
+
+
+def _is_many(data: Any) -> bool:
+    return isinstance(data, Iterable) and not isinstance(data, str) and getattr(data, "ndim", 1) > 0
+
+
+def _entries(data: Any) -> list[Any]:
+    if not _is_many(data):
+        return [data]
+    items = data.to_numpy() if hasattr(data, "to_numpy") else data
+    items = items.values() if isinstance(items, Mapping) else items
+    return [entry for item in items for entry in _entries(item)]
+
+
+def lookup(table: Any, *indices: Any) -> Expression:
+    """The entry of ``table`` that choices or integer expressions point to, one for each axis.
+
+    A list or an array is read by position; a choice whose options are not its positions takes it in
+    their order. A dict, a Series or a DataFrame is read by label. Entries may be expressions.
+
+    >>> k, size = vqec.integer("k", 0, 2), vqec.choice("size", ["S", "L"])
+    >>> cost = vqec.lookup([5, 1, 7], k) + vqec.lookup({"S": 10, "L": 30}, size)
+    >>> cost.evaluate({"k": 2, "size": "L"})
+    37.0
+    """
+    if not indices:
+        raise TypeError("lookup needs a table and at least one index, as in lookup(table, k).")
+    axes = [_cases(index) for index in indices]
+    check_term_count(math.prod(map(len, axes)))
+    return Expression.of(_select(table, axes, [isinstance(index, Choice) for index in indices]))
+
+
+def _cases(index: Any) -> dict[Any, Polynomial]:
+    """For each value that an index can take, the 0/1 expression that it does."""
+    if isinstance(index, Choice):
+        return {option: index[option] for option in index.options}
+    body = as_expression(index)
+    least, most = extent(body.terms)
+    if not is_whole(body.terms):
+        raise ValueError(f"An index must be a choice or take whole values only, got {body!r}.")
+    # A spin's two values are 2 apart.
+    steps = (c * _step(key) for key, c in body.terms.items() if key)
+    step = math.gcd(*map(int, steps)) or 1
+    check_term_count(int(most - least) // step)
+    return {
+        value: indicator(body, value, value) for value in range(int(least), int(most) + 1, step)
+    }
+
+
+def _step(key: tuple[Any, ...]) -> int:
+    return 2 if len(key) == 1 and isinstance(key[0], Spin) else 1
+
+
+def _select(table: Any, axes: list[dict[Any, Polynomial]], are_choices: list[bool]) -> Polynomial:
+    if not axes:
+        return as_expression(table)
+    entries = _by_key(table, axes, are_choices[0])
+    if missing := [key for key in axes[0] if key not in entries]:
+        raise ValueError(
+            f"An index can be {missing[0]!r}, but the table has no entry for that. Add one, or "
+            "narrow the index's bounds."
+        )
+    parts = (
+        is_at * _select(entries[key], axes[1:], are_choices[1:]) for key, is_at in axes[0].items()
+    )
+    return total(parts)
+
+
+def _by_key(table: Any, axes: list[dict[Any, Polynomial]], is_choice: bool) -> Mapping[Any, Any]:
+    if hasattr(table, "iterrows"):
+        return dict(table.iterrows())
+    if isinstance(table, Mapping | LabelledArray) or hasattr(table, "iloc"):
+        entries = dict(table.items())
+        if axes[1:] and all(isinstance(key, tuple) and len(key) == len(axes) for key in entries):
+            nested: dict[Any, dict[Any, Any]] = {}
+            for (first, *rest), entry in entries.items():
+                nested.setdefault(first, {})[tuple(rest) if rest[1:] else rest[0]] = entry
+            return nested
+        return entries
+    if not isinstance(table, Iterable):
+        raise ValueError("The table has fewer axes than there are indices.")
+    entries = dict(enumerate(table))
+    if is_choice and len(entries) == len(axes[0]) and not set(axes[0]) <= set(entries):
+        return dict(zip(axes[0], entries.values(), strict=True))
+    return entries

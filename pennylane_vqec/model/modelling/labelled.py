@@ -1,0 +1,222 @@
+"""Arrays whose entries go by label, and data that is aligned with them."""
+
+from __future__ import annotations
+
+import itertools
+import operator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..constraint import refuse_truth_value
+from ..labels import Axis, label_text
+from .expression import ExpressionArray
+from .shapes import as_objects
+
+Labels = list[Hashable]
+
+
+def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
+    """The method, and the one for the other order of operands."""
+    return (
+        lambda self, other: elementwise(function, self, other),
+        lambda self, other: elementwise(function, other, self),
+    )
+
+
+class LabelledArray:
+    """Expressions or constraints by label. A Series, a DataFrame or a dict is aligned with it.
+
+    Lists and NumPy arrays go by position, as do slices.
+
+    Attributes:
+        labels: a list for each axis.
+    """
+
+    # NumPy and pandas then leave their operators to this class.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
+
+    def __init__(self, values: Any, labels: Sequence[Labels]) -> None:
+        self._values, self.labels = values, tuple(labels)
+        self.shape, self.ndim, self.size = values.shape, values.ndim, values.size
+
+    def to_numpy(self) -> Any:
+        """The same entries by position."""
+        return self._values
+
+    @cached_property
+    def _places(self) -> list[dict[Hashable, int]]:
+        return [{label: k for k, label in enumerate(labels)} for labels in self.labels]
+
+    def __getitem__(self, key: Any) -> Any:
+        is_one = not isinstance(key, tuple) or self.ndim == 1
+        if not is_one and len(key) > self.ndim:
+            raise KeyError(f"{key!r} has {len(key)} parts, but the array has {self.ndim} axes.")
+        values, kept = self._values, list[Labels]()
+        for axis, part in itertools.zip_longest(range(self.ndim), [key] if is_one else key):
+            places = self._find(axis, slice(None) if part is None else part)
+            values = values[(slice(None),) * len(kept) + (places,)]
+            if not isinstance(places, int):
+                kept.append([self.labels[axis][k] for k in np.arange(self.shape[axis])[places]])
+        return _labelled(values, kept)
+
+    def _find(self, axis: int, part: Any) -> Any:
+        if isinstance(part, slice):
+            return part
+        if getattr(part, "dtype", None) == np.bool_ and np.ndim(part):
+            return np.flatnonzero(
+                LabelledArray(np.empty(self.shape[axis]), [self.labels[axis]]).aligned(part)
+            )
+        if isinstance(part, list | range) or getattr(part, "ndim", 0) > 0:
+            return np.array([self._find(axis, label) for label in part], dtype=int)
+        if not isinstance(part, Hashable) or part not in self._places[axis]:
+            listed = ", ".join(map(repr, self.labels[axis][:8])) + ", ..." * (self.shape[axis] > 8)
+            raise KeyError(f"{part!r} is not among the labels {listed}. By position: to_numpy().")
+        return self._places[axis][part]
+
+    def items(self) -> Iterator[tuple[Hashable, Any]]:
+        """Each label of the first axis, with what stands there."""
+        return zip(self.labels[0], self, strict=True)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (_labelled(entry, self.labels[1:]) for entry in self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @property
+    def T(self) -> LabelledArray:
+        """With the axes reversed."""
+        return LabelledArray(self._values.T, self.labels[::-1])
+
+    def sum(self, axis: int | None = None) -> Any:
+        """Of all entries, or along one axis."""
+        kept = [] if axis is None else [self.labels[k] for k in np.delete(range(self.ndim), axis)]
+        return _labelled(self._values.sum(axis=axis), kept)
+
+    def evaluate(self, assignment: Mapping[Hashable, Any]) -> dict[Hashable, float]:
+        """The entries' values by label, or by tuple of labels. ``pd.Series`` takes it as it is."""
+        values = self._values.evaluate(assignment).ravel().tolist()
+        return dict(zip(self._keys(), values, strict=True))
+
+    def _keys(self) -> Labels:
+        return self.labels[0] if self.ndim == 1 else list(itertools.product(*self.labels))
+
+    def on_average(self) -> LabelledArray:
+        """Require each constraint only of the mean."""
+        return LabelledArray(self._values.on_average(), self.labels)
+
+    def with_probability(self, probability: float) -> LabelledArray:
+        """Require each constraint, separately, with this probability."""
+        return LabelledArray(self._values.with_probability(probability), self.labels)
+
+    def aligned(self, data: Any) -> Any:
+        """``data`` in this array's order, in a shape that broadcasts against it."""
+        if not isinstance(other := with_labels(data), LabelledArray):
+            return other
+        if other.ndim == 1 < self.ndim and set(other.labels[0]) == set(keys := self._keys()):
+            return other._in_order(0, keys).reshape(self.shape)
+        if other.ndim > self.ndim:
+            raise ValueError(f"Data of shape {other.shape} does not fit the shape {self.shape}.")
+        # The last axes meet, as in NumPy, unless the labels show that others are meant.
+        wanted = list(map(set, other.labels))
+        fitting = (
+            axes
+            for axes in itertools.permutations(range(self.ndim), other.ndim)
+            if [set(self.labels[axis]) for axis in axes] == wanted
+        )
+        last = tuple(range(self.ndim - other.ndim, self.ndim))
+        axes = last if last in (found := list(fitting)) or not found else found[0]
+        for own, axis in enumerate(axes):
+            other = LabelledArray(other._in_order(own, self.labels[axis]), other.labels)
+        values = other._values.transpose(np.argsort(axes))
+        return np.expand_dims(values, [k for k in range(self.ndim) if k not in axes])
+
+    def _in_order(self, axis: int, labels: Labels) -> Any:
+        order = Axis(labels, "the other operand").order(self.labels[axis], "one operand")
+        return self._values if order is None else self._values.take(order, axis)
+
+    def __matmul__(self, other: Any) -> Any:
+        return _product(self, with_labels(other))
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return _product(with_labels(other), self)
+
+    dot = __matmul__
+    __add__, __radd__ = _operators(operator.add)
+    __sub__, __rsub__ = _operators(operator.sub)
+    __mul__, __rmul__ = _operators(operator.mul)
+    __truediv__, __rtruediv__ = _operators(operator.truediv)
+    __pow__, __rpow__ = _operators(operator.pow)
+    __le__, __ge__ = _operators(operator.le)[0], _operators(operator.ge)[0]
+    __lt__, __gt__ = _operators(operator.lt)
+    __eq__, __ne__ = _operators(operator.eq)[0], _operators(operator.ne)[0]
+    __bool__ = refuse_truth_value
+
+    def __neg__(self) -> LabelledArray:
+        return LabelledArray(-self._values, self.labels)
+
+    def __abs__(self) -> LabelledArray:
+        return LabelledArray(abs(self._values), self.labels)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self._values, dtype=dtype, copy=copy)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if own := {np.sum: LabelledArray.sum, np.dot: operator.matmul}.get(function):
+            return own(*args, **kwargs)  # type: ignore[operator]
+        raise TypeError(
+            f"np.{function.__name__} would drop the labels. Call to_numpy() to go by position."
+        )
+
+    def __repr__(self) -> str:
+        shown = itertools.islice(zip(self._keys(), self._values.flat, strict=True), 8)
+        lines = [f"{label_text(key)}: {entry!r}" for key, entry in shown]
+        return "\n".join([*lines, *[f"... {self.size} in all"] * (self.size > 8)])
+
+
+def with_labels(data: Any) -> Any:
+    """pandas data and dicts as labelled arrays; anything else as it is."""
+    if isinstance(data, Mapping):
+        values = np.fromiter(data.values(), dtype=object, count=len(data))
+        return LabelledArray(values.view(ExpressionArray), [list(data)])
+    if hasattr(data, "iloc"):
+        return LabelledArray(as_objects(data).view(ExpressionArray), list(map(list, data.axes)))
+    return data
+
+
+def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
+    """``function`` of arrays, after aligning all with the labelled one that has the most axes."""
+    given = list(map(with_labels, operands))
+    labelled = [each for each in given if isinstance(each, LabelledArray)]
+    if not labelled:
+        return function(*operands)
+    # Among equals, the user's variables come before data.
+    own = [each for each in operands if isinstance(each, LabelledArray)]
+    frame = max([*own, *labelled], key=lambda each: each.ndim)
+    values = function(*(each._values if each is frame else frame.aligned(each) for each in given))
+    return LabelledArray(values, frame.labels) if values.shape == frame.shape else values
+
+
+def _product(left: Any, right: Any) -> Any:
+    first, second = (getattr(each, "_values", each) for each in (left, right))
+    if isinstance(left, LabelledArray) and isinstance(right, LabelledArray):
+        second = right._in_order(0, left.labels[-1])
+    first, second = (a if sparse.issparse(a) else np.asanyarray(a) for a in (first, second))
+    if max(first.ndim, second.ndim) > 2:
+        raise ValueError("@ takes labelled arrays of one or two axes. Multiply, and use sum(axis).")
+    rows = left.labels[:-1] if isinstance(left, LabelledArray) else [None] * (first.ndim - 1)
+    columns = right.labels[1:] if isinstance(right, LabelledArray) else [None] * (second.ndim - 1)
+    values, labels = first @ second, [*rows, *columns]
+    if all(each is None for each in labels):
+        return values
+    sized = zip(labels, values.shape, strict=True)
+    return LabelledArray(values, [list(range(n)) if each is None else each for each, n in sized])
+
+
+def _labelled(values: Any, labels: Sequence[Labels]) -> Any:
+    return LabelledArray(values, labels) if labels else values

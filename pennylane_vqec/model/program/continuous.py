@@ -1,0 +1,184 @@
+"""A program without its continuous variables: each has a closed form, or is left to an LP."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..atoms import Atom, Solved, Variable
+from ..expressions.derived import Derived, atoms_in
+from ..expressions.logic import largest_of
+from ..expressions.polynomial import Polynomial
+from ..expressions.terms import Terms
+from ..expressions.tolerance import SUM_ERROR
+from .program import Program
+from .rewriting import Rewriting, Row, linear_coefficients, variables_in
+
+# A row with a continuous variable holds to this share of its size, as in an LP solver. The cap
+# keeps a big M from loosening it.
+_RELATIVE_TOLERANCE, _MOST_TOLERANCE = 1e-9, 1e-7
+
+
+class LinearRow(NamedTuple):
+    """``lower <= Σ coefficient * variable + rest <= upper``. A sample settles all the terms."""
+
+    coefficients: dict[Variable, Terms]
+    rest: Terms
+    lower: float
+    upper: float
+
+
+class LinearPart(NamedTuple):
+    """The LP that each sample leaves: minimise ``Σ costs[v] * v`` under ``rows``.
+
+    In the program, ``cost`` stands for its optimum, and ``misses`` for each row's distance.
+    """
+
+    costs: dict[Variable, Terms]
+    rows: list[LinearRow]
+    cost: Solved
+    misses: list[Solved]
+
+
+class Resolved(NamedTuple):
+    """``definitions`` are polynomials in the discrete variables and in those of the LP."""
+
+    program: Program
+    definitions: dict[Variable, Polynomial]
+    linear_part: LinearPart | None
+
+
+def resolve(program: Program) -> Resolved:
+    """Refuses a program with no discrete variable, or unbounded, or not linear in the rest."""
+    continuous = dict.fromkeys(program.register.continuous)
+    if not program.n_qubits:
+        raise ValueError(
+            "The model has no discrete variable to choose, so a circuit has nothing to do. Use an "
+            "LP solver, such as scipy.optimize.linprog or HiGHS."
+        )
+    rewriting, sign = Rewriting(program), 1.0 if program.sense == "min" else -1.0
+    rewriting.define({v: Polynomial.of(v.lower) for v in continuous if v.lower == v.upper})
+
+    def pick(
+        row: Row, free: dict[Variable, float], uses: dict[Variable, list[Row]]
+    ) -> Variable | None:
+        # Other choices would only make the LP denser.
+        is_alone = len(variables_in(row.body, continuous)) == 1
+        return next((v for v in free if is_alone or len(uses[v]) == 1), None)
+
+    rewriting.solve_equalities(continuous, pick)
+    left = {v: None for v in continuous if v not in rewriting.definitions}
+    _check_use(rewriting, left)
+    rewriting.define(_closed_forms(rewriting, left, sign))
+    left = {v: None for v in continuous if v not in rewriting.definitions}
+    linear_part = _split_off(rewriting, left, sign) if left else None
+    for row in rewriting.rows:
+        if row.is_hard and row.magnitude:
+            row.lower -= _tolerance(row.magnitude, row.lower)
+            row.upper += _tolerance(row.magnitude, row.upper)
+    return Resolved(rewriting.program(program.register), rewriting.definitions, linear_part)
+
+
+def unbounded(variable: Variable) -> ValueError:
+    """The refusal of a model that this variable can improve without end."""
+    return ValueError(
+        f"The model is unbounded wherever it is feasible: the continuous variable "
+        f"{variable.name!r} improves the objective without end. Bound it, or check the sense."
+    )
+
+
+def _tolerance(magnitude: float, side: float) -> float:
+    magnitude += abs(side) if math.isfinite(side) else 0.0
+    return max(2 * SUM_ERROR * magnitude, min(_RELATIVE_TOLERANCE * magnitude, _MOST_TOLERANCE))
+
+
+def _check_use(rewriting: Rewriting, left: Collection[Variable]) -> None:
+    owners = [(f"Constraint {row.name!r}", row.body, row.is_hard) for row in rewriting.rows]
+    for owner, body, is_hard in [("The objective", rewriting.objective, True), *owners]:
+        if not (present := variables_in(body, left)):
+            continue
+        if not is_hard:
+            raise ValueError(
+                f"{owner} is on average or by chance, and holds the continuous variable "
+                f"{present[0].name!r}. That gets its best value for each sample alone, so it "
+                "could not serve this constraint. Make the constraint hard, or the variable an "
+                "integer."
+            )
+        for key in (key for key, c in body.terms.items() if c):
+            derived = [t for atom in key if isinstance(atom, Derived) for t in atom.arguments]
+            inside = [atom for atom in atoms_in(derived) if atom in left]
+            if culprits := inside or [atom for atom in key if atom in left][1:]:
+                raise ValueError(
+                    f"{owner} is not linear in the continuous variable {culprits[0]!r}: it has "
+                    f"the term {'*'.join(map(repr, key))}. Make the variable an integer or, for "
+                    "abs and maximum, add a continuous t with t >= each part."
+                )
+
+
+def _closed_forms(
+    rewriting: Rewriting, left: Collection[Variable], sign: float
+) -> dict[Variable, Polynomial]:
+    """A variable that shares no row with another goes as far as its cost pushes it."""
+    uses, costs = rewriting.uses(left), linear_coefficients(rewriting.objective)
+    counts = Counter(row for rows in uses.values() for row in rows)
+    in_objective = set(variables_in(rewriting.objective, left))
+    values = {}
+    for variable in left:
+        rows = uses[variable]
+        is_alone = all(counts[r] == 1 and variable in linear_coefficients(r.body) for r in rows)
+        if is_alone and (variable in costs or variable not in in_objective):
+            cost = sign * costs.get(variable, 0.0)
+            values[variable] = _pushed(rewriting, variable, rows, cost)
+    return values
+
+
+def _pushed(rewriting: Rewriting, variable: Variable, rows: list[Row], cost: float) -> Polynomial:
+    """Its value at the first bound that stops it. The rows that could stop it then hold."""
+    for direction in (math.copysign(1.0, cost),) if cost else (1.0, -1.0):
+        own = variable.lower if direction > 0 else variable.upper
+        stops = [Polynomial.of(own)] if math.isfinite(own) else []
+        for row in rows:
+            is_lower = direction * row.body.terms[variable,] > 0
+            if not math.isfinite(side := row.lower if is_lower else row.upper):
+                continue
+            stops.append(row.solved_for(variable, side))
+            if rows[1:] and math.isfinite(row.upper - row.lower):
+                lower, upper = (-math.inf, row.upper) if is_lower else (row.lower, math.inf)
+                rewriting.rows.append(replace(row, lower=lower, upper=upper))
+            row.project(variable)
+        if stops:
+            return largest_of([stop * direction for stop in stops]) * direction
+    if cost:
+        raise unbounded(variable)
+    return Polynomial({})
+
+
+def _split_off(rewriting: Rewriting, left: Collection[Variable], sign: float) -> LinearPart:
+    costs, rest = _by_variable(rewriting.objective * sign, left)
+    part = LinearPart({variable: costs.get(variable, {}) for variable in left}, [], Solved(), [])
+    precision = rewriting.objective.precision
+    rewriting.objective = Polynomial(rest | {(part.cost,): 1.0}, None, precision) * sign
+    for row in rewriting.rows:
+        coefficients, rest = _by_variable(row.body, left)
+        if coefficients and (row.lower, row.upper) != (-math.inf, math.inf):
+            part.rows.append(LinearRow(coefficients, rest, row.lower, row.upper))
+            part.misses.append(Solved())
+            row.body, row.lower, row.upper = Polynomial({(part.misses[-1],): 1.0}), -math.inf, 0.0
+            row.magnitude = 0.0
+        elif coefficients:
+            row.body = Polynomial({})
+    return part
+
+
+def _by_variable(body: Polynomial, left: Collection[Atom]) -> tuple[dict[Variable, Terms], Terms]:
+    coefficients: dict[Variable, Terms] = defaultdict(dict)
+    rest: Terms = {}
+    for key, c in body.terms.items():
+        if c:
+            found = next((a for a in key if isinstance(a, Variable) and a in left), None)
+            others = tuple(atom for atom in key if atom is not found)
+            (rest if found is None else coefficients[found])[others] = c
+    return dict(coefficients), rest

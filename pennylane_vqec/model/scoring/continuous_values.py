@@ -1,0 +1,91 @@
+"""The values of a program's continuous variables, and of its own expressions at them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..expressions.polynomial import Polynomial
+from ..program.continuous import resolve
+from ..program.program import Program
+from ..program.rewriting import variables_in
+from .inner_lp import InnerLP
+from .scorer import Scorer, Supply
+
+CLOSED_FORM, LP = "closed form", "LP"
+# Values that a user gives meet a row to within this share of its continuous terms' size.
+_TOLERANCE = 1e-6
+
+
+class ContinuousValues:
+    """For a program that has such variables.
+
+    Attributes:
+        resolved: the program without them, which is what is scored.
+        lp: what sets those that have no closed form, if there are any.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._register, self._constraints = program.register, dict(program.constraints)
+        self.variables = dict.fromkeys(program.register.continuous)
+        self.resolved, self._definitions, part = resolve(program)
+        self.lp = None if part is None else InnerLP(part, self.resolved)
+
+    @property
+    def method(self) -> str:
+        return CLOSED_FORM if self.lp is None else LP
+
+    @cached_property
+    def best(self) -> Scorer:
+        """From bits to each variable's best value."""
+        values = [self._definitions.get(v, Polynomial({(v,): 1.0})) for v in self.variables]
+        return Scorer(values, self._register, supply=self.lp.solution if self.lp else None)
+
+    def named(self, bits: NDArray) -> dict[Hashable, float]:
+        """The best values for one bit string."""
+        values = (self.best(bits[None])[:, 0] + 0.0).tolist()
+        return {v.name: value for v, value in zip(self.variables, values, strict=True)}
+
+    def score(self, bodies: Sequence[Polynomial], bits: NDArray) -> NDArray:
+        """The program's own expressions at the best values."""
+        return Scorer(bodies, self._register, supply=Supply(list(self.variables), self.best))(bits)
+
+    def is_in(self, body: Polynomial) -> bool:
+        """Whether an expression depends on one of the variables."""
+        return bool(variables_in(body, self.variables))
+
+    def given(self, sample: Any) -> NDArray | None:
+        """The values in an assignment, or None if it leaves them all open."""
+        if not isinstance(sample, Mapping) or all(v.name not in sample for v in self.variables):
+            return None
+        if missing := [v.name for v in self.variables if v.name not in sample]:
+            raise ValueError(
+                f"The assignment gives no value for {missing[0]!r}. Give all continuous variables, "
+                "or none to get their best values."
+            )
+        return np.array([sample[v.name] for v in self.variables], dtype=float)
+
+    def score_at(self, bodies: Sequence[Polynomial], bits: NDArray, values: NDArray) -> NDArray:
+        """The program's own expressions for one bit string, at given values."""
+        supply = Supply(list(self.variables), lambda _: values[:, None])
+        return Scorer(bodies, self._register, supply=supply)(bits[None])[:, 0]
+
+    def are_feasible(self, bits: NDArray, values: NDArray) -> bool:
+        """Whether given values meet their bounds, and the hard conditions that hold them."""
+        rows = [(Polynomial({(v,): 1.0}), *v.extent) for v in self.variables]
+        for rule in self._constraints.values():
+            if rule.kind == "hard":
+                rows += [(c.body, c.lower, c.upper) for c in rule.conditions if self.is_in(c.body)]
+        sizes: dict[Any, float] = dict(zip(self.variables, np.abs(values), strict=True))
+        found = self.score_at([body for body, _, _ in rows], bits, values)
+        for value, (body, lower, upper) in zip(found, rows, strict=True):
+            own = (item for item in body.terms.items() if not sizes.keys().isdisjoint(item[0]))
+            size = sum(abs(c) * math.prod(max(1, sizes.get(a, 1)) for a in key) for key, c in own)
+            if max(lower - value, value - upper) > _TOLERANCE * (size or 1.0):
+                return False
+        return True

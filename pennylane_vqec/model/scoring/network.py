@@ -1,0 +1,171 @@
+"""Terms with derived atoms, laid out so that compiled code can follow one wire's change.
+
+A *node* is a derived atom, an integer's value or one of the LP's two totals. Its column comes
+after the wires', so the keys of a ``BitRow`` can hold it as they hold a wire.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..atoms import Atom, Solved
+from ..expressions.derived import Derived, Window, atoms_in
+from ..expressions.register import Register
+from ..expressions.terms import Terms
+from .expansion import WirePolynomial
+from .inner_lp import InnerLP
+
+
+class Node(NamedTuple):
+    """As :class:`Derived`, over columns; ``wires`` are all that it depends on.
+
+    One with no arguments is given from outside. Those come first.
+    """
+
+    arguments: list[WirePolynomial]
+    window: Window | None
+    wires: frozenset[int]
+
+
+class Nodes:
+    """Rewrites terms over columns, and makes the nodes that they need."""
+
+    def __init__(self, register: Register, n_wires: int, lp: InnerLP | None) -> None:
+        self._register, self.n_wires = register, n_wires
+        self.nodes: list[Node] = []
+        self._columns: dict[Atom, int] = {}
+        if lp is not None:
+            # The first row stands for all, since the LP shifts its misses among them at will.
+            for atom in (lp.part.cost, *lp.part.misses[:1]):
+                self._add(atom, Node([], None, frozenset().union(*lp.wires)))
+
+    def terms(self, terms: Terms) -> WirePolynomial:
+        """Without the misses of the LP's other rows."""
+        if not all(atom in self._columns for key in terms for atom in key):
+            for atom in atoms_in([terms]):
+                if atom not in self._columns and not isinstance(atom, Solved):
+                    self._place(atom)
+        return self._over_columns(terms)
+
+    def wires(self, polynomials: Iterable[WirePolynomial]) -> frozenset[int]:
+        """All that these depend on."""
+        columns = {column for terms in polynomials for key in terms for column in key}
+        own = frozenset(column for column in columns if column < self.n_wires)
+        return own.union(*(self.nodes[column - self.n_wires].wires for column in columns - own))
+
+    def _over_columns(self, terms: Terms) -> WirePolynomial:
+        return {
+            tuple(sorted(self._columns[atom] for atom in key)): float(c)
+            for key, c in terms.items()
+            if c and all(atom in self._columns for atom in key)
+        }
+
+    def _place(self, atom: Atom) -> None:
+        if isinstance(atom, Derived):
+            arguments = list(map(self._over_columns, atom.arguments))
+            self._add(atom, Node(arguments, atom.window, self.wires(arguments)))
+            return
+        offset, weights = self._register.affine_form(atom)
+        if offset == 0 and list(weights.values()) == [1]:
+            (self._columns[atom],) = weights
+        else:
+            value: WirePolynomial = {(): offset, **{(w,): c for w, c in weights.items()}}
+            self._add(atom, Node([value], None, frozenset(weights)))
+
+    def _add(self, atom: Atom, node: Node) -> None:
+        self._columns[atom] = self.n_wires + len(self.nodes)
+        self.nodes.append(node)
+
+
+class Lists(NamedTuple):
+    """List k is ``items[starts[k] : starts[k + 1]]``."""
+
+    starts: NDArray
+    items: NDArray
+
+    @classmethod
+    def of(cls, lists: Sequence[Sequence[int]]) -> Lists:
+        starts = np.fromiter(accumulate(map(len, lists), initial=0), np.uint32)
+        return cls(starts, np.fromiter((item for each in lists for item in each), np.uint32))
+
+
+class Network(NamedTuple):
+    """Nodes and outputs in flat arrays. A *sum* is a node's argument or, after those, an output.
+
+    Output 0 is a part of the cost, and the others are rows. A *slot* is one wire in one output.
+
+    Attributes:
+        term_starts: where each sum's terms begin in ``coefficients``.
+        sums, factors: each term's sum and columns.
+        uses: the terms that hold each column.
+        argument_starts, windows: where each node's sums begin, and its window or NaN.
+        affected: the nodes that depend on each group, in order.
+        slots, outputs: each wire's slots, and each slot's output. Wire k has slot k in the cost.
+    """
+
+    term_starts: NDArray
+    coefficients: NDArray
+    sums: NDArray
+    factors: Lists
+    uses: Lists
+    argument_starts: NDArray
+    windows: NDArray
+    affected: Lists
+    slots: Lists
+    outputs: NDArray
+
+    @property
+    def n_rows(self) -> int:
+        """How many outputs are rows."""
+        return len(self.term_starts) - int(self.argument_starts[-1]) - 2
+
+    @property
+    def work(self) -> int:
+        """About how many terms and arguments one sample's slopes visit."""
+        n_wires, n_uses = len(self.slots.starts) - 1, np.diff(self.uses.starts).astype(int)
+        by_node = np.diff(self.argument_starts) + n_uses[n_wires:]
+        visits = int(by_node[self.affected.items].sum() + n_uses[:n_wires].sum())
+        return 3 * visits + len(self.outputs) if len(self.windows) else 0
+
+
+def pack_network(
+    nodes: Sequence[Node],
+    outputs: Sequence[WirePolynomial],
+    row_wires: Sequence[Sequence[int]],
+    group_of: Sequence[int],
+) -> Network:
+    """``row_wires`` are the wires of each output after the first, in the order of its slots."""
+    n_wires, polynomials = len(group_of), [terms for node in nodes for terms in node.arguments]
+    polynomials += outputs
+    keys = [key for terms in polynomials for key in terms]
+    uses: list[list[int]] = [[] for _ in range(n_wires + len(nodes))]
+    for term, key in enumerate(keys):
+        for column in set(key):
+            uses[column].append(term)
+    affected: list[list[int]] = [[] for _ in range(1 + max(group_of))]
+    for k, node in enumerate(nodes):
+        for group in {group_of[wire] for wire in node.wires}:
+            affected[group].append(k)
+    by_output = Lists.of([range(n_wires if nodes else 0), *row_wires])
+    slots: list[list[int]] = [[] for _ in range(n_wires)]
+    for slot, wire in enumerate(by_output.items.tolist()):
+        slots[wire].append(slot)
+    lengths = list(map(len, polynomials))
+    return Network(
+        np.cumsum([0, *lengths], dtype=np.uint32),
+        np.array([c for terms in polynomials for c in terms.values()], dtype=float),
+        np.arange(len(lengths), dtype=np.uint32).repeat(lengths),
+        Lists.of(keys),
+        Lists.of(uses),
+        np.cumsum([0, *(len(node.arguments) for node in nodes)], dtype=np.uint32),
+        np.array([node.window or (math.nan,) * 2 for node in nodes], dtype=float).reshape(-1, 2),
+        Lists.of(affected),
+        Lists.of(slots),
+        np.arange(len(outputs), dtype=np.uint32).repeat(np.diff(by_output.starts)),
+    )

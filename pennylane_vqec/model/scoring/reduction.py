@@ -1,0 +1,52 @@
+"""A search on fewer wires, and the way from its bits to the problem's own."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..atoms import Variable
+from ..expressions.polynomial import Polynomial
+from ..program.integers import without_defined_integers
+from ..program.program import Program
+from .observables import Observables
+from .scorer import Scorer
+
+
+class Reduction:
+    """A program without the integers that its equalities define.
+
+    Attributes:
+        observables: of the smaller program, whose constraints have the same names.
+        searched: the whole program's wires that it keeps.
+    """
+
+    def __init__(
+        self, whole: Program, smaller: Program, definitions: dict[Variable, Polynomial]
+    ) -> None:
+        self.observables, self.n_wires = Observables(smaller), whole.n_qubits
+        wires = whole.register.wires
+        self.searched = np.array([w for v in smaller.register.variables for w in wires[v]])
+        self._defined = {variable: wires[variable] for variable in definitions}
+        self._values = Scorer(list(definitions.values()), smaller.register)
+
+    @classmethod
+    def of(cls, program: Program) -> Reduction | None:
+        """None if no variable can be left out."""
+        found = without_defined_integers(program)
+        return None if found is None else cls(program, *found)
+
+    def complete(self, bits: NDArray) -> NDArray:
+        """The whole bit string. A value that is out of its bounds becomes the nearer of them."""
+        whole = np.zeros(self.n_wires, dtype=np.uint8)
+        whole[self.searched] = bits
+        values = self._values(bits[None])[:, 0]
+        for (variable, wires), value in zip(self._defined.items(), values, strict=True):
+            whole[wires] = variable.to_bits(int(np.clip(value, *variable.extent)))
+        return whole
+
+    def widen(self, narrow: NDArray, others: NDArray) -> NDArray:
+        """``narrow`` on the searched wires, along the last axis, and ``others`` on the rest."""
+        wide = np.broadcast_to(others, (*narrow.shape[:-1], self.n_wires)).astype(narrow.dtype)
+        wide[..., self.searched] = narrow
+        return wide

@@ -1,0 +1,197 @@
+"""Putting each item in one place. Each item is a choice, so an assignment names its place."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..model import Constraint, Expression, Problem, maximum
+from ..model.atoms import Selection
+from ..model.counts import whole
+from ..model.labels import Axis
+from .data import MAX_CONSTRAINTS, array, check_size, linear, listed, polynomial, real
+from .edges import from_edges
+
+Names = Iterable[Hashable] | None
+
+
+def travelling_salesman(distances: Any, *, names: Names = None) -> Problem:
+    """The shortest round trip. ``stop[0]`` is the first city, and ``stop[k]`` chooses the k-th.
+
+    Args:
+        distances: (n, n), from a row's city to a column's; inf forbids a leg. Or a networkx
+            graph, whose edges have a "weight".
+        names: the cities; by default the data's labels, or 0..n-1.
+
+    >>> problem = vqec.problems.travelling_salesman([[0, 1, 9], [9, 0, 1], [1, 9, 0]], names="ABC")
+    >>> vqec.solve_exactly(problem).assignment
+    {'stop[0]': 'A', 'stop[1]': 'B', 'stop[2]': 'C'}
+    """
+    if isinstance(distances, nx.Graph):
+        names = list(distances if names is None else names)
+        check_size(len(names) ** 3, "terms")
+        distances = nx.to_numpy_array(distances, names, multigraph_weight=min, nonedge=np.inf)
+    axis = Axis.named(names := listed(names), distances)
+    table = np.array(axis.square(distances, "distances"), dtype=float)
+    is_forbidden = np.isposinf(table)
+    table = array(np.where(is_forbidden, 0.0, table), "distances", *[len(table)] * 2)
+    check_size(len(table) ** 3, "terms")
+    cities = _labels(names, axis, len(table))
+    stops = [Selection(f"stop[{k}]", cities[1:] if k else cities[:1]) for k in range(len(cities))]
+    place = {city: k for k, city in enumerate(cities)}
+    legs = [
+        ((place[a], place[b]), (here.flags[a], there.flags[b]))
+        for here, there in itertools.pairwise([*stops, stops[0]])
+        for a, b in itertools.product(here.options, there.options)
+        if a != b
+    ]
+    rules: dict[str, Any] = {"visit": {city: _count(stops[1:], city) == 1 for city in cities[1:]}}
+    if forbidden := [(1.0, flags) for leg, flags in legs if is_forbidden[leg]]:
+        rules["forbidden_legs"] = polynomial(forbidden) <= 0
+    return Problem(
+        minimize=polynomial((float(table[leg]), flags) for leg, flags in legs),
+        subject_to=rules,
+        variables=[linear(stop.flags.values()) for stop in stops],
+        name="travelling salesman",
+    )
+
+
+def quadratic_assignment(flows: ArrayLike, distances: ArrayLike) -> Problem:
+    """Give each facility a location of its own, to minimise the sum of flow times distance.
+
+    ``flows`` is (n, n) and ``distances`` (m, m), with m >= n. Both directions of a pair count, as
+    in QAPLIB. ``location[i]`` chooses facility i's location. Labels name both.
+
+    >>> problem = vqec.problems.quadratic_assignment([[0, 3], [0, 0]], [[0, 1], [5, 0]])
+    >>> problem.evaluate({"location[0]": 0, "location[1]": 1})
+    3.0
+    """
+    facilities, sites = Axis(), Axis()
+    flow = array(facilities.square(flows, "flows"), "flows", *[len(np.asarray(flows))] * 2)
+    far = array(
+        sites.square(distances, "distances"), "distances", *[len(np.asarray(distances))] * 2
+    )
+    if len(far) < len(flow):
+        raise ValueError(f"{len(flow)} facilities need as many locations, got {len(far)}.")
+    check_size(int(np.count_nonzero(flow) * np.count_nonzero(far)), "terms")
+    places = _labels(None, sites, len(far))
+    items = [Selection(f"location[{i}]", places) for i in _labels(None, facilities, len(flow))]
+    flags = [list(item.flags.values()) for item in items]
+    cost = polynomial(
+        (float(flow[i, j]) * float(far[a, b]), (flags[i][a], flags[j][b]))
+        for (i, j), (a, b) in itertools.product(np.argwhere(flow), np.argwhere(far))
+        if (i == j) == (a == b)
+    )
+    least = 1 if len(far) == len(flow) else 0
+    rules = {place: _count(items, place).between(least, 1) for place in places}
+    return Problem(minimize=cost, subject_to={"once": rules}, name="quadratic assignment")
+
+
+def generalised_assignment(
+    costs: ArrayLike, weights: ArrayLike, capacities: ArrayLike, *, maximize: bool = False
+) -> Problem:
+    """Give each job to one agent, at the least cost and within each agent's capacity.
+
+    ``costs`` and ``weights`` have a row for each agent and a column for each job, as in
+    OR-Library. ``agent[j]`` chooses job j's agent. Labels name both.
+
+    >>> problem = vqec.problems.generalised_assignment([[1, 1], [3, 2]], [[2, 2], [1, 1]], [2, 2])
+    >>> vqec.solve_exactly(problem).assignment
+    {'agent[0]': 0, 'agent[1]': 1}
+    """
+    rows, columns = Axis(), Axis()
+
+    def table(data: Any, name: str, *shape: int | None) -> NDArray:
+        return array(
+            rows.along(columns.along(data, f"the columns of {name}", 1), name), name, *shape
+        )
+
+    cost = table(costs, "costs", None, None)
+    check_size(3 * cost.size, "terms")
+    weight = table(weights, "weights", *cost.shape)
+    limits = array(rows.along(capacities, "capacities"), "capacities", len(cost))
+    agents = _labels(None, rows, len(cost))
+    jobs = [Selection(f"agent[{j}]", agents) for j in _labels(None, columns, cost.shape[1])]
+    total = linear((job.flags[agent] for agent in agents for job in jobs), cost.ravel())
+    rules = {a: _count(jobs, a, w) <= b for a, w, b in zip(agents, weight, limits, strict=True)}
+    return Problem(
+        minimize=None if maximize else total,
+        maximize=total if maximize else None,
+        subject_to={"capacity": rules},
+        name="generalised assignment",
+    )
+
+
+def graph_colouring(graph: Any, colours: int | Iterable[Hashable]) -> Problem:
+    """Colour the nodes with the fewest of ``colours``, so that no edge joins two of one colour.
+
+    ``colours`` is a count or a list. Each node is a choice, named by its own label.
+
+    >>> problem = vqec.problems.graph_colouring([("a", "b"), ("b", "c")], ["red", "green", "blue"])
+    >>> problem.evaluate({"a": "red", "b": "blue", "c": "red"})
+    2.0
+    """
+    graph = graph if isinstance(graph, nx.Graph) else from_edges(graph, None)
+    palette = colours if isinstance(colours, Iterable) else range(whole(colours, "colours"))
+    palette, edges = listed(palette), nx.Graph(graph).edges
+    if not len(graph):
+        raise ValueError("The graph has no nodes.")
+    check_size(len(palette) * (len(edges) + 2 * len(graph)), "terms")  # type: ignore[arg-type]
+    check_size(len(edges), "constraints", MAX_CONSTRAINTS)
+    nodes = {node: Selection(node, palette) for node in graph}
+
+    def differ(u: Hashable, v: Hashable) -> Constraint:
+        agree = polynomial((1.0, (nodes[u].flags[c], nodes[v].flags[c])) for c in palette)
+        return agree.between(-np.inf, 0)
+
+    return Problem(
+        minimize=_n_used(list(nodes.values())),
+        subject_to={"edge": {(u, v): differ(u, v) for u, v in edges}},
+        name="graph colouring",
+    )
+
+
+def bin_packing(
+    sizes: ArrayLike, capacity: float, n_bins: int | None = None, *, names: Names = None
+) -> Problem:
+    """Pack the items into the fewest bins. ``bin[i]`` chooses item i's bin, from 0 up.
+
+    ``n_bins`` is how many there are to choose from. By default it is as many as surely suffice:
+    at most twice the total size over the capacity. Fewer take fewer qubits.
+
+    >>> vqec.solve_exactly(vqec.problems.bin_packing([6, 5, 4, 3], 9)).objective
+    2.0
+    """
+    axis = Axis.named(names := listed(names), sizes)
+    size, limit = array(axis.along(sizes, "sizes"), "sizes", None), real(capacity, "capacity")
+    if size.min() < 0 or size.max() > limit or not limit:
+        raise ValueError(f"Every size must lie between 0 and a positive capacity, here {limit:g}.")
+    enough = int(np.clip(np.ceil(2 * size.sum() / limit) - 1, 1, len(size)))
+    bins = range(enough if n_bins is None else whole(n_bins, "n_bins"))
+    check_size(3 * len(size) * len(bins), "terms")
+    items = [Selection(f"bin[{name}]", bins) for name in _labels(names, axis, len(size))]
+    rules = [_count(items, k, size) <= limit for k in bins]
+    return Problem(minimize=_n_used(items), subject_to={"capacity": rules}, name="bin packing")
+
+
+def _labels(names: Any, axis: Axis, count: int) -> list[Hashable]:
+    given = axis.labels or range(count) if names is None else names
+    labels = given.tolist() if isinstance(given, np.ndarray) else list(given)
+    if not len(labels) == len(set(labels)) == count:
+        raise ValueError(f"Expected {count} different names, got {len(set(labels))}.")
+    return labels
+
+
+def _count(items: Sequence[Selection], option: Hashable, weights: Any = None) -> Expression:
+    return linear((item.flags[option] for item in items), weights)
+
+
+def _n_used(items: Sequence[Selection]) -> Expression:
+    """How many options some item takes."""
+    used = (maximum(linear([item.flags[k]]) for item in items) for k in items[0].options)
+    return sum(used, Expression({}))
