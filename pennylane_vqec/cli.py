@@ -24,7 +24,7 @@ from .circuits.outages import is_transient
 from .formats.detect import FORMATS
 from .model import Problem
 from .model.display import Table, as_text, printable
-from .reading import GRAPH_PROBLEMS, read_and_describe
+from .reading import PROBLEMS, read_and_describe
 from .solver import Result, dry_run, solve
 from .solver.results.report import tables
 
@@ -102,10 +102,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=metadata.version("pennylane-vqec"))
     shared = argparse.ArgumentParser(add_help=False)
-    shared.add_argument("file", help="an LP, MPS or QPLIB model, a graph, or a CSV or .npy table")
+    shared.add_argument(
+        "file", help="an LP, MPS, QPLIB or OPB model, a QUBO, a graph, or a CSV or .npy table"
+    )
     shared.add_argument("--json", action="store_true", help="print one JSON object")
     reading = shared.add_argument_group("reading")
-    reading.add_argument("--problem", choices=GRAPH_PROBLEMS, help="what to pose on a graph")
+    reading.add_argument(
+        "--problem", choices=PROBLEMS, help="what to pose on a graph, or 'qubo' for a matrix"
+    )
     reading.add_argument("--format", choices=FORMATS, help="if the name does not tell")
     reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
     reading.add_argument(
@@ -115,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
     reading.add_argument(
         "--maximize",
         action=argparse.BooleanOptionalAction,
-        help="the sense of a table, or of an MPS file that states none",
+        help="the sense of a table, a QUBO, or an MPS file that states none",
     )
     commands = parser.add_subparsers(required=True, metavar="{solve,info}")
     commands.add_parser("info", parents=[shared], help="describe a problem").set_defaults(run=_info)

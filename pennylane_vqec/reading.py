@@ -16,10 +16,14 @@ from .formats.detect import FORMATS, by_content, by_extension
 from .formats.draft import Draft
 from .formats.edge_list import read_edge_list
 from .formats.errors import FormatError, quote
+from .formats.foreign import refuse_foreign_content
 from .formats.graphs import read_dimacs, read_gset
 from .formats.lp import read_lp
 from .formats.mps import is_from_glpk, read_mps
+from .formats.opb import read_opb
 from .formats.qplib import read_qplib
+from .formats.qubo import read_qbsolv, read_qs
+from .formats.qubo_matrix import read_matrix, read_npy_matrix
 from .formats.tables import NPY_MAGIC, LooksLikeGraph, read_npy, read_table
 from .formats.text import decode, load_bytes
 from .model import Problem
@@ -35,8 +39,10 @@ _GRAPH_BUILDERS: Mapping[str, Callable[..., Problem]] = MappingProxyType(
     }
 )
 GRAPH_PROBLEMS = tuple(_GRAPH_BUILDERS)
+PROBLEMS = (*GRAPH_PROBLEMS, "qubo")
 _USE_EDGE_WEIGHTS = ("maxcut", "graph-partition")
-_MODEL_READERS = {"lp": read_lp, "mps": read_mps, "qplib": read_qplib}
+_MODEL_READERS = {"lp": read_lp, "mps": read_mps, "qplib": read_qplib, "opb": read_opb}
+_QUBO_FORMATS = ("qs", "qbsolv", "matrix")
 _GRAPH_FORMATS = ("dimacs", "gset", "edgelist")
 _NAME_A_PROBLEM = f"Say which problem to pose on it: {', '.join(GRAPH_PROBLEMS)}."
 
@@ -51,20 +57,21 @@ def read(
     decimal: str | None = None,
     maximize: bool | None = None,
 ) -> Problem:
-    """The problem in a model file, a graph file or a table, plain or compressed.
+    """The problem in a model file, a QUBO, a graph file or a table, plain or compressed.
 
     Args:
-        path: an LP, MPS or QPLIB model; a DIMACS, Gset or edge-list graph; or a CSV or ``.npy``
-            table of an LP over the simplex.
+        path: an LP, MPS, QPLIB or OPB model; a QUBO; a DIMACS, Gset or edge-list graph; or a CSV
+            or ``.npy`` table of an LP over the simplex.
         problem: for a graph, what to pose on it: "independent-set", "maxcut", "vertex-cover",
-            "clique" or "graph-partition". With it, a CSV file is an edge list.
-        format: "lp", "mps", "qplib", "dimacs", "gset", "edgelist", "table" or "npy". By default
-            the extension decides, or else the content.
+            "clique" or "graph-partition". With one of these, a CSV file is an edge list. "qubo"
+            reads a square matrix, or a sparse one in Biq Mac's layout.
+        format: "lp", "mps", "qplib", "opb", "qs", "qbsolv", "matrix", "dimacs", "gset",
+            "edgelist", "table" or "npy". By default the extension decides, or else the content.
         encoding: the code page of a file that is not Unicode, such as "cp1251".
         header: whether an edge list or a table starts with column titles, where that is unclear.
         decimal: "." or ",", where the numbers of an edge list or a table leave that unclear.
-        maximize: the sense of a table, or of an MPS file that states none, as those of GLPK and
-            python-mip do. By default they are minimised.
+        maximize: the sense of a table, a QUBO, or an MPS file that states none, as those of GLPK
+            and python-mip do. By default they are minimised.
 
     Raises:
         FormatError: the file is malformed, ambiguous, too large or outside the method.
@@ -89,7 +96,7 @@ def read_and_describe(
 ) -> tuple[Problem, str]:
     """What :func:`read` gives, and one line on what the file was taken to be."""
     for name, value, choices in (
-        ("problem", problem, GRAPH_PROBLEMS),
+        ("problem", problem, PROBLEMS),
         ("format", format, FORMATS),
         ("decimal", decimal, (".", ",")),
         ("maximize", maximize, (True, False)),
@@ -104,18 +111,26 @@ def read_and_describe(
     try:
         data = load_bytes(file)
         kind = format or ("npy" if data.startswith(NPY_MAGIC) else by_extension(file))
-        text, guessed = ("", False) if kind == "npy" else decode(data, encoding)
-        kind, is_named = kind or by_content(text, file, problem is not None), kind is not None
+        text, guessed = ("", False) if kind == "npy" else _decode(data, encoding)
+        kind, is_named = kind or by_content(text, file, problem), kind is not None
         if kind in _GRAPH_FORMATS:
-            if problem is None:
-                raise FormatError(f"This is a graph. {_NAME_A_PROBLEM}")
+            if problem is None or problem == "qubo":
+                also = " If it is a QUBO in Biq Mac's layout, give the format 'qs'."
+                raise FormatError(f"This is a graph. {_NAME_A_PROBLEM}{also * (kind == 'gset')}")
             graph = _graph(text, kind, problem in _USE_EDGE_WEIGHTS, header, decimal, is_named)
             result = _pose(problem, graph, maximize)
             what = f"{problem} on {len(graph):,} nodes and {graph.number_of_edges():,} edges"
+        elif (kind in _QUBO_FORMATS and problem is None) or (
+            problem == "qubo" and kind not in _MODEL_READERS
+        ):
+            draft = _qubo(data, text, kind, header, decimal, format is not None)
+            what = _settle_sense(draft, maximize, False)
+            result = build(draft)
         elif problem is not None:
             raise FormatError(
-                f"This is a model ({kind}), not a graph, so the problem {problem!r} does not "
-                "apply. Leave it out."
+                f"This is a {'QUBO' if kind in _QUBO_FORMATS else 'model'} ({kind}), not a "
+                f"{'matrix' if problem == 'qubo' else 'graph'}, so the problem {problem!r} does "
+                "not apply. Leave it out."
             )
         elif kind in _MODEL_READERS:
             draft = _MODEL_READERS[kind](text)
@@ -148,6 +163,23 @@ def read_and_describe(
     return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {sizes}"
 
 
+def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+    try:
+        return decode(data, encoding)
+    except FormatError:
+        # A binary format is better refused by its name.
+        refuse_foreign_content(data[:200].decode("latin-1"))
+        raise
+
+
+def _qubo(
+    data: bytes, text: str, kind: str, header: bool | None, decimal: str | None, certain: bool
+) -> Draft:
+    if kind in ("qs", "qbsolv"):
+        return (read_qs if kind == "qs" else read_qbsolv)(text)
+    return read_npy_matrix(data) if kind == "npy" else read_matrix(text, header, decimal, certain)
+
+
 def _settle_sense(draft: Draft, maximize: bool | None, omits_sense: bool) -> str:
     """Apply the user's sense, and say what the objective is."""
     if draft.maximize is None and maximize is None:
@@ -167,7 +199,7 @@ def _check_sense(owner: str, is_maximized: bool, maximize: bool | None) -> None:
     if maximize not in (None, is_maximized):
         raise FormatError(
             f"{owner} is a {'max' if is_maximized else 'min'}imisation, which contradicts "
-            f"{maximize=}. Leave that out: it is for tables, and for MPS files with no sense."
+            f"{maximize=}. Leave that out: it is for tables, and for files that state no sense."
         )
 
 
@@ -184,7 +216,7 @@ def _pose(problem: str, graph: nx.Graph, maximize: bool | None) -> Problem:
         if any(weight != 1 for _, weight in graph.nodes(data="weight", default=1)):
             warn(f"The file's node weights play no part in {problem}.")
         if any(weight for *_, weight in nx.selfloop_edges(graph, data="weight")):
-            warn(f"The weights of loops play no part in {problem}. For a QUBO, use problems.qubo.")
+            warn(f"The weights of loops play no part in {problem}. A QUBO needs problem='qubo'.")
     try:
         posed = _GRAPH_BUILDERS[problem](graph, weight="weight")
     except ValueError as error:

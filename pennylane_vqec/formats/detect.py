@@ -9,8 +9,10 @@ from pathlib import Path
 from .delimited import COMMENTS, split_cells
 from .edge_list import counts_line
 from .errors import FormatError, quote
-from .lookalikes import refuse_diagonal_entries, refuse_marked_qubo
+from .foreign import refuse_foreign_content, refuse_foreign_extension
+from .lookalikes import refuse_diagonal_entries
 from .lp_sections import SENSE, begins_with_rows
+from .opb import OPB_HEADER
 from .qplib import PROBLEM_TYPE
 from .text import COMPRESSORS, numbered_lines
 
@@ -18,6 +20,10 @@ _EXTENSIONS = {
     "lp": (".lp", ".rlp"),
     "mps": (".mps", ".qps", ".rew"),
     "qplib": (".qplib",),
+    "opb": (".opb",),
+    "qs": (".qs",),
+    "qbsolv": (),
+    "matrix": (),
     "dimacs": (".col", ".clq", ".dimacs"),
     "gset": (".gset", ".rud", ".rudy"),
     "edgelist": (".edgelist", ".edges"),
@@ -26,11 +32,10 @@ _EXTENSIONS = {
 }
 FORMATS = tuple(_EXTENSIONS)
 _SPREADSHEETS = (".csv", ".tsv")
-# Read as an edge list, each of these would give some graph, but the wrong one.
-_FOREIGN_GRAPH = re.compile(
-    r"\s*(%%MatrixMarket|\*(vertices|network)|<\?xml|<graphml|graph\s*\[|(strict |di)?graph\b.*\{)",
-    re.I,
-)
+_QUBO_MARKS = {
+    "qbsolv": re.compile(r"^[ \t]*+p[ \t]+qubo[ \t]+\S+[ \t]+[0-9]", re.I | re.M),
+    "qs": re.compile(r"^[ \t]*+[#c][ \t]*+(?:ObjectiveOffset|Vars[ \t]+Non-z)", re.I | re.M),
+}
 
 
 def extension(path: Path) -> str:
@@ -44,17 +49,20 @@ def by_extension(path: Path) -> str | None:
     return next((name for name, known in _EXTENSIONS.items() if extension(path) in known), None)
 
 
-def by_content(text: str, path: Path, wants_graph: bool) -> str:
+def by_content(text: str, path: Path, problem: str | None) -> str:
     """The format that the first lines show."""
-    if _FOREIGN_GRAPH.match(text[:1000]):
-        raise FormatError(
-            "Matrix Market, Pajek, GML, GraphML and DOT files are not read. Load the graph with "
-            "networkx or SciPy and pass it to a function in vqec.problems.",
-            1,
-        )
-    refuse_marked_qubo(text, extension(path))
+    wants_graph = problem not in (None, "qubo")
+    for name, mark in _QUBO_MARKS.items():
+        if mark.search(text, 0, 100_000):
+            return name
+    # Other layouts go by this extension too, so the problem may say that it is one of them.
+    if extension(path) == ".qubo" and problem != "qubo":
+        return "qbsolv"
+    if OPB_HEADER.search(text, 0, 10_000):
+        return "opb"
+    refuse_foreign_content(text)
     if extension(path) in _SPREADSHEETS:
-        return "edgelist" if wants_graph else "table"
+        return "edgelist" if wants_graph else "matrix" if problem else "table"
     head = list(itertools.islice(numbered_lines(text, (*COMMENTS, "\\", "*", "!")), 2))
     number, first = head[0] if head else (1, "")
     words = [line.split(None, 5) for _, line in head] + [[""]] * 2
@@ -67,7 +75,11 @@ def by_content(text: str, path: Path, wants_graph: bool) -> str:
         return "mps"
     if PROBLEM_TYPE.fullmatch(words[1][0]) and re.search(r"^[ \t]*m..imi[sz]e", text, re.I | re.M):
         return "qplib"
-    if len(words[0]) == 2 and all(re.fullmatch(r"[0-9]{1,18}", word) for word in words[0]):
+    refuse_foreign_extension(extension(path))
+    has_counts = len(words[0]) == 2 and all(re.fullmatch(r"[0-9]{1,18}", w) for w in words[0])
+    if problem == "qubo":
+        return "qs" if has_counts and len(words[1]) != 2 else "matrix"
+    if has_counts:
         if len(words[1]) == 3:
             refuse_diagonal_entries(text)
             return "gset"
@@ -83,6 +95,7 @@ def by_content(text: str, path: Path, wants_graph: bool) -> str:
         return "table"
     raise FormatError(
         f"This is not a model, a graph or a table: it starts with {quote(first.strip())}. If it "
-        f"is one, give its format ({', '.join(FORMATS)}), and for a graph the problem.",
+        f"is one, give its format ({', '.join(FORMATS)}), and for a graph or a QUBO's matrix the "
+        "problem.",
         number,
     )

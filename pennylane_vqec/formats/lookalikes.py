@@ -11,18 +11,9 @@ from ..model.warning import warn
 from .delimited import Line, is_numeric
 from .errors import FormatError, quote
 
-_QUBO_MARK = re.compile(
-    r"^[ \t]*(?:p[ \t]+qubo\b|#[ \t]*(?:ObjectiveOffset|Vars Non-z))", re.I | re.M
-)
 _DIAGONAL_ENTRY = re.compile(r"\n[ \t]*+([0-9]++)[ \t]++\1[ \t]++\S")
-_POSE_A_QUBO = "QUBO files are not read: load the matrix and pass it to vqec.problems.qubo."
+_POSE_A_QUBO = 'To read it as a QUBO, give problem="qubo" (--problem qubo).'
 _POSE_A_GRAPH = "load it with networkx.from_numpy_array"
-
-
-def refuse_marked_qubo(text: str, extension: str) -> None:
-    """Refuse what its name or its header says is a QUBO."""
-    if extension in (".qs", ".qubo") or _QUBO_MARK.search(text[:10_000]):
-        raise FormatError(f"This is a QUBO, not a graph or a table. {_POSE_A_QUBO}", 1)
 
 
 def refuse_diagonal_entries(text: str) -> None:

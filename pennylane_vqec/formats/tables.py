@@ -37,7 +37,14 @@ class Table(NamedTuple):
 
 
 def read_npy(data: bytes, maximize: bool | None, certain: bool) -> Table:
-    """The LP in a NumPy file of shape (N, M + 1). Nothing in it is ever unpickled."""
+    """The LP in a NumPy file of shape (N, M + 1)."""
+    matrix = load_npy(data).astype(float)
+    columns = [Column("", k, []) for k in range(matrix.shape[1])]
+    return _table(matrix, columns, [0.0] * (len(columns) - 1), maximize, certain, None)
+
+
+def load_npy(data: bytes) -> NDArray:
+    """The matrix in a NumPy file; a vector is one column. Nothing in it is ever unpickled."""
     file = io.BytesIO(data)
     try:
         with warnings.catch_warnings():
@@ -48,16 +55,14 @@ def read_npy(data: bytes, maximize: bool | None, certain: bool) -> Table:
     except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError):
         raise FormatError("This is not a .npy file, or its header is damaged.") from None
     if dtype.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
-        raise FormatError(f"Expected an (N, M + 1) array of real numbers, got {dtype} {shape}.")
+        raise FormatError(f"Expected a matrix of real numbers, got {dtype} {shape}.")
     if math.prod(shape) * dtype.itemsize != len(data) - file.tell():
         raise FormatError(f"The data does not fill the declared shape {shape}: it may be cut off.")
     _check_size(shape[0], math.prod(shape[1:]))
     try:
-        matrix = np.load(io.BytesIO(data), allow_pickle=False).reshape(shape[0], -1).astype(float)
+        return np.load(io.BytesIO(data), allow_pickle=False).reshape(shape[0], -1)
     except (ValueError, TypeError) as error:
         raise FormatError(f"The .npy file is damaged ({error}).") from None
-    columns = [Column("", k, []) for k in range(matrix.shape[1])]
-    return _table(matrix, columns, [0.0] * (len(columns) - 1), maximize, certain, None)
 
 
 def read_table(

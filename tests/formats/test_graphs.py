@@ -97,7 +97,7 @@ def test_two_weights_for_one_edge_matter_only_to_a_cut(load, refusal):
         ("g.col", "p edge 3 1\ne 0 2\n", 2, "no node 0"),
         ("g.col", "p edge 2 0\nn 1 2\nn 1 2.0\nn 1 3\n", 4, "Node 1 .* 2 and 3"),
         ("g.col", "p edge 4000000000 0\n", 1, "limit"),
-        ("g.col", "p cnf 3 1\n1 2 0\n", 1, "p edge"),
+        ("g.col", "p cnf 3 1\n1 2 0\n", 1, "CNF"),
         ("G1", "3 3\n1 2 1\n2 3 1\n", 3, "cut off"),
         ("g.edges", "1 2 1\n2 3\n", 2, "3 cells"),
         ("g.edges", "1 2\n2 3\n3", 3, "2 cells"),

@@ -66,7 +66,7 @@ def test_spare_bit_strings_of_a_maximised_table_name_its_worst_row(load):
         ("t.csv", "-1,2,0\n0,-1,2\n0,0,-1\n", {}, "QUBO"),
         ("t.txt", "-1 2 .5\n2 -1 -2\n.5 -2 -1\n", {}, "QUBO"),
         ("t.csv", ",a,b\na,-1,2\nb,-3,-1\n", {}, "QUBO"),
-        ("q.qs", "2 3\n1 1 -3\n1 2 1\n2 2 -5\n", {}, "QUBO"),
+        ("q.txt", "2 3\n1 1 -3\n1 2 1\n2 2 -5\n", {}, 'problem="qubo"'),
         ("q.qs", "2 1\n1 2 1\n", {"problem": "maxcut"}, "QUBO"),
         ("q.sparse", "2 3\n1 1 -3\n1 2 1\n2 2 -5\n", {"problem": "maxcut"}, "QUBO"),
         ("q.txt", "p qubo 0 2 2 1\n0 0 -3\n1 1 -5\n0 1 1\n", {"problem": "maxcut"}, "QUBO"),
