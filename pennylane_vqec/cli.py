@@ -21,9 +21,11 @@ from pennylane.exceptions import DeviceError
 
 from . import analysis
 from .circuits.outages import is_transient
-from .formats.detect import FORMATS
+from .formats import write
+from .formats.detect import FORMATS, extension
 from .model import Problem
 from .model.display import Table, as_text, printable
+from .model.simplex import SimplexLP
 from .reading import PROBLEMS, read_and_describe
 from .solver import Result, dry_run, solve
 from .solver.results.report import tables
@@ -138,6 +140,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     solving.add_argument("--dry-run", action="store_true", help="print the cost and run nothing")
     solving.add_argument("--save", metavar="FILE", help="write the result for Result.load")
+    solving.add_argument("--solution", metavar="FILE", help="write the answer as a .sol file")
     solving.add_argument("--plot", metavar="FILE", help="draw the training to a PNG, PDF or SVG")
     solving.add_argument(
         "--progress",
@@ -162,7 +165,7 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
         _say(description)
         _print_fields(asdict(plan), arguments.json)
         return FEASIBLE
-    _check_outputs(arguments)
+    _check_outputs(problem, arguments)
     if "checkpoint" not in options:
         # Bad options get their one line of error and nothing else. A checkpoint may overrule them.
         dry_run(problem, **options)
@@ -182,14 +185,20 @@ def _deliver(result: Result, arguments: argparse.Namespace) -> None:
     _print_result(result, arguments.json)
     if arguments.save:
         result.save(arguments.save)
+    if arguments.solution and result.feasible:
+        # A pipe cannot be read twice.
+        model = arguments.file if Path(arguments.file).is_file() else None
+        write(result, arguments.solution, model=model)
+    elif arguments.solution:
+        _say(f"no feasible answer was found, so {arguments.solution} is not written")
     if arguments.plot:
         analysis.plot_history(result).savefig(arguments.plot, dpi=150)
 
 
-def _check_outputs(arguments: argparse.Namespace) -> None:
+def _check_outputs(problem: Problem, arguments: argparse.Namespace) -> None:
     """Refuse, before any shot is spent, what could not be written or would overwrite a file."""
     taken = {Path(arguments.file).resolve()}
-    for flag in ("checkpoint", "save", "plot"):
+    for flag in ("checkpoint", "save", "solution", "plot"):
         if name := getattr(arguments, flag, None):
             path = Path(name).resolve()
             if path in taken:
@@ -197,6 +206,10 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
             if path.is_dir() or not path.parent.is_dir():
                 raise ValueError(f"--{flag} {name} must be a file in a folder that exists.")
             taken.add(path)
+    if arguments.solution and extension(Path(arguments.solution)) != ".sol":
+        raise ValueError(f"--solution {arguments.solution} must end in .sol.")
+    if arguments.solution and isinstance(problem, SimplexLP):
+        raise ValueError("A table's answer is a distribution, not a .sol file. Use --save.")
     if arguments.plot and Path(arguments.plot).suffix.lower() not in (
         ".png",
         ".pdf",

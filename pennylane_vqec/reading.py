@@ -113,6 +113,9 @@ def read_and_describe(
         kind = format or ("npy" if data.startswith(NPY_MAGIC) else by_extension(file))
         text, guessed = ("", False) if kind == "npy" else _decode(data, encoding)
         kind, is_named = kind or by_content(text, file, problem), kind is not None
+        if kind == "dimacs" and is_named:
+            # Formulas go by the extension .dimacs too.
+            refuse_foreign_content(text)
         if kind in _GRAPH_FORMATS:
             if problem is None or problem == "qubo":
                 also = " If it is a QUBO in Biq Mac's layout, give the format 'qs'."

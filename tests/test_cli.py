@@ -88,6 +88,22 @@ def test_outputs_are_written(run, model):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_solution_file_is_written_only_for_a_feasible_answer(run, tmp_path):
+    x, model, answer = vqec.binaries("x", 2), tmp_path / "m.lp", tmp_path / "a.sol"
+    flags = "--solution", answer, "--seed", "0", "--max-shots", "1e5"
+    vqec.write(vqec.Problem(maximize=x[0], subject_to=[x[0] + x[1] == 1, x[0] == x[1]]), model)
+    code, _, err = run("solve", model, *flags)
+    assert (code, "is not written" in err, answer.exists()) == (1, True, False)
+    vqec.write(vqec.Problem(maximize=x[0] - x[1] + 2), model)
+    assert run("solve", model, *flags)[0] == 0
+    assert answer.read_text() == "=obj= 3\nx(0) 1\nx(1) 0\nConstant 1\n"
+    (matrix := tmp_path / "q.csv").write_text(",a,b\na,-1,3\nb,0,-2\n")
+    assert run("solve", matrix, "--problem", "qubo", *flags)[0] == 0
+    assert answer.read_text() == "=obj= -2\na 0\nb 1\n"
+    matrix.write_text("cost\n1\n2\n")
+    assert run("solve", matrix, *flags)[:2] == (2, "")
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -95,6 +111,10 @@ def test_outputs_are_written(run, model):
         (["--device", "nowhere"], "no device named"),
         (["--device", "qiskit.remote"], "pass that object"),
         (["--save", "{model}"], "overwrite"),
+        (["--solution", "{model}.d/a.sol"], "folder"),
+        (["--solution", "{model}.txt"], ".sol"),
+        (["--save", "{model}.sol", "--solution", "{model}.sol"], "overwrite"),
+        (["--problem", "qubo"], "not a matrix"),
         (["--plot", "{model}.d/run.png"], "folder"),
         (["--plot", "{model}.txt"], ".png"),
         (["--problem", "maxcut"], "not a graph"),

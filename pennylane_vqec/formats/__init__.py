@@ -1,4 +1,4 @@
-"""Parsers for files, converters for other libraries' models, and the LP writer."""
+"""Parsers for files, converters for other libraries' models, and the LP and .sol writers."""
 
 from .converters import convert
 from .errors import FormatError

@@ -58,9 +58,9 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
     # Other layouts go by this extension too, so the problem may say that it is one of them.
     if extension(path) == ".qubo" and problem != "qubo":
         return "qbsolv"
+    refuse_foreign_content(text)
     if OPB_HEADER.search(text, 0, 10_000):
         return "opb"
-    refuse_foreign_content(text)
     if extension(path) in _SPREADSHEETS:
         return "edgelist" if wants_graph else "matrix" if problem else "table"
     head = list(itertools.islice(numbered_lines(text, (*COMMENTS, "\\", "*", "!")), 2))

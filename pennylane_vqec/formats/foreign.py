@@ -95,7 +95,7 @@ _FOREIGN = (
     _Foreign(
         "JSON",
         ".json",
-        r"\{\s*\"[^\"]*\"\s*:|\[\s*[\[{]",
+        r"\{\s*\"[^\"]*\"\s*:|\[\s*(\{|\[\s*[^\s,]+,)",
         "Load a saved result with vqec.Result.load. Pass a matrix to vqec.problems.qubo, and a "
         "dimod model to vqec.convert.",
     ),

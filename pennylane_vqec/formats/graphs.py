@@ -8,7 +8,6 @@ import networkx as nx
 
 from .delimited import COMMENTS
 from .errors import FormatError, check_count, cut_off, quote
-from .foreign import refuse_foreign_content
 from .text import is_number, numbered_lines, to_count, to_index, to_number
 
 
@@ -81,7 +80,6 @@ def read_dimacs(text: str, weighted: bool) -> nx.Graph:
 
     ``v`` lines hold coordinates after a ``d`` line, as in the specification, and else node weights.
     """
-    refuse_foreign_content(text)
     numbered, has_geometry = None, False
     for number, line in numbered_lines(text, ("c", "C", *COMMENTS)):
         kind, *words = line.lower().split(None, 5)

@@ -43,8 +43,8 @@ def note(kind: str, stand_in: str, name: Hashable) -> str:
     return f"\\ vqec {kind} {stand_in} is {text}"
 
 
-def restore_names(text: str, draft: Draft) -> None:
-    """Apply a file's notes, and join the two halves of each ranged row again."""
+def noted_names(text: str) -> dict[str, dict[Hashable, Hashable]]:
+    """The true name of each stand-in in a file, for its variables and for its constraints."""
     names: dict[str, dict[Hashable, Hashable]] = {"variable": {}, "constraint": {}}
     for match in _NOTE.finditer(text):
         try:
@@ -52,6 +52,18 @@ def restore_names(text: str, draft: Draft) -> None:
         except (ValueError, RecursionError):
             line = text.count("\n", 0, match.start()) + 1
             raise FormatError(f"The name {quote(match[3])} is damaged.", line) from None
+    return names
+
+
+def constant_carrier(text: str) -> str | None:
+    """The variable that carries the objective's constant in a file, if any."""
+    noted = re.search(rf"^{re.escape(CONSTANT_NOTE)}(\S+)", text, re.M)
+    return noted[1] if noted else None
+
+
+def restore_names(text: str, draft: Draft) -> None:
+    """Apply a file's notes, and join the two halves of each ranged row again."""
+    names = noted_names(text)
     _restore_constant(text, draft)
     for column in draft.columns:
         column.name = names["variable"].get(column.name, column.name)
@@ -72,8 +84,7 @@ def restore_names(text: str, draft: Draft) -> None:
 
 def _restore_constant(text: str, draft: Draft) -> None:
     """Turn the variable that carries the constant into a number, unless it was put to other use."""
-    noted = re.search(rf"^{re.escape(CONSTANT_NOTE)}(\S+)", text, re.M)
-    if not noted or (position := draft.positions.get(noted[1])) is None:
+    if (position := draft.positions.get(constant_carrier(text))) is None:
         return
     every = [draft.objective, *(row.terms for row in draft.rows)]
     uses = sum(position in key for terms in every for key in terms)

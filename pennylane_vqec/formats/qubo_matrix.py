@@ -83,7 +83,7 @@ def _without_titles(rows: list[Line]) -> list[Line]:
 
 def _has_header(rows: list[Line]) -> bool:
     cells, size = rows[0].cells, len(rows) - 1
-    if not cells[0] or not any(map(is_numeric, cells[1:] or cells)):
+    if not cells[0] or not all(map(is_numeric, filter(None, cells[1:] or cells))):
         return True
     # Numbers are labels only where they count up, or repeat the labels of the rows.
     if len(cells) == size:

@@ -14,35 +14,63 @@ from ..model.atoms import Atom, BitFunction, Spin, Variable
 from ..model.exact import Exact, exact_value
 from ..model.terms import size
 from .build import ROW_INFINITY, FixedValue
-from .detect import by_extension
+from .detect import by_extension, extension
 from .draft import Row, Terms
 from .lp_names import CONSTANT_NOTE, note, portable_names
+from .solution import Answer, solution_text
 from .text import COMPRESSORS
 
 _LINE_WIDTH = 100
 
 
-def write(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Save a problem as an LP file, compressed if the path ends in .gz, .bz2 or .xz.
+def write(
+    problem: Problem | Answer,
+    path: str | os.PathLike[str],
+    *,
+    model: str | os.PathLike[str] | None = None,
+) -> None:
+    """Save a problem as an LP file, or an answer as a .sol file.
 
     :func:`read` gives back the same variables, in the same order and under the same names. The
-    file is replaced in one step, so a failure leaves an earlier one as it was.
+    file is compressed if the path ends in .gz, .bz2 or .xz. It is replaced in one step, so a
+    failure leaves an earlier one as it was.
+
+    Args:
+        problem: a problem; or a ``Result``, ``Solution`` or ``ExactSolution``.
+        path: the file. That of an answer ends in .sol.
+        model: for an answer, the model file that it goes with. It is needed where that is an LP
+            file from this function, which has stand-ins for names such as ``x[0]``.
 
     Raises:
         ValueError: LP cannot hold the problem: it has a term above degree 2, a table or a
-            function of the bits, or an average or chance constraint.
+            function of the bits, or an average or chance constraint. Or the answer is not
+            one feasible assignment of numbers.
 
     >>> x, path = vqec.binaries("x", 2), getfixture("tmp_path") / "pick.lp"
     >>> vqec.write(vqec.Problem(maximize=3 * x[0] + x[1], subject_to=[x.sum() <= 1]), path)
     >>> vqec.read(path).objective
     3 x[0] + x[1]
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"Expected write(problem, path), got a {type(problem).__name__} first.")
     file = Path(path)
-    if by_extension(file) not in (None, "lp"):
-        raise ValueError(f"Only the LP format is written, so {file.name!r} would mislead. Use .lp.")
-    data = "".join(line + "\n" for line in _lines(problem)).encode("ascii", "backslashreplace")
+    if isinstance(problem, Problem):
+        if by_extension(file) not in (None, "lp") or extension(file) in (".sol", ".qubo"):
+            raise ValueError(
+                f"Only the LP format holds a problem, so {file.name!r} would mislead. Use .lp."
+            )
+        if model is not None:
+            raise ValueError("model= is for writing an answer. Leave it out.")
+        data = "".join(line + "\n" for line in _lines(problem)).encode("ascii", "backslashreplace")
+    elif isinstance(problem, Answer):
+        if extension(file) != ".sol":
+            raise ValueError(
+                f"An answer is written as a .sol file, so {file.name!r} would mislead."
+            )
+        data = solution_text(problem, model).encode()
+    else:
+        raise TypeError(
+            "Expected write(problem, path) or write(answer, path), got a "
+            f"{type(problem).__name__} first."
+        )
     compressor = COMPRESSORS.get(file.suffix.lower())
     with replacing(file) as stream:
         if compressor is None:

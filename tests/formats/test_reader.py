@@ -31,6 +31,11 @@ SAMPLES = {
     "m.lp": LP.encode(),
     "m.mps": MPS.encode(),
     "m.qplib": QPLIB.encode(),
+    "m.opb": b"* #variable= 3 #constraint= 1\nmin: -2 x1 ~x2 +1 x3 ;\n+1 x1 +2 x2 >= 1 ;\n",
+    "m.qs": b"# ObjectiveOffset 2\n2 3\n1 1 -3\n1 2 0.5\n2 2 -5\n",
+    "m.qubo": b"c QUBO\np qubo 0 2 2 1\n0 0 -3\n1 1 -5\n0 1 1\n",
+    "q.sparse": b"2 3\n1 1 -3\n1 2 1\n2 2 -5\n",
+    "q.csv": b"title\n;a;b\na;-1;2,5\nb;0;-1\n",
     "g.col": b"c graph\np edge 3 2\nn 1 2\ne 1 2\ne 2 3\n",
     "g.gset": b"3 2\n1 2 1\n2 3 -1\n",
     "g.edges": b"a b {'weight': 2}\nb c {}\n",
@@ -44,12 +49,24 @@ SAMPLES = {
 
 
 def options_for(name):
-    return {"problem": "maxcut"} if name.startswith("g") else {}
+    return {"problem": {"g": "maxcut", "q": "qubo"}.get(name[0])}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_unicode_forms(load, describe, encoding):
     assert describe(load(LP.encode(encoding))) == describe(load(LP))
+
+
+@pytest.mark.parametrize("name", ["m.opb", "m.qs", "m.qubo", "q.sparse", "q.csv"])
+def test_files_saved_again(load, describe, name):
+    plain = SAMPLES[name].decode()
+    expected = describe(load(plain, name, **options_for(name)))
+    for data in (
+        plain.replace("\n", " \r\n\r\n").encode("utf-16"),
+        plain.replace(" ", "\t").replace("-", "\u2212").strip().encode("utf-8-sig"),
+        gzip.compress(plain.encode()),
+    ):
+        assert describe(load(data, name, **options_for(name))) == expected
 
 
 def test_a_code_page_is_guessed_openly(load, describe):

@@ -1,0 +1,65 @@
+"""An answer as a .sol file in MIPLIB's layout: the objective, then a name and a value a line."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+from .errors import FormatError
+from .lp_names import constant_carrier, noted_names, portable_names
+from .text import decode, load_bytes
+
+
+@runtime_checkable
+class Answer(Protocol):
+    """A ``Result``, a ``Solution`` or an ``ExactSolution``."""
+
+    @property
+    def assignment(self) -> Mapping[Hashable, Any] | None: ...
+
+    @property
+    def objective(self) -> float | None: ...
+
+
+def solution_text(answer: Answer, model: str | os.PathLike[str] | None) -> str:
+    """The file's content, under the names that the file ``model`` uses, if one is given."""
+    if not getattr(answer, "feasible", True):
+        raise ValueError("There is no feasible answer to write.")
+    if answer.assignment is None or getattr(answer, "distribution", None) is not None:
+        raise ValueError("This answer is a distribution, and a .sol file holds one assignment.")
+    text = _model_text(model)
+    stand_ins = {name: word for word, name in noted_names(text)["variable"].items()}
+    # No comments: MIPLIB's checker takes every other line for a variable of the model.
+    lines = [f"=obj= {_number(answer.objective, 'The objective')}"]
+    fallbacks = portable_names(answer.assignment)
+    for (name, value), fallback in zip(answer.assignment.items(), fallbacks, strict=True):
+        is_word = isinstance(name, str) and re.fullmatch(r"\S+", name)
+        word = str(stand_ins.get(name, name if is_word else fallback))
+        # SCIP skips a line that begins like a heading of an MPS file.
+        indent = " " * word.lower().startswith(("name", "endata"))
+        lines.append(f"{indent}{word} {_number(value, f'The value of {name!r}')}")
+    if (one := constant_carrier(text)) and one not in (line.split()[0] for line in lines):
+        lines.append(f"{one} 1")
+    return "".join(line + "\n" for line in lines)
+
+
+def _model_text(model: str | os.PathLike[str] | None) -> str:
+    data = b"" if model is None else load_bytes(Path(model))
+    try:
+        return decode(data, None)[0]
+    except FormatError:
+        # What is not text has no stand-ins.
+        return ""
+
+
+def _number(value: object, what: str) -> str:
+    if isinstance(value, Integral):
+        return str(int(value))
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{what} is {value!r}, but a .sol file holds finite numbers only.")
+    return repr(float(value) + 0.0).removesuffix(".0")
