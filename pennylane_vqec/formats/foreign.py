@@ -78,7 +78,7 @@ _FOREIGN = (
         "Matrix variables are outside the method: use an SDP solver.",
     ),
     _Foreign("an OSiL model", ".osil", r"(<\?xml.*\s*)?<osil\b", _BY_SCIP),
-    _Foreign("a model in SCIP's CIP or PIP format", ".cip .pip", r"STATISTICS\nProblem", _BY_SCIP),
+    _Foreign("a model in SCIP's CIP format", ".cip", r"STATISTICS\nProblem", _BY_SCIP),
     _Foreign(
         "a solution",
         ".sol .mst",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -38,11 +39,13 @@ def read_matrix(text: str, header: bool | None, decimal: str | None, certain: bo
         titles or not all(is_numeric(row.cells[0]) for row in rows)
     )
     for number, cells in rows:
-        if len(cells) != size + has_labels or not all(cells):
+        if not all(cells):
+            raise FormatError("A cell is empty. Write 0 in it, or remove its column.", number)
+        if len(cells) != size + has_labels:
             raise FormatError(
-                f"A QUBO's matrix is square, but this one has {size} rows, and "
-                f"{sum(map(is_numeric, cells[has_labels:]))} numbers in this row. Check that it is "
-                f"not cut off, and write 0 in empty cells. {_ENTRY_LIST}",
+                f"A QUBO's matrix is square, but this one has {size} rows, and {len(cells)} cells "
+                f"in the row {quote(' '.join(cells))}. Check that it is not cut off, remove other "
+                f"rows and columns, and write 0 in empty cells. {_ENTRY_LIST}",
                 number,
             )
     numbers = [(row.number, cell) for row in rows for cell in row.cells[has_labels:]]
@@ -50,10 +53,10 @@ def read_matrix(text: str, header: bool | None, decimal: str | None, certain: bo
     labels = [row.cells[0] for row in rows] if has_labels else None
     if titles and labels:
         titles = titles[len(titles) > size :]
-        if sorted(titles) != sorted(labels):
+        if odd := (Counter(titles) - Counter(labels)) + (Counter(labels) - Counter(titles)):
             raise FormatError(
-                "The rows and the columns have different labels, or a row is missing. Give both "
-                "the same labels.",
+                f"{quote(next(iter(odd)))} does not label one row and one column. Give the rows "
+                "and the columns the same labels, and check that no row is missing.",
                 line,
             )
         place = {title: k for k, title in enumerate(titles)}
