@@ -163,6 +163,11 @@ def read_and_describe(
         "qubit": result.n_qubits,
     }
     sizes = ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
+    if n_continuous := len(result.register.continuous):
+        # A slip in a name or a missing Binary section makes one, so it must not go unseen.
+        sizes += (
+            f"; {n_continuous:,} of the variables {'are' if n_continuous > 1 else 'is'} continuous"
+        )
     return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {sizes}"
 
 

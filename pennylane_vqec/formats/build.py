@@ -11,6 +11,7 @@ from ..model.atoms import MAX_INTEGER, Continuous, Spin, Variable
 from ..model.display import printable
 from ..model.expressions.exact import Exact
 from ..model.expressions.terms import Monomial, monomial
+from ..model.program.continuous import ContinuousError
 from .draft import Column, Draft, OrderedSet, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds
@@ -72,7 +73,9 @@ def build(draft: Draft) -> Problem:
     except FormatError:
         raise
     except ValueError as error:
-        raise FormatError(printable(str(error))) from None
+        lines = {variable: kept[k].line for k, variable in variables.items()}
+        line = lines.get(error.variable) if isinstance(error, ContinuousError) else None
+        raise FormatError(printable(str(error)), line) from None
 
 
 def _settle_sides(item: Row | Column, infinity: float, kind: str) -> None:

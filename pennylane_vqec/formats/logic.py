@@ -11,6 +11,9 @@ from ..model.expressions.logic import indicator, is_bit, total
 from .draft import Row
 from .errors import FormatError, quote
 
+#: Ends the name of the choice that an SOS with continuous members adds.
+SET_CHOICE = ":first"
+
 
 def conditional(row: Row, body: Expression, switch: Variable) -> Constraint:
     """The constraint of a row that has an indicator."""
@@ -31,7 +34,7 @@ def ordered_set(name: str, kind: int, members: Sequence[tuple[Variable, Expressi
     if len(members) > kind and any(isinstance(variable, Continuous) for variable, _ in members):
         # An LP cannot choose which they are, so the circuit does: a choice names the first.
         firsts = [variable.name for variable, _ in members[: len(members) + 1 - kind]]
-        first = choice(f"{name}:first", firsts)
+        first = choice(name + SET_CHOICE, firsts)
         return all_of(
             (1 - sum(first[f] for f in firsts[max(0, k + 1 - kind) : k + 1])) * value == 0
             for k, (_, value) in enumerate(members)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Iterator, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from .errors import FormatError
+from .logic import SET_CHOICE
 from .lp_names import constant_carrier, noted_names, portable_names
 from .text import decode, load_bytes
 
@@ -36,8 +37,8 @@ def solution_text(answer: Answer, model: str | os.PathLike[str] | None) -> str:
     stand_ins = {name: word for word, name in noted_names(text)["variable"].items()}
     # No comments: MIPLIB's checker takes every other line for a variable of the model.
     lines = [f"=obj= {_number(answer.objective, 'The objective')}"]
-    fallbacks = portable_names(answer.assignment)
-    for (name, value), fallback in zip(answer.assignment.items(), fallbacks, strict=True):
+    values = dict(_numbers(answer.assignment, stand_ins))
+    for (name, value), fallback in zip(values.items(), portable_names(values), strict=True):
         is_word = isinstance(name, str) and re.fullmatch(r"\S+", name)
         word = str(stand_ins.get(name, name if is_word else fallback))
         # SCIP skips a line that begins like a heading of an MPS file.
@@ -46,6 +47,17 @@ def solution_text(answer: Answer, model: str | os.PathLike[str] | None) -> str:
     if (one := constant_carrier(text)) and one not in (line.split()[0] for line in lines):
         lines.append(f"{one} 1")
     return "".join(line + "\n" for line in lines)
+
+
+def _numbers(
+    assignment: Mapping[Hashable, Any], noted: Container[Hashable]
+) -> Iterator[tuple[Hashable, Any]]:
+    """A choice stands as its option's binary, as in an LP file. One of an SOS is left out."""
+    for name, value in assignment.items():
+        if isinstance(value, Real) and f"{name}[{value}]" not in noted:
+            yield name, value
+        elif not str(name).endswith(SET_CHOICE):
+            yield f"{name}[{value}]", 1
 
 
 def _model_text(model: str | os.PathLike[str] | None) -> str:

@@ -44,9 +44,9 @@ def write(
             file from this function, which has stand-ins for names such as ``x[0]``.
 
     Raises:
-        ValueError: LP cannot hold the problem: it has a term above degree 2, a table or a
-            function of the bits, or an average or chance constraint. Or the answer is not
-            one feasible assignment of numbers.
+        ValueError: LP cannot hold the problem: it has a term above degree 2, one that is no
+            polynomial, or an average or chance constraint. Or the answer is not one feasible
+            assignment.
 
     >>> x, path = vqec.binaries("x", 2), getfixture("tmp_path") / "pick.lp"
     >>> vqec.write(vqec.Problem(maximize=3 * x[0] + x[1], subject_to=[x.sum() <= 1]), path)

@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import linprog
 
 import pennylane_vqec as vqec
-from pennylane_vqec.analysis.milp import branch_and_bound, linearise
+from pennylane_vqec.analysis.linearisation import linearise
+from pennylane_vqec.analysis.milp import branch_and_bound
 
 
 def all_bits(n):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..atoms import Atom, Solved, Variable
-from ..expressions.derived import Derived, atoms_in
+from ..expressions.derived import Derived
 from ..expressions.logic import largest_of
 from ..expressions.polynomial import Polynomial
 from ..expressions.terms import Terms
@@ -20,6 +20,18 @@ from .rewriting import Rewriting, Row, linear_coefficients, variables_in
 # A row with a continuous variable holds to this share of its size, as in an LP solver. The cap
 # keeps a big M from loosening it.
 _RELATIVE_TOLERANCE, _MOST_TOLERANCE = 1e-9, 1e-7
+
+
+class ContinuousError(ValueError):
+    """A model whose continuous variables cannot be set. A reader adds this one's line."""
+
+    variable: Variable
+
+    @classmethod
+    def of(cls, variable: Variable, fault: str) -> ContinuousError:
+        error = cls(f"Variable {variable.name!r} is continuous, {fault}")
+        error.variable = variable
+        return error
 
 
 class LinearRow(NamedTuple):
@@ -55,9 +67,10 @@ def resolve(program: Program) -> Resolved:
     """Refuses a program with no discrete variable, or unbounded, or not linear in the rest."""
     continuous = dict.fromkeys(program.register.continuous)
     if not program.n_qubits:
-        raise ValueError(
-            "The model has no discrete variable to choose, so a circuit has nothing to do. Use an "
-            "LP solver, such as scipy.optimize.linprog or HiGHS."
+        raise ContinuousError.of(
+            program.register.continuous[0],
+            "and the model has no discrete variable to choose, so a circuit has nothing to do. "
+            "Use an LP solver, such as scipy.optimize.linprog or HiGHS.",
         )
     rewriting, sign = Rewriting(program), 1.0 if program.sense == "min" else -1.0
     rewriting.define({v: Polynomial.of(v.lower) for v in continuous if v.lower == v.upper})
@@ -84,9 +97,10 @@ def resolve(program: Program) -> Resolved:
 
 def unbounded(variable: Variable) -> ValueError:
     """The refusal of a model that this variable can improve without end."""
-    return ValueError(
-        f"The model is unbounded wherever it is feasible: the continuous variable "
-        f"{variable.name!r} improves the objective without end. Bound it, or check the sense."
+    return ContinuousError.of(
+        variable,
+        "and improves the objective without end: the model is unbounded wherever it is feasible. "
+        "Bound the variable, or check the sense.",
     )
 
 
@@ -96,25 +110,25 @@ def _tolerance(magnitude: float, side: float) -> float:
 
 
 def _check_use(rewriting: Rewriting, left: Collection[Variable]) -> None:
-    owners = [(f"Constraint {row.name!r}", row.body, row.is_hard) for row in rewriting.rows]
-    for owner, body, is_hard in [("The objective", rewriting.objective, True), *owners]:
+    owners = [(f"constraint {row.name!r}", row.body, row.is_hard) for row in rewriting.rows]
+    for owner, body, is_hard in [("the objective", rewriting.objective, True), *owners]:
         if not (present := variables_in(body, left)):
             continue
         if not is_hard:
-            raise ValueError(
-                f"{owner} is on average or by chance, and holds the continuous variable "
-                f"{present[0].name!r}. That gets its best value for each sample alone, so it "
-                "could not serve this constraint. Make the constraint hard, or the variable an "
-                "integer."
+            raise ContinuousError.of(
+                present[0],
+                f"so it gets its best value for each sample alone, and cannot serve {owner}, which "
+                "is on average or by chance. Make that hard, or the variable an integer.",
             )
         for key in (key for key, c in body.terms.items() if c):
             derived = [t for atom in key if isinstance(atom, Derived) for t in atom.arguments]
-            inside = [atom for atom in atoms_in(derived) if atom in left]
-            if culprits := inside or [atom for atom in key if atom in left][1:]:
-                raise ValueError(
-                    f"{owner} is not linear in the continuous variable {culprits[0]!r}: it has "
-                    f"the term {'*'.join(map(repr, key))}. Make the variable an integer or, for "
-                    "abs and maximum, add a continuous t with t >= each part."
+            inside = [v for terms in derived for v in variables_in(Polynomial(terms), left)]
+            if culprits := inside or [a for a in key if isinstance(a, Variable) and a in left][1:]:
+                raise ContinuousError.of(
+                    culprits[0],
+                    f"and {owner} is not linear in it: it has the term {'*'.join(map(repr, key))}. "
+                    "Make the variable an integer or, for abs and maximum, add a continuous t with "
+                    "t >= each part.",
                 )
 
 
