@@ -24,10 +24,14 @@ def unit_commitment(rng: np.random.Generator, units: int = 20, periods: int = 1)
         "most": power <= most * on,
         "reserve": on @ most >= 1.1 * demand,
     }
-    return vqec.Problem(minimize=(on @ fixed + power @ price).sum() + starts.sum(), subject_to=rules)
+    return vqec.Problem(
+        minimize=(on @ fixed + power @ price).sum() + starts.sum(), subject_to=rules
+    )
 
 
-def facility_location(rng: np.random.Generator, sites: int = 16, customers: int = 50) -> vqec.Problem:
+def facility_location(
+    rng: np.random.Generator, sites: int = 16, customers: int = 50
+) -> vqec.Problem:
     """Points in the unit square. The sites could serve three times the demand."""
     here, there = rng.random((sites, 1, 2)), rng.random((customers, 2))
     demand, capacity = rng.uniform(5, 35, customers), rng.uniform(10, 160, sites)
@@ -46,6 +50,44 @@ def lot_sizing(rng: np.random.Generator, periods: int = 30) -> vqec.Problem:
     rules = [stock - np.r_[0, stock[:-1]] == made - demand, made <= 200 * setup]
     cost = rng.uniform(100, 400, periods) @ setup + stock.sum()
     return vqec.Problem(minimize=cost, subject_to=rules)
+
+
+def job_shop(rng: np.random.Generator, jobs: int = 5, machines: int = 4) -> vqec.Problem:
+    """A bit orders each pair of jobs on each machine, and the start times are continuous."""
+    time = rng.integers(1, 20, (jobs, machines))
+    start, end = vqec.continuous("start", 0, time.sum(), shape=time.shape), vqec.continuous("end")
+    done, rules = start + time, []
+    for j in range(jobs):
+        route = rng.permutation(machines)
+        rules += [done[j, route[:-1]] <= start[j, route[1:]], done[j, route[-1]] <= end]
+    for (i, j), m in itertools.product(itertools.combinations(range(jobs), 2), range(machines)):
+        first = vqec.binary(f"{i} before {j} on {m}")
+        rules.append(first.implies(done[i, m] <= start[j, m]))
+        rules.append((1 - first).implies(done[j, m] <= start[i, m]))
+    return vqec.Problem(minimize=end, subject_to=rules)
+
+
+def plant_sizes(rng: np.random.Generator, plants: int = 12, markets: int = 10) -> vqec.Problem:
+    """A choice of size for each plant, and shipments to the markets."""
+    sizes, demand = [0, 20, 45, 100], rng.uniform(15, 45, markets)
+    size = [vqec.choice(f"size{k}", sizes) for k in range(plants)]
+    built = [vqec.lookup(rng.uniform(8, 12, 4) * np.power(sizes, 0.8), each) for each in size]
+    shipped = vqec.continuous("shipped", shape=(plants, markets))
+    capacity = [vqec.lookup(sizes, each) for each in size]
+    rules = [shipped.sum(axis=0) >= demand, shipped.sum(axis=1) <= capacity]
+    freight = (rng.uniform(1, 12, shipped.shape) * shipped).sum()
+    return vqec.Problem(minimize=sum(built) + freight, subject_to=rules)
+
+
+def ordered_tour(rng: np.random.Generator, cities: int = 9) -> vqec.Problem:
+    """A round trip with a bit for each leg. Continuous ranks rule out shorter circles."""
+    points = rng.uniform(0, 100, (cities, 2))
+    leg, rank = vqec.binaries("leg", (cities, cities)), vqec.continuous("rank", shape=cities)
+    rules = [leg.sum(axis=0) == 1, leg.sum(axis=1) == 1, leg.diagonal() == 0]
+    pairs = itertools.permutations(range(1, cities), 2)
+    rules += [rank[i] - rank[j] + cities * leg[i, j] <= cities - 1 for i, j in pairs]
+    length = (np.linalg.norm(points[:, None] - points, axis=2) * leg).sum()
+    return vqec.Problem(minimize=length, subject_to=rules)
 
 
 def makespan(rng: np.random.Generator, jobs: int = 30, machines: int = 5) -> vqec.Problem:

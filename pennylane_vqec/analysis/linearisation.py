@@ -93,7 +93,11 @@ class _Builder:
             for columns, factor in by_columns.items()
             for wires, value in expand(Polynomial(factor), self._register, "bit").items()
         }
-        return {self._product(key, label): c for key, c in _denoised(products, label).items()}
+        products = _denoised(products, label)
+        count = len(self._products) + sum(k not in self._products for k in products if k[1:])
+        if count > MAX_PRODUCTS:
+            raise ValueError(f"it has {count:,} products of bits (the limit: {MAX_PRODUCTS:,})")
+        return {self._product(key, label): c for key, c in products.items()}
 
     def _column(self, bounds: tuple[float, float], is_integer: bool = False) -> int:
         self.bounds.append(bounds)
@@ -104,8 +108,6 @@ class _Builder:
         if len(key) < 2:
             return key[0] if key else _ONE
         if key not in self._products:
-            if len(self._products) >= MAX_PRODUCTS:
-                raise ValueError(f"it has more products of bits than the limit, {MAX_PRODUCTS:,}")
             self._products[key] = self._new_product(key, label)
         return self._products[key]
 

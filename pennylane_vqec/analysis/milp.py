@@ -27,7 +27,12 @@ def branch_and_bound(problem: Problem, model: LinearModel, deadline: float) -> S
             integrality=model.is_integer,
             bounds=tuple(model.bounds),
             constraints=constraints,
-            options={"mip_rel_gap": 0.0, "time_limit": max(0.0, deadline - time.monotonic())},
+            options={
+                "mip_rel_gap": 0.0,
+                "time_limit": max(0.0, deadline - time.monotonic()),
+                # On columns for products, presolve is slower, and has cut off a tour's optimum.
+                "presolve": len(model.cost) <= n_wires + len(problem.register.continuous),
+            },
         )
         if found.status == _INFEASIBLE:
             return Search(best, best_cost, is_complete=True)

@@ -12,6 +12,7 @@ from ..model.display import printable
 from ..model.expressions.exact import Exact
 from ..model.expressions.terms import Monomial, monomial
 from ..model.program.continuous import ContinuousError
+from ..model.warning import warn
 from .draft import Column, Draft, OrderedSet, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds
@@ -59,6 +60,7 @@ def build(draft: Draft) -> Problem:
         "is unbounded",
         "No constraint implies a bound for it. Give it finite lower and upper bounds.",
     )
+    _warn_of_stray_names(draft)
     variables = {k: _variable(column) for k, column in kept.items()}
     _check_expansion(draft, variables)
     objective = _expression(draft.objective, variables, None)
@@ -139,6 +141,25 @@ def _refuse(columns: list[Column], fault: str, remedy: str) -> None:
     more = f" and {len(others) - 5:,} more" if len(others) > 5 else ""
     also = f" (also {names}{more})" if others else ""
     raise FormatError(f"Variable {quote(first.name)} {fault}{also}. {remedy}", first.line)
+
+
+def _warn_of_stray_names(draft: Draft) -> None:
+    """A slip in a name makes a new continuous variable, which often switches its row off."""
+    if all(column.is_integer for column in draft.columns):
+        return
+    every = [draft.objective, *(row.terms for row in draft.rows)]
+    uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
+    uses.update(k for each in draft.sets for k in each.weights)
+    for row in draft.rows:
+        for key, value in row.terms.items():
+            if len(key) == 1 and value and uses[key[0]] == 1:
+                column, other_side = draft.columns[key[0]], row.lower if value < 0 else row.upper
+                if not column.is_integer and math.isinf(column.upper) and math.isinf(other_side):
+                    warn(
+                        f"The continuous variable {quote(column.name)} has no upper bound, and "
+                        "stands in one row only, which thus always holds. Is its name misspelt?"
+                    )
+                    return
 
 
 def _round_bounds(column: Column) -> None:

@@ -27,7 +27,8 @@ def refuse_truth_value(_: object) -> NoReturn:
         )
     raise TypeError(
         "A constraint has no truth value, so it cannot be chained (a <= x <= b) or used with "
-        "'if', 'and' or 'or'. Write x.between(a, b), a.implies(b), or vqec.all_of(...)."
+        "'if', 'and' or 'or'. Write x.between(a, b), a.implies(b), or vqec.all_of(...). "
+        "If one side is an np.array made of expressions, compare its entries in a list."
     )
 
 

@@ -34,6 +34,8 @@ MAX_STARTS = 10_000
 QUICK_TABLE_ENTRIES, MOST_TABLE_ENTRIES = 2**20, 2**22
 # A very wide problem gets fewer shots, so that a step's scores stay within half a gigabyte.
 _STEP_ENTRIES = 2**26
+# The final samples may all differ, and their LPs may take this many nanoseconds.
+_FINAL_LP_WORK = 1e10
 # Narrower steps spend their time in Python, where threads only take turns.
 _THREADED_WIRES = 30
 
@@ -96,11 +98,8 @@ def most_score_shots(observables: Observables, wanted: int) -> int:
 
 def annealing_shots(options: Options, observables: Observables, device: Any) -> int:
     """Few shots a step, whose noise helps the search; more where they cost less than a step."""
-    wanted = (
-        (16 if observables.n_wires <= 40 and not observables.lp else 4)
-        if is_simulated(device)
-        else 100
-    )
+    simulated = 8 if observables.lp else 16 if observables.n_wires <= 40 else 4
+    wanted = simulated if is_simulated(device) else 100
     if options.max_shots is None:
         return wanted
     return int(np.clip(whole(options.max_shots, "max_shots") // 2000, 4, wanted))
@@ -132,6 +131,8 @@ def needs_proof(observables: Observables, device: Any) -> bool:
 def choose_final_shots(observables: Observables, shots: Shots, device: Any, circuits: int) -> int:
     """The shots that each trained circuit is sampled with, if the budget allows."""
     wanted = 1000 if shots is None or observables.is_hard.all() else 10_000
+    if observables.lp:
+        return int(np.clip(_FINAL_LP_WORK / observables.lp.work / circuits, 100, wanted))
     in_all = max(wanted, most_score_shots(observables, 4 * wanted))
     if circuits > 1:
         return max(1, min(wanted, in_all // circuits))

@@ -14,7 +14,7 @@ from ..model.scoring.structure import find_structure
 from ..mps.layers import Layout, two_local_layout
 from . import defaults
 from .methods.angles import Angles
-from .methods.annealing import MAX_BOND, Annealing, default_effort
+from .methods.annealing import MAX_BOND, MAX_LP_WIRES, Annealing, default_effort
 from .methods.distribution_search import DISTRIBUTION_SCHEDULE, DistributionSearch
 from .methods.interface import Method
 from .methods.mixture import (
@@ -74,7 +74,9 @@ def annealable(
         return None
     assert isinstance(ansatz, TwoLocalAnsatz)
     layout = two_local_layout(observables.n_wires, angles.shape[0], ansatz.entanglement, 1)
-    nodes = observables.new_nodes()
+    nodes, lp = observables.new_nodes(), observables.lp
+    if lp is not None and len(lp.wires) > MAX_LP_WIRES:
+        return None
     if layout.bond > MAX_BOND or (rows := observables.bit_rows(nodes)) is None:
         return None
     return rows, nodes, layout

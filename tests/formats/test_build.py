@@ -39,8 +39,9 @@ def test_range_variables_of_cplex_gurobi_and_glpk(load, describe, row, bound):
     assert model["variables"] == [("k", 0, 9)]
 
 
-def test_a_range_variable_that_is_used_elsewhere_is_continuous(refusal):
-    assert "'Rgr' is continuous" in refusal(lp("k - Rgr = 1", objective="k + Rgr")).cause
+def test_a_range_variable_that_is_used_elsewhere_stays(load):
+    problem = load(lp("k - Rgr = 1", "k <= 9", objective="k + Rgr"))
+    assert problem.decode(problem.encode({"k": 4})) == {"k": 4, "Rgr": 3}
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,8 @@ def test_qiskit():
         assert problem.evaluate(point) == program.objective.evaluate(point)
         assert problem.is_feasible(point) == program.is_feasible(list(point.values()))
     program.continuous_var(0, 1, "z")
-    with pytest.raises(vqec.FormatError, match="'z' is continuous"):
-        vqec.convert(program)
+    program.maximize(0, {"z": 2, "k": 1})
+    assert vqec.solve_exactly(vqec.convert(program)).assignment["z"] == 1
 
 
 def docplex_model():
@@ -115,12 +115,9 @@ def test_docplex_logic_brings_its_own_rows():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda m, x, y, k: m.add_indicator(x, k <= 1), "Indicator"),
         (lambda m, x, y, k: m.add_equivalence(x, k <= 1), "Equivalence"),
         (lambda m, x, y, k: m.add(k != 2), "NotEqual"),
-        (lambda m, x, y, k: m.add_sos1([x, y]), "SOS"),
         (lambda m, x, y, k: m.semiinteger_var(2, 4), "Semi-continuous"),
-        (lambda m, x, y, k: m.minimize(m.max(x, k)), "Indicator"),
         (lambda m, x, y, k: m.minimize(m.piecewise(0, [(0, 0), (1, 2)], 1)(k)), "Pwl"),
         (lambda m, x, y, k: m.minimize_static_lex([x, k]), "Several objectives"),
     ],
@@ -130,6 +127,66 @@ def test_docplex_features_are_never_dropped(change, cause):
     change(model, *variables)
     with pytest.raises(vqec.FormatError, match=cause):
         vqec.convert(model)
+
+
+def test_docplex_indicators_and_sets():
+    model, x, y, k = docplex_model()
+    model.add_indicator(x, k <= 1, active_value=0)
+    model.add_sos1([y, k])
+    problem = vqec.convert(model)
+    for p in points(problem):
+        assert problem.is_feasible(p) == ((p["x"] or p["k"] <= 1) and not p["y"] * p["k"])
+
+
+@pytest.mark.parametrize("term", ["max", "min", "abs"])
+def test_docplex_terms_bring_their_own_rows(term):
+    model, x, _, k = docplex_model()
+    made = {"max": model.max, "min": model.min, "abs": lambda a, b: model.abs(a - b)}[term]
+    model.maximize(made(2 * x, k) - 1.5 * k)
+    python = {"max": max, "min": min, "abs": lambda a, b: abs(a - b)}[term]
+    best = max(python(2 * a, b) - 1.5 * b for a in (0, 1) for b in range(-1, 4))
+    assert vqec.solve_exactly(vqec.convert(model)).objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize("kind", [dimod.DQM, dimod.CaseLabelDQM])
+def test_a_discrete_model_of_dimod_keeps_its_cases(kind):
+    model, rng = kind(), np.random.default_rng(0)
+    cases = {"u": range(3), "v": range(2)} if kind is dimod.DQM else {"u": "abc", "v": "xy"}
+    for name, own in cases.items():
+        model.add_variable(len(own) if kind is dimod.DQM else list(own), name)
+    linear = {(name, case): rng.normal() for name, own in cases.items() for case in own}
+    pairs = {pair: rng.normal() for pair in itertools.product(*cases.values())}
+    for (name, case), bias in linear.items():
+        model.set_linear_case(name, case, bias)
+    for (u, v), bias in pairs.items():
+        model.set_quadratic_case("u", u, "v", v, bias)
+    model.offset = 2.5
+    problem = vqec.convert(model)
+    for (u, v), bias in pairs.items():
+        energy = 2.5 + bias + linear["u", u] + linear["v", v]
+        assert problem.evaluate({"u": u, "v": v}) == pytest.approx(energy)
+
+
+@pytest.mark.parametrize(("vartype", "values"), [("BINARY", (0, 1)), ("SPIN", (-1, 1))])
+def test_a_polynomial_of_dimod(vartype, values):
+    model = dimod.BinaryPolynomial({"cab": 2.0, "ab": -1.0, "c": 0.5, "": 3.0}, vartype)
+    problem = vqec.convert(model, spins=True)
+    assert [variable.name for variable in problem.variables] == ["a", "b", "c"]
+    for point in itertools.product(values, repeat=3):
+        sample = dict(zip("abc", point, strict=True))
+        assert problem.evaluate(sample) == model.energy(sample)
+
+
+def test_a_sparse_pauli_operator_keeps_its_bit_order():
+    from qiskit.quantum_info import SparsePauliOp
+
+    operator = SparsePauliOp(["IIIZ", "IZZI", "IIIZ", "IIII"], [2, -1.5, 0.25, 4])
+    problem = vqec.convert(operator)
+    for index, value in enumerate(operator.to_matrix().diagonal().real):
+        # Qiskit's qubit 0 is the least significant bit of an index.
+        assert problem.evaluate({k: index >> k & 1 for k in range(4)}) == value
+    with pytest.raises(ValueError, match="not diagonal"):
+        vqec.diagonal(SparsePauliOp("XZ"))
 
 
 def test_other_objects_are_named():

@@ -17,6 +17,7 @@ import pytest
 
 import pennylane_vqec as vqec
 from pennylane_vqec.formats import text
+from pennylane_vqec.model.program.continuous import ContinuousError
 from pennylane_vqec.reading import GRAPH_PROBLEMS
 
 LP = "\\ café\nMax\n 2 größe + [ 2 x * k ]/2\nst\n c: x + k <= 3\nBin\n größe x\nGen\n k\nEnd\n"
@@ -143,7 +144,7 @@ def test_mutated_files_give_a_model_or_our_error(load, name):
     rng = random.Random(name)
     for _ in range(300):
         saved_as = rng.choice([name, name, "unknown"])
-        with contextlib.suppress(vqec.FormatError):
+        with contextlib.suppress(vqec.FormatError, ContinuousError):
             problem = load(mutate(SAMPLES[name], rng), saved_as, **options_for(name))
             assert np.isfinite(problem.evaluate("1" * problem.n_qubits))
 
@@ -153,8 +154,7 @@ def test_public_files_do_what_is_expected(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         path = instances / entry["file"]
         if entry["expect"] == "refuse":
-            with pytest.raises(vqec.FormatError, match=r"line \d+: (Variable '\w+' is|SOS)"):
-                vqec.read(path)
+            check_mixed_file(path)
             continue
         is_graph = entry["format"] in ("dimacs", "edgelist")
         problem = vqec.read(path, problem="independent-set" if is_graph else None)
@@ -163,6 +163,21 @@ def test_public_files_do_what_is_expected(instances):
         assert entry["n_bits"] in (None, problem.n_qubits), path.name
         if entry["expect"] == "solve":
             assert enumerated_optimum(problem) == pytest.approx(entry["optimum"]), path.name
+
+
+def check_mixed_file(path):
+    cause = {
+        "qplib_mipband.qplib": "not linear",
+        "docplex_mixed_qcqp.lp": "not linear",
+        "pyomo_unbounded_int.lp": "is unbounded",
+        "pulp_sense_max.mps": "is unbounded",
+    }.get(path.name)
+    if cause is None:
+        # SCIP finds it infeasible too.
+        assert not vqec.solve_exactly(vqec.read(path)).feasible
+        return
+    with pytest.raises(vqec.FormatError, match=rf"line \d+: Variable .*{cause}"):
+        vqec.read(path)
 
 
 def enumerated_optimum(problem):

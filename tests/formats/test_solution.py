@@ -52,7 +52,7 @@ def test_a_refusal_leaves_an_earlier_file(tmp_path):
     for answer, message in [
         (vqec.solve_exactly(vqec.Problem(minimize=x, subject_to=[x >= 2])), "no feasible"),
         (vqec.solve_exactly(vqec.simplex_lp([1, 2])), "distribution"),
-        (SimpleNamespace(assignment={"door": "red"}, objective=1), "'door' is 'red'"),
+        (SimpleNamespace(assignment={"door": float("nan")}, objective=1), "'door' is nan"),
         (vqec.Problem(minimize=x), "mislead"),
     ]:
         with pytest.raises(ValueError, match=message):

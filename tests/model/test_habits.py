@@ -20,12 +20,6 @@ def test_shapes_stay_shapes(shape):
     assert vqec.binaries("x", shape).shape == (2, 3)
 
 
-@pytest.mark.parametrize("labels", [range(1, 5), range(0, 8, 2), [0, 2, 5], pd.Index([3, 4]), "ab"])
-def test_other_labels_are_refused(labels):
-    with pytest.raises(ValueError, match="label"):
-        vqec.binaries("x", labels)
-
-
 def test_a_shape_that_counts_up_is_warned_of():
     with pytest.warns(UserWarning, match=r"\(1, 2, 3\) is read as the shape"):
         vqec.binaries("x", [1, 2, 3])

@@ -92,7 +92,7 @@ def test_a_long_problem_prints_briefly():
         (lambda x: {}, "exactly one"),
         (lambda x: {"minimize": 0, "maximize": 0}, "exactly one"),
         (lambda x: {"minimize": x}, r"\.sum\(\)"),
-        (lambda x: {"minimize": 0, "subject_to": [True]}, "Expected a constraint"),
+        (lambda x: {"minimize": 0, "subject_to": [False]}, "a sum was empty"),
         (lambda x: {"minimize": 0, "subject_to": [x[0]]}, "Expected a constraint"),
         (lambda x: {"minimize": x[0] + vqec.binary("x[1]")}, r"named 'x\[1\]'"),
         (lambda x: {"minimize": 0, "subject_to": {"a": x <= 1, "a[0]": x[0] <= 1}}, "named"),

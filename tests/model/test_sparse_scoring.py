@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
+from random_models import Logical
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.sparse_scoring import decode, empty_scores, score
@@ -119,3 +120,30 @@ def test_the_first_one_wins_however_the_row_is_written(rows, decoded):
     bits, ones = np.empty_like(raw), np.ones(2)
     decode_and_score(structure, raw, bits, ones, ones, ones, empty_scores(structure, 3))
     assert bits.T.tolist() == decoded
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_networks_values_and_slopes_equal_the_plain_scorers(seed):
+    observables = Logical(seed).problem()[0].observables
+    nodes, n = observables.new_nodes(), observables.n_wires
+    structure = find_structure(observables.bit_rows(nodes), n, nodes)
+    raw = np.random.default_rng(seed).integers(0, 2, (n, 5), dtype=np.uint8)
+    bits, scores, n_general = (
+        np.empty_like(raw),
+        empty_scores(structure, 5),
+        len(structure.general.lower),
+    )
+    n_clauses = len(structure.units) - n_general
+    penalties = structure.units[n_clauses:].copy()
+    decode_and_score(structure, raw, bits, np.zeros(n_clauses), penalties, 0 * penalties, scores)
+
+    def lagrangian(samples):
+        values = observables.bodies(samples)
+        return values[0] + observables.distances(values)[structure.bodies[n_clauses:]].sum(axis=0)
+
+    assert scores.losses == pytest.approx(lagrangian(bits.T))
+    assert np.array_equal(scores.is_feasible, observables.feasible(observables.score(bits.T)))
+    for wire, group in enumerate(structure.groups.of_wire):
+        empty = bits.T * (structure.groups.of_wire != group)
+        rise = lagrangian(empty | (np.arange(n) == wire)) - lagrangian(empty)
+        assert scores.credits[wire] == pytest.approx(rise.mean(), abs=1e-9)

@@ -65,6 +65,8 @@ class SymbolicArray(tensor):
     #: Makes an expression of an entry, which may be a plain number.
     _entry: ClassVar[Callable[[Any], Any]]
 
+    # By this NumPy chooses the class of `A.dot(x)`.
+    __array_priority__ = 1.0
     __getitem__ = np.ndarray.__getitem__
     __array_wrap__ = np.ndarray.__array_wrap__
     __repr__ = np.ndarray.__repr__

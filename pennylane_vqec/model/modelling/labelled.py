@@ -164,7 +164,7 @@ class LabelledArray:
         return LabelledArray(abs(self._values), self.labels)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        return np.array(self._values, dtype=dtype, copy=copy)
+        return np.array(self._values, dtype=dtype, copy=copy, subok=True)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if own := {np.sum: LabelledArray.sum, np.dot: operator.matmul}.get(function):

@@ -48,9 +48,15 @@ class InnerLP:
                 raise unbounded(runaway)
 
     @cached_property
-    def wires(self) -> list[list[int]]:
-        """Those that each block depends on."""
-        return [self._program.register.wires_of(atoms_in(block.varying)) for block in self.blocks]
+    def wires(self) -> list[int]:
+        """Those that it depends on."""
+        varying = [terms for block in self.blocks for terms in block.varying]
+        return self._program.register.wires_of(atoms_in(varying))
+
+    @property
+    def work(self) -> float:
+        """About the nanoseconds of one sample's LPs. It only sizes runs, the same on any machine."""
+        return sum(1e6 + 1e3 * block.n_entries for block in self.blocks)
 
     @property
     def scores(self) -> Supply:
@@ -63,9 +69,9 @@ class InnerLP:
         return Supply([v for block in self.blocks for v in block.variables], self._solution)
 
     def totals(self, bits: NDArray) -> NDArray:
-        """The cost and the sum of the distances, of shape (2, samples)."""
+        """The cost and the sum of the distances, of shape (samples, 2)."""
         scores = self._scores(bits)
-        return np.array([scores[0], scores[1:].sum(axis=0)])
+        return np.c_[scores[0], scores[1:].sum(axis=0)]
 
     def _scores(self, bits: NDArray) -> NDArray:
         scores, runaways = np.zeros((1 + len(self.part.rows), len(bits))), []

@@ -25,7 +25,7 @@ from .inner_lp import InnerLP
 class Node(NamedTuple):
     """As :class:`Derived`, over columns; ``wires`` are all that it depends on.
 
-    One with no arguments is given from outside. Those come first.
+    The LP's two come first. Their values are given, and their one argument holds their slopes.
     """
 
     arguments: list[WirePolynomial]
@@ -42,8 +42,8 @@ class Nodes:
         self._columns: dict[Atom, int] = {}
         if lp is not None:
             # The first row stands for all, since the LP shifts its misses among them at will.
-            for atom in (lp.part.cost, *lp.part.misses[:1]):
-                self._add(atom, Node([], None, frozenset().union(*lp.wires)))
+            for atom in (lp.part.cost, *(lp.part.misses[:1] or [Solved()])):
+                self._add(atom, Node([{(w,): 0.0 for w in lp.wires}], None, frozenset(lp.wires)))
 
     def terms(self, terms: Terms) -> WirePolynomial:
         """Without the misses of the LP's other rows."""
@@ -124,6 +124,10 @@ class Network(NamedTuple):
     def n_rows(self) -> int:
         """How many outputs are rows."""
         return len(self.term_starts) - int(self.argument_starts[-1]) - 2
+
+    def with_lp_slopes(self, slopes: NDArray) -> Network:
+        """``slopes`` has a row for each of the LP's wires, and a column for each of its nodes."""
+        return self._replace(coefficients=np.r_[slopes.T.ravel(), self.coefficients[slopes.size :]])
 
     @property
     def work(self) -> int:

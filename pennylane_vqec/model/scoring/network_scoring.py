@@ -1,6 +1,6 @@
 """A network's values on samples, and their slopes along each wire. Importing it imports Numba.
 
-A slope is exact: the change when the wire's group goes from empty to that wire alone.
+A slope is the change when the wire's group goes from empty to that wire alone.
 """
 
 from __future__ import annotations
@@ -21,8 +21,7 @@ class NetworkScores(NamedTuple):
     """What :func:`score_network` reads and fills.
 
     Attributes:
-        given: [node, variant, sample] for the nodes with no arguments. Variant 0 is the sample
-            itself, 1 + w has wire w alone in its group, and 1 + n + g has group g empty.
+        given: [sample, node] for the LP's nodes.
         values, slopes: [output, sample] and [slot, sample].
     """
 
@@ -37,7 +36,7 @@ class NetworkScores(NamedTuple):
 def empty_network_scores(network: Network, n_samples: int) -> NetworkScores:
     """Room for the scores of this many samples."""
     return NetworkScores(
-        given=np.zeros((0, 0, 0)),
+        given=np.zeros((0, 0)),
         values=np.zeros((1 + network.n_rows, n_samples)),
         slopes=np.zeros((len(network.outputs), n_samples)),
         columns=np.zeros(len(network.uses.starts) - 1),
@@ -72,9 +71,7 @@ def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkS
                     product *= columns[factors[f]]
                 sums[k] += product
 
-    def value_of(node: int, variant: int, s: int) -> float:
-        if node < len(given):
-            return float(given[node, variant, s])
+    def value_of(node: int) -> float:
         begin, end = argument_starts[node], argument_starts[node + 1]
         return float(_largest(sums, begin, end, windows[node, 0], windows[node, 1]))
 
@@ -94,7 +91,9 @@ def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkS
             columns[wire] = bits[wire, s]
         for node in range(len(windows)):
             add_up(int64(argument_starts[node]), int64(argument_starts[node + 1]))
-            columns[n_wires + node] = value_of(node, 0, s)
+            if node < given.shape[1]:
+                sums[node] = given[s, node]
+            columns[n_wires + node] = value_of(node)
         add_up(first_output, len(sums))
         for output in range(len(values)):
             values[output, s] = sums[first_output + output]
@@ -113,12 +112,9 @@ def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkS
                     is_own &= bit == bits[wire, s]
                     is_changed |= bit != columns[wire]
                     change(wire, bit)
-                variant = 1 + (
-                    n_wires + group if state < begin else int64(wires[min(state, end - 1)])
-                )
                 for k in range(node_starts[group], node_starts[group + 1] if is_changed else 0):
                     node = int64(nodes[k])
-                    change(n_wires + node, value_of(node, 0 if is_own else variant, s))
+                    change(n_wires + node, value_of(node))
                 for k in range(max(state, begin), end if state < begin else min(state + 1, end)):
                     for place in range(slot_starts[wires[k]], slot_starts[wires[k] + 1]):
                         slot = slots[place]

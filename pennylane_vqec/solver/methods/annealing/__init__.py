@@ -1,6 +1,7 @@
 """The search for one best sample from one circuit a step."""
 
 from .effort import default_effort
+from .lp_slopes import MAX_LP_WIRES
 from .method import MAX_BOND, Annealing
 
-__all__ = ["MAX_BOND", "Annealing", "default_effort"]
+__all__ = ["MAX_BOND", "MAX_LP_WIRES", "Annealing", "default_effort"]

@@ -85,8 +85,6 @@ def default_effort(
 
 
 def _with_lp(lp: InnerLP, n_wires: int) -> Effort:
-    """A step takes an LP for each wire of each block, unless it finds that in the cache."""
-    sizes = zip(lp.blocks, lp.wires, strict=True)
-    work = 2e6 + sum((3 + len(wires)) * (1e6 + 1e3 * block.n_entries) for block, wires in sizes)
-    steps = int(min(max(60e9 / work, 200), 200 * n_wires))
-    return Effort(steps, min(40, steps // 4), min(40 + 2 * n_wires, steps // 2), confirmations=3)
+    """A step finds most of its samples in the cache, and takes the LPs of about two."""
+    steps = int(min(max(35e9 / (2e6 + 2 * lp.work), 1000), 250 * n_wires))
+    return Effort(steps, min(60, 10 + 5 * n_wires), 60 + 2 * n_wires, 6 + n_wires // 20)

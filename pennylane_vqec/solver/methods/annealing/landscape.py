@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.scoring.structure import Groups, Structure
+from ....model.scoring.structure import Structure
 
 
 class Landscape(NamedTuple):
@@ -29,7 +29,7 @@ class Landscape(NamedTuple):
     largest_penalty: float
 
 
-def survey(structure: Structure, network_slopes: NDArray) -> Landscape:
+def measure(structure: Structure, network_slopes: NDArray) -> Landscape:
     """Measure a problem's sizes from its coefficients, and its network's slopes on some samples."""
     groups = structure.groups
     sizes = np.diff(groups.starts).astype(float)
@@ -56,29 +56,6 @@ def survey(structure: Structure, network_slopes: NDArray) -> Landscape:
         floors=_floors(structure, np.abs(slopes - is_full * cheapest[group_of])),
         largest_penalty=1e6 * temperature,
     )
-
-
-def uniform_samples(groups: Groups, count: int) -> NDArray:
-    """Decoded strings, (wires, count), to measure on. They are the same on every call."""
-    sizes = np.diff(groups.starts).astype(int)[:, None]
-    options = sizes + groups.may_be_empty[:, None]
-    picks = np.random.default_rng(0).integers(options, size=(len(sizes), count))
-    bits, (group, sample) = (
-        np.zeros((len(groups.wires), count), np.uint8),
-        np.nonzero(picks < sizes),
-    )
-    bits[groups.wires[groups.starts[group] + picks[group, sample]], sample] = 1
-    return bits
-
-
-def with_measured_units(structure: Structure, network_slopes: NDArray) -> Structure:
-    """A networked row's unit is what a wire typically changes it by. Its coefficients hide that."""
-    network, units = structure.network, structure.units.copy()
-    ends = np.searchsorted(network.outputs, 1 + np.arange(network.n_rows))
-    for row, slopes in enumerate(np.split(np.abs(network_slopes), ends)[1:], -network.n_rows):
-        if slopes.any():
-            units[row] = np.median(slopes[slopes > 1e-9 * slopes.max()])
-    return structure._replace(units=units)
 
 
 def _cost_slopes(structure: Structure, chances: NDArray) -> tuple[NDArray, NDArray]:

@@ -1,35 +1,53 @@
-"""How the LP over the continuous variables changes when one group of a sample does."""
+"""How the LP's cost and distance from feasibility change along each wire.
+
+An exact slope would take an LP for each wire. So the slopes are fitted to the samples' own LPs, by
+a Kalman filter: a least-squares fit that forgets, since they drift as the search moves.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.scoring.inner_lp import InnerLP
-from ....model.scoring.structure import Groups
+from ..start import distinct_rows
+
+#: The fit holds a square matrix of this size at most.
+MAX_LP_WIRES = 2000
+
+# Variances, in units of one sample's misfit: of a slope and of the level before any sample, and
+# what a step adds to each.
+_SLOPE_PRIOR, _LEVEL_PRIOR = 10.0, 1e6
+_SLOPE_DRIFT, _LEVEL_DRIFT = 0.005, 0.03
+_SAMPLES_AT_ONCE = 64
 
 
-def lp_variants(lp: InnerLP, groups: Groups, decoded: NDArray, n_probed: int) -> NDArray:
-    """``NetworkScores.given`` for samples of shape (wires, samples).
+class Fit(NamedTuple):
+    """``weights`` has a row for each wire and one for the level, and a column for each total."""
 
-    Each change takes an LP, so only the first ``n_probed`` samples are varied, and lend their
-    differences to the rest. The varied strings guide the step, and never become answers.
-    """
-    samples, n_wires = decoded.T, len(decoded)
-    touched = np.unique(groups.of_wire[[wire for wires in lp.wires for wire in wires]]).tolist()
-    changes = []
-    for group in touched:
-        wires = groups.wires[groups.starts[group] : groups.starts[group + 1]]
-        changes += [(1 + wire, wires, wires == wire) for wire in wires.tolist()]
-        if groups.may_be_empty[group]:
-            changes.append((1 + n_wires + group, wires, False))
-    probed = samples[:n_probed]
-    varied = np.repeat(probed[None], len(changes), axis=0)
-    for own, (_, wires, bits) in zip(varied, changes, strict=True):
-        own[:, wires] = bits
-    totals = lp.totals(np.r_[samples, varied.reshape(-1, n_wires)])[: 1 + bool(lp.part.rows)]
-    at_samples, at_varied = totals[:, None, : len(samples)], totals[:, len(samples) :]
-    rises = np.zeros((len(totals), 1 + n_wires + len(groups.may_be_empty), len(probed)))
-    at_varied = at_varied.reshape(len(totals), len(changes), len(probed))
-    rises[:, [variant for variant, _, _ in changes]] = at_varied - at_samples[..., : len(probed)]
-    return np.ascontiguousarray(at_samples + rises[..., np.arange(len(samples)) % len(probed)])
+    weights: NDArray
+    covariance: NDArray
+
+    @classmethod
+    def prior(cls, n_wires: int, levels: NDArray) -> Fit:
+        """No slopes, at these levels."""
+        weights = np.vstack([np.zeros((n_wires, len(levels))), levels])
+        return cls(weights, np.diag([*[_SLOPE_PRIOR] * n_wires, _LEVEL_PRIOR]))
+
+    def updated(self, bits: NDArray, totals: NDArray) -> Fit:
+        """After samples of shape (samples, wires), whose LPs gave ``totals``, (samples, totals)."""
+        chosen = distinct_rows(bits)[0][:_SAMPLES_AT_ONCE] if bits.size else np.zeros(1, int)
+        features = np.c_[bits[chosen], np.ones(len(chosen))]
+        centre, covariance = features[:, :-1].mean(axis=0), self.covariance.copy()
+        # A slope's drift turns the plane about the samples, and leaves its height there alone.
+        drift = _SLOPE_DRIFT * (covariance.diagonal()[:-1] < _SLOPE_PRIOR)
+        covariance[np.diag_indices(len(drift))] += drift
+        covariance[-1, :-1] -= drift * centre
+        covariance[:-1, -1] -= drift * centre
+        covariance[-1, -1] += drift @ centre**2 + _LEVEL_DRIFT
+        spread = features @ covariance
+        gain = np.linalg.solve(spread @ features.T + np.eye(len(chosen)), spread).T
+        covariance -= gain @ spread
+        weights = self.weights + gain @ (totals[chosen] - features @ self.weights)
+        return Fit(weights, (covariance + covariance.T) / 2)

@@ -24,9 +24,9 @@ from ..device_oracle import DeviceOracle
 from ..interface import Horizon, Measurement
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
-from .landscape import Landscape, survey, uniform_samples, with_measured_units
-from .lp_slopes import lp_variants
+from .lp_slopes import Fit
 from .schedule import FEWEST_STRAYS, Schedule
+from .survey import Survey, survey
 
 #: Past this bond dimension the inner layers would take nearly all of a step's time.
 MAX_BOND = 32
@@ -75,7 +75,7 @@ class Annealing:
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         memory = self._first_memory(rng, number)
-        duals = self._by_row(memory["penalties"][None] / self._units)[0]
+        duals = self._by_row(memory["penalties"][None] / self._surveyed.structure.units)[0]
         given = self.angles.bits
         params = self.angles.near_uniform(rng) if given is None else self.angles.holding(given)
         first = Round(0, 0, self.effort.round_steps(number, 0), given is not None, math.inf)
@@ -103,7 +103,7 @@ class Annealing:
         """For a round on its own with constants of its own, afresh or from ``bits``."""
         schedule = self.schedule.varied(rng)._replace(steps=float(steps))
         progress = 0.0 if bits is None else rng.uniform(*self.reheated_progress)
-        return self._memory(schedule, rng, bits, progress) | {"key": np.array(rng.integers(2**63))}
+        return self._memory(schedule, rng, bits, progress) | self._lasting_memory(rng)
 
     def anneal(
         self, device: DeviceOracle, start: Start, horizon: Horizon
@@ -129,13 +129,16 @@ class Annealing:
             simulator.count(1, shots, batches=taken)
 
         values = np.c_[buffers.values[:logged, 0], self._by_row(buffers.values[:logged, 1:])]
-        duals = self._by_row(buffers.multipliers[:logged] / self._units)
+        duals = self._by_row(buffers.multipliers[:logged] / self._surveyed.structure.units)
         iterations = [*(count + 1 + logged_steps[: logged - 1]).tolist(), count + taken]
         found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
         start = start._replace(
             state=State(self._raw_angles(buffers), duals[-1], count + taken, memory),
             samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
-            rank=(math.inf, float((buffers.values[logged - 1, 1:] / self._units).sum())),
+            rank=(
+                math.inf,
+                float((buffers.values[logged - 1, 1:] / self._surveyed.structure.units).sum()),
+            ),
         )
         return start, list(map(Measurement, iterations, values, duals))
 
@@ -183,7 +186,12 @@ class Annealing:
         schedule = schedule._replace(steps=float(self.effort.round_steps(number, 0)))
         progress = 0.0 if self.angles.bits is None else self.reheated_progress[0]
         memory = self._memory(schedule, rng, self.angles.bits, progress)
-        return memory | {"key": np.array(rng.integers(2**63)), "confirmations": np.array(0)}
+        return memory | self._lasting_memory(rng) | {"confirmations": np.array(0)}
+
+    def _lasting_memory(self, rng: np.random.Generator) -> dict[str, NDArray]:
+        """What a round hands on to the next."""
+        fit = self._surveyed.fit
+        return {"key": np.array(rng.integers(2**63)), **(fit._asdict() if fit else {})}
 
     def _memory(
         self,
@@ -193,7 +201,7 @@ class Annealing:
         progress: float = 0.0,
     ) -> dict[str, NDArray]:
         """A round's state before its first step: uniform, or on ``bits`` and cold."""
-        landscape, groups = self._landscape, self.structure.groups
+        landscape, groups = self._surveyed.landscape, self.structure.groups
         temperature = landscape.temperature * schedule.first_ceiling
         penalty = landscape.temperature * schedule.first_penalty
         logits = np.zeros(len(groups.wires))
@@ -228,9 +236,13 @@ class Annealing:
         damping: float = 0.0,
     ) -> tuple[Any, int, int]:
         """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
-        from ....model.scoring.sparse_scoring import empty_scores
+        from ....model.scoring.sparse_scoring import decode_alone, empty_scores
 
-        kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self._units)
+        kernel, n_wires, n_rows = (
+            _kernel(),
+            self.layout.n_wires,
+            len(self._surveyed.structure.units),
+        )
         if bits is None:
             bits = np.empty((n_wires, uniforms.shape[3]), dtype=np.uint8)
         if logged_steps is None:
@@ -248,12 +260,18 @@ class Annealing:
         )
         for k, sample in enumerate(samples):
             buffers.best_costs[k], buffers.best_bits[k] = sample.cost, sample.bits
-        scores = empty_scores(self.structure, bits.shape[1])
-        if self.observables.lp and len(uniforms):
-            scores = scores._replace(network=self._network_scores(self._decoded(bits), 1))
+        scores, structure = empty_scores(self.structure, bits.shape[1]), self._surveyed.structure
+        if (lp := self.observables.lp) and len(uniforms):
+            decode_alone(structure.groups, bits, decoded := np.empty_like(bits))
+            given = lp.totals(decoded.T)
+            fit = Fit(*(memory[name] for name in Fit._fields)).updated(decoded[lp.wires].T, given)
+            memory |= fit._asdict()
+            scores = scores._replace(network=scores.network._replace(given=given))
+            network = structure.network.with_lp_slopes(fit.weights[:-1])
+            structure = structure._replace(network=network)
         taken, logged = kernel.take_steps(
-            self._surveyed[0],
-            self._landscape,
+            structure,
+            self._surveyed.landscape,
             site_form(self.layout.entanglers).flat,
             Schedule(*memory["schedule"].tolist()),
             kernel.Search(*(memory[name] for name in kernel.Search._fields)),
@@ -288,43 +306,9 @@ class Annealing:
         angles[-1] = 2 * np.arcsin(np.sqrt(buffers.chances))
         return angles.ravel()
 
-    def _decoded(self, bits: NDArray) -> NDArray:
-        from ....model.scoring.sparse_scoring import decode_alone
-
-        decode_alone(self.structure.groups, bits, decoded := np.empty_like(bits))
-        return decoded
-
-    def _network_scores(self, decoded: NDArray, n_probed: int) -> Any:
-        """Room for them, with the LP's part filled in."""
-        from ....model.scoring.network_scoring import empty_network_scores
-
-        scores, lp = (
-            empty_network_scores(self.structure.network, decoded.shape[1]),
-            self.observables.lp,
-        )
-        if lp is None:
-            return scores
-        return scores._replace(given=lp_variants(lp, self.structure.groups, decoded, n_probed))
-
     @cached_property
-    def _surveyed(self) -> tuple[Structure, Landscape]:
-        structure = self.structure
-        if not len(structure.network.windows):
-            return structure, survey(structure, np.empty(0))
-        from ....model.scoring.network_scoring import score_alone
-
-        count = 4 if self.observables.lp else 32
-        scores = self._network_scores(bits := uniform_samples(structure.groups, count), count)
-        score_alone(structure.network, structure.groups, bits, scores)
-        return with_measured_units(structure, scores.slopes), survey(structure, scores.slopes)
-
-    @property
-    def _units(self) -> NDArray:
-        return self._surveyed[0].units
-
-    @property
-    def _landscape(self) -> Landscape:
-        return self._surveyed[1]
+    def _surveyed(self) -> Survey:
+        return survey(self.structure, self.observables.lp)
 
     @cached_property
     def _onto_rows(self) -> sparse.csr_array:
