@@ -98,7 +98,7 @@ def most_score_shots(observables: Observables, wanted: int) -> int:
 
 def annealing_shots(options: Options, observables: Observables, device: Any) -> int:
     """Few shots a step, whose noise helps the search; more where they cost less than a step."""
-    simulated = 8 if observables.lp else 16 if observables.n_wires <= 40 else 4
+    simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
     wanted = simulated if is_simulated(device) else 100
     if options.max_shots is None:
         return wanted

@@ -55,7 +55,7 @@ class InnerLP:
 
     @property
     def work(self) -> float:
-        """About the nanoseconds of one sample's LPs. It only sizes runs, the same on any machine."""
+        """About the nanoseconds of one sample's LPs. It sizes runs, the same on any machine."""
         return sum(1e6 + 1e3 * block.n_entries for block in self.blocks)
 
     @property

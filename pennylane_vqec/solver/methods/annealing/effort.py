@@ -85,6 +85,6 @@ def default_effort(
 
 
 def _with_lp(lp: InnerLP, n_wires: int) -> Effort:
-    """A step finds most of its samples in the cache, and takes the LPs of about two."""
-    steps = int(min(max(35e9 / (2e6 + 2 * lp.work), 1000), 250 * n_wires))
+    """A step finds most of its samples in the cache, and takes the LPs of two or three."""
+    steps = int(min(max(35e9 / (2e6 + 2.5 * lp.work), 1000), 250 * n_wires))
     return Effort(steps, min(60, 10 + 5 * n_wires), 60 + 2 * n_wires, 6 + n_wires // 20)
