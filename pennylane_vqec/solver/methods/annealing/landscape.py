@@ -48,7 +48,8 @@ def measure(structure: Structure, network_slopes: NDArray) -> Landscape:
     changes = np.sqrt((slopes - is_full * means[group_of]) ** 2 + variances)
     cheapest = np.minimum.reduceat(slopes[groups.wires], groups.starts[:-1])
     felt = changes[changes > 1e-12 * np.abs(slopes).max()]
-    temperature = float(changes.mean()) if len(felt) else 1.0
+    # Where few wires have a cost, as in bin packing, the rest must not freeze those.
+    temperature = float(max(changes.mean(), felt.mean() / 2)) if len(felt) else 1.0
     return Landscape(
         temperature=temperature,
         band=max(0.0, math.log(temperature / np.quantile(felt, 0.25))) if len(felt) else 0.0,

@@ -43,6 +43,8 @@ class Annealing:
         schedule: the first round's constants, which later rounds vary.
         reheated_share: the share of later rounds that begin on the best sample, at a progress
             within ``reheated_progress``, and not afresh.
+        stiffening: a factor on the rounds' ``stiffness``, which each round that finds no feasible
+            sample switches on or off. Many rows that share a tight capacity need it.
     """
 
     structure: Structure
@@ -54,6 +56,7 @@ class Annealing:
     schedule: Schedule = Schedule()  # noqa: RUF009
     reheated_share: float = 0.4
     reheated_progress: tuple[float, float] = (0.3, 0.8)
+    stiffening: float = 10.0
     name = "variational annealing"
     scores_samples = True
 
@@ -167,6 +170,10 @@ class Annealing:
         is_reheated = best is not None and rng.random() < self.reheated_share
         steps = self.effort.round_steps(start.number, ended.number + 1)
         schedule = self.schedule.varied(rng)._replace(steps=float(steps))
+        has_failed = memory["scalars"][_kernel().ROUND_COST] == math.inf
+        is_stiff = bool(memory.get("is_stiff", False)) != has_failed
+        if is_stiff:
+            schedule = schedule._replace(stiffness=self.stiffening * schedule.stiffness)
         if is_reheated:
             assert best is not None
             fresh = self._memory(schedule, rng, best.bits, rng.uniform(*self.reheated_progress))
@@ -175,6 +182,7 @@ class Annealing:
         else:
             fresh = self._memory(schedule, rng)
         memory = memory | fresh | {"confirmations": np.array(confirmations)}
+        memory["is_stiff"] = np.array(int(is_stiff))
         return start._replace(
             state=start.state._replace(memory=memory),
             round=Round(ended.number + 1, count, steps, is_reheated, cost),
