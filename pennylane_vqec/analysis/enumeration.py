@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.atoms import index_to_bits
+from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.scoring.observables import Observables
 
 MAX_ENUMERATED_WIRES = 28
-#: Where each bit string takes an LP for its continuous variables.
-MAX_WIRES_WITH_LP = 16
 
 _SLICE_ENTRIES = 2**20
 

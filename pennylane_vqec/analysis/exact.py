@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from ..model import Problem
 from ..model.atoms import bits_to_index
+from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.simplex import SimplexLP
 from ..solver import Result
 from ..solver.results.history import multipliers_by_name
 from .checks import Outline, outline, require, require_result_of
-from .enumeration import MAX_ENUMERATED_WIRES, MAX_WIRES_WITH_LP, Search, enumerate_best
+from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
 from .linearisation import linearise
 from .milp import branch_and_bound
 from .simplex import SimplexProgram

@@ -110,6 +110,13 @@ class Constraint:
         if self.kind != "hard":
             raise ValueError(f"{action} needs a plain constraint, but got: {self!r}.")
 
+    def _not_logical(self, *_: object) -> NoReturn:
+        raise TypeError(
+            "Constraints have no &, | or ~. Write 'a and b' as vqec.all_of(a, b), and 'a or b' as "
+            "the opposite of a that implies b: (k >= 2).implies(k >= 5) for k <= 1 or k >= 5."
+        )
+
+    __and__ = __or__ = __invert__ = _not_logical
     __bool__ = refuse_truth_value
 
     def __repr__(self) -> str:

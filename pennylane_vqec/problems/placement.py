@@ -10,10 +10,11 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model import Constraint, Expression, Problem, maximum
-from ..model.atoms import Selection
+from ..model import Constraint, Expression, Problem, all_of, binary
+from ..model.atoms import MAX_VARIABLES, Selection
 from ..model.counts import whole
 from ..model.labels import Axis
+from ..model.modelling.shapes import as_labels
 from .data import MAX_CONSTRAINTS, array, check_size, linear, listed, polynomial, real
 from .edges import from_edges
 
@@ -130,30 +131,34 @@ def generalised_assignment(
 def graph_colouring(graph: Any, colours: int | Iterable[Hashable]) -> Problem:
     """Colour the nodes with the fewest of ``colours``, so that no edge joins two of one colour.
 
-    ``colours`` is a count or a list. Each node is a choice, named by its own label.
+    ``colours`` is a count or a list. Each node is a choice, named by its own label. The
+    binaries ``used[colour]`` say which colours are in use: the first ones.
 
     >>> problem = vqec.problems.graph_colouring([("a", "b"), ("b", "c")], ["red", "green", "blue"])
-    >>> problem.evaluate({"a": "red", "b": "blue", "c": "red"})
+    >>> vqec.solve_exactly(problem).objective
     2.0
     """
     graph = graph if isinstance(graph, nx.Graph) else from_edges(graph, None)
     palette = colours if isinstance(colours, Iterable) else range(whole(colours, "colours"))
-    palette, edges = listed(palette), nx.Graph(graph).edges
+    palette, edges = as_labels(palette, "colours", MAX_VARIABLES), nx.Graph(graph).edges
     if not len(graph):
         raise ValueError("The graph has no nodes.")
-    check_size(len(palette) * (len(edges) + 2 * len(graph)), "terms")  # type: ignore[arg-type]
-    check_size(len(edges), "constraints", MAX_CONSTRAINTS)
+    check_size(len(palette) * (len(edges) + 2 * len(graph)), "terms")
+    check_size(len(edges) + len(palette) * len(graph), "constraints", MAX_CONSTRAINTS)
     nodes = {node: Selection(node, palette) for node in graph}
 
     def differ(u: Hashable, v: Hashable) -> Constraint:
         agree = polynomial((1.0, (nodes[u].flags[c], nodes[v].flags[c])) for c in palette)
         return agree.between(-np.inf, 0)
 
-    return Problem(
-        minimize=_n_used(list(nodes.values())),
-        subject_to={"edge": {(u, v): differ(u, v) for u, v in edges}},
-        name="graph colouring",
-    )
+    used = _in_use(palette)
+    rules = {
+        "edge": {(u, v): differ(u, v) for u, v in edges},
+        "in_use": {
+            c: all_of(linear([n.flags[c]]) <= used[c] for n in nodes.values()) for c in used
+        },
+    }
+    return _fewest(used, rules, "graph colouring")
 
 
 def bin_packing(
@@ -161,6 +166,7 @@ def bin_packing(
 ) -> Problem:
     """Pack the items into the fewest bins. ``bin[i]`` chooses item i's bin, from 0 up.
 
+    The binaries ``used[k]`` say which bins are in use: the first ones.
     ``n_bins`` is how many there are to choose from. By default it is as many as surely suffice:
     at most twice the total size over the capacity. Fewer take fewer qubits.
 
@@ -175,8 +181,11 @@ def bin_packing(
     bins = range(enough if n_bins is None else whole(n_bins, "n_bins"))
     check_size(3 * len(size) * len(bins), "terms")
     items = [Selection(f"bin[{name}]", bins) for name in _labels(names, axis, len(size))]
-    rules = [_count(items, k, size) <= limit for k in bins]
-    return Problem(minimize=_n_used(items), subject_to={"capacity": rules}, name="bin packing")
+    used = _in_use(bins)
+    rules = {k: _count(items, k, size) <= limit * used[k] for k in bins}
+    if empty := [item for item, own in zip(items, size, strict=True) if not own]:
+        rules = {k: all_of(rules[k], _count(empty, k) <= len(empty) * used[k]) for k in bins}
+    return _fewest(used, {"capacity": rules}, "bin packing")
 
 
 def _labels(names: Any, axis: Axis, count: int) -> list[Hashable]:
@@ -191,7 +200,12 @@ def _count(items: Sequence[Selection], option: Hashable, weights: Any = None) ->
     return linear((item.flags[option] for item in items), weights)
 
 
-def _n_used(items: Sequence[Selection]) -> Expression:
-    """How many options some item takes."""
-    used = (maximum(linear([item.flags[k]]) for item in items) for k in items[0].options)
-    return sum(used, Expression({}))
+def _in_use(places: Iterable[Hashable]) -> dict[Hashable, Expression]:
+    """Counting the places that items take would need no wires, but leaves the search no slope."""
+    return {place: binary(f"used[{place}]") for place in places}
+
+
+def _fewest(used: dict[Hashable, Expression], rules: dict[str, Any], name: str) -> Problem:
+    # The places are alike, so the first ones may as well be those in use.
+    rules["order"] = {b: used[b] <= used[a] for a, b in itertools.pairwise(used)}
+    return Problem(minimize=sum(used.values()), subject_to=rules, name=name)

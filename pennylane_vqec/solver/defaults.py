@@ -35,7 +35,7 @@ QUICK_TABLE_ENTRIES, MOST_TABLE_ENTRIES = 2**20, 2**22
 # A very wide problem gets fewer shots, so that a step's scores stay within half a gigabyte.
 _STEP_ENTRIES = 2**26
 # The final samples may all differ, and their LPs may take this many nanoseconds.
-_FINAL_LP_WORK = 1e10
+_FINAL_LP_WORK = 2e9
 # Narrower steps spend their time in Python, where threads only take turns.
 _THREADED_WIRES = 30
 

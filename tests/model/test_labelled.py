@@ -70,6 +70,7 @@ def test_entries_go_by_label():
 @pytest.mark.parametrize(
     ("shape", "names"),
     [
+        ([], []),
         (range(1, 3), ["x[1]", "x[2]"]),
         (("a", "b"), ["x[a]", "x[b]"]),
         (np.array(["a", "b"]), ["x[a]", "x[b]"]),
@@ -95,6 +96,10 @@ def test_constraints_are_named_by_label():
         "own": {good: k[good] >= 1 for good in GOODS[:1]},
     }
     found = vqec.Problem(minimize=0, subject_to=rules).constraints
+    assert repr(k.between(1, PRICE)["oil"]) == "1 <= k[oil] <= 7"
+    on = vqec.binaries("on", GOODS[::-1])
+    assert repr(on.implies(k <= PRICE)["tea"]) == "k[tea]*on[tea] - 2 on[tea] <= 0"
+    assert repr((on <= 0).implies(k == 0)["oil"]) == "-k[oil]*on[oil] + k[oil] == 0"
     assert repr(found["use[30]"]) == "4 k[rice] + 5 k[oil] + 6 k[tea] <= 60"
     assert repr(found["cap[10,oil]"]) == "g[10,oil] <= 7 on average" and "own[tea]" in found
 

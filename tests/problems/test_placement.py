@@ -69,20 +69,32 @@ def test_generalised_assignment_aligns_its_labels():
     )
 
 
+def check_fewest(problem, items, places, is_feasible):
+    """With ``used`` on the first places, an assignment holds if it keeps to those."""
+    for point in itertools.product(places, repeat=len(items)):
+        for count in range(len(places) + 1):
+            assignment = dict(zip(items, point, strict=True))
+            assignment |= {f"used[{place}]": int(k < count) for k, place in enumerate(places)}
+            holds = set(point) <= set(places[:count]) and is_feasible(point)
+            assert (problem.is_feasible(assignment), problem.evaluate(assignment)) == (holds, count)
+
+
 def test_graph_colouring():
-    graph = nx.path_graph(4)
-    check(
-        problems.graph_colouring(graph, ["red", "green", "blue"]),
-        lambda colours: len(set(colours)),
-        lambda colours: all(colours[u] != colours[v] for u, v in graph.edges),
+    graph, colours = nx.path_graph(4), ["red", "green", "blue"]
+    check_fewest(
+        problems.graph_colouring(graph, colours),
+        list(graph),
+        colours,
+        lambda point: all(point[u] != point[v] for u, v in graph.edges),
     )
 
 
 def test_bin_packing():
-    sizes = [6, 5, 4, 3]
-    check(
+    sizes = [6, 5, 0, 3]
+    check_fewest(
         problems.bin_packing(sizes, 9),
-        lambda bins: len(set(bins)),
+        [f"bin[{k}]" for k in range(4)],
+        range(3),
         lambda bins: np.bincount(bins, sizes).max() <= 9,
     )
 

@@ -49,8 +49,13 @@ class ConstraintArray(np.ndarray):
         """Require each, separately, with this probability. See ``all_of`` for jointly."""
         return self._each(lambda entry: entry.with_probability(probability))
 
-    def _each(self, function: Callable[[Constraint], Constraint]) -> ConstraintArray:
-        return cast(ConstraintArray, np.frompyfunc(function, 1, 1)(self))
+    def implies(self, consequences: Any) -> ConstraintArray:
+        """Entry by entry."""
+        return self._each(Constraint.implies, consequences)
+
+    def _each(self, function: Callable[..., Constraint], *others: Any) -> ConstraintArray:
+        entries = np.frompyfunc(function, 1 + len(others), 1)(self, *map(as_objects, others))
+        return cast(ConstraintArray, entries)
 
     __bool__ = refuse_truth_value
 
@@ -128,6 +133,14 @@ class SymbolicArray(tensor):
             pairs = zip(columns[k, rows.indices[own]], rows.data[own], strict=True)
             product[m, k] = entry(total(entry(x) * c for x, c in pairs))
         return product.reshape(-1, *self.shape[1:]).view(type(self))
+
+    def between(self, lower: Any, upper: Any) -> Any:
+        """One constraint for each entry. A bound is one number, or one for each."""
+        return self._map(lambda e, *sides: type(self)._entry(e).between(*sides), self, lower, upper)
+
+    def implies(self, consequences: Any) -> Any:
+        """Entry by entry."""
+        return self._map(lambda e, then: type(self)._entry(e).implies(then), self, consequences)
 
     def evaluate(self, assignment: Mapping[Hashable, Any]) -> NDArray:
         """The entries' values at an assignment, such as ``result.assignment``."""

@@ -21,13 +21,12 @@ _SPARSE_FORMATS = "bsr", "coo", "csc", "csr", "dia", "dok", "lil"
 @functools.cache
 def defer_sparse_products() -> None:
     """``A @ x`` and ``A.dot(x)`` for a sparse ``A``."""
-    kinds = (
-        getattr(sparse, f"{f}_{kind}", None)
-        for f in _SPARSE_FORMATS
-        for kind in ("array", "matrix")
-    )
-    for kind in filter(None, kinds):
-        _defer(kind, "__matmul__", (ExpressionArray, LabelledArray))
+    ours = ExpressionArray, LabelledArray
+    for form in _SPARSE_FORMATS:
+        _defer(getattr(sparse, f"{form}_array"), "__matmul__", ours)
+        # For the older classes, * is the matrix product too.
+        for name in ("__matmul__", "__mul__") if hasattr(sparse, f"{form}_matrix") else ():
+            _defer(getattr(sparse, f"{form}_matrix"), name, ours)
 
 
 @functools.cache

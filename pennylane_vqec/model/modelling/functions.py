@@ -103,6 +103,8 @@ def _step(key: tuple[Any, ...]) -> int:
 
 def _select(table: Any, axes: list[dict[Any, Polynomial]], are_choices: list[bool]) -> Polynomial:
     if not axes:
+        if _is_many(table):
+            raise ValueError("The table has more axes than there are indices.")
         return as_expression(table)
     entries = _by_key(table, axes, are_choices[0])
     if missing := [key for key in axes[0] if key not in entries]:

@@ -114,6 +114,14 @@ class LabelledArray:
         """Require each constraint, separately, with this probability."""
         return LabelledArray(self._values.with_probability(probability), self.labels)
 
+    def between(self, lower: Any, upper: Any) -> Any:
+        """One constraint for each entry. A bound is one number, or one for each."""
+        return elementwise(lambda own, *sides: own.between(*sides), self, lower, upper)
+
+    def implies(self, consequences: Any) -> Any:
+        """Entry by entry."""
+        return elementwise(lambda own, then: own.implies(then), self, consequences)
+
     def aligned(self, data: Any) -> Any:
         """``data`` in this array's order, in a shape that broadcasts against it."""
         if not isinstance(other := with_labels(data), LabelledArray):

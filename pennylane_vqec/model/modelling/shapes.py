@@ -26,12 +26,14 @@ def as_axes(shape: Any, name: str) -> list[AxisSpec]:
     if isinstance(shape, list | tuple | np.ndarray) and _is_list(shape):
         entries = list(map(_plain, shape))
         is_shape = all(isinstance(entry, Real) for entry in entries)
-        counts_up = not isinstance(shape, tuple) and entries[1:] and entries[0] == 0
+        are_positions = not isinstance(shape, tuple) and (
+            not entries or (entries[1:] and entries[0] == 0)
+        )
         # In a list, tuples are labels, such as a graph's edges.
         is_grid = any(
             _is_list(e) and (type(e) is not tuple or type(shape) is tuple) for e in entries
         )
-        axes = entries if is_grid or (is_shape and not counts_up) else [entries]
+        axes = entries if is_grid or (is_shape and not are_positions) else [entries]
     else:
         axes = [shape]
     settled = [_axis(axis, name) for axis in axes]

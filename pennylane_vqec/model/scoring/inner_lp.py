@@ -17,6 +17,8 @@ from ..program.program import Program
 from .lp_block import Block
 from .scorer import Scorer, Supply
 
+#: The most wires for which an LP is solved on every bit string.
+MAX_WIRES_WITH_LP = 16
 # Outcomes take about half a kilobyte each.
 _MOST_KEPT = 200_000
 

@@ -19,6 +19,7 @@ from .bit_rows import BitRow, bit_row
 from .close_calls import MOST_RELATIVE_ERROR, CloseCalls, DelicateRow
 from .continuous_values import ContinuousValues
 from .expansion import WireTerms, wire_terms
+from .inner_lp import MAX_WIRES_WITH_LP
 from .network import Nodes
 from .scorer import Scorer, tabulate
 
@@ -224,6 +225,11 @@ class Observables:
     @cached_property
     def table(self) -> NDArray:
         """Scores of all bit strings, for exact expectations. Refused past the table limits."""
+        if self.lp and self.n_wires > MAX_WIRES_WITH_LP:
+            raise ValueError(
+                f"Exact values would take an LP for each of 2**{self.n_wires} bit strings; the "
+                f"limit is {MAX_WIRES_WITH_LP} wires. Use shots."
+            )
         return tabulate(self.score, self.n_rows, self.n_wires)
 
     @cached_property
