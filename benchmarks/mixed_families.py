@@ -105,7 +105,7 @@ def goals(rng: np.random.Generator, items: int = 100, targets: int = 4) -> vqec.
     return vqec.Problem(minimize=rng.integers(10, 50, items) @ x + 2 * misses.sum())
 
 
-def queens(rng: np.random.Generator, size: int = 12) -> vqec.Problem:
+def queens(rng: np.random.Generator, size: int = 8) -> vqec.Problem:
     """Integers that differ, on a board whose squares have prices."""
     row, prices = vqec.integers("row", size, 0, size - 1), rng.integers(1, 100, (size, size))
     pairs = itertools.combinations(range(size), 2)

@@ -64,6 +64,12 @@ def test_continuous_variables_beside_a_constraint_on_average(mixture):
     assert result.feasible and vqec.solve_exactly(problem).gap(result) < 0.05
 
 
+def test_a_mixture_takes_a_row_that_has_come_to_nothing():
+    x = vqec.binaries("x", 2)
+    problem = vqec.Problem(maximize=x.sum(), subject_to=[(x[[]].sum() <= 0).on_average()])
+    assert vqec.solve(problem, mixture=True, seed=0).expected_objective == 2
+
+
 def test_a_run_with_an_lp_resumes_and_repeats(tmp_path):
     whole = vqec.solve(plants(), seed=3, starts=2, max_iterations=50)
     vqec.solve(plants(), seed=3, starts=2, max_iterations=20, checkpoint=tmp_path / "run")

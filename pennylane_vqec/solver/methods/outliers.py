@@ -97,7 +97,7 @@ def _with_unit(size: RowSize, step: float, room: float, bound: float, row: Row) 
 
 def _of_polynomial(polynomial: BitRow, row: Row) -> RowSize:
     if not polynomial.terms:
-        return RowSize(unit=4e-12 * abs(polynomial.constant))
+        return RowSize(unit=4e-12 * abs(polynomial.constant) or math.inf)
     sizes = np.abs(list(polynomial.terms.values()))
     step = _least_step(sizes)
     room = _room(*polynomial.extremes, row)
