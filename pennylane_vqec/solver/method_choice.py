@@ -14,7 +14,7 @@ from ..model.scoring.structure import find_structure
 from ..mps.layers import Layout, two_local_layout
 from . import defaults
 from .methods.angles import Angles
-from .methods.annealing import MAX_BOND, MAX_LP_WIRES, Annealing, default_effort
+from .methods.annealing import LP_SCHEDULE, MAX_BOND, MAX_LP_WIRES, Annealing, default_effort
 from .methods.distribution_search import DISTRIBUTION_SCHEDULE, DistributionSearch
 from .methods.interface import Method
 from .methods.mixture import (
@@ -53,6 +53,8 @@ def choose_method(
         structure = find_structure(rows, observables.n_wires, nodes)
         effort = default_effort(structure, shots_at(shots, 1) or 1, is_simulated, observables.lp)
         annealing = Annealing(structure, observables, angles, layout, effort, tol)
+        if observables.lp:
+            annealing = replace(annealing, schedule=LP_SCHEDULE)
         if is_hard:
             return annealing, shots
         master = Master(Scaling.of(observables), is_noiseless=True, is_exact=False)

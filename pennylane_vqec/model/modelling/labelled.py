@@ -57,8 +57,9 @@ class LabelledArray:
         if not is_one and len(key) > self.ndim:
             raise KeyError(f"{key!r} has {len(key)} parts, but the array has {self.ndim} axes.")
         values, kept = self._values, list[Labels]()
-        for axis, part in itertools.zip_longest(range(self.ndim), [key] if is_one else key):
-            places = self._find(axis, slice(None) if part is None else part)
+        parts = [*([key] if is_one else key), *[slice(None)] * self.ndim]
+        for axis, part in enumerate(parts[: self.ndim]):
+            places = self._find(axis, part)
             values = values[(slice(None),) * len(kept) + (places,)]
             if not isinstance(places, int):
                 kept.append([self.labels[axis][k] for k in np.arange(self.shape[axis])[places]])

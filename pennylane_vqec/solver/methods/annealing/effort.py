@@ -85,6 +85,9 @@ def default_effort(
 
 
 def _with_lp(lp: InnerLP, n_wires: int) -> Effort:
-    """A step finds most of its samples in the cache, and takes the LPs of two or three."""
-    steps = int(min(max(35e9 / (2e6 + 2.5 * lp.work), 1000), 250 * n_wires))
-    return Effort(steps, min(60, 10 + 5 * n_wires), 60 + 2 * n_wires, 6 + n_wires // 20)
+    """A step takes the LPs of about four samples, and finds the rest in the cache.
+
+    There is time for few steps, which many short rounds use better than growing ones.
+    """
+    steps, length = int(min(max(32e9 / (2e6 + 4 * lp.work), 1000), 250 * n_wires)), 8 + 2 * n_wires
+    return Effort(steps, min(60, length), length, 10 + n_wires // 4, round_growth=1.01)

@@ -90,6 +90,9 @@ class Schedule(NamedTuple):
         return drawn if rng.random() < 0.5 else drawn._replace(fatigue=0.0)
 
 
+#: An LP's slopes are fitted to the samples, so these must go on differing.
+LP_SCHEDULE = Schedule(strays=2.0)
+
 #: By how much the rounds differ. The factors keep the step size and the first spread under 1.
 VARIED = {
     "stepsize": 2.0,
