@@ -74,10 +74,14 @@ def from_discrete(model: Any) -> Problem:
         variables=model.num_cases(), terms=model.num_cases() + model.num_case_interactions()
     )
     choices = {label: Selection(label, model.get_cases(label)) for label in model.variables}
+    # A subclass may go by the cases' labels, while dimod's base class goes by their positions.
+    base: Any = next(k for k in type(model).__mro__ if k.__name__ == "DiscreteQuadraticModel")
+    flags = {label: list(own.flags.values()) for label, own in choices.items()}
     terms: FlagTerms = {(): float(model.offset)}
-    for label, own in choices.items():
-        terms |= {(flag,): float(model.get_linear_case(label, c)) for c, flag in own.flags.items()}
-        for other in (choices[neighbour] for neighbour in model.adj[label]):
-            pairs = model.get_quadratic(label, other.name) if other.serial > own.serial else {}
-            terms |= {monomial(own.flag(a), other.flag(b)): float(v) for (a, b), v in pairs.items()}
+    for u in choices:
+        biases = zip(flags[u], base.get_linear(model, u), strict=True)
+        terms |= {(flag,): float(bias) for flag, bias in biases}
+        for v in (v for v in model.adj[u] if choices[v].serial > choices[u].serial):
+            pairs = base.get_quadratic(model, u, v).items()
+            terms |= {monomial(flags[u][a], flags[v][b]): float(bias) for (a, b), bias in pairs}
     return Problem(minimize=Expression(terms))

@@ -153,7 +153,10 @@ def test_a_discrete_model_of_dimod_keeps_its_cases(kind):
     model, rng = kind(), np.random.default_rng(0)
     cases = {"u": range(3), "v": range(2)} if kind is dimod.DQM else {"u": "abc", "v": "xy"}
     for name, own in cases.items():
-        model.add_variable(len(own) if kind is dimod.DQM else list(own), name)
+        if kind is dimod.DQM:
+            model.add_variable(len(own), name)
+        else:
+            model.add_variable(list(own), name, shared_labels=True)
     linear = {(name, case): rng.normal() for name, own in cases.items() for case in own}
     pairs = {pair: rng.normal() for pair in itertools.product(*cases.values())}
     for (name, case), bias in linear.items():
