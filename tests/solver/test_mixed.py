@@ -96,6 +96,13 @@ def test_logic_is_annealed():
     assert set(result.assignment.values()) <= set("abc") and result.continuous_by is None
 
 
+def test_logic_that_is_too_dense_to_anneal_is_searched_by_samples(monkeypatch):
+    monkeypatch.setattr("pennylane_vqec.model.scoring.network.MAX_TERMS", 5)
+    problem = vqec.Problem(minimize=abs(vqec.binaries("x", 4).sum() - 3))
+    result = vqec.solve(problem, seed=0, starts=1)
+    assert (result.method, result.objective) == ("sample search", 0)
+
+
 def test_a_checkpoint_tells_logic_apart(tmp_path):
     def problem(target):
         return vqec.Problem(minimize=abs(vqec.integer("k", 0, 7) - target))

@@ -59,7 +59,8 @@ def bit_row(
     if not is_polynomial(expression):
         if nodes is None or any(isinstance(atom, BitFunction) for atom in atoms_in([terms])):
             return None
-        expanded = nodes.terms(terms)
+        if (expanded := nodes.terms(terms)) is None:
+            return None
     elif all(atom.extent == (0, 1) for atom in atoms):
         wires = {atom: wire for atom in atoms for wire in register.affine_form(atom)[1]}
         expanded = {tuple(sorted(wires[atom] for atom in key)): c for key, c in terms.items()}

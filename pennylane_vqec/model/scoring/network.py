@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..atoms import Atom, Solved
 from ..expressions.derived import Derived, Window, atoms_in
 from ..expressions.register import Register
-from ..expressions.terms import Terms
+from ..expressions.terms import MAX_TERMS, Terms
 from .expansion import WirePolynomial
 from .inner_lp import InnerLP
 
@@ -40,18 +40,24 @@ class Nodes:
         self._register, self.n_wires = register, n_wires
         self.nodes: list[Node] = []
         self._columns: dict[Atom, int] = {}
+        # The pairs of a wire and a node or row that depends on it.
+        self._size = 0
         if lp is not None:
             # The first row stands for all, since the LP shifts its misses among them at will.
             for atom in (lp.part.cost, *(lp.part.misses[:1] or [Solved()])):
                 self._add(atom, Node([{(w,): 0.0 for w in lp.wires}], None, frozenset(lp.wires)))
 
-    def terms(self, terms: Terms) -> WirePolynomial:
-        """Without the misses of the LP's other rows."""
+    def terms(self, terms: Terms) -> WirePolynomial | None:
+        """Without the misses of the LP's other rows. None once the network is too large."""
         if not all(atom in self._columns for key in terms for atom in key):
             for atom in atoms_in([terms]):
                 if atom not in self._columns and not isinstance(atom, Solved):
                     self._place(atom)
-        return self._over_columns(terms)
+                if self._size > MAX_TERMS:
+                    return None
+        rewritten = self._over_columns(terms)
+        self._size += len(self.wires([rewritten]))
+        return None if self._size > MAX_TERMS else rewritten
 
     def wires(self, polynomials: Iterable[WirePolynomial]) -> frozenset[int]:
         """All that these depend on."""
@@ -81,6 +87,7 @@ class Nodes:
     def _add(self, atom: Atom, node: Node) -> None:
         self._columns[atom] = self.n_wires + len(self.nodes)
         self.nodes.append(node)
+        self._size += len(node.wires)
 
 
 class Lists(NamedTuple):

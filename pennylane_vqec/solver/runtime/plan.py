@@ -21,6 +21,7 @@ class Plan:
     Attributes:
         n_jobs, n_circuits, n_shots: in all, with every start and the final evaluation. A job is
             one batch sent to the device.
+        n_qubits: of each circuit. Integers that an equality defines are left out of the search.
         steps: the steps of each start.
         shots: the shots of each circuit in the first step; None if exact.
         two_qubit_gates, two_qubit_depth: of one circuit as hardware is sent it, and on
