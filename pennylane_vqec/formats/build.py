@@ -103,9 +103,7 @@ def _fold_range_variables(draft: Draft) -> None:
     }
     if not candidates:
         return
-    every = [draft.objective, *(row.terms for row in draft.rows)]
-    uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
-    uses.update(k for each in draft.sets for k in each.weights)
+    uses = _count_uses(draft)
     for row in draft.rows:
         for key, value in row.terms.items() if _is_equality(row) else ():
             if value and len(key) == 1 and key[0] in candidates and uses[key[0]] == 1:
@@ -129,6 +127,14 @@ def _fix_by_rows(draft: Draft) -> None:
                 column.lower = column.upper = min(max(value, column.lower), column.upper)
 
 
+def _count_uses(draft: Draft) -> Counter[int]:
+    """How often each column stands in a term or a set."""
+    every = [draft.objective, *(row.terms for row in draft.rows)]
+    uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
+    uses.update(k for each in draft.sets for k in each.weights)
+    return uses
+
+
 def _is_equality(row: Row) -> bool:
     return row.lower == row.upper and row.indicator is None
 
@@ -147,9 +153,7 @@ def _warn_of_stray_names(draft: Draft) -> None:
     """A slip in a name makes a new continuous variable, which often switches its row off."""
     if all(column.is_integer for column in draft.columns):
         return
-    every = [draft.objective, *(row.terms for row in draft.rows)]
-    uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
-    uses.update(k for each in draft.sets for k in each.weights)
+    uses = _count_uses(draft)
     for row in draft.rows:
         for key, value in row.terms.items():
             if len(key) == 1 and value and uses[key[0]] == 1:

@@ -31,7 +31,9 @@ def conditional(row: Row, body: Expression, switch: Variable) -> Constraint:
 
 def ordered_set(name: str, kind: int, members: Sequence[tuple[Variable, Expression]]) -> Constraint:
     """At most ``kind`` neighbours among ``members`` are not 0."""
-    if len(members) > kind and any(isinstance(variable, Continuous) for variable, _ in members):
+    if len(members) <= kind:
+        return Expression({}).between(0, 0)
+    if any(isinstance(variable, Continuous) for variable, _ in members):
         # An LP cannot choose which they are, so the circuit does: a choice names the first.
         firsts = [variable.name for variable, _ in members[: len(members) + 1 - kind]]
         first = choice(name + SET_CHOICE, firsts)
@@ -39,8 +41,6 @@ def ordered_set(name: str, kind: int, members: Sequence[tuple[Variable, Expressi
             (1 - sum(first[f] for f in firsts[max(0, k + 1 - kind) : k + 1])) * value == 0
             for k, (_, value) in enumerate(members)
         )
-    if len(members) <= kind:
-        return Expression({}).between(0, 0)
     are_used = [-indicator(value, 0, 0) + 1 for _, value in members]
     count = Expression.of(total(are_used))
     if kind == 1:

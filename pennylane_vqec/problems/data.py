@@ -20,6 +20,8 @@ from ..model.modelling.variables import as_array
 
 MAX_CONSTRAINTS = 500_000
 
+Names = Iterable[Hashable] | None
+
 
 def check_size(count: int, what: str, limit: int = MAX_TERMS) -> None:
     """Refuse a problem before it is built."""

@@ -15,10 +15,8 @@ from ..model.atoms import MAX_VARIABLES, Selection
 from ..model.counts import whole
 from ..model.labels import Axis
 from ..model.modelling.shapes import as_labels
-from .data import MAX_CONSTRAINTS, array, check_size, linear, listed, polynomial, real
+from .data import MAX_CONSTRAINTS, Names, array, check_size, linear, listed, polynomial, real
 from .edges import from_edges
-
-Names = Iterable[Hashable] | None
 
 
 def travelling_salesman(distances: Any, *, names: Names = None) -> Problem:

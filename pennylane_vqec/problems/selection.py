@@ -12,9 +12,8 @@ from ..model import Constraint, Expression, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
 from ..model.labels import Axis
-from .data import array, bits, by_name, check_size, linear, listed, quadratic, real, square
+from .data import Names, array, bits, by_name, check_size, linear, listed, quadratic, real, square
 
-Names = Iterable[Hashable] | None
 Subsets = Mapping[Hashable, Iterable[Hashable]] | Iterable[Iterable[Hashable]]
 
 

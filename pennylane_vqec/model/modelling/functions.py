@@ -13,6 +13,7 @@ from ..expressions.terms import check_term_count, extent, is_whole
 from .choice import Choice
 from .expression import Expression, ExpressionArray, as_expression
 from .labelled import LabelledArray, elementwise
+from .shapes import is_collection
 
 
 def maximum(*values: Any) -> Any:
@@ -45,17 +46,13 @@ def _extreme(pick: Callable[[Sequence[Polynomial]], Polynomial], values: Sequenc
 
     if len(values) == 1:
         return of_entries(*_entries(values[0]))
-    if not any(map(_is_many, values)):
+    if not any(map(is_collection, values)):
         return of_entries(*values)
     return elementwise(lambda *arrays: ExpressionArray._map(of_entries, *arrays), *values)
 
 
-def _is_many(data: Any) -> bool:
-    return isinstance(data, Iterable) and not isinstance(data, str) and getattr(data, "ndim", 1) > 0
-
-
 def _entries(data: Any) -> list[Any]:
-    if not _is_many(data):
+    if not is_collection(data):
         return [data]
     items = data.to_numpy() if hasattr(data, "to_numpy") else data
     items = items.values() if isinstance(items, Mapping) else items
@@ -103,7 +100,7 @@ def _step(key: tuple[Any, ...]) -> int:
 
 def _select(table: Any, axes: list[dict[Any, Polynomial]], are_choices: list[bool]) -> Polynomial:
     if not axes:
-        if _is_many(table):
+        if is_collection(table):
             raise ValueError("The table has more axes than there are indices.")
         return as_expression(table)
     entries = _by_key(table, axes, are_choices[0])

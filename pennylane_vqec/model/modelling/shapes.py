@@ -23,7 +23,7 @@ AxisSpec = int | list[Hashable]
 
 def as_axes(shape: Any, name: str) -> list[AxisSpec]:
     """The axes of an array of variables. Whole numbers are its shape, as in NumPy."""
-    if isinstance(shape, list | tuple | np.ndarray) and _is_list(shape):
+    if isinstance(shape, list | tuple | np.ndarray) and is_collection(shape):
         entries = list(map(_plain, shape))
         is_shape = all(isinstance(entry, Real) for entry in entries)
         are_positions = not isinstance(shape, tuple) and (
@@ -31,7 +31,7 @@ def as_axes(shape: Any, name: str) -> list[AxisSpec]:
         )
         # In a list, tuples are labels, such as a graph's edges.
         is_grid = any(
-            _is_list(e) and (type(e) is not tuple or type(shape) is tuple) for e in entries
+            is_collection(e) and (type(e) is not tuple or type(shape) is tuple) for e in entries
         )
         axes = entries if is_grid or (is_shape and not are_positions) else [entries]
     else:
@@ -64,7 +64,7 @@ def as_labels(labels: Any, name: Hashable, most: int) -> list[Hashable]:
 
 
 def _axis(axis: Any, name: str) -> AxisSpec:
-    if _is_list(axis):
+    if is_collection(axis):
         labels = as_labels(axis, name, MAX_VARIABLES)
         is_plain = isinstance(axis, list | tuple | range | np.ndarray)
         return len(labels) if is_plain and labels == list(range(len(labels))) else labels
@@ -79,7 +79,8 @@ def _count_up(axes: list[Any]) -> bool:
     return all(type(axis) is int and axis == axes[0] + k for k, axis in enumerate(axes))
 
 
-def _is_list(value: Any) -> bool:
+def is_collection(value: Any) -> bool:
+    """Whether it holds entries, which text and a 0-d array do not."""
     is_text = isinstance(value, str | bytes)
     return isinstance(value, Iterable) and not is_text and getattr(value, "ndim", 1) > 0
 

@@ -132,16 +132,14 @@ class Annealing:
             simulator.count(1, shots, batches=taken)
 
         values = np.c_[buffers.values[:logged, 0], self._by_row(buffers.values[:logged, 1:])]
-        duals = self._by_row(buffers.multipliers[:logged] / self._surveyed.structure.units)
+        units = self._surveyed.structure.units
+        duals = self._by_row(buffers.multipliers[:logged] / units)
         iterations = [*(count + 1 + logged_steps[: logged - 1]).tolist(), count + taken]
         found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
         start = start._replace(
             state=State(self._raw_angles(buffers), duals[-1], count + taken, memory),
             samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
-            rank=(
-                math.inf,
-                float((buffers.values[logged - 1, 1:] / self._surveyed.structure.units).sum()),
-            ),
+            rank=(math.inf, float((buffers.values[logged - 1, 1:] / units).sum())),
         )
         return start, list(map(Measurement, iterations, values, duals))
 
@@ -246,11 +244,7 @@ class Annealing:
         """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
         from ....model.scoring.sparse_scoring import decode_alone, empty_scores
 
-        kernel, n_wires, n_rows = (
-            _kernel(),
-            self.layout.n_wires,
-            len(self._surveyed.structure.units),
-        )
+        kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
         if bits is None:
             bits = np.empty((n_wires, uniforms.shape[3]), dtype=np.uint8)
         if logged_steps is None:
