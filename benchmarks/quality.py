@@ -24,8 +24,9 @@ MIXED = ("mixture", {"mixture": True})
 
 
 def timed(function, *args, **options):
-    began = time.perf_counter()
-    return function(*args, **options), time.perf_counter() - began
+    """The function's value and its CPU seconds, which other work on the machine does not change."""
+    began = time.process_time()
+    return function(*args, **options), time.process_time() - began
 
 
 def probabilities(result):
