@@ -8,8 +8,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from paper_pictures import cost_errors, runs_side_by_side
 from paper_setups import (
     INSTANCES,
+    RANDOM,
+    READINGS,
     RUNS,
     SHOT_BUDGETS,
     as_in_paper,
@@ -21,7 +24,8 @@ from paper_setups import (
 
 from pennylane_vqec import analysis
 
-SHOTS = (1, 25, 50)
+SHOTS, DEPTHS = (1, 25, 50), (2, 3, 4)
+SCALES = {"PPD": 1.0, "PPD, weights / 16": 1 / 16}
 FIRST = INSTANCES[0]
 
 
@@ -62,35 +66,32 @@ def summary(groups, *fields, paper=()):
     table(["", *fields], [*paper, *rows])
 
 
-def picture(problem, groups, x="steps"):
-    results = {name: [trial.result for trial in trials] for name, trials in groups.items()}
-    figure = analysis.plot_history(results, x, optimum=exact(problem).objective)
-    figure.axes[0].set_xscale("log")
-    return figure
-
-
 def pd_against_ppd():
     """PD against PPD: S1, exact values, 10 instances"""
-    problems = [maxcut(seed, True) for seed in INSTANCES]
-    groups = {
-        "PD": [as_in_paper(problem, "S1, PD", None) for problem in problems],
-        "PPD": [as_in_paper(problem, "S1", None) for problem in problems],
-        "defaults": [with_defaults(problem, seed=0) for problem in problems],
-    }
+    groups, verdicts = {}, []
+    for reading in READINGS:
+        problems = [maxcut(seed, reading, True) for seed in INSTANCES]
+        plain = groups[f"PD, {reading}"] = [as_in_paper(p, "S1, PD", None) for p in problems]
+        perturbed = groups[f"PPD, {reading}"] = [as_in_paper(p, "S1", None) for p in problems]
+        groups[f"defaults, {reading}"] = [with_defaults(p, seed=0) for p in problems]
+        gain = column(plain, "cost_error") - column(perturbed, "cost_error")
+        verdicts.append(
+            f"With {reading}, PPD's cost error is lower by over 0.1% on {count(gain > 1e-3)}, "
+            f"PD's on {count(gain < -1e-3)}."
+        )
     paper = [
         ["paper, PD (one instance)", "", "far from 0", "none", "about 500"],
         ["paper, PPD (one instance)", "", "0", "0", "about 500"],
     ]
     summary(groups, "P(optimum) > 0.9", "cost error", "violation", "steps", paper=paper)
-    ahead = column(groups["PPD"], "cost_error") < column(groups["PD"], "cost_error") - 1e-3
-    behind = column(groups["PD"], "cost_error") < column(groups["PPD"], "cost_error") - 1e-3
-    print(f"PPD's cost error is lower by over 0.1% on {count(ahead)}, PD's on {count(behind)}.\n")
-    return {"pd-ppd": lambda: picture(problems[0], {k: groups[k][:1] for k in ("PD", "PPD")})}
+    print(*verdicts, "", sep="\n")
+    first = {name: groups[f"{name}, {RANDOM}"][:1] for name in ("PD", "PPD")}
+    return {"pd-ppd": lambda: runs_side_by_side(maxcut(FIRST, RANDOM, True), first)}
 
 
 def shots():
-    """Shots for each circuit: S1, the first instance, 8 runs"""
-    problem = maxcut(FIRST, True)
+    """Shots for each circuit: S1, the first instance with random rules, 8 runs"""
+    problem = maxcut(FIRST, RANDOM, True)
     sampled = {f"S = {s}": [as_in_paper(problem, "S1", s, k) for k in RUNS] for s in SHOTS}
     papers = sampled | {"exact": [as_in_paper(problem, "S1", None)]}
     groups = {f"PPD, {name}": trials for name, trials in papers.items()}
@@ -113,10 +114,7 @@ def shots():
             if trials[0].within
         ],
     )
-    return {
-        "shots-by-step": lambda: picture(problem, papers),
-        "shots-in-all": lambda: picture(problem, sampled, "shots"),
-    }
+    return {"shots": lambda: runs_side_by_side(problem, sampled, "shots")}
 
 
 def _within(trials, budget):
@@ -126,28 +124,31 @@ def _within(trials, budget):
 
 def table_1():
     """Table I: P(optimum) on the first instance, the worst of 8 runs (the best in brackets)"""
-    average, hard = maxcut(FIRST, True), maxcut(FIRST)
-    methods = {
-        "S1, PPD": lambda s, k: as_in_paper(average, "S1", s, k),
-        "S1, defaults, one start": lambda s, k: with_defaults(average, shots=s, starts=1, seed=k),
-        "S2, PPD": lambda s, k: as_in_paper(hard, "S2", s, k),
-        "S2, defaults": lambda s, k: with_defaults(hard, shots=s, seed=k),
-    }
     rows = [["S1, paper", "0.000", "0.524", "0.590"], ["S2, paper", "0.000", "0.994", "0.970"]]
-    for name, method in methods.items():
-        found = [column([method(s, k) for k in RUNS], "success") for s in SHOTS]
-        rows.append([name, *(f"{p.min():.3f} ({p.max():.3f})" for p in found)])
+    for reading in READINGS:
+        average, hard = maxcut(FIRST, reading, True), maxcut(FIRST, reading)
+        methods = {
+            "S1, PPD": lambda s, k, p=average: as_in_paper(p, "S1", s, k),
+            "S2, PPD": lambda s, k, p=hard: as_in_paper(p, "S2", s, k),
+            "S2, defaults": lambda s, k, p=hard: with_defaults(p, shots=s, seed=k),
+        }
+        for name, method in methods.items():
+            found = [column([method(s, k) for k in RUNS], "success") for s in SHOTS]
+            rows.append([f"{name}, {reading}", *(f"{p.min():.3f} ({p.max():.3f})" for p in found)])
     table(["", *(f"S = {s}" for s in SHOTS)], rows)
     return {}
 
 
 def instances():
     """10 MaxCut instances: S2, S = 50"""
-    groups = {
-        "PPD": [as_in_paper(maxcut(seed), "S2", 50, 0) for seed in INSTANCES],
-        "PPD, weights / 16": [as_in_paper(maxcut(s, scale=1 / 16), "S2", 50) for s in INSTANCES],
-        "defaults": [with_defaults(maxcut(seed), shots=50, seed=0) for seed in INSTANCES],
-    }
+    groups = {}
+    for reading in READINGS:
+        for name, scale in SCALES.items():
+            problems = [maxcut(seed, reading, scale=scale) for seed in INSTANCES]
+            groups[f"{name}, {reading}"] = [as_in_paper(p, "S2", 50) for p in problems]
+        groups[f"defaults, {reading}"] = [
+            with_defaults(maxcut(seed, reading), shots=50, seed=0) for seed in INSTANCES
+        ]
     fields = "Lagrangian error < 5%", "cost error", "violation", "P(optimum) > 0.9", "shots"
     summary(groups, *fields, paper=[["paper", "7 of 10 near 0", "", "", "", ""]])
     return {}
@@ -155,48 +156,50 @@ def instances():
 
 def depth():
     """Depths 2, 3 and 4: S2, S = 50, the first instance, 8 runs"""
-    problem, papers, defaults = maxcut(FIRST), {}, {}
-    for d in (2, 3, 4):
-        # Depth 3 is the default of both, and left unsaid so that Table I's runs are used again.
+
+    def runs(reading, d):
+        # Depth 3 is the default, and left unsaid so that Table I's runs are used again.
         given = {} if d == 3 else {"depth": d}
-        papers[f"PPD, d = {d}"] = [as_in_paper(problem, "S2", 50, k, **given) for k in RUNS]
-        defaults[f"defaults, d = {d}"] = [
-            with_defaults(problem, shots=50, seed=k, **given) for k in RUNS
-        ]
+        return [as_in_paper(maxcut(FIRST, reading), "S2", 50, k, **given) for k in RUNS]
+
+    groups = {f"PPD, d = {d}, {reading}": runs(reading, d) for reading in READINGS for d in DEPTHS}
     paper = [["paper, d = 2", "", "far from 0", "far from 0"], ["paper, d = 3 and 4", "", "0", "0"]]
-    summary(papers | defaults, "P(optimum) > 0.9", "cost error", "violation", paper=paper)
-    return {"depth": lambda: picture(problem, papers)}
+    summary(groups, "P(optimum) > 0.9", "cost error", "violation", paper=paper)
+    shown = {f"depth {d}": runs(RANDOM, d) for d in DEPTHS}
+    return {"depth": lambda: runs_side_by_side(maxcut(FIRST, RANDOM), shown)}
 
 
 def staying():
     """Started at the optimum: S2, S = 50, 200 steps, 10 instances"""
     groups = {}
-    for name, scale in (("PPD", 1.0), ("PPD, weights / 16", 1 / 16)):
-        problems = [maxcut(seed, scale=scale) for seed in INSTANCES]
-        groups[name] = [
-            as_in_paper(p, "S2", 50, steps=200, init=exact(p).bitstring) for p in problems
-        ]
-    groups["defaults"] = [
-        with_defaults(p, init=exact(p).bitstring, seed=0) for p in map(maxcut, INSTANCES)
-    ]
+    for reading in READINGS:
+        for name, scale in SCALES.items():
+            problems = [maxcut(seed, reading, scale=scale) for seed in INSTANCES]
+            groups[f"{name}, {reading}"] = [
+                as_in_paper(p, "S2", 50, steps=200, init=exact(p).bitstring) for p in problems
+            ]
     summary(groups, "P(optimum) > 0.9", "P(optimum)", paper=[["paper", "all stay", ""]])
     return {}
 
 
 def lp():
-    """The simplex LP: S3, S = 150, the first instance, 8 runs"""
-    problem = simplex_lp(FIRST)
+    """The simplex LP: S3, S = 150, 8 runs on the first instance and one on each of 10"""
+    problem, problems = simplex_lp(FIRST), [simplex_lp(seed) for seed in INSTANCES]
+    repeated = [as_in_paper(problem, "S3", 150, k, steps=2000) for k in RUNS]
     groups = {
-        "PPD": [as_in_paper(problem, "S3", 150, k, steps=2000) for k in RUNS],
-        "defaults, one start": [with_defaults(problem, shots=150, starts=1, seed=k) for k in RUNS],
+        "PPD, 8 runs on one instance": repeated,
+        "PPD, 10 instances": [as_in_paper(p, "S3", 150, 0, steps=2000) for p in problems],
+        "defaults, one start, 10 instances": [
+            with_defaults(p, shots=150, starts=1, seed=0) for p in problems
+        ],
     }
-    paper = [["paper", "about 10%", "none", "2,000"]]
+    paper = [["paper, 8 runs on one instance", "about 10%", "none", "2,000"]]
     summary(groups, "cost error", "violation", "steps", paper=paper)
     largest = analysis.degradation_bound(problem, 0).max_epsilon
     estimate = analysis.estimate_epsilon(problem.n_qubits, depth=3)
     print(f"Theorem 2 applies for ε below {largest:.4f}; the estimate of ε is {estimate:.2f}.\n")
-    results = [trial.result for trial in groups["PPD"]]
-    return {"lp": lambda: analysis.plot_history(results, optimum=exact(problem).objective)}
+    errors = {name: column(trials, "cost_error") for name, trials in groups.items()}
+    return {"lp": lambda: cost_errors(errors, in_paper=0.1)}
 
 
 def repeats():
@@ -209,7 +212,6 @@ def repeats():
         for n in (1, 3)
     }
     once, thrice = (column(trials, "lagrangian_error") for trials in groups.values())
-    groups["defaults (exact values)"] = [with_defaults(problem, seed=0) for problem in problems]
     fields = "Lagrangian error < 20%", "Lagrangian error", "cost error", "violation"
     summary(groups, *fields, paper=[["paper, L = 3", "8 of 10", "", "", ""]])
     print(f"L = 3 has the lower Lagrangian error on {count(thrice < once)} (paper: 9 of 10).\n")
@@ -233,7 +235,7 @@ def main():
         print(f"## {EXPERIMENTS[name].__doc__}\n", flush=True)
         pictures = EXPERIMENTS[name]()
         for title, draw in pictures.items() if arguments.pictures else ():
-            draw().savefig(arguments.pictures / f"paper-{title}.png", dpi=80)
+            draw().savefig(arguments.pictures / f"paper-{title}.png", dpi=100)
     print(f"CPU time: {time.process_time():.0f} s")
 
 

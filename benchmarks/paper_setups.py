@@ -3,6 +3,7 @@
 from functools import cache, partial
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import pennylane as qml
 from families import FIRST_REPORT_SEED
@@ -15,6 +16,8 @@ INSTANCES = range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 10)
 RUNS = range(8)
 ANGLE_SEED = 0
 SHOT_BUDGETS = (10_000, 100_000)
+# The paper does not say how it chose "same side" or "different sides" for each of its pairs.
+RANDOM, NEAR = READINGS = "random rules", "near rules"
 
 OPTIMIZERS = {
     "S1, PD": vqec.PrimalDualOptimizer(harmonic(1.5), harmonic(0.1, 15)),
@@ -26,12 +29,32 @@ OPTIMIZERS = {
 
 
 @cache
-def maxcut(seed: int, on_average: bool = False, scale: float = 1.0) -> vqec.Problem:
+def maxcut(seed: int, reading: str, on_average: bool = False, scale: float = 1.0) -> vqec.Problem:
     """The cost as the paper prints it: s @ W @ s, which is twice the total weight less 4 cuts."""
-    problem = vqec.problems.random_maxcut(seed=seed, on_average=on_average)
+    problem = vqec.problems.random_maxcut(seed=seed)
     cut = problem.objective
     total = sum(value for factors, value in cut.terms.items() if len(factors) == 1) / 2
-    return vqec.Problem(minimize=scale * (2 * total - 4 * cut), subject_to=problem.constraints)
+    rules = problem.constraints["pairs"] if reading == RANDOM else _near_rules(problem)
+    return vqec.Problem(
+        minimize=scale * (2 * total - 4 * cut),
+        subject_to={"pairs": rules.on_average() if on_average else rules},
+    )
+
+
+def _near_rules(problem: vqec.Problem) -> vqec.Constraint:
+    """Rules on the same pairs, of which the best unconstrained cut breaks exactly one."""
+    (condition,) = problem.constraints["pairs"].conditions
+    pairs = [factors for factors in condition.body.terms if len(factors) == 2]
+    side = vqec.solve_exactly(vqec.Problem(maximize=problem.objective)).assignment
+    # Reversing a rule that lies on a cycle of rules would leave no feasible cut.
+    bridges = set(map(frozenset, nx.bridges(nx.Graph([(u.name, v.name) for u, v in pairs]))))
+    flipped = next(k for k, (u, v) in enumerate(pairs) if {u.name, v.name} in bridges)
+    broken = 0
+    for k, (u, v) in enumerate(pairs):
+        apart = vqec.Expression({(u,): 1.0, (v,): 1.0, (u, v): -2.0})
+        must_part = (side[u.name] != side[v.name]) != (k == flipped)
+        broken += 1 - apart if must_part else apart
+    return 4 * broken <= 0
 
 
 @cache
