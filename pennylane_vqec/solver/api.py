@@ -67,32 +67,44 @@ def solve(
 ) -> Result:
     """Train a circuit whose samples solve ``problem``.
 
-    Ctrl-C returns the best so far. An error during the run carries it, as ``error.result``.
-    A device that is not a known local simulator gets ten minutes of QPU time by IBM's rule of
-    thumb, unless ``max_jobs``, ``max_shots`` or ``max_iterations`` is given.
+    Ctrl-C stops training and returns the best result so far. If an error ends the run, that result
+    is attached to the exception as ``error.result``.
+
+    On a device that is not a known local simulator, the run is capped at ten minutes of QPU time,
+    estimated by IBM's rule of thumb. Giving ``max_jobs``, ``max_shots`` or ``max_iterations`` lifts
+    that cap.
 
     Args:
         problem: what to solve.
         device: a name or a device. By default "vqec.mps" if it can run the ansatz, and otherwise
             "lightning.qubit".
-        shots: for each circuit: a number, a function of the step count, None for exact values,
-            or "auto". That is exact with average or chance constraints, wherever it is quick.
-        ansatz: any function ``(params, wires)``; by default ``TwoLocal``. Its parameters have the
-            shape of ``init``, or else that of its ``shape`` method, or else (depth, n).
+        shots: the shots of each circuit: a number, a function of the step count, None for exact
+            expectation values, or "auto". "auto" uses the shots set on the device, if any.
+            Otherwise it takes exact values if the problem has average or chance constraints and
+            exact values are cheap to compute. In all other cases it chooses a number.
+        ansatz: any function ``(params, wires)``; by default ``TwoLocal``. If ``init`` gives angles,
+            the parameters have their shape. Otherwise the ansatz's ``shape`` method gives the
+            shape. Without that method it is (depth, number of wires).
         depth: the number of RY layers.
         init: where to start: angles, a known assignment as a dict or a bit string, or an earlier
             ``Result`` to fine-tune.
-        optimizer: run just this on the paper's formulation, unscaled, instead of the self-tuning
-            default. The object is not changed.
-        cvar: train on this best share of the samples, in place of the default's own schedule.
-        starts: how many independent runs to keep the best of. By default several on a known
-            local simulator, and one on any other device or with ``optimizer`` or ``init``.
+        optimizer: an optimizer such as ``PPDOptimizer``, to use in place of the self-tuning default
+            methods. It runs on the paper's formulation, with no rescaling of the objective or the
+            constraints. The object is not changed.
+        cvar: the CVaR level, in (0, 1]. Training minimises the mean Lagrangian of this best share
+            of the samples, so 1 is the plain mean. With average or chance constraints, the default
+            methods begin at this share and widen it to 1. If None, the method decides.
+        starts: the number of independent training runs, of which the best is kept. The default is
+            usually several on a known local simulator. It is one on any other device, or if
+            ``optimizer`` or ``init`` is given.
         max_iterations: the most steps of each start, counting those in a checkpoint.
-        tol: stop when the angles change by less than this share and the constraints are met.
-            Annealing has its own test. With 0, every start takes ``max_iterations`` steps.
-        max_shots: the most shots in all: every start, the final evaluation, and earlier calls
-            with the same checkpoint.
-        time_limit: seconds after which no further step begins. The default methods hurry their
+        tol: the convergence tolerance. With ``optimizer``, a start stops once the angles change by
+            at most this share of their norm and the constraints are met. A sample search ends a
+            round by the same test; the other default methods have tests of their own. With 0, no
+            start stops early: each takes ``max_iterations`` steps.
+        max_shots: a cap on the total shots. It covers every start, the final evaluation, and
+            earlier calls with the same checkpoint.
+        time_limit: seconds after which no further step begins. The default methods shorten their
             schedules to end by then. Compiling and ``polish`` do not count.
         seed: the same seed gives the same result on a simulator, with any executor.
         executor: a ``concurrent.futures`` executor, or a Dask client, to run the starts on.
@@ -100,20 +112,24 @@ def solve(
         checkpoint: a file to keep the run in, and to resume from if it exists.
         callback: called with a :class:`Step` after each step. Returning True stops the run.
         progress: whether to show a bar on stderr. By default, only in a terminal.
-        gradient: "parameter-shift" takes two circuits for each angle. "score" takes one in all,
-            for ``TwoLocal`` on any device. "auto" is the score on "vqec.mps" when the run samples
-            and neither ``shots`` nor ``optimizer`` is given, and parameter shift otherwise.
-        polish: also run classical repair and local search on the best samples, and report that
-            apart, in ``result.polished``.
+        gradient: how gradients are estimated. "parameter-shift" runs two circuits for each angle.
+            "score" is the score-function estimator, which runs one circuit a step; it needs
+            ``TwoLocal`` and works on any device. "auto" means "score" on "vqec.mps" if the run uses
+            shots and neither ``shots`` nor ``optimizer`` is given. Otherwise it means
+            "parameter-shift".
+        polish: also run classical repair and local search on the best samples. The outcome is
+            reported separately, in ``result.polished``.
         entanglement: the CZ layers of ``TwoLocal``: "full", the default, "linear" or "circular".
             "linear" suits hardware, since its depth does not grow with the width.
-        max_jobs: the most batches sent to the device, counted like ``max_shots``.
+        max_jobs: a cap on the jobs (batches of circuits) sent to the device, counted like
+            ``max_shots``.
         retries: how often a batch is sent again after a connection error or a time-out. Each try
             counts against ``max_jobs`` and ``max_shots``.
-        shot_limits: the (least, most) shots that the device takes for one circuit, if it does not
-            tell them itself. More than the most are split over several circuits.
-        mixture: with average or chance constraints, train a few circuits and draw among them,
-            with weights from a classical LP. They are in ``result.mixture``.
+        shot_limits: the (minimum, maximum) shots that the device accepts for one circuit, if it
+            does not report them itself. A request above the maximum is split over several circuits.
+        mixture: with average or chance constraints, train several circuits and draw each sample
+            from one of them at random. A classical LP chooses the weights. The weights and angles
+            are in ``result.mixture``.
 
     >>> x = vqec.binaries("x", 4)
     >>> problem = vqec.Problem(maximize=[5, 4, 3, 2] @ x, subject_to=[[4, 3, 2, 2] @ x <= 5])
@@ -147,7 +163,7 @@ def solve(
 
 
 def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solution | None:
-    """From the best samples or, if none is feasible, from the least infeasible."""
+    """Local search from the best samples or, if none is feasible, the least infeasible one."""
     n_wires, reduction = problem.observables.n_wires, job.reduction
     starts = [np.resize(problem.encode(each.bitstring), n_wires) for each in result.solutions]
     if not starts and run.least_infeasible is not None:
@@ -181,7 +197,9 @@ def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = N
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:
-    """The most that ``solve`` would cost with these options. Executes nothing.
+    """An upper bound on what ``solve`` would cost with these options. No circuit is run.
+
+    It takes the same arguments as :func:`solve`, and returns a :class:`Plan`.
 
     >>> problem = vqec.Problem(minimize=vqec.binaries("x", 4).sum())
     >>> vqec.dry_run(problem, shots=100, max_shots=50_000).n_shots

@@ -6,7 +6,9 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """Why a run stopped. Each is equal to its text, and has ``advice`` on what to try next.
+    """Why a run stopped.
+
+    Each member compares equal to its string value, and its ``advice`` says what to try next.
 
     >>> vqec.Status.ITERATION_LIMIT == "iteration limit"
     True

@@ -30,9 +30,10 @@ class Evaluation:
 
     Attributes:
         draws: the samples of each circuit of ``mixture``.
-        distribution: the exact table where the figures come from one, and else the samples.
+        samples: the statistics of ``draws``.
+        distribution: what the reported figures come from: an exact table, or else ``samples``.
         values, errors: [F_0, ..., F_M] and their standard errors.
-        body_errors: those of the conditions' left sides, where they are sampled.
+        body_errors: the standard errors of the conditions' left sides; 0 where they are exact.
         is_met: whether each row holds as an average or chance constraint.
     """
 
@@ -50,7 +51,7 @@ class Evaluation:
     def exact(
         cls, problem: Problem, mixture: Mixture, draws: list[NDArray], exact: list[Outcomes]
     ) -> Evaluation:
-        """Of circuits whose outcomes are known. ``exact`` was scored by ``problem.observables``."""
+        """Evaluate from each circuit's ``exact`` outcomes, scored by ``problem.observables``."""
         observables, values = problem.observables, mean_of(mixture, [each.values for each in exact])
         distribution = samples = tally_samples(observables, draws, [w for w, _ in mixture])
         if exact[0].is_distribution and exact[0].bits is None:
@@ -65,7 +66,10 @@ class Evaluation:
     def sampled(
         cls, problem: Problem, mixture: Mixture, draws: list[NDArray], known: Known
     ) -> Evaluation:
-        """Of a run with shots. What is ``known`` replaces the figures that would mislead."""
+        """Evaluate from samples. Exact values in ``known`` replace the means that would mislead.
+
+        A mean misleads if it is far from its exact value, or changes whether a constraint is met.
+        """
         observables, verdicts = problem.observables, Verdicts(problem.observables)
         distribution = samples = tally_samples(observables, draws, [w for w, _ in mixture])
         parts = [tally_samples(observables, [b], [1.0]) for b in draws] if draws[1:] else [samples]
@@ -151,7 +155,10 @@ class Evaluation:
         return reports
 
     def _with_continuous(self) -> dict[str, tuple[float, float]]:
-        """The mean left sides and their errors, where the rows that were scored are other ones."""
+        """The mean left side and its error, for each hard constraint with continuous variables.
+
+        The scored rows have those variables eliminated, so the user's own rows are scored here.
+        """
         if (continuous := self.problem.observables.continuous) is None:
             return {}
         rules = self.problem.constraints.items()

@@ -19,7 +19,7 @@ from ...mps.estimator import exact_means
 from ..methods.angles import only_sample
 from .mixture import Mixture, mean_of
 
-# The most table entries that a check is worth, with hard constraints only and with others.
+# The largest table that is computed for the check: with hard constraints only, and otherwise.
 _HARD_ENTRIES, _SOFT_ENTRIES = 2**16, 2**22
 
 
@@ -39,7 +39,7 @@ def is_tabulated(observables: Observables) -> bool:
 def known_exactly(
     observables: Observables, ansatz: Ansatz, mixture: Mixture, is_noiseless: bool
 ) -> Known:
-    """From a simulator of its own, and only if the run's device samples the same distribution."""
+    """The mixture's exact figures from a separate simulator; unknown if the device may be noisy."""
     parts = [_of_circuit(observables, ansatz, params, is_noiseless) for _, params in mixture]
     tables = [part.probabilities for part in parts if part.probabilities is not None]
     probabilities = mean_of(mixture, tables) if len(tables) == len(parts) else None
@@ -56,7 +56,8 @@ def _of_circuit(
     if (bits := only_sample(ansatz, params)) is not None:
         return Known(observables.score(bits[None])[:, 0])
     if is_tabulated(observables):
-        # A user's ansatz may need the run's own device, and the result must not be lost to that.
+        # A user's ansatz may work only on the run's device. A failed check must not lose the
+        # result.
         with suppress(Exception):
             device = quicker_simulator(ansatz, params.shape, None, observables)
             estimator = make_estimator(observables, ansatz, device, params, n_wires)

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from ...model.scoring.observables import Observables
 
+# With more rows than this, a Step builds its dicts by name only when they are read.
 _FEW_ROWS = 100
 
 
 class Record(NamedTuple):
-    """One step as the loop keeps it: its count, [F_0..F_M] before it, and the totals after it."""
+    """One step: its number, [F_0..F_M] before it, and the multipliers and total usage after it."""
 
     iteration: int
     values: NDArray
@@ -33,13 +34,15 @@ class History:
     With ``mixture=True`` the figures are those of the best mixture so far, after each step.
 
     Attributes:
-        objective: the measured mean objective before each step, in the user's sense.
-        violations: by constraint, how far its mean was past its bound; at most 0 when met. For a
-            chance constraint that is a probability. For a hard one it is the mean distance from
-            being met, or with ``optimizer=`` the share of samples that broke it.
-        multipliers: by constraint, after each step.
-        n_circuits, n_shots: what this start had spent after each step.
-        iterations: which steps these are, counted from 1.
+        objective: the measured mean objective before each step, with the problem's own sign.
+        violations: for each constraint by name, how far its mean was past its bound before each
+            step; at most 0 when met. For a chance constraint, it is the required probability minus
+            the measured one. For a hard constraint, it is the samples' mean distance from meeting
+            it. With ``optimizer=``, it is instead the share of samples that broke it.
+        multipliers: for each constraint by name, its Lagrange multiplier after each step.
+        n_circuits: the total circuits that this start had run after each step.
+        n_shots: the total shots that this start had used after each step.
+        iterations: the step number of each entry, counted from 1.
 
     >>> result = vqec.solve(vqec.Problem(maximize=vqec.binary("x")), max_iterations=5, seed=0)
     >>> len(result.history), result.history.n_circuits.tolist()
@@ -75,9 +78,17 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What ``solve``'s callback is given after each step. The fields are those of ``History``.
+    """What the ``callback`` of :func:`solve` is given after each step.
 
-    ``iteration`` counts from 1 within each ``start``; ``params`` are the angles after the step.
+    Attributes:
+        start: the index of the start that took the step, counted from 0.
+        iteration: the step's number within that start, counted from 1.
+        params: the angles after the step.
+        objective: the measured mean objective before the step.
+        violations: each constraint's violation before the step, as defined in :class:`History`.
+        multipliers: each constraint's Lagrange multiplier after the step.
+        n_circuits: the total circuits that this start has run.
+        n_shots: the total shots that this start has used.
 
     >>> seen = []
     >>> problem = vqec.Problem(maximize=vqec.binary("x"))
@@ -97,7 +108,7 @@ class Step:
 
 
 def violations_by_name(values: NDArray, observables: Observables) -> dict:
-    """From F_1..F_M along the first axis. The two rows of a range become its worse side."""
+    """Violations by name, from F_1..F_M on the first axis. A range gets that of its worse side."""
     named: dict = {}
     for row, value in zip(observables.rows, values, strict=True):
         size = abs(value) if row.is_equality else value
@@ -106,7 +117,7 @@ def violations_by_name(values: NDArray, observables: Observables) -> dict:
 
 
 def multipliers_by_name(duals: NDArray, observables: Observables) -> dict:
-    """From λ along the first axis. A range gets its upper side's less its lower side's."""
+    """Multipliers by name, from λ on the first axis. A range gets λ_upper - λ_lower."""
     named: dict = {}
     for row, dual in zip(observables.rows, duals, strict=True):
         named[row.name] = named[row.name] - dual if row.name in named else dual
@@ -138,7 +149,7 @@ def to_history(records: Sequence[Record], observables: Observables) -> History:
 
 
 class _RecordedStep(Step):
-    """Names its rows only when asked, which takes longer than a step if there are thousands."""
+    """A ``Step`` that builds its dicts lazily, since that is slow with thousands of rows."""
 
     _record: Record
     _observables: Observables

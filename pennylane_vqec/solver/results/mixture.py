@@ -1,4 +1,4 @@
-"""Several circuits, each drawn with a chance. A single circuit is a mixture of one."""
+"""Several circuits, each drawn with a given probability. One circuit is a mixture of one."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ Mixture = list[tuple[float, NDArray]]
 
 
 class MixtureError(ValueError, AttributeError):
-    """One circuit was asked of a mixture."""
+    """Raised when an operation needs a single circuit, and the result has several."""
 
     @classmethod
     def of(cls, what: str, mixture: Mixture) -> MixtureError:

@@ -25,21 +25,25 @@ from .report import tables
 
 @dataclass(frozen=True)
 class ConstraintReport:
-    """One constraint under the trained circuit, in the user's units.
+    """How the trained circuit does on one constraint, in the user's units.
 
     Attributes:
         kind: "hard", "average" or "chance".
-        value: the mean of the side with the variables or, if both sides have some, of the left
-            side minus the right. For a chance or joint constraint, how often it is met.
-        bound: what ``value`` is held to: 0 with variables on both sides; for a range, the
-            nearer end.
-        multiplier: the trained λ. For an average or chance constraint it estimates what the
-            objective gains for each unit by which the bound is loosened (an equality or a range:
-            raised). For a hard one it is the price that training put on breaking it.
-        satisfied: hard: the answer meets it or, with no answer, the least infeasible final sample
-            does. Otherwise: the final evaluation finds that the circuit meets it.
-        probability: the share of single samples that meet it.
-        standard_error: of ``value``; 0 if it is exact.
+        value: the circuit's mean of the side that has the variables. If both sides have variables,
+            it is the mean of the left side minus the right. For a chance or joint constraint, it is
+            the probability that the constraint is met.
+        bound: the limit that ``value`` is compared with. It is 0 if both sides have variables. For
+            a range, it is the end nearer to ``value``.
+        multiplier: the trained Lagrange multiplier λ. For an average or chance constraint, it
+            estimates how much the objective improves per unit by which the bound is loosened. For
+            an equality or a range, that is per unit by which the bound is raised. For a hard
+            constraint, it is the penalty weight that training put on a violation.
+        satisfied: for a hard constraint, whether the best feasible sample meets it. If there is no
+            such sample, the final evaluation's least infeasible sample is tested instead. For an
+            average or chance constraint, whether the final evaluation finds that the circuit meets
+            it.
+        probability: the probability that a single sample meets the constraint.
+        standard_error: the standard error of ``value``; 0 if ``value`` is exact.
 
     >>> x = vqec.binary("x")
     >>> problem = vqec.Problem(maximize=2 * x, subject_to={"cap": (x <= 0.3).on_average()})
@@ -59,7 +63,12 @@ class ConstraintReport:
 
 @dataclass(frozen=True)
 class Solution:
-    """One bit string that meets every hard constraint, in the user's own sense and names.
+    """One bit string that meets every hard constraint.
+
+    Attributes:
+        objective: its objective value, with the sign and units of the problem as written.
+        assignment: the value of each variable, by name.
+        bitstring: its bits as a string of 0s and 1s, with wire 0 first.
 
     >>> x = vqec.binaries("x", 3)
     >>> problem = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to=[x.sum() <= 2])
@@ -74,41 +83,61 @@ class Solution:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The answer and the trained circuit, in the user's own sense, units and names.
+    """What :func:`solve` returns: the best sample, the trained circuit, and their statistics.
+
+    Values have the signs, units and names of the problem as written.
 
     Attributes:
-        feasible: a sample met every hard constraint, and the trained circuit meets every average
-            and chance constraint.
-        assignment, bitstring, objective: the best feasible sample drawn, or None. Samples that
-            also meet each average and chance constraint on their own are preferred.
-        solutions: up to ten best distinct samples, best first; the first is the one above.
-        polished: with ``polish=True``, what classical repair and local search made of them, or
-            None if that met no feasible string. No other field depends on it.
-        probability: how often the trained circuit gives a sample that good.
-        feasible_probability: how often its samples meet every hard constraint.
-        expected_objective, standard_error: the trained circuit's mean objective.
-        constraints: a :class:`ConstraintReport` by name.
-        violated: the names of the constraints that are not satisfied, worst first.
-        distribution: for a simplex LP, its solution p; otherwise None.
-        status: why the run stopped.
-        params, ansatz, duals: the trained angles, their circuit, and λ_1..λ_M.
-        mixture: with ``mixture=True``, a list of (weight, params), heaviest first, with weights
-            from a classical LP; otherwise None. "The trained circuit" then means that mixture.
-            If it has several circuits, ``params`` and ``circuit()`` raise a ValueError.
-        continuous_by: what set the continuous variables for each sample: "closed form", or "LP"
-            if a classical LP set any. None if there are none.
-        n_qubits, n_searched_qubits: the problem's wires, and those that the circuits ran on. An
-            integer that an equality defines is left out of the search.
-        histories, best_start: each start's :class:`History`, and which start gave ``params``.
-        n_jobs, n_circuits, n_shots: the cost of all starts, of the final evaluation, and of this
-            call's failed tries. A job is one batch sent to the device. ``n_jobs`` is None in a
-            file from a release that did not count them.
+        status: why the run stopped, as a :class:`Status`.
+        feasible: whether some sample met every hard constraint and the trained circuit meets every
+            average and chance constraint.
+        sense: "min" or "max", as in the problem.
+        assignment: the variables' values in the best feasible sample drawn, by name; None if there
+            is no such sample. Samples that also meet each average and chance constraint on their
+            own are preferred.
+        bitstring: that sample's bits, or None.
+        objective: that sample's objective value, or None.
+        solutions: up to ten best distinct feasible samples, each a :class:`Solution`, best first.
+            The first is the sample in ``assignment``.
+        polished: with ``polish=True``, the best :class:`Solution` that classical repair and local
+            search reached from the samples. None without ``polish``, or if the search found nothing
+            feasible. No other field depends on it.
+        probability: the probability that the trained circuit gives a feasible sample at least as
+            good as ``objective``.
+        feasible_probability: the probability that a sample of the trained circuit meets every hard
+            constraint.
+        expected_objective: the trained circuit's mean objective.
+        standard_error: the standard error of ``expected_objective``; 0 if that is exact.
+        constraints: a :class:`ConstraintReport` for each constraint, by name.
+        violated: the names of the constraints that are not satisfied. The one that samples meet
+            least often comes first.
+        distribution: for a simplex LP, its solution, a probability vector; otherwise None.
+        params: the trained angles.
+        ansatz: the circuit function that takes ``params``.
+        duals: the trained Lagrange multipliers, as one array. ``constraints`` has them by name.
+        mixture: with ``mixture=True``, a list of (weight, params), largest weight first; otherwise
+            None. A classical LP chose the weights. "The trained circuit" in the other fields then
+            means this mixture. If it has several circuits, ``params`` and ``circuit()`` raise a
+            ``ValueError``.
+        continuous_by: how the continuous variables were computed for each sample. It is "LP" if any
+            needed a classical LP, and otherwise "closed form". None if the problem has none.
+        n_qubits: the number of wires that encode the problem.
+        n_searched_qubits: the number of wires that the circuits ran on. It is less than
+            ``n_qubits`` if integers that an equality defines were left out of the search.
+        histories: the :class:`History` of each start.
+        best_start: the index of the start that gave ``params``.
+        n_circuits: the total circuits of all starts, the final evaluation, and any tries that
+            failed in this call of ``solve``.
+        n_shots: the total shots, counted in the same way.
+        n_jobs: the total jobs, counted in the same way. A job is one batch sent to the device. None
+            if the result was loaded from a release that did not count jobs.
         method: "variational annealing", "sample search", "distribution search", "column
             generation", or the class name of the given optimizer.
-        gradient: "score" or "parameter-shift". An exact run on a simulator gets the latter's
-            values without running its circuits.
-        device, optimizer, seed: the device's name; "default" or the optimizer's class name; and
-            the seed that repeats the run.
+        gradient: "score" or "parameter-shift". An exact run on a simulator reports
+            "parameter-shift", since it computes the same values without running shifted circuits.
+        device: the name of the device.
+        optimizer: the class name of the given optimizer, or "default".
+        seed: the seed that repeats the run.
 
     >>> x = vqec.binaries("x", 3)
     >>> problem = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to=[x.sum() <= 2])
@@ -196,11 +225,14 @@ class Result:
         return prepare
 
     def sample(self, shots: int, device: Any = None, seed: int | None = None) -> NDArray:
-        """Bits of shape (shots, n) from the trained circuit; ``problem.decode`` names a row.
+        """Draw samples from the trained circuit, as an array of bits of shape (shots, n_qubits).
 
-        With no ``device`` it runs on a noiseless simulator, never on paid hardware. Each call
-        draws new samples; the same ``seed``, or the same sequence of calls, repeats them. The
-        circuits of a mixture get their shares of the shots, rounded at random, in a shuffled order.
+        ``problem.decode`` turns one sample into an assignment. With no ``device``, the circuit runs
+        on a noiseless simulator, never on paid hardware. Each call draws new samples; the same
+        ``seed``, or the same sequence of calls, repeats them.
+
+        For a mixture, the shots are split among the circuits by weight, with random rounding, and
+        the samples are shuffled.
 
         >>> result = vqec.solve(vqec.Problem(maximize=vqec.binary("x")), starts=1, seed=0)
         >>> result.sample(3, device="lightning.qubit").tolist()
@@ -235,13 +267,17 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike, ansatz: Ansatz | None = None) -> Result:
-        """Read a saved result. Code is never stored, so pass any ``ansatz`` but ``TwoLocal``."""
+        """Read a result that :meth:`save` wrote.
+
+        The file holds no code. If the run used an ansatz other than ``TwoLocal``, pass it again as
+        ``ansatz``; :meth:`circuit` and :meth:`sample` need it.
+        """
         stored = storage.read(path, "result")
         with storage.reporting_damage(path, "result"):
             return cls._from_stored(stored, ansatz)
 
     def _fields(self) -> dict[str, Any]:
-        """By name, with None for the ``params`` of several circuits."""
+        """All fields by name. ``params`` is None for a mixture of several circuits."""
         return {part.name: vars(self).get(part.name) for part in fields(self)}
 
     def _with(self, **changes: Any) -> Result:

@@ -38,13 +38,16 @@ class Tally:
     """Weighted outcomes under a problem's observables.
 
     Attributes:
-        weights, costs, is_feasible, meets_all: for each outcome.
+        weights, costs: for each outcome, its weight and its F_0.
+        is_feasible, meets_all: for each outcome, whether it meets the hard constraints, and whether
+            it meets every constraint on its own.
         scores, bodies: the moments of [F_0..F_M], and of the conditions' left sides.
-        sizes: the means of their sizes, |F_0|..|F_M|.
-        of_feasible: the moments of [F_0..F_M] and then of their sizes, over the outcomes that meet
-            the hard constraints. This and ``sizes`` are zero if all constraints are hard.
+        sizes: the mean absolute value of each of F_0..F_M.
+        of_feasible: the moments of [F_0..F_M] and then of their absolute values, over the feasible
+            outcomes. This and ``sizes`` are zero if all constraints are hard.
         met: for each row, the share of outcomes that meet its conditions.
-        best, least_infeasible: of samples, the best, and one that breaks the fewest hard rows.
+        best: the best distinct feasible samples; empty for a table.
+        least_infeasible: the bits of an outcome that breaks the fewest hard rows.
     """
 
     weights: NDArray
@@ -65,9 +68,9 @@ class Tally:
 
 
 def tally_samples(observables: Observables, draws: list[NDArray], shares: list[float]) -> Tally:
-    """For bits of shape (samples, n) from each circuit, which has this share of the weight.
+    """Tally each circuit's bits, of shape (samples, n), weighted by its entry in ``shares``.
 
-    The weights add up to as many independent samples as these are worth.
+    The weights add up to the effective sample size.
     """
     worth = 1 / sum(share**2 / len(bits) for share, bits in zip(shares, draws, strict=True))
     strings, weights = [], []

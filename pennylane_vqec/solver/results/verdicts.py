@@ -1,4 +1,4 @@
-"""Whether a trained circuit meets its average and chance constraints. Hard rows pass here."""
+"""Whether a trained circuit meets its average and chance constraints. Hard rows count as met."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from ...model.scoring.observables import Observables
 from ..methods.scaling import Scaling
 from .tally import Tally
 
-# Among the feasible samples alone, a mean may miss its bound by this share of its outcomes' size.
+# Over the feasible samples alone, a mean may miss its bound by this share of E|F_m| plus its unit.
 _FEASIBLE_TOLERANCE = 0.03
-# The most often that samples may show a chance constraint to hold which does not.
+# The significance level of the one-sided test that a chance constraint holds.
 _FALSE_PROOFS = 0.025
 
 
 class Verdicts:
-    """The tests of one problem's rows, whose sizes are measured once and only if needed."""
+    """Tests of one problem's rows. Their ``Scaling`` is computed once, and only if needed."""
 
     def __init__(self, observables: Observables) -> None:
         self._observables, self._is_hard = observables, observables.is_hard
@@ -29,7 +29,7 @@ class Verdicts:
         return Scaling.of(self._observables)
 
     def are_met(self, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
-        """By the means [F_0..F_M]; see :meth:`Scaling.soft_misses`."""
+        """Whether each row holds, given the means [F_0..F_M]; see :meth:`Scaling.soft_misses`."""
         if self._is_hard.all():
             return self._is_hard.copy()
         return self._is_hard | (self._scaling.soft_misses(values[1:], sampled_sizes) <= 0)
@@ -48,10 +48,11 @@ class Verdicts:
         )
 
     def doubts(self, tally: Tally) -> NDArray:
-        """By how much the samples of one circuit may flatter its [F_0..F_M].
+        """By how much one circuit's true [F_0..F_M] may exceed the means of its samples.
 
-        A mean may have outliers that no shot has shown. A chance may lie at its Clopper-Pearson
-        bound, unless it is to be 1, which no number of shots could show.
+        For a mean, this allows for outliers that no shot has drawn. For a chance constraint, it is
+        the gap to the Clopper-Pearson lower bound. A required probability of 1 gets no such gap,
+        since no number of shots could confirm it.
         """
         observables, shots = self._observables, tally.weights.sum()
         if self._is_hard.all():

@@ -14,20 +14,29 @@ from .shots import shots_at
 
 @dataclass(frozen=True)
 class Plan:
-    """The most that a run can cost. It costs less if its starts converge early.
+    """An upper bound on a run's cost, as :func:`dry_run` returns it.
 
-    Retries come on top, as far as ``max_jobs`` and ``max_shots`` allow.
+    The run costs less if its starts converge early. Retries are not included; they add to the cost
+    as far as ``max_jobs`` and ``max_shots`` allow.
 
     Attributes:
-        n_jobs, n_circuits, n_shots: in all, with every start and the final evaluation. A job is
-            one batch sent to the device.
-        n_qubits: of each circuit. Integers that an equality defines are left out of the search.
-        steps: the steps of each start.
+        device: the name of the device.
+        n_qubits: the width of each circuit. Integers that an equality defines take no qubits.
+        n_parameters: the number of angles.
+        starts: the number of independent training runs.
+        steps: the most steps of each start.
+        circuits_per_step: the number of circuits that one step runs.
         shots: the shots of each circuit in the first step; None if exact.
-        two_qubit_gates, two_qubit_depth: of one circuit as hardware is sent it, and on
-            "qiskit.remote" after transpiling. None if a gate cannot be decomposed, or is a state
-            or a matrix on more than six wires.
-        qpu_seconds: by IBM's rule of thumb, 2 s a job and 0.35 ms a shot. None if run locally.
+        final_shots: the shots of each trained circuit in the final evaluation.
+        n_circuits: the total circuits of all starts and the final evaluation.
+        n_shots: the total shots, counted in the same way.
+        n_jobs: the total jobs, counted in the same way. A job is one batch sent to the device.
+        two_qubit_gates: the two-qubit gates in one circuit as it is sent to hardware. On
+            "qiskit.remote" they are counted after transpiling. None if a gate cannot be decomposed,
+            or is a state preparation or a matrix on more than six wires.
+        two_qubit_depth: the depth of that circuit in two-qubit gates; None in the same cases.
+        qpu_seconds: the QPU time by IBM's rule of thumb, 2 s a job and 0.35 ms a shot. None on a
+            local simulator.
 
     >>> problem = vqec.Problem(minimize=vqec.binary("x"))
     >>> plan = vqec.dry_run(problem, shots=50, starts=1, max_iterations=10)
