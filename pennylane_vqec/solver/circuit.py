@@ -29,7 +29,7 @@ def choose_circuit(
     is_exact: bool,
     reduction: Reduction | None = None,
 ) -> tuple[Ansatz, Angles]:
-    """The ansatz is a ``TwoLocalAnsatz`` whenever it is recognised as one."""
+    """The ansatz, as a ``TwoLocalAnsatz`` if it is recognised as one, and its starting angles."""
     init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
     given = bits = None
     if isinstance(init, Result):
@@ -69,7 +69,7 @@ def choose_circuit(
 
 
 def _angles_of(earlier: Result) -> NDArray:
-    """On a basis state every gradient vanishes, so a circuit that was set on one leaves it."""
+    """An earlier result's angles, moved slightly if set on a sample, where gradients vanish."""
     params = earlier._params_for("init=")
     bits = only_sample(earlier.ansatz, params) if earlier.optimizer == "default" else None
     return (
@@ -78,7 +78,7 @@ def _angles_of(earlier: Result) -> NDArray:
 
 
 def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAnsatz:
-    """The option overrules the default and an earlier result, but not an ansatz of the user's."""
+    """Apply ``entanglement=``. It overrides the default or an earlier result, not ``ansatz=``."""
     wanted = options.entanglement
     assert wanted is not None
     if two_local is not None and two_local.entanglement == wanted:

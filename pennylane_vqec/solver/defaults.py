@@ -29,14 +29,14 @@ from .runtime.shots import Shots
 
 MAX_STARTS = 10_000
 
-#: Up to the first number of scores, an exact step is quicker than a sampled one. Up to the second
-#: it is slower, and on ``vqec.mps`` still worth that.
+#: Limits on rows × 2ⁿ, the size of the table of exact scores. Up to the first, an exact step is
+#: quicker than a sampled one. Up to the second it is slower, but still preferred on ``vqec.mps``.
 QUICK_TABLE_ENTRIES, MOST_TABLE_ENTRIES = 2**20, 2**22
 # A very wide problem gets fewer shots, so that a step's scores stay within half a gigabyte.
 _STEP_ENTRIES = 2**26
-# The final samples may all differ, and their LPs may take this many nanoseconds.
+# The nanoseconds allowed for the final evaluation's LPs, assuming one LP for every shot.
 _FINAL_LP_WORK = 2e9
-# Narrower steps spend their time in Python, where threads only take turns.
+# With fewer wires a step runs mostly in Python and holds the GIL, so threads gain nothing.
 _THREADED_WIRES = 30
 
 
@@ -73,7 +73,8 @@ def has_quick_table(options: Options, observables: Observables) -> bool:
 def prefers_terms(options: Options, observables: Observables) -> bool:
     """Whether to train on the exact means of polynomials, if the problem has that form.
 
-    Means have no tail. That is worth having on a small problem, and it is what tames outliers.
+    Means alone give no CVaR. Small problems and problems with outliers train better with CVaR, so
+    the answer for them is no.
     """
     is_large = observables.n_rows << min(64, observables.n_wires) > QUICK_TABLE_ENTRIES
     kinds = {row.kind for row in observables.rows}
@@ -83,10 +84,10 @@ def prefers_terms(options: Options, observables: Observables) -> bool:
 
 
 def score_shots(options: Options, observables: Observables) -> int:
-    """The shots of a step's one circuit, for methods that know only each sample's own score."""
+    """The default shots of a score-gradient step, for the methods other than annealing."""
     wanted = (1000 if observables.is_hard.all() else 2000) // (10 if observables.lp else 1)
     if options.max_shots is not None:
-        # Enough steps matter more than quiet ones.
+        # Under a cap on shots, many noisy steps do better than a few precise ones.
         wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
     return most_score_shots(observables, wanted)
 
@@ -97,7 +98,11 @@ def most_score_shots(observables: Observables, wanted: int) -> int:
 
 
 def annealing_shots(options: Options, observables: Observables, device: Any) -> int:
-    """Few shots a step, whose noise helps the search; more where they cost less than a step."""
+    """The default shots of an annealing step.
+
+    They are few, since sampling noise helps the search. They are more where a step's fixed cost
+    outweighs that of its shots.
+    """
     simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
     wanted = simulated if is_simulated(device) else 100
     if options.max_shots is None:
@@ -123,7 +128,7 @@ def choose_depth(options: Options, observables: Observables, is_exact: bool) -> 
 
 
 def needs_proof(observables: Observables, device: Any) -> bool:
-    """Whether only shots can show that the chance constraints hold."""
+    """Whether chance constraints must be verified from shots, for lack of exact probabilities."""
     is_computed = is_noiseless(device) and is_tabulated(observables)
     return bool(observables.is_chance.any()) and not is_computed
 
@@ -137,7 +142,7 @@ def choose_final_shots(observables: Observables, shots: Shots, device: Any, circ
     if circuits > 1:
         return max(1, min(wanted, in_all // circuits))
     if shots is not None and needs_proof(observables, device) and is_local_simulator(device):
-        # The more shots, the nearer to its bound a chance can be shown to hold.
+        # More shots narrow the confidence bound, so a chance constraint needs less margin.
         return in_all
     return wanted
 
@@ -163,7 +168,8 @@ def choose_starts(options: Options, job: Job) -> int:
     elif isinstance(job.method, ColumnGeneration):
         starts = 2 if job.method.scores_samples else 1
     elif device_name(job.device) == "vqec.mps":
-        # Exact runs draw no samples to restart from, and distributions have more local optima.
+        # Two cases need more starts: an exact run has no samples to restart from, and a
+        # distribution search has more local optima.
         is_easy = job.observables.is_hard.all() and job.shots is not None
         useful = int(np.clip(n_wires // 3, 2, 8)) if is_easy else 8
         starts = max(1, min(useful, (300 if is_easy else 120) // n_wires))
@@ -181,7 +187,10 @@ def choose_starts(options: Options, job: Job) -> int:
 
 
 def choose_threads(options: Options, job: Job) -> int:
-    """The machine's cores on ``vqec.mps``, unless a start would call the user's own code."""
+    """How many threads the starts share: one per core on ``vqec.mps``, or 0 to run serially.
+
+    They run serially if a start would call the user's own code, or if threads would gain nothing.
+    """
     calls_user = callable(job.shots) or options.optimizer is not None
     calls_user = calls_user or job.observables.bodies.has_functions
     if not is_simulated(job.device) or job.device.tracker.active or calls_user:

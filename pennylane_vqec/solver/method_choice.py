@@ -42,7 +42,7 @@ def choose_method(
     shots: Shots,
     may_anneal: bool,
 ) -> tuple[Method, Shots]:
-    """The method, and its shots. The score has its own, unless the user has given some."""
+    """The method and its shots. With the score gradient, ``shots="auto"`` depends on the method."""
     is_hard, is_simulated = bool(observables.is_hard.all()), defaults.is_simulated(device)
     chooses_shots = by_score and defaults.given_shots(options) == "auto"
     may_anneal = may_anneal and by_score and (is_hard or (options.mixture and is_simulated))
@@ -70,7 +70,10 @@ def choose_method(
 def annealable(
     options: Options, observables: Observables, ansatz: Ansatz, angles: Angles
 ) -> tuple[list[BitRow], Nodes, Layout] | None:
-    """Annealing takes no function of the bits, and must be free to set the circuit's angles."""
+    """The rows, nodes and circuit layout that annealing needs, or None if it cannot run.
+
+    It cannot score a function of the bits, and must be free to choose the circuit's angles.
+    """
     is_free = options.optimizer is None and options.cvar is None and angles.given is None
     if not (is_free and angles.holds_bits):
         return None

@@ -32,7 +32,7 @@ from .sizing import sized
 
 
 def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -> Job:
-    """The run that these options ask for. One that is resumed keeps to ``earlier`` if it can."""
+    """Resolve all defaults. A resumed run keeps ``earlier``'s method and gradient if it can."""
     check(problem, options)
     is_default = options.optimizer is None
     reduction = _reduction(problem, options, earlier)
@@ -92,7 +92,11 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
 
 
 def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:
-    """Only a search for one sample can leave wires out, and only if the circuit is its own."""
+    """The problem without the integers that equalities define, or None to search all wires.
+
+    Wires are dropped only in a sampled run with hard constraints alone, and only if the user gave
+    no optimizer, ansatz or starting angles.
+    """
     is_own = options.optimizer is None and options.ansatz is None and options.shots is not None
     is_own = is_own and (options.init is None or isinstance(options.init, Mapping | str))
     was_whole = earlier is not None and earlier.shape[-1:] == (problem.n_qubits,)
@@ -104,7 +108,7 @@ def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> R
 def _is_best_exact(
     problem: Problem, options: Options, observables: Observables, prefers_terms: bool
 ) -> bool:
-    """Whether ``shots="auto"`` means exact values. A search for a sample needs samples."""
+    """Whether ``shots="auto"`` means exact values. Never if all constraints are hard."""
     if observables.is_hard.all():
         return False
     is_mps = options.device is None or defaults.is_simulated(options.device)
@@ -113,7 +117,7 @@ def _is_best_exact(
         return defaults.has_quick_table(options, observables)
     may_anneal = options.mixture and options.gradient == "auto"
     if may_anneal and annealable(options, observables, ansatz, angles):
-        # It knows the means of its circuits exactly too.
+        # Annealing needs shots, and a mixture of circuits set on samples has exact means anyway.
         return False
     if defaults.has_quick_table(options, observables):
         return True

@@ -22,17 +22,17 @@ from .runtime.shots import shots_at
 #: What a run on a remote device may take by default: all that IBM's free plan gives in 28 days.
 DEFAULT_QPU_SECONDS = 600.0
 
-# Where jobs are scarce, a step gets this many shots in all, which take a third as long as its job's
-# overhead. In a run of fewer than the usual steps it gets more.
+# Where jobs are scarce, a step gets _STEP_SHOTS over all its circuits, which take about a third as
+# long as a job's overhead. A run of fewer than _USUAL_STEPS steps gets proportionally more.
 _STEP_SHOTS, _USUAL_STEPS = 2000, 250
-# A cap on shots is spread over this many steps, in a search for a sample and for a distribution.
+# max_shots is spread over at least this many steps: with hard constraints only, and otherwise.
 _FEWEST_STEPS_FOR_A_SAMPLE, _FEWEST_STEPS_FOR_A_DISTRIBUTION = 100, 200
 # A job for fewer shots than this is mostly overhead.
 _LEAST_JOB_SHOTS = 100
 
 
 def sized(options: Options, job: Job) -> Job:
-    """With a step's circuits counted, and everything that the user left open fitted to them."""
+    """The job with the shots, starts and schedules that the user left open fitted to its budget."""
     job = replace(job, step_batches=_step_batches(job))
     job = replace(job, final_shots=_final_shots(job))
     if defaults.given_shots(options) == "auto" and job.shots is not None:
@@ -46,15 +46,17 @@ def sized(options: Options, job: Job) -> Job:
             job = fitted = _with_default_budget(job)
             _check_one_step(job)
         elif not callable(job.shots):
-            # Only the caps are lifted. A shot schedule may not go past max_iterations.
+            # max_iterations lifts the default budget, but the method's schedules are still fitted
+            # to it. Not with a shot schedule, which fitting would call past max_iterations.
             fitted = _with_default_budget(job)
     return replace(job, method=_hurried(fitted), threads=defaults.choose_threads(options, job))
 
 
 def _hurried(job: Job) -> Method:
-    """The method with schedules that fit the budget.
+    """The method with its schedules shortened to fit the budget.
 
-    They never follow ``max_iterations``: a run that is resumed must go as one that never stopped.
+    They ignore ``max_iterations``, so that a run resumed with a higher one takes the same steps as
+    a run that never stopped.
     """
     method = job.method
     if isinstance(method, TailDescent) and defaults.needs_proof(job.observables, job.device):
@@ -86,7 +88,7 @@ def _check(job: Job) -> None:
 
 
 def _final_shots(job: Job) -> int:
-    """At most a tenth of each cap, unless the device takes nothing so small."""
+    """The final evaluation's shots: within a tenth of each cap, or else the device's minimum."""
     least = max(1, job.runner.shot_limits.least)
     smallest = job.final_usage(least)
     if not job.budget.covers(smallest):
@@ -102,7 +104,7 @@ def _final_shots(job: Job) -> int:
 
 
 def _circuit_shots(options: Options, job: Job) -> int:
-    """The shots of each circuit: those that suit a simulator, unless jobs are scarce."""
+    """The shots of each circuit under ``shots="auto"``, refitted if jobs are scarce."""
     shots, limits = shots_at(job.shots, 1), job.runner.shot_limits
     assert shots is not None
     budget = job.training_budget.share(options.starts or 1)
@@ -119,7 +121,7 @@ def _circuit_shots(options: Options, job: Job) -> int:
 
 
 def _step_shots(job: Job, steps: float, budget: Budget) -> float:
-    """The shots of all of a step's circuits, where a start has jobs for so many steps."""
+    """The total shots of one step, if a start's cap on jobs allows ``steps`` steps."""
     is_hard = job.observables.is_hard.all()
     fewest = _FEWEST_STEPS_FOR_A_SAMPLE if is_hard else _FEWEST_STEPS_FOR_A_DISTRIBUTION
     wanted = _STEP_SHOTS * _USUAL_STEPS / min(steps, _USUAL_STEPS)
@@ -131,7 +133,7 @@ def _with_default_budget(job: Job) -> Job:
     """Caps that admit as many steps as fit into the default QPU time."""
     job = replace(job, has_default_budget=True)
     spent = job.reserve
-    # Steps past the last leave room for retries.
+    # Counting on past max_iterations leaves room in the budget for retries.
     for k in count(1):
         more = spent + job.step_usage(min(k, job.max_iterations or 1)) * job.starts
         if more.qpu_seconds > DEFAULT_QPU_SECONDS:

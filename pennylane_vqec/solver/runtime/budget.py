@@ -36,10 +36,11 @@ class Budget(NamedTuple):
 def allowances(
     budget: Budget, spent: Sequence[Usage], is_open: Sequence[bool], other: Usage
 ) -> list[Budget]:
-    """What each start may have spent when it stops, from what it has spent so far.
+    """Each start's cap on its total usage, including what it has ``spent`` so far.
 
-    Equal shares do not depend on the order in which starts run. ``other``, which earlier calls
-    spent outside any finished step, comes out of what is left of the shares.
+    The starts get equal shares, so that the order in which they run does not matter. Only those
+    marked in ``is_open`` get more than they have spent. ``other``, which earlier calls spent
+    outside any finished step, is taken from the unspent part of the shares.
     """
     jobs = _allowances(budget.jobs, [usage.jobs for usage in spent], is_open, other.jobs)
     shots = _allowances(budget.shots, [usage.shots for usage in spent], is_open, other.shots)

@@ -78,7 +78,7 @@ class Checkpoint:
             changed = {k: (settings[k], v) for k, v in self._settings().items() if settings[k] != v}
             self.run = _to_run(stored, job)
             if job.has_default_budget:
-                # It is granted once, however often the run is resumed.
+                # The default budget is granted once, however often the run is resumed.
                 anew = job.budget.plus(self.run.in_steps + self.run.other)
                 self.job = replace(self.job, budget=Budget(*stored["default_budget"] or anew))
         if not same_problem:
@@ -106,16 +106,17 @@ class Checkpoint:
         }
 
     def reserve(self, run: Progress, number: int | None, usage: Usage) -> None:
-        """Store a start's next step, or with None the final evaluation, as spent before it runs.
+        """Record the usage of start ``number``'s next step as spent, before the step runs.
 
-        A process that is killed meanwhile cannot record what a paid device ran for it.
+        A process that is killed meanwhile could not record what a paid device ran for it. With
+        ``number=None``, the usage is that of the final evaluation.
         """
         if not is_local_simulator(self.job.device):
             self._reserved[number] = usage
             self.write(run)
 
     def release(self, number: int | None) -> None:
-        """Drop a reservation that the run now accounts for itself."""
+        """Drop a reservation, once ``run`` holds the actual usage."""
         self._reserved.pop(number, None)
 
     def settle(self, run: Progress) -> None:
@@ -124,7 +125,7 @@ class Checkpoint:
         self.write(run)
 
     def write_if_due(self, run: Progress) -> None:
-        """Write after every step that was paid for, and often enough on a simulator."""
+        """Write after every step on a remote device, and only now and then on a local simulator."""
         if time.monotonic() >= self._due or not is_local_simulator(self.job.device):
             self.write(run)
 

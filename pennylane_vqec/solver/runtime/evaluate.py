@@ -22,7 +22,7 @@ from .retries import Failure, Retries
 def evaluate(
     problem: Problem, job: Job, run: Progress, mixture: Mixture, store: Checkpoint | None
 ) -> Evaluation | None:
-    """None if earlier calls have left nothing of the budget."""
+    """Run the final evaluation of ``mixture``. None if no budget is left for it."""
     job, circuits = replace(job, most_circuits=len(mixture)), [params for _, params in mixture]
 
     def affordable_shots() -> int:
@@ -62,7 +62,10 @@ def evaluate(
 
 
 def without_running(problem: Problem, job: Job, mixture: Mixture) -> Evaluation | None:
-    """Circuits that are set on samples need not run on a noiseless device. None for any others."""
+    """Evaluate circuits that are set on samples by scoring those samples, with no device call.
+
+    None if the device may be noisy, or if some circuit is not set on a sample.
+    """
     strings = [only_sample(job.ansatz, params) for _, params in mixture]
     draws = [bits[None] for bits in strings if bits is not None]
     if len(draws) < len(mixture) or not is_noiseless(job.device):

@@ -1,4 +1,4 @@
-"""Checking that an executor can carry a run."""
+"""Checking that a run can be sent to an executor's workers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .job import Job
 
 
 def as_executor(executor: Any, job: Job) -> Any:
-    """A ``concurrent.futures`` executor that can carry this job, from one or from a Dask client."""
+    """An executor or Dask client as a ``concurrent.futures`` executor that can run this job."""
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):

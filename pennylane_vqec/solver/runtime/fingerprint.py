@@ -1,4 +1,4 @@
-"""How a checkpoint knows its problem."""
+"""The digest by which a checkpoint recognises its problem."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...model.expressions.tolerance import probe_bits
 
 
 def fingerprint(problem: Problem) -> str:
-    """A digest of all that defines a problem. A function is known by its values on 256 strings."""
+    """A digest of the problem. A function of the bits enters by its values on 256 fixed strings."""
     places = {variable: k for k, variable in enumerate(problem.variables)}
 
     derived: dict[Derived, str] = {}

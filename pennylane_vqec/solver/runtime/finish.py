@@ -19,7 +19,8 @@ from .evaluate import evaluate, without_running
 from .job import Job
 from .progress import Progress
 
-# A sample must beat a circuit's mean by this share of the cost's spread, beyond the noise.
+# A circuit set on the best sample replaces the trained one if that sample beats the trained mean by
+# two standard errors plus this share of the cost's standard deviation over uniform bits.
 _LEAST_LEAD = 1e-3
 
 
@@ -33,7 +34,7 @@ def close(
         reasons[winner.number],
     )
     if run.result is not None:
-        # No step was taken since it was paid for.
+        # No step was taken since the stored result was evaluated, so it still holds.
         return run.result if status == Status.CONVERGED else run.result._with(status=status)
     try:
         evaluation = evaluate(problem, job, run, _mixture(job, winner), store)
@@ -74,7 +75,7 @@ def _winner(job: Job, run: Progress, is_cut_off: Sequence[bool]) -> Start:
 def _mixture(job: Job, winner: Start) -> Mixture:
     _, params, _, weights = winner.candidate
     if job.reduction is not None:
-        # The wires that were left out can suit one bit string only.
+        # The omitted wires get fixed values, which are right for only one string of the others.
         best = winner.best
         params = job.angles.holding(best.bits if best else job.angles.nearest_bits(params))
     circuits = params.reshape(-1, *job.angles.shape).copy()
@@ -87,7 +88,7 @@ def _samples(run: Progress, winner: Start) -> list[Sample]:
 
 
 def _safe_circuit(job: Job, run: Progress, winner: Start) -> Mixture | None:
-    """One that is set on the best sample which meets every constraint on its own."""
+    """The circuit set on the best sample that meets every constraint on its own, if any."""
     safe = [sample for sample in _samples(run, winner) if not sample.breaks_soft]
     # With no step taken, the user wants the given angles evaluated.
     if safe and job.may_hold_sample and any(start.state.count for start in run.starts):
@@ -97,7 +98,7 @@ def _safe_circuit(job: Job, run: Progress, winner: Start) -> Mixture | None:
 
 
 def _is_outdone(job: Job, result: Result) -> bool:
-    """Whether the circuit misses a constraint, or has ended worse than its own best sample."""
+    """Whether the trained circuit misses a constraint, or ended worse than the best sample."""
     if not result.feasible:
         return True
     is_paused = job.max_iterations < job.method.max_iterations and result.status != Status.CONVERGED
@@ -111,7 +112,7 @@ def _is_outdone(job: Job, result: Result) -> bool:
 def _unevaluated(
     problem: Problem, job: Job, run: Progress, winner: Start, status: Status
 ) -> Result:
-    """With no circuit run, it still ends feasible where that takes none."""
+    """A result with no final evaluation. It can still be feasible through ``without_running``."""
     choices = (
         [_mixture(job, winner), _safe_circuit(job, run, winner)] if job.may_hold_sample else []
     )

@@ -37,7 +37,7 @@ class Job:
         budget: the caps on all that the run sends.
         has_default_budget: whether those are a remote device's default, and not the user's.
         retries: how often a job is sent again after a connection error or a time-out.
-        step_batches: the circuits in each of a step's batches.
+        step_batches: the number of circuits in each batch of a step.
         final_shots: the shots that each trained circuit is sampled with.
         is_mixture, most_circuits: whether ``mixture=True`` was given, and how many circuits the
             result can draw among.
@@ -81,12 +81,15 @@ class Job:
         return ScoreEstimator(own, self.ansatz, is_noiseless(self.device))
 
     def device_estimator(self, observables: Observables | None) -> Estimator:
-        """The device's own. Without observables it only samples."""
+        """The device's estimator, with no score gradient. Without observables it only samples."""
         params, n_wires = np.zeros(self.angles.shape), self.observables.n_wires
         return make_estimator(observables, self.ansatz, self.runner, params, n_wires)
 
     def on_all_wires(self, params: NDArray) -> NDArray:
-        """Angles with each wire that was left out set to suit the likeliest bits of the rest."""
+        """Angles for all the problem's wires, from those for the searched wires.
+
+        Each omitted wire is set to the value that the likeliest searched bits imply.
+        """
         if self.reduction is None:
             return params
         bits = self.reduction.complete(self.angles.nearest_bits(params))
@@ -118,13 +121,16 @@ class Job:
 
     @property
     def may_hold_sample(self) -> bool:
-        """Whether a circuit that misses a constraint can give way to one set on a sample."""
+        """Whether a circuit set on a sample may replace a trained one that misses a constraint."""
         has_soft = not self.observables.is_hard.all()
         return has_soft and self.optimizer_name == "default" and self.angles.holds_bits
 
     @property
     def closing_usage(self) -> Usage:
-        """The final evaluation and, if there is room for it, that of a circuit set on a sample."""
+        """The final evaluation's usage, plus a second one's if that may be needed and affordable.
+
+        The second is of a circuit set on a sample, which must be run if the device may be noisy.
+        """
         first = self.final_usage(self.final_shots)
         if self.may_hold_sample and not is_noiseless(self.device) and self.budget.covers(first * 4):
             return first + replace(self, most_circuits=1).final_usage(self.final_shots)
@@ -142,5 +148,5 @@ class Job:
         return self.budget.less(self.reserve)
 
     def stride(self, count: int) -> int:
-        """The power of two whose multiples the history keeps after ``count`` steps."""
+        """After ``count`` steps, the history keeps one step in this many, a power of two."""
         return 1 << (max(0, count - 1) // self.method.history_length).bit_length()

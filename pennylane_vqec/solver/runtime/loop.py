@@ -24,7 +24,7 @@ from .job import STEP, Job
 from .retries import Failure
 from .shots import shots_at
 
-# The pace counts as known once it has been watched for this share of the time that is left.
+# The pace (steps per second) is trusted once it has been timed for this share of the time left.
 _WATCHED_SHARE = 0.02
 # Schedules aim to end this share of the time before the deadline, since the pace varies.
 _SPARE_SHARE = 0.03
@@ -40,8 +40,8 @@ class Limits(NamedTuple):
         budget: what it may have spent in all.
         deadline: the ``time.time()`` after which it begins no step.
         one_by_one: whether each step must be reported.
-        paced_from: the time and its step count when its pace began to be measured. Its first
-            step is left out, since that may compile or connect.
+        paced_from: the time and the step count from which its pace is measured. Its first step is
+            left out, since that may compile or connect.
     """
 
     budget: Budget

@@ -18,10 +18,10 @@ class Progress:
     """The starts and their records.
 
     Attributes:
-        other: what was sent outside any finished step: for final evaluations, and in tries that
-            failed. ``other_in_this_call`` is the part that no earlier call has reported.
+        other: the usage outside any finished step: of final evaluations and of failed tries.
+        other_in_this_call: the part of ``other`` that the current call of ``solve`` has spent.
         result: the latest result, until a further step outdates it.
-        least_infeasible: the sample of its evaluation that broke the fewest hard constraints.
+        least_infeasible: the final evaluation's sample that broke the fewest hard constraints.
     """
 
     starts: list[Start]
@@ -38,7 +38,7 @@ class Progress:
         return cls(starts, [[] for _ in starts])
 
     def accept(self, job: Job, start: Start, records: list[Record]) -> None:
-        """Take in some steps. The history keeps the last, and every one on the job's stride."""
+        """Store a start's new state. Of its records, keep the latest and those on the stride."""
         self.result = None
         before, kept = self.starts[start.number].state.count, self.records[start.number]
         stride = job.stride(start.state.count)

@@ -16,7 +16,8 @@ class Failure(NamedTuple):
 
     Attributes:
         usage: what it sent.
-        receipts, samples: its jobs that succeeded, and the start's best samples with theirs.
+        receipts: the results of its jobs that succeeded.
+        samples: the start's best samples, including any from those jobs.
         is_transient: whether the device raised the error, and may not do so again.
     """
 
@@ -43,7 +44,7 @@ class Retries:
 
     Attributes:
         failures: how often in a row the same job has failed.
-        receipts: the jobs before it, which the next try does not send again.
+        receipts: the jobs that succeeded before the failing one. The next try reuses their results.
     """
 
     most: int

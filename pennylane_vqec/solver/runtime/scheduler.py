@@ -1,4 +1,4 @@
-"""Running all starts, in turn or on an executor, and telling those who watch."""
+"""Running all starts, in turn or on an executor, and reporting their progress."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Scheduler:
     progress: bool | None
 
     def train(self, executor: Any) -> list[Status]:
-        """Why each start stopped. An error is raised once the checkpoint is written."""
+        """Run all starts, and return why each stopped. The checkpoint is written even on errors."""
         job, run = self.job, self.run
         spent, is_open = [s.usage for s in run.starts], [not s.outcome for s in run.starts]
         shares = allowances(job.training_budget, spent, is_open, run.other)
@@ -122,11 +122,11 @@ class Scheduler:
         return taken
 
     def _unaccounted(self, error: BaseException, number: int) -> Failure:
-        """With no word of how far the step came, it counts in full."""
+        """A failure whose usage is unknown, and which is therefore charged as a full step."""
         return Failure(error, self.job.step_usage(self.run.starts[number].state.count + 1))
 
     def _take(self, number: int, taken: list[Advance | Failure]) -> list[Advance | Failure]:
-        """Enter steps into the run. A failed one leaves its cost and its samples."""
+        """Record steps in the run. Of a failed step, the usage and the samples are kept."""
         for step in taken:
             if not isinstance(step, Failure):
                 self.run.accept(self.job, *step)
@@ -141,7 +141,7 @@ class Scheduler:
         return taken
 
     def _react(self, number: int, taken: list[Advance | Failure]) -> None:
-        """Tell those who watch. After a failure, wait for the next try or raise the error."""
+        """Report finished steps. After a failure, wait for the next try or raise the error."""
         for step in taken:
             if not isinstance(step, Failure):
                 self._announce(*step)

@@ -1,4 +1,4 @@
-"""Shots a circuit: exact, a number, or a function of the step count."""
+"""The shots of each circuit: None for exact values, a number, or a function of the step count."""
 
 from __future__ import annotations
 
