@@ -19,8 +19,8 @@ class Columns(NamedTuple):
         params: the flat angles.
         values, variances: the means of [F_0, ..., F_M], and their variances over single shots.
         broken: the share of samples that break a hard constraint.
-        shots: how many those figures rest on. It is inf for exact ones, and 0 for a circuit that
-            is set on one sample and has that sample's scores.
+        shots: the number of shots behind those figures; inf if they are exact. It is 0 for an
+            unmeasured circuit that is set on a sample, whose figures are that sample's scores.
     """
 
     params: NDArray
@@ -76,8 +76,9 @@ class Mixing(NamedTuple):
         weights, duals: the solution of the LP, with a multiplier for each row.
         prices: the multipliers that this round trains at.
         held: for each row, whether it is a chance constraint that this round tries to meet.
-        center, bound: the prices with the highest least Lagrangian so far, and that value.
-        key: with a round's number it seeds that round's choices, however steps are cut into calls.
+        center, bound: the stability centre, which is the prices with the best Lagrangian bound so
+            far, and that bound (the least Lagrangian over the columns).
+        key: the seed that, with a round's number, gives that round's random choices.
         has_gained, misses: whether this round has found a useful column, and how many before it
             in a row have not.
         checks: how many steps may still go to measuring columns before the next round.

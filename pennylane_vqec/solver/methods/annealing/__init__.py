@@ -1,4 +1,4 @@
-"""The search for one best sample from one circuit a step."""
+"""Variational annealing: the search for one best sample, running one circuit per step."""
 
 from .effort import default_effort
 from .lp_slopes import MAX_LP_WIRES

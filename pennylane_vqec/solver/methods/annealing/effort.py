@@ -13,19 +13,21 @@ _SHORTEST_ROUND = 15
 
 @dataclass(frozen=True)
 class Effort:
-    """How long a start goes on.
+    """How many steps and rounds a start takes.
 
     Attributes:
-        steps: the most that it takes.
-        quick_round, quick_growth: the first round's steps, and each next one's factor until they
-            reach ``full_round``. A run that is cut off early has thus finished a round.
-        full_round, round_growth: the same from then on. No round takes more than a quarter of
-            ``steps``.
-        confirmations: it ends once this many fresh rounds have each found its best cost again.
-        short_share: some problems yield to many short tries instead, so on the starts with odd
-            numbers no round is longer than this share of ``full_round``.
-        broad_share: the share of those starts' fresh rounds that stay near the uniform state. On a
-            narrow problem that finds a lone feasible string to which no slope leads.
+        steps: the most steps of a start.
+        quick_round, quick_growth: the first round's length, and the factor by which rounds grow
+            until they reach ``full_round``. A run that is cut off early has thus finished a round.
+        full_round, round_growth: the length of a full round, and the factor by which rounds grow
+            from there. No round takes more than a quarter of ``steps``.
+        confirmations: a start ends once this many rounds that began from the uniform state have
+            found its best cost again.
+        short_share: on odd-numbered starts, no round is longer than this share of ``full_round``,
+            since some problems are solved sooner by many short rounds.
+        broad_share: on odd-numbered starts, the share of rounds, reheated ones aside, that stay
+            near the uniform state. With few wires, that can hit an isolated feasible string to
+            which no gradient leads.
     """
 
     steps: int
@@ -47,7 +49,10 @@ class Effort:
         return max(1, int(min(length, self.short_share * full if start % 2 else self.steps / 4)))
 
     def within(self, steps: int, n_wires: int) -> Effort:
-        """For so few steps, three short rounds beat a long one, while each has a step a wire."""
+        """Shorten the rounds so that three fit in ``steps``, but to no less than a step per wire.
+
+        On a small budget, three short rounds do better than a long one.
+        """
         longest = max(steps // 3, n_wires, _SHORTEST_ROUND)
         if longest >= self.full_round:
             return self
@@ -60,7 +65,7 @@ class Effort:
 
 
 def step_work(structure: Structure, shots: int) -> float:
-    """About the nanoseconds of one simulated step. It only sizes runs, the same on any machine."""
+    """Estimated nanoseconds of a simulated step. A formula, so runs are sized alike everywhere."""
     words, rows = -(-shots // 64), structure.general
     by_word = 3 * len(structure.clauses.wires) + 2 * len(structure.cost.factors)
     by_shot = 20 * len(structure.groups.wires) + 2 * len(rows.wires) + 3 * len(rows.factors)
@@ -85,9 +90,9 @@ def default_effort(
 
 
 def _with_lp(lp: InnerLP, n_wires: int) -> Effort:
-    """A step takes the LPs of about four samples, and finds the rest in the cache.
+    """The effort when samples need an LP. A step solves about four; the rest are cached.
 
-    There is time for few steps, which many short rounds use better than growing ones.
+    That leaves time for few steps, which many short rounds use better than growing ones.
     """
     steps, length = int(min(max(32e9 / (2e6 + 4 * lp.work), 1000), 250 * n_wires)), 8 + 2 * n_wires
     return Effort(steps, min(60, length), length, 10 + n_wires // 4, round_growth=1.01)

@@ -1,6 +1,7 @@
 """The annealing method's steps, compiled. Importing this module imports Numba.
 
-With T the temperature, u a wire's logit and c its credit, a step is::
+A wire's *credit* c is the mean rise of the Lagrangian L when that wire goes from 0 to 1. With T the
+temperature and u the wire's logit, a step is::
 
     u' = u - stepsize · (c / T + u)
 
@@ -37,14 +38,16 @@ class Search(NamedTuple):
     """All that changes from step to step.
 
     Attributes:
-        logits: for each wire, the log of its chance against that of its group being empty, or
-            against the likeliest wire of a group that cannot be.
+        logits: for each wire, the log odds of it being its group's 1. They are against the group
+            being all 0 or, if the group needs a 1, against its likeliest wire.
         trail: the logits before the last step, and how the step before that moved them.
-        recent: a running mean of each wire's chance.
-        inner: the angles before the last layer, as shares in [-1, 1] of what they may be.
+        recent: a running mean of each wire's probability of being 1, for ``Schedule.fatigue``.
+        inner: the angles before the last layer, each as a share in [-1, 1] of its current bound.
         penalties, prices: the multipliers of each row's distance and each general row's value.
         variances: a running mean of each general row's variance, in its unit.
-        scalars: at ``PROGRESS``, ``TEMPERATURE``, ``THROTTLE`` and ``ROUND_COST``.
+        scalars: the round's progress from 0 to 1, the temperature, the factor that damps the step
+            size, and the round's least feasible cost. ``PROGRESS``, ``TEMPERATURE``, ``THROTTLE``
+            and ``ROUND_COST`` index them.
     """
 
     logits: NDArray
@@ -61,9 +64,10 @@ class Buffers(NamedTuple):
     """What a call of :func:`take_steps` reads and fills besides the search.
 
     Attributes:
-        uniforms: [step, 1, run of sites, shot] to simulate with; with no shots, ``bits`` holds
-            one step's samples from a device.
-        chances, entries: afterwards, each wire's chance once decoded, and [wire, ``ry_entries``].
+        uniforms: random numbers for simulated sampling, indexed [step, 1, block of wires, shot]. If
+            the last axis is empty, ``bits`` already holds one step's samples from a device.
+        chances: on return, each wire's probability of being 1 after decoding.
+        entries: on return, each wire's RY matrix entries, in the order of ``ry_entries``.
         best_costs, best_bits: the best distinct feasible samples, best first; inf marks no sample.
         logged_steps: the steps, counted from 0, whose mean cost and distances go into
             ``values``, and whose multipliers go into ``multipliers``.
@@ -138,7 +142,7 @@ def _move_logits(
             move = _clip(size * (credits[wire] * coldness + logits[wire]), most)
             logits[wire] = _clip(logits[wire] - move, bound)
             continue
-        # Each wire moves against the group's mean, so that clipping keeps their differences.
+        # Subtract the group's mean gradient first, so that clipping keeps the wires' differences.
         mean = 0.0
         for k in range(begin, end):
             mean += chances[wires[k]] * (credits[wires[k]] * coldness + logits[wires[k]])
@@ -155,7 +159,7 @@ def _move_logits(
 
 @internal
 def _tire(schedule: Schedule, search: Search, chances: NDArray, credits: NDArray) -> None:
-    """Charge each wire for having been 1 more than others lately, which moves the search on."""
+    """Add a cost to wires that have lately been 1 more than others, to escape local minima."""
     recent, mean = search.recent, 0.0
     for wire in range(len(recent)):
         recent[wire] += schedule.fatigue_rate * (chances[wire] - recent[wire])
@@ -181,7 +185,7 @@ def _throttle(schedule: Schedule, search: Search) -> None:
 
 @internal
 def _centre(losses: NDArray, weights: NDArray) -> None:
-    """The first losses less their mean, scaled to a length of 1."""
+    """Fill ``weights`` with the first samples' losses, centred and scaled to a norm of 1."""
     mean = square = 0.0
     for s in range(len(weights)):
         mean += (losses[s] - losses[0]) / len(weights)
@@ -194,7 +198,10 @@ def _centre(losses: NDArray, weights: NDArray) -> None:
 
 @internal
 def _soften(schedule: Schedule, search: Search, temperature: float, penalties: NDArray) -> None:
-    """All wires of a row move at once, and would overshoot under a penalty far above T / σ."""
+    """Fill ``penalties`` with the general rows' penalties, smoothly capped by ``stiffness``.
+
+    All wires of a row move at once, and would overshoot under a penalty far above T / σ.
+    """
     n_clauses = len(search.penalties) - len(search.prices)
     for row in range(len(search.prices)):
         penalty, variance = search.penalties[n_clauses + row], search.variances[row]
@@ -295,8 +302,9 @@ def take_steps(
 ) -> tuple[int, int]:
     """Take a step for each row of ``buffers.uniforms``, or fewer if the round ends.
 
-    ``count`` steps came before. The round is hurried so that it ends within ``steps_left``.
-    Returns how many steps were taken, and how many logged; the last one always is.
+    ``count`` is the number of earlier steps. Progress is sped up if need be, so that the round ends
+    within ``steps_left``. Returns how many steps were taken and how many logged. The last step is
+    always logged.
     """
     groups, scalars, inner = structure.groups, search.scalars, search.inner
     bits, chances, entries = buffers.bits, buffers.chances, buffers.entries

@@ -1,4 +1,4 @@
-"""The sizes of a problem, which free the method from its units."""
+"""A problem's typical magnitudes, which make annealing independent of its units."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from ....model.scoring.structure import Structure
 
 
 class Landscape(NamedTuple):
-    """A problem's sizes, as seen from the state that gives every decoded bit string alike.
+    """A problem's typical magnitudes, under the uniform distribution on decoded bit strings.
 
     Attributes:
         temperature: by how much a wire typically changes the cost.
-        band: the log of how much less than that the cheaper wires change it.
+        band: the log of the ratio of ``temperature`` to the lower quartile of those changes, or 0
+            if that is negative. T may fall this much further, to resolve the cheap wires.
         spread: the mean number of groups in which two samples differ.
-        floors: for each row, what the cost loses at least when one flip mends a unit of it.
+        floors: for each row, the least change of the cost per unit of violation that one flip
+            repairs. A smaller penalty would make breaking the row pay.
         largest_penalty: a bound that keeps penalties finite where a row cannot be met.
     """
 
@@ -48,7 +50,8 @@ def measure(structure: Structure, network_slopes: NDArray) -> Landscape:
     changes = np.sqrt((slopes - is_full * means[group_of]) ** 2 + variances)
     cheapest = np.minimum.reduceat(slopes[groups.wires], groups.starts[:-1])
     felt = changes[changes > 1e-12 * np.abs(slopes).max()]
-    # Where few wires have a cost, as in bin packing, the rest must not freeze those.
+    # If few wires have a cost, as in bin packing, the mean over all wires would be so low a
+    # temperature that those few freeze at once.
     temperature = float(max(changes.mean(), felt.mean() / 2)) if len(felt) else 1.0
     return Landscape(
         temperature=temperature,
@@ -74,7 +77,7 @@ def _cost_slopes(structure: Structure, chances: NDArray) -> tuple[NDArray, NDArr
 
 
 def _floors(structure: Structure, flip_costs: NDArray) -> NDArray:
-    """Rows with two sides or with products get none: a price or a growing penalty serves them."""
+    """``Landscape.floors``. It is 0 for two-sided and nonlinear rows, left to the multipliers."""
     clauses, rows = structure.clauses, structure.general
     floors, n_clauses = np.zeros(len(structure.units)), len(clauses.starts) - 1
     if n_clauses:

@@ -13,25 +13,28 @@ from numpy.typing import NDArray
 
 from ..start import distinct_rows
 
-#: The fit holds a square matrix of this size at most.
+#: The most wires that the LP may depend on, since the fit keeps a dense covariance matrix of them.
 MAX_LP_WIRES = 2000
 
-# Variances, in units of one sample's misfit: of a slope and of the level before any sample, and
-# what a step adds to each.
+# Variances, relative to that of one sample's residual: the priors of a slope and of the intercept
+# ("level"), and the process noise that each step adds to them.
 _SLOPE_PRIOR, _LEVEL_PRIOR = 10.0, 1e6
 _SLOPE_DRIFT, _LEVEL_DRIFT = 0.005, 0.03
 _SAMPLES_AT_ONCE = 64
 
 
 class Fit(NamedTuple):
-    """``weights`` has a row for each wire and one for the level, and a column for each total."""
+    """A linear model of the LP's two totals, its cost and its distance from feasibility.
+
+    ``weights`` has a column for each total. Its rows are each wire's slope, and last the intercept.
+    """
 
     weights: NDArray
     covariance: NDArray
 
     @classmethod
     def prior(cls, n_wires: int, levels: NDArray) -> Fit:
-        """No slopes, at these levels."""
+        """The fit before any sample: zero slopes, and ``levels`` as the intercepts."""
         weights = np.vstack([np.zeros((n_wires, len(levels))), levels])
         return cls(weights, np.diag([*[_SLOPE_PRIOR] * n_wires, _LEVEL_PRIOR]))
 
@@ -40,7 +43,8 @@ class Fit(NamedTuple):
         chosen = distinct_rows(bits)[0][:_SAMPLES_AT_ONCE] if bits.size else np.zeros(1, int)
         features = np.c_[bits[chosen], np.ones(len(chosen))]
         centre, covariance = features[:, :-1].mean(axis=0), self.covariance.copy()
-        # A slope's drift turns the plane about the samples, and leaves its height there alone.
+        # The intercept drifts against the slopes, so that their drift leaves the prediction at the
+        # samples' mean unchanged.
         drift = _SLOPE_DRIFT * (covariance.diagonal()[:-1] < _SLOPE_PRIOR)
         covariance[np.diag_indices(len(drift))] += drift
         covariance[-1, :-1] -= drift * centre

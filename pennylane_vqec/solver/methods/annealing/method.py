@@ -36,15 +36,17 @@ MAX_BOND = 32
 class Annealing:
     """Rounds in which the temperature falls until the circuit gives one bit string.
 
-    The search reads its samples through ``structure.groups``. The angles that it reports are for
-    raw bits: its current chances, or, once a round has ended, its best sample.
+    Samples are decoded by the one-hot groups in ``structure.groups``, but the reported angles are
+    for use without decoding. At first they match each wire's current probability of being 1. Once a
+    round has ended, they give the best sample.
 
     Attributes:
         schedule: the first round's constants, which later rounds vary.
-        reheated_share: the share of later rounds that begin on the best sample, at a progress
-            within ``reheated_progress``, and not afresh.
-        stiffening: a factor on the rounds' ``stiffness``, which each round that finds no feasible
-            sample switches on or off. Many rows that share a tight capacity need it.
+        reheated_share: the share of later rounds that begin on the best sample instead of the
+            uniform state.
+        reheated_progress: the range from which such a round's first progress is drawn.
+        stiffening: a factor on ``Schedule.stiffness``, toggled after each round that finds no
+            feasible sample. Problems in which many rows share a tight capacity need it.
     """
 
     structure: Structure
@@ -73,7 +75,7 @@ class Annealing:
         return int(np.clip(2**18 // self.observables.n_rows, 16, 2**15))
 
     def compile(self) -> None:
-        """Take no step, which compiles the kernel or loads it."""
+        """Call the kernel for zero steps, which compiles it or loads it from the cache."""
         self._run(self._first_memory(np.random.default_rng(0), 0), (), self._no_uniforms(0))
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
@@ -103,7 +105,7 @@ class Annealing:
     def round_memory(
         self, rng: np.random.Generator, steps: int, bits: NDArray | None
     ) -> dict[str, NDArray]:
-        """For a round on its own with constants of its own, afresh or from ``bits``."""
+        """The state of a stand-alone round with random constants, uniform or begun on ``bits``."""
         schedule = self.schedule.varied(rng)._replace(steps=float(steps))
         progress = 0.0 if bits is None else rng.uniform(*self.reheated_progress)
         return self._memory(schedule, rng, bits, progress) | self._lasting_memory(rng)
@@ -147,7 +149,7 @@ class Annealing:
         return start._replace(kept=self._checked(start).holding_best(self.angles).kept)
 
     def _checked(self, start: Start) -> Start:
-        """The kernel sums in floats, which may misjudge the samples of a delicate problem."""
+        """Score the samples again with the plain scorer, if the kernel's rounding could matter."""
         if not self.observables.is_delicate:
             return start
         strings = [sample.bits for sample in start.samples]
@@ -195,7 +197,7 @@ class Annealing:
         return memory | self._lasting_memory(rng) | {"confirmations": np.array(0)}
 
     def _lasting_memory(self, rng: np.random.Generator) -> dict[str, NDArray]:
-        """What a round hands on to the next."""
+        """The state that outlasts a round: the random seed, and the fit of the LP's slopes."""
         fit = self._surveyed.fit
         return {"key": np.array(rng.integers(2**63)), **(fit._asdict() if fit else {})}
 
@@ -215,7 +217,7 @@ class Annealing:
             has_one = np.bincount(groups.of_wire, bits) > 0
             shift = np.where(groups.may_be_empty, has_one - 1.0, -1.0)[groups.of_wire]
             logits = math.log(len(bits) / FEWEST_STRAYS) * (bits + shift)
-            # The temperature rises from the bottom of its band until the circuit has thawed.
+            # Begin cold. The kernel raises the temperature until the samples differ enough.
             temperature, penalty = 1e-3 * temperature, 10 * landscape.temperature
         n_general = len(self.structure.general.lower)
         return {
@@ -241,7 +243,7 @@ class Annealing:
         steps_left: float = math.inf,
         damping: float = 0.0,
     ) -> tuple[Any, int, int]:
-        """Call the kernel, which changes ``memory``. Returns its buffers and its two counts."""
+        """Call the kernel, which changes ``memory``. Returns (buffers, steps taken, logged)."""
         from ....model.scoring.sparse_scoring import decode_alone, empty_scores
 
         kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
@@ -292,7 +294,10 @@ class Annealing:
         return np.array(device.estimator.sample(angles, device.shots, device.rng).T, order="C")
 
     def _uniforms(self, memory: dict[str, NDArray], spent: int, steps: int, shots: int) -> NDArray:
-        """A shot's numbers depend on the shots before it, not on how steps are cut into calls."""
+        """Random numbers for sampling, taken from one stream at the position after ``spent`` shots.
+
+        So they do not depend on how the steps are divided into calls.
+        """
         n_runs = -(-self.layout.n_wires // SITES_PER_UNIFORM)
         stream = np.random.PCG64(int(memory["key"])).advance(spent * n_runs)
         return np.random.Generator(stream).random((steps, 1, n_runs, shots))
@@ -303,7 +308,7 @@ class Annealing:
 
     @staticmethod
     def _raw_angles(buffers: Any) -> NDArray:
-        """Flat angles whose raw bits are 1 as often as the decoded ones."""
+        """Flat angles that, without decoding, give each wire its decoded probability of 1."""
         angles = _to_angles(buffers.entries)
         angles[-1] = 2 * np.arcsin(np.sqrt(buffers.chances))
         return angles.ravel()

@@ -10,44 +10,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: How many wires of a sample are still flipped at the end of a round.
+#: At the end of a round, about this many wires of a sample still differ from the likeliest string.
 FEWEST_STRAYS = 0.001
 
 
 class Schedule(NamedTuple):
-    """One round, over which progress t goes from 0 to 1.
+    """The constants of one round, over which progress t goes from 0 to 1.
 
-    The *spread* is the mean number of groups in which two samples differ. The temperature T is
-    steered so that the spread follows ``first_spread · (1 - t)^spread_power`` of the uniform
-    state's, plus ``last_spread``. A row's *penalty* multiplies its distance from being met, and
-    its *price* is a signed multiplier of its value.
+    The *spread* is the mean number of one-hot groups in which two samples differ; a wire in no such
+    group counts as a group. The temperature T is steered so that the spread follows a falling
+    target. Each row has a *penalty*, which multiplies its distance from being met. A general row
+    (not a clause) also has a *price*, a signed Lagrange multiplier of its value.
 
     Attributes:
-        steps: the round's length, unless a limit hurries it.
-        stepsize, largest_move: a logit's step, and the most that it moves in one.
-        rebound, brake, recovery: when a step undoes more than ``rebound`` of the last, the next
-            are shortened by the factor ``brake``. Otherwise they grow back by ``recovery``.
-        fatigue, fatigue_rate: a wire that has been 1 lately costs up to ``fatigue · T · (1 - t)``
-            more; the rate is that of the running mean. It finds optima that the slopes lead away
-            from, and blurs those that they lead to, so half of the rounds go without.
-        strays: logits are bounded so that even a decided circuit flips about this many wires of a
-            sample, times (1 - t)². No wire can freeze.
+        steps: the round's length, unless a limit on steps or time shortens it.
+        stepsize, largest_move: the step size of the logits, and the most that one moves in a step.
+        rebound, brake, recovery: damping of oscillations. If a step undoes more than the share
+            ``rebound`` of the previous one, the step size is multiplied by ``brake``. Otherwise it
+            is multiplied by ``recovery``, up to its full value.
+        fatigue, fatigue_rate: a wire that has often been 1 lately costs up to
+            ``fatigue · T · (1 - t)`` more. "Lately" is a running mean with weight ``fatigue_rate``.
+            This helps where the gradient leads away from the optimum, and hurts where it leads
+            there, so half of the rounds set ``fatigue`` to 0.
+        strays: logits are clipped so that about ``strays · (1 - t)²`` wires of a sample still
+            differ from the likeliest string. So no wire freezes at 0 or 1.
+        first_spread, spread_power, last_spread: the target spread is the uniform state's times
+            ``first_spread · (1 - t)^spread_power``, plus ``last_spread``.
         cooling: the most that log T moves in a step.
-        first_ceiling, ceiling_fall, band: T stays under ``first_ceiling · ceiling_fall^t`` of the
-            landscape's, and within a factor ``exp(band · √t)`` of that.
-        first_penalty: where penalties begin, as a share of the landscape's temperature.
-        growth: a penalty grows by this factor times the share of samples that break its row.
-        relief, pressure: all penalties fall by ``relief`` while few rows are broken, and rise by
-            ``pressure · t`` while many are. Few is ``allowed + allowed_by_spread · spread`` at
-            first, and none at the end.
-        floor, barrier: a penalty stays above these shares of its row's floor and of T.
-        stiffness: a penalty acts as at most this times T / σ, with σ its row's deviation.
+        first_ceiling, ceiling_fall: T is at most ``first_ceiling · ceiling_fall^t`` times the
+            landscape's temperature.
+        band: T is at least that ceiling divided by ``exp((band + landscape.band) · √t)``.
+        first_penalty: the penalties' first value, as a share of the landscape's temperature.
+        growth: a penalty's relative growth in a step, times the share of samples breaking its row.
+        relief: the relative fall per step of a met row's penalty, while few rows are broken.
+        pressure: all penalties grow by the share ``pressure · t`` per step while many are broken.
+        allowed, allowed_by_spread: "few" above means about
+            ``(allowed + allowed_by_spread · target spread) · (1 - t)`` broken rows in a sample.
+        floor, barrier: a penalty is at least ``floor`` times its row's entry in
+            ``Landscape.floors``, and at least ``barrier · T``.
+        stiffness: a general row's effective penalty is capped at about ``stiffness · T / σ``, with
+            σ the standard deviation of the row's value.
         price_stepsize: the share of a Newton step that a price takes.
         variance_weight: the weight of one step in a row's running variance.
-        reach, inner_stepsize, inner_pull: the most that the inner angles' length may be, their
-            step as a share of ``stepsize``, and their pull towards 0.
-        unhurried_steps, largest_haste: a shorter round speeds up T and the multipliers in
-            proportion, up to this factor.
+        reach: a bound on the Euclidean norm of the inner angles, those before the last RY layer.
+        inner_stepsize, inner_pull: the inner angles' step size as a share of ``stepsize``, and
+            their weight decay.
+        unhurried_steps, largest_haste: in a round shorter than ``unhurried_steps``, T and the
+            multipliers move proportionally faster, by a factor (the *haste*) of at most
+            ``largest_haste``.
     """
 
     steps: float = 1000.0
@@ -90,10 +100,11 @@ class Schedule(NamedTuple):
         return drawn if rng.random() < 0.5 else drawn._replace(fatigue=0.0)
 
 
-#: An LP's slopes are fitted to the samples, so these must go on differing.
+#: With an LP, slopes are fitted to the samples by regression, which needs more varied samples.
 LP_SCHEDULE = Schedule(strays=2.0)
 
-#: By how much the rounds differ. The factors keep the step size and the first spread under 1.
+#: The largest factor by which a round multiplies or divides each constant. These factors keep
+#: ``stepsize`` and ``first_spread`` under 1.
 VARIED = {
     "stepsize": 2.0,
     "largest_move": 1.6,

@@ -1,4 +1,4 @@
-"""Measuring a problem before the search, where its coefficients do not tell its sizes."""
+"""Estimating a problem's scales from samples, for terms that are not polynomials in the bits."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from .landscape import Landscape, measure
 from .lp_slopes import Fit
 
 _SAMPLES = 32
-# In the nanoseconds of `InnerLP.work`.
+# The time allowed for the first fit of the LP's slopes, in the nanoseconds of `InnerLP.work`.
 _MOST_LP_WORK = 1e9
 
 
 class Survey(NamedTuple):
-    """The structure with the units of its networked rows, and the LP's first slopes."""
+    """The structure with its network rows' measured units, its landscape, and the LP's fit."""
 
     structure: Structure
     landscape: Landscape
@@ -26,7 +26,7 @@ class Survey(NamedTuple):
 
 
 def survey(structure: Structure, lp: InnerLP | None) -> Survey:
-    """On uniform samples, which are the same on every call and never become answers."""
+    """Measure the problem on uniform samples, which are fixed and never become answers."""
     if not len(structure.network.windows):
         return Survey(structure, measure(structure, np.empty(0)))
     # Imported late, so that a dry run does not pay for Numba.
@@ -59,7 +59,7 @@ def _uniform(groups: Groups, rng: np.random.Generator) -> NDArray:
 
 
 def _with_units(structure: Structure, network_slopes: NDArray) -> Structure:
-    """A networked row's unit is what a wire typically changes it by. Its coefficients hide that."""
+    """Set the unit of each of the network's rows to the median change that one wire makes in it."""
     network, units = structure.network, structure.units.copy()
     ends = np.searchsorted(network.outputs, 1 + np.arange(network.n_rows))
     for row, slopes in enumerate(np.split(np.abs(network_slopes), ends)[1:], -network.n_rows):

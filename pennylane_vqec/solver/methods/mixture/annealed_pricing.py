@@ -26,12 +26,15 @@ _ALWAYS_HOLDS = BitRow({}, 0.0)
 
 @dataclass(frozen=True)
 class AnnealedPricing:
-    """Rows on average join the cost at their prices, and held chance constraints become hard.
+    """Anneals the cost plus the average constraints, each weighted by its price.
+
+    The chance constraints in ``Mixing.held`` are treated as hard, and the others are ignored.
 
     Attributes:
-        annealing: of the problem with all rows hard. A round has its own, made from ``rows``.
-        longest_rounds: a round is twice as long after a miss and half as long after a gain, up to
-            this many of annealing's full ones.
+        annealing: the method for the problem with all rows hard. Each round runs a copy whose
+            structure is rebuilt from ``rows``.
+        longest_rounds: the longest round, as a multiple of ``Effort.full_round``. The length
+            doubles after a round without progress, and halves after one with progress.
     """
 
     annealing: Annealing
@@ -55,7 +58,7 @@ class AnnealedPricing:
         self.annealing.compile()
 
     def fitted(self, steps: float, final_shots: int) -> Self:
-        """A small budget still gets twenty rounds."""
+        """Shorten the rounds so that about twenty fit in ``steps``, but not below 15 steps each."""
         effort = self.annealing.effort
         longest = int(max(15, min(steps / 20, effort.full_round)))
         effort = replace(effort, quick_round=min(effort.quick_round, longest), full_round=longest)
@@ -83,7 +86,7 @@ class AnnealedPricing:
     ) -> tuple[Start, Finds]:
         memory, count = start.state.memory, start.state.count
         if "logits" not in memory:
-            # No round is under way, as at first. One circuit's samples give the LP its start.
+            # No round is under way yet. Sample one circuit, to give the LP its first columns.
             device.sample(start.state.params)
             start = start._replace(state=start.state._replace(count=count + 1))
             return start, Finds([count + 1], None, True)
@@ -101,7 +104,7 @@ class AnnealedPricing:
         return [Outcomes.of_samples(self.annealing.observables, bits)] if len(bits) else []
 
     def _priced(self, start: Start) -> Annealing:
-        """This round's method, which is kept while the round lasts."""
+        """The annealing method for this round's prices, cached until they change."""
         assert start.mixing is not None
         prices, held = start.mixing.prices, start.mixing.held
         key = prices.tobytes() + held.tobytes()

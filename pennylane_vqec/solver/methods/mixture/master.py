@@ -1,4 +1,4 @@
-"""The LP that weighs circuits by their means. Its duals are the multipliers."""
+"""The master LP of column generation. It weights the circuits; its duals are the multipliers."""
 
 from __future__ import annotations
 
@@ -31,12 +31,13 @@ class Master:
     Attributes:
         is_noiseless: whether a circuit that is set on a sample is known to give that sample.
         is_exact: whether the run takes no shots.
-        final_shots: those of the evaluation, whose noise the margins must also cover.
+        final_shots: the final evaluation's shots, whose noise the margins must also cover.
         errors: a measured mean counts as this many standard errors worse.
-        excess_margin, chance_margin: a column's excess over a bound counts this share more. One
-            that meets the bound is not marked down, so it is always a solution on its own.
-        miss_cost: while no mixture meets the constraints, a unit of a miss costs this many times
-            the range of the columns' costs.
+        excess_margin, chance_margin: a column's violation of a bound is inflated by this share; the
+            second is for chance constraints in a sampled run. A column within the bound gets no
+            such margin, so it stays feasible on its own.
+        miss_cost: the LP's penalty per unit of violation, as a multiple of the range of the
+            columns' costs. It keeps the LP solvable while no mixture meets the constraints.
     """
 
     scaling: Scaling
@@ -50,7 +51,7 @@ class Master:
 
     @cached_property
     def soft(self) -> NDArray:
-        """The positions of its rows among F_1..F_M."""
+        """The positions of the average and chance constraints among F_1..F_M."""
         return np.flatnonzero(~self.scaling.observables.is_hard)
 
     def is_trusted(self, columns: Columns) -> NDArray:
@@ -58,12 +59,15 @@ class Master:
         return (columns.shots > 0) | self.is_noiseless
 
     def lagrangians(self, columns: Columns, duals: NDArray) -> NDArray:
-        """Of each column, with its margins."""
+        """Each column's Lagrangian at ``duals``, with the safety margins included."""
         values = self._with_margins(columns)
         return values[:, 0] + values[:, 1 + self.soft] @ duals[self.soft]
 
     def most_broken(self, columns: Columns) -> float:
-        """No weight goes to a circuit that breaks hard constraints far more often than need be."""
+        """The largest share of infeasible samples that a column may have and still get weight.
+
+        It is about twice that of the best trusted column.
+        """
         least = columns.broken[self.is_trusted(columns)].min(initial=1.0)
         return HARD_TOLERANCE + min(2 * least, (1 + least) / 2)
 
@@ -85,7 +89,8 @@ class Master:
         rows = (values[:, 1 + self.soft] / units).T
         # An equality is two inequalities.
         rows = np.r_[rows, -rows[is_equality]]
-        # Meeting the constraints may mean giving up a huge gain that every column so far takes.
+        # The columns' range of costs may be too small a basis for the penalty: all of them may
+        # share a huge gain that a feasible mixture has to give up.
         span = max(1 + np.ptp(costs), self.scaling.observables.spreads[0] / cost_unit / 100)
         shares, prices = _cheapest(costs, rows, self.miss_cost * span)
         weights, duals = np.zeros(len(columns.shots)), np.zeros(len(self.scaling.units))
@@ -106,7 +111,8 @@ class Master:
         margins = shares * np.maximum(means, 0.0)
         if len(sampled := np.flatnonzero((columns.shots > 0) & (columns.shots < np.inf))):
             own, final = 1 / columns.shots[sampled, None], 1 / self.final_shots
-            # A chance must be shown to hold, and so must a mean whose outliers no shot has shown.
+            # Leave room for the final evaluation's tests: the confidence bound on a probability,
+            # and the allowance for outliers that no shot has drawn.
             spreads = np.sqrt(own + final) + is_chance * np.sqrt(final)
             margins[sampled] += self.errors * deviations[sampled] * spreads
             margins[sampled] += (
@@ -118,7 +124,7 @@ class Master:
 
 def _cheapest(costs: NDArray, rows: NDArray, miss_cost: float) -> tuple[NDArray, NDArray]:
     """The weights with the least cost for which ``rows @ weights <= 0``, and the rows' prices."""
-    # A huge column gets a tiny weight, which must not fall under the solver's tolerance.
+    # Rescale columns with huge entries, whose tiny weights would fall under the solver's tolerance.
     sizes = np.maximum(1.0, np.abs(np.r_[[costs], rows]).max(axis=0) / 1e3)
     for options in (_HIGHS | {"presolve": False}, {}):
         found = linprog(
@@ -134,6 +140,6 @@ def _cheapest(costs: NDArray, rows: NDArray, miss_cost: float) -> tuple[NDArray,
             parts = found.x[: len(costs)]
             weights = np.where(parts > 1e-12, parts, 0.0) / sizes
             return weights / weights.sum(), np.maximum(0.0, -found.ineqlin.marginals)
-    # The search goes on from the best single column.
+    # The LP solver failed both times, so fall back on the best single column.
     best = int(np.argmin(costs + miss_cost * np.maximum(rows, 0.0).sum(axis=0)))
     return np.eye(1, len(costs), best)[0], 1.0 * (rows[:, best] > 0)

@@ -1,4 +1,4 @@
-"""Column generation: weigh the circuits so far, and train the next at the multipliers."""
+"""Column generation: an LP weights the circuits so far, and the next is trained at its duals."""
 
 from __future__ import annotations
 
@@ -27,12 +27,13 @@ class ColumnGeneration:
     """Rounds of ``pricing``, each followed by measuring the circuits that ``master`` wants.
 
     A column is a trained circuit, or one that is set on a sample which a trained circuit gave.
-    ``start.kept`` is always the best mixture of those whose figures hold on the device.
+    ``start.kept`` is always the best mixture of trusted columns; see :meth:`Master.is_trusted`.
 
     Attributes:
-        least_fall: a round without a useful column still counts if the mixture's cost falls by
-            this many scales, as it may where means are measured with shots.
-        smoothing: after a gain, prices stay this near to the best so far, which damps their swings.
+        least_fall: a round without a useful column still counts as progress if the mixture's cost
+            falls by this share of the objective's scale, as it may when means come from shots.
+        smoothing: dual smoothing, which damps the prices' swings. After a round with progress, the
+            next prices are the LP's duals moved this share of the way to ``Mixing.center``.
         near_share: the share of rounds that begin near a circuit of the mixture.
         change_share: the share of rounds that try another choice of chance constraints to meet.
     """
@@ -72,7 +73,7 @@ class ColumnGeneration:
         self.pricing.compile()
 
     def fitted(self, steps: float, final_shots: int) -> Self:
-        """For a budget of so many steps, and an evaluation with these shots."""
+        """A copy for a budget of ``steps`` steps and a final evaluation of ``final_shots``."""
         master = replace(self.master, final_shots=final_shots)
         return replace(self, pricing=self.pricing.fitted(steps, final_shots), master=master)
 
@@ -117,13 +118,13 @@ class ColumnGeneration:
         )
 
     def _most_checks(self, steps: float) -> int:
-        """How many steps may measure columns after a round, in a run of so many."""
+        """How many steps after a round may go to measuring columns, in a run of ``steps`` steps."""
         if self.master.is_exact or (self.master.is_noiseless and self.angles.holds_bits):
             return 0
         return int(min(8 + 4 * len(self.master.soft), max(1, steps / 8)))
 
     def _to_check(self, start: Start) -> int | None:
-        """The column whose figures the best mixture most needs to know better, if any."""
+        """The column with the fewest shots for its weight in the best mixture, if it needs more."""
         assert start.columns is not None and start.mixing is not None
         if not start.mixing.checks:
             return None
@@ -173,9 +174,10 @@ class ColumnGeneration:
         )
 
     def _aim(self, start: Start, rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
-        """Which chance constraints the next round holds, and the angles that it begins near.
+        """Which chance constraints the next round tries to meet, and any angles it begins near.
 
-        After all and none of them, it takes those that a circuit of the mixture meets.
+        Round 1 tries to meet all of them, and round 2 none. Each later round takes those that a
+        random circuit of the mixture meets, with some random changes.
         """
         assert start.columns is not None and start.mixing is not None and start.round is not None
         is_chance, weights = self.observables.is_chance, start.mixing.weights

@@ -21,7 +21,8 @@ class Pool:
     """Keeps a start's columns, and their weights up to date.
 
     Attributes:
-        least_gain: a column is useful if it lowers the Lagrangian by this many scales.
+        least_gain: a column counts as useful if its reduced cost is below minus this share of the
+            objective's scale.
         offered: how many of a batch's samples may become columns.
     """
 
@@ -56,7 +57,8 @@ class Pool:
         if columns is None:
             return self.weighed(start._replace(columns=new))
         gains = self.least_lagrangian(start, mixing.duals) - master.lagrangians(new, mixing.duals)
-        # A column that breaks hard constraints far less often outdates the others.
+        # If a new column is feasible so much more often that it disqualifies a column in use, admit
+        # the new ones whatever their reduced cost.
         if master.most_broken(columns.joined(new)) < columns.broken[mixing.weights > 0].max():
             gains[:] = np.inf
         gains /= master.scaling.scales[0]
@@ -79,16 +81,16 @@ class Pool:
         return float(self.master.lagrangians(usable, duals).min())
 
     def _pruned(self, columns: Columns, mixing: Mixing) -> Columns:
-        """Without the dearest columns, if there are too many."""
+        """If there are too many columns, drop unused ones with the highest reduced cost."""
         most = 4 * len(self.master.soft) + int(np.clip(2**20 // columns.params.shape[1], 16, 100))
         losses = self.master.lagrangians(columns, mixing.duals)
-        # A sample that was dropped would be offered and measured again.
+        # Prefer to keep measured columns: if dropped, they would be offered and measured again.
         is_paid_for = (columns.shots > 0) & (columns.shots < np.inf)
         order = np.lexsort((losses, ~is_paid_for, mixing.weights == 0))
         return columns.take(np.sort(order[:most]))
 
     def weighed(self, start: Start) -> Start:
-        """With the best mixture of its columns as the candidate that it keeps."""
+        """Solve the master LP, and store its mixture as the start's ``kept`` candidate."""
         assert start.columns is not None
         weights, duals, rank = self.master.solve(start.columns)
         duals = np.where(self.observables.is_hard, start.state.duals, duals)

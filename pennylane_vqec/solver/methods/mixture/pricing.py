@@ -1,4 +1,4 @@
-"""What column generation needs of a search for further circuits."""
+"""The interface of column generation's pricing step, which searches for new circuits."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Pricing(Protocol):
         """As in :class:`~..interface.Method`."""
 
     def fitted(self, steps: float, final_shots: int) -> Self:
-        """For a budget of so many steps, and an evaluation with these shots."""
+        """A copy for a budget of ``steps`` steps and a final evaluation of ``final_shots``."""
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         """A start before its first round."""

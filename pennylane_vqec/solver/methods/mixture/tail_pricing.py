@@ -35,12 +35,14 @@ class TailPricing:
     """The first round is a distribution search, which finds multipliers and a circuit to beat.
 
     Attributes:
+        opening: the distribution search of the first round.
         search: the same method with the schedule of the later rounds.
         trusts_samples: whether a circuit that is set on a sample is known to give it. Samples are
             then better columns than any circuit that gave them.
         offer_every: within a round, the circuit is offered once in this many steps.
-        insistence: a held chance constraint's price counts this many times.
-        jitter: how far from a column's angles a round begins that is to improve on it.
+        insistence: the factor on the price of a chance constraint that the round tries to meet. The
+            other chance constraints get a price of 0.
+        jitter: the standard deviation of the noise on a column's angles when a round begins there.
     """
 
     opening: DistributionSearch
@@ -79,7 +81,7 @@ class TailPricing:
         params = self.search.angles.near_uniform(rng)
         if near is not None:
             params = near + rng.normal(0, self.jitter, len(near))
-        # Hard constraints must hold against the prices as well as against the cost.
+        # Hard penalties must outweigh the priced constraints as well as the cost, so scale them up.
         scales = self.search.scales[: 1 + len(prices)]
         weight = 1 + np.abs(prices) * ~observables.is_hard @ scales[1:] / scales[0]
         duals = np.where(observables.is_hard, weight * self.search.first_duals, prices)
@@ -92,7 +94,7 @@ class TailPricing:
         now, count = start.round, start.state.count
         assert now is not None
         if "logits" in start.state.memory:
-            # An annealing round cannot go on here.
+            # The checkpoint was in an annealing round, whose state this method cannot use.
             start = start._replace(state=start.state._replace(memory={}))
         left, taken = min(horizon.steps_in_budget, horizon.steps_in_time), count + 1 - now.offset
         search = self.search if now.number else self.opening
@@ -106,7 +108,7 @@ class TailPricing:
         return start._replace(state=state), finds
 
     def _column(self, params: NDArray, outcomes: Outcomes) -> Columns | None:
-        """What stands for a circuit, unless its samples do."""
+        """The column to offer for this circuit, or None if its samples are offered instead."""
         observables, angles = self.search.observables, self.search.angles
         if not (self.trusts_samples and outcomes.is_distribution):
             outcomes = Clipping(self.search.scaling).without_loopholes(outcomes)
