@@ -12,7 +12,10 @@ from typing import BinaryIO
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A stream that takes the place of ``path`` once it is complete, whenever the process dies."""
+    """Write to a temporary file, and rename that to ``path`` once it is complete.
+
+    If the process dies, ``path`` holds either the old contents or the new, never a part.
+    """
     target = Path(path).resolve()
     scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:

@@ -1,4 +1,4 @@
-"""The factors that polynomials are made of: variables, and what reads their wires."""
+"""Atoms, the factors of polynomials: variables, and other quantities computed from the bits."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ _serials = itertools.count()
 
 
 class Atom:
-    """One factor of a monomial. Atoms compare by identity and sort by when they were made.
+    """One factor of a monomial. Atoms compare by identity and sort by ``serial``, their age.
 
-    ``largest`` is the size of its largest value, or 1 if that is not known.
+    ``largest`` is the largest absolute value that the atom takes, or 1 if that is not known.
     """
 
     __slots__ = ("is_binary", "largest", "serial")
@@ -60,8 +60,9 @@ class Variable(Atom):
                 f"Variable {name!r} has no integer value in [{lower}, {upper}]. Check its bounds."
             )
         super().__init__(self.lower >= 0 and self.upper <= 1, float(max(-self.lower, self.upper)))
-        # Variables made by one call enter a problem together, so x[3] is always wire 3 of x.
-        # A list, because pickle would recurse once for each member of a tuple.
+        # ``siblings`` are the variables made by the same call. They enter a problem together, so
+        # that x[3] is always wire 3 of x. A list, because pickle would recurse once for each member
+        # of a tuple.
         self.siblings = [self]
 
     @property
@@ -149,7 +150,10 @@ class Continuous(Variable):
 
 
 class Selection(Variable):
-    """One of some ``options``, with a wire for each. Terms hold its ``flags``, never itself."""
+    """The variable behind ``vqec.choice``: one of ``options``, one-hot encoded.
+
+    Polynomials contain its ``flags``, a 0/1 atom for each option, and never the selection itself.
+    """
 
     __slots__ = ("flags", "options")
 
@@ -198,7 +202,7 @@ class Flag(Atom):
 
 
 class Solved(Atom):
-    """A number that the LP over the continuous variables gives for each sample."""
+    """An output of the LP over the continuous variables: its cost, or one row's violation."""
 
     __slots__ = ()
     is_whole = False

@@ -15,7 +15,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz
 inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 #: For larger functions that only compiled code calls.
 internal = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-#: For functions that mostly call larger ones, which would otherwise be optimised once more.
+#: For functions that mostly call larger ones. Numba merges the body into its caller, so that the
+#: larger functions do not go through the compiler's optimiser an extra time.
 merged = njit(inline="always", **_OPTIONS)
 
 

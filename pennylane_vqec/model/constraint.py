@@ -1,4 +1,4 @@
-"""Constraints, and the three senses in which one can hold."""
+"""Constraints of three kinds: hard, on average, and with a probability."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ from .labels import label_text
 
 
 def refuse_truth_value(_: object) -> NoReturn:
-    """Python evaluates ``a <= x <= b`` as ``(a <= x) and (x <= b)``, which would drop a half."""
+    """The ``__bool__`` of constraints, which always raises.
+
+    Python evaluates ``a <= x <= b`` as ``(a <= x) and (x <= b)``, so any truth value would silently
+    drop one of the two constraints.
+    """
     if sys._getframe(1).f_globals.get("__name__", "").startswith("pandas."):
         raise TypeError(
             "pandas turns every comparison into True or False, so a Series or a DataFrame cannot "
@@ -46,7 +50,15 @@ class Condition:
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """A comparison of expressions. Every sample must meet it, unless it is relaxed.
+    """A comparison of expressions, made with ``<=``, ``>=``, ``==`` or ``!=``.
+
+    By default it is hard: every sample must meet it. :meth:`on_average` and
+    :meth:`with_probability` give weaker forms.
+
+    Attributes:
+        conditions: the comparisons ``lower <= body <= upper`` that must hold together.
+        kind: "hard", "average" or "chance".
+        probability: the share of the samples that must meet a chance constraint.
 
     >>> x = vqec.binaries("x", 2)
     >>> (x.sum() <= 1).on_average()
@@ -58,14 +70,17 @@ class Constraint:
     probability: float = 1.0
 
     def on_average(self) -> Constraint:
-        """Require it only of the mean over the circuit's samples."""
+        """A copy of this constraint that only the mean over the circuit's samples must meet."""
         self._require_hard("on_average()")
         if len(self.conditions) > 1:
             raise ValueError("all_of(...) has no average. Call on_average() on each constraint.")
         return replace(self, kind="average")
 
     def with_probability(self, probability: float) -> Constraint:
-        """Require it of at least this share of the circuit's samples.
+        """A chance constraint: at least a given share of the circuit's samples must meet it.
+
+        Args:
+            probability: that share, above 0 and at most 1.
 
         >>> (vqec.binary("x") <= 0).with_probability(0.95)
         x <= 0 with probability 0.95
@@ -80,7 +95,8 @@ class Constraint:
     def implies(self, consequence: Any) -> Constraint:
         """The constraint that a sample which meets this one also meets ``consequence``.
 
-        That is a constraint, several, or a 0/1 expression, which must then be 1.
+        Args:
+            consequence: a hard constraint, a list of them, or a 0/1 expression that must be 1.
 
         >>> k, x = vqec.integer("k", 0, 5), vqec.binary("x")
         >>> problem = vqec.Problem(minimize=k, subject_to=[(k <= 2).implies(x)])
@@ -102,7 +118,7 @@ class Constraint:
         return Constraint(tuple(conditions) or (Condition(premise * 0, 0.0, 0.0),))
 
     def _with_bodies(self, change: Callable[[Polynomial], Polynomial]) -> Constraint:
-        """The same bounds on other left sides."""
+        """A copy with ``change`` applied to the body of each condition, and the same bounds."""
         conditions = (Condition(change(c.body), c.lower, c.upper) for c in self.conditions)
         return Constraint(tuple(conditions), self.kind, self.probability)
 
@@ -141,7 +157,7 @@ def is_true(bit: Polynomial) -> Constraint:
 def flatten_constraints(item: Any, index: tuple[Any, ...] = ()) -> Iterator[tuple[str, Constraint]]:
     """Each constraint in nested lists, dicts or arrays, with its place as a suffix like "[0,2]"."""
     if item is True or item is np.True_:
-        # What Python makes of a comparison with an empty sum.
+        # Python evaluates sum([]) <= 3 to True, which becomes a constraint that always holds.
         item = Constraint((Condition(Polynomial({}), 0.0, 0.0),))
     if isinstance(item, Constraint):
         yield f"[{label_text(index)}]" if index else "", item
@@ -175,7 +191,10 @@ def _plain(constraints: Any, action: str) -> list[Constraint]:
 
 
 def all_of(*constraints: Constraint | Iterable[Constraint]) -> Constraint:
-    """One constraint that a sample meets only if it meets all of these.
+    """One constraint that a sample meets only if it meets all the given ones.
+
+    Args:
+        *constraints: hard constraints, or lists or arrays of them.
 
     >>> a, b = vqec.binary("a"), vqec.binary("b")
     >>> vqec.all_of(a <= 0, b >= 1).with_probability(0.9)

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
-    """``value`` as an int, ``least`` or more. Whole floats such as 1e6 are welcome."""
+    """``value`` as an int, which must be at least ``least``. Floats such as 1e6 are accepted."""
     number: Any = value
     if isinstance(value, bool) or not isinstance(value, Real) or number % 1 or number < least:
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")

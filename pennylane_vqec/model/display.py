@@ -1,4 +1,4 @@
-"""Tables for terminals and notebooks, in which users' names stay text."""
+"""Tables for terminals and notebooks, with users' names escaped so that they print as text."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Table(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """``text`` with control characters spelled out, so that a name cannot steer a terminal."""
+    """``text`` with control characters escaped, so that a terminal does not act on them."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

@@ -1,4 +1,4 @@
-"""Labelled data, such as pandas', put in one order before its labels are dropped."""
+"""Aligning labelled data, such as pandas objects, so that it can then be used by position."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import numpy as np
 
 
 class Axis:
-    """The order of some items: that of the first labelled data along them.
+    """The order of the items along one axis, set by the first labelled data that is seen on it.
 
-    Data with no labels is taken to be in that order. So is data with pandas' default labels
-    0..n-1, unless the items have those labels too.
+    Later data is reordered to match. Data without labels is taken to be in that order already. So
+    is data with pandas' default labels 0..n-1, unless the axis has those labels too.
     """
 
     def __init__(self, labels: Iterable[Hashable] | None = None, source: str = "") -> None:
@@ -22,7 +22,7 @@ class Axis:
 
     @classmethod
     def of(cls, data: Any, name: str) -> Axis:
-        """That of a list or a Series. In a list, the labels 0..n-1 are the positions."""
+        """The axis of a list or a Series. A list gets the default labels 0..n-1."""
         labels = data.index if _axes(data) else range(len(data))
         axis = cls(labels, name)
         axis._is_default = _is_default(labels)
@@ -30,7 +30,11 @@ class Axis:
 
     @classmethod
     def named(cls, names: Any, *data: Any) -> Axis:
-        """In the order of ``names`` if they are among the data's labels. Else they rename it."""
+        """The axis for items that the user calls ``names``.
+
+        If the names occur among the labels of ``data``, they set the order. Otherwise they only
+        rename the items by position.
+        """
         if names is None:
             return cls()
         axes = [set(axis) for each in data for axis in _axes(each) if not _is_default(axis)]
@@ -52,7 +56,10 @@ class Axis:
         return self.along(self.along(data, name), name, 1)
 
     def order(self, index: Any, name: str) -> list[int] | None:
-        """Where each item stands among these labels; None if they need no moving."""
+        """The positions in ``index`` of this axis's labels, or None if no reordering is needed.
+
+        An axis that has no labels yet, or only default ones, adopts those of ``index``.
+        """
         labels = list(index)
         if self.labels is not None and labels == self.labels:
             return None
@@ -76,14 +83,14 @@ class Axis:
 
 
 def in_fixed_order(labels: Iterable[Any]) -> list[Any]:
-    """As they come, unless that is a set's order, which for strings is another in every run."""
+    """The labels as a list. A set is sorted, since its order can differ from run to run."""
     if not isinstance(labels, set | frozenset):
         return list(labels)
     return sorted(labels) if all(isinstance(k, Real) for k in labels) else sorted(labels, key=repr)
 
 
 def label_text(label: Any) -> str:
-    """What stands between the brackets of a name. A tuple is its parts."""
+    """A label as it is written in a name such as ``x[a,1]``. A tuple is joined by commas."""
     return ",".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
 
 

@@ -1,4 +1,4 @@
-"""A program as users make it, print it and evaluate it."""
+"""``Problem``: a ``Program`` with the methods by which users build, print and evaluate it."""
 
 from __future__ import annotations
 
@@ -79,14 +79,15 @@ class Problem(Program):
         bound = {name: constraint._with_bodies(bind) for name, constraint in named.items()}
         super().__init__("min" if maximize is None else "max", bind(objective), bound, register)
         if register.continuous:
-            # A model that cannot be solved for them is refused here, and not in the first run.
+            # Build the observables now, so that a model whose continuous variables cannot be solved
+            # for is refused here and not at the first solve.
             _ = self.observables
 
     @property
     def variables(self) -> tuple[Variable, ...]:
         """The variables in wire order, each with ``name``, ``lower`` and ``upper``.
 
-        A choice has ``options``.
+        A variable made by :func:`choice` also has ``options``.
         """
         return tuple(self.register.variables)
 
@@ -102,13 +103,17 @@ class Problem(Program):
 
     @cached_property
     def observables(self) -> Observables:
-        """The problem in the paper's form, F_0 and F_1..F_M, as functions of the bits."""
+        """The objective F_0 and the constraints F_1, ..., F_M as functions of the bits."""
         return Observables(self)
 
     def decode(self, bits: str | Sequence[int] | NDArray) -> dict[Hashable, Any]:
-        """The assignment, by variable name, that one bit string or sample stands for.
+        """The assignment, by variable name, that one bit string stands for.
 
-        Continuous variables get their best values. A choice with no option or several is None.
+        Continuous variables get their best values. A choice is None unless exactly one of its bits
+        is 1.
+
+        Args:
+            bits: a string such as "101", or a sequence of 0s and 1s, in wire order.
 
         >>> vqec.Problem(minimize=vqec.integer("k", 10, 13)).decode("10")
         {'k': 12}
@@ -119,6 +124,10 @@ class Problem(Program):
 
     def encode(self, sample: Sample) -> NDArray:
         """The bits, in wire order, of an assignment or a bit string.
+
+        Args:
+            sample: a dict of values by variable name, a string such as "101", or a sequence of 0s
+                and 1s.
 
         >>> vqec.Problem(minimize=vqec.integer("k", 10, 13)).encode({"k": 12}).tolist()
         [1, 0]
@@ -137,9 +146,11 @@ class Problem(Program):
         return bits.astype(np.uint8)
 
     def evaluate(self, sample: Sample) -> float:
-        """The objective at an assignment or a bit string.
+        """The objective's value at an assignment or a bit string.
 
-        Continuous variables take the assignment's values or, if it has none, their best ones.
+        Args:
+            sample: as for :meth:`encode`. Continuous variables take the values in it or, if it
+                gives none, their best values.
         """
         bits, continuous = self.encode(sample), self.observables.continuous
         if continuous and (values := continuous.given(sample)) is not None:
@@ -147,7 +158,11 @@ class Problem(Program):
         return self.observables.objective_of(bits)
 
     def is_feasible(self, sample: Sample) -> bool:
-        """Whether an assignment or a bit string meets every hard constraint; see ``evaluate``."""
+        """Whether an assignment or a bit string meets every hard constraint.
+
+        Args:
+            sample: as for :meth:`evaluate`.
+        """
         observables, bits = self.observables, self.encode(sample)
         if not observables.feasible(observables.score(bits[None]))[0]:
             return False
@@ -188,7 +203,11 @@ def _flat(variables: Any) -> Iterator[Polynomial]:
 
 
 def _one_option_each(register: Register, named: Mapping[str, Constraint]) -> dict[str, Constraint]:
-    """The row of each choice, unless it is there already, as in another problem's constraints."""
+    """The one-hot constraint of each choice.
+
+    An identical one in ``named``, as when another problem's constraints are reused, keeps its name
+    and so is not duplicated.
+    """
     rows = {}
     for variable in register.variables:
         if isinstance(variable, Selection):

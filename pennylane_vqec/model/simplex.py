@@ -19,8 +19,8 @@ from .scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 class SimplexLP(Problem):
     """Minimise ``c @ p`` over distributions ``p``, where p[k] is the chance of sampling k.
 
-    When the length of ``c`` is not a power of two, the spare bit strings are further names for
-    the worst entry. So every circuit gives a true point of the simplex, and no weight is
+    When the length of ``c`` is not a power of two, the spare bit strings all count as the entry
+    with the worst objective. So every circuit gives a point of the simplex, and no probability is
     lost to padding.
     """
 
@@ -73,10 +73,18 @@ def simplex_lp(
     A_eq: ArrayLike | None = None,
     b_eq: ArrayLike | None = None,
 ) -> SimplexLP:
-    """Minimise ``c @ p`` with ``A_ub @ p <= b_ub``, ``A_eq @ p == b_eq``, p a distribution.
+    """The linear program that minimises ``c @ p`` over probability vectors ``p``.
 
-    The arguments are those of ``scipy.optimize.linprog``; ``c`` may have any length. The rows
-    are named ``ub[0]``, ..., ``eq[0]``, ..., and the answer is ``result.distribution``.
+    ``p[k]`` is the circuit's probability of sampling k, so N entries take ⌈log₂ N⌉ qubits. After
+    solving, ``p`` is ``result.distribution``. The arguments are named as in
+    ``scipy.optimize.linprog``.
+
+    Args:
+        c: the costs, of any length N.
+        A_ub: the matrix of the constraints ``A_ub @ p <= b_ub``, named ``ub[0]``, ``ub[1]``, ...
+        b_ub: their right sides.
+        A_eq: the matrix of the constraints ``A_eq @ p == b_eq``, named ``eq[0]``, ``eq[1]``, ...
+        b_eq: their right sides.
 
     >>> vqec.simplex_lp([3, 1, 2], A_ub=[[0, 1, 0]], b_ub=[0.5]).n_qubits
     2

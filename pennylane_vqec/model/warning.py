@@ -5,12 +5,12 @@ from __future__ import annotations
 import inspect
 import warnings
 
-# Operators on arrays of variables pass through these on their way here.
+# Frames in these packages are skipped, since operators on arrays of variables call through them.
 _LIBRARIES = "pennylane_vqec", "pennylane", "autograd", "numpy", "pandas"
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Python shows a warning once for each line that it blames, so that must be the caller's."""
+    """Warn at the user's calling line, since Python shows a warning only once for each line."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1

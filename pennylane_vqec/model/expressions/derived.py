@@ -1,4 +1,4 @@
-"""The one kind of factor that is computed from polynomials, and is none itself."""
+"""``Derived``: a maximum or an indicator of polynomials, used as a factor in other polynomials."""
 
 from __future__ import annotations
 
@@ -8,16 +8,18 @@ from collections.abc import Iterable, Sequence
 from ..atoms import Atom
 from .terms import Terms, as_text, extent, is_whole, size
 
+#: A range (lower, upper).
 Window = tuple[float, float]
 
 
 class Derived(Atom):
-    """The largest of its ``arguments`` or, with ``sides``, 1 if that lies between them and else 0.
+    """The maximum of the polynomials ``arguments``, or the 0/1 indicator that it lies in a range.
 
-    ``abs``, ``maximum``, ``minimum``, ``!=``, ``implies`` and ``lookup`` are all written with it.
-    It is made after its arguments' atoms, so the order of ``serial`` is an order to compute in.
+    ``abs``, ``maximum``, ``minimum``, ``!=``, ``implies`` and ``lookup`` are all built from it. It
+    is made after its arguments' atoms, so atoms can be evaluated in the order of ``serial``.
 
     Attributes:
+        sides: the indicator's range (lower, upper), or None for a plain maximum.
         window: ``sides``, widened by the tolerance of the comparison.
     """
 
@@ -31,7 +33,8 @@ class Derived(Atom):
         self.is_whole = sides is not None or all(map(is_whole, arguments))
         lows, highs = zip(*map(extent, arguments), strict=True)
         self._extent = (0.0, 1.0) if sides else (max(lows), max(highs))
-        # Its rounding follows the size of the terms, which may well exceed that of its value.
+        # ``largest`` is taken from the arguments' terms, because rounding error grows with the
+        # terms even where they cancel to a small value.
         super().__init__(sides is not None, 1.0 if sides else max(map(size, arguments)))
 
     @property

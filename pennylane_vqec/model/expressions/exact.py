@@ -28,11 +28,12 @@ def _stepwise(operation: Callable[[Any, Any], Any], left: float, right: float) -
 
 
 class Exact(float):
-    """The float nearest to a fraction. Sums and products with it are exact too.
+    """A float that also carries its exact value as a fraction. Arithmetic with it stays exact.
 
     Attributes:
         value: the fraction.
-        stepwise: what the same steps give in floats. Checkpoints know a problem by that.
+        stepwise: the result of the same operations in plain floats. The digest by which a
+            checkpoint recognises its problem uses this number.
     """
 
     __slots__ = ("stepwise", "value")

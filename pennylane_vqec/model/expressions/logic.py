@@ -1,4 +1,4 @@
-"""Maxima, indicators and substitution. Each gives a plain polynomial wherever bounds allow."""
+"""Maxima, indicators and substitution. A ``Derived`` atom is made only where bounds require it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def total(parts: Iterable[Polynomial]) -> Polynomial:
 
 
 def largest_of(parts: Sequence[Polynomial]) -> Polynomial:
-    """The maximum, without the parts that another is never below."""
+    """The maximum of ``parts``. A part whose bounds show that it cannot win is dropped."""
     parts = [inner for part in parts for inner in _unnested(part)]
     extents = [extent(part.terms) for part in parts]
     best = max(range(len(parts)), key=extents.__getitem__)
@@ -34,7 +34,7 @@ def smallest_of(parts: Sequence[Polynomial]) -> Polynomial:
 
 
 def unexpanded(parts: Sequence[Polynomial]) -> Polynomial:
-    """The maximum as one factor, however many terms the parts have."""
+    """The maximum as a single ``Derived`` atom, which products will not multiply out."""
     for part in parts:
         _float_error(part)
     precision = max(part.precision for part in parts)
@@ -59,10 +59,10 @@ def is_bit(body: Polynomial) -> bool:
 
 
 class Substitution:
-    """Puts polynomials in the place of atoms, also inside derived atoms."""
+    """Replaces atoms by polynomials, also inside the arguments of derived atoms."""
 
     def __init__(self, values: dict[Atom, Polynomial], bodies: Iterable[Polynomial]) -> None:
-        """``bodies`` are all that it will be applied to."""
+        """``bodies`` must include every polynomial that the substitution will be applied to."""
         self._values = dict(values)
         precision = max((value.precision for value in values.values()), default=EPSILON)
         for atom in atoms_in([body.terms for body in bodies]):
@@ -99,12 +99,15 @@ def _unnested(part: Polynomial) -> list[Polynomial]:
 
 
 def _with_variables_of(result: Polynomial, parts: Sequence[Polynomial]) -> Polynomial:
-    """Zero terms keep the variables of a part that was dropped in the model."""
+    """``result`` plus a zero term for each atom of ``parts``, which keeps those in the model."""
     return result + Polynomial({(a,): 0.0 for part in parts for key in part.terms for a in key})
 
 
 def _tolerance(body: Polynomial, lower: float, upper: float) -> float:
-    """One for all samples, so it is kept well under the least coefficient."""
+    """An indicator's tolerance: the rounding error, plus the uncertainty of the data.
+
+    All samples share it, so the second part is capped far below the smallest coefficient.
+    """
     terms, precision, error = body.terms, body.precision, _float_error(body)
     slack = size({key: doubt(c, precision) for key, c in terms.items()})
     slack += max(bound_doubt(side, precision) for side in (lower, upper, 0) if math.isfinite(side))
@@ -112,7 +115,10 @@ def _tolerance(body: Polynomial, lower: float, upper: float) -> float:
 
 
 def _float_error(body: Polynomial) -> float:
-    """Arguments are summed in floats, so one that floats would blur is refused."""
+    """A bound on the rounding error of summing ``body`` in floats.
+
+    Raises if the error could reach half of the smallest coefficient.
+    """
     magnitude = size(body.terms)
     error = 0.0 if is_whole(body.terms) and magnitude < MAX_INTEGER else SUM_ERROR * magnitude
     if not error < _least_step(body.terms) / 2:
@@ -126,6 +132,6 @@ def _float_error(body: Polynomial) -> float:
 
 def _least_step(terms: Terms) -> float:
     sizes = [abs(c) for key, c in terms.items() if key and c]
-    # Terms that should have cancelled leave noise.
+    # Ignore tiny coefficients, which are rounding left over from terms that cancelled.
     noise = 1e-9 * min(1.0, max(sizes, default=0.0))
     return min((step for step in sizes if step > noise), default=math.inf)

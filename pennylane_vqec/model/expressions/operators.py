@@ -34,12 +34,12 @@ def from_operator(operator: Any, n_wires: int | None = None) -> Polynomial:
 
 
 def is_from_qiskit(operator: Any) -> bool:
-    """Known by its class, so that Qiskit is never imported."""
+    """Whether this is a ``SparsePauliOp``. Goes by class name, to avoid importing Qiskit."""
     return type(operator).__name__ == "SparsePauliOp"
 
 
 def _from_qiskit(operator: Any, n_wires: int | None) -> Polynomial:
-    """Its qubit k is wire k, which is the k-th letter of a label from the right."""
+    """Qiskit's qubit k, the k-th letter of a label from the right, becomes wire k."""
     if operator.parameters:
         raise ValueError("The SparsePauliOp has parameters. Give them values: assign_parameters.")
     if n_wires is not None and operator.num_qubits > n_wires:

@@ -1,4 +1,4 @@
-"""Sparse polynomials, and the numbers that they take."""
+"""Sparse polynomials, and the conversion of numbers to their coefficients."""
 
 from __future__ import annotations
 
@@ -20,7 +20,8 @@ from .terms import Terms, as_text, divide, multiply, scale
 
 #: The precision of a double.
 EPSILON = sys.float_info.epsilon
-# A few hundred integers of this size add up to more than a float can count.
+# Integers from this size on are kept as ``Exact``: a sum of a few hundred passes 2**53, beyond
+# which floats skip integers.
 _LARGE_INTEGER = 2**45
 
 
@@ -62,14 +63,15 @@ class Polynomial:
         self._terms, self._register, self._size = terms, register, len(terms)
         #: The machine epsilon of the narrowest type that its data came in.
         self.precision = precision
-        # A sum holds its shorter side's terms and points to the rest, to be merged on first use.
-        # So adding n terms one by one costs O(n), on either side.
+        # Sums are lazy: ``_terms`` holds the shorter operand's terms and ``_rest`` is the longer
+        # operand, until ``terms`` merges them. So adding n terms one by one costs O(n).
+        # ``_goes_first`` says that the shorter operand was the left one, to keep the terms' order.
         self._rest: Polynomial | None = None
         self._goes_first = False
 
     @classmethod
     def of(cls, value: Any) -> Self:
-        """A polynomial or a number as this class."""
+        """Convert a polynomial or a number to this class."""
         if isinstance(value, cls):
             return value
         if isinstance(value, Polynomial):
@@ -102,7 +104,10 @@ class Polynomial:
         return max((len(key) for key, value in self.terms.items() if value), default=0)
 
     def evaluate(self, assignment: Mapping[Hashable, Any]) -> float:
-        """The value at an assignment of variable names, such as ``result.assignment``.
+        """The value of this expression at an assignment.
+
+        Args:
+            assignment: the variables' values by name, such as ``result.assignment``.
 
         >>> x = vqec.binaries("x", 2)
         >>> (3 * x[0] - x[1]).evaluate({"x[0]": 1, "x[1]": 1})

@@ -29,8 +29,9 @@ def _is_position(label: Hashable) -> bool:
 class Register:
     """Lays variables out on wires 0..n-1, in the order in which they were made.
 
-    Tables and functions read wires by position. So do the integer labels of operators, unless
-    operators are all there is: then each distinct label becomes a variable of that name.
+    Tables and functions read wires by position. An operator's integer wire label is a position too,
+    unless the problem consists of operators only: then each distinct label becomes a binary
+    variable of that name.
     """
 
     def __init__(self, polynomials: Iterable[Terms]) -> None:
@@ -49,7 +50,7 @@ class Register:
         self._place_wire_readers(atoms)
 
     def without(self, left_out: Container[Atom]) -> Register:
-        """The other variables, in the same order. Nothing may read wires by position."""
+        """A copy without the variables ``left_out``. Invalid if wires are read by position."""
         smaller = Register([])
         for variable in self.variables:
             if variable not in left_out:
@@ -122,7 +123,7 @@ class Register:
         raise ValueError(f"{atom!r} is not a polynomial, so it has no sparse form.")
 
     def wires_of(self, atoms: Iterable[Atom]) -> list[int]:
-        """The wires that these atoms read themselves, in order."""
+        """The sorted wires that these atoms read directly. Derived atoms contribute none."""
         wires: set[int] = set()
         for atom in atoms:
             if isinstance(atom, BitFunction):
@@ -137,7 +138,7 @@ class Register:
         return {v.name: v.from_bits(listed[w.start : w.stop]) for v, w in self.wires.items()}
 
     def encode(self, assignment: Mapping[Hashable, Any]) -> NDArray:
-        """One bit string for variable values given by name. Those on no wire may be left out."""
+        """One bit string for values given by name. Variables that take no wire may be omitted."""
         for name in assignment:
             if name not in self._by_name:
                 raise ValueError(f"The problem has no variable {name!r}.")

@@ -16,7 +16,8 @@ Terms = dict[Monomial, float]
 
 MAX_TERMS = 2_000_000
 
-# Past this ratio of a polynomial's size to its finest detail, floats keep under five digits of it.
+# Arithmetic turns exact when the ratio that ``_range`` computes exceeds this, since floats would
+# keep fewer than five digits of the polynomial's small terms.
 _MOST_RANGE = 2.0**36
 
 _by_serial = operator.attrgetter("serial")
@@ -32,7 +33,7 @@ def monomial(*atoms: Atom) -> Monomial:
 
 
 def check_term_count(count: int) -> None:
-    """Refuse an expansion before it is carried out."""
+    """Raise if an expansion would have more than ``MAX_TERMS`` terms. Call it before expanding."""
     if count > MAX_TERMS:
         raise ValueError(
             f"Expanding this polynomial takes more than {MAX_TERMS:,} terms, which is the limit. "
@@ -42,12 +43,12 @@ def check_term_count(count: int) -> None:
 
 
 def size(terms: Terms) -> float:
-    """The most that the terms' sizes can add up to."""
+    """An upper bound on the sum of the terms' absolute values."""
     return sum(abs(c) * math.prod(atom.largest for atom in key) for key, c in terms.items())
 
 
 def extent(terms: Terms) -> tuple[float, float]:
-    """Bounds on a polynomial's values, where each selection takes one option."""
+    """Lower and upper bounds on a polynomial, given that each choice takes exactly one option."""
     ends: list[tuple[float, float]] = []
     by_selection: dict[Selection, list[float]] = {}
     for key, coefficient in terms.items():
@@ -102,7 +103,7 @@ def divide(terms: Terms, divisor: float) -> Terms:
 
 
 def multiply(left: Terms, right: Terms) -> Terms:
-    """The product. A variable with only zero terms keeps one, so that it stays in the model."""
+    """The product. A variable that would drop out keeps a zero term, to stay in the model."""
     first, second = ({key: c for key, c in side.items() if c} for side in (left, right))
     check_term_count(len(first) * len(second))
     if _product_needs_digits(first, second):
@@ -142,14 +143,14 @@ def _product_needs_digits(left: Terms, right: Terms) -> bool:
 
 
 def _needs_digits(terms: Terms, factor: float) -> bool:
-    """Scaling rounds each term on its own, which can undo their cancelling."""
+    """Whether scaling must be exact, because rounding each term could spoil a cancellation."""
     is_huge = max(map(abs, terms.values())) * abs(factor) >= MAX_INTEGER
     may_lose = is_huge or (abs(factor) != 1 and _range(terms, max) > _MOST_RANGE)
     return may_lose and math.isfinite(factor) and _are_finite(terms)
 
 
 def _range(terms: Terms, pick: Callable[[Iterable[float]], float]) -> float:
-    """Their size in units of 1, or of a smaller coefficient."""
+    """``size(terms)`` over the coefficient that ``pick`` selects, or over 1 if that is smaller."""
     return size(terms) / min(1.0, pick(map(abs, terms.values())) or 1.0)
 
 

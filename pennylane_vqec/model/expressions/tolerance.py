@@ -15,21 +15,22 @@ from .exact import Exact, exact_value
 from .polynomial import EPSILON, Polynomial
 from .terms import Terms
 
-#: A sum of floats is taken to be right to within this share of its terms' sizes.
+#: The assumed error of a sum of floats, as a share of the sum of the terms' absolute values.
 SUM_ERROR = 8 * EPSILON
-# One tolerance serves all samples of a row while it is under this share of the row's least step.
+# A row uses one tolerance for all samples if that is below this share of its smallest coefficient.
 _NEGLIGIBLE = 1e-6
-# A bound is often itself a sum of the row's data, with that sum's rounding.
+# A bound gets this many times a coefficient's uncertainty, since it is often itself a rounded sum.
 _BOUND_ROUNDINGS = 4
 
 
 class Rounding(NamedTuple):
-    """What is uncertain about one row.
+    """The numerical uncertainty of one row.
 
     Attributes:
-        error: the most by which floats miscompute its value.
-        slack: the most by which imprecise data can put a sample past a bound.
-        is_delicate: whether those could hide a real miss, so that close calls need exact sums.
+        error: the largest error of computing the row's value in floats.
+        slack: the most by which imprecise coefficients and bounds can put a sample past a bound.
+        is_delicate: whether ``error + slack`` is large enough to hide a real violation, so that
+            samples near a bound must be summed exactly.
     """
 
     error: float
@@ -43,7 +44,7 @@ def probe_bits(n_wires: int, count: int = 256) -> NDArray:
 
 
 def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -> Rounding:
-    """Of ``lower <= expression <= upper``. Whole numbers whose sums fit a float have none."""
+    """The uncertainty of ``lower <= expression <= upper``: zero for integers below 2**53."""
     terms = {key: c for key, c in expression.terms.items() if c}
     functions = typical_values(expression, n_wires)
     sizes = [math.prod(functions.get(a, a.largest) for a in key) for key in terms]
@@ -75,15 +76,15 @@ def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -
 
 
 def term_doubts(expression: Polynomial, functions: dict[Atom, float]) -> Terms:
-    """By how much each term may be off, for each unit of its variables' product.
+    """Each term's uncertainty (see :func:`doubt`), for each unit of its variables' product.
 
-    ``functions`` is from :func:`typical_values`.
+    ``functions`` is the result of :func:`typical_values`.
     """
     doubts = {}
     for key, coefficient in expression.terms.items():
         doubts[key] = doubt(coefficient, expression.precision)
         if sizes := [functions[atom] for atom in key if atom in functions]:
-            # A function rounds in its own way, which its values do not show.
+            # A computed factor has rounding errors that cannot be read from its digits.
             share = max(SUM_ERROR, expression.precision / 2)
             doubts[key] = share * abs(coefficient) * math.prod(sizes)
     return doubts
@@ -108,11 +109,12 @@ def doubt(number: float, precision: float) -> float:
     if 10**n_digits * precision < 1 and printed == size:
         return 0.0
     doubts = [_relative_doubt(precision) * size]
-    # Solvers print twelve digits or more, as in 0.333333333333. A price in cents is not that.
+    # A number with ten digits or more was probably rounded for printing, as 0.333333333333 was.
+    # Large amounts with few decimals, such as prices in cents, are exempt.
     half_last_digit = 0.5 * 10.0 ** (printed.adjusted() + 1 - max(12, n_digits))
     if n_digits >= 10 and half_last_digit < _NEGLIGIBLE:
         doubts.append(half_last_digit)
-    # A short decimal in single precision is still known by its bits after it has been widened.
+    # Recognise a short decimal such as 0.1 that was stored as float32 and then made a double.
     if n_digits >= 10 and size < 1e38 and float(np.float32(size)) == size:
         short = float(f"{size:.6g}")
         doubts.append(abs(short - size) * (float(np.float32(short)) == size) + doubts[0])
@@ -120,12 +122,12 @@ def doubt(number: float, precision: float) -> float:
 
 
 def _relative_doubt(precision: float) -> float:
-    # Doubles have mostly been through a few operations, and narrower types through one.
+    # A double has usually been rounded by a few operations, and a narrower float only once.
     return max(2 * EPSILON, precision / 2)
 
 
 def _most_slack(expression: Polynomial) -> float:
-    """Terms that cancel have errors that cancel too, so their sizes overstate the doubt."""
+    """A cap on ``Rounding.slack``. Adding up the terms' errors overstates it if terms cancel."""
     terms = [(key, c) for key, c in expression.terms.items() if key and c]
     if exact := [abs(c) for _, c in terms if isinstance(c, Exact)]:
         return _NEGLIGIBLE * min(1.0, *exact)
@@ -140,13 +142,16 @@ def _is_whole(number: float) -> bool:
 
 
 def typical_values(expression: Polynomial, n_wires: int) -> dict[Atom, float]:
-    """The size of each factor whose values are computed, and not read from the wires."""
+    """The typical magnitude of each computed atom: functions, derived atoms and LP outputs."""
     atoms = {atom for key, c in expression.terms.items() if c for atom in key}
     sizes: dict[Atom, float] = {a: a.largest for a in atoms if isinstance(a, Derived | Solved)}
     return sizes | {a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)}
 
 
 def _typical_value(function: BitFunction, n_wires: int) -> float:
-    """From its smaller values, since huge ones that forbid bit strings must not loosen the rest."""
+    """A function's typical magnitude, estimated from its smaller non-zero values.
+
+    Huge values that serve to forbid some bit strings must not widen the tolerance for the rest.
+    """
     sizes = np.unique(np.abs(function(probe_bits(n_wires))))
     return 8 * float(np.quantile(sizes[sizes > 0], 0.1, method="lower")) if sizes.any() else 0.0

@@ -18,7 +18,7 @@ from .shapes import as_objects, warn_of_spreading
 
 
 def refuse_strict(*_: object) -> NoReturn:
-    """Stands for ``<`` and ``>``."""
+    """Implements ``<`` and ``>``, which always raise."""
     raise TypeError("Strict inequalities are not supported. Write x < 3 as x <= 2.")
 
 
@@ -42,7 +42,7 @@ class ConstraintArray(np.ndarray):
     """Constraints from comparing arrays, such as ``A @ x <= b``."""
 
     def on_average(self) -> ConstraintArray:
-        """Require each only of the mean."""
+        """Apply :meth:`Constraint.on_average` to each entry."""
         return self._each(Constraint.on_average)
 
     def with_probability(self, probability: float) -> ConstraintArray:
@@ -50,7 +50,7 @@ class ConstraintArray(np.ndarray):
         return self._each(lambda entry: entry.with_probability(probability))
 
     def implies(self, consequences: Any) -> ConstraintArray:
-        """Entry by entry."""
+        """Apply :meth:`Constraint.implies` to each entry and its entry of ``consequences``."""
         return self._each(Constraint.implies, consequences)
 
     def _each(self, function: Callable[..., Constraint], *others: Any) -> ConstraintArray:
@@ -63,14 +63,14 @@ class ConstraintArray(np.ndarray):
 class SymbolicArray(tensor):
     """An array of expressions whose comparisons give constraints, not booleans.
 
-    NumPy asks a subclass first, so deriving from PennyLane's array is what lets data made with
-    ``pennylane.numpy`` stand on the left of an operator. Nothing else of that class is wanted.
+    It derives from PennyLane's ``tensor`` for one reason: NumPy tries a subclass's operators first,
+    so ``pennylane.numpy`` data on the left of an operator defers to this class.
     """
 
     #: Makes an expression of an entry, which may be a plain number.
     _entry: ClassVar[Callable[[Any], Any]]
 
-    # By this NumPy chooses the class of `A.dot(x)`.
+    # Makes NumPy return this class from `A.dot(x)`.
     __array_priority__ = 1.0
     __getitem__ = np.ndarray.__getitem__
     __array_wrap__ = np.ndarray.__array_wrap__
@@ -84,7 +84,7 @@ class SymbolicArray(tensor):
             compare = _COMPARISONS[ufunc]
             return self._map(lambda left, right: compare(entry(left), right), *arrays)
         if extreme := _EXTREMES.get(ufunc):
-            # With an identity, NumPy reduces over several axes at once.
+            # NumPy reduces over several axes at once only if the ufunc has an identity.
             pair = np.frompyfunc(
                 lambda a, b: entry(extreme([entry(a), entry(b)])), 2, 1, identity=0
             )
@@ -122,7 +122,7 @@ class SymbolicArray(tensor):
         )
 
     def _times_sparse(self, matrix: Any) -> Any:
-        """``matrix @ self``, in the time of its non-zeros."""
+        """``matrix @ self`` for a sparse matrix, in time proportional to its non-zeros."""
         if self.ndim > 2 or matrix.shape[1] != len(self):
             raise ValueError(f"The shapes {matrix.shape} and {self.shape} cannot be multiplied.")
         rows, entry = sparse.csr_array(matrix), type(self)._entry
@@ -139,7 +139,7 @@ class SymbolicArray(tensor):
         return self._map(lambda e, *sides: type(self)._entry(e).between(*sides), self, lower, upper)
 
     def implies(self, consequences: Any) -> Any:
-        """Entry by entry."""
+        """Apply :meth:`Expression.implies` to each entry and its entry of ``consequences``."""
         return self._map(lambda e, then: type(self)._entry(e).implies(then), self, consequences)
 
     def evaluate(self, assignment: Mapping[Hashable, Any]) -> NDArray:

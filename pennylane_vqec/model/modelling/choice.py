@@ -60,10 +60,15 @@ class Choice:
 
 
 def choice(name: Hashable, options: Iterable[Hashable]) -> Choice:
-    """A variable that takes exactly one of ``options``, on a wire for each.
+    """A variable that takes exactly one of ``options``. It is one-hot encoded: a wire for each.
 
-    ``c[option]`` is a 0/1 expression. ``==`` and ``!=`` compare it with an option or with another
-    choice. An assignment holds the option itself. The problem gains the row ``one_of[name]``.
+    For a choice ``c``, ``c[option]`` is a 0/1 expression, and ``==`` and ``!=`` compare ``c`` with
+    an option or with another choice. Its value in an assignment is the option itself. A problem
+    that uses it gains the constraint ``one_of[name]``.
+
+    Args:
+        name: the variable's name.
+        options: distinct hashable values, such as a list of strings or a range.
 
     >>> a, b = vqec.choice("a", ["red", "blue"]), vqec.choice("b", ["red", "blue"])
     >>> problem = vqec.Problem(maximize=a["red"], subject_to=[a != b])

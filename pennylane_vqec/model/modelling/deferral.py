@@ -1,7 +1,7 @@
-"""Lets SciPy's and pandas' matrix products hand over to this package's arrays.
+"""Patches SciPy's and pandas' matrix products to defer to this package's arrays.
 
-Both turn any right operand into a plain NumPy array, and offer no protocol to opt out. SciPy then
-fails, and pandas drops the labels unnoticed. For all other operands they stay as they are.
+Both libraries turn any right operand into a plain NumPy array, and offer no protocol to opt out.
+SciPy then fails, and pandas silently drops the labels. The patches affect no other operands.
 """
 
 from __future__ import annotations

@@ -15,14 +15,16 @@ from .expression import Expression
 
 
 def diagonal(source: Any, n_wires: int | None = None) -> Expression:
-    """An objective, or one side of a constraint, that is defined on the wires.
+    """An expression from a diagonal operator, a table of values or a function of the bits.
+
+    It can be an objective or one side of a constraint, and mixes with variables.
 
     Args:
         source: a diagonal PennyLane operator with any wire labels; Qiskit's ``SparsePauliOp``,
             whose qubit k is wire k; a table of 2**n values in the order of ``qml.probs``; or a
             function from a (samples, n) array of bits to (samples,).
-        n_wires: how many wires it is defined on. A function needs it unless the rest of the
-            problem settles the width.
+        n_wires: how many wires ``source`` is defined on. A function needs it unless the rest of the
+            problem determines the number of wires.
 
     >>> spins = vqec.diagonal(qml.Z("a") @ qml.Z("b"))
     >>> ones = vqec.diagonal(lambda bits: bits.sum(axis=1))

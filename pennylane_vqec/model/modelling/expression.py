@@ -74,8 +74,8 @@ class Expression(Polynomial):
         """This expression as a sum of Pauli Z words.
 
         Args:
-            problem: use this problem's wires. Needed only when the expression leaves out some
-                of the problem's variables; ``problem.objective`` knows its problem.
+            problem: the problem whose layout of variables on wires to use. Needed only when the
+                expression leaves out some of its variables, and never for ``problem.objective``.
             wires: labels to use in place of 0..n-1.
 
         >>> x = vqec.binaries("x", 2)
@@ -87,6 +87,10 @@ class Expression(Polynomial):
 
     def between(self, lower: float, upper: float) -> Constraint:
         """The single constraint ``lower <= self <= upper``.
+
+        Args:
+            lower: the lower bound, a number or ``-math.inf``.
+            upper: the upper bound, a number or ``math.inf``.
 
         >>> vqec.integer("k", 0, 9).between(2, 5)
         2 <= k <= 5
@@ -108,7 +112,8 @@ class Expression(Polynomial):
     def implies(self, consequence: Any) -> Constraint:
         """The constraint that ``consequence`` holds wherever this 0/1 expression is 1.
 
-        That is a constraint, several, or another 0/1 expression, which must then be 1.
+        Args:
+            consequence: a hard constraint, a list of them, or a 0/1 expression that must be 1.
 
         >>> k, x = vqec.integer("k", 0, 5), vqec.binary("x")
         >>> x.implies(k <= 2)

@@ -17,9 +17,11 @@ from .shapes import is_collection
 
 
 def maximum(*values: Any) -> Any:
-    """The largest of some expressions and numbers. It takes no qubit and no big M.
+    """The largest of some expressions and numbers. It needs no extra qubit and no big-M constant.
 
-    One list or array gives its largest entry. Several arguments are compared entry by entry.
+    Args:
+        *values: one list, dict or array, which gives its largest entry; or several expressions,
+            numbers or arrays, which are compared entry by entry.
 
     >>> x = vqec.binaries("x", 2)
     >>> vqec.maximum(3 * x[0], 2 * x[1], 1).evaluate({"x[0]": 0, "x[1]": 1})
@@ -29,7 +31,10 @@ def maximum(*values: Any) -> Any:
 
 
 def minimum(*values: Any) -> Any:
-    """The smallest of some expressions and numbers; see :func:`maximum`.
+    """The smallest of some expressions and numbers.
+
+    Args:
+        *values: as for :func:`maximum`.
 
     >>> k = vqec.integers("k", 2, 0, 9)
     >>> vqec.minimum(k, 5).sum().evaluate({"k[0]": 8, "k[1]": 2})
@@ -60,10 +65,14 @@ def _entries(data: Any) -> list[Any]:
 
 
 def lookup(table: Any, *indices: Any) -> Expression:
-    """The entry of ``table`` that choices or integer expressions point to, one for each axis.
+    """The expression ``table[indices]``, where the indices are choices or integer expressions.
 
-    A list or an array is read by position; a choice whose options are not its positions takes it in
-    their order. A dict, a Series or a DataFrame is read by label. Entries may be expressions.
+    Args:
+        table: numbers or expressions. A dict, a Series or a DataFrame is indexed by label, and a
+            list or an array by position. If a choice's options are not positions in the list, its
+            k-th option selects the k-th entry.
+        *indices: a choice or an integer-valued expression for each axis of ``table``. The table
+            needs an entry for every value that they can take.
 
     >>> k, size = vqec.integer("k", 0, 2), vqec.choice("size", ["S", "L"])
     >>> cost = vqec.lookup([5, 1, 7], k) + vqec.lookup({"S": 10, "L": 30}, size)
@@ -78,7 +87,7 @@ def lookup(table: Any, *indices: Any) -> Expression:
 
 
 def _cases(index: Any) -> dict[Any, Polynomial]:
-    """For each value that an index can take, the 0/1 expression that it does."""
+    """Map each value that ``index`` can take to the 0/1 expression for ``index == value``."""
     if isinstance(index, Choice):
         return {option: index[option] for option in index.options}
     body = as_expression(index)

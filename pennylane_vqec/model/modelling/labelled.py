@@ -1,4 +1,4 @@
-"""Arrays whose entries go by label, and data that is aligned with them."""
+"""Arrays that are indexed by label, and the alignment of data with them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Labels = list[Hashable]
 
 
 def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
-    """The method, and the one for the other order of operands."""
+    """A binary operator's method and its reflected method, such as ``__add__``, ``__radd__``."""
     return (
         lambda self, other: elementwise(function, self, other),
         lambda self, other: elementwise(function, other, self),
@@ -45,7 +45,7 @@ class LabelledArray:
         self.shape, self.ndim, self.size = values.shape, values.ndim, values.size
 
     def to_numpy(self) -> Any:
-        """The same entries by position."""
+        """The entries as an array without labels."""
         return self._values
 
     @cached_property
@@ -80,7 +80,7 @@ class LabelledArray:
         return self._places[axis][part]
 
     def items(self) -> Iterator[tuple[Hashable, Any]]:
-        """Each label of the first axis, with what stands there."""
+        """Pairs of a label of the first axis and the entry or subarray at that label."""
         return zip(self.labels[0], self, strict=True)
 
     def __iter__(self) -> Iterator[Any]:
@@ -95,12 +95,12 @@ class LabelledArray:
         return LabelledArray(self._values.T, self.labels[::-1])
 
     def sum(self, axis: int | None = None) -> Any:
-        """Of all entries, or along one axis."""
+        """The sum of all entries, or along one axis."""
         kept = [] if axis is None else [self.labels[k] for k in np.delete(range(self.ndim), axis)]
         return _labelled(self._values.sum(axis=axis), kept)
 
     def evaluate(self, assignment: Mapping[Hashable, Any]) -> dict[Hashable, float]:
-        """The entries' values by label, or by tuple of labels. ``pd.Series`` takes it as it is."""
+        """The entries' values by label, or by tuple of labels, in a form ``pd.Series`` accepts."""
         values = self._values.evaluate(assignment).ravel().tolist()
         return dict(zip(self._keys(), values, strict=True))
 
@@ -108,7 +108,7 @@ class LabelledArray:
         return self.labels[0] if self.ndim == 1 else list(itertools.product(*self.labels))
 
     def on_average(self) -> LabelledArray:
-        """Require each constraint only of the mean."""
+        """Apply :meth:`Constraint.on_average` to each entry."""
         return LabelledArray(self._values.on_average(), self.labels)
 
     def with_probability(self, probability: float) -> LabelledArray:
@@ -120,7 +120,7 @@ class LabelledArray:
         return elementwise(lambda own, *sides: own.between(*sides), self, lower, upper)
 
     def implies(self, consequences: Any) -> Any:
-        """Entry by entry."""
+        """Apply ``implies`` to each entry and its entry of ``consequences``."""
         return elementwise(lambda own, then: own.implies(then), self, consequences)
 
     def aligned(self, data: Any) -> Any:
@@ -131,7 +131,7 @@ class LabelledArray:
             return other._in_order(0, keys).reshape(self.shape)
         if other.ndim > self.ndim:
             raise ValueError(f"Data of shape {other.shape} does not fit the shape {self.shape}.")
-        # The last axes meet, as in NumPy, unless the labels show that others are meant.
+        # Match the trailing axes, as NumPy does, unless the labels fit only other axes.
         wanted = list(map(set, other.labels))
         fitting = (
             axes
@@ -204,7 +204,8 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
     labelled = [each for each in given if isinstance(each, LabelledArray)]
     if not labelled:
         return function(*operands)
-    # Among equals, the user's variables come before data.
+    # If several have the most axes, an array of variables sets the order, not pandas data or a
+    # dict.
     own = [each for each in operands if isinstance(each, LabelledArray)]
     frame = max([*own, *labelled], key=lambda each: each.ndim)
     values = function(*(each._values if each is frame else frame.aligned(each) for each in given))

@@ -1,4 +1,4 @@
-"""Shapes and data as users write them, and the habits that NumPy would read as something else."""
+"""Reading the shapes and labels that users give, and warning where NumPy's rules may surprise."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ AxisSpec = int | list[Hashable]
 
 
 def as_axes(shape: Any, name: str) -> list[AxisSpec]:
-    """The axes of an array of variables. Whole numbers are its shape, as in NumPy."""
+    """Turn a ``shape`` argument into axes. A list of whole numbers is a shape, as in NumPy."""
     if isinstance(shape, list | tuple | np.ndarray) and is_collection(shape):
         entries = list(map(_plain, shape))
         is_shape = all(isinstance(entry, Real) for entry in entries)
@@ -80,7 +80,7 @@ def _count_up(axes: list[Any]) -> bool:
 
 
 def is_collection(value: Any) -> bool:
-    """Whether it holds entries, which text and a 0-d array do not."""
+    """Whether ``value`` is an iterable of entries. Strings and 0-d arrays are not."""
     is_text = isinstance(value, str | bytes)
     return isinstance(value, Iterable) and not is_text and getattr(value, "ndim", 1) > 0
 
@@ -91,20 +91,20 @@ def _plain(value: Any) -> Any:
 
 
 def as_objects(data: Any) -> NDArray:
-    """An array of Python objects, in which narrow floats keep their type and so their precision."""
+    """``data`` as an object array. float32 and float16 entries keep their type, for tolerances."""
     if hasattr(data, "__array__") and is_narrow(array := np.asarray(data)):
         return np.fromiter(array.flat, dtype=object, count=array.size).reshape(array.shape)
     return np.asarray(data, dtype=object)
 
 
 def warn_of_spreading(left: NDArray, right: NDArray, is_comparison: bool) -> None:
-    """Warn where a column of data meets a row of expressions, or a row a column."""
+    """Warn if a column and a row, one of data and one of expressions, broadcast to a grid."""
     if min(left.size, right.size) < 2 or _is_symbolic(left) == _is_symbolic(right):
         return
     column, row = sorted((left, right), key=lambda array: array.shape[-1])
     if column.shape != (column.size, 1) or row.shape[-1] != row.size:
         return
-    # In arithmetic, unequal lengths or a second axis on both show that a grid is meant.
+    # Arithmetic warns only for shapes (n, 1) and (n,). With others the grid is probably intended.
     if is_comparison or row.shape == (column.size,):
         warn(
             f"The shapes {left.shape} and {right.shape} broadcast to a grid of {column.size} x "

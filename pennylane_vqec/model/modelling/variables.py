@@ -48,7 +48,11 @@ def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) 
 def integers(name: str, shape: Any, lower: Any, upper: Any) -> Any:
     """An array of integer variables, each from ``lower`` to ``upper`` inclusive.
 
-    ``shape`` is as in :func:`binaries`. A bound is one number, or one for each entry.
+    Args:
+        name: the array's name. Its entries are named ``name[0]``, ``name[1]``, ... or by label.
+        shape: a count, a tuple of counts, or labels, as in :func:`binaries`.
+        lower: a finite lower bound: one number, or one for each entry.
+        upper: a finite upper bound: one number, or one for each entry.
 
     >>> vqec.integers("k", (2, 2), 0, 3)[1].sum()
     k[1,0] + k[1,1]
@@ -60,10 +64,16 @@ def integers(name: str, shape: Any, lower: Any, upper: Any) -> Any:
 
 
 def binaries(name: str, shape: Any, *axes: Any) -> Any:
-    """An array of 0/1 variables named ``name[0]``, ``name[1]`` and so on, or by label.
+    """An array of 0/1 variables.
 
-    ``shape`` is a count, or labels: a list, a range or a pandas index. Several give a grid. A
-    list of whole numbers is a shape, as in NumPy. pandas data and dicts are aligned by label.
+    If the array has labels, then pandas data and dicts that are combined with it are aligned by
+    label.
+
+    Args:
+        name: the array's name. Its entries are named ``name[0]``, ``name[1]``, ... or by label.
+        shape: a count, or labels: a list, a range or a pandas index. A tuple or list of whole
+            numbers is a shape, as in NumPy.
+        *axes: a count or labels for each further axis.
 
     >>> np.array([2, 3]) @ vqec.binaries("x", 2)
     2 x[0] + 3 x[1]
@@ -74,7 +84,12 @@ def binaries(name: str, shape: Any, *axes: Any) -> Any:
 
 
 def spins(name: str, shape: Any, *axes: Any) -> Any:
-    """An array of variables that are -1 (bit 0) or +1 (bit 1), shaped as in :func:`binaries`.
+    """An array of variables that are -1 (bit 0) or +1 (bit 1).
+
+    Args:
+        name: the array's name. Its entries are named ``name[0]``, ``name[1]``, ... or by label.
+        shape: a count, a tuple of counts, or labels, as in :func:`binaries`.
+        *axes: a count or labels for each further axis.
 
     >>> s = vqec.spins("s", 2)
     >>> vqec.Problem(minimize=s[0] * s[1]).decode("01")
@@ -84,10 +99,16 @@ def spins(name: str, shape: Any, *axes: Any) -> Any:
 
 
 def continuous(name: Any, lower: Any = 0.0, upper: Any = math.inf, *, shape: Any = None) -> Any:
-    """A real variable from ``lower`` to ``upper``. It takes no qubit.
+    """A real variable from ``lower`` to ``upper``, or an array of them. It takes no qubit.
 
-    Each sample gets the best value, in closed form or from an LP, so the model must be linear in
-    it. With a ``shape`` as in :func:`binaries`, or with bounds for each entry, it is an array.
+    For each sample of the discrete variables, the continuous ones are set to their best values, in
+    closed form or by an LP. The model must therefore be linear in them.
+
+    Args:
+        name: the name of the variable or the array.
+        lower: the lower bound, which may be ``-math.inf``, or one for each entry of an array.
+        upper: the upper bound, which may be ``math.inf``, or one for each entry of an array.
+        shape: makes an array, as in :func:`binaries`. By default, the shape of the bounds.
 
     >>> on, p = vqec.binary("on"), vqec.continuous("p", 0, 10)
     >>> problem = vqec.Problem(maximize=2 * p - 5 * on, subject_to=[p <= 7.5 * on])
@@ -101,7 +122,7 @@ def continuous(name: Any, lower: Any = 0.0, upper: Any = math.inf, *, shape: Any
             return Expression({(Continuous(name, lower, upper),): 1.0})
         shape = _shape_of(bounds[0])
         if labelled and labelled[0].shape == shape:
-            # As keys, also the labels 0..n-1 stay labels.
+            # Pass the labels as dict keys, since a list 0..n-1 would give an unlabelled axis.
             shape = tuple(map(dict.fromkeys, labelled[0].labels))
     return _array(Continuous, name, shape, lower=lower, upper=upper)
 
@@ -111,7 +132,12 @@ def _shape_of(bound: Any) -> tuple[int, ...]:
 
 
 def integer(name: Hashable, lower: float = 0, upper: float = math.inf) -> Expression:
-    """One integer variable from ``lower`` to ``upper`` inclusive. Both must be finite.
+    """One integer variable. With r possible values it takes ⌈log₂ r⌉ qubits.
+
+    Args:
+        name: the variable's name, which is its key in an assignment.
+        lower: its smallest value, which must be finite.
+        upper: its largest value, which must be given and finite.
 
     >>> vqec.Problem(minimize=vqec.integer("k", 10, 13) ** 2).n_qubits
     2
@@ -121,6 +147,9 @@ def integer(name: Hashable, lower: float = 0, upper: float = math.inf) -> Expres
 
 def binary(name: Hashable) -> Expression:
     """One 0/1 variable.
+
+    Args:
+        name: the variable's name, which is its key in an assignment.
 
     >>> vqec.binary("open") ** 2
     open

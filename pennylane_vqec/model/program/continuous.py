@@ -1,4 +1,4 @@
-"""A program without its continuous variables: each has a closed form, or is left to an LP."""
+"""Eliminating a program's continuous variables: each gets a closed form, or is left to an LP."""
 
 from __future__ import annotations
 
@@ -23,7 +23,10 @@ _RELATIVE_TOLERANCE, _MOST_TOLERANCE = 1e-9, 1e-7
 
 
 class ContinuousError(ValueError):
-    """A model whose continuous variables cannot be set. A reader adds this one's line."""
+    """A model whose continuous variables cannot be solved for.
+
+    ``variable`` is the one at fault, so that a file reader can report its line.
+    """
 
     variable: Variable
 
@@ -35,7 +38,10 @@ class ContinuousError(ValueError):
 
 
 class LinearRow(NamedTuple):
-    """``lower <= Σ coefficient * variable + rest <= upper``. A sample settles all the terms."""
+    """``lower <= Σ coefficient * variable + rest <= upper``, over continuous variables.
+
+    The coefficients and ``rest`` are polynomials in the discrete variables, so a sample fixes them.
+    """
 
     coefficients: dict[Variable, Terms]
     rest: Terms
@@ -44,9 +50,10 @@ class LinearRow(NamedTuple):
 
 
 class LinearPart(NamedTuple):
-    """The LP that each sample leaves: minimise ``Σ costs[v] * v`` under ``rows``.
+    """The LP that remains once a sample is fixed: minimise ``Σ costs[v] * v`` under ``rows``.
 
-    In the program, ``cost`` stands for its optimum, and ``misses`` for each row's distance.
+    In the rewritten program, the atom ``cost`` stands for the LP's optimal value, and the atoms
+    ``misses`` for the violations of its rows.
     """
 
     costs: dict[Variable, Terms]
@@ -56,7 +63,11 @@ class LinearPart(NamedTuple):
 
 
 class Resolved(NamedTuple):
-    """``definitions`` are polynomials in the discrete variables and in those of the LP."""
+    """A program without continuous variables, and how to recover their values.
+
+    ``definitions`` are the closed forms: polynomials in the discrete variables and in the variables
+    of the LP, ``linear_part``.
+    """
 
     program: Program
     definitions: dict[Variable, Polynomial]
@@ -64,7 +75,10 @@ class Resolved(NamedTuple):
 
 
 def resolve(program: Program) -> Resolved:
-    """Refuses a program with no discrete variable, or unbounded, or not linear in the rest."""
+    """Eliminate the continuous variables.
+
+    Raises if the program has no discrete variable, is unbounded, or is not linear in them.
+    """
     continuous = dict.fromkeys(program.register.continuous)
     if not program.n_qubits:
         raise ContinuousError.of(
@@ -78,7 +92,8 @@ def resolve(program: Program) -> Resolved:
     def pick(
         row: Row, free: dict[Variable, float], uses: dict[Variable, list[Row]]
     ) -> Variable | None:
-        # Other choices would only make the LP denser.
+        # Eliminate a variable only if it is the row's one continuous variable, or occurs in no
+        # other row. Any other substitution would make the LP denser.
         is_alone = len(variables_in(row.body, continuous)) == 1
         return next((v for v in free if is_alone or len(uses[v]) == 1), None)
 
@@ -96,7 +111,7 @@ def resolve(program: Program) -> Resolved:
 
 
 def unbounded(variable: Variable) -> ValueError:
-    """The refusal of a model that this variable can improve without end."""
+    """The error for a model that is unbounded in this variable."""
     return ContinuousError.of(
         variable,
         "and improves the objective without end: the model is unbounded wherever it is feasible. "
@@ -135,7 +150,7 @@ def _check_use(rewriting: Rewriting, left: Collection[Variable]) -> None:
 def _closed_forms(
     rewriting: Rewriting, left: Collection[Variable], sign: float
 ) -> dict[Variable, Polynomial]:
-    """A variable that shares no row with another goes as far as its cost pushes it."""
+    """The optimal value of each continuous variable that shares no row with another one."""
     uses, costs = rewriting.uses(left), linear_coefficients(rewriting.objective)
     counts = Counter(row for rows in uses.values() for row in rows)
     in_objective = set(variables_in(rewriting.objective, left))
@@ -150,7 +165,10 @@ def _closed_forms(
 
 
 def _pushed(rewriting: Rewriting, variable: Variable, rows: list[Row], cost: float) -> Polynomial:
-    """Its value at the first bound that stops it. The rows that could stop it then hold."""
+    """The variable's value at the tightest bound in the direction that lowers its cost.
+
+    The rows that give such a bound are rewritten without the variable.
+    """
     for direction in (math.copysign(1.0, cost),) if cost else (1.0, -1.0):
         own = variable.lower if direction > 0 else variable.upper
         stops = [Polynomial.of(own)] if math.isfinite(own) else []

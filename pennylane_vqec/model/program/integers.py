@@ -11,14 +11,14 @@ from ..expressions.terms import is_whole, size
 from .program import Program
 from .rewriting import Rewriting, Row, variables_in
 
-# Substitution then stays exact in floats, with room for products.
+# Polynomials below this size stay exact in floats after substitution, even in a product of two.
 _LARGEST = MAX_INTEGER**0.5
 
 
 def without_defined_integers(program: Program) -> tuple[Program, dict[Variable, Polynomial]] | None:
-    """A program with the same solutions on fewer wires, and the definitions of the rest.
+    """The program with defined integers substituted out, and their definitions; None if none is.
 
-    Binaries stay, since the search makes good use of their equalities.
+    Binary variables are never eliminated, since the search exploits equalities among them.
     """
     register = program.register
     integers = {v for v, wires in register.wires.items() if type(v) is Variable and wires[1:]}

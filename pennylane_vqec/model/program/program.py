@@ -12,7 +12,7 @@ from ..expressions.register import Register
 
 
 class Program:
-    """What a problem states, with nothing that scores it."""
+    """A problem as plain data: sense, objective, constraints and register, with no scoring."""
 
     def __init__(
         self,
@@ -26,7 +26,7 @@ class Program:
 
     @property
     def constraints(self) -> Mapping[str, Constraint]:
-        """The constraints by name, read-only: build a new ``Problem`` to change them."""
+        """The constraints by name, read-only. Build a new ``Problem`` to change them."""
         return MappingProxyType(self._constraints)
 
     @property

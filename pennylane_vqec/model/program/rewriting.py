@@ -1,4 +1,4 @@
-"""Taking variables out of a program, by putting their definitions in their place."""
+"""Eliminating variables from a program by substituting their definitions."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from ..expressions.register import Register
 from ..expressions.terms import size
 from .program import Program
 
-# A chain of equalities takes a pass for each link, and ever longer rows. Past this many terms
-# visited, the rest stay as they are.
+# Elimination stops after visiting this many terms, since a chain of equalities takes one pass for
+# each equality and makes ever longer rows.
 _MOST_WORK = 3_000_000
 
 
@@ -24,7 +24,8 @@ _MOST_WORK = 3_000_000
 class Row:
     """One condition of the constraint ``name``.
 
-    ``magnitude`` is the largest size of any terms that it had while it was being rewritten.
+    ``magnitude`` is the largest ``size`` that the body has had during rewriting, or 0 if it was
+    never rewritten. It scales the row's tolerance.
     """
 
     name: str
@@ -51,12 +52,13 @@ class Row:
         self.lower, self.upper = self.lower - most, self.upper - least
 
 
-#: Given an equality, its linear variables' coefficients and each variable's rows: which to define.
+#: Chooses the variable to eliminate from an equality, or None. It is given the equality, the
+#: candidates with their coefficients, and the rows that contain each variable.
 Pick = Callable[[Row, dict[Variable, float], dict[Variable, list[Row]]], Variable | None]
 
 
 class Rewriting:
-    """A program's objective and rows, and the ``definitions`` of the variables that have left."""
+    """A program during elimination: objective, rows, and eliminated variables' ``definitions``."""
 
     def __init__(self, program: Program) -> None:
         self._program, self.objective = program, Polynomial.of(program.objective)
@@ -76,7 +78,7 @@ class Rewriting:
         return rows
 
     def define(self, values: dict[Variable, Polynomial]) -> None:
-        """No value may hold one of these variables itself."""
+        """Substitute ``values`` everywhere. No value may contain a variable that is a key."""
         substitute = Substitution(dict(values.items()), self._bodies())
         self.objective = substitute(self.objective)
         for row in self.rows:
@@ -89,7 +91,8 @@ class Rewriting:
         """Define some of these variables, each by a hard equality that is linear in it."""
         work = 0
         while work < _MOST_WORK and (values := self._one_pass(variables, pick)):
-            # Multiplying a long definition out would take the square of its terms, or more.
+            # Keep a long definition as one atom if it occurs in a product, where multiplying it out
+            # would at least square its number of terms.
             products = (key for body in self._bodies() for key in body.terms if key[1:])
             for variable in set(values).intersection(atom for key in products for atom in key):
                 if len(values[variable].terms) > 2 and not variables_in(
@@ -100,7 +103,7 @@ class Rewriting:
             work += sum(len(body.terms) for body in self._bodies())
 
     def program(self, register: Register) -> Program:
-        """As it stands, with the constraints' own names and kinds."""
+        """The rewritten program, with the original constraints' names and kinds."""
         conditions = defaultdict(list)
         for row in self.rows:
             conditions[row.name].append(Condition(row.body, row.lower, row.upper))
@@ -114,7 +117,7 @@ class Rewriting:
         return [self.objective, *(row.body for row in self.rows), *self.definitions.values()]
 
     def _one_pass(self, variables: Collection[Variable], pick: Pick) -> dict[Variable, Polynomial]:
-        """Definitions of which none needs another."""
+        """Solve equalities for some variables, so that no definition uses another of this pass."""
         uses, values, needed = self.uses(variables), {}, set[Variable]()
         for row in self.rows:
             if not (row.is_hard and row.lower == row.upper):
@@ -132,12 +135,12 @@ class Rewriting:
 
 
 def variables_in(body: Polynomial, variables: Collection[Variable]) -> list[Variable]:
-    """Those of these variables that the body depends on, oldest first."""
+    """The members of ``variables`` that ``body`` depends on, in order of creation."""
     return [a for a in atoms_in([body.terms]) if isinstance(a, Variable) and a in variables]
 
 
 def linear_coefficients(body: Polynomial) -> dict[Atom, float]:
-    """Of the atoms that stand in a term of their own, and nowhere else."""
+    """The coefficient of each atom that occurs in ``body`` only as a linear term."""
     terms = {key: c for key, c in body.terms.items() if key and c}
     others = {key: c for key, c in terms.items() if key[1:] or isinstance(key[0], Derived)}
     entangled = set(atoms_in([others]))

@@ -18,7 +18,8 @@ from ..expressions.tolerance import SUM_ERROR, Rounding
 from .expansion import WirePolynomial, expand, expansion_size, is_polynomial
 from .network import Nodes
 
-# A product of many spins or wide integers has so many terms in bits that it is quicker as it is.
+# An expression is expanded into bits only if that gives at most _FEW_TERMS terms, or _MOST_GROWTH
+# times as many as before. Beyond that, scoring it unexpanded is quicker.
 _FEW_TERMS, _MOST_GROWTH = 2000, 256
 
 
@@ -50,9 +51,11 @@ def bit_row(
     rounding: Rounding,
     nodes: Nodes | None = None,
 ) -> BitRow | None:
-    """None if the expression has too many terms in bits, outgrows floats, or is no polynomial.
+    """``lower <= expression <= upper`` expanded into bits.
 
-    With ``nodes``, only tables and functions of the bits count as no polynomial.
+    Returns None if the expansion is too large, if floats are too coarse for the row, or if the
+    expression is not a polynomial. With ``nodes``, derived atoms and LP outputs are accepted, and
+    only tables and functions of the bits count as non-polynomial.
     """
     terms = {key: c for key, c in expression.terms.items() if c}
     atoms = {atom for key in terms for atom in key}
@@ -79,9 +82,10 @@ def bit_row(
 
 
 def _with_one_tolerance(row: BitRow, slack: float, precision: float) -> BitRow | None:
-    """A search needs one tolerance for all samples, so it gets one that suits the small terms.
+    """Widen a delicate row's bounds by one tolerance for all samples, sized for its small terms.
 
-    It may then misjudge a borderline sample. Its answers are scored again, which decides.
+    The compiled search may then misjudge a borderline sample, but its answers are scored again
+    precisely. Returns None if the tolerance exceeds half of a typical coefficient.
     """
     sizes = list(map(abs, row.terms.values()))
     bound = max(abs(side) for side in (row.lower, row.upper) if math.isfinite(side))
@@ -156,5 +160,5 @@ def pack(rows: Sequence[BitRow], place: Sequence[int] | None = None) -> PackedRo
 
 
 def indices(positions: Iterable[int]) -> NDArray:
-    """Unsigned, which spares compiled code the test for negative ones."""
+    """An array of unsigned indices, which spares compiled code the test for negative ones."""
     return np.fromiter(positions, dtype=np.uint32)

@@ -22,11 +22,12 @@ from .scorer import Scorer, Supply
 
 #: A value is computed again if rounding could have changed it by more than this share.
 MOST_RELATIVE_ERROR = 2.0**-30
+#: Exact sums are computed in batches of about this many terms, to bound their memory.
 _TERMS_AT_ONCE = 2**20
 
 
 class DelicateRow(NamedTuple):
-    """``lower <= expression <= upper``, at this position among the scored values."""
+    """A row that one float tolerance cannot decide. ``position`` is its index in the values."""
 
     position: int
     expression: Polynomial
@@ -36,10 +37,10 @@ class DelicateRow(NamedTuple):
 
 
 class CloseCalls:
-    """Corrects values that are near a bound, or that cancellation has left with few digits.
+    """Recomputes exactly the values that are near a bound, or have lost digits by cancellation.
 
-    Afterwards a value lies within its bounds if and only if the exact one does, give or take the
-    doubt in the terms that the sample has switched on. No further tolerance is needed.
+    Afterwards a value lies within its bounds if and only if the exact value does, up to the
+    uncertainty of the terms that are non-zero for that sample. No further tolerance is needed.
     """
 
     def __init__(
@@ -55,7 +56,10 @@ class CloseCalls:
         return _ExactSums(self._rows, self._register, self._supply)
 
     def __call__(self, values: NDArray, bits: NDArray, every: bool = False) -> None:
-        """Correct ``values`` of shape (expressions, samples) in place; with ``every``, all."""
+        """Correct ``values``, of shape (expressions, samples), in place.
+
+        With ``every``, all samples are recomputed and not only the doubtful ones.
+        """
         own, reach = values[self._positions].T, self._errors + self._slacks
         is_close = (np.abs(own - self._lower) <= reach) | (np.abs(own - self._upper) <= reach)
         is_blurred = np.abs(own) * MOST_RELATIVE_ERROR < self._errors
@@ -125,7 +129,7 @@ class _ExactSums:
             factors[: len(key)] = [column[atom] for atom in key]
 
     def __call__(self, rows: NDArray, bits: NDArray, samples: NDArray) -> list[NDArray]:
-        """For pairs of a row and a sample: the value, and whether it is under and over."""
+        """For (row, sample) pairs: the value, whether it is too low, and whether too high."""
         chosen, samples = np.unique(samples, return_inverse=True)
         bits, n_variables = bits[chosen], len(self._offsets)
         columns = bits[:, : self._decoding.shape[0]].astype(np.int64) @ self._decoding
@@ -137,7 +141,7 @@ class _ExactSums:
         pairs = np.arange(len(rows)).repeat(lengths)
         terms = np.arange(len(pairs)) + (self._starts[rows] - np.cumsum(lengths) + lengths)[pairs]
         factors = columns[samples[pairs, None], self._factors[terms]]
-        # The constant is always on, so that no pair is left without a term.
+        # The constant term always passes, so every pair keeps a term, as reduceat requires.
         is_on = (factors != 0).all(axis=1)
         pairs, terms, factors = pairs[is_on], terms[is_on], factors[is_on]
         firsts = np.flatnonzero(np.diff(pairs, prepend=-1))

@@ -1,4 +1,4 @@
-"""The values of a program's continuous variables, and of its own expressions at them."""
+"""The values of a program's continuous variables, and of the expressions that contain them."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ _TOLERANCE = 1e-6
 
 
 class ContinuousValues:
-    """For a program that has such variables.
+    """Computes the best values of a program's continuous variables for each sample.
 
     Attributes:
-        resolved: the program without them, which is what is scored.
-        lp: what sets those that have no closed form, if there are any.
+        resolved: the program with those variables eliminated. Samples are scored against it.
+        lp: the LP for the variables that have no closed form, or None if there are none.
     """
 
     def __init__(self, program: Program) -> None:
@@ -52,7 +52,7 @@ class ContinuousValues:
         return {v.name: value for v, value in zip(self.variables, values, strict=True)}
 
     def score(self, bodies: Sequence[Polynomial], bits: NDArray) -> NDArray:
-        """The program's own expressions at the best values."""
+        """Evaluate ``bodies`` with the continuous variables at each sample's best values."""
         return Scorer(bodies, self._register, supply=Supply(list(self.variables), self.best))(bits)
 
     def is_in(self, body: Polynomial) -> bool:
@@ -60,7 +60,7 @@ class ContinuousValues:
         return bool(variables_in(body, self.variables))
 
     def given(self, sample: Any) -> NDArray | None:
-        """The values in an assignment, or None if it leaves them all open."""
+        """The continuous variables' values in an assignment, or None if it gives none."""
         if not isinstance(sample, Mapping) or all(v.name not in sample for v in self.variables):
             return None
         if missing := [v.name for v in self.variables if v.name not in sample]:
@@ -71,12 +71,12 @@ class ContinuousValues:
         return np.array([sample[v.name] for v in self.variables], dtype=float)
 
     def score_at(self, bodies: Sequence[Polynomial], bits: NDArray, values: NDArray) -> NDArray:
-        """The program's own expressions for one bit string, at given values."""
+        """Evaluate ``bodies`` for one bit string, with the continuous variables at ``values``."""
         supply = Supply(list(self.variables), lambda _: values[:, None])
         return Scorer(bodies, self._register, supply=supply)(bits[None])[:, 0]
 
     def are_feasible(self, bits: NDArray, values: NDArray) -> bool:
-        """Whether given values meet their bounds, and the hard conditions that hold them."""
+        """Whether ``values`` meet the variables' bounds and the hard conditions on them."""
         rows = [(Polynomial({(v,): 1.0}), *v.extent) for v in self.variables]
         for rule in self._constraints.values():
             if rule.kind == "hard":

@@ -19,6 +19,7 @@ from ..expressions.terms import MAX_TERMS, check_term_count
 Basis = Literal["bit", "spin"]
 WirePolynomial = dict[tuple[int, ...], float]
 
+#: If a term's variables can multiply to more than this, the expansion is summed exactly.
 _LARGE_PRODUCT = 2**20
 
 
@@ -38,7 +39,7 @@ class WireTerms:
 
 
 def is_polynomial(expression: Polynomial) -> bool:
-    """Whether it is one in the wires' bits as it stands."""
+    """Whether it is a polynomial in the bits: no function, derived, LP or continuous atom."""
     atoms = {atom for key, c in expression.terms.items() if c for atom in key}
     return not any(isinstance(atom, BitFunction | Derived | Solved | Continuous) for atom in atoms)
 
@@ -70,7 +71,8 @@ def expansion_size(expression: Polynomial, register: Register, basis: Basis) -> 
 def expand(expression: Polynomial, register: Register, basis: Basis) -> WirePolynomial:
     """Coefficients by sorted tuple of wires, with b*b = b for bits and z*z = 1 for spins.
 
-    Where large variables could cancel, the sums are exact, and the constant stays so.
+    If terms are large enough to cancel, they are summed exactly, and the constant term is returned
+    as an ``Exact``.
     """
     check_term_count(expansion_size(expression, register, basis))
     terms = {key: coefficient for key, coefficient in expression.terms.items() if coefficient}

@@ -19,7 +19,7 @@ from .scorer import Scorer, tabulate
 
 
 def spin_words(expression: Polynomial, register: Register) -> WirePolynomial:
-    """Coefficients by Z word. A term that is no polynomial goes through all values of its wires."""
+    """Coefficients by Z word. A non-polynomial term is tabulated on its wires and transformed."""
     plain: Terms = {}
     by_wires: dict[tuple[int, ...], Terms] = {}
     for key, coefficient in expression.terms.items():

@@ -19,12 +19,12 @@ from .scorer import Scorer, Supply
 
 #: The most wires for which an LP is solved on every bit string.
 MAX_WIRES_WITH_LP = 16
-# Outcomes take about half a kilobyte each.
+# The most LP outcomes that all blocks together cache. Each takes about half a kilobyte.
 _MOST_KEPT = 200_000
 
 
 class InnerLP:
-    """Gives the values of a linear part's atoms, for bits of shape (samples, n)."""
+    """Solves a ``LinearPart`` for each sample, given bits of shape (samples, n)."""
 
     def __init__(self, part: LinearPart, program: Program) -> None:
         self.part, self._program = part, program
@@ -51,13 +51,13 @@ class InnerLP:
 
     @cached_property
     def wires(self) -> list[int]:
-        """Those that it depends on."""
+        """The wires that the LP's data depends on."""
         varying = [terms for block in self.blocks for terms in block.varying]
         return self._program.register.wires_of(atoms_in(varying))
 
     @property
     def work(self) -> float:
-        """About the nanoseconds of one sample's LPs. It sizes runs, the same on any machine."""
+        """Estimated nanoseconds for one sample's LPs. A formula, so that run sizes repeat."""
         return sum(1e6 + 1e3 * block.n_entries for block in self.blocks)
 
     @property
@@ -87,7 +87,7 @@ class InnerLP:
             scores[0] += own[0, of_sample]
             scores[1 + rows] = own[1:, of_sample]
         for block, numbers, samples in runaways:
-            # An LP may well be unbounded on a string that other rows rule out.
+            # Report an unbounded LP only for a sample that meets all other constraints.
             if self._meets_the_rest(bits[samples & ~scores[1:].any(axis=0)]).any():
                 raise unbounded(block.runaway(numbers) or block.variables[0])
         return scores
@@ -101,7 +101,7 @@ class InnerLP:
         )
 
     def _cases(self, bits: NDArray) -> Iterator[tuple[Block, list[NDArray], NDArray]]:
-        """Each block with its distinct numbers, and which of them each sample has."""
+        """For each block: its distinct data vectors, and each sample's index among those."""
         for block, own in zip(self.blocks, np.split(self._numbers(bits), self._ends), strict=True):
             cases: dict[bytes, int] = {}
             of_sample = [cases.setdefault(numbers.tobytes(), len(cases)) for numbers in own.T + 0.0]

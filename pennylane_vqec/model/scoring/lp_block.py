@@ -1,4 +1,4 @@
-"""Continuous variables that share rows, and their LP for one sample's numbers."""
+"""One independent block of the LP over continuous variables, solved for one sample at a time."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ from ..program.continuous import LinearRow
 _OPTIMAL, _INFEASIBLE = 0, 2
 # HiGHS's own feasibility tolerance, with a little room.
 _TOLERANCE = 2e-7
-# Where no point is feasible, a unit of distance costs this many times the dearest variable.
+# In an infeasible LP, a unit of violation costs this many times the largest cost coefficient.
 _DISTANCE_WEIGHT = 1e4
 
 
 class Outcome(NamedTuple):
-    """The least cost or, if the rows cannot hold, the cost at the point that is nearest to them.
+    """An LP's optimal cost or, if it is infeasible, the cost at the point of least violation.
 
     Attributes:
-        missed, misses: the rows that this point breaks, and by how much.
-        is_unbounded: whether the cost falls without end. ``cost`` is then that of some point.
+        missed, misses: the rows that this point violates, and by how much.
+        is_unbounded: whether the LP is unbounded. ``cost`` is then that of some feasible point.
     """
 
     cost: float
@@ -35,10 +35,13 @@ class Outcome(NamedTuple):
 
 
 class Block:
-    """Each LP is solved from scratch, so that its answer does not depend on those before it.
+    """The LP of continuous variables that are connected by shared rows.
+
+    Each LP is solved from scratch, so that its answer does not depend on earlier solves.
 
     Attributes:
-        varying: the polynomials that a sample settles. Their values are a sample's ``numbers``.
+        varying: the costs, coefficients and constant terms that depend on the sample. The methods
+            take their values for one sample as ``numbers``.
     """
 
     def __init__(self, costs: dict[Variable, Terms], rows: list[LinearRow], most_kept: int) -> None:
@@ -63,7 +66,7 @@ class Block:
         self._kept: dict[bytes, Outcome] = {}
 
     def _scale(self, rows: list[LinearRow], costs: list[float]) -> None:
-        """HiGHS's tolerances are absolute, so small units must not fall under them."""
+        """Choose units for rows, variables and costs, since HiGHS's tolerances are absolute."""
         by_row = [[size(terms) for terms in row.coefficients.values()] for row in rows]
         self._row_units = np.array([max(min(sizes), 1e-6 * max(sizes)) for sizes in by_row])
         rests = np.array([size(row.rest) for row in rows])
@@ -75,11 +78,11 @@ class Block:
 
     @property
     def n_entries(self) -> int:
-        """Its variables, coefficients and rows, which its time follows."""
+        """The count of variables, coefficients and rows, which predicts the time of a solve."""
         return len(self._constants)
 
     def outcome(self, numbers: NDArray) -> Outcome:
-        """From the cache, if these numbers have come before."""
+        """The LP's outcome for one sample's ``numbers``, cached."""
         key = hashlib.blake2b(numbers.tobytes(), digest_size=16).digest()
         if (outcome := self._kept.get(key)) is None:
             if len(self._kept) >= self._most_kept:
@@ -88,7 +91,7 @@ class Block:
         return outcome
 
     def solve(self, numbers: NDArray) -> tuple[Outcome, NDArray]:
-        """With the variables' values."""
+        """The LP's outcome and the variables' values, not cached."""
         costs, matrix, rests = self._filled(numbers)
         sides = (self._sides - rests) / self._row_units / self._unit
         bounds, scaled = self._bounds / self._unit, costs / self._cost_unit
@@ -104,7 +107,10 @@ class Block:
         return Outcome(float(costs @ point), missed, misses[missed], is_unbounded), point
 
     def runaway(self, numbers: NDArray | None = None) -> Variable | None:
-        """One that can lower the cost without end. Without numbers: whatever the sample is."""
+        """A variable along which the LP is unbounded, or None.
+
+        Without ``numbers``, it finds only a direction that is unbounded for every sample.
+        """
         if numbers is None and self._varies[: self._ends[1]].any():
             return None
         costs, matrix, _ = self._filled(np.zeros(len(self.varying)) if numbers is None else numbers)
@@ -134,7 +140,7 @@ def _minimise(costs: NDArray, bounds: NDArray, matrix: Any, sides: NDArray) -> A
 
 
 def _nearest(costs: NDArray, bounds: NDArray, matrix: Any, sides: NDArray) -> NDArray:
-    """The point with the least total distance from the rows, and among those a cheap one."""
+    """The point that violates the rows least in total, with cost as the tie-break."""
     side, rows = np.nonzero(np.isfinite(sides))
     count = len(rows)
     data = np.r_[matrix.data, 1.0 - 2 * side]

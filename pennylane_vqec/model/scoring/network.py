@@ -1,7 +1,8 @@
-"""Terms with derived atoms, laid out so that compiled code can follow one wire's change.
+"""Terms with derived atoms, laid out so that compiled code can update them when one wire flips.
 
-A *node* is a derived atom, an integer's value or one of the LP's two totals. Its column comes
-after the wires', so the keys of a ``BitRow`` can hold it as they hold a wire.
+A *node* is a value computed from the wires: a derived atom, an integer's value, or the LP's cost or
+total violation. A *column* is the index of a wire or a node. Nodes are numbered after the wires, so
+the keys of a ``BitRow`` can contain both.
 """
 
 from __future__ import annotations
@@ -23,9 +24,10 @@ from .inner_lp import InnerLP
 
 
 class Node(NamedTuple):
-    """As :class:`Derived`, over columns; ``wires`` are all that it depends on.
+    """A :class:`Derived` atom with its arguments over columns, and the wires it depends on.
 
-    The LP's two come first. Their values are given, and their one argument holds their slopes.
+    With an LP, the first two nodes are its cost and its total violation. Their values are supplied
+    for each sample, and their single argument holds a slope for each wire.
     """
 
     arguments: list[WirePolynomial]
@@ -40,15 +42,19 @@ class Nodes:
         self._register, self.n_wires = register, n_wires
         self.nodes: list[Node] = []
         self._columns: dict[Atom, int] = {}
-        # The pairs of a wire and a node or row that depends on it.
+        # Counts the pairs of a wire and a node or row that depends on it, to limit the size.
         self._size = 0
         if lp is not None:
-            # The first row stands for all, since the LP shifts its misses among them at will.
+            # The LP's first row carries the total violation of all its rows, since the split of the
+            # violation among them is arbitrary.
             for atom in (lp.part.cost, *(lp.part.misses[:1] or [Solved()])):
                 self._add(atom, Node([{(w,): 0.0 for w in lp.wires}], None, frozenset(lp.wires)))
 
     def terms(self, terms: Terms) -> WirePolynomial | None:
-        """Without the misses of the LP's other rows. None once the network is too large."""
+        """``terms`` over columns, or None once the network is too large.
+
+        The violations of LP rows other than the first are dropped.
+        """
         if not all(atom in self._columns for key in terms for atom in key):
             for atom in atoms_in([terms]):
                 if atom not in self._columns and not isinstance(atom, Solved):
@@ -60,7 +66,7 @@ class Nodes:
         return None if self._size > MAX_TERMS else rewritten
 
     def wires(self, polynomials: Iterable[WirePolynomial]) -> frozenset[int]:
-        """All that these depend on."""
+        """The wires that these polynomials depend on, directly or through nodes."""
         columns = {column for terms in polynomials for key in terms for column in key}
         own = frozenset(column for column in columns if column < self.n_wires)
         return own.union(*(self.nodes[column - self.n_wires].wires for column in columns - own))
@@ -103,16 +109,18 @@ class Lists(NamedTuple):
 
 
 class Network(NamedTuple):
-    """Nodes and outputs in flat arrays. A *sum* is a node's argument or, after those, an output.
+    """Nodes, and the polynomials that contain them, in flat arrays for compiled code.
 
-    Output 0 is a part of the cost, and the others are rows. A *slot* is one wire in one output.
+    An *output* is such a polynomial: output 0 is the part of the cost that contains nodes, and the
+    others are constraint rows. The *sums* are all the nodes' arguments, followed by the outputs. A
+    *slot* is a pair of an output and a wire that it depends on.
 
     Attributes:
         term_starts: where each sum's terms begin in ``coefficients``.
-        sums, factors: each term's sum and columns.
-        uses: the terms that hold each column.
-        argument_starts, windows: where each node's sums begin, and its window or NaN.
-        affected: the nodes that depend on each group, in order.
+        sums, factors: for each term, the sum that it belongs to and the columns it multiplies.
+        uses: for each column, the terms that contain it.
+        argument_starts, windows: for each node, its first sum, and its ``window`` or NaN.
+        affected: for each one-hot group, the nodes that depend on it, in order of evaluation.
         slots, outputs: each wire's slots, and each slot's output. Wire k has slot k in the cost.
     """
 

@@ -1,6 +1,7 @@
 """A network's values on samples, and their slopes along each wire. Importing it imports Numba.
 
-A slope is the change when the wire's group goes from empty to that wire alone.
+A wire's slope is the change in a value when the wire's one-hot group goes from all zeros to a 1 on
+that wire alone.
 """
 
 from __future__ import annotations
@@ -21,20 +22,20 @@ class NetworkScores(NamedTuple):
     """What :func:`score_network` reads and fills.
 
     Attributes:
-        given: [sample, node] for the LP's nodes.
-        values, slopes: [output, sample] and [slot, sample].
+        given: the input: the LP's cost and total violation, indexed [sample, node].
+        values, slopes: the results, indexed [output, sample] and [slot, sample].
     """
 
     given: NDArray
     values: NDArray
     slopes: NDArray
-    # Room to work in.
+    # Scratch arrays.
     columns: NDArray
     sums: NDArray
 
 
 def empty_network_scores(network: Network, n_samples: int) -> NetworkScores:
-    """Room for the scores of this many samples."""
+    """Allocate the arrays for this many samples."""
     return NetworkScores(
         given=np.zeros((0, 0)),
         values=np.zeros((1 + network.n_rows, n_samples)),
@@ -54,7 +55,7 @@ def _largest(sums: NDArray, begin: int, end: int, lower: float, upper: float) ->
 
 @internal
 def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkScores) -> None:
-    """For decoded ``bits``, [wire, sample]."""
+    """Fill ``out`` with values and slopes, for decoded ``bits`` indexed [wire, sample]."""
     term_starts, coefficients, sum_of = network.term_starts, network.coefficients, network.sums
     (factor_starts, factors), (use_starts, uses) = network.factors, network.uses
     (node_starts, nodes), (slot_starts, slots) = network.affected, network.slots
@@ -100,7 +101,7 @@ def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkS
 
         for group in range(len(groups.may_be_empty)):
             begin, end = int64(groups.starts[group]), int64(groups.starts[group + 1])
-            # Empty first, then each wire in turn, and last the sample's own state again.
+            # Set the group to all zeros, then to each single 1, and last back to the sample's bits.
             is_own = False
             for state in range(begin - 1, end + 1):
                 if state == end and is_own:

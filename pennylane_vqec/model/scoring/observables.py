@@ -30,8 +30,9 @@ _LP_WORK = 2**12
 class Row(NamedTuple):
     """Where one F_m comes from.
 
-    ``bodies`` are positions in :attr:`Observables.bodies`. For an average constraint,
-    ``F_m = sign * (body - bound)``; for the others, ``bound`` is the required probability.
+    ``bodies`` are the indices of its conditions in :attr:`Observables.bodies`. For an average
+    constraint, ``F_m = sign * (body - bound)``; for the others, ``bound`` is the required
+    probability.
     """
 
     name: str
@@ -45,15 +46,18 @@ class Row(NamedTuple):
 class Observables:
     """Scores samples into [F_0, F_1, ..., F_M], always as a minimisation.
 
-    An average constraint gives one row for each finite side, or one equality row. A chance
-    constraint gives ``p - [met]``. A hard constraint gives ``1 - [met]``, as in the paper, or
-    with ``hinge`` its distance from being met, which has a slope when no sample is feasible.
-    With ``hinge``, the same distance for each chance constraint follows F_M as a further row;
-    ``guided`` lists the positions in ``rows`` that these belong to.
+    An average constraint gives one row for each finite side, or one equality row. With ``[met]``
+    equal to 1 for a sample that meets the constraint and else 0, a chance constraint gives ``p -
+    [met]``, and a hard constraint gives ``1 - [met]``, as in the paper.
+
+    With ``hinge``, a hard constraint gives the size of its violation instead, which has a gradient
+    even when no sample is feasible. The violation of each chance constraint is then appended after
+    F_M as an extra row, and ``guided`` lists those constraints' indices in ``rows``.
     """
 
     def __init__(self, problem: Program, hinge: bool = False) -> None:
-        #: What gives the continuous variables their values. The rows are scored without them.
+        #: Computes the continuous variables' values, if there are any. The rows are those of the
+        #: program with these variables eliminated.
         self.continuous = ContinuousValues(problem) if problem.register.continuous else None
         problem = self.continuous.resolved if self.continuous else problem
         self.lp = self.continuous.lp if self.continuous else None
@@ -81,7 +85,7 @@ class Observables:
                 if math.isfinite(bound)
             ]
         self._sides = limits
-        #: For each of ``bodies``, what is uncertain about it.
+        #: The numerical uncertainty of each of ``bodies``.
         self.roundings = [
             rounding(body, *sides, self.n_wires)
             for body, sides in zip(self._expressions, limits, strict=True)
@@ -95,7 +99,8 @@ class Observables:
         self._close_calls = CloseCalls(delicate, problem.register, supply) if delicate else None
         #: The objective and every condition's left side, in the user's own units.
         self.bodies = Scorer(self._expressions, problem.register, self._close_calls, supply)
-        #: By how much each of ``bodies`` may pass a bound. A delicate one is corrected instead.
+        #: By how much each of ``bodies`` may pass a bound. It is 0 for a delicate row (see
+        #: ``Rounding``), whose values near a bound are recomputed exactly.
         self.tolerances = np.array(
             [0.0 if r.is_delicate else r.error + r.slack for r in self.roundings]
         )
@@ -109,7 +114,7 @@ class Observables:
         self._plan(hinge)
 
     def with_hinge(self, prefers_terms: bool = False) -> Observables:
-        """The same problem with ``hinge``, without the work of reading its terms again."""
+        """A copy with ``hinge=True``, which shares the scorers instead of building them again."""
         hinged = copy.copy(self)
         hinged._plan(hinge=True)
         hinged.prefers_terms = prefers_terms
@@ -133,19 +138,19 @@ class Observables:
         self._bounds = np.r_[0.0, self.bounds][:, None]
 
     def _common_units(self, bodies: list[int]) -> NDArray:
-        """Weights under which no condition's distance drowns out those of the others."""
+        """Weights that put a joint constraint's violations on one scale, so none dominates."""
         if not self.hinge:
             return np.ones(len(bodies))
         return self.spreads[bodies].mean() / self.spreads[bodies]
 
     def probe(self) -> NDArray:
-        """Uniform bit strings to measure sizes on. They never become answers."""
+        """Uniform bit strings for estimating the rows' scales. They never become answers."""
         count = 0 if self.lp else 2**24 // len(self.tolerances)
         return probe_bits(self.n_wires, int(np.clip(count, 64, 2048)))
 
     @property
     def table_work(self) -> int:
-        """The entries of :attr:`table`, or as many as would take as long as its LPs."""
+        """The cost of building :attr:`table`, in entries. Each LP counts as ``_LP_WORK``."""
         return (self.n_rows + _LP_WORK * bool(self.lp)) << min(64, self.n_wires)
 
     @cached_property
@@ -171,7 +176,7 @@ class Observables:
         return float(values[0, 0])
 
     def resolution(self, cost: float) -> float:
-        """Costs that are this close to ``cost`` may differ from it by rounding alone."""
+        """How far a cost near ``cost`` can differ from it by rounding alone."""
         error, _, is_delicate = self.roundings[0]
         return min(error, MOST_RELATIVE_ERROR * abs(cost)) if is_delicate else error
 
@@ -240,7 +245,7 @@ class Observables:
         return self.terms_of(range(1 + len(self.rows)))
 
     def terms_of(self, positions: Iterable[int]) -> WireTerms | None:
-        """Like ``terms``, for these of [F_0..F_M]: the objective and average rows only."""
+        """Like ``terms``, for F_m with m in ``positions``. Each is F_0 or an average row."""
 
         def polynomial(row: Row) -> Polynomial:
             return (self._expressions[row.bodies[0]] - row.bound) * row.sign
@@ -250,9 +255,9 @@ class Observables:
         return wire_terms(chosen, self._register)
 
     def bit_rows(self, nodes: Nodes | None = None) -> list[BitRow] | None:
-        """The cost and each of the other ``bodies`` in bits, or None if one has no such form.
+        """The cost and the other ``bodies`` expanded into bits, or None if one cannot be.
 
-        What is no polynomial has such a form only with ``nodes``, which then grow by it.
+        Derived atoms and LP outputs need ``nodes``, and are added to it.
         """
         rows = []
         for body in range(len(self._expressions)):
@@ -264,13 +269,13 @@ class Observables:
     def bit_row(
         self, body: int, with_bounds: bool = True, nodes: Nodes | None = None
     ) -> BitRow | None:
-        """One of :meth:`bit_rows`. Without its bounds it keeps its own constant."""
+        """One of :meth:`bit_rows`. Without bounds, its constant is never moved into them."""
         expression = self._expressions[body] if body else self._expressions[0] * self.sign
         sides = self._sides[body if with_bounds else 0]
         return bit_row(expression, self._register, *sides, self.roundings[body], nodes)
 
     def new_nodes(self) -> Nodes:
-        """For :meth:`bit_rows`."""
+        """A new ``Nodes`` to pass to :meth:`bit_rows`."""
         return Nodes(self._register, self.n_wires, self.lp)
 
     def some_values(self, body: int) -> NDArray:
@@ -282,5 +287,6 @@ class Observables:
         return self.probed[body]
 
     def __getstate__(self) -> dict[str, object]:
-        # A worker rebuilds the table faster than it would receive it; a copy needs its own.
+        # A worker rebuilds the table faster than it would unpickle it, and the copy that with_hinge
+        # makes has different scores.
         return {key: value for key, value in vars(self).items() if key not in ("table", "probed")}

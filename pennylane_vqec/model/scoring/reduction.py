@@ -1,4 +1,4 @@
-"""A search on fewer wires, and the way from its bits to the problem's own."""
+"""Searching a problem on fewer wires, and mapping the bits found back to the full problem."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ class Reduction:
     """A program without the integers that its equalities define.
 
     Attributes:
-        observables: of the smaller program, whose constraints have the same names.
-        searched: the whole program's wires that it keeps.
+        observables: those of the smaller program, whose constraints have the same names.
+        searched: the wires of the full program that the smaller one keeps.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Reduction:
         return None if found is None else cls(program, *found)
 
     def complete(self, bits: NDArray) -> NDArray:
-        """The whole bit string. A value that is out of its bounds becomes the nearer of them."""
+        """The full program's bits for the smaller one's. Defined values are clipped to bounds."""
         whole = np.zeros(self.n_wires, dtype=np.uint8)
         whole[self.searched] = bits
         values = self._values(bits[None])[:, 0]
@@ -46,7 +46,7 @@ class Reduction:
         return whole
 
     def widen(self, narrow: NDArray, others: NDArray) -> NDArray:
-        """``narrow`` on the searched wires, along the last axis, and ``others`` on the rest."""
+        """Extend the last axis to all wires: ``narrow`` on searched ones, else ``others``."""
         wide = np.broadcast_to(others, (*narrow.shape[:-1], self.n_wires)).astype(narrow.dtype)
         wide[..., self.searched] = narrow
         return wide

@@ -32,14 +32,14 @@ def _matrix(entries: list[tuple[float, int, int]], shape: tuple[int, int]) -> An
 
 
 class Supply(NamedTuple):
-    """Atoms that no wire holds, and the function from bits to their values, (atoms, samples)."""
+    """Atoms whose values the caller supplies, by a function from bits to (atoms, samples)."""
 
     atoms: Sequence[Atom]
     values: Callable[[NDArray], NDArray]
 
 
 class _Sums:
-    """Polynomials in the rows of an array of shape (columns, samples)."""
+    """Evaluates polynomials, given their atoms' values as an array of shape (atoms, samples)."""
 
     def __init__(self, polynomials: Sequence[Terms], column: dict[Atom, int], width: int) -> None:
         terms = [{k: c for k, c in each.items() if c and k} for each in polynomials]
@@ -85,7 +85,7 @@ class _Sums:
 
 
 class _Level:
-    """Derived atoms that need none of each other. Their columns are neighbours."""
+    """Derived atoms that do not depend on each other, evaluated together in adjacent columns."""
 
     def __init__(self, atoms: list[Derived], column: dict[Atom, int], width: int) -> None:
         self.sums = _Sums([terms for atom in atoms for terms in atom.arguments], column, width)
@@ -147,7 +147,7 @@ class Scorer:
         self._slice = max(64, _SLICE_ENTRIES // max(1, widest))
 
     def _plan_decoding(self, atoms: set[Atom], register: Register) -> dict[Atom, int]:
-        """The columns begin with the wires, and go on with the values that are decoded."""
+        """Give each atom a column: its wire if it is a plain bit, or else one after the wires."""
         column: dict[Atom, int] = {}
         offsets: list[float] = []
         decoding: list[tuple[float, int, int]] = []

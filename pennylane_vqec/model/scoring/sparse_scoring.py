@@ -1,7 +1,7 @@
-"""Compiled scoring of samples, whose cost follows the non-zeros. Importing it imports Numba.
+"""Compiled scoring of samples, in time proportional to the non-zeros. Imports Numba.
 
-Rows are visited one at a time, so nothing has the size of rows × samples. The cost and the clauses
-take 64 samples in one machine word.
+Rows are visited one at a time, so no array has the size rows × samples. The objective and the
+clauses are evaluated on 64 samples at once, with one bit of a machine word for each sample.
 """
 
 from __future__ import annotations
@@ -27,11 +27,11 @@ class Scores(NamedTuple):
     Attributes:
         costs, losses, is_feasible: for each sample, its cost, its Lagrangian, and whether it meets
             every row.
-        broken, n_broken: for each row, the share of samples that break it; and their sum.
-        distances, means, variances: for each general row, its mean distance from being met, and
-            the moments of its value. A clause's distance is its unit times ``broken``.
-        credits: for each wire, the mean rise of the Lagrangian when its group goes from empty to
-            that wire alone, with the rest of each sample as it is.
+        broken, n_broken: for each row, the share of samples that violate it; and their sum.
+        distances, means, variances: for each general row, its mean violation, and the mean and
+            variance of its value. A clause's mean violation is its unit times ``broken``.
+        credits: for each wire, the mean change in the Lagrangian when its one-hot group goes from
+            all zeros to a 1 on that wire alone, with the rest of each sample unchanged.
     """
 
     costs: NDArray
@@ -43,7 +43,7 @@ class Scores(NamedTuple):
     means: NDArray
     variances: NDArray
     credits: NDArray
-    # Room to work in.
+    # Scratch arrays.
     words: NDArray
     values: NDArray
     rest: NDArray
@@ -52,7 +52,7 @@ class Scores(NamedTuple):
 
 
 def empty_scores(structure: Structure, n_samples: int) -> Scores:
-    """Room for the scores of this many samples."""
+    """Allocate the arrays for this many samples."""
     general, n_wires = structure.general, len(structure.groups.wires)
     n_rows, n_general = len(structure.units), len(general.lower)
     has_slopes = np.diff(general.product_starts) > 0
@@ -92,7 +92,7 @@ def _add_where(sums: NDArray, first: int, word: int, amount: float) -> None:
 
 @inlined
 def _signed(count: int, negation: int) -> int:
-    """A 1 breaks a clause through a negated literal, and mends it through a plain one."""
+    """``count`` for a negated literal, where a 1 violates the clause, and else ``-count``."""
     return count * (2 * int64(negation & uint64(1)) - 1)
 
 
@@ -103,9 +103,9 @@ def _distance(value: float, lower: float, upper: float) -> float:
 
 @internal
 def decode(groups: Groups, bits: NDArray, decoded: NDArray) -> None:
-    """In each group the first 1 wins, and the last wire if one is needed and none came.
+    """Make each one-hot group valid: the first 1 wins.
 
-    Both arrays are [wire, sample].
+    A group that needs a 1 and has none gets it on its last wire. Both arrays are [wire, sample].
     """
     for group in range(len(groups.may_be_empty)):
         begin, end = groups.starts[group], groups.starts[group + 1]
@@ -167,7 +167,7 @@ def _score_clauses(
     for row in range(len(starts) - 1):
         begin, end, penalty = starts[row], starts[row + 1], penalties[row]
         if end - begin == 2:
-            # The commonest kind, and quicker with no branch on the samples.
+            # Two-literal clauses are the most common, so they get a path without branches.
             second = begin + uint64(1)
             a, b = wires[begin], wires[second]
             a_false = everyone & ~(words[a] ^ negations[begin])
@@ -307,12 +307,11 @@ def score(
     prices: NDArray,
     out: Scores,
 ) -> None:
-    """Score decoded ``bits``, [wire, sample], under the Lagrangian
+    """Score decoded ``bits``, indexed [wire, sample], into ``out``.
 
-    cost + Σ (penalty · distance + price · value) / unit.
-
-    ``penalties`` and ``prices`` are the general rows'. A loss counts their values from those of
-    the first sample.
+    The Lagrangian is cost + Σ (penalty · violation + price · value) / unit over the general rows,
+    plus ``clause_penalties`` for each violated clause. In ``out.losses`` a row's value is measured
+    from its value on the first sample, which shifts all losses equally.
     """
     n_wires, n_samples = bits.shape
     for s in range(n_samples):

@@ -1,4 +1,4 @@
-"""What kind of row each hard condition is: a choice of one, a clause, or a general row."""
+"""Classifying each hard condition as a one-hot group, a clause, or a general row."""
 
 from __future__ import annotations
 
@@ -16,11 +16,13 @@ from .network import Network, Nodes, pack_network
 
 
 class Groups(NamedTuple):
-    """Disjoint sets of wires of which at most one is 1. A wire in no such row stands alone.
+    """One-hot groups: disjoint sets of wires of which at most one is 1.
+
+    A wire that is in no such constraint forms a group of its own.
 
     Attributes:
         starts: where each group begins in ``wires``, and the last ends.
-        may_be_empty: for each group, False if exactly one of its wires is 1.
+        may_be_empty: for each group, False if exactly one of its wires must be 1.
         of_wire: each wire's group.
     """
 
@@ -33,7 +35,7 @@ class Groups(NamedTuple):
 class Clauses(NamedTuple):
     """Rows that hold unless all their literals are false, such as x + y <= 1 and x + y >= 1.
 
-    ``negations`` has a word for each literal: all ones if it is true when its wire is 0.
+    ``negations`` has a 64-bit mask for each literal: all ones if the literal is negated, else 0.
     """
 
     starts: NDArray
@@ -44,14 +46,15 @@ class Clauses(NamedTuple):
 class Structure(NamedTuple):
     """A problem laid out for :mod:`sparse_scoring`. Its rows are the clauses, then ``general``.
 
-    It scores samples that meet ``groups``, so it has no row for those, nor one that always holds.
+    Samples are decoded to satisfy ``groups`` before scoring, so one-hot constraints have no row
+    here. Nor do conditions that always hold.
 
     Attributes:
         cost: one row, with an entry for every wire.
-        units: for each row, the distance by which it is typically missed. A clause has only one.
-        bodies: for each row, its position among the rows that it was made from.
-        network: the terms that hold nodes. Its rows are the last of ``general``, where they have
-            their wires and bounds but no terms.
+        units: each row's typical violation. For a clause, the only violation that it can have.
+        bodies: for each row, its index in the ``rows`` given to :func:`find_structure`.
+        network: the terms that contain nodes. Its rows are also the last rows of ``general``, which
+            holds their wires and bounds but not their terms.
     """
 
     groups: Groups
@@ -114,7 +117,7 @@ def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes | None = N
 
 
 def _find_groups(rows: Sequence[BitRow], n_wires: int) -> Groups:
-    """Disjoint rows, taken greedily: first those that need exactly one, then the longest others."""
+    """Pick disjoint one-hot rows greedily: exactly-one rows, then the longest at-most-one rows."""
     at_most_one: dict[frozenset[int], None] = {}
     at_least_one: set[frozenset[int]] = set()
     for row in rows:
@@ -127,7 +130,8 @@ def _find_groups(rows: Sequence[BitRow], n_wires: int) -> Groups:
         if one and not none:
             at_least_one.add(wires)
     exact = [wires for wires in at_most_one if wires in at_least_one]
-    # A pair is better off as a clause, whose multiplier lets the search pass through it.
+    # "At most one of two" stays a clause, which the search can violate on its way to a better
+    # sample.
     loose = [wires for wires in at_most_one if wires not in at_least_one and len(wires) > 2]
     chosen: list[tuple[list[int], bool]] = []
     taken: set[int] = set()
@@ -145,7 +149,7 @@ def _find_groups(rows: Sequence[BitRow], n_wires: int) -> Groups:
 
 
 def _on_groups(row: BitRow, group_of: list[int]) -> BitRow:
-    """Without the products of two wires of one group, which are always 0."""
+    """The row without its products of two wires of one group, which are always 0."""
     if row.is_linear:
         return row
     terms = {k: c for k, c in row.terms.items() if len({group_of[w] for w in k}) == len(k)}
@@ -164,7 +168,10 @@ def _always_holds(row: BitRow, groups: Groups, group_of: list[int]) -> bool:
 
 
 def _as_clause(row: BitRow, group_of: list[int]) -> tuple[dict[int, bool], float] | None:
-    """By wire, whether its literal is negated; and the distance by which the row can be missed."""
+    """The row as a clause, or None if it is not one.
+
+    Returns whether each wire's literal is negated, and the violation when all literals are false.
+    """
     if not row.terms or not row.is_linear:
         return None
     if len({group_of[wire] for (wire,) in row.terms}) < len(row.terms):
@@ -178,15 +185,18 @@ def _as_clause(row: BitRow, group_of: list[int]) -> tuple[dict[int, bool], float
 
 
 def _forbids_each_product(row: BitRow) -> bool:
-    """As when two choices must differ. Each product is then a clause."""
+    """Whether the row holds only if every term is 0, as for ``a != b`` on two choices.
+
+    Each term then becomes a clause.
+    """
     least = min(row.terms.values(), default=0.0)
     return not row.is_linear and row.lower <= row.constant <= row.upper < row.constant + least
 
 
 def _tightened(row: BitRow) -> BitRow:
-    """Without a side that cannot be broken, and with a big M cut down to what the row needs.
+    """The row without bounds that cannot be violated, and with big-M coefficients reduced.
 
-    The distance from being met stays the same on every bit string.
+    The violation stays the same on every bit string.
     """
     least, most = row.extremes
     lower = row.lower if least < row.lower else -math.inf
@@ -194,7 +204,8 @@ def _tightened(row: BitRow) -> BitRow:
     row = row._replace(lower=lower, upper=upper)
     if not row.is_linear or math.isfinite(lower) == math.isfinite(upper):
         return row
-    # Only terms that switch the row off when their bit is 1 are cut, since that moves no bound.
+    # Only coefficients that make the row hold when their bit is 1 are reduced, since that needs no
+    # change to the bounds.
     sign = 1.0 if math.isfinite(lower) else -1.0
     enough = 2 * (lower - least if sign > 0 else most - upper)
     return row._replace(terms={k: sign * min(sign * c, enough) for k, c in row.terms.items()})
