@@ -13,7 +13,8 @@ from scipy import sparse
 from .runner import Runner
 from .tracing import Trace, Undifferentiable, trace
 
-# Lightning numbers parameters by gate, which agrees with a tape only if none has more than one.
+# Gates with at most one parameter. Lightning indexes trainable parameters by gate, which matches a
+# tape's indices only for such gates.
 _GATES = frozenset(
     [
         *("Hadamard", "PauliX", "PauliY", "PauliZ", "S", "T", "SX", "Adjoint(S)", "Adjoint(T)"),

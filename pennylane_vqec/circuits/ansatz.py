@@ -41,16 +41,17 @@ def record(ansatz: Ansatz, params: Any, wires: Sequence[Hashable]) -> list[Any]:
 
 
 def as_two_local(ansatz: Ansatz, params: Any, n_wires: int) -> TwoLocalAnsatz | None:
-    """The same ansatz as a ``TwoLocalAnsatz``, if it is one TwoLocal of the unchanged params.
+    """``ansatz`` as a ``TwoLocalAnsatz`` if it only passes its params to a TwoLocal, else None.
 
-    Only the shape of ``params`` is used. None stands for any shape (depth, n_wires).
+    Only the shape of ``params`` is used. ``params=None`` stands for any shape (depth, n_wires).
     """
     shape = (2, n_wires) if params is None else np.shape(params)
     if len(shape) != 2 or shape[1] != n_wires:
         return None
     if isinstance(ansatz, TwoLocalAnsatz):
         return ansatz
-    # Angles of both signs and many sizes expose clipping, wrapping and rounding.
+    # Probe with angles of both signs and many sizes, to detect an ansatz that clips, wraps or
+    # rounds.
     generic = np.random.default_rng(0).uniform(0.5, 1.5, shape)
     found = {_trace(ansatz, scale * generic, n_wires) for scale in (1.0, -1e-3, 1e6, -1e6)}
     return found.pop() if len(found) == 1 else None

@@ -75,7 +75,7 @@ def is_transformed(device: Any) -> bool:
 
 
 def is_ideal(device: Any) -> bool:
-    """Not a subclass and not wrapped: no noise, so only a circuit's unitary matters."""
+    """Whether this is lightning.qubit or default.qubit, not subclassed or wrapped for noise."""
     return type(device).__name__ in ("LightningQubit", "DefaultQubit")
 
 
@@ -136,7 +136,7 @@ def make_device(device: Any, n_wires: int) -> Any:
 
 
 def problem_wires(device: Any, n_wires: int) -> list[Hashable]:
-    """The label that carries each problem wire: 0..n-1 if the device has them, else its first n."""
+    """The device's label for each problem wire: 0..n-1 if it has those, else its first n."""
     standard: list[Hashable] = list(range(n_wires))
     if device.wires is None or set(standard) <= set(device.wires):
         return standard

@@ -1,4 +1,4 @@
-"""The one interface through which training sees a device."""
+"""``Estimator``: the interface through which training runs circuits on any device."""
 
 from __future__ import annotations
 
@@ -83,21 +83,21 @@ class Estimator(Protocol):
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
     ) -> list[NDArray]:
-        """``sample`` at each of these angles, as one batch."""
+        """``sample`` for each array of angles in ``circuits``, sent as one batch."""
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
-        """One circuit."""
+        """The scored outcomes of one circuit."""
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
     ) -> Linearization:
-        """The circuit and all its shifts, as one batch."""
+        """Run the circuit and all its parameter shifts as one batch."""
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
         """How many circuits ``linearize`` runs beyond the unshifted one. Executes nothing."""
 
     def check(self, params: NDArray, shots: int | None) -> None:
-        """Raise now, executing nothing, if such a run is impossible or past a stated limit."""
+        """Raise if ``linearize`` is impossible or past a stated limit. Executes nothing."""
 
     def check_sampling(self, params: NDArray, shots: int) -> None:
-        """The same for one sampled circuit, with no shifts."""
+        """Like ``check``, for one sampled circuit with no parameter shifts."""

@@ -73,7 +73,7 @@ class Expectations:
 
 
 def _holds_jax_arrays(params: Any) -> bool:
-    # JAX is optional, and whoever holds one of its arrays has imported it.
+    # JAX is optional. A caller that passes JAX arrays has already imported it.
     jax = sys.modules.get("jax")
     return jax is not None and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(params))
 
@@ -91,14 +91,15 @@ def expectations(
 ) -> Expectations:
     """The function ``params -> [F_0, F_1, ..., F_M]`` of a problem, ready for an optimizer.
 
-    F_0 is the mean objective, negated if the problem maximises. F_m <= 0 is wanted, or F_m = 0 at
-    the positions in the function's ``equalities`` attribute. All rows are scored from the same
-    samples. A plain call runs one circuit. Under ``qml.grad``, ``qml.jacobian`` or their JAX
-    counterparts it runs the circuit and its parameter shifts as one batch, whatever the number of
-    rows. On IBM a batch is one job. Given a JAX array it returns one, also under ``jax.jit``.
+    F_0 is the mean objective, negated if the problem maximises. The constraints are F_m <= 0, or
+    F_m = 0 at the positions in the function's ``equalities`` attribute. All values come from the
+    same samples. A plain call runs one circuit. Under ``qml.grad``, ``qml.jacobian`` or their JAX
+    counterparts, it runs the circuit and its parameter shifts as one batch, however many
+    constraints there are. On IBM devices a batch is one job. Given a JAX array, the function
+    returns a JAX array, also under ``jax.jit``.
 
     Args:
-        problem: the problem.
+        problem: the :class:`Problem` whose objective and constraints to measure.
         ansatz: a function ``(params, wires)`` that applies gates, such as :class:`TwoLocal`.
         device: a device name or object. Shots set on the object are ignored.
         shots: samples for each circuit, or None for exact values.

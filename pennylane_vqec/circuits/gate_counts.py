@@ -10,28 +10,28 @@ import numpy as np
 
 from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, as_ladder, layer_pairs
 
-# A state or matrix on more wires takes so many gates that writing them out would stall a dry run.
+# State preparations and matrix gates on more wires are not counted: decomposing them is too slow.
 _MOST_DENSE_WIRES = 6
 
 
 class GateCounts(NamedTuple):
-    """The two-qubit gates, and the longest run of them that must follow one another."""
+    """The number of two-qubit gates, and the circuit's depth in such gates."""
 
     gates: int
     depth: int
 
 
 def count_gates(gates: Sequence[Any]) -> GateCounts | None:
-    """Of PennyLane operations, decomposed to two wires at most. None if that cannot be done."""
+    """Count PennyLane operations after decomposing them to two-qubit gates; None on failure."""
     try:
         return count_layers(_wires_of(gates))
     except Exception:
-        # A simulator may well run a gate that cannot be written out, and a count must not stop it.
+        # A simulator may run a gate that cannot be decomposed, so a failed count is not an error.
         return None
 
 
 def count_layers(wires_by_gate: Iterable[Sequence[Hashable]]) -> GateCounts:
-    """From each gate's wires, in order."""
+    """Count the gates, given the wires of each one in circuit order."""
     depths: dict[Hashable, int] = defaultdict(int)
     n_gates = 0
     for wires in wires_by_gate:
@@ -65,7 +65,7 @@ def _is_elementary(gate: Any) -> bool:
 
 
 def _two_local_wires(gate: Any) -> Iterator[Sequence[Hashable]]:
-    """Without making the gates, of which a wide circuit has very many."""
+    """The wires of a TwoLocal's two-qubit gates, without building its many gate objects."""
     settings, wires = gate.hyperparameters, gate.wires.tolist()
     pairs = layer_pairs(len(wires), settings["entanglement"], settings["ladder"])
     for _ in range(settings["repeats"] * (np.shape(gate.data[0])[-2] - 1)):

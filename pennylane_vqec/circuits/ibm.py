@@ -44,7 +44,10 @@ def can_batch(device: Any) -> bool:
 
 
 class SamplerSender:
-    """Keeps each transpiled circuit, but reads the device's session and options at each job."""
+    """Sends batches to Qiskit's Sampler.
+
+    Transpiled circuits are cached. The device's session and options are read anew for each job.
+    """
 
     def __init__(self, device: Any, wires: list[Hashable]) -> None:
         self._wires, self._backend = wires, device.backend
@@ -60,7 +63,7 @@ class SamplerSender:
         self._template(device, self._native(device, gates, shots))
 
     def count_gates(self, device: Any, gates: Gates) -> GateCounts | None:
-        """After transpiling, so with the gates that routing adds."""
+        """The two-qubit gates after transpiling, so including those that routing adds."""
         circuit = self._template(device, self._native(device, gates, 1))[1]
         return count_layers(step.qubits for step in circuit.data if not step.is_directive())
 
@@ -101,7 +104,7 @@ class SamplerSender:
         return tapes[0]
 
     def _template(self, device: Any, tape: Any) -> tuple[Hashable, Any]:
-        """All of the tape but its angles, and the transpiled circuit of that form."""
+        """A key for the tape's structure without its angles, and the transpiled circuit for it."""
         measured = tuple(tape.measurements[0].wires)
         form = measured, tuple(map(_gate_form, _gates(tape)))
         if form not in self._transpiled:
@@ -149,14 +152,15 @@ def _pub(sampler: Any, circuit: Any, tapes: Sequence[Any]) -> Any:
     pub = circuit, np.array(rows, dtype=float)[:, kept]
     if "rzz" not in circuit.count_ops() or not kept:
         return pub
-    # IBM's native RZZ takes angles up to π/2 only, and the transpiler cannot fold free ones.
+    # IBM's native RZZ takes angles in [0, π/2] only, and the transpiler cannot bring unbound
+    # parameters into that range.
     from qiskit_ibm_runtime.transpiler.passes.basis.fold_rzz_angle import convert_to_rzz_valid_pub
 
     return convert_to_rzz_valid_pub(sampler, pub)
 
 
 def _fetch(job: Any) -> Any:
-    """A job that was accepted runs on without us, so a lost connection need not lose it."""
+    """The job's result. After a lost connection it asks again, since the job keeps running."""
     for failures in range(1, _REFETCHES + 1):
         try:
             return job.result()

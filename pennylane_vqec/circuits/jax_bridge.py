@@ -52,5 +52,5 @@ def _on_host(function: Callable[[NDArray], Any], shapes: Any, point: Any) -> Any
 
     if isinstance(point, jax.core.Tracer):
         return jax.pure_callback(run, shapes, point, vmap_method="sequential")
-    # A callback would wrap the function's errors in JAX's own.
+    # Outside a trace, call directly: pure_callback would wrap the function's errors in JAX's own.
     return jax.tree.map(jax.numpy.asarray, run(point))

@@ -16,13 +16,15 @@ class Receipt(NamedTuple):
 
 
 class Ledger:
-    """Counts each job before it is sent, since one that fails may have been run all the same.
+    """Counts jobs, and keeps their results so that a retry does not pay for them again.
+
+    A job is counted before it is sent, since one that fails may still have been run.
 
     Attributes:
         usage: all that has been sent.
         receipts: the jobs that have succeeded since ``begin``; None if that was never called.
-        is_waiting: whether the latest job has not come back. After an error, this says that the
-            error was the device's.
+        is_waiting: whether the latest job has not returned. If True after an error, the error came
+            from the device.
     """
 
     def __init__(self) -> None:
@@ -32,11 +34,11 @@ class Ledger:
         self._earlier: list[Receipt] = []
 
     def begin(self, earlier: tuple[Receipt, ...] = ()) -> None:
-        """Begin a try of some work. The jobs of an ``earlier`` try of it are not sent again."""
+        """Begin an attempt. Jobs with receipts from an ``earlier`` attempt are not sent again."""
         self.receipts, self._earlier = [], list(earlier)
 
     def send(self, usage: Usage, job: Callable[[], list[Any]]) -> list[Any]:
-        """The results of ``job``."""
+        """Count and run ``job``, or return its results from the earlier attempt."""
         if self._earlier and self._earlier[0].usage == usage:
             results = self._earlier.pop(0).results
         else:

@@ -1,4 +1,4 @@
-"""Telling a lost connection from a fault that would only happen again, and waiting it out."""
+"""Recognising transient connection errors, and waiting before a retry."""
 
 from __future__ import annotations
 

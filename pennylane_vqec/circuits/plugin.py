@@ -22,12 +22,13 @@ class PluginSender:
 
     def __init__(self, device: Any, wires: list[Hashable]) -> None:
         self._wires, self._is_job_each = wires, is_qiskit_runtime(device)
-        # Braket passes samples in its preprocessing and refuses them afterwards.
+        # Braket accepts qml.sample in preprocessing but refuses it at execution, so it gets
+        # qml.counts.
         self._takes_samples = not device_name(device).startswith("braket.")
         self._is_validated = False
 
     def most_circuits(self, shots: int | None) -> int | None:
-        """How many circuits one job may hold. Qiskit's plugin makes a job of each."""
+        """How many circuits one job may hold. Qiskit's plugin sends each as a separate job."""
         return 1 if self._is_job_each else None
 
     def validate(self, device: Any, gates: Gates, shots: int | None) -> None:
@@ -36,7 +37,7 @@ class PluginSender:
         self._is_validated |= shots is not None
 
     def count_gates(self, device: Any, gates: Gates) -> GateCounts | None:
-        """Before any routing that the provider may do."""
+        """The two-qubit gates before any routing that the provider may do."""
         return count_gates(gates)
 
     def send(
@@ -45,7 +46,8 @@ class PluginSender:
         """For each circuit, bits of shape (samples, n), or probabilities."""
         if shots is not None and not self._is_validated:
             self.validate(device, circuits[0], shots)
-        # A refused measurement has run nothing, so what follows it is still the first try.
+        # A device that refuses qml.sample has run nothing, so resending with qml.counts is no
+        # retry.
         execute = partial(self._execute, device, circuits, shots)
         results = self._accepted(execute, NotImplementedError, shots)
         if shots is None:
@@ -84,12 +86,13 @@ class PluginSender:
             strings = np.array([list(map(int, key)) for key in result])
             result = np.repeat(strings, np.array(list(result.values()), dtype=int), axis=0)
         bits = np.asarray(result).astype(np.uint8).reshape(-1, len(self._wires))
-        # Counts put equal outcomes side by side, and Qiskit's plugin reads its samples from counts.
+        # Shuffle, because samples rebuilt from counts come grouped by outcome. Qiskit's plugin
+        # rebuilds its samples that way too.
         return rng.permutation(bits) if is_counted or self._is_job_each else bits
 
 
 def make_tape(gates: Gates, measure: Any, wires: list[Hashable], shots: int | None) -> Any:
-    """A tape that trains nothing."""
+    """A tape with no trainable parameters."""
     return qml.tape.QuantumScript(gates, [measure(wires=wires)], shots=shots, trainable_params=[])
 
 

@@ -18,7 +18,8 @@ from ..model.expressions.polynomial import Polynomial
 from ..model.scoring.expansion import WirePolynomial
 from ..model.scoring.hamiltonian import spin_words
 
-#: A Z word's wire positions, the columns of the angles that drive it, and its weight in each.
+#: One Z word: its wires, the indices j of the Hamiltonians H_j that contain it, and its coefficient
+#: in each.
 Term = tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...]]
 
 # Relative size below which a coefficient is what rounding left of a cancellation.
@@ -58,19 +59,21 @@ class QAOAAnsatz:
 def qaoa_ansatz(
     problem: Problem, multipliers: Mapping[str, float] | Sequence[float] | None = None
 ) -> QAOAAnsatz:
-    """The QAOA circuit of a polynomial problem; ``shape(depth)`` gives its parameters' shape.
+    """The QAOA ansatz of a polynomial problem. Its ``shape(depth)`` is its parameters' shape.
 
-    From the uniform state, each layer applies exp(-i Σ γ_j H_j) and then exp(iβ Σ X). H_0 is the
-    objective, negated if maximised. A constraint's H_j is its left side minus its right, for
-    ``<=``, or the squared distance from the target for a linear equality or range that single
-    samples must meet. Tables and functions of the bits get none. Each H_j is scaled so that
-    the field on a wire has a root mean square of 1, which makes the angles free of units.
+    From the uniform superposition, each layer applies exp(-i Σ γ_j H_j) and then exp(iβ Σ X). H_0
+    is the objective, negated if maximised. For a constraint ``f <= b``, H_j is f - b. For a linear
+    equality or range that is a hard or chance constraint, H_j is the squared distance from the
+    middle of the range. Constraints on tables or functions of the bits get no H_j. Each H_j is
+    scaled so that its local field on a wire has a root mean square of 1, which makes the angles
+    independent of the problem's units.
 
     Args:
         problem: the problem; its objective must be a polynomial. Terms such as ``abs`` are
-            converted if they read few wires, and else refused.
-        multipliers: by default each H_j has an angle of its own. With weights λ_j, by constraint
-            name or in order and in the problem's units, there is one phase, H_0 + Σ λ_j H_j.
+            converted if they depend on few wires, and else refused.
+        multipliers: weights λ_j in the problem's units, as a dict by constraint name or a list in
+            order. With them, a layer has one angle γ for H_0 + Σ λ_j H_j. By default each H_j has
+            an angle of its own.
 
     >>> x = vqec.binaries("x", 3)
     >>> problem = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to={"two": x.sum() <= 2})

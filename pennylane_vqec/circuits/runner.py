@@ -33,7 +33,7 @@ from .usage import Usage
 
 
 class Runner:
-    """Measures the problem's wires on one device. All estimators of a run share one."""
+    """Runs circuits on one device and measures the problem's wires. A run's estimators share it."""
 
     def __init__(self, device: Any, n_wires: int, shot_limits: Any = None) -> None:
         self.device = make_device(device, n_wires)
@@ -51,7 +51,7 @@ class Runner:
         return can_be_exact(self.device) and not self.shot_limits.least
 
     def simplify(self, gates: list[Any]) -> list[Any]:
-        """An equivalent circuit that is cheaper to run. A user's model of noise keeps its gates."""
+        """An equivalent, cheaper circuit. Simulators that may add noise get it unchanged."""
         if not is_ideal(self.device) and is_local_simulator(self.device):
             return gates
         from_wires = LADDER_FROM_WIRES if is_ideal(self.device) else LADDER_FROM_WIRES_ON_HARDWARE
@@ -69,7 +69,7 @@ class Runner:
             return self._sender.count_gates(device, gates)
 
     def usage(self, n_circuits: int, shots: int | None) -> Usage:
-        """What ``run`` sends for a batch."""
+        """The jobs, circuits and shots that ``run`` would send for such a batch."""
         copies, each = self._split(shots)
         sent = n_circuits * copies
         return Usage(

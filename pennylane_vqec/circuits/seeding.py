@@ -23,7 +23,7 @@ _LEGACY_LOCK = threading.RLock()
 
 @contextmanager
 def seeded(device: Any, rng: np.random.Generator) -> Iterator[Any]:
-    """The device to run one batch on. What is not a known simulator is returned as it is."""
+    """A seeded copy of the device for one batch, or the device if it is no known simulator."""
     if is_qiskit_runtime(device):
         yield _qiskit_runtime(device, rng)
     elif not is_local_simulator(device):
@@ -34,7 +34,7 @@ def seeded(device: Any, rng: np.random.Generator) -> Iterator[Any]:
     elif device_name(device).startswith("braket."):
         yield _braket_simulator(device, rng)
     elif "_rng" in vars(device):
-        # Lightning's state vector keeps the generator that it was made with.
+        # Drop Lightning's state vector too, since it keeps the generator that it was made with.
         clone = _replaced(device, _rng=rng, _prng_key=None, _prng_seed=None, _statevector=None)
         if all(label == k for label, k in (vars(clone).get("_wire_map") or {}).items()):
             # Lightning would copy every gate of every circuit to apply an identity map.
@@ -45,7 +45,7 @@ def seeded(device: Any, rng: np.random.Generator) -> Iterator[Any]:
 
 
 def _replaced(original: Any, **attributes: Any) -> Any:
-    """A shallow copy, with those of these attributes replaced that it has.
+    """A shallow copy with these attributes replaced. Any that ``original`` lacks are ignored.
 
     ``copy.copy`` fails on some wrapped devices.
     """
@@ -82,7 +82,7 @@ def _legacy_simulator(device: Any, rng: np.random.Generator) -> Any:
 
 
 def _braket_simulator(device: Any, rng: np.random.Generator) -> Any:
-    """Braket takes no seed, and makes a new generator for each circuit."""
+    """Braket takes no seed, so replace the generator that it makes for each circuit."""
     simulator = getattr(vars(device).get("_device"), "_delegate", None)
     # A parallel device pickles its simulator for other processes, which a closure would prevent.
     if not hasattr(simulator, "initialize_simulation") or getattr(device, "parallel", True):

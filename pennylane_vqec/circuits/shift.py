@@ -62,21 +62,21 @@ class ShiftEstimator:
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
     ) -> list[NDArray]:
-        """``sample`` at each of these angles, as one batch."""
+        """``sample`` for each array of angles in ``circuits``, sent as one batch."""
         if shots is None:
             raise ValueError("Sampling needs a number of shots, got None.")
         self._check_batch(len(circuits), shots)
         return self._run([self._gates(_as_params(params)) for params in circuits], shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
-        """One circuit."""
+        """The scored outcomes of one circuit."""
         self._check_batch(1, shots)
         return self._outcomes(self._run([self._gates(_as_params(params))], shots, rng), shots)
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
     ) -> Linearization:
-        """The circuit and all its shifts, as one batch."""
+        """Run the circuit and all its parameter shifts as one batch."""
         traced, shifted, combine = self._plan(params, shots)
         self._check_batch(1 + len(shifted), shots)
         results = self._run([traced.gates, *shifted], shots, rng)
@@ -114,13 +114,17 @@ class ShiftEstimator:
         return gates_for(self._runner, self._ansatz, params)
 
     def _plan(self, params: NDArray, shots: int | None) -> tuple[Trace, list[Any], Callable | None]:
-        """The circuit, its shifts, and the linear map from their means to gate derivatives."""
+        """The circuit, its shifted copies, and the map from their means to gate derivatives.
+
+        With the adjoint method there are no copies, and the map is None.
+        """
         self._check_batch(1, shots)
         params = _as_params(params)
         if shots is None and (traced := adjoint_trace(self._runner, self._gates, params)):
             return traced, [], None
         traced = trace(self._gates, params, has_shift_rule)
-        # param_shift refuses samples, so it is shown probabilities, which are never computed.
+        # param_shift refuses sample measurements, so this tape measures probabilities. Only the
+        # gates of the shifted tapes are used.
         wires = qml.wires.Wires.all_wires([gate.wires for gate in traced.gates])
         with qml.QueuingManager.stop_recording():
             tape = qml.tape.QuantumScript(
@@ -183,7 +187,7 @@ def make_estimator(
 
 
 def gates_for(runner: Runner, ansatz: Ansatz, params: Any) -> list[Any]:
-    """The ansatz as this runner sends it."""
+    """The gates that ``runner`` sends for the ansatz at ``params``."""
     return runner.simplify(defer(record(ansatz, params, runner.wires), runner.wires))
 
 

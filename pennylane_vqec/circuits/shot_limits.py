@@ -10,21 +10,21 @@ from ..model.counts import whole
 
 
 class ShotLimits(NamedTuple):
-    """``least`` is 0 for a device that states none, and ``most`` is None."""
+    """Shots allowed for one circuit. Where there is no limit, ``least`` is 0 and ``most`` None."""
 
     least: int = 0
     most: int | None = None
 
     def split(self, shots: int) -> tuple[int, int]:
-        """As how many equal circuits these shots are sent, and the shots of each.
+        """How to send ``shots`` within the limits: (copies of the circuit, shots of each).
 
-        They are equal because plugins send circuits together only if their shots agree.
+        All copies get the same shots, because plugins batch circuits only if their shots agree.
         """
         copies = 1 if self.most is None else -(-shots // self.most)
         return copies, max(self.least, -(-shots // copies))
 
     def at_most(self, shots: int) -> int:
-        """The most shots up to these that ``split`` does not round up. That may be 0."""
+        """The largest count up to ``shots`` that ``split`` does not round up. It may be 0."""
         if shots < max(1, self.least):
             return 0
         copies = self.split(shots)[0]
@@ -32,7 +32,7 @@ class ShotLimits(NamedTuple):
         return max(evenly, (copies - 1) * (self.most or 0))
 
     def check(self, shots: int | None, device: str) -> None:
-        """Refuse to spend more on each circuit than the user has asked for."""
+        """Raise if ``shots`` is below the device's minimum, rather than spend more than asked."""
         if shots is not None and shots < self.least:
             raise ValueError(
                 f"{device} takes at least {self.least:,} shots a circuit, got {shots:,}. "
@@ -41,7 +41,7 @@ class ShotLimits(NamedTuple):
 
 
 def shot_limits_of(device: Any, stated: Any = None) -> ShotLimits:
-    """The user's (least, most), with what the device tells in place of a None."""
+    """The user's ``stated`` (least, most), with the device's own limit in place of each None."""
     is_pair = isinstance(stated, tuple | list) and len(stated) == 2
     if stated is not None and not is_pair:
         raise TypeError(

@@ -19,12 +19,12 @@ GLOBAL_PHASES = "GlobalPhase", "Adjoint(GlobalPhase)"
 
 @dataclass(frozen=True)
 class Trace:
-    """One circuit at one point.
+    """A circuit's gates at given parameters, and the chain rule back to those parameters.
 
     Attributes:
         gates: the operations, holding plain numbers.
-        trainable: which of the gates' parameters, counted along the circuit, depend on ours.
-        to_params: maps a gradient over those to a gradient shaped like the parameters.
+        trainable: the indices of the gate angles that depend on the ansatz's parameters.
+        to_params: maps a gradient over those angles to a gradient shaped like the parameters.
     """
 
     gates: list[Any]
@@ -107,7 +107,7 @@ def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[An
             continue
         if any(map(_is_object_array, gate.data)):
             gate = qml.ops.functions.bind_new_parameters(gate, list(map(stacked, gate.data)))
-        # A gate with an array of angles decomposes into others of its kind, without end.
+        # Keep a broadcast gate whole: it decomposes into other broadcast gates without end.
         if keep(gate) or not gate.has_decomposition or _is_broadcast(gate):
             yield gate
         else:

@@ -11,8 +11,9 @@ import pennylane as qml
 from .tracing import stacked
 
 ENTANGLEMENTS = ("full", "linear", "circular")
-#: From here on the ladder is cheaper than n(n - 1)/2 CZ gates. A simulator pays for all its 3n - 1
-#: gates. Hardware pays for its 2(n - 1) on two qubits, and for routing any CZ between strangers.
+#: The widths from which a ladder of CNOTs is cheaper than a full layer's n(n - 1)/2 CZ gates. On a
+#: simulator all its 3n - 1 gates count. On hardware only its 2(n - 1) CNOTs do, and a CZ between
+#: qubits that are not neighbours needs routing too.
 LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE = 7, 3
 
 
@@ -102,6 +103,10 @@ class TwoLocal(qml.operation.Operation):
     def shape(depth: int, n_wires: int) -> tuple[int, int]:
         """The shape of ``weights`` for ``depth`` RY layers.
 
+        Args:
+            depth: the number of RY layers.
+            n_wires: the number of wires.
+
         >>> vqec.TwoLocal.shape(3, 14)
         (3, 14)
         """
@@ -111,7 +116,7 @@ class TwoLocal(qml.operation.Operation):
     def compute_decomposition(
         weights: Any, wires: Any, entanglement: str = "full", repeats: int = 1, ladder: bool = False
     ) -> list[Any]:
-        """The circuit as one- and two-qubit gates."""
+        """The circuit as one- and two-qubit gates. The arguments are those of the class."""
         gates = []
         for _ in range(repeats):
             for layer in range(qml.math.shape(weights)[-2]):
@@ -122,7 +127,7 @@ class TwoLocal(qml.operation.Operation):
 
 
 def as_ladder(gate: Any, from_wires: int) -> Any:
-    """A ``TwoLocal`` on that many wires or more with its full layers as ladders; else the gate."""
+    """A ``TwoLocal`` on ``from_wires`` wires or more in its ladder form; other gates unchanged."""
     if type(gate) is not TwoLocal or len(gate.wires) < from_wires:
         return gate
     is_full = gate.hyperparameters["entanglement"] == "full"
@@ -134,7 +139,8 @@ def _cz_layer(wires: Any, entanglement: str) -> list[Any]:
 
 
 def _ladder_layer(wires: Any) -> list[Any]:
-    # On k ones the full layer's sign is i**(k mod 2) * i**-k; the ladder collects k mod 2.
+    # On a bit string with k ones, the full CZ layer gives the sign i**(k mod 2) * i**-k. The S†
+    # gates give i**-k, and the CNOTs put k mod 2 on the last wire for its S gate.
     rungs = list(pairwise(wires))
     if not rungs:
         return []

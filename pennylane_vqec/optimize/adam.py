@@ -5,13 +5,17 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+#: Adam's β₁.
 MOMENTUM = 0.7
 
 
 def adam_direction(
     gradient: NDArray, scale: float, square_momentum: float, memory: dict[str, NDArray]
 ) -> NDArray:
-    """Entries of order 1, for a gradient of about this scale. Updates ``memory``'s averages."""
+    """Adam's step direction, with entries of order 1. Updates the averages in ``memory``.
+
+    ``scale`` is the gradient's typical norm, which sets Adam's ε. ``square_momentum`` is β₂.
+    """
     age = memory["age"] = np.asarray(memory.get("age", 0) + 1)
     mean = MOMENTUM * memory.get("mean", 0.0) + (1 - MOMENTUM) * gradient
     square = square_momentum * memory.get("square", 0.0) + (1 - square_momentum) * gradient**2

@@ -16,13 +16,17 @@ from .quasi_newton import Model, Point, QuasiNewton, violations
 from .schedules import StepSize, check_sizes, harmonic, sizes_at
 from .state import Cost, Oracle, State, project
 
-#: Past these sizes, dense matrices of that many rows would take most of a step's time.
+#: The most constraints for which J Jᵀ is kept, and the most parameters for which a Hessian is.
+#: Beyond these, the dense matrices would take most of a step's time.
 MOST_COUPLED_CONSTRAINTS, MOST_CURVED_PARAMETERS = 200, 400
 
 _DEFAULT_SIZES: list[Any] = [harmonic(5, 49), 0.2, 2.0]
-# Under this multiplier, the rest of the Lagrangian's gradient is lost in rounding.
+# A multiplier so large that the Lagrangian's gradient is, after rounding, that of its constraint
+# alone. It extracts one row of the Jacobian.
 _DOMINANT = 2.0**200
+#: If the Jacobian is too large to keep, the scales are updated only every so many steps.
 _RESCALE_EVERY = 10
+#: The most entries of a Jacobian that is kept.
 _MOST_ENTRIES = 2**24
 
 Gradient = Callable[[NDArray], NDArray]
@@ -30,14 +34,15 @@ Gradient = Callable[[NDArray], NDArray]
 
 @dataclass(frozen=True)
 class AdaptiveRule:
-    """The rule of :class:`AdaptivePPDOptimizer`. It works in units of each row's scale.
+    """The rule of :class:`AdaptivePPDOptimizer`. Each F_m is divided by its scale s_m.
 
     Attributes:
-        quasi_newton: the steps to take while the values are free of noise, or None.
-        overlap_memory: the weight of the earlier steps in the mean of J Jᵀ. Shot noise adds to
-            that mean, and so damps the directions that it hides.
-        damping, damping_by_violation: the cosines are divided by 1 + the first + the second
-            times the squared violation. That serves more rows than angles, and rows in conflict.
+        quasi_newton: the settings of the steps taken while the values are free of noise, or None.
+        overlap_memory: the weight of earlier steps in the running mean of J Jᵀ, where J is the
+            constraints' Jacobian. Shot noise adds to that mean, which damps the noisy directions.
+        damping, damping_by_violation: the cosines between constraint gradients are divided by 1 +
+            damping + damping_by_violation · violation². That keeps their matrix invertible when
+            constraints outnumber the angles or conflict.
         square_momentum: Adam's β₂.
     """
 
@@ -82,7 +87,7 @@ class AdaptiveRule:
                 self._ascend(duals, each, values / scales, memory.get("overlaps"), is_equality)
                 for each in (perturbation, dual_size)
             )
-        # Adam's averages are kept up in any case, for the time when noise takes over.
+        # Keep Adam's averages current during quasi-Newton steps, in case noise forces a switch.
         gradient = gradient_at(np.nan_to_num(perturbed) * dual_units)
         direction = adam_direction(gradient, scales[0], self.square_momentum, memory)
         params = state.params + (-size * direction if move is None else move)
@@ -117,7 +122,10 @@ class AdaptiveRule:
         is_equality: NDArray,
         memory: dict[str, NDArray],
     ) -> tuple[NDArray | None, NDArray]:
-        """The move and the new multipliers; under noise, None and the old. Updates ``memory``."""
+        """The quasi-Newton change in θ and the new multipliers. Updates ``memory``.
+
+        If no such step can be taken, as with noisy values, returns None and the old multipliers.
+        """
         newton = self.quasi_newton
         if newton is None or not 0 < len(point.params) <= MOST_CURVED_PARAMETERS:
             return None, duals
@@ -133,7 +141,7 @@ class AdaptiveRule:
 
 
 def _rows_and_scales(gradient_at: Gradient, state: State) -> tuple[NDArray | None, NDArray]:
-    """The Jacobian, if it is small, and each row's largest norm so far. It takes no circuits."""
+    """The Jacobian (None if too large) and each row's largest norm so far. Runs no circuit."""
     n_duals = len(state.duals)
     seen = state.memory.get("scales", np.zeros(1 + n_duals))
     is_small = n_duals <= min(MOST_COUPLED_CONSTRAINTS, _MOST_ENTRIES // max(1, len(state.params)))
@@ -154,24 +162,26 @@ def _rows_and_scales(gradient_at: Gradient, state: State) -> tuple[NDArray | Non
 class AdaptivePPDOptimizer(ConstrainedOptimizer):
     """A perturbed primal-dual method whose steps do not depend on the problem's units.
 
-    Each F_m is measured in s_m, the largest norm of its gradient so far. With C the cosines
-    between the constraints' gradients, which tells nearly parallel ones apart, a step is::
+    The notation is that of :class:`PPDOptimizer`. Each F_m is divided by s_m, the largest norm of
+    its gradient so far. C is the matrix of cosines between the constraints' gradients, whose
+    inverse separates nearly parallel constraints. A step is::
 
         λ~ = [λ + ν_λ C⁻¹ F(θ)]+
         θ' = θ - μ_θ Adam(∇L(θ, λ~))
         λ' = [λ + μ_λ C⁻¹ F(θ)]+
 
-    If the three step sizes are left alone, it takes quasi-Newton steps instead for as long as
-    the values agree with their gradients: throughout without shots, and at first with them.
-
-    Either takes 2P + 1 circuits. Multiplying any F_m by a positive number leaves the path of θ as
-    it was, and the multipliers stay in your units.
+    With all three step sizes at their defaults, it takes quasi-Newton steps instead for as long as
+    the changes in the values match what the gradients predict: throughout an exact run, and in a
+    run with shots until noise dominates. That needs at most 400 parameters and 200 constraints.
+    Either kind of step takes 2P + 1 circuits for P parameters. Multiplying any F_m by a positive
+    number does not change the path of θ, and the multipliers are reported in the units of your
+    functions.
 
     Args:
-        stepsize: μ_θ, about the most that an angle moves in a step. By default it falls from 0.1
-            as 5 / (k + 49).
-        dual_stepsize: μ_λ.
-        dual_perturbation: ν_λ.
+        stepsize: μ_θ, about the most that an angle moves in a step. By default it falls from 0.1 as
+            5 / (k + 49) at step k.
+        dual_stepsize: μ_λ, the step size of the multipliers.
+        dual_perturbation: ν_λ, the step size to the trial multipliers λ~.
         **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
 
     Minimise <Z> subject to <X> >= 0.6, with the cost in much larger units:

@@ -19,11 +19,11 @@ Piece = tuple[NDArray, Callable[[NDArray], NDArray]]
 
 
 class Arguments(ABC):
-    """What differs between autograd and JAX.
+    """A function's arguments, behind one interface for autograd and JAX.
 
     Attributes:
-        positions: the arguments that are trained.
-        trainable, flat: their arrays, and those as one vector.
+        positions: the indices of the arguments that are trained.
+        trainable, flat: the trained arrays, and the same joined into one vector.
     """
 
     def __init__(self, args: Sequence[Any], positions: list[int], trainable: list[Any]) -> None:
@@ -38,11 +38,14 @@ class Arguments(ABC):
 
     @abstractmethod
     def differentiate(self, function: Function, args: list[Any]) -> Piece:
-        """One forward pass. PennyLane keeps a circuit's Jacobian between reverse passes."""
+        """The values from one forward pass, and their vector-Jacobian product.
+
+        Repeated products run no more circuits, since PennyLane caches a circuit's Jacobian.
+        """
 
     @abstractmethod
     def blocks_of(self, jacobian: Any) -> list[Any]:
-        """What a ``grad_fn`` has returned, with one entry for each trainable array."""
+        """Split the result of a ``grad_fn`` into one block for each trainable array."""
 
     def _parts(self, flat: NDArray) -> list[NDArray]:
         parts = np.split(flat, np.cumsum([old.size for old in self.trainable[:-1]], dtype=int))
@@ -131,7 +134,7 @@ class JaxArguments(Arguments):
 
 
 def as_arguments(args: Sequence[Any]) -> Arguments:
-    """Autograd's if any argument asks for its gradient, and otherwise JAX's."""
+    """Wrap ``args`` for autograd if any has ``requires_grad=True``, and otherwise for JAX."""
     if positions := [k for k, arg in enumerate(args) if getattr(arg, "requires_grad", False)]:
         return AutogradArguments(args, positions)
     trees = map(_jax().tree.leaves, args) if _jax() else ()
@@ -145,7 +148,7 @@ def as_arguments(args: Sequence[Any]) -> Arguments:
 
 
 def _jax() -> Any:
-    """JAX is optional, and whoever holds one of its arrays has imported it."""
+    """The ``jax`` module, or None. A caller that passes JAX arrays has already imported it."""
     return sys.modules.get("jax")
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from .state import project
 
-# Smaller eigenvalues of a metric with a unit diagonal are mostly rounding.
+# The floor for the eigenvalues of a metric scaled to a unit diagonal. Smaller ones are rounding.
 _LEAST_EIGENVALUE = 1e-12
 
 
@@ -36,7 +36,8 @@ def ascend_in_metric(
     """
     if not (np.isfinite(metric).all() and np.isfinite(slope).all()):
         return np.full(len(duals), np.nan)
-    # Constraints join only once they push, since those with much room would cost digits.
+    # An active-set loop. An inequality enters only once its multiplier would rise above zero, since
+    # constraints with a large slack would cost the solve its precision.
     pull, moved = slope + metric @ duals, np.zeros(len(duals))
     active = is_equality | (duals != 0) | (slope > 0)
     while active.any():
@@ -48,7 +49,7 @@ def ascend_in_metric(
 
 
 def _maximiser(pull: NDArray, metric: NDArray, is_equality: NDArray) -> NDArray:
-    """Of pull · λ - λ · metric · λ / 2, where only an equality's λ may be negative."""
+    """The λ that maximises pull · λ - λ · metric · λ / 2, with λ >= 0 for inequalities."""
     units = np.sqrt(np.diag(metric))
     eigenvalues, vectors = np.linalg.eigh(metric / units / units[:, None])
     roots = np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE))

@@ -1,4 +1,4 @@
-"""What every optimizer shares: PennyLane's contract around a pure update rule."""
+"""The base class of the optimizers: PennyLane's optimizer interface around a pure update rule."""
 
 from __future__ import annotations
 
@@ -59,9 +59,9 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
 
     @property
     def duals(self) -> NDArray | None:
-        """The multipliers. Before the first step, those given as ``duals=``, or None.
+        """The Lagrange multipliers. Before the first step, those given as ``duals=``, or None.
 
-        Assigning sets both the multipliers to go on from and those that ``reset`` returns to.
+        Assigning sets both the current multipliers and those that :meth:`reset` restores.
         """
         duals = self._first_duals if self._state is None else self._state.duals
         return None if duals is None else duals.copy()
@@ -80,7 +80,12 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         self.constraint_values: NDArray | None = None
 
     def initial_state(self, params: ArrayLike, is_equality: ArrayLike) -> State:
-        """The state before step 1, for constraints of these kinds. Changes nothing."""
+        """The update rule's state before step 1. The optimizer itself is not changed.
+
+        Args:
+            params: the starting parameters, of any shape.
+            is_equality: for each constraint, whether it is an equality.
+        """
         is_equality = np.asarray(is_equality, dtype=bool)
         positions = np.flatnonzero(is_equality).tolist()
         if self.equalities is not None and sorted(set(self.equalities)) != positions:
@@ -94,7 +99,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
     def step(
         self, objective_fn: Function, *args: Any, grad_fn: Function | None = None, **kwargs: Any
     ) -> Any:
-        """Take one step and return the new arguments: a list, or the only one.
+        """Take one step and return the updated arguments, as a list if there are several.
 
         Args:
             objective_fn: returns the cost F_0, or [F_0, F_1, ..., F_M].
@@ -109,11 +114,16 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
     def step_and_cost(
         self, objective_fn: Function, *args: Any, grad_fn: Function | None = None, **kwargs: Any
     ) -> tuple[Any, float]:
-        """As :meth:`step`, and also the cost F_0 before the step."""
+        """Like :meth:`step`, but return the pair (updated arguments, cost F_0 before the step)."""
         return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=True)
 
     def apply_grad(self, grad: Sequence[Any], args: Sequence[Any]) -> list[Any]:
-        """A plain descent step, which is only right when there are no constraints."""
+        """A plain gradient descent step. Raises if the optimizer has constraints.
+
+        Args:
+            grad: the gradient for each trainable argument.
+            args: the current arguments.
+        """
         if self.constraints or len(self._is_equality):
             raise ValueError("apply_grad would ignore the constraints. Use step or step_and_cost.")
         count = 0 if self._state is None else self._state.count
@@ -130,7 +140,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
     ) -> tuple[Any, float]:
         rule, arguments = self.rule, as_arguments(args)
         functions = [objective_fn, *self.constraints]
-        # Only the values show whether there are constraints that grad_fn has left out.
+        # Evaluate the objective until it is known to return no constraints, since grad_fn may have
+        # left some out.
         needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0
         oracle = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost)
         n_constraints = len(oracle.is_equality)

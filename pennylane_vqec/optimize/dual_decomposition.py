@@ -46,17 +46,19 @@ class DualDecompositionRule:
 
 
 class DualDecompositionOptimizer(ConstrainedOptimizer):
-    """Minimises the Lagrangian for fixed multipliers, then moves the multipliers::
+    """Minimises the Lagrangian for fixed multipliers, then moves the multipliers.
+
+    In the notation of :class:`PPDOptimizer`, a step is::
 
         θ' ≈ argmin L(θ, λ), by K steps θ ← θ - μ_θ ∇L(θ, λ)
         λ' = [λ + μ_λ F(θ')]+
 
-    A step takes K(2P + 1) + 1 circuits. Schedules count the outer steps.
+    It takes K(2P + 1) + 1 circuits for P parameters. Schedules count the outer steps.
 
     Args:
-        stepsize: μ_θ.
-        dual_stepsize: μ_λ.
-        inner_steps: K.
+        stepsize: μ_θ, the step size of the parameters.
+        dual_stepsize: μ_λ, the step size of the multipliers.
+        inner_steps: K, the number of descent steps for each update of the multipliers.
         **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
 
     >>> opt = vqec.DualDecompositionOptimizer(0.25, 0.5, inner_steps=2)

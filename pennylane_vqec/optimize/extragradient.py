@@ -32,18 +32,20 @@ class ExtragradientRule(PerturbedStepSizes):
 
 
 class ExtragradientOptimizer(ConstrainedOptimizer):
-    """Steps from the current point with the gradients of a trial point::
+    """Steps from the current point with the gradients at a trial point (θ~, λ~).
+
+    In the notation of :class:`PPDOptimizer`, a step is::
 
         θ~ = θ - ν_θ ∇L(θ, λ)        λ~ = [λ + ν_λ F(θ)]+
         θ' = θ - μ_θ ∇L(θ~, λ~)      λ' = [λ + μ_λ F(θ~)]+
 
-    It needs two Jacobians, so a step takes 4P + 2 circuits.
+    It needs two Jacobians, so a step takes 4P + 2 circuits for P parameters.
 
     Args:
-        stepsize: μ_θ.
-        dual_stepsize: μ_λ.
-        perturbation: ν_θ; by default the same as μ_θ.
-        dual_perturbation: ν_λ; by default the same as μ_λ.
+        stepsize: μ_θ, the step size of the parameters.
+        dual_stepsize: μ_λ, the step size of the multipliers.
+        perturbation: ν_θ, the step size to the trial parameters; by default μ_θ.
+        dual_perturbation: ν_λ, the step size to the trial multipliers; by default μ_λ.
         **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
 
     >>> opt = vqec.ExtragradientOptimizer(0.25, 0.5)

@@ -15,7 +15,8 @@ from .arguments import Arguments, Function, Piece, concatenate, flatten
 class FunctionOracle:
     """The outputs of an objective and of any separate constraints, joined as [F_0, ..., F_M].
 
-    The start is linearized at once, because only its values tell how many constraints there are.
+    The constructor linearizes at the current parameters, because only the values tell how many
+    constraints there are. The first call of ``linearize`` reuses that result.
     """
 
     def __init__(

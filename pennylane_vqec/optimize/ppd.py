@@ -39,7 +39,8 @@ class PPDRule(PerturbedStepSizes):
 class PPDOptimizer(ConstrainedOptimizer):
     """Minimises F_0(θ) subject to F_m(θ) <= 0 by the perturbed primal-dual method.
 
-    With L = F_0 + λ·F, and [.]+ clipping the multipliers of inequalities at zero, a step is::
+    The function to train returns [F_0, F_1, ..., F_M]. With the Lagrangian L = F_0 + λ·F, and [.]+
+    clipping the multipliers λ of inequalities at zero, a step is::
 
         θ~ = θ - ν_θ ∇L(θ, λ)        λ~ = [λ + ν_λ F(θ)]+
         θ' = θ - μ_θ ∇L(θ, λ~)       λ' = [λ + μ_λ F(θ~)]+
@@ -49,13 +50,14 @@ class PPDOptimizer(ConstrainedOptimizer):
     number or a function of the step count, which starts at 1.
 
     Args:
-        stepsize: μ_θ.
-        dual_stepsize: μ_λ; it may differ by constraint.
-        perturbation: ν_θ.
-        dual_perturbation: ν_λ; it may differ by constraint.
+        stepsize: μ_θ, the step size of the parameters.
+        dual_stepsize: μ_λ, the step size of the multipliers: one for all, or one for each.
+        perturbation: ν_θ, the step size to the trial parameters θ~.
+        dual_perturbation: ν_λ, the step size to the trial multipliers λ~: one for all, or one for
+            each.
         **options: ``constraints=[fn, ...]`` for constraints that are separate functions,
-            ``equalities=[...]`` for the zero-based positions of those that mean F_m = 0, and
-            ``duals=`` for the multipliers to start from.
+            ``equalities=[...]`` for the zero-based positions of the constraints that mean F_m = 0,
+            and ``duals=`` for the multipliers to start from.
 
     Minimise <Z> subject to <X> >= 0.6:
 

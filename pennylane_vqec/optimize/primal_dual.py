@@ -30,16 +30,18 @@ class PrimalDualRule(StepSizes):
 
 
 class PrimalDualOptimizer(ConstrainedOptimizer):
-    """Gradient descent on the parameters and ascent on the multipliers, at the same point::
+    """Gradient descent on the parameters and ascent on the multipliers, at the same point.
+
+    In the notation of :class:`PPDOptimizer`, a step is::
 
         θ' = θ - μ_θ ∇L(θ, λ)        λ' = [λ + μ_λ F(θ)]+
 
-    A step takes 2P + 1 circuits, one fewer than :class:`PPDOptimizer`, but the iterates can
-    circle a saddle point without reaching it.
+    It takes 2P + 1 circuits for P parameters, one fewer than :class:`PPDOptimizer`, but the
+    iterates can circle a saddle point without reaching it.
 
     Args:
-        stepsize: μ_θ.
-        dual_stepsize: μ_λ.
+        stepsize: μ_θ, the step size of the parameters.
+        dual_stepsize: μ_λ, the step size of the multipliers.
         **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
 
     >>> opt = vqec.PrimalDualOptimizer(0.25, 0.5)

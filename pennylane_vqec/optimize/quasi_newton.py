@@ -1,6 +1,7 @@
-"""Steps of sequential quadratic programming, for as long as the values are free of noise.
+"""Trust-region steps of sequential quadratic programming, used while values are free of noise.
 
-A step takes one Jacobian and is never taken back. The next one judges it, and sets the radius.
+A step takes one Jacobian and is never rejected. The values at the next step show how well the model
+predicted it, and set the trust radius.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from .ascent import ascend_in_metric
 from .state import project
 
 _TINY = 1e-300
-# Changes under this share of the values say nothing about the functions, or about noise.
+# Changes below this share of the values are rounding, so the model learns nothing from them.
 _ROUNDING = 1e-13
 
 
@@ -32,12 +33,12 @@ class Point(NamedTuple):
 
 
 class Model(NamedTuple):
-    """What is known of the functions between steps.
+    """The quadratic model that is carried from step to step.
 
     Attributes:
-        smoothness: a running share of the steps whose values agreed with their gradients.
-        radius: the most that an angle moves.
-        hessian: the BFGS estimate of the Lagrangian's, or an empty array.
+        smoothness: a running share of the steps whose change in values matched the gradients.
+        radius: the trust radius: the most that any angle moves in a step.
+        hessian: the BFGS estimate of the Lagrangian's Hessian, or an empty array.
     """
 
     smoothness: float
@@ -51,20 +52,23 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True)
 class QuasiNewton:
-    """The constants. Values, multipliers and the Hessian are in units of the rows' scales.
+    """The quasi-Newton step and its constants. All F_m come divided by their scales.
 
     Attributes:
-        first_radius, largest_radius: in radians.
-        largest_share: parameters far larger than angles may move by this share of their size.
-        smooth, rough: a step agrees with the trapezoid rule if that misses the change in the
-            values by under the first share. Past the second, the model is dropped at once.
+        first_radius, largest_radius: the initial and the largest trust radius, in radians.
+        largest_share: the radius may also grow to this share of the largest parameter, for
+            parameters that are far larger than angles.
+        smooth, rough: thresholds on the relative error with which the trapezoid rule on the
+            gradients predicts a step's change in values. Below ``smooth`` the step counts as
+            noise-free. Above ``rough`` the model is discarded at once.
         memory: the weight of the earlier steps in ``smoothness``.
-        poor, good: a step that gains under the first share of what its slope promised halves the
-            radius, and one that gains over the second doubles it.
-        deflation: the most by which the whole Hessian shrinks when it proves too curved.
+        poor, good: thresholds on the ratio of actual to predicted decrease. Below ``poor`` the
+            radius becomes half the step's length, and above ``good`` at least twice that length.
+        deflation: the smallest factor by which the Hessian is scaled when it overestimates the
+            curvature along a step.
         least_curvature: Powell's damping keeps this share of the curvature along a step.
-        reach: how many radii a step may span before it is cut back, along the constraints.
-        normal_reach: the same across them.
+        reach: the length, in radii, of a step along the constraints before it is clipped.
+        normal_reach: the same for the step towards feasibility.
         damping: keeps the multipliers finite where the linearised constraints have no solution.
     """
 
@@ -142,7 +146,7 @@ class QuasiNewton:
         """The change in θ, and the multipliers, that solve the quadratic model."""
         jacobian, rows, radius = point.jacobian, point.jacobian[1:], model.radius + _TINY
         gradient = np.r_[1.0, duals] @ jacobian
-        # The shift bounds the step, and vanishes at a solution.
+        # Adding this to the Hessian's eigenvalues bounds the step. It vanishes at a solution.
         shift = np.abs(gradient).max() / (self.reach * radius) + 1e-9
         if model.hessian.size:
             curvatures, axes = np.linalg.eigh(model.hessian)
@@ -151,7 +155,7 @@ class QuasiNewton:
             moves = jacobian / shift
         norms = np.linalg.norm(rows, axis=1)
         distance = math.hypot(*violations(point.values, is_equality) / np.maximum(norms, 1e-3))
-        # Far from the constraints, a step asks to come only a part of the way.
+        # Far from feasibility, a step aims to remove only a part of the violation.
         part = min(1.0, self.normal_reach * radius * np.sqrt(len(gradient)) / (distance + _TINY))
         wanted = point.values[1:] * np.where(is_equality | (point.values[1:] > 0), part, 1.0)
         damping = (self.damping * min(1.0, distance) + 1e-10) * np.maximum(norms**2, 1e-4)
@@ -169,6 +173,6 @@ def violations(values: NDArray, is_equality: NDArray) -> NDArray:
 def _augmented_lagrangian(
     values: NDArray, duals: NDArray, penalty: float, is_equality: NDArray
 ) -> float:
-    """Up to a constant."""
+    """The augmented Lagrangian, up to a constant."""
     pushed = project(duals + penalty * values[1:], is_equality)
     return float(values[0] + (pushed - duals) @ (pushed + duals) / (2 * penalty))

@@ -46,7 +46,11 @@ class Geometric:
 
 
 def harmonic(a: float, b: float = 0.0) -> Harmonic:
-    """The schedule a / (k + b), for steps k = 1, 2, ...
+    """The step-size schedule a / (k + b), for steps k = 1, 2, ...
+
+    Args:
+        a: the numerator, at least 0.
+        b: the offset of the step count, above -1. A larger one makes the decay slower.
 
     >>> vqec.harmonic(12, 10)(2)
     1.0
@@ -57,7 +61,11 @@ def harmonic(a: float, b: float = 0.0) -> Harmonic:
 
 
 def geometric(a: float, r: float) -> Geometric:
-    """The schedule a * r**k, for steps k = 1, 2, ...
+    """The step-size schedule a * r**k, for steps k = 1, 2, ...
+
+    Args:
+        a: the scale, at least 0. The first step size is a * r.
+        r: the factor from each step to the next, above 0.
 
     >>> vqec.geometric(8, 0.5)(2)
     2.0
