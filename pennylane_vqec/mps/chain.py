@@ -11,7 +11,7 @@ from .layers import SHIFTS, Layout
 from .limits import CHUNK_ENTRIES
 from .tensors import site_form
 
-#: One random double picks this many bits, as it would pick one of 2**16 entries of a table.
+#: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
 SITES_PER_UNIFORM = 16
 
 

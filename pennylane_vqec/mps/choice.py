@@ -13,11 +13,11 @@ def quicker_simulator(
     shots: int | None,
     observables: Observables | None = None,
 ) -> str:
-    """The device name for angles of this shape. Without ``observables`` it is only sampled."""
+    """The quicker simulator for angles of this shape. ``observables=None`` means sampling only."""
     if isinstance(ansatz, TwoLocalAnsatz):
         depth, n_wires = shape
         fits = supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, shots, observables)
-        # Where lightning cannot run either, vqec.mps has the more useful refusal.
+        # Above 30 wires lightning cannot run either, and vqec.mps gives the more useful error.
         if fits or n_wires > 30:
             return "vqec.mps"
     return "lightning.qubit"

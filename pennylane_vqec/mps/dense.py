@@ -28,10 +28,13 @@ def _cz_signs(entangler: str, n_wires: int) -> NDArray:
 
 
 class _Group(NamedTuple):
-    """Neighbouring wires whose RY gates are applied as one flat Kronecker product.
+    """Neighbouring wires whose RY gates are applied as one flattened Kronecker product.
 
-    ``factors`` says where in ``ry_entries`` each wire's factor of each entry lies, and ``at_pi``
-    is the product with one wire's angle at pi and the others at 0.
+    Attributes:
+        factors: for each wire and each entry of the product, the index of its factor in
+            ``ry_entries``.
+        at_pi: for each wire, the product with that wire's angle at pi and the others at 0. Half of
+            it is the generator that gives the wire's derivative.
     """
 
     wires: slice

@@ -31,8 +31,8 @@ class MPSDevice(Device):
     """An exact simulator for ``TwoLocal`` circuits of any width, with no truncation.
 
     Args:
-        wires: a number or the labels. Without them, each circuit's own wires are used.
-        shots: PennyLane's deprecated default; set shots on the QNode.
+        wires: a number of wires, or their labels. By default each circuit's own wires are used.
+        shots: default shots. PennyLane has deprecated these, so set shots on the QNode instead.
         seed: anything that ``numpy.random.default_rng`` takes. NumPy's global state is not used.
 
     >>> @qml.qnode(qml.device("vqec.mps"))
@@ -57,7 +57,15 @@ class MPSDevice(Device):
     def make_estimator(
         self, observables: Observables | None, ansatz: Ansatz, params: Any = None
     ) -> MPSEstimator | None:
-        """The path without tapes that ``solve`` takes; None if the ansatz is not TwoLocal."""
+        """The estimator through which ``solve`` runs circuits here without building tapes.
+
+        Returns None if the ansatz is not a plain ``TwoLocal``.
+
+        Args:
+            observables: the problem's observables, or None if the circuit is only sampled.
+            ansatz: a function ``(params, wires)`` that applies gates.
+            params: parameters of the shape to be used. Needed if ``observables`` is None.
+        """
         if observables is not None:
             n_wires = observables.n_wires
         elif np.ndim(params) == 2:
@@ -75,7 +83,15 @@ class MPSDevice(Device):
         return MPSEstimator(observables, n_wires, found.entanglement, found.repeats, self)
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """Whether the device's own exact derivative applies: to the angles, without shots."""
+        """Whether the device can differentiate the circuit itself.
+
+        It gives exact first derivatives of ``expval``, ``var`` and ``probs`` with respect to gate
+        angles, without shots.
+
+        Args:
+            execution_config: PennyLane's execution settings, or None to ask in general.
+            circuit: the tape to differentiate, or None to ask in general.
+        """
         if execution_config is None:
             return True
         if execution_config.gradient_method not in _OWN_METHODS:
@@ -91,7 +107,12 @@ class MPSDevice(Device):
         )
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
-        """Settle how the circuit is differentiated."""
+        """The execution settings, with the method of differentiation filled in.
+
+        Args:
+            config: the settings so far, or None for the defaults.
+            circuit: the tape to be run, if it is known.
+        """
         config = ExecutionConfig() if config is None else config
         if config.gradient_method is qml.gradients.param_shift:
             return replace(config, gradient_method=param_shift)
@@ -107,7 +128,13 @@ class MPSDevice(Device):
         )
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
-        """Check the wires and split broadcast angles. ``TwoLocal`` stays whole where it can."""
+        """The transforms that check wires, split broadcast angles and rewrite gates.
+
+        ``TwoLocal`` is not decomposed unless its angles are to be differentiated.
+
+        Args:
+            execution_config: PennyLane's execution settings.
+        """
         program = qml.CompilePipeline()
         program.add_transform(validate_device_wires, self.wires, name=self.name)
         program.add_transform(qml.transforms.broadcast_expand)
@@ -117,7 +144,12 @@ class MPSDevice(Device):
         return program
 
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
-        """Run a batch of tapes."""
+        """Run a batch of tapes, and return a result for each.
+
+        Args:
+            circuits: the preprocessed tapes.
+            execution_config: not used.
+        """
         operators: dict[Any, DiagonalOperator] = {}
         results = []
         for tape in circuits:
@@ -130,7 +162,12 @@ class MPSDevice(Device):
         return tuple(results)
 
     def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
-        """The exact Jacobians of a batch of tapes in their trainable angles."""
+        """The exact Jacobian of each tape with respect to its trainable angles.
+
+        Args:
+            circuits: the preprocessed tapes, without shots.
+            execution_config: not used.
+        """
         operators: dict[Any, DiagonalOperator] = {}
         results = []
         for tape in circuits:
@@ -150,7 +187,7 @@ class MPSDevice(Device):
         return tuple(results)
 
     def _all_wires(self, tape: Any) -> list[Hashable]:
-        """What a measurement without wires reads, in the order that default.qubit gives it."""
+        """The wires of a measurement that names none, in default.qubit's order."""
         if self.wires:
             return self.wires.tolist()
         wires, acted_on = tape.wires.tolist(), set(tape.op_wires)
@@ -159,5 +196,5 @@ class MPSDevice(Device):
 
 
 def _unwrapped(items: Any) -> Any:
-    """PennyLane's results have no axis of length one."""
+    """A single result is returned bare and several as a tuple, as PennyLane expects."""
     return items[0] if len(items) == 1 else tuple(items)

@@ -1,4 +1,4 @@
-"""Which of the two exact representations runs a job: the cheaper one within the limits."""
+"""Choosing between the matrix product state and the state vector: the cheaper one that fits."""
 
 from __future__ import annotations
 
@@ -54,7 +54,10 @@ def dense_cost(layout: Layout, shots: int | None) -> float:
 
 
 def lightning_is_quicker(layout: Layout, shots: int) -> bool:
-    """True only for many shots at a large bond dimension, just past the state vector's width."""
+    """Whether lightning.qubit would sample faster.
+
+    That takes many shots, a large bond dimension, and slightly too many wires for ``DenseState``.
+    """
     n = layout.n_wires
     if dense_fits(layout) or n > MAX_STATE_WIRES:
         return False

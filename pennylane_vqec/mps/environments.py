@@ -1,4 +1,4 @@
-"""Environments: the symmetric bond x bond matrices that stand for one side of the chain.
+"""Environments: symmetric bond x bond matrices, the contraction of all sites on one side.
 
 They need no rescaling at any width. A right environment holds overlaps of unit vectors and a left
 one overlaps of the parts of a unit vector, so no entry exceeds 1 in size.
@@ -18,9 +18,9 @@ UNOBSERVED = np.ones((1, 2))
 
 
 def advance(rows: NDArray, tensor: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
-    """Carry flat environments V over one site: the sum over b of ``weights[b] * A[b]' V A[b]``.
+    """Extend flattened environments V by one site: Σ_b ``weights[b] * A[b]' V A[b]``.
 
-    ``tensor.T`` carries them leftwards. The second result is for :func:`tensor_gradient`.
+    Pass ``tensor.T`` to extend leftwards. The second result is for :func:`tensor_gradient`.
     """
     bond = len(tensor)
     product = rows.reshape(-1, bond).dot(tensor.reshape(bond, -1)).reshape(-1, bond, 2, bond)
@@ -30,7 +30,7 @@ def advance(rows: NDArray, tensor: NDArray, weights: NDArray) -> tuple[NDArray, 
 
 
 def tensor_gradient(half: NDArray, d_rows: NDArray) -> NDArray:
-    """The gradient in the tensor of one :func:`advance`, from that in the rows it gave."""
+    """Backpropagate through one :func:`advance`: from ``d_rows`` to the tensor's gradient."""
     bond = half.shape[1] // 2
     return 2 * half.T.dot(d_rows.reshape(-1, bond)).reshape(2, bond, bond).transpose(1, 0, 2)
 
@@ -50,7 +50,7 @@ def right_environments(state: ChainState) -> NDArray:
 
 
 def marginal(state: ChainState, sites: Sequence[int]) -> NDArray:
-    """The probabilities of the bits on ascending ``sites``, from two halves that meet."""
+    """The marginal distribution on ascending ``sites``, contracted from both ends inwards."""
     observed, cut = set(sites), sites[len(sites) // 2] if sites else 0
     left, right = boundary(state.form.left), boundary(state.form.right)
     for site in range(cut):

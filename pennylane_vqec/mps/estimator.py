@@ -1,4 +1,4 @@
-"""Training's view of ``vqec.mps``: all circuits of a step in one call, with no tapes."""
+"""The estimator of ``vqec.mps``, which runs all circuits of a step in one call, with no tapes."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ from .layers import Layout, check_finite, merged_angles, merged_layers, two_loca
 from .limits import LimitError, check_memory
 from .polynomials import FACTORS, Sweep
 
-# Up to these sizes an exact run uses the table even if polynomials would do: it gives a whole
-# distribution. Above the bond dimension, the table is the quicker of the two wherever it fits.
+# An exact run uses either a table of all bit strings or a sweep over monomials. Up to the first two
+# sizes it prefers the table, which gives the whole distribution. Above _QUICK_SWEEP_BOND it uses
+# the table whenever that fits, since the sweep is then slower.
 _SMALL_TABLE_WIRES = 20
 _SMALL_TABLE_ENTRIES = 2**25
 _QUICK_SWEEP_BOND = 32
@@ -62,7 +63,7 @@ class MPSEstimator:
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
     ) -> list[NDArray]:
-        """``sample`` at each of these angles, as one batch."""
+        """``sample`` for each array of angles in ``circuits``, counted as one batch."""
         total = len(circuits) * shots
         check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
         states = (self._state(self._layout(params), params, shots) for params in circuits)
@@ -71,7 +72,7 @@ class MPSEstimator:
         return drawn
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
-        """One circuit."""
+        """The scored outcomes of one circuit."""
         if shots is None:
             return self._exact(self._layout(params), params)[0]
         self._check_samples(shots)
@@ -153,7 +154,7 @@ class MPSEstimator:
         )
 
     def _sweep(self, layout: Layout) -> Sweep | None:
-        """How an exact run goes: by a sweep over monomials, or, if None, by the table."""
+        """The sweep over monomials for an exact run, or None if the run uses the table."""
         if layout not in self._sweeps:
             self._sweeps[layout] = _plan_exact(self._rows, layout)
         return self._sweeps[layout]
@@ -164,7 +165,7 @@ class MPSEstimator:
     def _exact(
         self, layout: Layout, params: NDArray
     ) -> tuple[Outcomes, Callable[[NDArray], NDArray]]:
-        """The exact outcomes, and their pullback onto the merged layers."""
+        """The exact outcomes, and their pullback to the angles of ``merged_angles``."""
         if (sweep := self._sweep(layout)) is not None:
             assert self._rows.terms is not None
             means, pullback = sweep(ChainState(layout, self._angles(params)))
@@ -177,7 +178,7 @@ class MPSEstimator:
         return outcomes, lambda values: 2 * state.pullback(values * amplitudes)
 
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
-        """Note batches of this many circuits each as executed."""
+        """Record ``batches`` batches of ``n_circuits`` circuits in the ledger and tracker."""
         self.ledger.usage += Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
         tracker = getattr(self._tracker, "tracker", self._tracker)
         for _ in range(batches if tracker is not None and tracker.active else 0):
@@ -239,7 +240,7 @@ def supports(
     layout = two_local_layout(n_wires, depth, entanglement, repeats)
     try:
         if observables is None:
-            # It is only sampled, so there are no shifted circuits to make room for.
+            # The circuit is only sampled, so it needs no memory for shifted circuits.
             choose_engine(layout, shots)
         else:
             estimator = MPSEstimator(observables, n_wires, entanglement, repeats)

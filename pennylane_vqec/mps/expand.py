@@ -1,4 +1,4 @@
-"""One angle to a gate, for differentiation, without writing out n(n - 1)/2 CZ gates."""
+"""Expanding ``TwoLocal`` into RY gates for differentiation, with each full CZ layer as one gate."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _expanded(tape: Any) -> Any:
 
 
 def with_gates(tape: Any, gates: list[Any]) -> Any:
-    """A copy of the tape that applies other gates, and trains what they train."""
+    """A copy of the tape with these gates, and its trainable parameters found anew."""
     tape = tape.copy(operations=gates)
     parameters = tape.get_parameters(trainable_only=False)
     tape.trainable_params = qml.math.get_trainable_indices(parameters)

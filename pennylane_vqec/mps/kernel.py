@@ -13,13 +13,17 @@ from numpy.typing import NDArray
 from ..model.compiled import cached, inlined, internal
 from .tiles import add, apply, dot, load, tile
 
-# Shots that advance together.
+# The number of shots that are sampled together in the vectorised loops.
 _LANES = 128
 
 
 @inlined
 def _update_forms(tensors: NDArray, forms: NDArray, work: NDArray, site: int, bond: int) -> None:
-    """A site's two forms from the next site's: A0 R A0', and that plus A1 R A1'."""
+    """Compute a site's two quadratic forms from R, the right environment of the later sites.
+
+    The first, A0 R A0', gives the weight of bit 0. The second adds A1 R A1', and is the R of the
+    site before.
+    """
     size = bond * bond
     at = 2 * size * site
     for i in range(0, bond, 4):
@@ -57,7 +61,7 @@ def _weigh(forms: NDArray, at: int, bond: int, vectors: NDArray, lanes: int, out
 def _advance(
     tensors: NDArray, at: int, bond: int, vectors: NDArray, ones: NDArray, lanes: int, out: NDArray
 ) -> None:
-    """Each shot's v A[bit]."""
+    """Multiply each shot's left vector v by the site's matrix A[bit] for its sampled bit."""
     for i in range(0, bond, 4):
         for k in range(0, bond, 4):
             if_zero = tile(tensors, at + 2 * k * bond + i, 1, 2 * bond)
@@ -112,7 +116,7 @@ def draw(
             _update_forms(current, forms, work, site, bond)
         for start in range(0, shots, _LANES):
             count = min(_LANES, shots - start)
-            lanes = (count + 3) & ~3  # Whole vectors are quicker than a remainder.
+            lanes = (count + 3) & ~3  # A multiple of 4 avoids a slow scalar remainder loop.
             column = first_column + circuit * shots + start
             for i in range(bond):
                 for s in range(lanes):
@@ -148,7 +152,7 @@ def draw(
 def draw_product(
     entries: NDArray, uniforms: NDArray, sites_per_uniform: int, bits: NDArray
 ) -> None:
-    """:func:`draw` for one circuit of one layer, whose ``entries`` are [site, ``ry_entries``]."""
+    """:func:`draw` for a circuit of one RY layer. ``entries`` is [site, ``ry_entries``]."""
     for run in range(uniforms.shape[1]):
         for s in range(uniforms.shape[2]):
             remaining, mass = uniforms[0, run, s], 1.0

@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 
 
 def two_local_layout(n_wires: int, depth: int, entanglement: str, repeats: int) -> Layout:
-    """The layout of ``TwoLocal``, where the RY layers that meet between repeats are one."""
+    """The layout of ``TwoLocal``. A repeat's last RY layer merges with the next one's first."""
     if entanglement == "circular" and n_wires <= 2:
         entanglement = "linear"
     return Layout(n_wires, (entanglement,) * (repeats * (depth - 1)))
@@ -55,7 +55,7 @@ def merged_angles(weights: NDArray, repeats: int) -> NDArray:
 
 
 def check_finite(angles: NDArray) -> None:
-    """Refuse angles that would otherwise be sampled as if they were numbers."""
+    """Raise for NaN or infinite angles, which the sampler would silently turn into bits."""
     if not math.isfinite(angles.sum()):
         raise ValueError("The angles contain NaN or infinity. Lower the step size, or check init.")
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 MAX_BOND = 256
+#: The most wires that are simulated as a state vector.
 MAX_DENSE_WIRES = 20
+#: The most wires of a result that has an entry for each bit string, such as ``probs``.
 MAX_STATE_WIRES = 26
-#: The most that one array may take.
+#: The most bytes that one array may take.
 MAX_BYTES = 2**30
 
 #: Long jobs are cut into pieces of about this many numbers.

@@ -19,11 +19,12 @@ from .layers import Layout
 from .polynomials import FACTORS, Sweep
 from .recognise import unsupported
 
+#: A mean, and a function that computes its gradient.
 Moment = tuple[float, Callable[[], NDArray]]
 
 
 class DiagonalOperator:
-    """An operator on a chain whose wires have the given ``sites``. Other wires hold bit 0."""
+    """A diagonal operator on the chain. ``sites`` maps wires to sites; other wires hold 0."""
 
     def __init__(self, operator: Any, layout: Layout, sites: dict[Hashable, int]) -> None:
         self._layout, self._sites = layout, sites

@@ -1,8 +1,10 @@
 """Exact expectations of many monomials, and their gradient, in one sweep with no table.
 
-Monomials that begin alike share a prefix, and each open prefix is one left environment carried
-along the chain. Long edges keep many prefixes open. Those that a block of sites does not touch
-cross it in one product with the block's transfer matrix, which keeps the cost close to linear.
+The monomials are sorted by site and stored in a trie, so those with the same first factors share a
+*prefix*. A prefix is open until its last continuation, and has one left environment that is carried
+along the chain. Terms on distant wires keep many prefixes open. Those with no factor in a block of
+sites *jump* it, by one product with the block's transfer matrix, which keeps the cost close to
+linear.
 """
 
 from __future__ import annotations
@@ -24,12 +26,16 @@ from .tensors import MIN_BOND
 FACTORS = {"bit": (0.0, 1.0), "spin": (1.0, -1.0)}
 
 _BLOCK_SITES = 32
-# Stands among the prefixes for a row of the transfer matrix that is being built.
+# A pseudo-prefix for a basis environment. Carrying those through a block gives its transfer matrix.
 _BASIS_ROW = -1
 
 
 class _Step(NamedTuple):
-    """At one site: the first ``n_kept`` sources pass it, the rest take its factor."""
+    """The work at one site, on the environments at the indices ``sources``.
+
+    The first ``n_kept`` have no factor at this site. The rest have one, and become
+    ``new_prefixes``.
+    """
 
     site: int
     n_rows_before: int
@@ -41,6 +47,7 @@ class _Step(NamedTuple):
 
 class _Block(NamedTuple):
     steps: list[_Step]
+    #: The indices of the open environments that cross this block by its transfer matrix.
     jumping: NDArray
 
 
@@ -155,7 +162,8 @@ class Sweep:
     ) -> NDArray:
         d_tensors, d_rights = np.empty_like(tensors), np.empty_like(rights)
         for block, stack in zip(self._blocks[::-1], stacks[::-1], strict=True):
-            # Crossing again costs a third more, and keeps one block's trail in memory, not all.
+            # Recompute the block's forward pass. That costs a third more time, but only one block's
+            # intermediate results are in memory at once.
             trail = self._cross(block, stack, tensors)
             if n_jumping := len(block.jumping):
                 d_rows, d_jumped = d_rows[:-n_jumping], d_rows[-n_jumping:]

@@ -17,17 +17,17 @@ from ..circuits.two_local import TwoLocal, entangling_pairs
 from .expand import AllPairsCZ
 from .layers import Layout, check_finite
 
-# The wires of one CZ gate, or of a whole set of them that joins each two.
+# Wires of which every pair gets a CZ: those of one CZ gate, or of one full layer.
 Clique = frozenset[Hashable]
 
 
 class Circuit(NamedTuple):
-    """A tape's gates.
+    """A tape's gates as layers of RY and CZ.
 
     Attributes:
         sites: the position in the chain of each wire that a gate acts on.
-        slots: for each of the gates' parameters, the places in the flat ``angles`` that it adds
-            to, of shape (repeats, *the parameter's shape).
+        slots: for each gate parameter, the indices in the flattened ``angles`` that it is added to,
+            of shape (repeats, *the parameter's shape).
     """
 
     layout: Layout
@@ -76,7 +76,7 @@ class _Schedule:
 
 
 def recognise(operations: Sequence[Any]) -> Circuit:
-    """The layers that ``operations`` make up, or an error that names the gate in the way."""
+    """The RY and CZ layers that ``operations`` form. Raises for a gate that does not fit."""
     schedule = _Schedule()
     parameters: list[tuple[Any, list[Hashable], list[Any]]] = []
     position = 0
@@ -111,7 +111,7 @@ def recognise(operations: Sequence[Any]) -> Circuit:
         if np.iscomplexobj(value):
             raise unsupported("an RY gate with a complex angle")
         for places in slots[-1]:
-            # On one wire no CZ parts the layers, so a gate's places repeat.
+            # On a single wire all RY layers merge, so an index can repeat, which needs add.at.
             np.add.at(angles, places, np.asarray(value))
     check_finite(angles)
     return Circuit(layout, angles.reshape(layout.n_layers, -1), sites, slots)
@@ -141,7 +141,10 @@ def _is_full(layer: set[Clique], n_wires: int) -> bool:
 
 
 def _chain_order(wires: list[Hashable], layers: list[set[Clique]]) -> list[Hashable]:
-    """The wires along the line or ring that the sparsest layer draws. A full layer allows any."""
+    """Order the wires along the line or ring that the sparsest CZ layer forms.
+
+    If all layers are full, any order will do.
+    """
     partial = [layer for layer in layers if not _is_full(layer, len(wires))]
     if not partial:
         return wires

@@ -15,8 +15,9 @@ from .estimator import MPSEstimator
 from .layers import Layout, merged_angles, merged_layers, two_local_layout
 from .limits import LimitError
 
-#: A sample whose amplitude is under about this share of a typical one counts for less. An exact
-#: sampler hardly ever draws one, but a noisy device does, and 1/ψ would let it decide the step.
+#: Damping of 1/ψ in the score function: a sample whose amplitude is below about this share of a
+#: typical one gets less weight. An exact sampler hardly ever draws such a sample, but a noisy
+#: device does, and its large 1/ψ would dominate the gradient.
 EXACT_DAMPING, NOISY_DAMPING = 1e-9, 0.03
 
 
@@ -38,7 +39,7 @@ class ScoreEstimator:
 
     @property
     def simulator(self) -> MPSEstimator | None:
-        """The sampler, if it is the exact model itself, which compiled code may stand in for."""
+        """The sampler if it is ``vqec.mps``, so that compiled code may sample in its place."""
         return self.sampler if isinstance(self.sampler, MPSEstimator) else None
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
@@ -48,11 +49,11 @@ class ScoreEstimator:
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
     ) -> list[NDArray]:
-        """``sample`` at each of these angles, as one batch."""
+        """``sample`` for each array of angles in ``circuits``, sent as one batch."""
         return self.sampler.sample_each(circuits, shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
-        """One circuit."""
+        """The scored outcomes of one circuit."""
         return self.sampler.measure(params, shots, rng)
 
     def linearize(
@@ -78,7 +79,7 @@ class ScoreEstimator:
         return gradient[merged_layers(len(params), repeats)].sum(axis=0)
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
-        """The score function shifts nothing."""
+        """Always 0: the score function needs no shifted circuits."""
         return 0
 
     def check(self, params: NDArray, shots: int | None) -> None:

@@ -37,9 +37,9 @@ def pull_scores(
 ) -> None:
     """Fill ``d_tensors`` with the gradient of Σ weight · log p(sample) in the flat ``tensors``.
 
-    ``bits`` is [site, sample], and its first samples have a weight each. A sample takes one sweep
-    from the right and one from the left, unless its weight is 0. 1/ψ becomes ψ / (ψ² + damping²),
-    with ψ measured against the lengths of the two vectors that meet at a site.
+    ``bits`` is [site, sample], and only its first ``len(weights)`` samples are used. A sample with
+    a non-zero weight takes one sweep from the right and one from the left. 1/ψ is replaced by ψ /
+    (ψ² + damping²), with ψ relative to the norms of the left and right vectors at the site.
     """
     n_sites, bond = bits.shape[0], len(left)
     size = 2 * bond * bond
@@ -97,7 +97,7 @@ def fill_tensors(form: FlatForm, entries: NDArray, tensors: NDArray) -> None:
 
 @internal
 def pull_tensors(form: FlatForm, entries: NDArray, d_tensors: NDArray, d_angles: NDArray) -> None:
-    """``SiteForm.pullback`` for compiled callers, onto as many layers as ``d_angles`` has."""
+    """``SiteForm.pullback`` for compiled callers, for the first ``len(d_angles)`` layers."""
     factors, paths, signs, n_layers = form.factors, form.paths, form.signs, form.factors.shape[1]
     d_paths = np.empty(len(factors))
     for site in range(len(entries)):

@@ -130,7 +130,7 @@ class Simulation:
 
     @property
     def _is_narrow(self) -> bool:
-        """Whether all amplitudes cost less than a sweep of environments."""
+        """Whether computing all amplitudes is cheaper than contracting environments."""
         return self._layout.n_wires <= (MAX_DENSE_WIRES if self._layout.bond > 16 else 12)
 
     def _marginal(self, sites: list[int]) -> NDArray:
@@ -149,7 +149,7 @@ class Simulation:
     def _arranged(
         values: NDArray, given: list[Hashable], wanted: list[Hashable], dtype: type
     ) -> NDArray:
-        """Values by bits of ``given`` as values by bits of ``wanted``, whose others are 0."""
+        """Reindex ``values`` from the wires ``given`` to ``wanted``. Extra wires hold bit 0."""
         arranged: NDArray = np.zeros((2,) * len(wanted), dtype)
         # A circuit without gates is simulated as one spare wire in state 0.
         values = np.reshape(values, (2,) * len(given)) if given else np.ravel(values)[0]

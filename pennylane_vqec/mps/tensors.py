@@ -1,4 +1,4 @@
-"""One wire's angles as a site tensor of the matrix product state, and the way back."""
+"""Site tensors of the matrix product state from each wire's angles, and their gradient."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ from .layers import ry_entries, ry_entry_index
 #: The sampling kernel works on 4 x 4 tiles, so smaller bonds are padded with zeros.
 MIN_BOND = 4
 
-# A CZ layer as an automaton: [the wire's bit, state from the left, state to the right] holds the
-# sign. The state is the parity so far (full) or the neighbour's bit (linear). A circular layer
-# also carries a guess of the last wire's bit, which the two boundaries make come true.
+# A CZ layer as a finite automaton that reads the wires from left to right. The entry [the wire's
+# bit, state from the left, state to the right] is the sign. The state is the parity so far (full)
+# or the left neighbour's bit (linear). A circular layer also carries an assumed value of the last
+# wire's bit, and the two boundary vectors keep only the terms where it is the true one.
 _FULL = np.array([[[1, 0], [0, 1]], [[0, 1], [-1, 0]]])
 _LINEAR = np.array([[[1, 0], [1, 0]], [[0, 1], [0, -1]]])
 _AUTOMATA = {
@@ -31,10 +32,10 @@ class FlatForm(NamedTuple):
     """A :class:`SiteForm` for compiled code.
 
     Attributes:
-        size: the entries of one flat tensor.
-        places, paths, signs: the entries that are not always zero, and what each holds.
-        factors: [path, layer]; which of ``ry_entries`` a path's amplitude takes from a layer.
-        turns, turn_signs: which of them, and times what, is that factor's derivative.
+        size: the number of entries in one flat tensor.
+        places, paths, signs: for each entry that is not always zero, its index, path and sign.
+        factors: [path, layer]; the index in ``ry_entries`` of that layer's factor of the path.
+        turns, turn_signs: that factor's derivative is ``turn_signs * ry_entries[turns]``.
     """
 
     left: NDArray
