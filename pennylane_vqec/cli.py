@@ -167,7 +167,8 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
         return FEASIBLE
     _check_outputs(problem, arguments)
     if "checkpoint" not in options:
-        # Bad options get their one line of error and nothing else. A checkpoint may overrule them.
+        # Check the options first, so that an error is the only output. Skip that with a checkpoint,
+        # whose stored options may override them.
         dry_run(problem, **options)
     _say(description)
     try:
@@ -186,7 +187,7 @@ def _deliver(result: Result, arguments: argparse.Namespace) -> None:
     if arguments.save:
         result.save(arguments.save)
     if arguments.solution and result.feasible:
-        # A pipe cannot be read twice.
+        # The input may be a pipe, which cannot be read again for its stand-in names.
         model = arguments.file if Path(arguments.file).is_file() else None
         write(result, arguments.solution, model=model)
     elif arguments.solution:
@@ -237,7 +238,7 @@ def _show(text: str) -> None:
     try:
         print(text, flush=True)
     except BrokenPipeError:
-        # A reader such as `head` has seen enough; the files and the exit code are still wanted.
+        # A reader such as `head` closed the pipe. Go on, to write the files and set the exit code.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

@@ -57,24 +57,25 @@ def read(
     decimal: str | None = None,
     maximize: bool | None = None,
 ) -> Problem:
-    """The problem in a model file, a QUBO, a graph file or a table, plain or compressed.
+    """Read a problem from a model file, a QUBO, a graph file or a table, plain or compressed.
 
     Args:
-        path: an LP, MPS, QPLIB or OPB model; a QUBO; a DIMACS, Gset or edge-list graph; or a CSV
-            or ``.npy`` table of an LP over the simplex.
-        problem: for a graph, what to pose on it: "independent-set", "maxcut", "vertex-cover",
-            "clique" or "graph-partition". With one of these, a CSV file is an edge list. "qubo"
-            reads a square matrix, or a sparse one in Biq Mac's layout.
-        format: "lp", "mps", "qplib", "opb", "qs", "qbsolv", "matrix", "dimacs", "gset",
-            "edgelist", "table" or "npy". By default the extension decides, or else the content.
+        path: an LP, MPS, QPLIB or OPB model; a QUBO; a DIMACS, Gset or edge-list graph; or a CSV or
+            ``.npy`` table of an LP over the simplex.
+        problem: for a graph, the problem to solve on it: "independent-set", "maxcut",
+            "vertex-cover", "clique" or "graph-partition". With one of these, a CSV file is read as
+            an edge list. "qubo" reads a square matrix, or a sparse one in Biq Mac's layout.
+        format: "lp", "mps", "qplib", "opb", "qs", "qbsolv", "matrix", "dimacs", "gset", "edgelist",
+            "table" or "npy". By default the extension decides, or else the content.
         encoding: the code page of a file that is not Unicode, such as "cp1251".
-        header: whether an edge list or a table starts with column titles, where that is unclear.
-        decimal: "." or ",", where the numbers of an edge list or a table leave that unclear.
-        maximize: the sense of a table, a QUBO, or an MPS file that states none, as those of GLPK
-            and python-mip do. By default they are minimised.
+        header: whether an edge list or a table starts with column titles. By default this is
+            detected.
+        decimal: the decimal mark of an edge list or a table, "." or ",". By default it is detected.
+        maximize: whether to maximise a table, a QUBO, or an MPS file that states no sense, such as
+            those from GLPK and python-mip. By default they are minimised.
 
     Raises:
-        FormatError: the file is malformed, ambiguous, too large or outside the method.
+        FormatError: the file is malformed, ambiguous or too large, or uses an unsupported feature.
         OSError: the file cannot be opened.
 
     >>> path = getfixture("tmp_path") / "pick.lp"
@@ -106,7 +107,8 @@ def read_and_describe(
                 f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
             )
     file, was_collecting = Path(path), gc.isenabled()
-    # Reading makes many objects and little garbage; scanning them again and again doubles its time.
+    # Pause garbage collection: reading makes many objects and little garbage, and repeated
+    # collections would double its time.
     gc.disable()
     try:
         data = load_bytes(file)
@@ -114,7 +116,7 @@ def read_and_describe(
         text, guessed = ("", False) if kind == "npy" else _decode(data, encoding)
         kind, is_named = kind or by_content(text, file, problem), kind is not None
         if kind == "dimacs" and is_named:
-            # Formulas go by the extension .dimacs too.
+            # CNF formulas use the extension .dimacs too.
             refuse_foreign_content(text)
         if kind in _GRAPH_FORMATS:
             if problem is None or problem == "qubo":
@@ -164,7 +166,7 @@ def read_and_describe(
     }
     sizes = ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
     if n_continuous := len(result.register.continuous):
-        # A slip in a name or a missing Binary section makes one, so it must not go unseen.
+        # Report continuous variables, since a typo or a missing Binary section silently makes them.
         sizes += (
             f"; {n_continuous:,} of the variables {'are' if n_continuous > 1 else 'is'} continuous"
         )
@@ -175,7 +177,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     try:
         return decode(data, encoding)
     except FormatError:
-        # A binary format is better refused by its name.
+        # If it is a known binary format, raise the error that names it instead.
         refuse_foreign_content(data[:200].decode("latin-1"))
         raise
 

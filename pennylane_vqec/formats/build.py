@@ -26,7 +26,7 @@ _RANGE_PREFIXES = ("Rg", "MPS_Rg", "~r_")
 
 
 class FixedValue(Variable):
-    """A continuous variable fixed at a fraction. It is in no term, but answers report it."""
+    """A continuous variable fixed at a non-integer. Terms use its value; answers list it."""
 
     __slots__ = ()
 
@@ -123,12 +123,12 @@ def _fix_by_rows(draft: Draft) -> None:
             column = draft.columns[keys[0][0]]
             value = (row.lower - row.terms.get((), 0.0)) / row.terms[keys[0]]
             if not column.is_integer and abs(value) < _COLUMN_INFINITY:
-                # Outside its bounds the row fails, and the problem is rightly infeasible.
+                # If the value is outside the bounds, the row stays violated, as it should.
                 column.lower = column.upper = min(max(value, column.lower), column.upper)
 
 
 def _count_uses(draft: Draft) -> Counter[int]:
-    """How often each column stands in a term or a set."""
+    """How often each column occurs in a term or an SOS."""
     every = [draft.objective, *(row.terms for row in draft.rows)]
     uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
     uses.update(k for each in draft.sets for k in each.weights)
@@ -150,7 +150,7 @@ def _refuse(columns: list[Column], fault: str, remedy: str) -> None:
 
 
 def _warn_of_stray_names(draft: Draft) -> None:
-    """A slip in a name makes a new continuous variable, which often switches its row off."""
+    """Warn of a likely typo: a continuous variable that occurs once and makes its row hold."""
     if all(column.is_integer for column in draft.columns):
         return
     uses = _count_uses(draft)

@@ -19,18 +19,18 @@ _RELATIONS = {"LE": "<=", "GE": ">=", "EQ": "="}
 
 
 def convert(model: Any, *, spins: bool | None = None) -> Problem:
-    """The problem that another library's model states, with its variables' own names and order.
+    """Convert another library's model to a problem, keeping its variables' names and order.
 
     Args:
         model: a dimod ``BinaryQuadraticModel``, ``QuadraticModel``, ``BinaryPolynomial``,
             ``ConstrainedQuadraticModel`` or ``DiscreteQuadraticModel``; a Qiskit ``SparsePauliOp``
             or ``QuadraticProgram``; or a DOcplex ``Model``.
-        spins: whether a dimod spin takes the values -1 and +1, as ``model.energy`` needs, or is
-            a bit: 0 for -1 and 1 for +1. By default it is a bit, with a warning.
+        spins: True keeps dimod's spins as -1 and +1, which ``model.energy`` needs. False turns them
+            into bits: 0 for -1 and 1 for +1. By default they become bits, with a warning.
 
     Raises:
-        FormatError: the model has an unbounded integer, is not linear in a continuous variable,
-            or has a feature that a :class:`Problem` cannot hold, such as a soft constraint.
+        FormatError: the model has an unbounded integer, is not linear in a continuous variable, or
+            has a feature that a :class:`Problem` cannot hold, such as a soft constraint.
 
     >>> import dimod
     >>> model = dimod.BQM({"a": 1.0}, {("a", "b"): 2.0}, 0.0, "SPIN")

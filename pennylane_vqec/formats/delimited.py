@@ -14,11 +14,12 @@ from .errors import FormatError, check_count, quote
 from .text import numbered_lines, to_number
 
 COMMENTS = ("#", "%", "//")
-# Between spaces, a quoted label, a tuple and networkx's {...} of attributes are one cell each.
+# In a space-separated line, a quoted label, a tuple and networkx's {...} are one cell each.
 _WORD = re.compile(r'"([^"]*+)"|(\([^()]*+\)(?!\S)|\{.*|\S+)')
 _GROUPED = re.compile(r'"[^"]*+"|\([^()]*+\)|\{.*')
-# At the start of a line it would pass for a comment.
+# A spreadsheet's error value, which at the start of a line would be skipped as a comment.
 _SPREADSHEET_ERROR = re.compile(r"^#(?:N/A|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)", re.M)
+#: A comment with no space after its mark, which may really be a row's label.
 _GLUED_COMMENT = re.compile(r"^(?:[#%]|//)[^\s#%/][^\n]*", re.M)
 
 
@@ -74,7 +75,7 @@ def split_cells(text: str) -> tuple[list[Line], str]:
 
 
 def _warn_of_hidden_row(text: str, separator: str, last: list[str]) -> None:
-    """Among rows that begin with a label, one such as #1 or %fat reads as a comment."""
+    """Warn if a skipped comment looks like a data row with a label such as #1 or %fat."""
     if len(last) < 2 or is_numeric(last[0]):
         return
     pattern = list(map(is_numeric, last[1:]))
@@ -120,7 +121,7 @@ def _find_separator(text: str) -> str:
         split = [line for line in lines if separator in line]
         if 2 * len(split) < len(lines) or not split or separator not in lines[-1] + lines[-2:][0]:
             continue
-        # In "1 2 0,5" and "1<tab>2 3" it is the spaces that part the numbers.
+        # In "1 2 0,5" and "1<tab>2 3" the real separator is white space.
         words, cells = split[-1].split(), split[-1].split(separator)
         spaced = any(len(cell.split()) > 1 and not is_numeric(cell.strip()) for cell in cells)
         return " " if spaced and all(map(is_numeric, words)) else separator
@@ -128,7 +129,7 @@ def _find_separator(text: str) -> str:
 
 
 def to_numbers(cells: list[tuple[int, str]], separator: str, decimal: str | None) -> list[float]:
-    """The values of numbered cells, all read with the one decimal mark that fits them all."""
+    """Parse (line number, cell) pairs, all with the one decimal mark that fits every cell."""
     marks = [decimal] if decimal else [".", ","]
     undecided = None
     for line, cell in cells:

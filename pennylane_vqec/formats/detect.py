@@ -1,4 +1,4 @@
-"""Which format a file has: by its extension, or by its content where that says nothing."""
+"""Detecting a file's format from its extension or, failing that, from its content."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _QUBO_MARKS = {
 
 
 def extension(path: Path) -> str:
-    """The extension in lower case, under any for compression."""
+    """The extension in lower case, ignoring .gz, .bz2 and .xz."""
     suffixes = [suffix.lower() for suffix in path.suffixes]
     return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSORS), "")
 
@@ -55,7 +55,7 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
     for name, mark in _QUBO_MARKS.items():
         if mark.search(text, 0, 100_000):
             return name
-    # Other layouts go by this extension too, so the problem may say that it is one of them.
+    # .qubo means qbsolv, unless problem="qubo" says that it is a matrix or Biq Mac's layout.
     if extension(path) == ".qubo" and problem != "qubo":
         return "qbsolv"
     refuse_foreign_content(text)

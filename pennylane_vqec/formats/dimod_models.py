@@ -25,7 +25,7 @@ QUADRATIC_AND_POLYNOMIAL = (
 
 
 def from_dimod(model: Any, spins: bool | None) -> Draft:
-    """One of ``QUADRATIC_AND_POLYNOMIAL``."""
+    """The draft of a model whose class is one of ``QUADRATIC_AND_POLYNOMIAL``."""
     draft = Draft()
     constraints = getattr(model, "constraints", {})
     if constraints and model.num_soft_constraints():
@@ -74,7 +74,7 @@ def from_discrete(model: Any) -> Problem:
         variables=model.num_cases(), terms=model.num_cases() + model.num_case_interactions()
     )
     choices = {label: Selection(label, model.get_cases(label)) for label in model.variables}
-    # A subclass may go by the cases' labels, while dimod's base class goes by their positions.
+    # Use the base class's methods, which index cases by position. A subclass may use their labels.
     base: Any = next(k for k in type(model).__mro__ if k.__name__ == "DiscreteQuadraticModel")
     flags = {label: list(own.flags.values()) for label, own in choices.items()}
     terms: FlagTerms = {(): float(model.offset)}

@@ -48,7 +48,7 @@ class Row:
 
 @dataclass(slots=True)
 class OrderedSet:
-    """An SOS: at most ``kind`` of its columns are not 0, and two must be neighbours by weight."""
+    """A special ordered set: at most ``kind`` columns are non-zero, adjacent by weight."""
 
     name: Hashable | None
     line: int | None
@@ -62,7 +62,7 @@ def sides(relation: str, value: float) -> tuple[float, float]:
 
 
 class Draft:
-    """What every reader and converter fills. It refuses a model as soon as it is too large."""
+    """The unchecked model that readers and converters fill. It raises once a limit is passed."""
 
     def __init__(self, name: str = "") -> None:
         self.name = name
@@ -73,12 +73,12 @@ class Draft:
         self.rows: list[Row] = []
         self.sets: list[OrderedSet] = []
         self.positions: dict[Hashable, int] = {}
-        #: Columns that only served the file's notation, and are in no term any more.
+        #: Helper columns of the file's notation, such as range variables, that were taken out.
         self.removed: set[int] = set()
         self._n_terms = 0
 
     def position(self, name: Hashable, line: int | None = None) -> int:
-        """Where the variable of this name stands; a new name is added at the end."""
+        """The column index of the variable with this name. A new name is added at the end."""
         if name not in self.positions:
             check_count(len(self.columns) + 1, "variables", line)
             self.positions[name] = len(self.columns)

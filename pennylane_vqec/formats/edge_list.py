@@ -33,7 +33,8 @@ def read_edge_list(
 ) -> nx.Graph:
     """The graph of an edge list. Labels are integers if all of them are, and text otherwise.
 
-    Unless ``certain``, what looks like something else is refused or warned of.
+    ``certain`` means that the format was named or came from the extension. Without it, a file that
+    looks like something else raises or warns.
     """
     every_row, separator = split_cells(text)
     rows, n_nodes = _without_titles(every_row), 0
@@ -66,7 +67,7 @@ def read_edge_list(
             raise _not_an_edge(row, f"{width} cells, like the first row")
     if weight is not None:
         cells = [(row.number, _weight_text(row.cells[weight])) for row in rows]
-        # Where weights play no part they must still be numbers, but their mark does not matter.
+        # Unused weights must still be numbers, but their decimal mark may be ambiguous.
         values = to_numbers(cells if weighted else [], separator, decimal)
         for line, cell in cells:
             if not is_numeric(cell):
@@ -94,7 +95,7 @@ def counts_line(rows: list[Line]) -> Literal["yes", "maybe", "no"]:
         return "no"
     has_room = len({end for arc in arcs for end in arc}) <= n_nodes
     fits = has_room and n_edges in (len(edges), len(set(map(frozenset, arcs))))
-    # Among edges that are all listed both ways, a line that is not is no edge.
+    # If all other lines are listed in both directions, a first line that is not is no edge.
     is_mirrored = all(arc[::-1] in arcs for arc in arcs)
     if fits and (is_mirrored or is_matrix_size or len(rows[1].cells) == 3):
         return "yes"
@@ -133,7 +134,7 @@ def _weight_text(cell: str) -> str:
 
 
 def _labels(words: set[str]) -> dict[str, Hashable]:
-    """Integers if every label is one, also as 1.0 or 1e+00. "007" is a label of its own."""
+    """Each word's node: integers if all words are, even as 1.0 or 1e+00. "007" stays text."""
     whole: dict[str, Hashable] = {}
     for word in words:
         plain = unicodedata.normalize("NFKC", word)
@@ -168,7 +169,7 @@ def _key(cell: str) -> str:
 
 
 def named_columns(cells: list[str]) -> tuple[int, int] | None:
-    """Where a header's names say that the two nodes are, if they do."""
+    """The indices of the source and target columns, if these cells are titles for them."""
     keys = [_key(cell) for cell in cells]
     # Bare a, b, 1 and 2 are far more often nodes than titles.
     ends = [

@@ -11,7 +11,7 @@ LIMITS = {"variables": 100_000, "constraints": 500_000, "terms": MAX_TERMS}
 
 
 class FormatError(ValueError):
-    """A file or a foreign model that cannot be read, or that lies outside the method.
+    """A file or another library's model that cannot be read, or that this package cannot solve.
 
     Attributes:
         cause: what is wrong, and what to do about it.
@@ -32,7 +32,7 @@ class FormatError(ValueError):
 
 
 class LimitPassed(FormatError):
-    """A model that is too large, however it is read."""
+    """A model past a size limit. Reading it in another way would not help."""
 
 
 def quote(value: object) -> str:
@@ -47,14 +47,14 @@ def check_count(count: int, what: str, line: int | None = None) -> None:
 
 
 def check_counts(line: int | None = None, /, **counts: int) -> None:
-    """The same for several counts, naming each limit that is passed."""
+    """Like :func:`check_count` for several counts. The error names each limit passed."""
     if passed := [f"{LIMITS[what]:,} {what}" for what in counts if counts[what] > LIMITS[what]]:
         limits = "the limit" if len(passed) == 1 else "the limits"
         raise LimitPassed(f"The model has more than {' and '.join(passed)}, {limits}.", line)
 
 
 def unsupported(feature: str, line: int | None = None) -> FormatError:
-    """The refusal of a modelling feature that would otherwise be lost."""
+    """The error for a modelling feature that cannot be read and must not be dropped."""
     return FormatError(
         f"{feature} are not supported. Rewrite them as linear or quadratic terms, or build the "
         "model in Python.",

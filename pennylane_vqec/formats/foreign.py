@@ -1,4 +1,4 @@
-"""Formats that are not read, each refused by its own name."""
+"""Formats that are not supported, recognised so that the error can name them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .text import numbered_lines
 class _Foreign(NamedTuple):
     name: str
     extensions: str
-    #: How the file begins, with or without its comments.
+    #: A regular expression for the start of the file, tried with and without its comments.
     start: str | None
     remedy: str
 
@@ -117,13 +117,13 @@ _FOREIGN = (
 
 
 def refuse_foreign_content(text: str) -> None:
-    """Refuse what its first lines show to be of another format."""
+    """Raise if the first lines are those of an unsupported format."""
     lines = [" ".join(line.split()) + "\n" for _, line in numbered_lines(text[:20_000])][:200]
     heads = "".join(lines), "".join(line for line in lines if not re.match(r"[#%*]|c\s", line))
     for foreign in _FOREIGN:
         if foreign.start and any(re.match(foreign.start, head, re.I) for head in heads):
             raise _refusal(foreign, "This is")
-    # The size, then two square matrices: nothing else marks such a file.
+    # A QAPLIB file has no marker. It is known by its size n, followed by two n x n matrices.
     if size := re.match(r"(\d{1,3})( \d+)?\n(\d+ ){3}\d", heads[0]):
         count = 2 * int(size[1]) ** 2 + len(size[0].partition("\n")[0].split())
         if len(text.split(None, count)) == count:
@@ -131,7 +131,7 @@ def refuse_foreign_content(text: str) -> None:
 
 
 def refuse_foreign_extension(extension: str) -> None:
-    """Refuse what its name says is of another format."""
+    """Raise if the extension is that of an unsupported format."""
     for foreign in _FOREIGN:
         if extension in foreign.extensions.split():
             raise _refusal(foreign, "By its extension this is")

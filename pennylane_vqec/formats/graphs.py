@@ -103,7 +103,7 @@ def read_dimacs(text: str, weighted: bool) -> nx.Graph:
                 "'d DIM METRIC' above them.",
                 number,
             )
-        # Coordinates and named parameters only tell how the listed edges came about.
+        # Skip coordinates and named parameters, which only record how the edges were generated.
         elif kind != "v" and not (kind == "x" and words and not is_number(words[0])):
             raise FormatError(f"Expected an edge 'e U V', found {quote(line.strip())}.", number)
     if numbered is None:

@@ -16,7 +16,7 @@ _TIGHTENING_PASSES = 2
 
 @dataclass(eq=False)
 class _Inequality:
-    """``terms <= limit``, and those of its terms that nothing yet bounds from below."""
+    """``terms <= limit``. ``unbounded`` are the terms that have no finite lower bound yet."""
 
     terms: Terms
     limit: float
@@ -29,7 +29,7 @@ def derive_bounds(draft: Draft) -> None:
         column.is_integer and math.isinf(column.upper - column.lower) for column in draft.columns
     ):
         return
-    # A continuous variable passes bounds on, but keeps its own.
+    # Work on copies of continuous columns: their bounds propagate, but the model's stay unchanged.
     columns = [column if column.is_integer else replace(column) for column in draft.columns]
     missing = {
         (position, side)

@@ -11,7 +11,7 @@ from ..model.expressions.logic import indicator, is_bit, total
 from .draft import Row
 from .errors import FormatError, quote
 
-#: Ends the name of the choice that an SOS with continuous members adds.
+#: The suffix in the name of the choice variable that is added for an SOS with continuous members.
 SET_CHOICE = ":first"
 
 
@@ -30,11 +30,11 @@ def conditional(row: Row, body: Expression, switch: Variable) -> Constraint:
 
 
 def ordered_set(name: str, kind: int, members: Sequence[tuple[Variable, Expression]]) -> Constraint:
-    """At most ``kind`` neighbours among ``members`` are not 0."""
+    """The constraint that at most ``kind`` members are non-zero, and that those are adjacent."""
     if len(members) <= kind:
         return Expression({}).between(0, 0)
     if any(isinstance(variable, Continuous) for variable, _ in members):
-        # An LP cannot choose which they are, so the circuit does: a choice names the first.
+        # An LP cannot pick the non-zero members, so a choice variable picks the first of them.
         firsts = [variable.name for variable, _ in members[: len(members) + 1 - kind]]
         first = choice(name + SET_CHOICE, firsts)
         return all_of(

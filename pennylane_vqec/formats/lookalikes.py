@@ -17,7 +17,7 @@ _POSE_A_GRAPH = "load it with networkx.from_numpy_array"
 
 
 def refuse_diagonal_entries(text: str) -> None:
-    """Sparse QUBOs are laid out like Gset graphs, which have no loops."""
+    """Raise if a Gset-like file has a loop, since it is then probably a sparse QUBO."""
     if entry := _DIAGONAL_ENTRY.search(text):
         raise FormatError(
             f"This entry is on the diagonal, so the file looks like a QUBO. {_POSE_A_QUBO} If it "
@@ -27,7 +27,7 @@ def refuse_diagonal_entries(text: str) -> None:
 
 
 def refuse_square_matrix(matrix: NDArray, is_labelled_alike: bool, line: int | None) -> None:
-    """An LP's table is hardly ever symmetric or triangular, and a QUBO's matrix nearly always."""
+    """Raise for a symmetric or triangular matrix, which is more likely a QUBO than an LP."""
     if len(matrix) < 2 or matrix.shape[0] != matrix.shape[1]:
         return
     n_triangles = sum(bool(part.any()) for part in (np.tril(matrix, -1), np.triu(matrix, 1)))
@@ -42,7 +42,7 @@ def refuse_square_matrix(matrix: NDArray, is_labelled_alike: bool, line: int | N
 
 
 def refuse_adjacency_matrix(rows: list[Line]) -> None:
-    """That of three nodes would pass for three weighted edges."""
+    """Raise if the rows form a square matrix. A 3 x 3 one would parse as three edges."""
     cells, size = [row.cells for row in rows], len(rows)
     if size < 3 or not all(len(row) == size and all(map(is_numeric, row)) for row in cells):
         return
@@ -56,7 +56,7 @@ def refuse_adjacency_matrix(rows: list[Line]) -> None:
 
 
 def check_unbounded_column(title: str, values: NDArray, line: int | None) -> None:
-    """A column with no bound asks for a mean of at most 0, which amounts cannot have."""
+    """A column with no bound means "mean <= 0". Raise or warn if it has no negative entry."""
     if values.min() > 0:
         raise FormatError(
             f"This is no LP over the simplex: {title} has no bound, so its mean must be at most 0, "

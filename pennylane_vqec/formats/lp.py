@@ -188,7 +188,7 @@ def _read_integers(section: Section, draft: Draft) -> list[Column]:
 
 
 def _check_new_name(word: str, line: str, number: int) -> None:
-    """A name that no term uses is allowed, but is more often a slip that would change the model."""
+    """Check a declared name that no term uses. That is legal, but is often a typo."""
     if not NAME.fullmatch(word) or word.endswith((",", ";")):
         raise FormatError(
             f"{quote(word)} is not a variable's name. List names with only spaces between.", number

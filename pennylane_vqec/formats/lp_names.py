@@ -1,4 +1,4 @@
-"""Names that an LP file cannot hold: a stand-in for every solver, and a comment to undo it."""
+"""Names that an LP file cannot hold: a portable stand-in, and a comment with the true name."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _RESERVED = re.compile(r"(?![A-Za-z_])|e[0-9]|e$|inf|nan|(free|subject|such|to|t
 
 
 def portable_names(names: Iterable[Hashable]) -> list[str]:
-    """Distinct names that other solvers read. Those that already are such stay as they are."""
+    """Distinct names that other solvers can read. Names that are already valid are kept."""
     names = list(names)
     cleaned = [_clean(str(name)) for name in names]
     unchanged = {word for name, word in zip(names, cleaned, strict=True) if name == word}
@@ -62,7 +62,7 @@ def constant_carrier(text: str) -> str | None:
 
 
 def restore_names(text: str, draft: Draft) -> None:
-    """Apply a file's notes, and join the two halves of each ranged row again."""
+    """Restore the true names from a file's comments, and rejoin each ranged row's two halves."""
     names = noted_names(text)
     _restore_constant(text, draft)
     for column in draft.columns:
@@ -83,7 +83,7 @@ def restore_names(text: str, draft: Draft) -> None:
 
 
 def _restore_constant(text: str, draft: Draft) -> None:
-    """Turn the variable that carries the constant into a number, unless it was put to other use."""
+    """Replace the variable that carries the constant by a number, if it has no other use."""
     if (position := draft.positions.get(constant_carrier(text))) is None:
         return
     every = [draft.objective, *(row.terms for row in draft.rows)]

@@ -39,7 +39,7 @@ class SumReader:
             self._term(terms)
 
     def right_side(self) -> Terms:
-        """A sum that ends with its line, unless what follows cannot be the next row."""
+        """A sum that ends with its line, unless the following terms cannot begin a new row."""
         tokens = self._tokens
         terms: Terms = {}
         self._term(terms, ends_row=True)

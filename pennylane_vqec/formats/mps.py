@@ -21,7 +21,7 @@ _BOUNDS_WITHOUT = ("FR", "MI", "PL", "BV")
 
 
 def read_mps(text: str) -> Draft:
-    """The model in an MPS file. Columns matter only if it cannot be read word by word."""
+    """The model in an MPS file, read as free MPS or, if that fails, as fixed MPS."""
     check_mps_size(text)
     errors = []
     for fixed in (False, True):
@@ -31,12 +31,12 @@ def read_mps(text: str) -> Draft:
             raise
         except FormatError as error:
             errors.append(error)
-    # The reading that got further is the one that the file was written for.
+    # Report the error of the attempt that got further, since that is probably the file's format.
     raise max(errors, key=lambda error: error.line or 0)
 
 
 def is_from_glpk(text: str) -> bool:
-    """GLPK writes no sense, and its own sign for the objective's constant."""
+    """Whether GLPK wrote the file. It omits the sense, and signs the constant differently."""
     return bool(_GLPK_HEADER.search(text))
 
 

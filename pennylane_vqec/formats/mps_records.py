@@ -40,7 +40,7 @@ def records(text: str, fixed: bool) -> Iterator[Record]:
     for number, line in numbered_lines(text):
         first, *rest = line.split(None, 7)
         word, at_margin = first.upper(), not line[0].isspace()
-        # Past the margin a star may begin a name: Xpress calls its right-hand side *RHS*.
+        # An indented * may begin a name and not a comment: Xpress calls its right-hand side *RHS*.
         if word[0] == "*" and (at_margin or not word.strip("*") or section in ("", "NAME")):
             continue
         if section == "ENDATA":
@@ -83,7 +83,7 @@ def _fixed_fields(line: str, number: int) -> list[str]:
     for start in (14, 39):
         if line[start : start + 1] == "$":
             line = line[:start]
-    # Columns 73 to 80 once held the number of the punched card.
+    # Columns from 73 on are ignored: fixed MPS reserves them for sequence numbers.
     if any(line[start:stop].strip() for start, stop in (*_FIXED_GAPS, (61, 72))):
         raise FormatError("The fields are not in the columns of fixed MPS.", number)
     return [line[start:stop].strip() for start, stop in _FIXED_FIELDS]

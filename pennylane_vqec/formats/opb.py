@@ -13,7 +13,7 @@ from .text import UNSIGNED, to_count, to_number
 OPB_HEADER = re.compile(
     r"^[ \t]*+\*[ \t]*+#variable=[ \t]*+(\S+)\s+#constraint=[ \t]*+(\S+)", re.I | re.M
 )
-# SCIP writes a whole, minimised objective, and these comments to get the original back.
+# SCIP scales the objective to integers and minimises it. These comments hold the scale and offset.
 _SCIP_NOTE = re.compile(r"^[ \t]*+\*[ \t]*+Obj\.\s+(scale|offset)\s*:[ \t]*+(\S+)", re.I | re.M)
 _COMMENT = re.compile(r"(^|;)[^\S\n]*+\*.*", re.M)
 _SPACE = re.compile(r"\s*+")
@@ -91,7 +91,8 @@ class _Reader:
             raise self._unexpected("a term, or >=, = or <= and a number")
         bound = _number(side[2] + side[3], line) - terms.pop((), 0)
         if abs(bound) >= 2**53:
-            # As a side it would be rounded, or taken for infinity.
+            # Keep a huge bound as a constant term. As a bound it would be rounded or read as
+            # infinite.
             terms[()], bound = -bound, 0
         draft.add_row(None, line, _floats(terms, line), *sides(side[1], float(bound)))
 

@@ -24,7 +24,7 @@ def binary_draft(names: Iterable[Hashable], line: int | None) -> Draft:
 
 
 def read_qs(text: str) -> Draft:
-    """``N M``, then ``I J VALUE`` from 1: one triangle of a symmetric Q, for x'Qx."""
+    """A .qs file: ``N M``, then 1-based ``I J VALUE``, one triangle of a symmetric Q in x'Qx."""
     lines = numbered_lines(text, _COMMENTS)
     number, first = next(lines, (1, ""))
     words = first.lower().lstrip().removeprefix("p").split(None, 2)
@@ -48,7 +48,7 @@ def read_qs(text: str) -> Draft:
 
 
 def read_qbsolv(text: str) -> Draft:
-    """``p qubo 0 N NODES COUPLERS``, then ``I J VALUE`` from 0, each the coefficient of a term."""
+    """A qbsolv file: ``p qubo 0 N NODES COUPLERS``, then 0-based ``I J VALUE`` for each term."""
     lines = numbered_lines(text, _COMMENTS)
     number, first = next(lines, (1, ""))
     words = first.lower().split(None, 6)

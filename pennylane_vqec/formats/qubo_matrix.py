@@ -34,7 +34,7 @@ def read_matrix(text: str, header: bool | None, decimal: str | None, certain: bo
     if not rows:
         raise FormatError("Expected a square matrix of numbers, but there are none.", line)
     size = len(rows)
-    # Without a header, a spare column of numbers is more likely a matrix that lost its last row.
+    # Without a header, an extra column of numbers suggests a missing last row, not row labels.
     has_labels = len(rows[0].cells) == size + 1 and bool(
         titles or not all(is_numeric(row.cells[0]) for row in rows)
     )

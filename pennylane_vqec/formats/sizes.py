@@ -14,7 +14,7 @@ from .lp_tokens import NAME
 
 _CHUNK = 2**20
 _AFTER_LP_ROWS = re.compile(r"\n\s*+(?:bounds?|bin\w*|gen\w*|int\w*|user\s+cuts|end)\s", re.I)
-# Comments, the brackets of names, and the signs of exponents: a sign in these begins no term.
+# Comments, brackets in names, and exponents: a sign inside these does not begin a term.
 _NOT_OPERATORS = re.compile(r"\\[^\n]*|\[[^\s\[\]]*+\]|[eE](?<=[0-9.].)[+-]")
 _LABEL = re.compile(r"^[ \t]*+[^\s:]++[ \t]*+:", re.M)
 _SIGN_IN_A_NAME = re.compile(r"[\w)\]][+-][A-Za-z_0-9]")
@@ -28,25 +28,25 @@ _MPS_ENTRIES = re.compile(rf"\n[ \t]*+[^\s*]\S*+{_MPS_VALUE}((?={_MPS_VALUE}[ \t
 
 
 def check_lp_size(text: str) -> None:
-    """Nearly every term follows a sign or a relation, or is the first after a label."""
+    """Count terms by their signs, relations and labels, and raise if a limit is passed."""
     if len(text) < _CHUNK:
         return
     end = found.start() if (found := _AFTER_LP_ROWS.search(text)) else len(text)
-    # A declared name such as a-b is one word, so then only a sign that stands apart counts.
+    # If a declared name contains a sign, as a-b does, count only signs that follow white space.
     operators = _SPACED_OPERATORS if _SIGN_IN_A_NAME.search(text, end) else _OPERATORS
     n_terms, n_rows, names = 0, -1, set[str]()
     for chunk in _chunks(text, 0, end):
         chunk, n_labels = _LABEL.subn(" + ", _NOT_OPERATORS.sub("_", chunk.replace("\\", " \\")))
-        # A label and the sign after it make one run, and a run may have been cut in two.
+        # Adjacent operators count once. Subtract 1 in case the chunk's edge split such a run.
         n_terms += operators.subn("", chunk)[1] - 1
         n_rows += n_labels
         names.update(filter(NAME.fullmatch, set(chunk.split()) - names))
-        # The headings' own words are no variables.
+        # Subtract 10 for words such as "Subject" and "To", which are not variables.
         check_counts(variables=len(names) - 10, constraints=n_rows, terms=n_terms)
 
 
 def check_mps_size(text: str) -> None:
-    """Each line under COLUMNS holds one term or two."""
+    """Count the entries under COLUMNS, one or two a line, and raise if they pass the limit."""
     if 2 * text.count("\n") <= LIMITS["terms"] or not (first := _MPS_COLUMNS.search(text)):
         return
     after = _AFTER_MPS_COLUMNS.search(text, first.end())
@@ -57,7 +57,7 @@ def check_mps_size(text: str) -> None:
 
 
 def _chunks(text: str, start: int, end: int) -> Iterator[str]:
-    """Whole lines, so that little is copied at a time."""
+    """The text in pieces of whole lines, so that little is copied at a time."""
     while start < end:
         stop = text.find("\n", start + _CHUNK, end)
         yield text[start : (start := end if stop < 0 else stop)]

@@ -35,7 +35,7 @@ def solution_text(answer: Answer, model: str | os.PathLike[str] | None) -> str:
         raise ValueError("This answer is a distribution, and a .sol file holds one assignment.")
     text = _model_text(model)
     stand_ins = {name: word for word, name in noted_names(text)["variable"].items()}
-    # No comments: MIPLIB's checker takes every other line for a variable of the model.
+    # Write no comments: MIPLIB's checker reads every line but this one as a variable.
     lines = [f"=obj= {_number(answer.objective, 'The objective')}"]
     values = dict(_numbers(answer.assignment, stand_ins))
     for (name, value), fallback in zip(values.items(), portable_names(values), strict=True):
@@ -52,7 +52,11 @@ def solution_text(answer: Answer, model: str | os.PathLike[str] | None) -> str:
 def _numbers(
     assignment: Mapping[Hashable, Any], noted: Container[Hashable]
 ) -> Iterator[tuple[Hashable, Any]]:
-    """A choice stands as its option's binary, as in an LP file. One of an SOS is left out."""
+    """The (name, number) pairs to write.
+
+    A choice becomes its option's binary with the value 1, as in an LP file. The helper choice of an
+    SOS is left out.
+    """
     for name, value in assignment.items():
         if isinstance(value, Real) and f"{name}[{value}]" not in noted:
             yield name, value
@@ -65,7 +69,7 @@ def _model_text(model: str | os.PathLike[str] | None) -> str:
     try:
         return decode(data, None)[0]
     except FormatError:
-        # What is not text has no stand-ins.
+        # A binary file, such as a .npy matrix, has no comments with stand-in names.
         return ""
 
 

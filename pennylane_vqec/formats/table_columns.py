@@ -46,13 +46,13 @@ class Column(NamedTuple):
 
     @property
     def may_be_objective(self) -> bool:
-        """Whether its title says so."""
+        """Whether the column's title suggests an objective."""
         states_sense = bool(_SENSE.match(self.title)) and not self.has_bound
         return self.is_cost or self.is_gain or states_sense
 
 
 def is_label(cell: str) -> bool:
-    """Whether a cell is a word, and not one for a missing number."""
+    """Whether a cell is a word, other than a marker for a missing number such as "nan"."""
     return cell[:1].isalpha() and cell.lower() not in ("nan", "inf", "na", "n/a", "null")
 
 
@@ -85,7 +85,7 @@ def data_columns(titles: Line | None, rows: list[Line], maximize: bool | None) -
 
 
 def is_maximized(objective: Column, maximize: bool | None, line: int | None) -> bool:
-    """The sense that the user or the title gives. A title that only hints at one is refused."""
+    """The sense that the user or the title states. Raises if a title only hints at a gain."""
     if stated := _SENSE.match(objective.title):
         says_max = stated[1].lower() == "max"
         if maximize not in (None, says_max):
@@ -112,7 +112,7 @@ def _holds_labels(column: Column, every: list[Column], has_header: bool) -> bool
     numbers = list(filter(is_numeric, cells))
     if len(numbers) == len(cells):
         return is_first and _numbers_the_rows(column, others, has_objective)
-    # A name such as 500 may stand among words, but a decimal number or a "yes" is data.
+    # A column of labels may include whole numbers such as 500, but no decimals and no "yes".
     if not all(map(str.isdecimal, numbers)):
         return False
     if not is_first and {cell.lower() for cell in cells} & _VALUES_IN_WORDS:

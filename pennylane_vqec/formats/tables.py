@@ -1,4 +1,4 @@
-"""LPs over the simplex from a table: a row an entry; columns of cost and constraints."""
+"""LPs over the simplex from a table: one line for each entry, with its cost and constraints."""
 
 from __future__ import annotations
 
@@ -68,7 +68,11 @@ def load_npy(data: bytes) -> NDArray:
 def read_table(
     text: str, header: bool | None, decimal: str | None, maximize: bool | None, certain: bool
 ) -> Table:
-    """The LP in delimited text. Unless ``certain``, what looks like something else is refused."""
+    """The LP in delimited text.
+
+    ``certain`` means that the user named the format. Without it, a file that looks like a graph or
+    a QUBO is refused.
+    """
     if _has_commented_header(text):
         text = text[1:]
     rows, separator = split_cells(text)
@@ -107,7 +111,7 @@ def read_table(
 
 
 def _has_commented_header(text: str) -> bool:
-    """numpy.savetxt writes the header as a comment, and its bounds must not be lost."""
+    """Whether line 1 is a header written as a comment, as numpy.savetxt writes it."""
     lines = text.split("\n", 2)[:2]
     if not text.startswith("#") or len(lines) < 2:
         return False
@@ -160,7 +164,7 @@ def _looks_like_graph(titles: Line | None, rows: list[Line]) -> bool:
         return False
     if titles and any(map(names_a_column, titles.cells[:2])):
         return False
-    # As a constraint, a column of node numbers would ask for a mean of at most 0.
+    # Two columns of whole numbers are probably nodes: as a constraint, one would mean "mean <= 0".
     ends = [cell for row in rows for cell in row.cells[:2]]
     return all(map(str.isdecimal, ends)) or (len(rows) > 1 and all(map(is_label, ends)))
 

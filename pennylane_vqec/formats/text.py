@@ -29,8 +29,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# What word processors put in place of plain characters, or between them unseen.
+# Typographic and invisible characters that editors insert, and their plain replacements.
 _TYPOGRAPHY = {"\u2212": "-", "\ufeff": "", "\u200b": "", "\r\n": "\n", "\r": "\n"}
+#: The cp1252 character for each byte that is not valid UTF-8, keyed by its surrogate escape.
 _STRAY_BYTES = {
     0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(128, 256)
 }
@@ -105,7 +106,9 @@ def _decode_code_page(data: bytes) -> tuple[str, bool]:
             return data.decode(encoding), False
         except (LookupError, UnicodeError):
             pass
-    # A UTF-8 file that was touched up in an older editor must keep its names equal.
+    # Decode valid UTF-8 as such and only stray bytes as cp1252, so that a name in a file edited
+    # under both encodings still matches itself. If most non-ASCII bytes are stray, all are read as
+    # cp1252.
     text = data.decode("utf-8", "surrogateescape")
     n_stray = len(text) - len(data.decode("utf-8", "ignore"))
     if len(text) - len(text.encode("ascii", "ignore")) < 2 * n_stray:

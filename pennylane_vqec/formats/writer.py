@@ -33,20 +33,21 @@ def write(
 ) -> None:
     """Save a problem as an LP file, or an answer as a .sol file.
 
-    :func:`read` gives back the same variables, in the same order and under the same names. The
-    file is compressed if the path ends in .gz, .bz2 or .xz. It is replaced in one step, so a
-    failure leaves an earlier one as it was.
+    :func:`read` gives back the same variables, in the same order and under the same names, except
+    that a choice becomes a binary for each option. The file is compressed if the path ends in .gz,
+    .bz2 or .xz. It is replaced atomically, so a failure leaves an existing file unchanged.
 
     Args:
-        problem: a problem; or a ``Result``, ``Solution`` or ``ExactSolution``.
-        path: the file. That of an answer ends in .sol.
-        model: for an answer, the model file that it goes with. It is needed where that is an LP
-            file from this function, which has stand-ins for names such as ``x[0]``.
+        problem: a problem, or an answer: a ``Result``, ``Solution`` or ``ExactSolution``.
+        path: the file to write. For an answer it must end in .sol.
+        model: for an answer, the path of the model file that it solves. Give it if that is an LP
+            file from this function, where names such as ``x[0]`` have stand-ins, so that the .sol
+            file uses the same stand-ins.
 
     Raises:
-        ValueError: LP cannot hold the problem: it has a term above degree 2, one that is no
-            polynomial, or an average or chance constraint. Or the answer is not one feasible
-            assignment.
+        ValueError: an LP file cannot hold the problem, because it has a spin, a term above degree
+            2, a non-polynomial term, or an average or chance constraint. Or the answer is not one
+            feasible assignment.
 
     >>> x, path = vqec.binaries("x", 2), getfixture("tmp_path") / "pick.lp"
     >>> vqec.write(vqec.Problem(maximize=3 * x[0] + x[1], subject_to=[x.sum() <= 1]), path)
@@ -143,7 +144,7 @@ def _bounds(name: str, variable: Variable) -> str:
 
 
 def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:
-    """One-sided rows and equalities, each with a label: few solvers read a ranged row."""
+    """The constraints as labelled rows. A range becomes two rows, as few solvers read ranges."""
     for name, constraint in problem.constraints.items():
         if constraint.kind != "hard":
             raise ValueError(
