@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz
 
-# Enough to break the symmetry of a product state, and little enough to stay near it.
+# The standard deviation of the noise on starting angles: enough to break the symmetry of a product
+# state, and little enough to stay near it.
 _JITTER = 0.1
-# On a basis state every gradient vanishes, so a circuit that is to be trained on stays just off it.
+# The probability that a circuit from Angles.holding gives any other bit string. It is not 0, since
+# on a basis state every gradient vanishes and training could not go on.
 _STRAY = 0.002
 
 
@@ -40,7 +42,7 @@ class Angles:
         return rng.uniform(0, 2 * np.pi, self.shape).ravel()
 
     def generic(self) -> NDArray:
-        """Shaped angles that stand for any, in checks and counts."""
+        """Representative angles in the ansatz's shape, for checking circuits and counting gates."""
         return self.as_in_paper(0, np.random.default_rng(0)).reshape(self.shape)
 
     def from_given(self, number: int, rng: np.random.Generator) -> NDArray:
@@ -49,13 +51,13 @@ class Angles:
         return self.given.ravel() + (self._jitter(rng) if number else 0.0)
 
     def near_uniform(self, rng: np.random.Generator) -> NDArray:
-        """Close to the state that gives every bit string alike, if the ansatz is known."""
+        """Close to the uniform superposition if ``holds_bits``; otherwise random in [0, π/2]."""
         if not self.holds_bits:
             return rng.uniform(0, np.pi / 2, self.shape).ravel()
         return self.near(np.zeros(self.shape[1]), 0.5, rng)
 
     def near(self, bits: NDArray, radius: float, rng: np.random.Generator) -> NDArray:
-        """Close to :meth:`around`."""
+        """The angles of :meth:`around` plus noise, which shrinks with ``radius``."""
         jitter = min(1.0, 4 * np.sqrt(radius)) * self._jitter(rng)
         return self.around(bits, radius) + jitter
 
@@ -64,7 +66,7 @@ class Angles:
         return self._last_layer(2 * np.arcsin(np.sqrt(np.where(bits, 1 - radius, radius))))
 
     def holding(self, bits: NDArray) -> NDArray:
-        """Angles that give ``bits``, but for a stray sample now and then."""
+        """Angles that give ``bits`` with a probability of about ``1 - _STRAY``."""
         return self.around(bits, _STRAY / len(bits))
 
     def exactly(self, bits: NDArray) -> NDArray:
@@ -86,7 +88,7 @@ class Angles:
 
 
 def only_sample(ansatz: Ansatz | None, params: NDArray) -> NDArray | None:
-    """The bits, if these are :meth:`Angles.exactly` of some."""
+    """The bit string that the circuit is set on by :meth:`Angles.exactly`, or None."""
     if not (isinstance(ansatz, TwoLocalAnsatz) and ansatz.repeats == 1):
         return None
     angles = Angles(params.shape, True)

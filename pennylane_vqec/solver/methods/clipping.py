@@ -1,4 +1,4 @@
-"""How one step of a distribution search keeps outliers from drowning the rest."""
+"""Clipping that keeps outliers from dominating a step of a distribution search."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ class Clipping:
     """Each method leaves its input as it is if the problem has no outliers.
 
     Attributes:
-        most: a loss or a score counts for this many scales at most.
-        enlarged_from: a row's miss is enlarged once its outcomes are this many times smaller than
-            its scale.
+        most: losses and scores are clipped at this many times their scale.
+        enlarged_from: a row's violation is scaled up for the dual step once the row's mean absolute
+            value is this many times smaller than its scale.
     """
 
     scaling: Scaling
@@ -30,7 +30,10 @@ class Clipping:
         return outcomes.is_distribution and bool(self.scaling.has_outliers.any())
 
     def dual_reach(self, duals: NDArray) -> NDArray | float:
-        """A multiplier may have to outweigh the objective's outliers, so its steps grow with it."""
+        """A factor on each dual step, which grows with the multiplier's size.
+
+        A multiplier may have to become large enough to outweigh the objective's outliers.
+        """
         if not self.scaling.has_outliers[0]:
             return 1.0
         observables, scale = self.scaling.observables, self.scaling.scales[0]
@@ -47,7 +50,10 @@ class Clipping:
         return np.clip(scores, -most, most) if self.applies_to(outcomes) else scores
 
     def without_loopholes(self, outcomes: Outcomes) -> Outcomes:
-        """A rare sample that breaks a hard constraint must not make a mean good by a big M."""
+        """Clip the outlier rows of infeasible outcomes.
+
+        Otherwise a rare outcome that breaks a hard constraint could satisfy a mean through a big M.
+        """
         observables = self.scaling.observables
         if not (self.applies_to(outcomes) and observables.is_hard.any()):
             return outcomes
@@ -57,14 +63,14 @@ class Clipping:
         return replace(outcomes, scores=scores)
 
     def losses(self, outcomes: Outcomes, weights: NDArray) -> NDArray:
-        """The outcomes' Lagrangians, up to a constant. Clipping keeps the best ones the best."""
+        """Each outcome's Lagrangian, up to a constant, clipped around the median."""
         if not self.applies_to(outcomes):
             return weights @ outcomes.scores
         excess, most = self._excess(outcomes, weights)
         return np.clip(excess, -most, most)
 
     def thinned(self, outcomes: Outcomes, weights: NDArray) -> Outcomes:
-        """The outcomes with each clipped one as much rarer as its loss was cut."""
+        """The outcomes, with those whose loss is clipped from above down-weighted by that ratio."""
         if not self.applies_to(outcomes):
             return outcomes
         excess, most = self._excess(outcomes, weights)
@@ -77,7 +83,7 @@ class Clipping:
         return losses - np.median(losses[tail.representatives(outcomes)]), most
 
     def in_proportion(self, values: NDArray, margins: NDArray, outcomes: Outcomes) -> NDArray:
-        """``values + margins``, enlarged where a row's outcomes are far below its scale."""
+        """``values + margins``, enlarged for outlier rows that are far below their scale."""
         aimed, rows = values + margins, 1 + np.flatnonzero(self.scaling.has_outliers[1:])
         if not len(rows):
             return aimed

@@ -32,26 +32,30 @@ DISTRIBUTION_SCHEDULE = TailSchedule(
 
 @dataclass(frozen=True)
 class DistributionSearch(TailDescent):
-    """One round, and another if it misses a constraint or loses to a single sample.
+    """One round, and another if the circuit misses a constraint or is worse than one sample.
 
-    A round never ends early: the multipliers may yet tip a circuit off a basis state, where every
-    gradient vanishes.
+    A round never ends early: the multipliers may yet move a circuit off a basis state, where every
+    gradient vanishes. Scales, units and heavy wires are as defined in :class:`Scaling`.
 
     Attributes:
-        near_miss: a circuit that misses a constraint by fewer scales is refined, not dropped.
-        tie: circuits that miss a constraint by fewer scales compete on their cost.
+        near_miss: a circuit whose worst violation is under this many scales is refined. One with a
+            larger violation is dropped.
+        tie: violations under this many scales rank as equal, so that the mean cost decides.
         lag: by how many scales a circuit may cost more than a sample that meets every constraint.
         memory, memory_steps: the running means look back over about this many shots or steps,
             whichever is more.
-        least_doubt: a sampled mean must be a standard error inside its bound, and at least this
-            many standard deviations.
-        proof_errors: and a chance, this many standard errors of ``proof_shots`` more.
-        grazing: an exact mean counts as inside its bound if it misses by fewer units.
-        exact_caution: after a miss, an exact round's margins are this many times wider.
-        finest: an exact round's last steps are smaller by this factor.
-        pinned_from, decided: after this part of a round, a heavy wire is pinned if its other
-            value has a smaller chance than this.
-        open_angle: while the tail is narrow, a heavy wire stays this far from being decided.
+        least_doubt: a sampled mean counts as met only if it is inside its bound by one standard
+            error, and by at least this many standard deviations.
+        proof_errors: a chance constraint must be further inside, by this many standard errors of an
+            evaluation with ``proof_shots``.
+        grazing: an exact mean counts as inside its bound if it is less than this many units past
+            it.
+        exact_caution: the factor on an exact run's margins after a round that missed a constraint.
+        finest: an extra factor on an exact run's step size, reached at the end of a round.
+        pinned_from, decided: after progress ``pinned_from``, a heavy wire is fixed at exactly 0 or
+            1 if the probability of its other value is under ``decided``.
+        open_angle: early in a round, a heavy wire's angle stays this far from any multiple of π, so
+            that both its values are sampled.
     """
 
     near_miss: float = 0.03
@@ -80,7 +84,8 @@ class DistributionSearch(TailDescent):
         length = self.schedule.fitted(now, taken, steps_left)
         state, outcomes = self.train(device, start, taken, length)
         if len(self.scaling.heavy_wires) and taken - 2 <= self.pinned_from * length:
-            # One outlier from before the pinning would stay in the running means for long.
+            # Restart the running means until heavy wires are fixed: one earlier outlier would
+            # distort them for many steps.
             start = start._replace(averages=None)
         start, is_met = self._judge(start._replace(state=state, samples=device.samples), outcomes)
         if taken >= length:
@@ -100,16 +105,17 @@ class DistributionSearch(TailDescent):
         return super()._caution(start, is_exact)
 
     def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
-        """An exact mean can use far finer angles than a linear decay ends on."""
+        """An exact run's step size ends in a geometric decay, for more precise angles."""
         size = schedule.stepsize_at(progress)
         if not is_exact:
             return size
         return size * self.finest ** max(0.0, 1 - (1 - progress) / (schedule.decay / 2))
 
     def _pinned(self, params: NDArray, progress: float) -> NDArray:
-        """Heavy wires stay out of the entanglement, so that one angle can decide each for good.
+        """Keep heavy wires unentangled, and late in a round fix nearly decided ones at 0 or 1.
 
-        No number of shots can show that a chance is as small as such a wire may need.
+        Such a wire may need a probability too small for shots to confirm. With its earlier angles
+        at 0, its last angle alone can make that probability exactly 0.
         """
         heavy = self.scaling.heavy_wires
         if not (len(heavy) and self.angles.holds_bits):
@@ -140,7 +146,8 @@ class DistributionSearch(TailDescent):
             proof = observables.is_chance[rows] * self.proof_errors / np.sqrt(self.proof_shots)
             doubted[rows] += (doubt + proof) * outcomes.scores[1 + rows].std(axis=1)
         excess = self.scaling.excess_violation(doubted, self.scaling.sampled_sizes(outcomes))
-        # The tolerance is for rows with no inside. Training does not settle for it at first.
+        # The tolerance is meant for rows that cannot be met strictly. So an exact first round
+        # counts as met only if it is inside its inequalities without the tolerance.
         is_inside = is_sampled or bool((doubted <= self.grazing * self.scaling.units)[rows].all())
         grade = max(excess, self.tie) if excess else 0.0 if is_inside else self.tie / 2
         assert start.round is not None

@@ -59,7 +59,7 @@ class Method(Protocol):
 
     @property
     def scores_samples(self) -> bool:
-        """Whether it takes bare samples from the estimator, and scores them itself."""
+        """Whether the method takes unscored bits from the estimator, and scores them itself."""
 
     def compile(self) -> None:
         """Do the work that only the first run in a process or an installation needs."""
@@ -70,7 +70,10 @@ class Method(Protocol):
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        """The start after one step or more; what the last measured, and those on the stride."""
+        """Take one step or more, and return the new start and the measurements to record.
+
+        These are of the last step, and of each step whose count is a multiple of the stride.
+        """
 
     def conclude(self, start: Start) -> Start:
         """The start with the best candidate that it can offer when a limit has stopped it."""

@@ -15,20 +15,24 @@ from numpy.typing import NDArray
 from ...model.scoring.bit_rows import BitRow
 from ...model.scoring.observables import Observables, Row
 
-# A coefficient is heavy at this many times the room inside the bound.
+# A coefficient is heavy if it exceeds this many times the row's room, its largest possible slack.
 _HEAVY = 4.0
-# A value of a table or a function, or a wire's part in the objective, stands out at this ratio.
+# A value of a table or function, or a wire's weight in the objective, is an outlier if it exceeds
+# the usual size by this factor.
 _OUTLYING = 30.0
-# So few uniform bit strings tell nothing.
+# Statistics on this many uniform bit strings or fewer are ignored.
 _FEW = 16
 
 
 class RowSize(NamedTuple):
-    """Limits on a row's ``scale`` and ``unit``, as :class:`Scaling` has them; inf for none.
+    """What the search for outliers found about one row.
 
-    ``is_lopsided`` says that rare outcomes can decide its mean, in either direction. ``worst`` is
-    how far past its bound an outlier lies, or 0 if there is none. ``room`` is how far inside its
-    bound it can be; inf if it has no inside.
+    Attributes:
+        scale, unit: upper limits on the row's scale and unit in :class:`Scaling`; inf for none.
+        heavy_wires: the wires that cause its outliers.
+        is_lopsided: whether rare outcomes can decide its mean, in either direction.
+        worst: how far past its bound an outlier lies; 0 if there is none.
+        room: its largest possible slack; inf if it can have none.
     """
 
     scale: float = math.inf
@@ -75,14 +79,15 @@ def _room(least: float, most: float, row: Row) -> float:
 
 
 def _least_step(sizes: NDArray) -> float:
-    """Terms that should have cancelled leave rounding noise, which is no step."""
+    """The smallest of these coefficients, ignoring the rounding residue of cancelled terms."""
     return float(sizes[(sizes > 1e-15 * np.median(sizes)) | (sizes % 1 == 0)].min())
 
 
 def _with_unit(size: RowSize, step: float, room: float, bound: float, row: Row) -> RowSize:
-    """Even the least step is too coarse if the bound allows only a sliver of it.
+    """Add the row's unit: ``step``, its smallest change, or its room or bound if that is less.
 
-    Training can aim inside an inequality, but only ever comes near an equality.
+    An equality gets a coarser unit, since training can aim inside an inequality but only come near
+    an equality.
     """
     room, bound = (value if value > 1e-12 * step else math.inf for value in (room, abs(bound)))
     unit = min(step, room, bound)
@@ -111,7 +116,8 @@ def _by_coefficients(polynomial: BitRow, sizes: NDArray, room: float) -> RowSize
         light_spread = float(np.linalg.norm(sizes[sizes <= _HEAVY * room])) / 2
         scale = float(np.clip(light_spread, room / _HEAVY, room))
         return RowSize(scale, frozenset().union(*heavy), True, float(sizes.max()))
-    # A big M that relaxes a row is worth having with a tiny chance, so it sets the row's scale.
+    # A big M that relaxes the row stays in its scale, since an optimum may use it with a tiny
+    # probability.
     usual = np.quantile(sizes, 0.25, method="lower")
     return RowSize(is_lopsided=sizes.max() > _OUTLYING * usual)
 
@@ -142,7 +148,10 @@ def _by_values(
 
 
 def _of_objective(observables: Observables, decided: list[int]) -> RowSize:
-    """The wires that a constraint all but decides stand out sooner, as they add little spread."""
+    """The objective's outliers.
+
+    The wires in ``decided``, which a constraint nearly fixes, count as heavy at a lower ratio.
+    """
     polynomial = observables.bit_row(0, with_bounds=False)
     if polynomial is None:
         gaps = np.diff(distinct := np.unique(observables.some_values(0)))

@@ -13,20 +13,22 @@ from ...model.scoring.bit_rows import BitRow, indices, pack, typical_coefficient
 from ...model.scoring.observables import Observables
 from .start import Sample, rescored
 
-# What a string that needs an LP counts for in ``Polish.scores``.
+# The cost of one bit string's LP, in the units of ``Polish.scores``.
 _LP_SCORES = 200_000
 
 
 @dataclass(frozen=True)
 class Polish:
-    """A fixed amount of work, so that the same seed gives the same answer.
+    """Local search for a fixed amount of work, so that the same seed gives the same answer.
 
     Attributes:
         flips_by_wire, work: the tabu search takes this many flips for each wire, but visits no
             more than ``work`` coefficients: a few seconds.
-        tenures: a flipped bit stays for up to this many moves; the samples take them in turn.
-        pairs, patience, scores: without polynomials, a move tries each bit and this many pairs.
-            The descent ends after ``patience`` moves that gain nothing, or this many scores.
+        tenures: the longest tabu tenure, in moves. Successive searches cycle through these values.
+        pairs: where the rows are not polynomials, steepest descent runs instead. Each move tries up
+            to this many single flips, and this many random pairs of flips.
+        patience: the descent ends after this many moves in a row without improvement.
+        scores: a cap on the descent's work, counted as bit strings scored × (wires + rows).
     """
 
     flips_by_wire: int = 5000
@@ -108,7 +110,7 @@ class Polish:
                 near[pairs, wires] ^= 1
             values = observables.bodies(near)
             violations = (observables.distances(values)[bodies] / spreads[:, None]).sum(axis=0)
-            # The sort is stable, so the string itself wins its ties.
+            # The sort is stable, so the current string, at index 0, wins ties.
             winner = np.lexsort((observables.sign * values[0], violations))[0]
             bits, failures = near[winner], 0 if winner else failures + 1
             if failures == self.patience:
@@ -117,6 +119,6 @@ class Polish:
 
 
 def _grouped(keys: NDArray, n_keys: int) -> tuple[NDArray, NDArray]:
-    """The positions in ``keys``, sorted by key, and where each key's begin."""
+    """Where each key's group begins, and the positions in ``keys`` sorted by key."""
     starts = np.r_[0, np.cumsum(np.bincount(keys, minlength=n_keys))]
     return starts.astype(np.uint32), np.argsort(keys, kind="stable").astype(np.uint32)

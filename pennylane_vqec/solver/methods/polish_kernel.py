@@ -1,7 +1,8 @@
 """Compiled tabu search with constraint weighting. Importing this module imports Numba.
 
-Row 0 is the cost, held under the best found so far, so some row is always broken. Each move flips
-the bit that lowers the weighted violation most. Where none lowers it, broken rows gain weight.
+Row 0 constrains the cost to be under the best found so far, so some row is always broken. Each move
+flips the bit that lowers the weighted violation most. If no flip lowers it, the weights of the
+broken rows rise.
 """
 
 from __future__ import annotations
@@ -16,12 +17,12 @@ from ...model.scoring.bit_rows import PackedRows
 
 # Sums that are updated flip by flip are formed anew this often, so that rounding cannot add up.
 _REFRESH_EVERY = 2048
-# Breaking a row at all counts as this many of its units, so that a near miss is worth mending.
+# A fixed charge for any broken row, in its units, so that even a tiny violation is worth repairing.
 _BREAKING = 0.5
 
 
 class Links(NamedTuple):
-    """The way back from a wire to its entries, and from an entry to its row and its products."""
+    """Reverse indices: a wire's entries, and an entry's row and products; see ``PackedRows``."""
 
     entry_starts: NDArray
     entries: NDArray
@@ -145,7 +146,7 @@ def search(
             rows.upper[0] = walk.values[0] - margin
             _spread_row(rows, units, walk, 0, walk.weights[0])
 
-        # Among equal moves, the bit that has stood longest.
+        # Ties go to the bit that was flipped longest ago.
         chosen, least = int(draws[move] * len(bits)), np.inf
         for wire in range(len(bits)):
             change = changes[wire] + 1e-12 * flipped_at[wire]

@@ -23,14 +23,14 @@ def sample_schedule(n_wires: int, by_score: bool) -> TailSchedule:
         rounds=3,
         refining_steps=25,
         stepsize=0.12,
-        # Near a basis state the score hears of an angle only now and then, and Adam then leaps.
+        # Near a basis state the score gradient is mostly 0 with rare spikes, on which Adam jumps.
         refining_stepsize=0.01 if by_score else 0.03,
-        # A wide circuit shows less of each angle's effect in a sample.
+        # With more wires, a sample says less about each angle, so the tail needs more samples.
         first_share=float(np.clip(n_wires / 300, 0.05, 0.1)),
         last_share=0.02,
         release=1.0,
         first_dual=0.1,
-        # Constraints that tighten slowly leave a wide search time to choose between its branches.
+        # With many wires, slow growth gives the search time to choose among feasible regions.
         growth=float(np.clip(5 / n_wires, 0.05, 1.0)),
         last_growth=1.5,
     )
@@ -38,12 +38,12 @@ def sample_schedule(n_wires: int, by_score: bool) -> TailSchedule:
 
 @dataclass(frozen=True)
 class SampleSearch(TailDescent):
-    """Rounds that search, each near the best sample so far, and then rounds that settle on it.
+    """Search rounds that restart near the best sample, then rounds that concentrate on it.
 
     Attributes:
         radius: the chance of each bit being flipped when a search begins near the best sample.
-        strictness: a refining round counts violations this much more, which keeps infeasible
-            samples out of the tail.
+        strictness: a refining round's factor on the multipliers, which keeps infeasible samples out
+            of the tail.
         settled: a circuit has settled once this share of its samples is feasible and as good as
             their median, over about ``memory`` shots.
     """
@@ -67,7 +67,7 @@ class SampleSearch(TailDescent):
         progress = taken / (length + 1)
         strictness = self.strictness if now.is_refining else 1.0
         state, outcomes = self._descend(device, start, progress, strictness)
-        # Standing still says nothing while the step size falls.
+        # While the step size decays, a small change of the angles does not indicate convergence.
         is_telling = progress < 1 - self.schedule.decay
         still = count_still_steps(start, state.params, self.tol) if is_telling else 0
         start = start._replace(state=state, still_steps=still, samples=device.samples)
@@ -128,6 +128,7 @@ class SampleSearch(TailDescent):
             if is_settled:
                 return start._replace(outcome=Status.CONVERGED.value)
             if ended.is_refining and not improved:
-                # Mostly the best sample, yet not settled: that is noise, which no round removes.
+                # The median sample is the best one, but too many others remain after refining. The
+                # cause is noise, which another round would not remove.
                 return start._replace(outcome=Status.ITERATION_LIMIT.value)
         return self._refine_sample(start, best, rng)

@@ -1,4 +1,4 @@
-"""The natural size of each row, which frees step sizes and tolerances from the user's units."""
+"""The typical size of each row, which makes step sizes and tolerances independent of units."""
 
 from __future__ import annotations
 
@@ -14,18 +14,19 @@ from .outliers import find_outliers
 
 #: An average or chance constraint is met to within this share of its unit.
 SOFT_TOLERANCE = 2e-4
-#: With shots no mean lands on an equality, so it is met to within this share instead.
+#: A sampled mean never meets an equality exactly, so it may also miss by this share of 2·E|F_m|,
+#: clipped to lie between the row's unit and its scale.
 SAMPLED_EQUALITY_TOLERANCE = 0.03
 #: Training has met a hard constraint once at most this share of samples breaks it.
 HARD_TOLERANCE, SAMPLED_HARD_TOLERANCE = 0.001, 0.015
 
 # The largest standard deviation that a yes-or-no outcome can have.
 _INDICATOR_SCALE = 0.5
-# A chance constraint's unit is this many times the risk that it allows, if it allows any.
+# A chance constraint's risk is min(p, 1 - p). Its unit is this many times that risk, unless 0.
 _UNIT_BY_RISK = 5.0
-# Below this risk, breaking a chance constraint is as rare as an outlier.
+# A chance constraint with a smaller risk is treated as a row with outliers.
 _RARE = 0.005
-# A margin leaves most of the room inside a bound to the answer.
+# A margin is at most the row's room (its largest possible slack, or its risk) divided by this.
 _ROOM_BY_MARGIN = 200
 
 
@@ -36,11 +37,12 @@ class Scaling:
     Attributes:
         scales: for each row of the scores, its standard deviation over uniform bit strings, or
             its size without its outliers.
-        units: for F_1..F_M, what a miss is measured in. No large coefficient adds to it.
+        units: for F_1..F_M, the size that its tolerance is a share of. It is typically the row's
+            smallest coefficient, so large coefficients do not loosen the tolerance.
         margins: for F_1..F_M, how far inside an inequality an exact run aims.
         has_outliers: for F_0..F_M, whether a few of its values dwarf those that matter.
         worst: for F_0..F_M, how far past its bound an outlier lies; 0 if there is none.
-        heavy_wires: the wires whose coefficients cause such values.
+        heavy_wires: the wires whose large coefficients cause the outliers.
     """
 
     observables: Observables
@@ -75,9 +77,10 @@ class Scaling:
         return cls(observables, scales, units, margins, has_outliers, worst, wires)
 
     def soft_misses(self, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
-        """For [F_1..F_M], how many scales each is past its tolerance as an average or chance row.
+        """By how much each of [F_1..F_M] exceeds its tolerance, divided by its scale; <= 0 if met.
 
-        ``sampled_sizes`` is the mean of |F_m| over the samples, or None for exact values.
+        Every row is treated as an average or chance constraint. ``sampled_sizes`` is the mean of
+        |F_m| over the samples, or None for exact values.
         """
         scales, equalities = self.scales[1 : 1 + len(values)], self.observables.equalities
         misses = values.copy()
@@ -113,7 +116,8 @@ def _spreads(observables: Observables) -> NDArray:
     spread, rows = observables.spreads, observables.rows
     by_row = [spread[list(row.bodies)].sum() for row in rows]
     if observables.hinge:
-        # A big-M row varies by M, but is broken by much less, which is what its multiplier weighs.
+        # A big-M row varies by about M, but its violations are far smaller. The multiplier weighs
+        # the violations, so they limit the scale.
         distances = observables.score(observables.probe())
         for m in np.flatnonzero(observables.is_hard):
             if len(broken := distances[1 + m][distances[1 + m] > 0]):

@@ -19,13 +19,15 @@ from .columns import Columns, Mixing
 UNMEASURED = (np.inf, np.inf)
 #: How many of its best samples a run keeps.
 MOST_SAMPLES = 10
+# How many of a batch's samples that tie in cost with a kept one are checked for being new.
 _MOST_TIES = 64
 
 
 class Sample(NamedTuple):
     """A sample that meets the hard constraints. Lower ``rank`` is better.
 
-    Samples that also meet each average and chance constraint on their own come first.
+    ``breaks_soft`` says that the sample, on its own, breaks an average or chance constraint. It
+    then ranks after every sample that breaks none.
     """
 
     breaks_soft: bool
@@ -54,7 +56,7 @@ class Round(NamedTuple):
 
     Attributes:
         number: counted from 0.
-        offset, steps: the steps that were taken before it, and its own.
+        offset, steps: the number of steps taken before the round, and its planned length.
         is_refining: whether it goes on from good angles instead of searching afresh.
         cost_before: the cost of the best sample when it began.
     """
@@ -72,8 +74,9 @@ class Start(NamedTuple):
     Attributes:
         samples: the best distinct samples that its circuits have given, best first.
         kept: the best circuit that its method has set aside.
-        rank, averages: how good the latest circuit is, and the running means behind that.
-        still_steps: for how many steps in a row the angles have stood still.
+        rank: the latest circuit's sort key, which each method defines. Lower is better.
+        averages: the running means from which the method computes ``rank``.
+        still_steps: for how many steps in a row the angles have changed by at most ``tol``.
         outcome: its status, once it has ended for good.
         columns, mixing: the circuits of a search for a mixture, and their weights.
     """
@@ -112,7 +115,7 @@ class Start(NamedTuple):
         return latest if self.kept is None or latest.rank <= self.kept.rank else self.kept
 
     def holding_best(self, angles: Angles) -> Start:
-        """The same start, with a circuit that gives its best sample as the kept one."""
+        """The same start, with ``kept`` replaced by a circuit that almost always gives ``best``."""
         if (best := self.best) is None:
             return self
         held = Candidate((best.cost, 0.0), angles.holding(best.bits), self.state.duals)
@@ -120,7 +123,7 @@ class Start(NamedTuple):
 
 
 def distinct_rows(bits: NDArray) -> tuple[NDArray, NDArray]:
-    """Where each distinct bit string first stands, in rising order, and how often it does."""
+    """The index of each distinct bit string's first occurrence, in rising order, and its count."""
     packed = np.ascontiguousarray(np.packbits(bits, axis=1))
     width = packed.shape[1]
     keys = packed.view(f"u{width}" if width in (1, 2, 4, 8) else f"V{width}").ravel()

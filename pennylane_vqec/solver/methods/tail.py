@@ -16,7 +16,10 @@ _STAND_INS = 2048
 
 
 def representatives(outcomes: Outcomes) -> NDArray | slice:
-    """Equally likely outcomes that stand for the distribution: the samples, if there are any."""
+    """Indices of equally weighted outcomes that represent the distribution.
+
+    They are all the samples or, for an exact table, outcomes at even steps of its CDF.
+    """
     if outcomes.bits is not None:
         return slice(None)
     cumulative = np.cumsum(outcomes.weights)
@@ -30,14 +33,15 @@ def gains(losses: NDArray, chosen: NDArray | slice, share: float, resolution: fl
     level = np.partition(typical, rank)[rank]
     if level - typical.min() > resolution:
         return np.maximum(level - losses, 0.0)
-    # The tail is one tied value, where CVaR is flat. Go on towards giving that value always.
+    # All losses in the tail are equal, so CVaR has no gradient. Reward the outcomes with that loss
+    # instead, which raises their probability.
     above = typical[typical > level + resolution]
     gap = above.min() - level if len(above) else 1e3 * resolution
     return gap * (losses <= level + resolution)
 
 
 def require_distribution(outcomes: Outcomes) -> None:
-    """Wide exact runs know the means of monomials only, which have no quantiles."""
+    """Refuse outcomes that are only the exact means of monomials, since CVaR needs quantiles."""
     if not outcomes.is_distribution:
         raise ValueError(
             "An exact CVaR needs a table of all bit strings, and this problem is too large for "

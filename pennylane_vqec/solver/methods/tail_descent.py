@@ -1,4 +1,4 @@
-"""What the two searches on the tail share: the step, its schedules, and rounds."""
+"""What the sample and distribution searches share: the CVaR step, its schedules, and rounds."""
 
 from __future__ import annotations
 
@@ -30,12 +30,13 @@ class TailSchedule:
         steps, rounds: the length of a searching round, and how many a start takes at most.
         refining_steps: the length of a round that refines good angles instead of searching.
         stepsize, refining_stepsize: Adam's step before it decays, in the two kinds of round.
-        first_share, last_share, release: the tail goes from the first share of the samples to the
-            last until ``release``, and stays there.
+        first_share, last_share, release: the tail's share of the samples (the CVaR level) moves
+            geometrically from ``first_share`` to ``last_share``, reached at progress ``release``.
         first_dual: where multipliers begin.
-        growth, last_growth: a hard constraint's multiplier grows by exp(g · share of the tail that
-            breaks it), with g going from the one to the other.
-        dual_stepsize, dual_perturbation: μ_λ and ν_λ of average and chance constraints.
+        growth, last_growth: each step multiplies a hard constraint's multiplier by exp(g · share of
+            the tail that breaks it). Over a round, g goes from ``growth`` to ``last_growth``.
+        dual_stepsize, dual_perturbation: the step size μ_λ and the perturbation ν_λ of dual ascent,
+            for average and chance constraints.
         decay: the step size falls to zero over this last part of a round.
         square_momentum: Adam's β₂.
     """
@@ -78,7 +79,8 @@ class TailSchedule:
             steps=steps,
             rounds=1,
             refining_steps=closing or self.refining_steps,
-            # An angle has about π/2 to travel, and a multiplier as far as in a full round.
+            # Fewer steps must be larger: an angle still has to move by about π/2, and a multiplier
+            # to grow as much as in a full round.
             stepsize=float(np.clip(3 / steps, self.stepsize, 0.4)),
             growth=min(self.last_growth * 2, self.growth * self.steps / steps),
         )
@@ -98,11 +100,13 @@ class TailSchedule:
 
 @dataclass(frozen=True)
 class TailDescent(StepByStep):
-    """Adam on the CVaR of the per-sample Lagrangian, with multipliers that find their size.
+    """Adam on the CVaR of the per-sample Lagrangian, with self-scaling multipliers.
 
-    ``duals`` are multipliers to go on from, when the angles come from an earlier result.
-    ``needs_tail`` says that the user asked for CVaR, so the mean must not stand in for it.
-    ``proof_shots`` must show in the end that a chance constraint holds; inf if it is computed.
+    Attributes:
+        duals: the first multipliers, if the angles come from an earlier result.
+        needs_tail: whether the user asked for CVaR, so that the plain mean must not replace it.
+        proof_shots: the final evaluation's shots, if they must confirm the chance constraints; inf
+            if the probabilities are computed exactly.
     """
 
     schedule: TailSchedule
@@ -140,12 +144,12 @@ class TailDescent(StepByStep):
         return Start(number, state, first_round)
 
     def take_over(self, start: Start) -> Start:
-        """A start that refines the candidate of one which another method has left."""
+        """Continue a start that another method trained, by refining its best circuit."""
         _, params, duals, _ = start.candidate
         return self._refine(start._replace(kept=None), params, self._usable(duals))
 
     def _usable(self, duals: NDArray) -> NDArray:
-        """A hard constraint's multiplier grows by factors, so it cannot begin at 0."""
+        """Reset hard multipliers that are not positive, since their update is multiplicative."""
         return np.where(self.observables.is_hard & (duals <= 0), self.first_duals, duals)
 
     @property
@@ -185,7 +189,7 @@ class TailDescent(StepByStep):
         return state, oracle.center
 
     def _caution(self, start: Start, is_exact: bool) -> float:
-        """A start that has missed a constraint once aims further inside it."""
+        """The factor on the margins inside the bounds: 2 after a sampled run's first round."""
         assert start.round is not None
         return 1.0 + (start.round.number > 0 and not is_exact)
 

@@ -1,4 +1,4 @@
-"""What the update rule of a tail descent is told: values and gradients of the best samples."""
+"""The oracle of a tail descent: constraint values and CVaR gradients from the best samples."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ from .scaling import Scaling
 
 # A sampled run aims this many standard errors of a 40-step mean inside each inequality.
 _MARGIN_ERRORS = 2.5 / np.sqrt(40)
-# And at least this many standard deviations: two standard errors of the final evaluation.
+# The least margin, in standard deviations: two standard errors of the final evaluation.
 _LEAST_MARGIN = 0.02
-# A chance that shots must show to hold aims inside by this many of their errors more.
+# A chance constraint that the final shots must confirm adds this many of their standard errors.
 _PROOF_ERRORS = 3.0
+# The most samples of the tail that its constraint values are computed from.
 _MOST_ELITE = 512
 
 
@@ -64,16 +65,17 @@ class TailOracle:
         gains = self._gains(batch, chosen, self.duals)
         elite = np.arange(len(gains))[chosen]
         elite = elite[gains[elite] > 0]
-        # Ties can put most of the batch into the tail; a spread-out part of it tells as much.
+        # Ties can put most of the batch into the tail; an evenly spaced subset is enough.
         elite = elite[:: 1 + len(elite) // _MOST_ELITE]
         in_tail = Outcomes(batch.scores[:, elite], gains[elite] / gains[elite].sum())
-        # Shifted circuits show a narrow tail best, but only the unshifted one has the true mean.
+        # Blend the two means. The pooled shifted circuits have more samples for a narrow tail, but
+        # only the unshifted circuit's mean is unbiased.
         values = self.share * values + (1 - self.share) * means(in_tail, self.observables)
 
         def gradient_at(duals: NDArray) -> NDArray:
             moved = not np.array_equal(duals, self.duals)
             used = self._gains(batch, chosen, duals) if moved else gains
-            # Dividing by the mean gain keeps near-ties as visible as large gaps.
+            # Dividing by the mean gain keeps the gradient's size when the losses nearly tie.
             return -measured.pullback(used).ravel() * self.scales[0] / used[chosen].mean()
 
         return self._aimed(values, center), gradient_at
@@ -86,12 +88,13 @@ class TailOracle:
         return tail.gains(self._weights(duals) @ batch.scores, chosen, self.share, resolution)
 
     def _weights(self, duals: NDArray) -> NDArray:
-        # A chance constraint's distance leads the search to it, and fades as the tail widens.
+        # A chance constraint's indicator has no slope, so its distance from being met joins the
+        # loss, with a weight that falls to 0 as the tail widens.
         guides = duals[self.observables.guided] / self.scales[1 + len(duals) :]
         return np.concatenate([[1.0], self.strictness * duals, (1 - self.share) * guides])
 
     def _aimed(self, values: NDArray, outcomes: Outcomes) -> NDArray:
-        """Values against targets a little inside the bounds, so that noise does not break them."""
+        """The values with each inequality tightened by a margin, as a guard against noise."""
         soft = 1 + np.flatnonzero(~self.observables.is_hard & ~self.is_equality)
         margins = np.zeros(len(values))
         if self.device.shots is None:

@@ -20,8 +20,9 @@ class TailRule(NamedTuple):
 
     Attributes:
         scales: the typical size of each of F_0..F_M.
-        by_factor: constraints whose values are pure numbers and whose multipliers are multiplied
-            by exp(dual_stepsize · F_m). This crosses orders of magnitude in a few steps.
+        by_factor: marks the constraints whose multipliers are multiplied by exp(dual_stepsize ·
+            F_m), which needs a dimensionless F_m. This crosses orders of magnitude in a few steps.
+            The other multipliers take steps of perturbed dual ascent.
         square_momentum: Adam's β₂. A short memory follows a loss that keeps changing.
     """
 
