@@ -35,11 +35,16 @@ def files(n):
     qplib = ["q", "LBL", "maximize", n, len(edges), 2.5, 0, 0, 2 * len(edges)]
     qplib += [f"{k + 1} {i + 1} 1" for k, edge in enumerate(edges) for i in edge]
     qplib += [1e20, -1e20, 0, 1, 0, *[0] * 8]
+    opb = [f"min: {' '.join(f'-2 x{i + 1}' for i in nodes)} ;"]
+    opb += [f"+1 x{i + 1} +1 x{j + 1} <= 1 ;" for i, j in edges]
+    qubo = [f"{n} {3 * n}", *(f"{min(edge) + 1} {max(edge) + 1} 1" for edge in edges)]
     table = np.random.default_rng(0).standard_normal((n, 4))
     return {
         "LP": ("m.lp", lp),
         "MPS": ("m.mps", mps),
         "QPLIB": ("m.qplib", qplib),
+        "OPB": ("m.opb", opb),
+        "QUBO": ("m.qs", qubo),
         "DIMACS": ("g.col", [f"p edge {n} {3 * n}", *(f"e {i + 1} {j + 1}" for i, j in edges)]),
         "Edge list": ("g.csv", [f"{i},{j}" for i, j in edges]),
         "Table": ("t.csv", [",".join(map(str, row)) for row in table]),

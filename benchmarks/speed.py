@@ -13,6 +13,7 @@ import time
 import networkx as nx
 import numpy as np
 import pennylane as qml
+from tables import header, row
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.observables import Observables
@@ -175,13 +176,12 @@ def peak_gigabytes():
     return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def report(case, seconds=None, figure="", target=""):
-    shown = "" if seconds is None else f"{1e3 * seconds:.2f} ms"
-    print(f"| {case} | {shown} | {figure} | {target} |", flush=True)
+def report(case, seconds=None, figure=""):
+    row(case, "" if seconds is None else f"{1e3 * seconds:.2f} ms", figure)
 
 
 def main():
-    print("| case | time | ratio | target |\n| --- | --- | --- | --- |")
+    header("case", "time", "ratio")
     narrow, wide = maxcut_problem(14), independent_set(100)
     # First, so that the peak memory is this case's own.
     wide_time, wide_memory = solve_step_time(wide, SHOTS, 30), peak_gigabytes()
@@ -192,29 +192,27 @@ def main():
         return seconds, f"{seconds / plain:.3f} of the plain step"
 
     ours = solve_step_time(narrow, SHOTS, 200)
-    report("vqec.mps, 14 qubits, 50 shots", ours, f"{plain / ours:.0f} times faster", "150")
+    report("vqec.mps, 14 qubits, 50 shots", ours, f"{plain / ours:.0f} times faster")
     ours = solve_step_time(narrow, SHOTS, 7, "lightning.qubit")
-    report("solve on lightning.qubit, 14 qubits, 50 shots", *share(ours), "0.6")
-    report("vqec.mps, 100 qubits, 100 constraints, 50 shots", *share(wide_time), "0.333")
-    report("its peak memory, imports included", None, f"{wide_memory:.2f} GB", "1")
+    report("solve on lightning.qubit, 14 qubits, 50 shots", *share(ours))
+    report("vqec.mps, 100 qubits, 100 constraints, 50 shots", *share(wide_time))
+    report("its peak memory, imports included", None, f"{wide_memory:.2f} GB")
 
     for n, count in [(14, 15), (20, 3)]:
         adjoint = plain_step_time(n, None, count)
         report(f"plain PennyLane, {n} qubits, adjoint", adjoint)
         ours = solve_step_time(maxcut_problem(n), None, 10 * count)
-        report(f"vqec.mps, {n} qubits, exact", ours, f"{adjoint / ours:.0f} times faster", "50")
+        report(f"vqec.mps, {n} qubits, exact", ours, f"{adjoint / ours:.0f} times faster")
 
     for job, measure in [
         ("1000 shots", thousand_shots_time),
         ("exact value and gradient, random 3-regular MaxCut", exact_gradient_time),
     ]:
         small, large = measure(100), measure(1000)
-        report(f"vqec.mps, 1000 qubits, {job}", *share(large), "1")
-        report(
-            "the same on 100 qubits", small, f"1000 cost {large / small:.1f} times this", "about 10"
-        )
+        report(f"vqec.mps, 1000 qubits, {job}", *share(large))
+        report("the same on 100 qubits", small, f"1000 cost {large / small:.1f} times this")
     ours = solve_step_time(regular_maxcut(1000), None, 10)
-    report("vqec.mps, 1000 qubits, a whole exact step of that MaxCut", *share(ours), "1")
+    report("vqec.mps, 1000 qubits, a whole exact step of that MaxCut", *share(ours))
 
     for problem, count in [(narrow, 200), (wide, 30)]:
         case = f"{problem.n_qubits} qubits, 50 shots"
@@ -222,12 +220,7 @@ def main():
             f"sample search, {case}", solve_step_time(problem, SHOTS, count, default_method=True)
         )
         ratio = numba_ratio(problem.n_qubits, count // 3)
-        report(
-            f"Numba against NumPy, sampling, {case}",
-            None,
-            f"{ratio:.1f} times faster",
-            "2",
-        )
+        report(f"Numba against NumPy, sampling, {case}", None, f"{ratio:.1f} times faster")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import inspect
 import re
 import shlex
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -19,13 +20,16 @@ PUBLIC = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
     for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", text):
         assert (page.parent / target).exists(), target
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+    for language, code in re.findall(r"^```(python|sh|output)\n(.*?)^```", text, re.M | re.S):
+        printed = capsys.readouterr().out
+        if language == "output":
+            assert printed == code
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
         for command in re.findall(r"^vqec (.*)", code, re.M) if language == "sh" else ():
@@ -37,3 +41,14 @@ def test_a_public_name_has_an_example_and_is_in_the_reference(module, name):
     value = getattr(module, name)
     assert inspect.ismodule(value) or ">>>" in value.__doc__
     assert re.search(rf"`{name}\b", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+
+
+def test_the_site_has_every_public_name_of_the_top_level():
+    pages = "".join(path.read_text() for path in (ROOT / "docs" / "reference").glob("*.rst"))
+    documented = re.findall(r"^\.\. auto\w+:: (?:pennylane_vqec\.)?(\w+)$", pages, re.M)
+    assert sorted(documented) == sorted(vqec.__all__)
+
+
+def test_the_citation_names_this_version():
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {version('pennylane-vqec')}\n" in citation

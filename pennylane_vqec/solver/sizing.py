@@ -8,6 +8,7 @@ from itertools import count
 
 from ..circuits.devices import device_name, is_local_simulator
 from ..circuits.usage import Usage
+from ..model.counts import whole
 from . import defaults
 from .methods.annealing import Annealing
 from .methods.interface import Method
@@ -107,7 +108,8 @@ def _circuit_shots(options: Options, job: Job) -> int:
     """The shots of each circuit under ``shots="auto"``, refitted if jobs are scarce."""
     shots, limits = shots_at(job.shots, 1), job.runner.shot_limits
     assert shots is not None
-    budget = job.training_budget.share(options.starts or 1)
+    starts = 1 if options.starts is None else whole(options.starts, "starts")
+    budget = job.training_budget.share(starts)
     steps = max(1, budget.holds(Usage(jobs=job.step_usage(1).jobs)))
     is_cut_short = steps < min(_USUAL_STEPS, job.method.max_iterations)
     are_jobs_scarce = is_cut_short or not is_local_simulator(job.device)

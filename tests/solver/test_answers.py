@@ -316,6 +316,7 @@ def test_public_files_reach_their_optimum(instances):
         ({"cvar": 2}, "cvar"),
         ({"time_limit": -1}, "time_limit"),
         ({"max_shots": 0}, "max_shots"),
+        ({"starts": "2", "max_shots": 5000}, "starts"),
         ({"callback": 3}, "callback"),
         ({"executor": 4}, "executor"),
         ({"device": "lightning.qbit"}, "lightning.qubit"),
