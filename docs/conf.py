@@ -20,11 +20,13 @@ external_toc_path = "docs/toc.yml"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+# Quotes in docstrings are mostly Python strings, which must survive copying.
+smartquotes = False
 # The notebooks are stored with their outputs, and the tests run them.
 nb_execution_mode = "off"
 nb_merge_streams = True
 
-autodoc_default_options = {"members": True}
+autodoc_default_options = {"members": True, "exclude-members": "rule, initial_state, apply_grad"}
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"
