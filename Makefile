@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The test extra is large, so pip leaves it uncompiled, and Python caches only what is imported.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo docs test lint
 
@@ -33,5 +35,5 @@ $(VENV)/.installed-for-docs: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/.installed
 
 $(VENV)/.installed-for-tests: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch $@ $(VENV)/.installed $(VENV)/.installed-for-docs

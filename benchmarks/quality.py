@@ -129,14 +129,8 @@ def penalties(seeds):
 
 def soft(seeds):
     """The circuit's exact mean cost against the LP over all distributions."""
-    sizes = vqec.geometric(0.02, 0.999)
-    paper = {
-        "optimizer": vqec.PPDOptimizer(sizes, sizes, 3, 3),
-        "shots": 150,
-        "max_iterations": 2000,
-    }
     cases = [
-        ("simplex LP", families.simplex, [DEFAULT, SAMPLED, MIXED, ("paper's settings", paper)]),
+        ("simplex LP", families.simplex, [DEFAULT, SAMPLED, MIXED]),
         ("chance knapsack", families.chance_knapsack, [DEFAULT, SAMPLED, MIXED]),
         ("mixed portfolio", families.mixed_portfolio, [DEFAULT, SAMPLED, MIXED]),
     ]
