@@ -352,3 +352,15 @@ def test_an_exact_cvar_is_refused_where_only_means_are_known():
     rows = [(x[k % 20] + x[k % 7] <= 1 + k).on_average() for k in range(40)]
     with pytest.raises(ValueError, match="CVaR"):
         vqec.solve(vqec.Problem(minimize=x.sum(), subject_to=rows), shots=None, cvar=0.1)
+
+
+def test_the_report_says_when_a_hard_mean_includes_infeasible_samples():
+    x = vqec.binaries("x", 4)
+
+    def report(rule):
+        problem = vqec.Problem(minimize=x.sum(), subject_to=[rule])
+        return str(vqec.solve(problem, max_iterations=0, seed=0))
+
+    assert "met by the answer" in report(x.sum() >= 3)
+    assert "met by the answer" not in report(x.sum() >= 0)
+    assert "met by the answer" not in report(x.sum() >= 5)

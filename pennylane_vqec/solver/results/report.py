@@ -44,6 +44,10 @@ def tables(result: Any) -> list[Table]:
         summary.append(("continuous values", f"set {how} for each sample"))
     if result.n_searched_qubits < result.n_qubits:
         summary.append(("qubits", f"{result.n_searched_qubits} of {result.n_qubits} searched"))
+    hard = (report for report in result.constraints.values() if report.kind == "hard")
+    if result.assignment and any(report.probability < 1 for report in hard):
+        note = "met by the answer; their means below include samples that break them"
+        summary.append(("hard constraints", note))
     if result.violated:
         more = f" and {len(result.violated) - 5} more" if len(result.violated) > 5 else ""
         summary.insert(2, ("violated", ", ".join(result.violated[:5]) + more))
