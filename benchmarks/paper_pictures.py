@@ -67,5 +67,5 @@ def cost_errors(groups, in_paper):
     ax.axvline(100 * in_paper, color="black", ls="--", lw=1, label="the paper's instance")
     ax.set_yticks(range(len(groups)), groups)
     ax.set(xlabel="cost error (%)", ylim=(len(groups) - 0.5, -0.5))
-    ax.legend(frameon=False, loc="upper right")
+    ax.legend(frameon=False, loc="lower right")
     return figure
