@@ -234,22 +234,18 @@ def compare_reading(folder):
     header = *(f"Qiskit by {name}" for name in READERS), "vqec qubits", "QUBO qubits, model rebuilt"
     print_row("file", *header, is_header=True)
     for entry in json.loads((folder / "expected.json").read_text()):
-        if entry["format"] not in ("lp", "mps", "qplib"):
+        # Files marked "refuse" have continuous or unbounded variables or an SOS, so no QUBO.
+        if entry["format"] not in ("lp", "mps", "qplib") or entry["expect"] == "refuse":
             continue
         path, notes = folder / entry["file"], []
         cells = [own_reading(package, path, notes) for package in READERS]
-        try:
-            problem = vqec.read(path)
-        except vqec.FormatError as error:
-            notes.append(f"vqec: {brief(error.cause).split('. ')[0]}")
-            cells += ["refused", "-"]
-        else:
-            program = as_program(problem)
-            size = qubo_size(program, notes, "rebuilt")
-            cells += [problem.n_qubits, size or "no QUBO"]
-            if entry["optimum"] is not None:
-                # One model in two formats is trained once.
-                models.setdefault(path.stem, (path.name, problem, program, size, entry["optimum"]))
+        problem = vqec.read(path)
+        program = as_program(problem)
+        size = qubo_size(program, notes, "rebuilt")
+        cells += [problem.n_qubits, size or "no QUBO"]
+        if entry["optimum"] is not None:
+            # One model in two formats is trained once.
+            models.setdefault(path.stem, (path.name, problem, program, size, entry["optimum"]))
         print_row(path.name, *cells)
         reasons += [f"- {path.name}, {note}" for note in notes]
     print("", *reasons, "", sep="\n")
