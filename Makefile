@@ -13,8 +13,9 @@ docs: $(VENV)/.installed-for-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 	@echo "Open build/site/index.html"
 
+# The demo also fills Numba's cache, so that the test workers do not each compile the kernels.
 test: $(VENV)/.installed-for-tests
-	$(MAKE) --no-print-directory --jobs 2 lint docs
+	$(MAKE) --no-print-directory --jobs 2 demo docs lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-for-tests

@@ -27,8 +27,9 @@ def executor(request):
 def test_every_executor_gives_the_serial_result(knapsack, executor, assert_same):
     lightning = qml.device("lightning.qubit", wires=5, seed=0)
     for problem, options in [
-        (knapsack, {}),
-        (knapsack, {"max_shots": 30_000}),
+        (vqec.Problem(maximize=vqec.binary("x")), {}),
+        (knapsack, {"max_iterations": 300}),
+        (knapsack, {"max_shots": 10_000}),
         (knapsack, {"device": lightning, "max_iterations": 3}),
         (vqec.problems.random_simplex_lp(64, 2, seed=0), {"max_iterations": 30}),
     ]:
