@@ -10,8 +10,9 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The notebooks are slow and go first, so that no worker runs one alone at the end."""
-    items.sort(key=lambda item: item.path.name != "test_tutorials.py")
+    """The slow end-to-end tests go first, so that no worker runs one alone at the end."""
+    slow = {"test_tutorials.py", "test_cli.py", "test_docs.py"}
+    items.sort(key=lambda item: item.path.name not in slow)
 
 
 @pytest.fixture(autouse=True)

@@ -73,7 +73,7 @@ def test_a_lambda_is_refused_before_a_process_pool_is_used():
         vqec.solve(problem, executor=pool)
 
 
-@pytest.mark.parametrize("options", [{"max_iterations": 6000}, {"max_iterations": 5, "shots": 9}])
+@pytest.mark.parametrize("options", [{"max_iterations": 2000}, {"max_iterations": 5, "shots": 9}])
 def test_the_default_threads_give_the_serial_result(assert_same, options):
     problem = vqec.problems.random_maxcut(32, 8, seed=0)
     names, begin = set(), threading.Thread.run

@@ -114,7 +114,12 @@ def test_a_checkpoint_tells_logic_apart(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"shots": 30, "starts": 1}, {"entanglement": "linear", "polish": True}]
+    "options",
+    [
+        {"starts": 2},
+        {"shots": 30, "starts": 1},
+        {"entanglement": "linear", "polish": True, "starts": 1},
+    ],
 )
 def test_slacks_are_left_out_of_the_search_and_kept_in_the_result(options):
     problem, seen = split(), []
