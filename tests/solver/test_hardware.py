@@ -51,8 +51,9 @@ class Paid(MPSDevice):
             more = self._rng.integers(-self.strays, self.strays + 1, len(shots))
             circuits = [c.copy(shots=int(n)) for c, n in zip(circuits, shots + more, strict=True)]
         # A generator for each job's angles, so that a failed try does not shift later samples.
+        # The angles are rounded because their last bits differ between processors.
         angles = np.concatenate([np.ravel(a) for a in circuits[0].get_parameters(False)])
-        return MPSDevice(seed=abs(hash(tuple(angles)))).execute(circuits)
+        return MPSDevice(seed=abs(hash(tuple(angles.round(6))))).execute(circuits)
 
 
 def cost(result):
@@ -271,10 +272,9 @@ def test_the_caps_hold_through_random_outages_and_resuming(solve, tmp_path, seed
     options |= caps | {"shot_limits": (20, 60), "retries": 1, "checkpoint": tmp_path / "run"}
     for _ in range(8):
         try:
-            result = solve(device=device, **options)
+            assert solve(device=device, **options).status != "interrupted"
         except TimeoutError as error:
-            result = error.result
-        assert result.status != "converged"
+            assert error.result.status == "interrupted"
     jobs, _, shots = device.spent
     assert 0 < jobs <= caps["max_jobs"] and shots <= caps["max_shots"]
 
