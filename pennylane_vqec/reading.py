@@ -27,7 +27,7 @@ from .formats.qubo_matrix import read_matrix, read_npy_matrix
 from .formats.tables import NPY_MAGIC, LooksLikeGraph, read_npy, read_table
 from .formats.text import decode, load_bytes
 from .model import Problem
-from .model.warning import warn
+from .warning import warn
 
 _GRAPH_BUILDERS: Mapping[str, Callable[..., Problem]] = MappingProxyType(
     {

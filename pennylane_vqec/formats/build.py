@@ -12,7 +12,7 @@ from ..model.display import printable
 from ..model.expressions.exact import Exact
 from ..model.expressions.terms import Monomial, monomial
 from ..model.program.continuous import ContinuousError
-from ..model.warning import warn
+from ..warning import warn
 from .draft import Column, Draft, OrderedSet, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
 from .implied import derive_bounds

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..model.warning import warn
+from ..warning import warn
 from .errors import FormatError, check_count, quote
 from .text import numbered_lines, to_number
 

@@ -12,7 +12,7 @@ from ..model.atoms import Selection
 from ..model.expressions.terms import Terms as FlagTerms
 from ..model.expressions.terms import monomial
 from ..model.labels import in_fixed_order
-from ..model.warning import warn
+from ..warning import warn
 from .draft import Draft, Terms, sides
 from .errors import check_counts, quote, unsupported
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 import networkx as nx
 
-from ..model.warning import warn
+from ..warning import warn
 from .delimited import Line, is_numeric, split_cells, to_numbers
 from .errors import FormatError, check_count, quote
 from .graphs import add_edge

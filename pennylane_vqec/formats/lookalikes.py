@@ -7,7 +7,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.warning import warn
+from ..warning import warn
 from .delimited import Line, is_numeric
 from .errors import FormatError, quote
 

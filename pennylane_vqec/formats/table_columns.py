@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ..model.warning import warn
+from ..warning import warn
 from .delimited import Line, is_numeric
 from .errors import FormatError, quote
 

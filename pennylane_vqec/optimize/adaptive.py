@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..warning import warn
 from .adam import adam_direction
 from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
 from .quasi_newton import Model, Point, QuasiNewton, violations
 from .schedules import StepSize, check_sizes, harmonic, sizes_at
-from .state import Cost, Oracle, State, project
+from .state import Cost, Jacobian, Oracle, State, project
 
 #: The most constraints for which J Jᵀ is kept, and the most parameters for which a Hessian is.
 #: Beyond these, the dense matrices would take most of a step's time.
 MOST_COUPLED_CONSTRAINTS, MOST_CURVED_PARAMETERS = 200, 400
 
 _DEFAULT_SIZES: list[Any] = [harmonic(5, 49), 0.2, 2.0]
-# A multiplier so large that the Lagrangian's gradient is, after rounding, that of its constraint
-# alone. It extracts one row of the Jacobian.
-_DOMINANT = 2.0**200
 #: If the Jacobian is too large to keep, the scales are updated only every so many steps.
 _RESCALE_EVERY = 10
 #: The most entries of a Jacobian that is kept.
 _MOST_ENTRIES = 2**24
-
-Gradient = Callable[[NDArray], NDArray]
+#: A gradient within this factor of one that proved to be rounding error is taken for the same.
+_ROUNDING_RANGE = 100
+#: A constraint that is broken by more than this, and has had no gradient for so many steps, is
+#: reported.
+_CLEARLY_BROKEN, _REPORT_AT_STEP = 1e-5, 10
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,12 @@ class AdaptiveRule:
     def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
         names = "stepsize", "dual_stepsize", "dual_perturbation"
         size, dual_size, perturbation = sizes_at(self, state.count + 1, *names)
-        values, gradient_at = oracle.linearize(state.params)
-        memory, is_equality = dict(state.memory), oracle.is_equality
-        jacobian, memory["scales"] = _rows_and_scales(gradient_at, state)
-        scales = np.where(memory["scales"] > 0, memory["scales"], 1.0)
+        measured, gradient_at = oracle.linearize(state.params)
+        jacobian, known = _rows_and_scales(oracle, state, measured, gradient_at)
+        memory, is_equality = state.memory | known, oracle.is_equality
+        # No multiplier can move a constraint that has no gradient, so it is left out.
+        values = np.where(known["scales"] > 0, measured, 0.0)
+        scales = np.where(known["scales"] > 0, known["scales"], 1.0)
         dual_units = scales[0] / scales[1:]
         duals, move = state.duals / dual_units, None
         if jacobian is not None:
@@ -91,7 +93,7 @@ class AdaptiveRule:
         gradient = gradient_at(np.nan_to_num(perturbed) * dual_units)
         direction = adam_direction(gradient, scales[0], self.square_momentum, memory)
         params = state.params + (-size * direction if move is None else move)
-        return State(params, duals * dual_units, state.count + 1, memory), values
+        return State(params, duals * dual_units, state.count + 1, memory), measured
 
     def _ascend(
         self,
@@ -140,23 +142,31 @@ class AdaptiveRule:
         return newton.step(model, now, duals, is_equality) if model.is_trusted else (None, duals)
 
 
-def _rows_and_scales(gradient_at: Gradient, state: State) -> tuple[NDArray | None, NDArray]:
-    """The Jacobian (None if too large) and each row's largest norm so far. Runs no circuit."""
+def _rows_and_scales(
+    oracle: Oracle, state: State, values: NDArray, jacobian: Jacobian
+) -> tuple[NDArray | None, dict[str, NDArray]]:
+    """The Jacobian as a matrix (None if too large), and what is remembered of its rows.
+
+    ``scales`` is each row's largest norm so far, and ``floors`` the norm up to which it is rounding
+    error. A constraint that has had no larger gradient has the scale 0, and a row of zeros.
+    """
     n_duals = len(state.duals)
-    seen = state.memory.get("scales", np.zeros(1 + n_duals))
+    known = {k: np.array(state.memory.get(k, np.zeros(1 + n_duals))) for k in ("scales", "floors")}
+    scales, floors = known.values()
     is_small = n_duals <= min(MOST_COUPLED_CONSTRAINTS, _MOST_ENTRIES // max(1, len(state.params)))
-    is_due = state.count <= _RESCALE_EVERY or not state.count % _RESCALE_EVERY or not seen.all()
-    if not (is_small or is_due):
-        return None, seen
-    objective = gradient_at(np.zeros(n_duals))
-    rows = (
-        (gradient_at(_DOMINANT * np.eye(1, n_duals, m)[0]) - objective) / _DOMINANT
-        for m in range(n_duals)
-    )
-    if not is_small:
-        return None, np.maximum(seen, [np.linalg.norm(objective), *map(np.linalg.norm, rows)])
-    jacobian = np.array([objective, *rows])
-    return jacobian, np.maximum(seen, np.linalg.norm(jacobian, axis=1))
+    is_due = is_small or state.count <= _RESCALE_EVERY or not state.count % _RESCALE_EVERY
+    matrix = np.zeros((1 + n_duals, len(state.params))) if is_small else None
+    for m in np.flatnonzero(is_due | (scales == 0)).tolist():
+        norm = np.linalg.norm(row := jacobian.row(m))
+        if m and not scales[m]:
+            if norm > floors[m] and oracle.is_rounding(state.params, m, values[m], row):
+                floors[m] = _ROUNDING_RANGE * norm
+            if norm <= floors[m]:
+                continue
+        scales[m] = max(scales[m], norm)
+        if matrix is not None:
+            matrix[m] = row
+    return matrix, known
 
 
 class AdaptivePPDOptimizer(ConstrainedOptimizer):
@@ -175,7 +185,8 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
     run with shots until noise dominates. That needs at most 400 parameters and 200 constraints.
     Either kind of step takes 2P + 1 circuits for P parameters. Multiplying any F_m by a positive
     number does not change the path of θ, and the multipliers are reported in the units of your
-    functions.
+    functions. A constraint whose gradient is only rounding error, as when the circuit conserves
+    it, is left out until it has a true one.
 
     Args:
         stepsize: μ_θ, about the most that an angle moves in a step. By default it falls from 0.1 as
@@ -218,3 +229,14 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
             self.dual_perturbation,
             QuasiNewton() if are_defaults else None,
         )
+
+    def _review(self, state: State, values: NDArray) -> None:
+        if state.count != _REPORT_AT_STEP:
+            return
+        misses = violations(values, self._is_equality) * (state.memory["scales"][1:] == 0)
+        if misses.max(initial=0.0) > _CLEARLY_BROKEN:
+            warn(
+                f"Constraint {misses.argmax()} is broken by {misses.max():.3g}, and no parameter "
+                f"has moved it in {state.count} steps. If the circuit conserves it, start from a "
+                "state that meets it. Otherwise start from other parameters."
+            )

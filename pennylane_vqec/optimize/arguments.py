@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import autograd
@@ -12,6 +12,8 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
+
+from .outputs import is_sequence
 
 Function = Callable[..., Any]
 #: One function's values, and the map from weights on them to a flat gradient.
@@ -23,12 +25,12 @@ class Arguments(ABC):
 
     Attributes:
         positions: the indices of the arguments that are trained.
-        trainable, flat: the trained arrays, and the same joined into one vector.
+        trainable, shapes, flat: the trained arrays, their shapes, and all joined into one vector.
     """
 
     def __init__(self, args: Sequence[Any], positions: list[int], trainable: list[Any]) -> None:
         self._args, self.positions, self.trainable = args, positions, trainable
-        self.flat = concatenate(trainable)
+        self.flat, self.shapes = concatenate(trainable), [each.shape for each in trainable]
         if not np.isfinite(self.flat).all():
             raise ValueError("The parameters are NaN or infinite. Start from finite values.")
 
@@ -47,7 +49,19 @@ class Arguments(ABC):
     def blocks_of(self, jacobian: Any) -> list[Any]:
         """Split the result of a ``grad_fn`` into one block for each trainable array."""
 
-    def _parts(self, flat: NDArray) -> list[NDArray]:
+    def frozen_leaves(self) -> list[str]:
+        """Each leaf that looks trainable and is not trained, by its place, with the remedy."""
+        trained = set(map(id, self.trainable))
+        return [
+            f"argument {position}{path} {reason}"
+            for position, arg in enumerate(self._args)
+            for path, leaf in _named_leaves(arg)
+            if id(leaf) not in trained
+            and (reason := _why_frozen(leaf, bool(path), position in self.positions))
+        ]
+
+    def split(self, flat: NDArray) -> list[NDArray]:
+        """A flat vector as arrays shaped like the trainable ones."""
         parts = np.split(flat, np.cumsum([old.size for old in self.trainable[:-1]], dtype=int))
         return [part.reshape(old.shape) for part, old in zip(parts, self.trainable, strict=True)]
 
@@ -71,7 +85,7 @@ class AutogradArguments(Arguments):
 
     def rebuild(self, flat: NDArray) -> list[Any]:
         args = list(self._args)
-        for position, part in zip(self.positions, self._parts(flat), strict=True):
+        for position, part in zip(self.positions, self.split(flat), strict=True):
             args[position] = qml.numpy.array(part, dtype=args[position].dtype, requires_grad=True)
         return args
 
@@ -96,7 +110,7 @@ class JaxArguments(Arguments):
         super().__init__(args, positions, list(filter(_is_jax_float, self._leaves)))
 
     def rebuild(self, flat: NDArray) -> list[Any]:
-        pairs = zip(self._parts(flat), self.trainable, strict=True)
+        pairs = zip(self.split(flat), self.trainable, strict=True)
         return self._with([_jax().numpy.asarray(part, dtype=old.dtype) for part, old in pairs])
 
     def _with(self, trainable: Iterable[Any]) -> list[Any]:
@@ -147,6 +161,32 @@ def as_arguments(args: Sequence[Any]) -> Arguments:
     )
 
 
+def _named_leaves(tree: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(tree, Mapping | list | tuple):
+        for key, entry in tree.items() if isinstance(tree, Mapping) else enumerate(tree):
+            yield from _named_leaves(entry, f"{path}[{key!r}]")
+    elif _jax() and not isinstance(tree, qml.operation.Operator):
+        for keys, leaf in _jax().tree_util.tree_leaves_with_path(tree):
+            yield path + _jax().tree_util.keystr(keys), leaf
+    else:
+        yield path, tree
+
+
+def _why_frozen(leaf: Any, is_nested: bool, is_beside_trained: bool) -> str | None:
+    if getattr(leaf, "requires_grad", False) and is_nested:
+        return "is a tensor inside a list or a dict; pass it as an argument of its own"
+    if _jax() and _is_jax_float(leaf):
+        return "is a JAX array beside qml.numpy tensors; use one kind for all parameters"
+    is_jax = _jax() and isinstance(leaf, _jax().Array)
+    is_number = isinstance(leaf, float | complex | np.ndarray | np.generic)
+    if not (is_jax or (is_number and is_beside_trained)):
+        return None
+    if np.iscomplexobj(leaf):
+        return "is complex; train its real and imaginary parts as two arrays"
+    is_float = np.issubdtype(getattr(leaf, "dtype", float), np.floating)
+    return "is no JAX array; wrap it in jax.numpy.asarray" if is_float else None
+
+
 def _jax() -> Any:
     """The ``jax`` module, or None. A caller that passes JAX arrays has already imported it."""
     return sys.modules.get("jax")
@@ -158,7 +198,7 @@ def _is_jax_float(leaf: Any) -> bool:
 
 def flatten(output: Any, library: Any = anp) -> Any:
     """Numbers, arrays and nested tuples of them as one vector that ``library`` can trace."""
-    if isinstance(output, tuple | list | autograd.builtins.SequenceBox):
+    if is_sequence(output):
         return library.concatenate([np.empty(0), *(flatten(entry, library) for entry in output)])
     kind = (output.dtype if hasattr(output, "dtype") else np.asarray(output).dtype).kind
     if kind not in "iufc":

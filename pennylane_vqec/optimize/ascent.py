@@ -21,8 +21,8 @@ def for_each(size: float | NDArray, duals: NDArray) -> NDArray:
     """A dual step size as one number for each constraint."""
     if np.shape(size) not in ((), duals.shape):
         raise ValueError(
-            f"A dual step size has {np.size(size)} entries, but there are {len(duals)} "
-            "constraints. Give one number, or one for each constraint."
+            f"A dual step size has {' x '.join(map(str, np.shape(size)))} entries, but there are "
+            f"{len(duals)} constraints. Give one number, or one for each constraint."
         )
     return np.broadcast_to(size, duals.shape)
 

@@ -11,9 +11,10 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike, NDArray
 
-from .arguments import Function, as_arguments
+from ..warning import warn
+from .arguments import Arguments, Function, as_arguments, concatenate
 from .oracle import FunctionOracle, check_count
-from .schedules import StepSize, size_at
+from .schedules import StepSize, for_parameters, size_at
 from .state import Rule, State
 
 
@@ -36,6 +37,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
 
     _state: State | None
     _is_equality: NDArray
+    #: The calls of ``apply_grad`` since the latest step. They advance the schedules too.
+    _applied = 0
 
     def __init__(
         self,
@@ -44,7 +47,15 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         constraints: Iterable[Function] | Function | None = None,
         equalities: Iterable[int] | None = None,
         duals: ArrayLike | None = None,
+        **unknown: Any,
     ) -> None:
+        if unknown:
+            raise TypeError(
+                f"{type(self).__name__} has no option {', '.join(unknown)}. Beside its step sizes "
+                "it takes constraints, equalities and duals."
+                + " For bounds, return lower - x and x - upper as constraints."
+                * ("bounds" in unknown)
+            )
         super().__init__(stepsize)
         self.constraints = _as_functions(constraints)
         self.equalities = None if equalities is None else _as_positions(equalities)
@@ -75,7 +86,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
 
     def reset(self) -> None:
         """Return to the starting multipliers, and restart the schedules at step 1."""
-        self._state = None
+        self._state, self._applied = None, 0
         self._is_equality = np.zeros(0, dtype=bool)
         self.constraint_values: NDArray | None = None
 
@@ -117,18 +128,44 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         """Like :meth:`step`, but return the pair (updated arguments, cost F_0 before the step)."""
         return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=True)
 
-    def apply_grad(self, grad: Sequence[Any], args: Sequence[Any]) -> list[Any]:
-        """A plain gradient descent step. Raises if the optimizer has constraints.
+    def compute_grad(
+        self,
+        objective_fn: Function,
+        args: Sequence[Any],
+        kwargs: dict[str, Any],
+        grad_fn: Function | None = None,
+    ) -> tuple[tuple[NDArray, ...], float]:
+        """The Lagrangian's gradient at the current multipliers, and the cost. No step is taken.
 
         Args:
-            grad: the gradient for each trainable argument.
+            objective_fn, args, kwargs, grad_fn: as for :meth:`step`.
+
+        Returns:
+            A tuple with the gradient for each trainable array, and F_0.
+        """
+        arguments = as_arguments(args)
+        oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost=True)
+        values, gradient_at = oracle.linearize(state.params)
+        self._is_equality = oracle.is_equality
+        return tuple(arguments.split(gradient_at(state.duals))), values[0]
+
+    def apply_grad(self, grad: Sequence[Any], args: Sequence[Any]) -> list[Any]:
+        """A plain gradient descent step. Raises if the optimizer has met constraints.
+
+        Args:
+            grad: the gradient for each trainable array.
             args: the current arguments.
         """
         if self.constraints or len(self._is_equality):
             raise ValueError("apply_grad would ignore the constraints. Use step or step_and_cost.")
-        count = 0 if self._state is None else self._state.count
-        size = size_at(self.stepsize, count + 1, "stepsize")
-        return qml.GradientDescentOptimizer(size).apply_grad(grad, args)
+        arguments = as_arguments(args)
+        count = self._applied + (self._state.count if self._state else 0)
+        size = size_at(for_parameters(self.rule, arguments.shapes).stepsize, count + 1, "stepsize")
+        pairs = zip(grad, arguments.shapes, strict=False)
+        gradient = concatenate(np.broadcast_to(*pair) for pair in pairs)
+        new_args = arguments.rebuild(arguments.flat - size * gradient)
+        self._applied += 1
+        return new_args
 
     def _advance(
         self,
@@ -138,24 +175,44 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         grad_fn: Function | None,
         needs_cost: bool,
     ) -> tuple[Any, float]:
-        rule, arguments = self.rule, as_arguments(args)
-        functions = [objective_fn, *self.constraints]
+        arguments = as_arguments(args)
+        rule = for_parameters(self.rule, arguments.shapes)
+        oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost)
+        state, values = rule.update(oracle, state)
+        if not (np.isfinite(state.params).all() and np.isfinite(state.duals).all()):
+            raise ValueError("The step overflowed, so it was not taken. Use smaller step sizes.")
+        self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
+        self.constraint_values = values[1:]
+        self._review(state, values)
+        new_args = arguments.rebuild(state.params)
+        return new_args[0] if len(new_args) == 1 else new_args, values[0]
+
+    def _begin(
+        self,
+        objective_fn: Function,
+        arguments: Arguments,
+        kwargs: dict[str, Any],
+        grad_fn: Function | None,
+        needs_cost: bool,
+    ) -> tuple[FunctionOracle, State]:
+        """The oracle and the state at these arguments."""
+        functions, is_first = [objective_fn, *self.constraints], self._state is None
+        if is_first and (frozen := arguments.frozen_leaves()):
+            listed = ". ".join(frozen[:3]) + ". ..." * (len(frozen) > 3)
+            warn(f"Not trained: {listed}. Pass fixed data by keyword to silence this.")
         # Evaluate the objective until it is known to return no constraints, since grad_fn may have
         # left some out.
         needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0
-        oracle = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost)
+        oracle = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost, is_first)
         n_constraints = len(oracle.is_equality)
         if self._state is not None:
             check_count(len(self._state.duals), n_constraints)
         oracle.is_equality[self._equalities_of(objective_fn, n_constraints)] = True
         state = self._state or self.initial_state(arguments.flat, oracle.is_equality)
-        state, values = rule.update(oracle, state._replace(params=arguments.flat))
-        if not (np.isfinite(state.params).all() and np.isfinite(state.duals).all()):
-            raise ValueError("The step overflowed, so it was not taken. Use smaller step sizes.")
-        self._state, self._is_equality = state, oracle.is_equality
-        self.constraint_values = values[1:]
-        new_args = arguments.rebuild(state.params)
-        return new_args[0] if len(new_args) == 1 else new_args, values[0]
+        return oracle, state._replace(params=arguments.flat, count=state.count + self._applied)
+
+    def _review(self, state: State, values: NDArray) -> None:
+        """Called after each step, for a subclass to warn of what its rule has found."""
 
     def _equalities_of(self, objective_fn: Function, n_constraints: int) -> list[int]:
         own = getattr(objective_fn, "equalities", ())

@@ -9,14 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..warning import warn
 from .arguments import Arguments, Function, Piece, concatenate, flatten
+from .outputs import check_outputs
+from .state import Jacobian
+
+# The most rounding error that a gradient is expected to hold, in units of the machine epsilon.
+_ROUNDING = 1e3
+# A smaller gradient is tested, since large coefficients and finite differences add to that error.
+_TESTED_BELOW = 1e-7
+# The length of the step that tests a gradient, as a share of the parameters' size.
+_TEST_STEP = 1e-3
 
 
 class FunctionOracle:
     """The outputs of an objective and of any separate constraints, joined as [F_0, ..., F_M].
 
     The constructor linearizes at the current parameters, because only the values tell how many
-    constraints there are. The first call of ``linearize`` reuses that result.
+    constraints there are. The first call of ``linearize`` reuses that result. With ``is_first``, it
+    also checks the outputs' layout.
     """
 
     def __init__(
@@ -26,12 +37,15 @@ class FunctionOracle:
         kwargs: dict[str, Any],
         grad_fn: Function | None,
         needs_cost: bool,
+        is_first: bool,
     ) -> None:
         self._functions, self._arguments, self._kwargs = functions, arguments, kwargs
         self._grad_fn, self._needs_cost = grad_fn, needs_cost
         self._n_values: int | None = None
-        self._start: Piece | None = None
+        self._checks_outputs, self._epsilon = is_first, _epsilon(arguments.trainable)
+        self._start: tuple[NDArray, Jacobian] | None = None
         self._start = self.linearize(arguments.flat)
+        self._checks_outputs = False
         self.is_equality = np.zeros(len(self._start[0]) - 1, dtype=bool)
 
     def values(self, params: NDArray) -> NDArray:
@@ -39,21 +53,24 @@ class FunctionOracle:
         args = self._arguments.rebuild(params)
         return self._join([flatten(fn(*args, **self._kwargs)) for fn in self._functions])
 
-    def linearize(self, params: NDArray) -> Piece:
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
         """One forward pass of each function."""
         start, self._start = self._start, None
         if start is not None and np.array_equal(params, self._arguments.flat):
             return start
         args = self._arguments.rebuild(params)
-        objective, *constraints = self._functions
-        first = self._traced if self._grad_fn is None else self._supplied
-        pieces = [first(objective, args), *(self._traced(fn, args) for fn in constraints)]
+        pieces = [
+            self._supplied(args)
+            if k == 0 and self._grad_fn is not None
+            else self._arguments.differentiate(partial(self._call, k), args)
+            for k in range(len(self._functions))
+        ]
         values = self._join([part for part, _ in pieces])
         cuts = np.cumsum([len(part) for part, _ in pieces[:-1]], dtype=int)
 
-        def gradient(duals: NDArray) -> NDArray:
-            weights = np.split(np.concatenate([[1.0], duals]), cuts)
-            total = np.sum([back(w) for (_, back), w in zip(pieces, weights, strict=True)], axis=0)
+        def pullback(weights: NDArray) -> NDArray:
+            shares = zip(pieces, np.split(weights, cuts), strict=True)
+            total = np.sum([back(own) for (_, back), own in shares if own.any()], axis=0)
             if not np.isfinite(total).all():
                 raise ValueError(
                     "The gradient is NaN or infinite, so no step was taken. Look for a square "
@@ -61,19 +78,44 @@ class FunctionOracle:
                 )
             return total
 
-        return values, gradient
+        return values, Jacobian(pullback, len(values))
 
-    def _traced(self, function: Function, args: list[Any]) -> Piece:
-        return self._arguments.differentiate(partial(function, **self._kwargs), args)
+    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
+        """Size alone cannot tell rounding error from small units, so a tiny gradient is tested.
 
-    def _supplied(self, function: Function, args: list[Any]) -> Piece:
+        A short step along a true one changes the value as predicted. That takes three calls.
+        """
+        norm, size = float(np.linalg.norm(gradient)), max(1.0, abs(value))
+        is_tiny = norm <= _ROUNDING * self._epsilon * size
+        if not is_tiny and norm > _TESTED_BELOW * size:
+            return False
+        here = self.values(params)
+        if np.array_equal(here, self.values(params)):
+            length = _TEST_STEP * max(1.0, np.abs(params).max())
+            change = self.values(params + length * gradient / norm)[m] - here[m]
+            return bool(abs(change - length * norm) > length * norm / 2)
+        if is_tiny:
+            warn(
+                f"Constraint {m - 1} is left out while its gradient is as small as rounding error "
+                f"({norm:.0e}), as when the circuit conserves it. If its units are that small, "
+                "multiply it by a large number."
+            )
+        return is_tiny
+
+    def _call(self, k: int, *args: Any) -> Any:
+        output = self._functions[k](*args, **self._kwargs)
+        if self._checks_outputs:
+            check_outputs(self._functions[k], output, is_objective=k == 0)
+        return output
+
+    def _supplied(self, args: list[Any]) -> Piece:
         assert self._grad_fn is not None
         jacobian = self._as_matrix(self._grad_fn(*args, **self._kwargs))
         forward = getattr(self._grad_fn, "forward", None)
         if forward is None:
             # Plain gradient descent never looks at the cost.
             unused = not self._needs_cost and len(jacobian) == len(self._functions) == 1
-            forward = 0.0 if unused else function(*args, **self._kwargs)
+            forward = 0.0 if unused else self._call(0, *args)
         values = flatten(forward)
         if len(values) != len(jacobian):
             raise ValueError(
@@ -83,7 +125,7 @@ class FunctionOracle:
         return values, lambda weights: weights @ jacobian
 
     def _as_matrix(self, jacobian: Any) -> NDArray:
-        shapes = [arg.shape for arg in self._arguments.trainable]
+        shapes = self._arguments.shapes
         blocks = [np.asarray(block, dtype=float) for block in self._arguments.blocks_of(jacobian)]
         outputs = blocks[0].shape[: blocks[0].ndim - len(shapes[0])] if blocks else ()
         if [block.shape for block in blocks] != [outputs + shape for shape in shapes]:
@@ -98,7 +140,7 @@ class FunctionOracle:
             raise ValueError("The objective returned no values. It must return at least the cost.")
         if any(np.iscomplexobj(part) for part in parts):
             raise ValueError("The cost and the constraints must be real. Take the real part.")
-        values = concatenate(parts)
+        values, self._epsilon = concatenate(parts), max(self._epsilon, _epsilon(parts))
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             what = f"Constraint {bad[0] - 1}" if bad[0] else "The cost"
             raise ValueError(f"{what} is NaN or infinite ({values[bad[0]]}), so no step was taken.")
@@ -106,6 +148,11 @@ class FunctionOracle:
             check_count(self._n_values - 1, len(values) - 1)
         self._n_values = len(values)
         return values
+
+
+def _epsilon(arrays: Sequence[Any]) -> float:
+    """The machine epsilon of the least precise array."""
+    return float(np.finfo(np.float32 if any(a.dtype.itemsize < 8 for a in arrays) else float).eps)
 
 
 def check_count(before: int, now: int) -> None:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -80,17 +80,49 @@ def _is_finite(number: Any) -> bool:
 
 
 def size_at(size: StepSize, k: int, name: str = "A step size") -> Any:
-    """The step size for step ``k``: a float, or an array if it was given for each constraint."""
+    """The step size for step ``k``: a float, or an array if one was given."""
     given = size(k) if callable(size) else size
     if isinstance(given, float) and 0 <= given < math.inf:
         return given
     value = np.asarray(given)
-    if value.dtype.kind not in "iuf" or value.ndim > 1:
+    if value.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be a number or a function of the step count, got {given!r}.")
     if not (np.isfinite(value) & (value >= 0)).all():
         when = f" at step {k}" if callable(size) else ""
         raise ValueError(f"{name} must be finite and not negative, got {given!r}{when}.")
     return value.astype(float) if value.ndim else float(value)
+
+
+@dataclass(frozen=True)
+class _Broadcast:
+    """A step size whose arrays broadcast against each trainable array, as one flat vector."""
+
+    size: StepSize
+    shapes: Sequence[tuple[int, ...]]
+    name: str
+
+    def __call__(self, k: int) -> Any:
+        size = size_at(self.size, k, self.name)
+        if np.shape(size) in ((), (sum(map(math.prod, self.shapes)),)):
+            return size
+        try:
+            return np.concatenate([np.broadcast_to(size, shape).ravel() for shape in self.shapes])
+        except ValueError:
+            raise ValueError(
+                f"{self.name} has the shape {size.shape}, which does not broadcast to parameters "
+                f"of the shapes {list(self.shapes)}. Give one number, or one for each parameter."
+            ) from None
+
+
+def for_parameters(rule: Any, shapes: Sequence[tuple[int, ...]]) -> Any:
+    """``rule`` with its step sizes on the parameters fitted to arrays of these shapes."""
+    sizes = {name: getattr(rule, name, 0.0) for name in ("stepsize", "perturbation")}
+    fitted = {
+        name: _Broadcast(size, shapes, name)
+        for name, size in sizes.items()
+        if not isinstance(size, Real | Harmonic | Geometric)
+    }
+    return replace(rule, **fitted) if fitted else rule
 
 
 def sizes_at(rule: Any, k: int, *names: str) -> list[Any]:

@@ -25,6 +25,25 @@ class State(NamedTuple):
     memory: dict[str, NDArray]
 
 
+class Jacobian(NamedTuple):
+    """The derivatives of [F_0, ..., F_M] at one point. Reading them runs no further circuit.
+
+    Attributes:
+        pullback: maps weights w to the flat gradient of Σ w_m F_m.
+    """
+
+    pullback: Callable[[NDArray], NDArray]
+    n_rows: int
+
+    def __call__(self, duals: NDArray) -> NDArray:
+        """The gradient of the Lagrangian F_0 + λ·F."""
+        return self.pullback(np.concatenate([[1.0], duals]))
+
+    def row(self, m: int) -> NDArray:
+        """The gradient of F_m."""
+        return self.pullback(np.eye(1, self.n_rows, m)[0])
+
+
 class Oracle(Protocol):
     """The functions [F_0, ..., F_M] of a flat parameter vector."""
 
@@ -34,11 +53,11 @@ class Oracle(Protocol):
     def values(self, params: NDArray) -> NDArray:
         """[F_0, ..., F_M]: one circuit."""
 
-    def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
-        """The values, and a map from multipliers λ to the flat gradient of F_0 + λ·F.
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
+        """The values and their Jacobian: 2P + 1 circuits."""
 
-        This is one Jacobian (2P + 1 circuits), however often the map is called.
-        """
+    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
+        """Whether this gradient of F_m is rounding error, as that of a conserved quantity is."""
 
 
 class Cost(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 from networkx.classes import reportviews as views
 
-from ..model.warning import warn
+from ..warning import warn
 
 
 def from_edges(edges: Any, weight: str | None) -> nx.Graph:

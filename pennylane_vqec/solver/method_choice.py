@@ -12,6 +12,7 @@ from ..model.scoring.network import Nodes
 from ..model.scoring.observables import Observables
 from ..model.scoring.structure import find_structure
 from ..mps.layers import Layout, two_local_layout
+from ..optimize.schedules import for_parameters
 from . import defaults
 from .methods.angles import Angles
 from .methods.annealing import LP_SCHEDULE, MAX_BOND, MAX_LP_WIRES, Annealing, default_effort
@@ -95,9 +96,8 @@ def _stepwise_method(
         duals = options.optimizer.initial_state([], observables.is_equality).duals
         cvar = None if cvar == 1 else cvar
         name = type(options.optimizer).__name__
-        return PaperMethod(
-            name, options.optimizer.rule, duals, observables, scaling, angles, tol, cvar
-        )
+        rule = for_parameters(options.optimizer.rule, [angles.shape])
+        return PaperMethod(name, rule, duals, observables, scaling, angles, tol, cvar)
     wants_distribution = not observables.is_hard.all()
     schedule = (
         DISTRIBUTION_SCHEDULE

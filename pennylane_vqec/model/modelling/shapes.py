@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..atoms import MAX_VARIABLES
 from ..expressions.polynomial import Polynomial, is_narrow
 from ..labels import in_fixed_order
-from ..warning import warn
+from ...warning import warn
 
 #: A count of entries that are numbered from 0, or their labels.
 AxisSpec = int | list[Hashable]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Estimator, Linearization, Outcomes
 from ...model.scoring.observables import Observables
+from ...optimize.state import Jacobian
 from .start import Sample, best_samples
+
+# A gradient below this share of its row's size is rounding error.
+_ROUNDING = 1e-12
 
 
 class DeviceOracle:
@@ -37,9 +39,15 @@ class DeviceOracle:
         self.note(outcomes)
         return outcomes.values
 
-    def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
         measured = self.measure_shifts(params)
-        return measured.center.values, lambda duals: measured.gradient(np.r_[1.0, duals]).ravel()
+        values = measured.center.values
+        return values, Jacobian(lambda weights: measured.gradient(weights).ravel(), len(values))
+
+    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
+        row = self._observables.rows[m - 1]
+        size = self._observables.spreads[row.bodies[0]] if row.kind == "average" else 1.0
+        return bool(np.linalg.norm(gradient) <= _ROUNDING * (size + abs(value)))
 
     def measure_shifts(self, params: NDArray) -> Linearization:
         """The circuit and its shifts, with the outcomes behind their values."""

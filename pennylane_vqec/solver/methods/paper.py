@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.scoring.observables import Observables
-from ...optimize.state import Cost, Rule, State
+from ...optimize.state import Cost, Jacobian, Rule, State
 from ..status import Status
 from . import tail
 from .angles import Angles
@@ -62,15 +61,16 @@ class _CVaROracle:
     def __init__(self, device: DeviceOracle, share: float, scale: float) -> None:
         self._device, self._share, self._resolution = device, share, 1e-12 * scale
         self.is_equality, self.values = device.is_equality, device.values
+        self.is_rounding = device.is_rounding
 
-    def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
         measured = self._device.measure_shifts(params)
         tail.require_distribution(measured.batch)
         chosen = tail.representatives(measured.batch)
 
-        def gradient_at(duals: NDArray) -> NDArray:
-            losses = np.r_[1.0, duals] @ measured.batch.scores
+        def pullback(weights: NDArray) -> NDArray:
+            losses = weights @ measured.batch.scores
             gains = tail.gains(losses, chosen, self._share, self._resolution)
             return -measured.pullback(gains).ravel() / self._share
 
-        return measured.center.values, gradient_at
+        return measured.center.values, Jacobian(pullback, len(measured.center.values))

@@ -48,9 +48,6 @@ class TailOracle:
         self.observables, self.scales = self.scaling.observables, self.scaling.scales
         self.clipping = Clipping(self.scaling)
 
-    def values(self, params: NDArray) -> NDArray:
-        return self.linearize(params)[0]
-
     def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
         measured = self.device.measure_shifts(params)
         self.center = self.clipping.without_loopholes(measured.center)

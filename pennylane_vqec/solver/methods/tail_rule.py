@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ...optimize.adam import adam_direction
 from ...optimize.ascent import ascend
-from ...optimize.state import Oracle, State
+from ...optimize.state import State
+from .tail_oracle import TailOracle
 
 # Multipliers that grow by factors stay within this range, in scaled units.
 _SCALED_RANGE = (1e-3, 1e9)
@@ -33,7 +34,7 @@ class TailRule(NamedTuple):
     by_factor: NDArray
     square_momentum: float
 
-    def update(self, oracle: Oracle, state: State) -> State:
+    def update(self, oracle: TailOracle, state: State) -> State:
         values, gradient_at = oracle.linearize(state.params)
         memory, scales, by_factor = dict(state.memory), self.scales, self.by_factor
         dual_unit = scales[0] / scales[1:]
