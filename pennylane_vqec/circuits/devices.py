@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 import inspect
 import os
-from collections.abc import Hashable
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -133,19 +132,6 @@ def make_device(device: Any, n_wires: int) -> Any:
             f"{device!r} cannot be made from its name alone ({error}). "
             f"Make it with qml.device({device!r}, ...) and pass that object."
         ) from error
-
-
-def problem_wires(device: Any, n_wires: int) -> list[Hashable]:
-    """The device's label for each problem wire: 0..n-1 if it has those, else its first n."""
-    standard: list[Hashable] = list(range(n_wires))
-    if device.wires is None or set(standard) <= set(device.wires):
-        return standard
-    if len(device.wires) < n_wires:
-        raise ValueError(
-            f"The problem needs {n_wires} wires, but the device has only {len(device.wires)}. "
-            f"Make the device with wires={n_wires}, or pass its name."
-        )
-    return list(device.wires)[:n_wires]
 
 
 def check_usable(device: Any, n_wires: int) -> None:

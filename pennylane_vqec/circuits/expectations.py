@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -18,21 +18,19 @@ from .estimator import Estimator, Linearization
 from .runner import Runner
 from .shift import check_ansatz, check_shots, make_estimator
 
-if TYPE_CHECKING:
-    from ..model.scoring.observables import Observables
-
 
 class Expectations:
     """``params -> [F_0, ..., F_M]``; see :func:`expectations`."""
 
     def __init__(
-        self, observables: Observables, ansatz: Ansatz, device: Any, shots: int | None, seed: Any
+        self, problem: Problem, ansatz: Ansatz, device: Any, shots: int | None, seed: Any
     ) -> None:
+        observables = problem.observables
         check_shots(shots)
         check_ansatz(ansatz)
         self.equalities = list(observables.equalities)
         self._observables, self._ansatz, self._shots = observables, ansatz, shots
-        self._runner = Runner(device, observables.n_wires)
+        self._runner = Runner(device, observables.n_wires, register=problem.register)
         self._runner.shot_limits.check(shots, device_name(self._runner.device))
         self._rng = np.random.default_rng(seed)
         self._estimators: dict[tuple[int, ...], Estimator] = {}
@@ -42,6 +40,11 @@ class Expectations:
             from .jax_bridge import call_from_jax
 
             return call_from_jax(self._measure, self._jacobian, self._observables.n_rows, params)
+        if type(params).__module__.startswith("torch"):
+            raise TypeError(
+                "vqec.expectations takes qml.numpy and JAX arrays, and PyTorch cannot "
+                "differentiate it. Pass qml.numpy.array(params.detach().numpy())."
+            )
         params = anp.array(params) if isinstance(params, list | tuple) else params
         point = np.array(getval(params), dtype=float)
         if not isbox(params):
@@ -56,7 +59,8 @@ class Expectations:
     def _estimator(self, point: NDArray) -> Estimator:
         # Which estimator a device offers can depend on the parameters' shape.
         if point.shape not in self._estimators:
-            made = make_estimator(self._observables, self._ansatz, self._runner, point)
+            ansatz = self._runner.fit(self._ansatz, point)
+            made = make_estimator(self._observables, ansatz, self._runner, point)
             self._estimators[point.shape] = made
         return self._estimators[point.shape]
 
@@ -116,4 +120,4 @@ def expectations(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"expectations() takes a vqec.Problem first, got {problem!r}.")
-    return Expectations(problem.observables, ansatz, device, shots, seed)
+    return Expectations(problem, ansatz, device, shots, seed)

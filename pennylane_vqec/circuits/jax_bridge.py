@@ -46,11 +46,14 @@ def call_from_jax(
 
 
 def _on_host(function: Callable[[NDArray], Any], shapes: Any, point: Any) -> Any:
-    def run(point: Any) -> Any:
+    def run(point: Any, *_: Any) -> Any:
         found = function(np.array(point, dtype=float))
         return jax.tree.map(lambda part: np.asarray(part, dtype=point.dtype), found)
 
     if isinstance(point, jax.core.Tracer):
-        return jax.pure_callback(run, shapes, point, vmap_method="sequential")
+        # XLA moves a pure call out of a loop, and would so repeat its shots, unless an argument is
+        # random. io_callback would stay too, but fails under jax.checkpoint and in a mapped cond.
+        anchor = jax.lax.rng_uniform(0.0, 1.0, ())
+        return jax.pure_callback(run, shapes, point, anchor, vmap_method="sequential")
     # Outside a trace, call directly: pure_callback would wrap the function's errors in JAX's own.
     return jax.tree.map(jax.numpy.asarray, run(point))

@@ -12,6 +12,8 @@ import pennylane as qml
 from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 
+from ..model.expressions.register import Register
+from .ansatz import Ansatz
 from .devices import (
     can_be_exact,
     check_usable,
@@ -20,7 +22,6 @@ from .devices import (
     is_local_simulator,
     is_qiskit_runtime,
     make_device,
-    problem_wires,
 )
 from .gate_counts import GateCounts
 from .ibm import SamplerSender, can_batch
@@ -30,14 +31,16 @@ from .seeding import seeded
 from .shot_limits import shot_limits_of
 from .two_local import LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE, as_ladder
 from .usage import Usage
+from .wire_labels import labels_of, on_any_wires, problem_wires
 
 
 class Runner:
     """Runs circuits on one device and measures the problem's wires. A run's estimators share it."""
 
-    def __init__(self, device: Any, n_wires: int, shot_limits: Any = None) -> None:
+    def __init__(self, device: Any, n_wires: int, shot_limits: Any = None, register: Register | None = None) -> None:
         self.device = make_device(device, n_wires)
-        self.wires: list[Hashable] = problem_wires(self.device, n_wires)
+        self._labels = labels_of(register, self.device)
+        self.wires: list[Hashable] = problem_wires(self.device, n_wires, self._labels)
         if is_qiskit_runtime(self.device):
             self.wires = list(range(n_wires))
         check_usable(self.device, n_wires)
@@ -49,6 +52,10 @@ class Runner:
     def can_be_exact(self) -> bool:
         """False if the device would refuse a request for exact values, or answer with samples."""
         return can_be_exact(self.device) and not self.shot_limits.least
+
+    def fit(self, ansatz: Ansatz, params: NDArray) -> Ansatz:
+        """``ansatz``, such that a gate on one of the problem's labels acts on that label's wire."""
+        return on_any_wires(ansatz, params, self.wires, self._labels)
 
     def simplify(self, gates: list[Any]) -> list[Any]:
         """An equivalent, cheaper circuit. Simulators that may add noise get it unchanged."""

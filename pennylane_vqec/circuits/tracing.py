@@ -39,7 +39,7 @@ def trace(build: Callable[[Any], list[Any]], params: NDArray, keep: Callable[[An
 
     def angles(traced_params: Any) -> Any:
         data: list[Any] = []
-        for gate in _decompose(build(traced_params), keep):
+        for gate in decompose(build(traced_params), keep):
             own = list(gate.data)
             if any(map(isbox, own)):
                 if not keep(gate):
@@ -101,7 +101,8 @@ def defer(gates: list[Any], wires: list[Any]) -> list[Any]:
     return tape.operations[1:]
 
 
-def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[Any]:
+def decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[Any]:
+    """The gates, each decomposed until ``keep`` accepts it or it goes no further."""
     for gate in gates:
         if gate.name in GLOBAL_PHASES:
             continue
@@ -111,7 +112,7 @@ def _decompose(gates: Iterable[Any], keep: Callable[[Any], bool]) -> Iterator[An
         if keep(gate) or not gate.has_decomposition or _is_broadcast(gate):
             yield gate
         else:
-            yield from _decompose(gate.decomposition(), keep)
+            yield from decompose(gate.decomposition(), keep)
 
 
 def _is_broadcast(gate: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Aligning labelled data, such as pandas objects, so that it can then be used by position."""
+"""Aligning labelled data, such as pandas and xarray objects, so that it can then be used by position."""
 
 from __future__ import annotations
 
@@ -6,14 +6,12 @@ from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 
 class Axis:
     """The order of the items along one axis, set by the first labelled data that is seen on it.
 
     Later data is reordered to match. Data without labels is taken to be in that order already. So
-    is data with pandas' default labels 0..n-1, unless the axis has those labels too.
+    is data of the same length with pandas' default labels 0..n-1, unless the axis has those too.
     """
 
     def __init__(self, labels: Iterable[Hashable] | None = None, source: str = "") -> None:
@@ -23,9 +21,9 @@ class Axis:
     @classmethod
     def of(cls, data: Any, name: str) -> Axis:
         """The axis of a list or a Series. A list gets the default labels 0..n-1."""
-        labels = data.index if _axes(data) else range(len(data))
+        labels = axes_of(data)[0] if axes_of(data) else range(len(data))
         axis = cls(labels, name)
-        axis._is_default = _is_default(labels)
+        axis._is_default = are_positions(labels)
         return axis
 
     @classmethod
@@ -37,8 +35,8 @@ class Axis:
         """
         if names is None:
             return cls()
-        axes = [set(axis) for each in data for axis in _axes(each) if not _is_default(axis)]
-        if _axes(names) and set(names) not in axes:
+        axes = [set(axis) for each in data for axis in axes_of(each) if not are_positions(axis)]
+        if axes_of(names) and set(names) not in axes:
             return cls.of(names, "names")
         return cls(names, "names") if any(labels & set(names) for labels in axes) else cls()
 
@@ -46,10 +44,12 @@ class Axis:
         """``data`` with this axis in order. A list of labelled rows is ordered along axis 1."""
         if axis == 1 and isinstance(data, list | tuple):
             return [self.along(row, name) for row in data]
-        if axis >= len(axes := _axes(data)):
+        if axis >= len(axes := axes_of(data)):
             return data
         order = self.order(axes[axis], name)
-        return data if order is None else data.take(order, axis=axis)
+        if order is None:
+            return data
+        return getattr(data, "iloc", data)[(slice(None),) * axis + (order,)]
 
     def square(self, data: Any, name: str) -> Any:
         """A matrix with both its axes in order."""
@@ -68,16 +68,17 @@ class Axis:
             if len(place) < max(len(labels), len(self.labels)):
                 raise ValueError(f"{name} cannot be aligned with {self._source}: labels repeat.")
             return [place[label] for label in self.labels]
+        is_as_long = self.labels is not None and len(labels) == len(self.labels)
         if self.labels is None or self._is_default:
-            self.labels, self._source, self._is_default = labels, name, _is_default(index)
-        elif not _is_default(index):
+            self.labels, self._source, self._is_default = labels, name, are_positions(index)
+        elif not (is_as_long and are_positions(index)):
             mine, theirs = set(self.labels), set(labels)
             odd = next(
                 label for label in (*labels, *self.labels) if (label in mine) != (label in theirs)
             )
             raise ValueError(
                 f"The labels of {name} and of {self._source} differ: only one has {odd!r}. Give "
-                "both the same labels, or pass .to_numpy() to go by position."
+                "both the same labels, or call .to_numpy() on both to go by position."
             )
         return None
 
@@ -94,9 +95,24 @@ def label_text(label: Any) -> str:
     return ",".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
 
 
-def _axes(data: Any) -> list[Any]:
+def axes_of(data: Any) -> list[Any]:
+    """The labels along each axis of pandas or xarray data; none for anything else."""
+    if hasattr(data, "get_index") and hasattr(data, "dims"):
+        return list(map(data.get_index, data.dims))
     return list(data.axes) if hasattr(data, "iloc") else []
 
 
-def _is_default(index: Any) -> bool:
-    return np.array_equal(np.asarray(index, dtype=object), np.arange(len(index)))
+def refuse_shuffled(axes: Iterable[Any]) -> None:
+    """For data that meets variables labelled 0..n-1, in an array that pairs by position."""
+    for labels in axes:
+        if not are_positions(labels) and set(labels) == set(range(len(labels))):
+            raise ValueError(
+                f"This data has the labels 0 to {len(labels) - 1} in another order, and an array "
+                "made from a list of those numbers goes by position. To align them, make the array "
+                "from df.index, or call sort_index(). To go by position, call to_numpy()."
+            )
+
+
+def are_positions(index: Any) -> bool:
+    """Whether these are pandas' default labels 0..n-1, in order."""
+    return all(isinstance(label, Real) and label == k for k, label in enumerate(index))

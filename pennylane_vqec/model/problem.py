@@ -15,9 +15,10 @@ from .constraint import Condition, Constraint, flatten_constraints
 from .display import Table, as_html, as_text
 from .expressions.polynomial import Polynomial
 from .expressions.register import Register
+from .labels import are_positions, axes_of
 from .modelling.choice import Choice
 from .modelling.expression import Expression, as_expression
-from .modelling.labelled import LabelledArray
+from .modelling.labelled import LabelledArray, with_labels
 from .program.program import Program
 from .scoring.observables import Observables
 
@@ -132,7 +133,7 @@ class Problem(Program):
         >>> vqec.Problem(minimize=vqec.integer("k", 10, 13)).encode({"k": 12}).tolist()
         [1, 0]
         """
-        if isinstance(sample, Mapping):
+        if isinstance(sample := self._by_name(sample), Mapping):
             return self.register.encode(sample)
         digits = (
             [{"0": 0, "1": 1}.get(c, -1) for c in sample] if isinstance(sample, str) else sample
@@ -145,6 +146,13 @@ class Problem(Program):
             )
         return bits.astype(np.uint8)
 
+    def _by_name(self, sample: Any) -> Any:
+        """A Series whose labels are the variables' names as a dict; anything else as it is."""
+        if len(axes := axes_of(sample)) != 1 or are_positions(axes[0]):
+            return sample
+        is_named = set(axes[0]) <= {variable.name for variable in self.variables}
+        return dict(with_labels(sample).items()) if is_named else sample
+
     def evaluate(self, sample: Sample) -> float:
         """The objective's value at an assignment or a bit string.
 
@@ -153,7 +161,7 @@ class Problem(Program):
                 gives none, their best values.
         """
         bits, continuous = self.encode(sample), self.observables.continuous
-        if continuous and (values := continuous.given(sample)) is not None:
+        if continuous and (values := continuous.given(self._by_name(sample))) is not None:
             return float(continuous.score_at([self.objective], bits, values)[0])
         return self.observables.objective_of(bits)
 
@@ -167,7 +175,7 @@ class Problem(Program):
         if not observables.feasible(observables.score(bits[None]))[0]:
             return False
         continuous = observables.continuous
-        if continuous and (values := continuous.given(sample)) is not None:
+        if continuous and (values := continuous.given(self._by_name(sample))) is not None:
             return continuous.are_feasible(bits, values)
         return True
 

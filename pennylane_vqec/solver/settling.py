@@ -55,8 +55,11 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         scored = observables if wanted == PARAMETER_SHIFT else None
         first_shots = None if is_exact else shots_at(shots, 1) or 1
         device = quicker_simulator(ansatz, angles.shape, first_shots, scored)
-    runner = Runner(device, observables.n_wires, options.shot_limits)
+    register = None if reduction else problem.register
+    runner = Runner(device, observables.n_wires, options.shot_limits, register)
     device = runner.device
+    if not isinstance(ansatz, TwoLocalAnsatz):
+        ansatz = runner.fit(ansatz, angles.generic())
     gradient = _gradient(wanted, device, ansatz)
 
     may_anneal = earlier is None or earlier.method in (Annealing.name, ColumnGeneration.name)

@@ -46,7 +46,8 @@ class Register:
         self._by_name: dict[Hashable, Variable] = {}
         for variable in sorted(made, key=lambda variable: variable.serial):
             self._append(variable)
-        self._spin_wires: dict[Hashable, int] = {}
+        #: The wire of each label that the operators act on.
+        self.operator_wires: dict[Hashable, int] = {}
         self._place_wire_readers(atoms)
 
     def without(self, left_out: Container[Atom]) -> Register:
@@ -78,9 +79,9 @@ class Register:
             labels.sort()  # type: ignore[call-arg]
         if self.variables or (width and all(map(_is_position, labels))):
             positions = [k for k in labels if _is_position(k) and k not in self._by_name]
-            self._spin_wires = {k: int(k) for k in positions}  # type: ignore[call-overload]
-            self._widen(max(self._spin_wires.values(), default=-1) + 1)
-        for label in [label for label in labels if label not in self._spin_wires]:
+            self.operator_wires = {k: int(k) for k in positions}  # type: ignore[call-overload]
+            self._widen(max(self.operator_wires.values(), default=-1) + 1)
+        for label in [label for label in labels if label not in self.operator_wires]:
             if label not in self._by_name:
                 self._append(Variable(label))
             variable = self._by_name[label]
@@ -89,7 +90,7 @@ class Register:
                     f"An operator acts on wire {label!r}, which names a variable that is not "
                     "binary. Write that term with the variable itself."
                 )
-            self._spin_wires[label] = self.wires[variable].start
+            self.operator_wires[label] = self.wires[variable].start
         self._widen(width)
         if readers and not self.n_wires:
             raise ValueError(
@@ -107,8 +108,8 @@ class Register:
 
     def affine_form(self, atom: Atom) -> tuple[float, dict[int, float]]:
         """A variable or spin as ``offset + sum(weight * bit on wire)``."""
-        if isinstance(atom, WireSpin) and atom.label in self._spin_wires:
-            return 1.0, {self._spin_wires[atom.label]: -2.0}
+        if isinstance(atom, WireSpin) and atom.label in self.operator_wires:
+            return 1.0, {self.operator_wires[atom.label]: -2.0}
         if isinstance(atom, Flag) and atom.selection in self.wires:
             return 0.0, {self.wires[atom.selection][atom.position]: 1.0}
         if isinstance(atom, Continuous):

@@ -14,6 +14,8 @@ from scipy import sparse
 from ..constraint import Constraint, refuse_truth_value
 from ..expressions.logic import largest_of, smallest_of, total
 from ..expressions.polynomial import Polynomial
+from ..labels import axes_of, refuse_shuffled
+from .indexing import is_mask
 from .shapes import as_objects, warn_of_spreading
 
 
@@ -155,3 +157,25 @@ class SymbolicArray(tensor):
             return result
         holds_expressions = result.size and isinstance(result.flat[0], Polynomial)
         return result.view(cls if holds_expressions else ConstraintArray)
+
+
+class Numbered(SymbolicArray):
+    """An array whose labels are its positions. It refuses data that has them in another order."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **kwargs: Any) -> Any:
+        refuse_shuffled(axis for each in inputs for axis in axes_of(each))
+        return super().__array_ufunc__(ufunc, method, *inputs, **kwargs)
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        refuse_shuffled(axis for each in args for axis in axes_of(each))
+        return super().__array_function__(func, types, args, kwargs)
+
+    def __getitem__(self, key: Any) -> Any:
+        parts = key if isinstance(key, tuple) else (key,)
+        refuse_shuffled(axis for part in parts for axis in axes_of(part) if is_mask(part, []))
+        return super().__getitem__(key)
+
+    @classmethod
+    def _map(cls, function: Callable[..., Any], *arrays: Any) -> Any:
+        refuse_shuffled(axis for each in arrays for axis in axes_of(each))
+        return super()._map(function, *arrays)

@@ -7,7 +7,7 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Number
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from ..expressions.logic import indicator, largest_of
 from ..expressions.operators import from_operator, is_from_qiskit
 from ..expressions.polynomial import Polynomial, as_coefficient, precision_of
 from ..expressions.register import Register
+from ..labels import are_positions, axes_of
 from ..program.program import Program
 from ..scoring.hamiltonian import to_hamiltonian
-from .arrays import SymbolicArray, refuse_strict
+from .arrays import Numbered, SymbolicArray, refuse_strict
 
 MAX_DEGREE = 10_000
 
@@ -46,10 +47,19 @@ def _broadcasting(method: Callable[[Expression, Expression], Any]) -> Callable[.
         if getattr(other, "__array_ufunc__", True) is None:
             return NotImplemented
         if isinstance(other, list | tuple) or getattr(other, "ndim", 0) > 0:
-            return ExpressionArray._map(lambda entry: method(self, as_expression(entry)), other)
+            return _mapped(lambda entry: method(self, as_expression(entry)), other)
         return method(self, as_expression(other))
 
     return operation
+
+
+def _mapped(function: Callable[[Any], Any], data: Any) -> Any:
+    """``function`` of each entry, with the labels that ``data`` has."""
+    axes = axes_of(data)
+    if not all(map(are_positions, axes)):
+        return ExpressionArray.labelled(ExpressionArray._map(function, data), list(map(list, axes)))
+    is_numbered = axes or isinstance(data, Numbered)
+    return (NumberedArray if is_numbered else ExpressionArray)._map(function, data)
 
 
 class Expression(Polynomial):
@@ -201,3 +211,9 @@ class ExpressionArray(SymbolicArray):
     """A NumPy array of expressions."""
 
     _entry = as_expression
+    #: Makes a ``LabelledArray``. Set by that class's module, which imports this one.
+    labelled: ClassVar[Callable[..., Any]]
+
+
+class NumberedArray(Numbered, ExpressionArray):
+    """A NumPy array of expressions that were given the labels 0..n-1."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,9 +11,10 @@ from ..atoms import Spin
 from ..expressions.logic import indicator, largest_of, smallest_of, total
 from ..expressions.polynomial import Polynomial
 from ..expressions.terms import check_term_count, extent, is_whole
+from ..labels import axes_of
 from .choice import Choice
-from .expression import Expression, ExpressionArray, as_expression
-from .labelled import LabelledArray, elementwise
+from .expression import Expression, ExpressionArray, NumberedArray, as_expression
+from .labelled import LabelledArray, elementwise, with_labels
 from .shapes import is_collection
 
 
@@ -53,7 +55,8 @@ def _extreme(pick: Callable[[Sequence[Polynomial]], Polynomial], values: Sequenc
         return of_entries(*_entries(values[0]))
     if not any(map(is_collection, values)):
         return of_entries(*values)
-    return elementwise(lambda *arrays: ExpressionArray._map(of_entries, *arrays), *values)
+    kind = NumberedArray if any(isinstance(v, NumberedArray) for v in values) else ExpressionArray
+    return elementwise(lambda *arrays: kind._map(of_entries, *arrays), *values)
 
 
 def _entries(data: Any) -> list[Any]:
@@ -125,10 +128,11 @@ def _select(table: Any, axes: list[dict[Any, Polynomial]], are_choices: list[boo
 
 
 def _by_key(table: Any, axes: list[dict[Any, Polynomial]], is_choice: bool) -> Mapping[Any, Any]:
-    if hasattr(table, "iterrows"):
-        return dict(table.iterrows())
-    if isinstance(table, Mapping | LabelledArray) or hasattr(table, "iloc"):
-        entries = dict(table.items())
+    if isinstance(table, Mapping | LabelledArray) or axes_of(table):
+        table = table if isinstance(table, Mapping) else with_labels(table)
+        if len(entries := dict(table.items())) < len(table):
+            (label, count), *_ = Counter(key for key, _ in table.items()).most_common(1)
+            raise ValueError(f"The table's labels repeat: {label!r} has {count} entries. Keep one.")
         if axes[1:] and all(isinstance(key, tuple) and len(key) == len(axes) for key in entries):
             nested: dict[Any, dict[Any, Any]] = {}
             for (first, *rest), entry in entries.items():

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...warning import calling_package, warn
 from ..constraint import refuse_truth_value
-from ..labels import Axis, label_text
+from ..labels import Axis, are_positions, axes_of, label_text, refuse_shuffled
+from .arrays import Numbered
 from .expression import ExpressionArray
+from .indexing import Labels, check_slice, cross_section, is_mask, place_of, selected
 from .shapes import as_objects
 
-Labels = list[Hashable]
+_AXIS_NAMES: dict[Any, int] = {"index": 0, "rows": 0, "columns": 1}
 
 
 def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
@@ -28,7 +31,7 @@ def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any],
 
 
 class LabelledArray:
-    """Expressions or constraints by label. A Series, a DataFrame or a dict is aligned with it.
+    """Expressions or constraints by label. pandas and xarray data, or a dict, is aligned with it.
 
     Lists and NumPy arrays go by position, as do slices.
 
@@ -53,7 +56,13 @@ class LabelledArray:
         return [{label: k for k, label in enumerate(labels)} for labels in self.labels]
 
     def __getitem__(self, key: Any) -> Any:
+        if getattr(key, "ndim", 0) == self.ndim > 1 and is_mask(key, []):
+            places, keys = selected(self.aligned(key), self.shape), self._keys()
+            return LabelledArray(self._values.ravel()[places], [[keys[k] for k in places]])
         is_one = not isinstance(key, tuple) or self.ndim == 1
+        if is_one and isinstance(key, tuple) and any(isinstance(part, slice) for part in key):
+            found = cross_section(key, self.labels[0])
+            return LabelledArray(self._values[list(found.values())], [list(found)])
         if not is_one and len(key) > self.ndim:
             raise KeyError(f"{key!r} has {len(key)} parts, but the array has {self.ndim} axes.")
         values, kept = self._values, list[Labels]()
@@ -66,24 +75,23 @@ class LabelledArray:
         return _labelled(values, kept)
 
     def _find(self, axis: int, part: Any) -> Any:
+        labels, places = self.labels[axis], self._places[axis]
         if isinstance(part, slice):
+            check_slice(part, labels)
             return part
-        if getattr(part, "dtype", None) == np.bool_ and np.ndim(part):
-            return np.flatnonzero(
-                LabelledArray(np.empty(self.shape[axis]), [self.labels[axis]]).aligned(part)
-            )
+        if is_mask(part, labels):
+            along = LabelledArray(np.empty(len(labels)), [labels])
+            return selected(along.aligned(part), along.shape)
         if isinstance(part, list | range) or getattr(part, "ndim", 0) > 0:
-            return np.array([self._find(axis, label) for label in part], dtype=int)
-        if not isinstance(part, Hashable) or part not in self._places[axis]:
-            listed = ", ".join(map(repr, self.labels[axis][:8])) + ", ..." * (self.shape[axis] > 8)
-            raise KeyError(f"{part!r} is not among the labels {listed}. By position: to_numpy().")
-        return self._places[axis][part]
+            return np.array([place_of(label, places, labels) for label in part], dtype=int)
+        return place_of(part, places, labels)
 
     def items(self) -> Iterator[tuple[Hashable, Any]]:
         """Pairs of a label of the first axis and the entry or subarray at that label."""
         return zip(self.labels[0], self, strict=True)
 
     def __iter__(self) -> Iterator[Any]:
+        _warn_if_taken_by_position()
         return (_labelled(entry, self.labels[1:]) for entry in self._values)
 
     def __len__(self) -> int:
@@ -94,8 +102,9 @@ class LabelledArray:
         """With the axes reversed."""
         return LabelledArray(self._values.T, self.labels[::-1])
 
-    def sum(self, axis: int | None = None) -> Any:
-        """The sum of all entries, or along one axis."""
+    def sum(self, axis: Any = None) -> Any:
+        """The sum of all entries, or along one axis: a number, "index" or "columns"."""
+        axis = _AXIS_NAMES.get(axis, axis)
         kept = [] if axis is None else [self.labels[k] for k in np.delete(range(self.ndim), axis)]
         return _labelled(self._values.sum(axis=axis), kept)
 
@@ -126,6 +135,7 @@ class LabelledArray:
     def aligned(self, data: Any) -> Any:
         """``data`` in this array's order, in a shape that broadcasts against it."""
         if not isinstance(other := with_labels(data), LabelledArray):
+            refuse_shuffled(self.labels if isinstance(other, Numbered) else ())
             return other
         if other.ndim == 1 < self.ndim and set(other.labels[0]) == set(keys := self._keys()):
             return other._in_order(0, keys).reshape(self.shape)
@@ -148,6 +158,15 @@ class LabelledArray:
     def _in_order(self, axis: int, labels: Labels) -> Any:
         order = Axis(labels, "the other operand").order(self.labels[axis], "one operand")
         return self._values if order is None else self._values.take(order, axis)
+
+    def in_order_of(self, axes: Sequence[Any]) -> Any:
+        """The entries in the order of a DataFrame's axes. Default labels there go by position."""
+        values = self._values
+        for axis, (own, index) in enumerate(zip(self.labels, axes, strict=False)):
+            is_renamed = are_positions(index) and len(index) == len(own) and set(own) != set(index)
+            order = None if is_renamed else Axis(index, "the DataFrame").order(own, "the array")
+            values = values if order is None else values.take(order, axis)
+        return np.asarray(values)
 
     def __matmul__(self, other: Any) -> Any:
         return _product(self, with_labels(other))
@@ -173,6 +192,7 @@ class LabelledArray:
         return LabelledArray(abs(self._values), self.labels)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        _warn_if_taken_by_position()
         return np.array(self._values, dtype=dtype, copy=copy, subok=True)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -188,18 +208,26 @@ class LabelledArray:
         return "\n".join([*lines, *[f"... {self.size} in all"] * (self.size > 8)])
 
 
+ExpressionArray.labelled = LabelledArray
+
+
 def with_labels(data: Any) -> Any:
-    """pandas data and dicts as labelled arrays; anything else as it is."""
+    """pandas and xarray data and dicts as labelled arrays; anything else as it is."""
     if isinstance(data, Mapping):
         values = np.fromiter(data.values(), dtype=object, count=len(data))
         return LabelledArray(values.view(ExpressionArray), [list(data)])
-    if hasattr(data, "iloc"):
-        return LabelledArray(as_objects(data).view(ExpressionArray), list(map(list, data.axes)))
+    if axes := axes_of(data):
+        return LabelledArray(as_objects(data).view(ExpressionArray), list(map(list, axes)))
     return data
 
 
 def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
     """``function`` of arrays, after aligning all with the labelled one that has the most axes."""
+    if calling_package() == "xarray":
+        raise TypeError(
+            "xarray drops its labels before it passes an operation on. Put the variables on the "
+            "left, as in x * data, or call data.to_pandas()."
+        )
     given = list(map(with_labels, operands))
     labelled = [each for each in given if isinstance(each, LabelledArray)]
     if not labelled:
@@ -216,6 +244,8 @@ def _product(left: Any, right: Any) -> Any:
     first, second = (getattr(each, "_values", each) for each in (left, right))
     if isinstance(left, LabelledArray) and isinstance(right, LabelledArray):
         second = right._in_order(0, left.labels[-1])
+    elif isinstance(left, Numbered) or isinstance(right, Numbered):
+        refuse_shuffled(left.labels[-1:] if isinstance(right, Numbered) else right.labels[:1])
     first, second = (a if sparse.issparse(a) else np.asanyarray(a) for a in (first, second))
     if max(first.ndim, second.ndim) > 2:
         raise ValueError("@ takes labelled arrays of one or two axes. Multiply, and use sum(axis).")
@@ -226,6 +256,14 @@ def _product(left: Any, right: Any) -> Any:
         return values
     sized = zip(labels, values.shape, strict=True)
     return LabelledArray(values, [list(range(n)) if each is None else each for each, n in sized])
+
+
+def _warn_if_taken_by_position() -> None:
+    if (package := calling_package()) in ("pandas", "xarray"):
+        warn(
+            f"Here {package} takes a labelled array by position, and drops its labels. To keep "
+            "them, pass pd.Series(dict(x.items())). To go by position, pass x.to_numpy()."
+        )
 
 
 def _labelled(values: Any, labels: Sequence[Labels]) -> Any:

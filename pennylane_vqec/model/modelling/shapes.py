@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from ..atoms import MAX_VARIABLES
 from ..expressions.polynomial import Polynomial, is_narrow
-from ..labels import in_fixed_order
+from ..labels import are_positions, in_fixed_order
 from ...warning import warn
 
-#: A count of entries that are numbered from 0, or their labels.
-AxisSpec = int | list[Hashable]
+#: A count of entries, or their labels. A range stands for a list of the labels 0..n-1.
+AxisSpec = int | range | list[Hashable]
 
 
 def as_axes(shape: Any, name: str) -> list[AxisSpec]:
@@ -26,14 +26,14 @@ def as_axes(shape: Any, name: str) -> list[AxisSpec]:
     if isinstance(shape, list | tuple | np.ndarray) and is_collection(shape):
         entries = list(map(_plain, shape))
         is_shape = all(isinstance(entry, Real) for entry in entries)
-        are_positions = not isinstance(shape, tuple) and (
+        are_labels = not isinstance(shape, tuple) and (
             not entries or (entries[1:] and entries[0] == 0)
         )
         # In a list, tuples are labels, such as a graph's edges.
         is_grid = any(
             is_collection(e) and (type(e) is not tuple or type(shape) is tuple) for e in entries
         )
-        axes = entries if is_grid or (is_shape and not are_positions) else [entries]
+        axes = entries if is_grid or (is_shape and not are_labels) else [entries]
     else:
         axes = [shape]
     settled = [_axis(axis, name) for axis in axes]
@@ -66,8 +66,9 @@ def as_labels(labels: Any, name: Hashable, most: int) -> list[Hashable]:
 def _axis(axis: Any, name: str) -> AxisSpec:
     if is_collection(axis):
         labels = as_labels(axis, name, MAX_VARIABLES)
-        is_plain = isinstance(axis, list | tuple | range | np.ndarray)
-        return len(labels) if is_plain and labels == list(range(len(labels))) else labels
+        if not (isinstance(axis, list | tuple | range | np.ndarray) and are_positions(labels)):
+            return labels
+        return len(labels) if isinstance(axis, range) else range(len(labels))
     if not (isinstance(count := _plain(axis), int) and count >= 0):
         raise ValueError(
             f"The shape of {name!r} must be whole numbers or lists of labels, got {axis!r}."

@@ -10,9 +10,9 @@ from typing import Any, cast
 import numpy as np
 
 from ..atoms import Continuous, Spin, Variable, join
-from ..labels import label_text
-from .deferral import defer_pandas_products, defer_sparse_products
-from .expression import Expression, ExpressionArray
+from ..labels import axes_of, label_text, refuse_shuffled
+from .deferral import defer_pandas, defer_sparse_products
+from .expression import Expression, ExpressionArray, NumberedArray
 from .labelled import LabelledArray, with_labels
 from .shapes import as_axes, as_objects, sizes_of
 
@@ -26,10 +26,12 @@ def as_array(variables: Iterable[Variable]) -> ExpressionArray:
 
 def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) -> Any:
     axes = as_axes(shape, name)
-    labels = [list[Hashable](range(axis)) if isinstance(axis, int) else axis for axis in axes]
+    labels = [list[Hashable](range(axis) if isinstance(axis, int) else axis) for axis in axes]
     frame = LabelledArray(np.empty(sizes_of(axes), dtype=bool), labels)
-    has_labels, ends = not all(isinstance(axis, int) for axis in axes), []
+    has_labels, is_numbered = (any(isinstance(axis, k) for axis in axes) for k in (list, range))
+    ends = []
     for side, bound in bounds.items():
+        refuse_shuffled(axes_of(bound) if is_numbered and not has_labels else ())
         values = as_objects(frame.aligned(bound) if has_labels else bound)
         try:
             ends.append(np.broadcast_to(values, frame.shape).flat)
@@ -39,10 +41,10 @@ def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) 
             ) from None
     names = (f"{name}[{label_text(key)}]" for key in itertools.product(*labels))
     entries = as_array(map(kind, names, *ends)).reshape(frame.shape)
-    if not has_labels:
+    if not (has_labels or is_numbered):
         return entries
-    defer_pandas_products()
-    return LabelledArray(entries, labels)
+    defer_pandas()
+    return LabelledArray(entries, labels) if has_labels else entries.view(NumberedArray)
 
 
 def integers(name: str, shape: Any, lower: Any, upper: Any) -> Any:

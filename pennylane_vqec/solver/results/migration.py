@@ -15,7 +15,16 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
         data = _from_version_2(kind, data)
     if version < 4:
         data = _from_version_3(kind, data)
-    return _from_version_4(kind, data) if version < 5 else data
+    if version < 5:
+        data = _from_version_4(kind, data)
+    return _from_version_5(kind, data) if version < 6 else data
+
+
+def _from_version_5(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 5 kept no wire labels. Its checkpoints call any ansatz of the user's "custom"."""
+    if kind == "result":
+        return data | {"wires": None}
+    return data | {"result": data["result"] and _from_version_5("result", data["result"])}
 
 
 def _from_version_4(kind: str, data: dict[str, Any]) -> dict[str, Any]:

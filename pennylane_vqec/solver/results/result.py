@@ -13,6 +13,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text
 from ...mps.choice import quicker_simulator
@@ -114,6 +115,8 @@ class Result:
         distribution: for a simplex LP, its solution, a probability vector; otherwise None.
         params: the trained angles.
         ansatz: the circuit function that takes ``params``.
+        wires: the labels that an ansatz of your own was called with, in the order of the bits; None
+            if they were 0..n-1.
         duals: the trained Lagrange multipliers, as one array. ``constraints`` has them by name.
         mixture: with ``mixture=True``, a list of (weight, params), largest weight first; otherwise
             None. A classical LP chose the weights. "The trained circuit" in the other fields then
@@ -178,6 +181,7 @@ class Result:
     mixture: Mixture | None = None
     n_searched_qubits: int = 0
     continuous_by: str | None = None
+    wires: tuple[Hashable, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.params is None:
@@ -323,7 +327,7 @@ class Result:
                 "This result was trained with an ansatz of your own, which a file cannot hold. "
                 "Load it with Result.load(path, ansatz=...)."
             )
-        return self.ansatz
+        return self.ansatz if self.wires is None else LabelledAnsatz(self.ansatz, self.wires)
 
     def __str__(self) -> str:
         return as_text(tables(self))

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...circuits import TwoLocalAnsatz
 from ...circuits.devices import is_local_simulator
 from ...circuits.usage import Usage
 from ...model import Problem
@@ -19,7 +18,7 @@ from ..results import storage
 from ..results.history import Record, stack
 from ..results.result import Result
 from .budget import Budget
-from .fingerprint import fingerprint
+from .fingerprint import UNKNOWN_ANSATZ, ansatz_fingerprint, fingerprint
 from .job import Job
 from .progress import Progress
 
@@ -61,7 +60,7 @@ class Checkpoint:
         has_starts: bool,
     ) -> None:
         self._path, self._fingerprint, self._due = Path(path), fingerprint(problem), 0.0
-        self.job = job
+        self.job, self._ansatz = job, ansatz_fingerprint(job.ansatz, job.angles.shape, job.observables.n_wires)
         self._reserved: dict[int | None, Usage] = {}
         if stored is None:
             self.run = Progress.begin(job)
@@ -76,6 +75,9 @@ class Checkpoint:
                 starts=job.starts if has_starts else settings["starts"],
             )
             changed = {k: (settings[k], v) for k, v in self._settings().items() if settings[k] != v}
+            # Without a digest on both sides, one ansatz of the user's cannot be told from another.
+            if UNKNOWN_ANSATZ in (both := changed.get("ansatz", ())) and dict not in map(type, both):
+                del changed["ansatz"]
             self.run = _to_run(stored, job)
             if job.has_default_budget:
                 # The default budget is granted once, however often the run is resumed.
@@ -100,7 +102,7 @@ class Checkpoint:
             "seed": job.entropy,
             "starts": job.starts,
             "optimizer": job.optimizer_name,
-            "ansatz": vars(job.ansatz) if isinstance(job.ansatz, TwoLocalAnsatz) else "custom",
+            "ansatz": self._ansatz,
             "mixture": job.is_mixture,
             "the shape of the angles": job.angles.shape,
         }
@@ -179,6 +181,6 @@ def _to_run(stored: dict[str, Any], job: Job) -> Progress:
         [Record(*step) for step in zip(*Record(**columns), strict=True)]  # type: ignore[call-overload]
         for columns in stored["records"]
     ]
-    result = stored["result"] and Result._from_stored(stored["result"], job.ansatz)
+    result = stored["result"] and Result._from_stored(stored["result"], job.own_ansatz)
     other = Usage(stored["other_jobs"], stored["other_circuits"], stored["other_shots"])
     return Progress(starts, records, other, result, stored["least_infeasible"])

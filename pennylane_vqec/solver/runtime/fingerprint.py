@@ -1,4 +1,4 @@
-"""The digest by which a checkpoint recognises its problem."""
+"""The digests by which a checkpoint recognises its problem and its ansatz."""
 
 from __future__ import annotations
 
@@ -6,13 +6,23 @@ import hashlib
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
+from ...circuits import Ansatz, TwoLocalAnsatz
+from ...circuits.ansatz import record
+from ...circuits.tracing import decompose, defer
 from ...model import Problem
 from ...model.atoms import BitFunction, Selection
 from ...model.expressions.derived import Derived, atoms_in
 from ...model.expressions.exact import stepwise_value
 from ...model.expressions.terms import Terms
 from ...model.expressions.tolerance import probe_bits
+
+#: Stands for an ansatz of the user's that has no digest.
+UNKNOWN_ANSATZ = "custom"
+# Gates enter a digest by their matrices, which no release of PennyLane changes. Wider ones are
+# decomposed first.
+_MOST_MATRIX_WIRES = 4
 
 
 def fingerprint(problem: Problem) -> str:
@@ -51,6 +61,39 @@ def fingerprint(problem: Problem) -> str:
         ]
         content.append((name, constraint.kind, constraint.probability, parts))
     return hashlib.sha256(ascii(content).encode()).hexdigest()
+
+
+def ansatz_fingerprint(ansatz: Ansatz, shape: tuple[int, ...], n_wires: int) -> Any:
+    """A ``TwoLocal``'s settings, or a digest of any other ansatz's gates at fixed angles.
+
+    An ansatz that fails at those angles, or draws its gates at random, has no digest.
+    """
+    if isinstance(ansatz, TwoLocalAnsatz):
+        return vars(ansatz)
+    try:
+        with qml.QueuingManager.stop_recording(), np.errstate(all="ignore"):
+            first, second = (_digest_of_gates(ansatz, shape, n_wires) for _ in range(2))
+    except Exception:  # A true fault shows when the ansatz is run.
+        return UNKNOWN_ANSATZ
+    return f"a circuit with the digest {first}" if first == second else UNKNOWN_ANSATZ
+
+
+def _digest_of_gates(ansatz: Ansatz, shape: tuple[int, ...], n_wires: int) -> str:
+    def is_small(gate: Any) -> bool:
+        return gate.has_matrix and len(gate.wires) <= _MOST_MATRIX_WIRES
+
+    def stays_whole(gate: Any) -> bool:
+        return is_small(gate) or isinstance(gate, qml.operation.StatePrepBase | qml.QubitUnitary)
+
+    params, wires = np.random.default_rng(0).uniform(0.1, 0.9, shape), list(range(n_wires))
+    digest = hashlib.sha256()
+    for gate in decompose(defer(record(ansatz, params, wires), wires), stays_whole):
+        name, numbers = ("", [gate.matrix()]) if is_small(gate) else (gate.name, gate.data)
+        digest.update(ascii((name, list(map(_label, gate.wires)))).encode())
+        for array in numbers:
+            # Rounded, since the last digits may differ between machines. Adding 0 turns -0 into 0.
+            digest.update((np.asarray(array, dtype="<c16").round(5) + 0j).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def _label(name: Any) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...circuits.devices import device_name, is_noiseless
+from ...circuits.wire_labels import LabelledAnsatz
 from ...model import Problem
 from ..methods.start import Sample, Start
 from ..results.assembly import assemble
@@ -153,6 +154,7 @@ def _report(
         method=job.method.name,
         gradient=job.gradient,
         seed=job.entropy,
-        ansatz=job.ansatz,
+        ansatz=job.own_ansatz,
+        wires=job.ansatz.labels if isinstance(job.ansatz, LabelledAnsatz) else None,
         n_searched_qubits=min(problem.n_qubits, job.observables.n_wires),
     )

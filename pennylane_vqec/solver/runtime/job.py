@@ -13,6 +13,7 @@ from ...circuits.devices import is_noiseless
 from ...circuits.estimator import Estimator
 from ...circuits.runner import Runner
 from ...circuits.usage import Usage
+from ...circuits.wire_labels import LabelledAnsatz
 from ...model.scoring.observables import Observables
 from ...model.scoring.reduction import Reduction
 from ...mps.score import ScoreEstimator
@@ -71,6 +72,11 @@ class Job:
     @property
     def device(self) -> Any:
         return self.runner.device
+
+    @property
+    def own_ansatz(self) -> Ansatz:
+        """The ansatz as the user gave it."""
+        return self.ansatz.ansatz if isinstance(self.ansatz, LabelledAnsatz) else self.ansatz
 
     def estimator(self) -> Estimator:
         """A new estimator of this job's gradient, whose ledger is empty."""
