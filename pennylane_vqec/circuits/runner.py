@@ -37,7 +37,9 @@ from .wire_labels import labels_of, on_any_wires, problem_wires
 class Runner:
     """Runs circuits on one device and measures the problem's wires. A run's estimators share it."""
 
-    def __init__(self, device: Any, n_wires: int, shot_limits: Any = None, register: Register | None = None) -> None:
+    def __init__(
+        self, device: Any, n_wires: int, shot_limits: Any = None, register: Register | None = None
+    ) -> None:
         self.device = make_device(device, n_wires)
         self._labels = labels_of(register, self.device)
         self.wires: list[Hashable] = problem_wires(self.device, n_wires, self._labels)

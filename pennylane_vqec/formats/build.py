@@ -213,8 +213,12 @@ def _expression(terms: Terms, variables: dict[int, Variable], line: int | None) 
         key = monomial(*factors)
         merged[key] = merged.get(key, 0.0) + (value if isinstance(value, Exact) else float(value))
         if not abs(merged[key]) < MAX_COEFFICIENT:
-            term = " * ".join(quote(variable.name) for variable in factors) or "the constant"
-            raise FormatError(f"The coefficient of {term} is NaN, infinite or too large.", line)
+            term = " * ".join(quote(getattr(atom, "name", atom)) for atom in key) or "the constant"
+            raise FormatError(
+                f"The coefficient of {term} is {merged[key]:g}, and must not be NaN, infinite or "
+                f"too large: the limit is {MAX_COEFFICIENT:g}. Check or rescale the data.",
+                line,
+            )
     return Expression(merged)
 
 

@@ -61,11 +61,13 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
     refuse_foreign_content(text)
     if OPB_HEADER.search(text, 0, 10_000):
         return "opb"
-    if extension(path) in _SPREADSHEETS:
-        return "edgelist" if wants_graph else "matrix" if problem else "table"
     head = list(itertools.islice(numbered_lines(text, (*COMMENTS, "\\", "*", "!")), 2))
     number, first = head[0] if head else (1, "")
     words = [line.split(None, 5) for _, line in head] + [[""]] * 2
+    has_counts = len(words[0]) == 2 and all(re.fullmatch(r"[0-9]{1,18}", w) for w in words[0])
+    if extension(path) in _SPREADSHEETS:
+        qubo = "qs" if has_counts and len(words[1]) == 3 else "matrix"
+        return "edgelist" if wants_graph else qubo if problem else "table"
     if re.search(r"^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]+", text, re.I | re.M):
         return "dimacs"
     is_lp = SENSE.match(first) or begins_with_rows(first)
@@ -76,7 +78,6 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
     if PROBLEM_TYPE.fullmatch(words[1][0]) and re.search(r"^[ \t]*m..imi[sz]e", text, re.I | re.M):
         return "qplib"
     refuse_foreign_extension(extension(path))
-    has_counts = len(words[0]) == 2 and all(re.fullmatch(r"[0-9]{1,18}", w) for w in words[0])
     if problem == "qubo":
         return "qs" if has_counts and len(words[1]) != 2 else "matrix"
     if has_counts:

@@ -3,16 +3,35 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
-from ..model import Constraint, Expression, all_of, choice
-from ..model.atoms import Continuous, Variable
+from ..model import Constraint, Expression, all_of
+from ..model.atoms import Continuous, Selection, Variable
 from ..model.expressions.logic import indicator, is_bit, total
+from ..model.modelling.choice import Choice
 from .draft import Row
 from .errors import FormatError, quote
 
 #: The suffix in the name of the choice variable that is added for an SOS with continuous members.
 SET_CHOICE = ":first"
+
+
+class FirstMember(Selection):
+    """The first of the ``kind`` adjacent members of an SOS that may be non-zero."""
+
+    __slots__ = ("members",)
+
+    def __init__(self, name: str, members: list[Hashable], kind: int) -> None:
+        super().__init__(name + SET_CHOICE, members[: len(members) + 1 - kind])
+        self.members = members
+
+    def implied_by(self, assignment: Mapping[Hashable, Any]) -> Any:
+        if not all(member in assignment for member in self.members):
+            return None
+        sizes = [abs(assignment[member]) for member in self.members]
+        kind = len(sizes) + 1 - len(self.options)
+        return self.options[max(range(len(self.options)), key=lambda k: sum(sizes[k : k + kind]))]
 
 
 def conditional(row: Row, body: Expression, switch: Variable) -> Constraint:
@@ -35,8 +54,8 @@ def ordered_set(name: str, kind: int, members: Sequence[tuple[Variable, Expressi
         return Expression({}).between(0, 0)
     if any(isinstance(variable, Continuous) for variable, _ in members):
         # An LP cannot pick the non-zero members, so a choice variable picks the first of them.
-        firsts = [variable.name for variable, _ in members[: len(members) + 1 - kind]]
-        first = choice(name + SET_CHOICE, firsts)
+        first = Choice(FirstMember(name, [variable.name for variable, _ in members], kind))
+        firsts = first.options
         return all_of(
             (1 - sum(first[f] for f in firsts[max(0, k + 1 - kind) : k + 1])) * value == 0
             for k, (_, value) in enumerate(members)

@@ -186,7 +186,7 @@ class _Reader:
         self.draft.add_term(self.matrix, value, first, second, line=record.line)
 
     def _ordered_set(self, record: Record) -> None:
-        """``S1 [SOS] name [priority]``, and then ``[name] column weight`` for each member."""
+        """``S1 [SOS] name [priority]``, and then ``[name] column [weight]`` for each member."""
         first, *rest = fields = self._fields(record, (1, 2, 3, 4), "a set's type, or a member")
         is_member = len(fields) == 2 and first in self.draft.positions and is_number(rest[0])
         is_member |= (
@@ -198,6 +198,11 @@ class _Reader:
         if first.upper() in ("S1", "S2") and not (is_member and self.draft.sets):
             names = rest[1:] if rest[1:] and rest[0].upper() == "SOS" else rest
             self.draft.add_set(names[0] if names else None, record.line, int(first[1]))
+            return
+        if not rest and self.draft.sets:
+            # Weights only order the members, so one without a weight comes after those before it.
+            after = max(self.draft.sets[-1].weights.values(), default=0.0) + 1
+            self.draft.add_member(self._position_of(first, record), after, record.line)
             return
         *owner, column, weight = self._fields(record, (2, 3), "a column and its weight")
         if owner and not is_member:

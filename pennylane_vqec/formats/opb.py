@@ -6,16 +6,20 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from ..warning import warn
 from .draft import Draft, Terms, sides
 from .errors import LIMITS, FormatError, LimitPassed, check_counts, cut_off, quote
+from .sizes import OPB_COMMENT, check_opb_size
 from .text import UNSIGNED, to_count, to_number
 
 OPB_HEADER = re.compile(
     r"^[ \t]*+\*[ \t]*+#variable=[ \t]*+(\S+)\s+#constraint=[ \t]*+(\S+)", re.I | re.M
 )
-# SCIP scales the objective to integers and minimises it. These comments hold the scale and offset.
-_SCIP_NOTE = re.compile(r"^[ \t]*+\*[ \t]*+Obj\.\s+(scale|offset)\s*:[ \t]*+(\S+)", re.I | re.M)
-_COMMENT = re.compile(r"(^|;)[^\S\n]*+\*.*", re.M)
+# Writers scale the objective to integers. SCIP's scale and offset lead back to the original. Others
+# use the same comments for the way there, and say so in a further one.
+_RULE_NOTE = re.compile(r"^[ \t]*+\*(?=.*?\bobj(?:ective)?\b)(?=.*?\bscale\b).*?=.*", re.I | re.M)
+_FORWARD_RULE = "newobjective=(oldobjective-offset)*scale"
+_SCALE_NOTE = re.compile(r"^[ \t]*+\*[ \t]*+Obj\.\s+(scale|offset)\s*:[ \t]*+(\S+)", re.I | re.M)
 _SPACE = re.compile(r"\s*+")
 _SENSE = re.compile(r"(min|max)\s*:", re.I)
 _SOFT = re.compile(r"soft\s*:|\[", re.I)
@@ -24,7 +28,6 @@ _TERM = re.compile(
     rf"([+-]?)\s*+(?:({UNSIGNED})\s*+(?:\*\s*+(?=[~\w]))?)?((?:{_LITERAL.pattern}\s*+)*+)"
 )
 _SIDE = re.compile(rf"(>=|<=|==?)\s*+([+-]?)\s*+({UNSIGNED})\s*+")
-_COEFFICIENT = re.compile(r"[0-9](?<![\w.].)[0-9]*+ ++[~x]")
 
 _Sum = dict[tuple[int, ...], int | float]
 
@@ -36,7 +39,8 @@ def read_opb(text: str) -> Draft:
         line = text.count("\n", 0, header.start()) + 1
         n_variables, n_rows = (to_count(word, "a count", line) for word in header.groups())
         check_counts(line, variables=n_variables, constraints=n_rows)
-    reader = _Reader(_COMMENT.sub(r"\1", text))
+    check_opb_size(text)
+    reader = _Reader(OPB_COMMENT.sub(r"\1", text))
     reader.read()
     draft = reader.draft
     if len(draft.rows) < n_rows:
@@ -46,12 +50,30 @@ def read_opb(text: str) -> Draft:
         draft.position(name)
     for column in draft.columns:
         column.make_binary()
-    notes = {kind.lower(): to_number(word, None) for kind, word in _SCIP_NOTE.findall(text)}
-    scale = notes.get("scale", 1.0)
-    draft.objective[()] = draft.objective.get((), 0.0) + notes.get("offset", 0.0)
-    draft.objective = {key: value * scale for key, value in draft.objective.items()}
-    draft.maximize = bool(draft.maximize) != (scale < 0)
+    _undo_scaling(draft, text)
     return draft
+
+
+def _undo_scaling(draft: Draft, text: str) -> None:
+    """Restore the objective that the writer had, as the file's comments describe it."""
+    notes = {kind.lower(): to_number(word, None) for kind, word in _SCALE_NOTE.findall(text)}
+    scale, offset, terms = notes.get("scale", 1.0), notes.get("offset", 0.0), draft.objective
+    if not scale:
+        raise FormatError("The comment 'Obj. scale' gives 0. Correct it, or remove it.")
+    rule = _RULE_NOTE.search(text) if (scale, offset) != (1, 0) else None
+    if rule is None:
+        terms[()] = terms.get((), 0.0) + offset
+        draft.objective = {key: value * scale for key, value in terms.items()}
+    elif "".join(rule[0].lower().split()).endswith(_FORWARD_RULE):
+        draft.objective = {key: value / scale for key, value in terms.items()}
+        draft.objective[()] = draft.objective.get((), 0.0) + offset
+    else:
+        scale = 1.0
+        warn(
+            f"The comment {quote(rule[0].strip())} is not understood, so the objective is read as "
+            "it is written, with no scale and no offset."
+        )
+    draft.maximize = bool(draft.maximize) != (scale < 0)
 
 
 class _Reader:
@@ -61,9 +83,6 @@ class _Reader:
 
     def read(self) -> None:
         text = self._text
-        # A quick count, so that an oversized file is refused before it is parsed.
-        n_terms = sum(1 for _ in itertools.islice(_COEFFICIENT.finditer(text), LIMITS["terms"] + 1))
-        check_counts(constraints=text.count(";") - 1, terms=n_terms)
         while self._take(_SPACE) and self._at < len(text):
             if text.find(";", self._at) < 0:
                 raise cut_off("the ';' of its last statement", text)

@@ -26,6 +26,23 @@ _AFTER_MPS_COLUMNS = re.compile(r"\n[ \t]*+[A-Za-z]++[ \t]*\n")
 _MPS_VALUE = r"[ \t]++\S++[ \t]++[-+.0-9]\S*+"
 _MPS_ENTRIES = re.compile(rf"\n[ \t]*+[^\s*]\S*+{_MPS_VALUE}((?={_MPS_VALUE}[ \t]*\n)[ \t])?")
 
+OPB_COMMENT = re.compile(r"(^|;)[^\S\n]*+\*.*", re.M)
+_OPB_TERM = re.compile(r"[0-9](?<![\w.].)[0-9]*+ ++[~x]")
+_OPB_NAME = re.compile(r"~?(x[0-9]++)")
+
+
+def check_opb_size(text: str) -> None:
+    """Count rows by their relations, terms and variables, and raise if a limit is passed."""
+    if len(text) < _CHUNK:
+        return
+    n_terms, n_rows, names = 0, 0, set[str]()
+    for chunk in _chunks(text, 0, len(text)):
+        chunk = OPB_COMMENT.sub(r"\1", chunk) if "*" in chunk else chunk
+        n_rows += chunk.count("=") - chunk.count("==")
+        n_terms += _OPB_TERM.subn("", chunk)[1]
+        names.update(name[1] for name in map(_OPB_NAME.fullmatch, set(chunk.split())) if name)
+        check_counts(variables=len(names), constraints=n_rows, terms=n_terms)
+
 
 def check_lp_size(text: str) -> None:
     """Count terms by their signs, relations and labels, and raise if a limit is passed."""

@@ -39,7 +39,8 @@ def solution_text(answer: Answer, model: str | os.PathLike[str] | None) -> str:
     lines = [f"=obj= {_number(answer.objective, 'The objective')}"]
     values = dict(_numbers(answer.assignment, stand_ins))
     for (name, value), fallback in zip(values.items(), portable_names(values), strict=True):
-        is_word = isinstance(name, str) and re.fullmatch(r"\S+", name)
+        # Readers take a word that begins with = for a keyword, as in =obj=.
+        is_word = isinstance(name, str) and name.isprintable() and re.fullmatch(r"[^\s=]\S*", name)
         word = str(stand_ins.get(name, name if is_word else fallback))
         # SCIP skips a line that begins like a heading of an MPS file.
         indent = " " * word.lower().startswith(("name", "endata"))

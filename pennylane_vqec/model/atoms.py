@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -80,6 +80,10 @@ class Variable(Atom):
             return ()
         low = [1 << k for k in reversed(range(span.bit_length() - 1))]
         return (span - sum(low), *low)
+
+    def implied_by(self, assignment: Mapping[Hashable, Any]) -> Any:
+        """For a variable that a reader added: the value that suits the others'. Else None."""
+        return None
 
     def from_bits(self, bits: list[int]) -> Any:
         """The value that its wires' bits stand for."""

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -24,6 +27,8 @@ class _ForgivingCache(FunctionCache):
     """A cache whose damaged or unwritable files cost one more compilation, and nothing else."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba's own stamp covers the function's file only.
+        self._cache_file._source_stamp = _source_digest(self._py_func.__globals__)
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # Unpickling a damaged file can raise anything.
@@ -38,11 +43,27 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+def _source_digest(names: dict[str, Any]) -> str:
+    """Of a module's source and numbers, and of those of the sibling modules that it draws on."""
+    package = names["__name__"].partition(".")[0]
+    modules, seen, digest = [names], {names["__name__"]}, hashlib.sha256()
+    for module in modules:
+        with suppress(OSError):  # No source, as in a frozen program: nothing can be edited.
+            digest.update(Path(module.get("__file__", "")).read_bytes())
+        for name, value in sorted(module.items()):
+            if isinstance(value, int | float):
+                digest.update(f"{name}={value}".encode())
+            home = getattr(value, "__module__", None) if callable(value) else None
+            if home and home not in seen and home.partition(".")[0] == package:
+                seen.add(home)
+                modules.append(vars(sys.modules[home]))
+    return digest.hexdigest()
+
+
 def cached(function: Callable[..., Any]) -> Any:
     """For functions that Python calls: compiled at the first call, and kept on disk.
 
-    Numba notices changes to the function's own file only. After editing a function that it calls
-    from another file, delete the ``__pycache__`` folders.
+    It is compiled again after an edit to any file from which it takes code, a class or a number.
     """
     compiled = njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # Nowhere to write a cache: compile once in each process.

@@ -1,4 +1,4 @@
-"""Aligning labelled data, such as pandas and xarray objects, so that it can then be used by position."""
+"""Aligning labelled data, as from pandas or xarray, so that it can then be used by position."""
 
 from __future__ import annotations
 

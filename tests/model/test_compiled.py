@@ -1,4 +1,6 @@
+import importlib
 import runpy
+import sys
 
 import pytest
 
@@ -20,3 +22,25 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suf
     (file,) = tmp_path.rglob(f"*.{suffix}")
     file.write_bytes(damage(file.read_bytes()))
     assert (was_loaded(), was_loaded()) == (False, True)
+
+
+def test_an_edit_in_another_file_reaches_the_cached_function(tmp_path, monkeypatch):
+    package = tmp_path / f"loops_{tmp_path.name}"
+    package.mkdir()
+    header = "from pennylane_vqec.model.compiled import cached, inlined\n"
+    outer = "from .inner import scale\nfrom .sizes import SHIFT\n@cached\n"
+    (package / "outer.py").write_text(header + outer + "def run(k): return scale(k) + SHIFT\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run(factor, shift):
+        (package / "inner.py").write_text(f"{header}@inlined\ndef scale(k): return {factor} * k\n")
+        (package / "sizes.py").write_text(f"SHIFT = {shift}\n")
+        for name in [name for name in sys.modules if name.startswith(package.name)]:
+            del sys.modules[name]
+        importlib.invalidate_caches()
+        function = importlib.import_module(f"{package.name}.outer").run
+        return function(10), bool(function.stats.cache_hits)
+
+    assert [run(2, 0), run(2, 0)] == [(20, False), (20, True)]
+    assert [run(3, 0), run(3, 1), run(3, 1)] == [(30, False), (31, False), (31, True)]

@@ -147,6 +147,8 @@ class Register:
         for variable in self.variables:
             if variable.name in assignment:
                 bits += variable.to_bits(assignment[variable.name])
+            elif (implied := variable.implied_by(assignment)) is not None:
+                bits += variable.to_bits(implied)
             elif self.wires[variable]:
                 raise ValueError(f"The assignment gives no value for {variable.name!r}.")
         return np.array(bits, dtype=np.uint8)

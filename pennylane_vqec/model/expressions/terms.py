@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -47,19 +47,29 @@ def size(terms: Terms) -> float:
     return sum(abs(c) * math.prod(atom.largest for atom in key) for key, c in terms.items())
 
 
-def extent(terms: Terms) -> tuple[float, float]:
+def term_extent(
+    key: Monomial, coefficient: float, known: Mapping[Atom, tuple[float, float]]
+) -> tuple[float, float]:
+    """Lower and upper bounds on one term. ``known`` replaces the extents of some atoms."""
+    corners = [float(coefficient)]
+    for atom in key:
+        ends = known.get(atom) or atom.extent
+        corners = [c * end if c and end else 0.0 for c in corners for end in ends]
+        corners = [min(corners), max(corners)]
+    return corners[0], corners[-1]
+
+
+def extent(
+    terms: Terms, known: Mapping[Atom, tuple[float, float]] | None = None
+) -> tuple[float, float]:
     """Lower and upper bounds on a polynomial, given that each choice takes exactly one option."""
     ends: list[tuple[float, float]] = []
     by_selection: dict[Selection, list[float]] = {}
     for key, coefficient in terms.items():
         if len(key) == 1 and isinstance(key[0], Flag):
             by_selection.setdefault(key[0].selection, []).append(coefficient)
-            continue
-        corners = [float(coefficient)]
-        for atom in key:
-            corners = [c * end if c and end else 0.0 for c in corners for end in atom.extent]
-            corners = [min(corners), max(corners)]
-        ends.append((corners[0], corners[-1]))
+        else:
+            ends.append(term_extent(key, coefficient, known or {}))
     for selection, values in by_selection.items():
         values += [0.0] * (len(values) < len(selection.options))
         ends.append((float(min(values)), float(max(values))))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,8 @@ def is_mask(key: Any, labels: Labels) -> bool:
         return True
     if isinstance(key, Mapping):
         key = list(key.values())
-    if not (isinstance(key, list) or getattr(key, "ndim", 0)) or any(map(_is_bool, labels[:2])):
+    is_array = isinstance(key, list) or getattr(key, "ndim", 0) > 0
+    if not is_array or any(map(_is_bool, labels[:2])):
         return False
     return any(map(_is_bool, np.fromiter(key, object) if isinstance(key, list) else np.ravel(key)))
 
@@ -41,7 +42,7 @@ def check_slice(key: slice, labels: Labels) -> None:
         if not isinstance(end, Integral) or _is_past_positions(int(end), labels):
             raise IndexError(
                 f"A slice goes by position, and {end!r} is none of the {len(labels)} positions. To "
-                "slice by label, list the labels: x[[k for k in x.labels[0] if first <= k <= last]]."
+                "slice by label, list them: x[[k for k in x.labels[0] if first <= k <= last]]."
             )
 
 
@@ -49,7 +50,7 @@ def _is_past_positions(end: int, labels: Labels) -> bool:
     """Whether ``end`` is nearer to the labels than to the positions. A window may overshoot."""
     if abs(end) <= len(labels):
         return False
-    numbers = [float(label) for label in labels if isinstance(label, Real)]
+    numbers = [float(cast(Real, label)) for label in labels if isinstance(label, Real)]
     is_among = bool(numbers) and min(*numbers, 0) <= end <= max(numbers)
     return is_among and min(abs(end - number) for number in numbers) < abs(end) - len(labels)
 

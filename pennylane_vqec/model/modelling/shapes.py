@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...warning import warn
 from ..atoms import MAX_VARIABLES
 from ..expressions.polynomial import Polynomial, is_narrow
 from ..labels import are_positions, in_fixed_order
-from ...warning import warn
 
 #: A count of entries, or their labels. A range stands for a list of the labels 0..n-1.
 AxisSpec = int | range | list[Hashable]

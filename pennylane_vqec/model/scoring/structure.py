@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..expressions.register import Register
+from .big_m import without_big_m
 from .bit_rows import BitRow, PackedRows, indices, pack, typical_coefficient
 from .network import Network, Nodes, pack_network
 
@@ -202,10 +203,13 @@ def _tightened(row: BitRow) -> BitRow:
     lower = row.lower if least < row.lower else -math.inf
     upper = row.upper if most > row.upper else math.inf
     row = row._replace(lower=lower, upper=upper)
-    if not row.is_linear or math.isfinite(lower) == math.isfinite(upper):
+    if math.isfinite(lower) == math.isfinite(upper):
         return row
-    # Only coefficients that make the row hold when their bit is 1 are reduced, since that needs no
-    # change to the bounds.
-    sign = 1.0 if math.isfinite(lower) else -1.0
-    enough = 2 * (lower - least if sign > 0 else most - upper)
-    return row._replace(terms={k: sign * min(sign * c, enough) for k, c in row.terms.items()})
+    sign, side = (1.0, upper) if math.isfinite(upper) else (-1.0, lower)
+    given, limit = {key: sign * c for key, c in row.terms.items()}, sign * (side - row.constant)
+    terms, new_limit = without_big_m(given, limit, lambda _: (0, 1), lambda _: True)
+    row = row._replace(terms={key: sign * c for key, c in terms.items()})
+    if new_limit == limit:
+        return row
+    sides = (-math.inf, new_limit) if sign > 0 else (-new_limit, math.inf)
+    return BitRow(row.terms, 0.0, *sides)

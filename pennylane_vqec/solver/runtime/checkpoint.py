@@ -60,7 +60,8 @@ class Checkpoint:
         has_starts: bool,
     ) -> None:
         self._path, self._fingerprint, self._due = Path(path), fingerprint(problem), 0.0
-        self.job, self._ansatz = job, ansatz_fingerprint(job.ansatz, job.angles.shape, job.observables.n_wires)
+        self.job = job
+        self._ansatz = ansatz_fingerprint(job.ansatz, job.angles.shape, job.observables.n_wires)
         self._reserved: dict[int | None, Usage] = {}
         if stored is None:
             self.run = Progress.begin(job)
@@ -76,7 +77,8 @@ class Checkpoint:
             )
             changed = {k: (settings[k], v) for k, v in self._settings().items() if settings[k] != v}
             # Without a digest on both sides, one ansatz of the user's cannot be told from another.
-            if UNKNOWN_ANSATZ in (both := changed.get("ansatz", ())) and dict not in map(type, both):
+            both = changed.get("ansatz", ())
+            if UNKNOWN_ANSATZ in both and dict not in map(type, both):
                 del changed["ansatz"]
             self.run = _to_run(stored, job)
             if job.has_default_budget:
