@@ -39,6 +39,8 @@ class LinearModel(NamedTuple):
     constraints: list[optimize.LinearConstraint]
     bounds: NDArray
     is_integer: NDArray
+    #: The largest ratio between two coefficients of one row.
+    row_ratio: float
 
 
 def linearise(problem: Problem) -> LinearModel:
@@ -61,13 +63,14 @@ def linearise(problem: Problem) -> LinearModel:
     cost = np.zeros(len(model.bounds))
     cost[list(objective)] = [sign * value / unit for value in objective.values()]
     bounds, is_integer = np.transpose(model.bounds), np.array(model.is_integer)
-    return LinearModel(cost, offset, unit, model.constraints(), bounds, is_integer)
+    return LinearModel(cost, offset, unit, model.constraints(), bounds, is_integer, model.row_ratio)
 
 
 class _Builder:
     def __init__(self, problem: Problem) -> None:
         self._register, self._implied = problem.register, implied_bounds(problem)
         self.bounds, self.is_integer = [(0.0, 1.0)] * problem.n_qubits, [True] * problem.n_qubits
+        self.row_ratio = 1.0
         self._rows: list[tuple[Linear, float, float]] = []
         self._columns: dict[Atom, int] = {}
         self._products: dict[tuple[int, ...], int] = {}
@@ -98,6 +101,7 @@ class _Builder:
             rows = [(row, -math.inf, limit) for row, limit in tight]
         for row, lower, upper in rows:
             unit = _unit(row := _denoised(row, label))
+            self.row_ratio = max(self.row_ratio, _ratio(row))
             self._rows.append(({k: c / unit for k, c in row.items()}, lower / unit, upper / unit))
 
     def _tightened(self, terms: Linear, limit: float) -> tuple[Linear, float]:
@@ -159,6 +163,7 @@ class _Builder:
         bits, (lower, upper) = [c for c in key if c != others[0]], self.bounds[others[0]]
         if others[1:] or math.isinf(upper - lower):
             raise ValueError(f"{label} has a product of factors that are not bits, or unbounded")
+        lower, upper = _clear_of_zero(lower, upper)
         product = self._column((min(lower, 0), max(upper, 0)))
         if self.is_integer[others[0]]:
             self._products_of_bits.add(product)
@@ -204,6 +209,8 @@ class _Builder:
 
     def _if(self, bit: int, terms: Linear, bound: float, least: float, label: str) -> None:
         """``terms >= bound`` if the bit is 1. They are at least ``least`` anyway."""
+        # A looser floor holds too, and keeps the bit's coefficient from being rounding noise.
+        least = min(least, bound - min((abs(c) for c in terms.values() if c), default=0) / 2**9)
         self.require(terms | {bit: least - bound}, least, math.inf, label)
 
     def constraints(self) -> list[optimize.LinearConstraint]:
@@ -216,6 +223,16 @@ class _Builder:
         shape = len(rows), len(self.bounds)
         matrix = sparse.csr_array((values, columns, starts), shape=shape, dtype=float)
         return [optimize.LinearConstraint(matrix, lower, upper)]
+
+
+def _clear_of_zero(lower: float, upper: float) -> tuple[float, float]:
+    """Bounds at least as wide, of which neither is so near 0 as to spoil a row's scale."""
+    small = (upper - lower) / 2**10
+    if abs(lower) < small:
+        lower = -small * (lower < 0)
+    if abs(upper) < small:
+        upper = small * (upper > 0)
+    return lower, upper
 
 
 def _denoised(terms: Linear, label: str) -> Linear:

@@ -14,11 +14,32 @@ from .linearisation import LinearModel
 
 # How many of HiGHS's points may fail the problem's own check before it is given up on.
 _MAX_REJECTED = 50
+# Past this ratio within a row, a bit that HiGHS takes for 0 can still switch the row.
+_WELL_SCALED = 1e6
 _OPTIMAL, _TIME_LIMIT, _INFEASIBLE = 0, 1, 2
 
 
 def branch_and_bound(problem: Problem, model: LinearModel, deadline: float) -> Search:
-    """HiGHS's optimum. A point that passes only by HiGHS's tolerances is cut off, and it reruns."""
+    """HiGHS's optimum. An ill-scaled model is solved both with and without presolve."""
+    # On columns for products, presolve is slower, and has cut off a tour's optimum.
+    presolve = len(model.cost) <= problem.n_qubits + len(problem.register.continuous)
+    first = _checked_optimum(problem, model, deadline, presolve)
+    if model.row_ratio <= _WELL_SCALED or not first.is_complete:
+        return first
+    # Either run may wrongly cut points off, but a point that one of them returns has been checked.
+    second = _checked_optimum(problem, model, deadline, not presolve)
+    bits = min(
+        (run.bits for run in (first, second) if run.bits is not None),
+        key=lambda bits: problem.observables.sign * problem.evaluate(bits),
+        default=None,
+    )
+    return Search(bits, min(first.bound, second.bound), second.is_complete)
+
+
+def _checked_optimum(
+    problem: Problem, model: LinearModel, deadline: float, presolve: bool
+) -> Search:
+    """A point that passes only by HiGHS's tolerances is cut off, and it reruns."""
     n_wires, observables = problem.n_qubits, problem.observables
     constraints, best, best_cost = list(model.constraints), None, math.inf
     for _ in range(_MAX_REJECTED):
@@ -30,8 +51,7 @@ def branch_and_bound(problem: Problem, model: LinearModel, deadline: float) -> S
             options={
                 "mip_rel_gap": 0.0,
                 "time_limit": max(0.0, deadline - time.monotonic()),
-                # On columns for products, presolve is slower, and has cut off a tour's optimum.
-                "presolve": len(model.cost) <= n_wires + len(problem.register.continuous),
+                "presolve": presolve,
             },
         )
         if found.status == _INFEASIBLE:

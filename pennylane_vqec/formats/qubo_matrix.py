@@ -33,7 +33,7 @@ def read_matrix(text: str, header: bool | None, decimal: str | None, certain: bo
     """The QUBO in delimited text. Labels of rows or columns name the variables."""
     rows, separator = split_cells(text)
     rows = _without_titles(rows)
-    line, has_empty_corner = rows[0].number, not rows[0].cells[0]
+    line, hint = rows[0].number, "" if rows[0].cells[0] else _EMPTY_CORNER
     titles = rows.pop(0).cells if (_has_header(rows) if header is None else header) else None
     if not rows:
         raise FormatError("Expected a square matrix of numbers, but there are none.", line)
@@ -60,9 +60,7 @@ def read_matrix(text: str, header: bool | None, decimal: str | None, certain: bo
         if odd := (Counter(titles) - Counter(labels)) + (Counter(labels) - Counter(titles)):
             raise FormatError(
                 f"{quote(next(iter(odd)))} does not label one row and one column. Give the rows "
-                "and the columns the same labels, and check that no row is missing."
-                + _EMPTY_CORNER
-                * has_empty_corner,
+                "and the columns the same labels, and check that no row is missing." + hint,
                 line,
             )
         place = {title: k for k, title in enumerate(titles)}

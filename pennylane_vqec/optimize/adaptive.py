@@ -12,7 +12,7 @@ from ..warning import warn
 from .adam import adam_direction
 from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
-from .quasi_newton import Model, Point, QuasiNewton, violations
+from .quasi_newton import TRUSTED, Model, Point, QuasiNewton, violations
 from .schedules import StepSize, check_sizes, harmonic, sizes_at
 from .state import Cost, Jacobian, Oracle, State, project
 
@@ -30,6 +30,8 @@ _ROUNDING_RANGE = 100
 #: A constraint that is broken by more than this, and has had no gradient for so many steps, is
 #: reported.
 _CLEARLY_BROKEN, _REPORT_AT_STEP = 1e-5, 10
+#: A model's multipliers are sound once it keeps this smoothness after so many steps.
+_PROVEN, _STEPS_TO_PROVE = 0.9, 2
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class AdaptiveRule:
             memory["overlaps"] = overlaps + self.overlap_memory * (earlier - overlaps)
             point = Point(state.params, values, jacobian)
             move, duals = self._newton_step(point, scales, duals, is_equality, memory)
+            if (sound := _sound_duals(state, memory, move is not None)) is not None:
+                duals = sound / dual_units
         perturbed = duals
         if move is None:
             perturbed, duals = (
@@ -140,6 +144,23 @@ class AdaptiveRule:
         stored = point._asdict() | model._replace(hessian=model.hessian * scales[0])._asdict()
         memory |= {name: np.array(part, dtype=float) for name, part in stored.items()}
         return newton.step(model, now, duals, is_equality) if model.is_trusted else (None, duals)
+
+
+def _sound_duals(state: State, memory: dict[str, NDArray], is_trusted: bool) -> NDArray | None:
+    """The multipliers to go back to, if the model has just lost trust. Updates ``memory``.
+
+    Quasi-Newton steps on noisy gradients, such as SPSA's, can throw the multipliers far off, and
+    with them Adam's averages. Both are dropped with the model.
+    """
+    was_trusted = state.memory.get("smoothness", 0.0) > TRUSTED
+    if was_trusted and not is_trusted:
+        for name in ("age", "mean", "square"):
+            memory.pop(name, None)
+        return memory.get("sound_duals", state.duals)
+    is_proven = memory.get("smoothness", 0.0) > _PROVEN and state.count > _STEPS_TO_PROVE
+    if is_proven or not was_trusted:
+        memory["sound_duals"] = state.duals
+    return None
 
 
 def _rows_and_scales(

@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 from .ascent import ascend_in_metric
 from .state import project
 
+#: The smoothness above which a model's steps are taken.
+TRUSTED = 0.5
+
 _TINY = 1e-300
 # Changes below this share of the values are rounding, so the model learns nothing from them.
 _ROUNDING = 1e-13
@@ -47,7 +50,7 @@ class Model(NamedTuple):
 
     @property
     def is_trusted(self) -> bool:
-        return self.smoothness > 0.5
+        return self.smoothness > TRUSTED
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import pytest
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits import ShiftEstimator, devices
+from pennylane_vqec.circuits.wire_labels import problem_wires
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")
 
@@ -54,7 +55,7 @@ def test_bit_order(name, wires):
     ],
 )
 def test_which_wires_are_used(wires, expected):
-    assert devices.problem_wires(make("default.qubit", wires), 3) == expected
+    assert problem_wires(make("default.qubit", wires), 3, {}) == expected
 
 
 @pytest.mark.parametrize("name", EVERY)

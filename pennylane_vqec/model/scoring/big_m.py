@@ -23,6 +23,8 @@ def without_big_m(
     highest = (max(c * end for end in extent_of(key)) for key, c in terms.items() if c)
     if not 0 < (enough := 2 * math.fsum([*highest, -limit])) < math.inf:
         return terms, limit
+    # A violation that is only rounding must not become a coefficient.
+    enough = max(enough, min((abs(c) for c in terms.values() if c), default=0) / 2**10)
     big = {key: c for key, c in terms.items() if abs(c) > enough and is_bit(key)}
     moved = (part for c in big.values() if c > 0 for part in (enough, -c))
     smaller = {key: math.copysign(enough, c) for key, c in big.items()}
