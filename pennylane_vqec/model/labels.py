@@ -113,6 +113,15 @@ def refuse_shuffled(axes: Iterable[Any]) -> None:
             )
 
 
+def refuse_filtered(data: Any, shape: tuple[int, ...]) -> None:
+    """For a column that meets such variables. One that has a single row left would broadcast."""
+    if len(axes := axes_of(data)) == 1 and shape and len(axes[0]) not in shape:
+        raise ValueError(
+            f"This data has the length {len(axes[0])}, and the variables have the shape {shape}. "
+            "Select the same rows of both, as in x[data.index]."
+        )
+
+
 def are_positions(index: Any) -> bool:
     """Whether these are pandas' default labels 0..n-1, in order."""
     return all(isinstance(label, Real) and label == k for k, label in enumerate(index))

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from autograd.tracer import isbox
 from numpy.typing import NDArray
 
 from ..warning import warn
@@ -103,6 +104,12 @@ class FunctionOracle:
         return is_tiny
 
     def _call(self, k: int, *args: Any) -> Any:
+        is_compiled = type(self._functions[k]).__module__.startswith("catalyst.")
+        if is_compiled and any(map(isbox, args)):
+            raise TypeError(
+                "autograd cannot differentiate a qml.qjit function. Pass JAX arrays, as "
+                "jax.numpy.array(params), in place of qml.numpy ones."
+            )
         output = self._functions[k](*args, **self._kwargs)
         if self._checks_outputs:
             check_outputs(self._functions[k], output, is_objective=k == 0)

@@ -151,3 +151,16 @@ def test_choices_and_continuous_variables_are_written(tmp_path):
 def test_slack_and_objective_variables_take_no_qubit(instances, name, optimum):
     problem = vqec.read(instances.parent / "faults" / name)
     assert (problem.n_qubits, vqec.solve_exactly(problem).objective) == (2, optimum)
+
+
+def test_an_assignment_needs_only_the_files_own_variables(load):
+    text = "Max\n a + 2 b + z\nst\n a + b + z <= 3\nBinary\n z\nSOS\n s: S1:: a:1 b:2\nEnd\n"
+    assert load(text).is_feasible({"a": 0, "b": 3, "z": 0})
+    assert not load(text).is_feasible({"a": 1, "b": 1, "z": 0})
+
+
+def test_members_without_weights_keep_their_order(load):
+    columns = "".join(f" {name} o -1\n" for name in "abc")
+    bounds = "".join(f" BV B {name}\n" for name in "abc")
+    text = f"NAME\nROWS\n N o\nCOLUMNS\n{columns}BOUNDS\n{bounds}SOS\n S2 s\n a\n c\n b\nENDATA\n"
+    assert [load(text, "m.mps").is_feasible(bits) for bits in ("101", "110")] == [True, False]

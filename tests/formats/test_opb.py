@@ -100,3 +100,14 @@ def test_a_file_with_no_header_is_counted_before_it_is_parsed(refusal, monkeypat
     monkeypatch.setitem(errors.LIMITS, what, 50)
     error = refusal("+12 x1 >= 1 ;\n" * 100_000, "m.opb")
     assert (error.line, f"50 {what}" in error.cause) == (None, True)
+
+
+SCALED = "* Obj. scale : 1000\n* Obj. offset : 3\n{}min: +2500 x1 ;\n+1 x1 >= 1 ;\n"
+
+
+def test_the_scale_applies_as_the_comments_say(load):
+    rule = "* NOTE: new objective = (old objective - offset) * scale\n"
+    assert load(SCALED.format(rule), "m.opb").evaluate("1") == 5.5
+    assert load(SCALED.format(""), "m.opb").evaluate("1") == 2_503_000
+    with pytest.warns(UserWarning, match="not understood"):
+        assert load(SCALED.format("* obj = scale / x\n"), "m.opb").evaluate("1") == 2500

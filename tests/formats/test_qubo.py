@@ -126,3 +126,13 @@ def test_a_matrix_is_counted_before_it_is_built(refusal, monkeypatch):
     monkeypatch.setitem(errors.LIMITS, "terms", 15)
     assert "15 terms" in refusal(npy(np.ones((4, 4))), "q.npy", **QUBO).cause
     assert "15 terms" in refusal("1,1,1,1\n" * 4, "q.csv", **QUBO).cause
+
+
+def test_a_list_of_entries_is_read_under_any_extension(load):
+    for name in ("q.txt", "q.csv"):
+        assert_states(load("2 2\n1 1 -3\n1 2 5\n", name, **QUBO), np.array([[-3, 5], [5, 0]]))
+
+
+def test_refusals_name_the_true_cause(refusal):
+    assert "1e+251" in refusal("p qubo 0 1 1 0\n0 0 1e251\n", "q.qubo").cause
+    assert "first cell is empty" in refusal(",1,2\n0,-5,4\n0,0,7\n", "q.csv", **QUBO).cause

@@ -60,3 +60,11 @@ def test_a_refusal_leaves_an_earlier_file(tmp_path):
     with pytest.raises(ValueError, match="mislead"):
         vqec.write(vqec.solve_exactly(vqec.Problem(minimize=x)), tmp_path / "m.lp")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_keywords_and_control_characters_get_stand_ins(tmp_path):
+    total = sum(map(vqec.binary, ["=obj=", "nul\x00x", "esc\x1b[31m"]))
+    vqec.write(vqec.solve_exactly(vqec.Problem(maximize=total)), tmp_path / "a.sol")
+    lines = (tmp_path / "a.sol").read_text().splitlines()
+    assert len(lines) == 4 and all(map(str.isprintable, lines))
+    assert [line for line in lines if line.startswith("=")] == ["=obj= 3"]

@@ -155,3 +155,68 @@ def test_a_step_takes_one_jacobian():
     with qml.Tracker(device) as tracker:
         vqec.AdaptivePPDOptimizer().step(circuit, pnp.array(START))
     assert tracker.totals["simulations"] == 2 * 2 + 1
+
+
+@pytest.fixture(scope="module")
+def hydrogen():
+    """The energy and the particle number, which the ansatz conserves; and the ground energy."""
+    molecule = qml.qchem.Molecule(["H", "H"], np.array([[0, 0, 0], [0, 0, 1.4]]))
+    operators = qml.qchem.molecular_hamiltonian(molecule)[0], qml.qchem.particle_number(4)
+    matrices = [qml.matrix(operator, wire_order=range(4)) for operator in operators]
+
+    @qml.qnode(qml.device("default.qubit"))
+    def circuit(w):
+        qml.BasisState(np.array([1, 1, 0, 0]), range(4))
+        qml.DoubleExcitation(w[0], [0, 1, 2, 3])
+        qml.SingleExcitation(w[1], [0, 2])
+        qml.SingleExcitation(w[2], [1, 3])
+        return [qml.expval(qml.Hermitian(matrix, range(4))) for matrix in matrices]
+
+    return lambda w: pnp.stack(circuit(w)), np.linalg.eigvalsh(matrices[0])[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_conserved_row_changes_nothing(hydrogen, seed):
+    (circuit, ground), start = hydrogen, np.random.default_rng(seed).normal(0, 0.5, 3)
+    w, opt = train(lambda w: circuit(w) - np.array([0, 2]), 30, start, [0])
+    assert circuit(w)[0] == pytest.approx(ground, abs=1e-7)
+    assert opt.duals == [0]
+
+
+def test_a_conserved_row_that_is_broken_is_reported(hydrogen):
+    with pytest.warns(UserWarning, match="Constraint 0 is broken by 1"):
+        train(lambda w: hydrogen[0](w) - np.array([0, 3]), 10, [0.1, 0.2, 0.3], [0])
+
+
+def test_a_row_in_tiny_units_is_not_taken_for_rounding():
+    tiny, plain = (train(lambda t, k=k: values(t) * [1, k, 1], 25)[0] for k in (1e-14, 1))
+    assert tiny == pytest.approx(plain, abs=1e-6)
+
+
+def test_single_precision():
+    @qml.qnode(qml.device("default.qubit"))
+    def circuit(t):
+        qml.RY(t[0], 0)
+        return qml.expval(qml.Z(0)), qml.expval(0.6 * qml.I(0) - qml.X(0))
+
+    t, _ = train(circuit, 30, np.ones(1, dtype=np.float32), [])
+    assert np.cos(t[0]) == pytest.approx(-0.8, abs=1e-4)
+
+
+def test_gradients_along_one_random_direction_converge():
+    """As SPSA's are. The least of Σ cos t with mean(sin t) >= 0.6 is at sin t = 0.6."""
+
+    def function(t):
+        return pnp.stack([pnp.cos(t).mean(), 0.6 - pnp.sin(t).mean()])
+
+    def miss(rng):
+        def estimate(t):
+            signs = rng.choice([-1, 1], 6)
+            return np.outer(np.array([-np.sin(t), -np.cos(t)]) @ signs / 6, signs)
+
+        opt, t = vqec.AdaptivePPDOptimizer(), pnp.array(rng.uniform(0, 3, 6))
+        for _ in range(300):
+            t = opt.step(function, t, grad_fn=estimate)
+        return np.abs(function(t) - [-0.8, 0]).max()
+
+    assert max(miss(np.random.default_rng(seed)) for seed in range(10)) < 0.03

@@ -199,3 +199,37 @@ def test_a_failed_step_leaves_the_state_alone(function, grad_fn, message):
 def test_inner_steps_must_be_positive():
     with pytest.raises(ValueError, match="inner_steps"):
         vqec.DualDecompositionOptimizer(inner_steps=0)
+
+
+@pytest.mark.parametrize("separate", [False, True])
+def test_compute_grad_is_that_of_the_lagrangian(separate):
+    def limit(t):
+        return 0.6 - pnp.sin(t)
+
+    opt = vqec.PPDOptimizer(constraints=[limit] * separate, duals=2.0)
+    function = pnp.cos if separate else lambda t: (pnp.cos(t), limit(t))
+    (gradient,), value = opt.compute_grad(function, (pnp.array(1.0),), {})
+    assert (gradient, value) == pytest.approx((-np.sin(1) - 2 * np.cos(1), np.cos(1)))
+
+
+def test_apply_grad_advances_the_schedule():
+    opt = vqec.PPDOptimizer(vqec.harmonic(1, 0))
+    moves = [opt.apply_grad((1.0,), (pnp.array(0.0),))[0] for _ in range(3)]
+    assert moves == pytest.approx([-1, -1 / 2, -1 / 3])
+    assert opt.step(lambda t: t, pnp.array(0.0)) == pytest.approx(-1 / 4)
+
+
+def test_an_array_of_step_sizes_broadcasts_as_in_gradient_descent():
+    sizes, start = np.array([0.1, 0.01]), pnp.ones((2, 2))
+    ours, theirs = (
+        kind(sizes).step(lambda w: (w**2).sum(), start)
+        for kind in (vqec.PPDOptimizer, qml.GradientDescentOptimizer)
+    )
+    assert np.allclose(ours, theirs)
+    with pytest.raises(ValueError, match="does not broadcast"):
+        vqec.PPDOptimizer(sizes).step(pnp.sum, pnp.ones(3))
+
+
+def test_bounds_are_refused_with_the_way_to_write_them():
+    with pytest.raises(TypeError, match=r"no option bounds.*lower - x"):
+        vqec.PPDOptimizer(bounds=[(0, 1)])

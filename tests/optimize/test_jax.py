@@ -155,3 +155,16 @@ def test_jax_is_optional():
         "assert vqec.PPDOptimizer().step(values, qml.numpy.ones((1, 1))) < 1"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("loop", ["scan", "fori_loop"])
+def test_a_jitted_loop_draws_new_shots(loop):
+    problem = vqec.Problem(maximize=np.sqrt([2, 3, 5]) @ vqec.binaries("x", 3))
+    values = vqec.expectations(problem, vqec.TwoLocal, "default.qubit", shots=100, seed=0)
+
+    def four(w):
+        if loop == "scan":
+            return jax.lax.scan(lambda carry, _: (carry, values(w)[0]), 0, None, 4)[1]
+        return jax.lax.fori_loop(0, 4, lambda k, a: a.at[k].set(values(w)[0]), jnp.zeros(4))
+
+    assert len(set(jax.jit(four)(jnp.ones((2, 3))).tolist())) == 4

@@ -317,3 +317,39 @@ def test_the_adaptive_optimizer_goes_on_with_what_it_had_learned(path, assert_sa
     run = partial(vqec.solve, problem, optimizer=vqec.AdaptivePPDOptimizer(), shots=shots, seed=0)
     run(max_iterations=4, checkpoint=path)
     assert_same(run(max_iterations=9, checkpoint=path), run(max_iterations=9))
+
+
+def rotations(params, wires, gate=qml.RY):
+    for angle, wire in zip(params, wires, strict=True):
+        gate(angle, wire)
+
+
+def run_rotations(problem, path, steps, ansatz=rotations, **options):
+    options |= {"init": np.ones(5), "shots": None, "max_iterations": steps, "tol": 0, "seed": 0}
+    return vqec.solve(problem, ansatz=ansatz, checkpoint=path, **options)
+
+
+def test_another_ansatz_of_the_same_shape_is_refused(knapsack, path):
+    run_rotations(knapsack, path, 2)
+    stored = path.read_bytes()
+    with pytest.raises(ValueError, match="ansatz"):
+        run_rotations(knapsack, path, 4, partial(rotations, gate=qml.RX))
+    assert path.read_bytes() == stored
+    assert len(run_rotations(knapsack, path, 4, partial(rotations, gate=qml.RY)).history) == 4
+
+
+@pytest.mark.parametrize("name", ["checkpoint_v5_custom.json", "checkpoint_v6.json"])
+def test_a_stored_run_of_the_users_ansatz_resumes(knapsack, path, name):
+    shutil.copy(STORED / name, path)
+    seen = []
+    run_rotations(knapsack, path, 4, callback=seen.append)
+    assert [step.iteration for step in seen] == [3, 4]
+
+
+def test_a_result_of_format_6_opens_with_its_wire_labels():
+    def flip(params, wires):
+        qml.RX(params[0], "b")
+
+    result = vqec.Result.load(STORED / "result_v6.json", ansatz=flip)
+    assert (result.wires, result.sample(1).tolist()) == (("a", "b"), [[0, 1]])
+    assert vqec.Result.load(STORED / "result_v5.json").wires is None

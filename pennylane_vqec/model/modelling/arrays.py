@@ -14,7 +14,7 @@ from scipy import sparse
 from ..constraint import Constraint, refuse_truth_value
 from ..expressions.logic import largest_of, smallest_of, total
 from ..expressions.polynomial import Polynomial
-from ..labels import axes_of, refuse_shuffled
+from ..labels import axes_of, refuse_filtered, refuse_shuffled
 from .indexing import is_mask
 from .shapes import as_objects, warn_of_spreading
 
@@ -163,7 +163,7 @@ class Numbered(SymbolicArray):
     """An array whose labels are its positions. It refuses data that has them in another order."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **kwargs: Any) -> Any:
-        refuse_shuffled(axis for each in inputs for axis in axes_of(each))
+        _refuse_misaligned(inputs)
         return super().__array_ufunc__(ufunc, method, *inputs, **kwargs)
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -177,5 +177,12 @@ class Numbered(SymbolicArray):
 
     @classmethod
     def _map(cls, function: Callable[..., Any], *arrays: Any) -> Any:
-        refuse_shuffled(axis for each in arrays for axis in axes_of(each))
+        _refuse_misaligned(arrays)
         return super()._map(function, *arrays)
+
+
+def _refuse_misaligned(operands: tuple[Any, ...]) -> None:
+    shape = max((each.shape for each in operands if isinstance(each, Numbered)), default=())
+    for each in operands:
+        refuse_shuffled(axes_of(each))
+        refuse_filtered(each, shape)

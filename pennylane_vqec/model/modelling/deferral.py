@@ -13,7 +13,7 @@ from typing import Any
 
 from scipy import sparse
 
-from ..labels import refuse_shuffled
+from ..labels import refuse_filtered, refuse_shuffled
 from .expression import ExpressionArray, NumberedArray
 from .labelled import LabelledArray
 
@@ -68,9 +68,10 @@ def _operand(
 
 
 def _in_order(axes: slice) -> Method:
-    def checked(original: Method, data: Any, *rest: Any, **options: Any) -> Any:
+    def checked(original: Method, data: Any, array: Any, *rest: Any, **options: Any) -> Any:
         refuse_shuffled(data.axes[axes])
-        return original(data, *rest, **options)
+        refuse_filtered(data, array.shape)
+        return original(data, array, *rest, **options)
 
     return checked
 
