@@ -20,9 +20,11 @@ _LABEL = re.compile(r"^[ \t]*+[^\s:]++[ \t]*+:", re.M)
 _SIGN_IN_A_NAME = re.compile(r"[\w)\]][+-][A-Za-z_0-9]")
 _OPERATORS = re.compile(r"[+\-<>=][\s+\-<>=\[]*")
 _SPACED_OPERATORS = re.compile(rf"(?<!\S){_OPERATORS.pattern}")
+_ROW_END = re.compile(r"[<>=][ \t]*+[-+]?[ \t]*+[0-9.][0-9._]*+[ \t]*+\n(?!\s*+-\s*>)")
 
 _MPS_COLUMNS = re.compile(r"^[ \t]*COLUMNS[ \t]*$", re.I | re.M)
 _AFTER_MPS_COLUMNS = re.compile(r"\n[ \t]*+[A-Za-z]++[ \t]*\n")
+_MPS_ROW = re.compile(r"\n[ \t]*+[LGElge][ \t]")
 _MPS_VALUE = r"[ \t]++\S++[ \t]++[-+.0-9]\S*+"
 _MPS_ENTRIES = re.compile(rf"\n[ \t]*+[^\s*]\S*+{_MPS_VALUE}((?={_MPS_VALUE}[ \t]*\n)[ \t])?")
 
@@ -51,20 +53,24 @@ def check_lp_size(text: str) -> None:
     end = found.start() if (found := _AFTER_LP_ROWS.search(text)) else len(text)
     # If a declared name contains a sign, as a-b does, count only signs that follow white space.
     operators = _SPACED_OPERATORS if _SIGN_IN_A_NAME.search(text, end) else _OPERATORS
-    n_terms, n_rows, names = 0, -1, set[str]()
+    n_terms, n_named, n_ended, names = 0, -1, 0, set[str]()
     for chunk in _chunks(text, 0, end):
         chunk, n_labels = _LABEL.subn(" + ", _NOT_OPERATORS.sub("_", chunk.replace("\\", " \\")))
         # Adjacent operators count once. Subtract 1 in case the chunk's edge split such a run.
         n_terms += operators.subn("", chunk)[1] - 1
-        n_rows += n_labels
+        n_named, n_ended = n_named + n_labels, n_ended + _ROW_END.subn("", chunk + "\n")[1]
         names.update(filter(NAME.fullmatch, set(chunk.split()) - names))
         # Subtract 10 for words such as "Subject" and "To", which are not variables.
-        check_counts(variables=len(names) - 10, constraints=n_rows, terms=n_terms)
+        check_counts(variables=len(names) - 10, constraints=max(n_named, n_ended), terms=n_terms)
 
 
 def check_mps_size(text: str) -> None:
-    """Count the entries under COLUMNS, one or two a line, and raise if they pass the limit."""
-    if 2 * text.count("\n") <= LIMITS["terms"] or not (first := _MPS_COLUMNS.search(text)):
+    """Count the rows, and the entries under COLUMNS, and raise if a limit is passed."""
+    if len(text) < _CHUNK or not (first := _MPS_COLUMNS.search(text)):
+        return
+    check_counts(constraints=sum(_MPS_ROW.subn("", c)[1] for c in _chunks(text, 0, first.start())))
+    # A line has at most two entries.
+    if 2 * text.count("\n") <= LIMITS["terms"]:
         return
     after = _AFTER_MPS_COLUMNS.search(text, first.end())
     chunks = _chunks(text, first.end(), after.start() if after else len(text))

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.formats import text
+from pennylane_vqec.formats import errors, text
 from pennylane_vqec.model.program.continuous import ContinuousError
 from pennylane_vqec.reading import GRAPH_PROBLEMS
 
@@ -192,3 +192,19 @@ def test_a_refusal_leaves_the_garbage_collector_on(tmp_path):
     with pytest.raises(vqec.FormatError):
         vqec.read(path)
     assert gc.isenabled()
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "row", "tail"),
+    [
+        ("m.lp", "Min\n x\nst\n", " {}: x + y >= 1\n", "End\n"),
+        ("m.lp", "Min\n x\nst\n", " x + y >= 1 \n\\ {}\n", "End\n"),
+        ("m.mps", "NAME\nROWS\n N o\n", " G {}\n", "COLUMNS\n x o 1\nENDATA\n"),
+    ],
+    ids=["named", "unnamed", "mps"],
+)
+def test_one_row_too_many_is_counted_before_parsing(refusal, monkeypatch, name, head, row, tail):
+    content = head + "".join(row.format(f"c{k:0200}") for k in range(6000)) + tail
+    monkeypatch.setitem(errors.LIMITS, "constraints", 5999)
+    error = refusal(content, name)
+    assert (error.line, "5,999 constraints" in error.cause) == (None, True)

@@ -159,7 +159,7 @@ def scip_optimum(seed, fixed=None):
     maker = SimpleNamespace(
         integer=lambda name, lb, ub: model.addVar(name, "B" if lb == 0 else "I", lb, ub),
         continuous=lambda name, lb, ub: model.addVar(name, "C", lb, ub),
-        between=lambda body, lower, upper: lower <= (body <= upper),
+        between=lambda body, lower, upper: float(lower) <= (body <= upper),
         implies=lambda bit, rule: (bit, rule),
     )
     sense, objective, rules, variables = mixed_model(seed, maker)
