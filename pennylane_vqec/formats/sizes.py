@@ -35,8 +35,6 @@ _OPB_NAME = re.compile(r"~?(x[0-9]++)")
 
 def check_opb_size(text: str) -> None:
     """Count rows by their relations, terms and variables, and raise if a limit is passed."""
-    if len(text) < _CHUNK:
-        return
     n_terms, n_rows, names = 0, 0, set[str]()
     for chunk in _chunks(text, 0, len(text)):
         chunk = OPB_COMMENT.sub(r"\1", chunk) if "*" in chunk else chunk

@@ -98,7 +98,7 @@ def test_refusals_give_line_and_cause(refusal, text, line, cause):
 @pytest.mark.parametrize("what", ["terms", "constraints"])
 def test_a_file_with_no_header_is_counted_before_it_is_parsed(refusal, monkeypatch, what):
     monkeypatch.setitem(errors.LIMITS, what, 50)
-    error = refusal("+12 x1 >= 1 ;\n" * 100_000, "m.opb")
+    error = refusal("+12 x1 >= 1 ;\n" * 60, "m.opb")
     assert (error.line, f"50 {what}" in error.cause) == (None, True)
 
 
