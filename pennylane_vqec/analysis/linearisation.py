@@ -70,7 +70,6 @@ class _Builder:
     def __init__(self, problem: Problem) -> None:
         self._register, self._implied = problem.register, implied_bounds(problem)
         self.bounds, self.is_integer = [(0.0, 1.0)] * problem.n_qubits, [True] * problem.n_qubits
-        self.row_ratio = 1.0
         self._rows: list[tuple[Linear, float, float]] = []
         self._columns: dict[Atom, int] = {}
         self._products: dict[tuple[int, ...], int] = {}
@@ -93,15 +92,13 @@ class _Builder:
         constant = terms.get(_ONE, 0.0)
         own = {k: float(c) for k, c in terms.items() if k != _ONE and self.bounds[k] != (0, 0)}
         lower, upper = float(lower - constant) - slack, float(upper - constant) + slack
-        sides = [(own, upper), ({k: -c for k, c in own.items()}, -lower)]
-        sides = [side for side in sides if math.isfinite(side[1])]
         rows = [(own, lower, upper)]
         if _ratio(own) > _PLAIN_RATIO:
-            tight = (self._tightened(*side) for side in sides)
+            sides = (own, upper), ({k: -c for k, c in own.items()}, -lower)
+            tight = (self._tightened(row, limit) for row, limit in sides if math.isfinite(limit))
             rows = [(row, -math.inf, limit) for row, limit in tight]
         for row, lower, upper in rows:
             unit = _unit(row := _denoised(row, label))
-            self.row_ratio = max(self.row_ratio, _ratio(row))
             self._rows.append(({k: c / unit for k, c in row.items()}, lower / unit, upper / unit))
 
     def _tightened(self, terms: Linear, limit: float) -> tuple[Linear, float]:
@@ -212,6 +209,10 @@ class _Builder:
         # A looser floor holds too, and keeps the bit's coefficient from being rounding noise.
         least = min(least, bound - min((abs(c) for c in terms.values() if c), default=0) / 2**9)
         self.require(terms | {bit: least - bound}, least, math.inf, label)
+
+    @property
+    def row_ratio(self) -> float:
+        return max((_ratio(row) for row, _, _ in self._rows), default=1.0)
 
     def constraints(self) -> list[optimize.LinearConstraint]:
         if not self._rows:

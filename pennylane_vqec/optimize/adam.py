@@ -22,3 +22,9 @@ def adam_direction(
     memory["mean"], memory["square"] = mean, square
     spread = np.sqrt(square / (1 - square_momentum**age))
     return mean / (1 - MOMENTUM**age) / (spread + 1e-9 * scale)
+
+
+def restart_adam(memory: dict[str, NDArray]) -> None:
+    """Drop the averages from ``memory``."""
+    for name in ("age", "mean", "square"):
+        memory.pop(name, None)

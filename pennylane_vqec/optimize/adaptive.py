@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..warning import warn
-from .adam import adam_direction
+from .adam import adam_direction, restart_adam
 from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
 from .quasi_newton import TRUSTED, Model, Point, QuasiNewton, violations
@@ -154,8 +154,7 @@ def _sound_duals(state: State, memory: dict[str, NDArray], is_trusted: bool) -> 
     """
     was_trusted = state.memory.get("smoothness", 0.0) > TRUSTED
     if was_trusted and not is_trusted:
-        for name in ("age", "mean", "square"):
-            memory.pop(name, None)
+        restart_adam(memory)
         return memory.get("sound_duals", state.duals)
     is_proven = memory.get("smoothness", 0.0) > _PROVEN and state.count > _STEPS_TO_PROVE
     if is_proven or not was_trusted:

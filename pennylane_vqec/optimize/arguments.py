@@ -49,6 +49,9 @@ class Arguments(ABC):
     def blocks_of(self, jacobian: Any) -> list[Any]:
         """Split the result of a ``grad_fn`` into one block for each trainable array."""
 
+    def check_differentiable(self, function: Function) -> None:  # noqa: B027
+        """Refuse a function that this kind of array is known not to pass through."""
+
     def frozen_leaves(self) -> list[str]:
         """Each leaf that looks trainable and is not trained, by its place, with the remedy."""
         trained = set(map(id, self.trainable))
@@ -88,6 +91,13 @@ class AutogradArguments(Arguments):
         for position, part in zip(self.positions, self.split(flat), strict=True):
             args[position] = qml.numpy.array(part, dtype=args[position].dtype, requires_grad=True)
         return args
+
+    def check_differentiable(self, function: Function) -> None:
+        if type(function).__module__.startswith("catalyst."):
+            raise TypeError(
+                "autograd cannot differentiate a qml.qjit function. Pass JAX arrays, as "
+                "jax.numpy.array(params), in place of qml.numpy ones."
+            )
 
     def differentiate(self, function: Function, args: list[Any]) -> Piece:
         vjp, values = autograd.make_vjp(lambda *a: flatten(function(*a)), self.positions)(*args)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from autograd.tracer import isbox
 from numpy.typing import NDArray
 
 from ..warning import warn
@@ -44,6 +43,8 @@ class FunctionOracle:
         self._grad_fn, self._needs_cost = grad_fn, needs_cost
         self._n_values: int | None = None
         self._checks_outputs, self._epsilon = is_first, _epsilon(arguments.trainable)
+        for function in functions if grad_fn is None else functions[1:]:
+            arguments.check_differentiable(function)
         self._start: tuple[NDArray, Jacobian] | None = None
         self._start = self.linearize(arguments.flat)
         self._checks_outputs = False
@@ -104,12 +105,6 @@ class FunctionOracle:
         return is_tiny
 
     def _call(self, k: int, *args: Any) -> Any:
-        is_compiled = type(self._functions[k]).__module__.startswith("catalyst.")
-        if is_compiled and any(map(isbox, args)):
-            raise TypeError(
-                "autograd cannot differentiate a qml.qjit function. Pass JAX arrays, as "
-                "jax.numpy.array(params), in place of qml.numpy ones."
-            )
         output = self._functions[k](*args, **self._kwargs)
         if self._checks_outputs:
             check_outputs(self._functions[k], output, is_objective=k == 0)

@@ -42,7 +42,7 @@ def test_fixed_charges(seed, form, m):
 
 
 @pytest.mark.parametrize("demand", [DEMAND, -1])
-def test_a_big_m_that_no_row_bounds(demand):
+def test_a_big_m_that_stays_large_after_tightening(demand):
     x, y = vqec.binaries("x", N), vqec.continuous("y", 0, np.inf, shape=N)
     rows = [y <= 1e9 * x, y.sum() >= DEMAND, y.sum() <= demand + 1e8 * (demand > 0)]
     objective = (20 - np.arange(N)) @ x + (1 + np.arange(N)) @ y
