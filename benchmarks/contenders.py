@@ -17,11 +17,16 @@ from pennylane_vqec.solver.runtime.scheduler import Scheduler
 from pennylane_vqec.solver.settling import settle
 
 
-def without_learning(problem, time_limit=math.inf, **options):
-    """The default method with a step size of 0. It still decodes, and restarts on its best."""
+def solve_with(change, problem, time_limit=math.inf, **options):
+    """``solve``, with its method passed through ``change``."""
     deadline, job = time.time() + time_limit, settle(problem, Options(**options))
-    job = replace(job, method=_frozen(job.method))
+    job = replace(job, method=change(job.method))
     return finish(problem, Scheduler(job, Progress.begin(job), deadline, None, None, False))
+
+
+def without_learning(problem, **options):
+    """The default method with a step size of 0. It still decodes, and restarts on its best."""
+    return solve_with(_frozen, problem, **options)
 
 
 def _frozen(method):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import NDArray
 
 from .two_local import TwoLocal, check_layout
 
@@ -27,6 +28,18 @@ class TwoLocalAnsatz:
 
     def __call__(self, params: Any, wires: Any) -> None:
         TwoLocal(params, wires, self.entanglement, self.repeats, self.ladder)
+
+
+def without_idle_layers(ansatz: Any, circuits: Sequence[NDArray]) -> list[NDArray]:
+    """Each circuit's angles, less the first layers of ``TwoLocal`` that are 0 in all of them.
+
+    Those leave |0...0> as it is, so their CZ gates could only add noise.
+    """
+    if not (isinstance(ansatz, TwoLocalAnsatz) and ansatz.repeats == 1):
+        return list(circuits)
+    is_used = np.any(circuits, axis=(0, 2))
+    first = int(np.argmax(is_used)) if is_used.any() else -1
+    return [params[first:] for params in circuits]
 
 
 def record(ansatz: Ansatz, params: Any, wires: Sequence[Hashable]) -> list[Any]:

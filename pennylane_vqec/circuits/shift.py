@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 from .adjoint import adjoint_gradient, adjoint_trace
-from .ansatz import Ansatz, record
+from .ansatz import Ansatz, record, without_idle_layers
 from .devices import device_name, is_transformed
 from .estimator import Estimator, Linearization, Outcomes
 from .ledger import Ledger
@@ -66,12 +66,14 @@ class ShiftEstimator:
         if shots is None:
             raise ValueError("Sampling needs a number of shots, got None.")
         self._check_batch(len(circuits), shots)
-        return self._run([self._gates(_as_params(params)) for params in circuits], shots, rng)
+        circuits = without_idle_layers(self._ansatz, list(map(_as_params, circuits)))
+        return self._run(list(map(self._gates, circuits)), shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
         self._check_batch(1, shots)
-        return self._outcomes(self._run([self._gates(_as_params(params))], shots, rng), shots)
+        (params,) = without_idle_layers(self._ansatz, [_as_params(params)])
+        return self._outcomes(self._run([self._gates(params)], shots, rng), shots)
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator

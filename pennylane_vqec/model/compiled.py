@@ -6,11 +6,12 @@ import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
@@ -23,6 +24,17 @@ internal = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 merged = njit(inline="always", **_OPTIONS)
 
 
+@cache
+def _announce(how_often: str) -> None:
+    with suppress(OSError, ValueError, AttributeError):  # Standard error may be closed, or None.
+        sys.stderr.write(f"vqec: compiling kernels for up to 15 seconds, {how_often}.\n")
+
+
+class _NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce("in each process, unless NUMBA_CACHE_DIR names a writable folder")
+
+
 class _ForgivingCache(FunctionCache):
     """A cache whose damaged or unwritable files cost one more compilation, and nothing else."""
 
@@ -30,13 +42,15 @@ class _ForgivingCache(FunctionCache):
         # Numba's own stamp covers the function's file only.
         self._cache_file._source_stamp = _source_digest(self._py_func.__globals__)
         try:
-            return super().load_overload(sig, target_context)
+            if (loaded := super().load_overload(sig, target_context)) is not None:
+                return loaded
         except Exception:  # Unpickling a damaged file can raise anything.
             try:
                 self.flush()
             except OSError:
                 self.disable()
-            return None
+        _announce("the first time only")
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
@@ -66,6 +80,8 @@ def cached(function: Callable[..., Any]) -> Any:
     It is compiled again after an edit to any file from which it takes code, a class or a number.
     """
     compiled = njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # Nowhere to write a cache: compile once in each process.
+    try:
         compiled._cache = _ForgivingCache(function)
+    except RuntimeError:  # Nowhere to write a cache: compile once in each process.
+        compiled._cache = _NoCache()
     return compiled

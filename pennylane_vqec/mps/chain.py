@@ -72,6 +72,11 @@ class ChainState:
     def sample(self, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, shots)."""
         bits = np.empty((len(self.tensors), shots), dtype=np.uint8)
+        if len(self.angles) == 1:
+            # The wires are independent, so no kernel need be compiled.
+            for row, chance in zip(bits, np.sin(self.angles[0] / 2) ** 2, strict=True):
+                row[:] = rng.random(shots) < chance
+            return bits
         piece = max(1, CHUNK_ENTRIES // self._n_runs)
         site = np.zeros(1, dtype=np.int64)
         for start in range(0, shots, piece):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import TwoLocalAnsatz
+from ..circuits.ansatz import without_idle_layers
 from ..circuits.estimator import Linearization, Outcomes
 from ..circuits.ledger import Ledger
 from ..circuits.two_local import check_layout
@@ -66,6 +67,7 @@ class MPSEstimator:
         """``sample`` for each array of angles in ``circuits``, counted as one batch."""
         total = len(circuits) * shots
         check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
+        circuits = without_idle_layers(TwoLocalAnsatz(repeats=self._repeats), circuits)
         states = (self._state(self._layout(params), params, shots) for params in circuits)
         drawn = [np.ascontiguousarray(state.sample(shots, rng).T) for state in states]
         self.count(len(circuits), shots)

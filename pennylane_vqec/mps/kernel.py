@@ -10,7 +10,7 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from ..model.compiled import cached, inlined, internal
+from ..model.compiled import cached, inlined
 from .tiles import add, apply, dot, load, tile
 
 # The number of shots that are sampled together in the vectorised loops.
@@ -146,20 +146,3 @@ def draw(
         for k in range(2 * size * changed, 2 * size * (changed + 1)):
             current[k] = tensors[k]
         stale = changed
-
-
-@internal
-def draw_product(
-    entries: NDArray, uniforms: NDArray, sites_per_uniform: int, bits: NDArray
-) -> None:
-    """:func:`draw` for a circuit of one RY layer. ``entries`` is [site, ``ry_entries``]."""
-    for run in range(uniforms.shape[1]):
-        for s in range(uniforms.shape[2]):
-            remaining, mass = uniforms[0, run, s], 1.0
-            for site in range(
-                run * sites_per_uniform, min(len(bits), (run + 1) * sites_per_uniform)
-            ):
-                if_zero = mass * entries[site, 0] ** 2
-                bits[site, s] = is_one = remaining >= if_zero
-                remaining -= if_zero * is_one
-                mass = mass * entries[site, 1] ** 2 if is_one else if_zero

@@ -6,8 +6,7 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from ..model.compiled import cached, inlined, internal
-from .tensors import FlatForm
+from ..model.compiled import cached, inlined
 from .tiles import add, apply, dot, load, tile
 
 
@@ -78,39 +77,3 @@ def pull_scores(
                     add(d_tensors, at + 2 * bond * i + k, 1, outer, False)
             for i in range(bond):
                 before[i] = after[i]
-
-
-@internal
-def fill_tensors(form: FlatForm, entries: NDArray, tensors: NDArray) -> None:
-    """``SiteForm.tensors`` for compiled callers. ``entries`` is [site, ``ry_entries``]."""
-    factors, paths, signs = form.factors, form.paths, form.signs
-    amplitudes = np.empty(len(factors))
-    for site in range(len(entries)):
-        for path in range(len(factors)):
-            amplitude = 1.0
-            for layer in range(factors.shape[1]):
-                amplitude *= entries[site, factors[path, layer]]
-            amplitudes[path] = amplitude
-        for k in range(len(form.places)):
-            tensors[uint64(site * form.size) + form.places[k]] = signs[k] * amplitudes[paths[k]]
-
-
-@internal
-def pull_tensors(form: FlatForm, entries: NDArray, d_tensors: NDArray, d_angles: NDArray) -> None:
-    """``SiteForm.pullback`` for compiled callers, for the first ``len(d_angles)`` layers."""
-    factors, paths, signs, n_layers = form.factors, form.paths, form.signs, form.factors.shape[1]
-    d_paths = np.empty(len(factors))
-    for site in range(len(entries)):
-        for path in range(len(factors)):
-            d_paths[path] = 0.0
-        for k in range(len(form.places)):
-            d_paths[paths[k]] += signs[k] * d_tensors[uint64(site * form.size) + form.places[k]]
-        for turned in range(len(d_angles)):
-            total = 0.0
-            for path in range(len(factors)):
-                term = form.turn_signs[path, turned] * entries[site, form.turns[path, turned]]
-                for layer in range(n_layers):
-                    if layer != turned:
-                        term *= entries[site, factors[path, layer]]
-                total += d_paths[path] * term
-            d_angles[turned, site] = total

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,27 +25,6 @@ _AUTOMATA = {
     "linear": (_LINEAR, [1, 0], [1, 1]),
     "circular": (np.kron(_LINEAR, np.eye(2, dtype=int)), [1, 0, 0, 1], [1, 0, 0, 1]),
 }
-
-
-class FlatForm(NamedTuple):
-    """A :class:`SiteForm` for compiled code.
-
-    Attributes:
-        size: the number of entries in one flat tensor.
-        places, paths, signs: for each entry that is not always zero, its index, path and sign.
-        factors: [path, layer]; the index in ``ry_entries`` of that layer's factor of the path.
-        turns, turn_signs: that factor's derivative is ``turn_signs * ry_entries[turns]``.
-    """
-
-    left: NDArray
-    right: NDArray
-    size: int
-    places: NDArray
-    paths: NDArray
-    signs: NDArray
-    factors: NDArray
-    turns: NDArray
-    turn_signs: NDArray
 
 
 class SiteForm:
@@ -76,24 +54,6 @@ class SiteForm:
         after = index_to_bits(np.arange(1 << n_layers), n_layers).T.astype(int)
         before = np.vstack([np.zeros_like(after[0]), after[:-1]])
         self._factors = n_layers * ry_entry_index(after, before) + np.arange(n_layers)[:, None]
-
-    @cached_property
-    def flat(self) -> FlatForm:
-        places, factors = np.flatnonzero(self._signs), self._factors.T
-        third, layer = np.divmod(factors, factors.shape[1])
-        # The derivatives of cos, sin and -sin of the half angle are -sin/2, cos/2 and -cos/2.
-        turns = np.where(third == 0, factors.shape[1], 0) + layer
-        return FlatForm(
-            self.left,
-            self.right,
-            self._signs.size,
-            places.astype(np.uint32),
-            self._paths.ravel()[places].astype(np.uint32),
-            self._signs.ravel()[places],
-            factors.astype(np.uint32, order="C"),
-            turns.astype(np.uint32, order="C"),
-            np.ascontiguousarray(np.where(third == 1, 0.5, -0.5)),
-        )
 
     def _path_amplitudes(self, angles: NDArray) -> NDArray:
         return ry_entries(angles).take(self._factors, axis=0).prod(axis=0)

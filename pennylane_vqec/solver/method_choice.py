@@ -53,7 +53,7 @@ def choose_method(
         (rows, nodes, layout), tol = annealed, float(options.tol)
         structure = find_structure(rows, observables.n_wires, nodes)
         effort = default_effort(structure, shots_at(shots, 1) or 1, is_simulated, observables.lp)
-        annealing = Annealing(structure, observables, angles, layout, effort, tol)
+        annealing = Annealing(structure, observables, angles, effort, tol)
         if observables.lp:
             annealing = replace(annealing, schedule=LP_SCHEDULE)
         if is_hard:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         optimizer_name="default" if is_default else method.name,
         gradient=gradient,
         ansatz=ansatz,
-        angles=angles,
+        angles=replace(angles, is_product=method.scores_samples),
         runner=runner,
         shots=shots,
         starts=1,

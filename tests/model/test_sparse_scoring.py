@@ -8,6 +8,7 @@ from numba import njit
 from random_models import Logical
 
 import pennylane_vqec as vqec
+from pennylane_vqec.model.scoring.network_scoring import score_network
 from pennylane_vqec.model.scoring.sparse_scoring import decode, empty_scores, score
 from pennylane_vqec.model.scoring.structure import find_structure
 
@@ -15,6 +16,8 @@ from pennylane_vqec.model.scoring.structure import find_structure
 @njit
 def decode_and_score(structure, raw, bits, clause_penalties, penalties, prices, scores):
     decode(structure.groups, raw, bits)
+    if len(structure.network.windows):
+        score_network(structure.network, structure.groups, bits, scores.network)
     score(structure, bits, clause_penalties, penalties, prices, scores)
 
 
@@ -83,7 +86,6 @@ def test_it_equals_the_plain_scorer(seed, shots):
     costs, distances, losses = plain(bits)
     close = {"rel": 1e-9, "abs": 1e-9 * np.abs(losses).max() + 1e-15}
     assert scores.costs == pytest.approx(costs, **close)
-    assert scores.losses == pytest.approx(losses, **close)
     assert scores.is_feasible.tolist() == [problem.is_feasible(sample) for sample in bits.T]
     assert scores.broken == pytest.approx((distances[structure.bodies] > 0).mean(axis=1))
     assert not np.delete(distances, structure.bodies, axis=0).any()
@@ -92,15 +94,15 @@ def test_it_equals_the_plain_scorer(seed, shots):
         alone = without | (np.arange(len(bits)) == wire)[:, None]
         after, before = plain(alone.astype(np.uint8))[2], plain(without.astype(np.uint8))[2]
         size = 1e-9 * max(np.abs(after).max(), np.abs(before).max()) + 1e-15
-        assert scores.credits[wire] == pytest.approx((after - before).mean(), abs=size)
+        assert scores.local_fields[wire] == pytest.approx((after - before).mean(), abs=size)
 
 
-def test_a_price_credits_each_wire_with_its_coefficient():
+def test_a_price_adds_each_wires_coefficient_to_its_field():
     x = vqec.binaries("x", 3)
     structure = structure_of(vqec.Problem(minimize=0, subject_to=[[2, 4, 7] @ x <= 6]))
     raw, scores = np.array([[1, 0], [1, 1], [0, 1]], np.uint8), empty_scores(structure, 2)
     decode_and_score(structure, raw, raw.copy(), np.zeros(1), np.zeros(1), np.ones(1), scores)
-    assert (scores.credits * structure.units).tolist() == [2, 4, 7]
+    assert (scores.local_fields * structure.units).tolist() == [2, 4, 7]
     assert (scores.means[0], scores.variances[0], scores.distances[0]) == (8.5, 6.25, 2.5)
 
 
@@ -141,9 +143,9 @@ def test_a_networks_values_and_slopes_equal_the_plain_scorers(seed):
         values = observables.bodies(samples)
         return values[0] + observables.distances(values)[structure.bodies[n_clauses:]].sum(axis=0)
 
-    assert scores.losses == pytest.approx(lagrangian(bits.T))
+    assert scores.costs == pytest.approx(observables.bodies(bits.T)[0])
     assert np.array_equal(scores.is_feasible, observables.feasible(observables.score(bits.T)))
     for wire, group in enumerate(structure.groups.of_wire):
         empty = bits.T * (structure.groups.of_wire != group)
         rise = lagrangian(empty | (np.arange(n) == wire)) - lagrangian(empty)
-        assert scores.credits[wire] == pytest.approx(rise.mean(), abs=1e-9)
+        assert scores.local_fields[wire] == pytest.approx(rise.mean(), abs=1e-9)

@@ -204,7 +204,7 @@ def test_functions_and_tables_are_told_apart(path):
         (lambda data: data.replace(b'"other_shots", 1000', b'"other_shots", 1001'), "checksum"),
         (lambda data: b"\x80\x04my thesis", "damaged"),
         (lambda data: b"[" * 100_000, "damaged"),
-        (lambda data: data.replace(b'"version": 6', b'"version": 7'), "Upgrade"),
+        (lambda data: data.replace(b'"version": 7', b'"version": 8'), "Upgrade"),
         (lambda data: data.replace(b"vqec checkpoint", b"vqec result"), "not a checkpoint"),
     ],
 )
@@ -230,7 +230,7 @@ def test_results_save_and_load_with_any_labels(path, assert_same):
     loaded = vqec.Result.load(path)
     assert_same(loaded, result)
     assert np.array_equal(loaded.sample(20), result.sample(20))
-    assert json.loads(path.read_text())["version"] == 6
+    assert json.loads(path.read_text())["version"] == 7
 
 
 def test_an_ansatz_of_the_users_is_passed_back_in(knapsack, path):
@@ -262,7 +262,7 @@ def test_a_result_of_format_1_gains_the_newer_fields(path, assert_same):
     assert_same(vqec.Result.load(path), result)
 
 
-def test_a_distribution_of_format_1_ends_where_that_release_ended(path):
+def test_a_distribution_of_format_1_is_trained_to_its_end(path):
     x = vqec.binaries("x", 2)
     problem = vqec.Problem(maximize=[2, 1] @ x, subject_to={"mean": (x.sum() <= 1.25).on_average()})
     shutil.copy(STORED / "checkpoint_v1_distribution.json", path)
@@ -272,7 +272,8 @@ def test_a_distribution_of_format_1_ends_where_that_release_ended(path):
         110_000,
         400,
     )
-    assert result.params[0] == pytest.approx([3.15032, 0.91595], abs=0.02)
+    # The best distribution has 1 and 0.25, and a sampled run aims a little inside its bound.
+    assert np.sin(result.params[0] / 2) ** 2 == pytest.approx([1, 0.22], abs=0.03)
 
 
 def test_files_of_format_2_still_open(knapsack, path):

@@ -13,7 +13,7 @@ import numpy as np
 from numba import int64
 from numpy.typing import NDArray
 
-from ..compiled import cached, inlined, internal
+from ..compiled import cached, inlined
 from .network import Network
 from .structure import Groups
 
@@ -53,7 +53,7 @@ def _largest(sums: NDArray, begin: int, end: int, lower: float, upper: float) ->
     return top if math.isnan(lower) else 1.0 * (lower <= top <= upper)
 
 
-@internal
+@cached
 def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkScores) -> None:
     """Fill ``out`` with values and slopes, for decoded ``bits`` indexed [wire, sample]."""
     term_starts, coefficients, sum_of = network.term_starts, network.coefficients, network.sums
@@ -121,9 +121,3 @@ def score_network(network: Network, groups: Groups, bits: NDArray, out: NetworkS
                         slot = slots[place]
                         value = sums[first_output + outputs[slot]]
                         slopes[slot, s] = -value if state < begin else slopes[slot, s] + value
-
-
-@cached
-def score_alone(network: Network, groups: Groups, bits: NDArray, out: NetworkScores) -> None:
-    """:func:`score_network`, for Python to call."""
-    score_network(network, groups, bits, out)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..compiled import cached, inlined, internal, merged
 from .bit_rows import PackedRows
-from .network_scoring import NetworkScores, empty_network_scores, score_network
+from .network_scoring import NetworkScores, empty_network_scores
 from .structure import Clauses, Groups, Structure
 
 _WORD = 64
@@ -25,24 +25,22 @@ class Scores(NamedTuple):
     """What :func:`score` fills in.
 
     Attributes:
-        costs, losses, is_feasible: for each sample, its cost, its Lagrangian, and whether it meets
-            every row.
+        costs, is_feasible: for each sample, its cost, and whether it meets every row.
         broken, n_broken: for each row, the share of samples that violate it; and their sum.
         distances, means, variances: for each general row, its mean violation, and the mean and
             variance of its value. A clause's mean violation is its unit times ``broken``.
-        credits: for each wire, the mean change in the Lagrangian when its one-hot group goes from
-            all zeros to a 1 on that wire alone, with the rest of each sample unchanged.
+        local_fields: for each wire, the mean change in the Lagrangian when its one-hot group goes
+            from all zeros to a 1 on that wire alone, with the rest of each sample unchanged.
     """
 
     costs: NDArray
-    losses: NDArray
     is_feasible: NDArray
     broken: NDArray
     n_broken: NDArray
     distances: NDArray
     means: NDArray
     variances: NDArray
-    credits: NDArray
+    local_fields: NDArray
     # Scratch arrays.
     words: NDArray
     values: NDArray
@@ -60,14 +58,13 @@ def empty_scores(structure: Structure, n_samples: int) -> Scores:
     longest = np.diff(general.starts)[has_slopes].max(initial=0)
     return Scores(
         costs=np.zeros(n_samples),
-        losses=np.zeros(n_samples),
         is_feasible=np.zeros(n_samples, dtype=bool),
         broken=np.zeros(n_rows),
         n_broken=np.zeros(1),
         distances=np.zeros(n_general),
         means=np.zeros(n_general),
         variances=np.zeros(n_general),
-        credits=np.zeros(n_wires),
+        local_fields=np.zeros(n_wires),
         words=np.zeros(n_wires, dtype=np.uint64),
         values=np.zeros(n_samples),
         rest=np.zeros(n_samples),
@@ -101,7 +98,7 @@ def _distance(value: float, lower: float, upper: float) -> float:
     return max(max(value - upper, lower - value), 0.0)
 
 
-@internal
+@cached
 def decode(groups: Groups, bits: NDArray, decoded: NDArray) -> None:
     """Make each one-hot group valid: the first 1 wins.
 
@@ -119,18 +116,12 @@ def decode(groups: Groups, bits: NDArray, decoded: NDArray) -> None:
                 decoded[groups.wires[end - 1], s] = 1
 
 
-@cached
-def decode_alone(groups: Groups, bits: NDArray, decoded: NDArray) -> None:
-    """:func:`decode`, for Python to call."""
-    decode(groups, bits, decoded)
-
-
 @internal
 def _score_cost(cost: PackedRows, first: int, everyone: int, out: Scores) -> None:
-    words, credits, costs, factors = out.words, out.credits, out.costs, cost.factors
+    words, fields, costs, factors = out.words, out.local_fields, out.costs, cost.factors
     count, shared = _count_ones(everyone), cost.constants[0]
     for wire in range(len(words)):
-        credits[wire] += count * cost.linear[wire]
+        fields[wire] += count * cost.linear[wire]
         if words[wire] == everyone:
             shared += cost.linear[wire]
         else:
@@ -140,8 +131,8 @@ def _score_cost(cost: PackedRows, first: int, everyone: int, out: Scores) -> Non
         begin, end = cost.factor_starts[product], cost.factor_starts[product + 1]
         if end - begin == 2:
             a, b = factors[begin], factors[begin + uint64(1)]
-            credits[a] += coefficient * _count_ones(words[b])
-            credits[b] += coefficient * _count_ones(words[a])
+            fields[a] += coefficient * _count_ones(words[b])
+            fields[b] += coefficient * _count_ones(words[a])
             ones = words[a] & words[b]
         else:
             ones, at_most_one_zero = everyone, everyone
@@ -150,7 +141,7 @@ def _score_cost(cost: PackedRows, first: int, everyone: int, out: Scores) -> Non
                 ones &= words[factors[k]]
             for k in range(begin, end):
                 others = ones | (at_most_one_zero & ~words[factors[k]])
-                credits[factors[k]] += coefficient * _count_ones(others)
+                fields[factors[k]] += coefficient * _count_ones(others)
         is_shared = ones == everyone
         shared += coefficient * is_shared
         _add_where(costs, first, uint64(0) if is_shared else ones, coefficient)
@@ -162,8 +153,8 @@ def _score_clauses(
     clauses: Clauses, penalties: NDArray, first: int, everyone: int, out: Scores
 ) -> None:
     starts, wires, negations = clauses
-    words, credits, losses, broken = out.words, out.credits, out.losses, out.broken
-    infeasible, share = uint64(0), 1 / len(losses)
+    words, fields, broken = out.words, out.local_fields, out.broken
+    infeasible, share = uint64(0), 1 / len(out.costs)
     for row in range(len(starts) - 1):
         begin, end, penalty = starts[row], starts[row + 1], penalties[row]
         if end - begin == 2:
@@ -172,8 +163,8 @@ def _score_clauses(
             a, b = wires[begin], wires[second]
             a_false = everyone & ~(words[a] ^ negations[begin])
             b_false = everyone & ~(words[b] ^ negations[second])
-            credits[a] += penalty * _signed(_count_ones(b_false), negations[begin])
-            credits[b] += penalty * _signed(_count_ones(a_false), negations[second])
+            fields[a] += penalty * _signed(_count_ones(b_false), negations[begin])
+            fields[b] += penalty * _signed(_count_ones(a_false), negations[second])
             none_true = a_false & b_false
         else:
             one_true = two_true = uint64(0)
@@ -184,12 +175,11 @@ def _score_clauses(
             none_true, hinging = everyone & ~one_true, everyone & ~two_true
             for k in range(begin, end if hinging else begin):
                 decides = none_true | (hinging & (words[wires[k]] ^ negations[k]))
-                credits[wires[k]] += penalty * _signed(_count_ones(decides), negations[k])
+                fields[wires[k]] += penalty * _signed(_count_ones(decides), negations[k])
         if none_true:
             infeasible |= none_true
             broken[row] += share * _count_ones(none_true)
             out.n_broken[0] += share * _count_ones(none_true)
-            _add_where(losses, first, none_true, penalty)
     for s in range(_count_ones(everyone)):
         out.is_feasible[first + s] = not (infeasible >> uint64(s)) & uint64(1)
 
@@ -232,7 +222,7 @@ def _score_general(
 ) -> None:
     rows, group_of, n_samples = structure.general, structure.groups.of_wire, bits.shape[1]
     wires, linear, values, rest, slopes = rows.wires, rows.linear, out.values, out.rest, out.slopes
-    credits, n_clauses = out.credits, len(structure.clauses.starts) - 1
+    fields, n_clauses = out.local_fields, len(structure.clauses.starts) - 1
     of_network, network_slopes = out.network.values, out.network.slopes
     first_networked = len(rows.lower) + 1 - len(of_network)
     for row in range(len(rows.lower)):
@@ -264,7 +254,6 @@ def _score_general(
             total, squares = total + change, squares + change * change
             room = min(room, min(upper - values[s], values[s] - lower))
             out.is_feasible[s] &= distance == 0
-            out.losses[s] += penalty * distance + price * change
         out.broken[n_clauses + row] = broken / n_samples
         out.n_broken[0] += broken / n_samples
         out.distances[row] = distances / n_samples
@@ -282,7 +271,7 @@ def _score_general(
                     without = values[s] - slope * bits[wire, s]
                     rise += _distance(without + slope, lower, upper)
                     rise -= _distance(without, lower, upper)
-                credits[wire] += penalty * rise + price * slope * n_samples
+                fields[wire] += penalty * rise + price * slope * n_samples
             else:
                 for s in range(n_samples):
                     rest[s] = values[s]
@@ -294,7 +283,7 @@ def _score_general(
                         slope = linear[entry] if is_linear else slopes[entry - begin, s]
                         rise = _distance(rest[s] + slope, lower, upper)
                         rise -= _distance(rest[s], lower, upper)
-                        credits[wires[entry]] += penalty * rise + price * slope
+                        fields[wires[entry]] += penalty * rise + price * slope
             first = last
 
 
@@ -310,14 +299,14 @@ def score(
     """Score decoded ``bits``, indexed [wire, sample], into ``out``.
 
     The Lagrangian is cost + Σ (penalty · violation + price · value) / unit over the general rows,
-    plus ``clause_penalties`` for each violated clause. In ``out.losses`` a row's value is measured
-    from its value on the first sample, which shifts all losses equally.
+    plus ``clause_penalties`` for each violated clause. If the network has nodes, ``out.network``
+    must already be filled.
     """
     n_wires, n_samples = bits.shape
     for s in range(n_samples):
-        out.costs[s] = out.losses[s] = 0.0
+        out.costs[s] = 0.0
     for wire in range(n_wires):
-        out.credits[wire] = 0.0
+        out.local_fields[wire] = 0.0
     for row in range(len(out.broken)):
         out.broken[row] = 0.0
     out.n_broken[0] = 0.0
@@ -332,14 +321,11 @@ def score(
         _score_cost(structure.cost, first, everyone, out)
         _score_clauses(structure.clauses, clause_penalties, first, everyone, out)
     if len(structure.network.windows):
-        score_network(structure.network, structure.groups, bits, out.network)
         for s in range(n_samples):
             out.costs[s] += out.network.values[0, s]
             for wire in range(n_wires):
-                out.credits[wire] += out.network.slopes[wire, s]
+                out.local_fields[wire] += out.network.slopes[wire, s]
     _score_general(structure, bits, penalties, prices, out)
     share = 1 / n_samples
-    for s in range(n_samples):
-        out.losses[s] += out.costs[s]
     for wire in range(n_wires):
-        out.credits[wire] *= share
+        out.local_fields[wire] *= share

@@ -26,12 +26,14 @@ class Angles:
         holds_bits: whether the ansatz is a TwoLocal whose last layer alone can set each bit.
         given: angles from the user.
         bits: a known assignment from the user.
+        is_product: whether training leaves all layers but the last at 0.
     """
 
     shape: tuple[int, ...]
     holds_bits: bool
     given: NDArray | None = None
     bits: NDArray | None = None
+    is_product: bool = False
 
     def as_in_paper(self, number: int, rng: np.random.Generator) -> NDArray:
         """Uniform in [0, 2π]; or the user's angles, or exactly the user's assignment."""
@@ -42,8 +44,9 @@ class Angles:
         return rng.uniform(0, 2 * np.pi, self.shape).ravel()
 
     def generic(self) -> NDArray:
-        """Representative angles in the ansatz's shape, for checking circuits and counting gates."""
-        return self.as_in_paper(0, np.random.default_rng(0)).reshape(self.shape)
+        """Angles like those that are sent, for checking circuits and counting gates."""
+        params = self.as_in_paper(0, np.random.default_rng(0)).reshape(self.shape)
+        return params[-1:] if self.is_product else params
 
     def from_given(self, number: int, rng: np.random.Generator) -> NDArray:
         """The user's angles as they are for the first start, and slightly moved for the others."""
@@ -63,7 +66,11 @@ class Angles:
 
     def around(self, bits: NDArray, radius: float) -> NDArray:
         """The product state that gives ``bits``, each flipped with probability ``radius``."""
-        return self._last_layer(2 * np.arcsin(np.sqrt(np.where(bits, 1 - radius, radius))))
+        return self.product(np.where(bits, 1 - radius, radius))
+
+    def product(self, chances: NDArray) -> NDArray:
+        """The product state in which each wire gives 1 with its own probability."""
+        return self._last_layer(2 * np.arcsin(np.sqrt(chances)))
 
     def holding(self, bits: NDArray) -> NDArray:
         """Angles that give ``bits`` with a probability of about ``1 - _STRAY``."""

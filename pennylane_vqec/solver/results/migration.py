@@ -17,7 +17,31 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
         data = _from_version_3(kind, data)
     if version < 5:
         data = _from_version_4(kind, data)
-    return _from_version_5(kind, data) if version < 6 else data
+    if version < 6:
+        data = _from_version_5(kind, data)
+    return _from_version_6(kind, data) if version < 7 else data
+
+
+def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 6 annealed the inner layers too."""
+    if kind == "result":
+        return data
+    return data | {"starts": list(map(_as_product_state, data["starts"]))}
+
+
+def _as_product_state(start: dict[str, Any]) -> dict[str, Any]:
+    """A round of annealing keeps its length, logits and multipliers, with today's constants."""
+    memory = start["state"]["memory"]
+    if "logits" not in memory:
+        return start
+    zeros, (progress, temperature, *_, cost) = np.zeros(len(memory["logits"])), memory["scalars"]
+    memory = {k: v for k, v in memory.items() if k not in ("inner", "trail", "recent")} | {
+        "schedule": memory["schedule"][:1],
+        "last_moves": np.array([memory["logits"], zeros]),
+        "frequencies": zeros,
+        "scalars": np.array([progress, temperature, 1.0, cost]),
+    }
+    return start | {"state": start["state"] | {"memory": memory}}
 
 
 def _from_version_5(kind: str, data: dict[str, Any]) -> dict[str, Any]:

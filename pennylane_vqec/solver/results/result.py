@@ -13,6 +13,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ...circuits.ansatz import without_idle_layers
 from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text
@@ -213,7 +214,7 @@ class Result:
         >>> probabilities().round(1)
         array([0., 1.])
         """
-        params = self._params_for("result.circuit()")
+        (params,) = without_idle_layers(self.ansatz, [self._params_for("result.circuit()")])
         ansatz, wires = self._known_ansatz(), list(range(self._n_wires))
         applied_to = qml.QueuingManager.active_context()
         if applied_to is not None:
@@ -245,7 +246,8 @@ class Result:
         ansatz, shots = self._known_ansatz(), whole(shots, "shots")
         mixture = self.mixture or [(1.0, self.params)]
         if device is None:
-            device = quicker_simulator(ansatz, mixture[0][1].shape, shots)
+            shape = without_idle_layers(ansatz, [params for _, params in mixture])[0].shape
+            device = quicker_simulator(ansatz, shape, shots)
         estimator = make_estimator(None, ansatz, device, mixture[0][1], self._n_wires)
         rng, draws = self._rng if seed is None else np.random.default_rng(seed), []
         for (_, params), share in zip(mixture, shots_by_circuit(mixture, shots, rng), strict=True):

@@ -16,7 +16,7 @@ import numpy as np
 from ...model.atomic import replacing
 from .migration import migrated
 
-VERSION = 6
+VERSION = 7
 MAX_FILE_BYTES = 2**30
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "|u1"}

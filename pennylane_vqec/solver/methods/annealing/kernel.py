@@ -1,12 +1,13 @@
 """The annealing method's steps, compiled. Importing this module imports Numba.
 
-A wire's *credit* c is the mean rise of the Lagrangian L when that wire goes from 0 to 1. With T the
-temperature and u the wire's logit, a step is::
+The circuit is a product state: one RY gate on each wire. A wire's *local field* h is the mean rise
+of the Lagrangian L when that wire goes from 0 to 1, computed classically from the model's
+coefficients at each sample. With T the temperature and u the wire's logit, a step is::
 
-    u' = u - stepsize · (c / T + u)
+    u' = u - stepsize · (h / T + u)
 
-which is a natural-gradient step on the free energy E[L] - T · entropy. The temperature, the
-penalties and the prices then move as :class:`~.schedule.Schedule` describes.
+which is a natural-gradient step on the mean-field free energy E[L] - T · entropy. The
+temperature, the penalties and the prices then move as ``Schedule`` describes.
 """
 
 from __future__ import annotations
@@ -19,19 +20,14 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from ....model.compiled import cached, inlined, internal
+from ....model.scoring.network import Network
+from ....model.scoring.network_scoring import score_network
 from ....model.scoring.sparse_scoring import Scores, decode, score
 from ....model.scoring.structure import Groups, Structure
-from ....mps.chain import SITES_PER_UNIFORM
-from ....mps.kernel import draw, draw_product
-from ....mps.score_kernel import fill_tensors, pull_scores, pull_tensors
-from ....mps.tensors import FlatForm
 from .landscape import Landscape
-from .schedule import FEWEST_STRAYS, Schedule
+from .schedule import FINAL_FLIPS, Schedule
 
-PROGRESS, TEMPERATURE, THROTTLE, ROUND_COST = range(4)
-# The inner layers' gradient takes two sweeps for each sample, and those layers matter little. So
-# it is taken from this many samples at most, in one step of this many.
-_INNER_SAMPLES, _INNER_EVERY = 16, 8
+PROGRESS, TEMPERATURE, DAMPING, ROUND_COST = range(4)
 
 
 class Search(NamedTuple):
@@ -40,20 +36,18 @@ class Search(NamedTuple):
     Attributes:
         logits: for each wire, the log odds of it being its group's 1. They are against the group
             being all 0 or, if the group needs a 1, against its likeliest wire.
-        trail: the logits before the last step, and how the step before that moved them.
-        recent: a running mean of each wire's probability of being 1, for ``Schedule.fatigue``.
-        inner: the angles before the last layer, each as a share in [-1, 1] of its current bound.
+        last_moves: the logits before the last step, and how the step before that moved them.
+        frequencies: a running mean of each wire's probability of being 1.
         penalties, prices: the multipliers of each row's distance and each general row's value.
         variances: a running mean of each general row's variance, in its unit.
         scalars: the round's progress from 0 to 1, the temperature, the factor that damps the step
-            size, and the round's least feasible cost. ``PROGRESS``, ``TEMPERATURE``, ``THROTTLE``
+            size, and the round's least feasible cost. ``PROGRESS``, ``TEMPERATURE``, ``DAMPING``
             and ``ROUND_COST`` index them.
     """
 
     logits: NDArray
-    trail: NDArray
-    recent: NDArray
-    inner: NDArray
+    last_moves: NDArray
+    frequencies: NDArray
     penalties: NDArray
     prices: NDArray
     variances: NDArray
@@ -64,19 +58,17 @@ class Buffers(NamedTuple):
     """What a call of :func:`take_steps` reads and fills besides the search.
 
     Attributes:
-        uniforms: random numbers for simulated sampling, indexed [step, 1, block of wires, shot]. If
-            the last axis is empty, ``bits`` already holds one step's samples from a device.
-        chances: on return, each wire's probability of being 1 after decoding.
-        entries: on return, each wire's RY matrix entries, in the order of ``ry_entries``.
+        bits: a step's samples before decoding, indexed [wire, shot].
+        raw_chances, chances: on return, each wire's probability of being 1, before and after
+            decoding.
         best_costs, best_bits: the best distinct feasible samples, best first; inf marks no sample.
         logged_steps: the steps, counted from 0, whose mean cost and distances go into
             ``values``, and whose multipliers go into ``multipliers``.
     """
 
-    uniforms: NDArray
     bits: NDArray
+    raw_chances: NDArray
     chances: NDArray
-    entries: NDArray
     best_costs: NDArray
     best_bits: NDArray
     logged_steps: NDArray
@@ -85,12 +77,9 @@ class Buffers(NamedTuple):
 
 
 @internal
-def _set_circuit(
-    groups: Groups, search: Search, reach: float, chances: NDArray, entries: NDArray
-) -> float:
-    """Turn logits into rotations. Returns in how many groups two samples differ on average."""
-    logits, n_layers, wires = search.logits, len(search.inner) + 1, groups.wires
-    last_cos, last_sin, spread, uncertainty = n_layers - 1, 2 * n_layers - 1, 0.0, 1.0
+def _set_chances(groups: Groups, logits: NDArray, raw_chances: NDArray, chances: NDArray) -> float:
+    """Turn logits into probabilities. Returns in how many groups two samples differ on average."""
+    wires, diversity = groups.wires, 0.0
     for group in range(len(groups.may_be_empty)):
         begin, end = groups.starts[group], groups.starts[group + 1]
         total = squares = 1.0 if groups.may_be_empty[group] else 0.0
@@ -98,24 +87,31 @@ def _set_circuit(
             # A wire is read only if all before it gave 0, so it competes with those after it.
             wire = wires[uint64(end - 1 - k)]
             chances[wire] = odds = math.exp(logits[wire])
-            zero, total, squares = total, total + odds, squares + odds * odds
-            cos, sin = math.sqrt(zero / total), math.sqrt(odds / total)
-            entries[wire, last_cos], entries[wire, last_sin] = cos, sin
-            entries[wire, last_sin + n_layers] = -sin
-            uncertainty += 4 * (cos * sin) ** 2
+            total, squares = total + odds, squares + odds * odds
+            raw_chances[wire] = odds / total
         for k in range(begin, end):
             chances[wires[k]] /= total
-        spread += 1 - squares / (total * total)
-    # Inner angles vanish where a wire is decided, and their squares add up to reach² at most.
-    # Larger ones would flip decided wires, and the logits would no longer describe the circuit.
-    scale = reach / math.sqrt(uncertainty * max(1, n_layers - 1) ** 2)
-    for layer in range(n_layers - 1):
-        for wire in range(len(logits)):
-            size = scale * entries[wire, last_cos] * entries[wire, last_sin]
-            sin = size * search.inner[layer, wire]
-            entries[wire, layer] = math.sqrt(1 - sin * sin)
-            entries[wire, n_layers + layer], entries[wire, 2 * n_layers + layer] = sin, -sin
-    return spread
+        diversity += 1 - squares / (total * total)
+    return diversity
+
+
+@inlined
+def _random(seed: int, position: int) -> int:
+    """64 bits of the SplitMix64 stream, which can be read at any position."""
+    z = uint64(seed) + uint64(position + 1) * uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
+
+
+@internal
+def _draw(raw_chances: NDArray, seed: int, bits: NDArray) -> None:
+    """Simulate the circuit, whose wires are independent."""
+    n_wires, shots = bits.shape
+    for wire in range(n_wires):
+        threshold = uint64(raw_chances[wire] * 2.0**53)
+        for s in range(shots):
+            bits[wire, s] = _random(seed, wire * shots + s) >> uint64(11) < threshold
 
 
 @inlined
@@ -130,27 +126,27 @@ def _move_logits(
     bound: float,
     search: Search,
     chances: NDArray,
-    credits: NDArray,
+    fields: NDArray,
 ) -> None:
-    logits, wires, coldness = search.logits, groups.wires, 1 / search.scalars[TEMPERATURE]
-    throttle = search.scalars[THROTTLE]
-    size, most = throttle * schedule.stepsize, throttle * schedule.largest_move
+    logits, wires, beta = search.logits, groups.wires, 1 / search.scalars[TEMPERATURE]
+    damping = search.scalars[DAMPING]
+    size, most = damping * schedule.stepsize, damping * schedule.max_move
     for group in range(len(groups.may_be_empty)):
         begin, end = groups.starts[group], groups.starts[group + 1]
         if end - begin == 1:
             wire = wires[begin]
-            move = _clip(size * (credits[wire] * coldness + logits[wire]), most)
+            move = _clip(size * (fields[wire] * beta + logits[wire]), most)
             logits[wire] = _clip(logits[wire] - move, bound)
             continue
         # Subtract the group's mean gradient first, so that clipping keeps the wires' differences.
         mean = 0.0
         for k in range(begin, end):
-            mean += chances[wires[k]] * (credits[wires[k]] * coldness + logits[wires[k]])
+            mean += chances[wires[k]] * (fields[wires[k]] * beta + logits[wires[k]])
         empty = _clip(size * mean, most) if groups.may_be_empty[group] else -math.inf
         top = empty
         for k in range(begin, end):
             wire = wires[k]
-            logits[wire] -= _clip(size * (credits[wire] * coldness + logits[wire] - mean), most)
+            logits[wire] -= _clip(size * (fields[wire] * beta + logits[wire] - mean), most)
             top = max(top, logits[wire])
         zero = max(empty, top - bound) if groups.may_be_empty[group] else top
         for k in range(begin, end):
@@ -158,55 +154,46 @@ def _move_logits(
 
 
 @internal
-def _tire(schedule: Schedule, search: Search, chances: NDArray, credits: NDArray) -> None:
+def _add_tabu_cost(schedule: Schedule, search: Search, chances: NDArray, fields: NDArray) -> None:
     """Add a cost to wires that have lately been 1 more than others, to escape local minima."""
-    recent, mean = search.recent, 0.0
-    for wire in range(len(recent)):
-        recent[wire] += schedule.fatigue_rate * (chances[wire] - recent[wire])
-        mean += recent[wire]
-    mean /= len(recent)
-    charge = schedule.fatigue * search.scalars[TEMPERATURE] * (1 - search.scalars[PROGRESS])
-    for wire in range(len(recent)):
-        credits[wire] += charge * (recent[wire] - mean)
+    frequencies, mean = search.frequencies, 0.0
+    for wire in range(len(frequencies)):
+        frequencies[wire] += schedule.tabu_decay * (chances[wire] - frequencies[wire])
+        mean += frequencies[wire]
+    mean /= len(frequencies)
+    charge = schedule.tabu_weight * search.scalars[TEMPERATURE] * (1 - search.scalars[PROGRESS])
+    for wire in range(len(frequencies)):
+        fields[wire] += charge * (frequencies[wire] - mean)
 
 
 @internal
-def _throttle(schedule: Schedule, search: Search) -> None:
+def _damp_oscillation(schedule: Schedule, search: Search) -> None:
     """Shorten the steps while each undoes the last, as when many coupled wires move at once."""
-    logits, trail, along, square = search.logits, search.trail, 0.0, 0.0
+    logits, last, along, square = search.logits, search.last_moves, 0.0, 0.0
     for wire in range(len(logits)):
-        move = logits[wire] - trail[0, wire]
-        along += move * trail[1, wire]
-        square += (move * move + trail[1, wire] ** 2) / 2
-        trail[0, wire], trail[1, wire] = logits[wire], move
-    factor = schedule.brake if along < -schedule.rebound * square else schedule.recovery
-    search.scalars[THROTTLE] = min(max(search.scalars[THROTTLE] * factor, 0.01), 1.0)
+        move = logits[wire] - last[0, wire]
+        along += move * last[1, wire]
+        square += (move * move + last[1, wire] ** 2) / 2
+        last[0, wire], last[1, wire] = logits[wire], move
+    factor = (
+        schedule.stepsize_decrease
+        if along < -schedule.reversal_threshold * square
+        else schedule.stepsize_increase
+    )
+    search.scalars[DAMPING] = min(max(search.scalars[DAMPING] * factor, 0.01), 1.0)
 
 
 @internal
-def _centre(losses: NDArray, weights: NDArray) -> None:
-    """Fill ``weights`` with the first samples' losses, centred and scaled to a norm of 1."""
-    mean = square = 0.0
-    for s in range(len(weights)):
-        mean += (losses[s] - losses[0]) / len(weights)
-    for s in range(len(weights)):
-        weights[s] = losses[s] - losses[0] - mean
-        square += weights[s] ** 2
-    for s in range(len(weights)):
-        weights[s] = weights[s] / math.sqrt(square) if square > 0 else 0.0
-
-
-@internal
-def _soften(schedule: Schedule, search: Search, temperature: float, penalties: NDArray) -> None:
-    """Fill ``penalties`` with the general rows' penalties, smoothly capped by ``stiffness``.
+def _cap_penalties(schedule: Schedule, search: Search, penalties: NDArray) -> None:
+    """Fill ``penalties`` with the general rows' penalties, smoothly capped.
 
     All wires of a row move at once, and would overshoot under a penalty far above T / σ.
     """
     n_clauses = len(search.penalties) - len(search.prices)
+    cap = search.scalars[TEMPERATURE] * schedule.max_penalty_per_temperature
     for row in range(len(search.prices)):
         penalty, variance = search.penalties[n_clauses + row], search.variances[row]
-        softness = variance / (1 + math.sqrt(variance)) / (temperature * schedule.stiffness)
-        penalties[row] = penalty / (1 + penalty * softness)
+        penalties[row] = penalty / (1 + penalty * variance / (1 + math.sqrt(variance)) / cap)
 
 
 @internal
@@ -216,19 +203,21 @@ def _move_multipliers(
     schedule: Schedule,
     search: Search,
     scores: Scores,
-    wanted_spread: float,
-    haste: float,
+    wanted_diversity: float,
+    speedup: float,
 ) -> None:
     progress, temperature = search.scalars[PROGRESS], search.scalars[TEMPERATURE]
     penalties, broken, floors = search.penalties, scores.broken, landscape.floors
-    allowed = schedule.allowed + schedule.allowed_by_spread * wanted_spread
-    is_met = math.exp(-scores.n_broken[0] / (0.1 + allowed * (1 - progress)))
-    relief, growth = haste * schedule.relief * is_met, haste * schedule.growth
-    common = 1 + haste * schedule.pressure * progress * (1 - is_met) - relief
-    least, most = schedule.barrier * temperature, landscape.largest_penalty
+    tolerated = schedule.tolerated_violations + schedule.violations_per_diversity * wanted_diversity
+    is_met = math.exp(-scores.n_broken[0] / (0.1 + tolerated * (1 - progress)))
+    decay, growth = speedup * schedule.penalty_decay * is_met, speedup * schedule.penalty_growth
+    common = 1 + speedup * schedule.common_penalty_growth * progress * (1 - is_met) - decay
+    least, most = schedule.min_penalty_per_temperature * temperature, landscape.largest_penalty
     for row in range(len(broken)):
-        moved = penalties[row] * (common + (growth + relief) * broken[row])
-        penalties[row] = min(max(max(moved, least), schedule.floor * floors[row]), most)
+        moved = penalties[row] * (common + (growth + decay) * broken[row])
+        penalties[row] = min(
+            max(max(moved, least), schedule.min_penalty_per_cost * floors[row]), most
+        )
 
     rows, n_clauses = structure.general, len(penalties) - len(search.prices)
     for row in range(len(search.prices)):
@@ -236,7 +225,7 @@ def _move_multipliers(
         variance = max(scores.variances[row], 0.0) / (unit * unit)
         search.variances[row] += schedule.variance_weight * (variance - search.variances[row])
         # The mean falls by variance / T for each unit of price, so this is a Newton step.
-        gain = min(1.0, haste * schedule.price_stepsize) * temperature
+        gain = min(1.0, speedup * schedule.price_stepsize) * temperature
         span = unit * (search.variances[row] + 0.5)
         above = price + gain * _clip((mean - rows.upper[row]) / span, 1.0)
         below = price + gain * _clip((mean - rows.lower[row]) / span, 1.0)
@@ -290,89 +279,62 @@ def _log(
 @cached
 def take_steps(
     structure: Structure,
+    network: Network | None,
     landscape: Landscape,
-    form: FlatForm,
     schedule: Schedule,
     search: Search,
     scores: Scores,
     buffers: Buffers,
+    seed: int,
     count: int,
+    steps: int,
     steps_left: float,
-    damping: float,
 ) -> tuple[int, int]:
-    """Take a step for each row of ``buffers.uniforms``, or fewer if the round ends.
+    """Take ``steps`` steps after the first ``count``, or fewer if the round ends.
 
-    ``count`` is the number of earlier steps. Progress is sped up if need be, so that the round ends
-    within ``steps_left``. Returns how many steps were taken and how many logged. The last step is
-    always logged.
+    With a negative ``seed``, ``buffers.bits`` already holds one step's samples from a device.
+    ``network`` is None if it has no nodes, so that Numba need not compile its scorer. Progress is
+    sped up if need be, so that the round ends within ``steps_left``. Returns how many steps were
+    taken and how many logged. The last step is always logged.
     """
-    groups, scalars, inner = structure.groups, search.scalars, search.inner
-    bits, chances, entries = buffers.bits, buffers.chances, buffers.entries
-    (n_wires, shots), is_entangled = bits.shape, len(inner) > 0
-    tensors = np.zeros(n_wires * form.size)
-    d_tensors, d_inner = np.empty(len(tensors)), np.empty(inner.shape)
-    decoded, penalties = np.empty((n_wires, shots), np.uint8), np.empty(len(search.prices))
-    weights = np.empty(min(shots, _INNER_SAMPLES))
-    first_site, first_tensor = np.zeros(1, np.int64), np.empty((1, form.size))
-    spread = _set_circuit(groups, search, schedule.reach, chances, entries)
+    groups, scalars, fields = structure.groups, search.scalars, scores.local_fields
+    bits, raw_chances, chances = buffers.bits, buffers.raw_chances, buffers.chances
+    decoded, penalties = np.empty(bits.shape, np.uint8), np.empty(len(search.prices))
+    diversity = _set_chances(groups, search.logits, raw_chances, chances)
     taken = logged = 0
-    while taken < len(buffers.uniforms) and scalars[PROGRESS] < 1:
-        uniforms, is_simulated = buffers.uniforms[taken], buffers.uniforms.shape[3] > 0
-        if is_entangled:
-            fill_tensors(form, entries, tensors)
-        if is_simulated and is_entangled:
-            for k in range(form.size):
-                first_tensor[0, k] = tensors[k]
-            run, column = np.int64(SITES_PER_UNIFORM), np.int64(0)
-            draw(
-                tensors,
-                form.left,
-                form.right,
-                first_site,
-                first_tensor,
-                uniforms,
-                run,
-                bits,
-                column,
-            )
-        elif is_simulated:
-            draw_product(entries, uniforms, SITES_PER_UNIFORM, bits)
-
+    while taken < steps and scalars[PROGRESS] < 1:
+        if seed >= 0:
+            _draw(raw_chances, _random(seed, count + taken), bits)
         decode(groups, bits, decoded)
-        _soften(schedule, search, scalars[TEMPERATURE], penalties)
+        if network is not None:
+            score_network(network, groups, decoded, scores.network)
+        _cap_penalties(schedule, search, penalties)
         score(structure, decoded, search.penalties, penalties, search.prices, scores)
         least = _note_best(scores, decoded, buffers.best_costs, buffers.best_bits)
         scalars[ROUND_COST] = min(scalars[ROUND_COST], least)
 
         progress = scalars[PROGRESS]
-        strays = schedule.strays * (1 - progress) ** 2 + FEWEST_STRAYS
-        if schedule.fatigue:
-            _tire(schedule, search, chances, scores.credits)
-        _move_logits(
-            groups, schedule, math.log(1 + n_wires / strays), search, chances, scores.credits
-        )
-        _throttle(schedule, search)
-        if is_entangled and (count + taken) % _INNER_EVERY == 0:
-            _centre(scores.losses, weights)
-            pull_scores(tensors, form.left, form.right, bits, weights, damping, d_tensors)
-            pull_tensors(form, entries, d_tensors, d_inner)
-            size = schedule.stepsize * schedule.inner_stepsize
-            for layer in range(len(inner)):
-                for wire in range(n_wires):
-                    slope = d_inner[layer, wire] + schedule.inner_pull * inner[layer, wire]
-                    inner[layer, wire] = _clip(inner[layer, wire] - size * slope, 1.0)
+        flips = schedule.min_flips * (1 - progress) ** 2 + FINAL_FLIPS
+        if schedule.tabu_weight:
+            _add_tabu_cost(schedule, search, chances, fields)
+        _move_logits(groups, schedule, math.log(1 + len(bits) / flips), search, chances, fields)
+        _damp_oscillation(schedule, search)
 
         pace = max(1 / schedule.steps, (1 - progress) / max(1.0, steps_left - taken))
-        haste = min(max(1.0, schedule.unhurried_steps * pace), schedule.largest_haste)
-        wanted = landscape.spread * schedule.first_spread * (1 - progress) ** schedule.spread_power
-        wanted += schedule.last_spread
-        _move_multipliers(structure, landscape, schedule, search, scores, wanted, haste)
-        ceiling = landscape.temperature * schedule.first_ceiling * schedule.ceiling_fall**progress
-        lowest = ceiling * math.exp(-(schedule.band + landscape.band) * math.sqrt(progress))
-        warming = haste * schedule.cooling * _clip(math.log(wanted / (spread + 1e-9)), 1.0)
-        scalars[TEMPERATURE] = min(max(scalars[TEMPERATURE] * math.exp(warming), lowest), ceiling)
+        speedup = min(max(1.0, schedule.reference_steps * pace), schedule.max_speedup)
+        share = schedule.initial_diversity * (1 - progress) ** schedule.diversity_exponent
+        wanted = landscape.diversity * share + schedule.final_diversity
+        _move_multipliers(structure, landscape, schedule, search, scores, wanted, speedup)
+        highest = landscape.temperature * schedule.initial_temperature
+        highest *= schedule.final_temperature_ratio**progress
+        log_range = (schedule.log_temperature_range + landscape.log_range) * math.sqrt(progress)
+        warming = (
+            speedup * schedule.cooling_rate * _clip(math.log(wanted / (diversity + 1e-9)), 1.0)
+        )
+        steered = scalars[TEMPERATURE] * math.exp(warming)
+        scalars[TEMPERATURE] = min(max(steered, highest * math.exp(-log_range)), highest)
         scalars[PROGRESS] = progress + pace if progress + 1.001 * pace < 1 else 1.0
-        spread = _set_circuit(groups, search, schedule.reach, chances, entries)
+        diversity = _set_chances(groups, search.logits, raw_chances, chances)
 
         if taken == buffers.logged_steps[logged] or scalars[PROGRESS] == 1:
             _log(

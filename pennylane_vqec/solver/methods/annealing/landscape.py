@@ -16,17 +16,17 @@ class Landscape(NamedTuple):
 
     Attributes:
         temperature: by how much a wire typically changes the cost.
-        band: the log of the ratio of ``temperature`` to the lower quartile of those changes, or 0
+        log_range: the log of the ratio of ``temperature`` to the lower quartile of those changes, or 0
             if that is negative. T may fall this much further, to resolve the cheap wires.
-        spread: the mean number of groups in which two samples differ.
+        diversity: the mean number of groups in which two samples differ.
         floors: for each row, the least change of the cost per unit of violation that one flip
             repairs. A smaller penalty would make breaking the row pay.
         largest_penalty: a bound that keeps penalties finite where a row cannot be met.
     """
 
     temperature: float
-    band: float
-    spread: float
+    log_range: float
+    diversity: float
     floors: NDArray
     largest_penalty: float
 
@@ -55,8 +55,8 @@ def measure(structure: Structure, network_slopes: NDArray) -> Landscape:
     temperature = float(max(changes.mean(), felt.mean() / 2)) if len(felt) else 1.0
     return Landscape(
         temperature=temperature,
-        band=max(0.0, math.log(temperature / np.quantile(felt, 0.25))) if len(felt) else 0.0,
-        spread=float((1 - 1 / options).sum()),
+        log_range=max(0.0, math.log(temperature / np.quantile(felt, 0.25))) if len(felt) else 0.0,
+        diversity=float((1 - 1 / options).sum()),
         floors=_floors(structure, np.abs(slopes - is_full * cheapest[group_of])),
         largest_penalty=1e6 * temperature,
     )

@@ -13,10 +13,7 @@ from scipy import sparse
 
 from ....model.scoring.observables import Observables
 from ....model.scoring.structure import Structure
-from ....mps.chain import SITES_PER_UNIFORM
-from ....mps.layers import Layout
 from ....mps.score import ScoreEstimator
-from ....mps.tensors import site_form
 from ....optimize.state import Cost, State
 from ...status import Status
 from ..angles import Angles
@@ -25,11 +22,11 @@ from ..interface import Horizon, Measurement
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
 from .lp_slopes import Fit
-from .schedule import FEWEST_STRAYS, Schedule
+from .schedule import FINAL_FLIPS, Schedule
 from .survey import Survey, survey
 
-#: Past this bond dimension the inner layers would take nearly all of a step's time.
 MAX_BOND = 32
+_NO_STEPS = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -45,14 +42,13 @@ class Annealing:
         reheated_share: the share of later rounds that begin on the best sample instead of the
             uniform state.
         reheated_progress: the range from which such a round's first progress is drawn.
-        stiffening: a factor on ``Schedule.stiffness``, toggled after each round that finds no
+        stiffening: a factor on ``Schedule.max_penalty_per_temperature``, toggled after each round that finds no
             feasible sample. Problems in which many rows share a tight capacity need it.
     """
 
     structure: Structure
     observables: Observables
     angles: Angles
-    layout: Layout
     effort: Effort
     tol: float
     schedule: Schedule = Schedule()  # noqa: RUF009
@@ -76,13 +72,14 @@ class Annealing:
 
     def compile(self) -> None:
         """Call the kernel for zero steps, which compiles it or loads it from the cache."""
-        self._run(self._first_memory(np.random.default_rng(0), 0), (), self._no_uniforms(0))
+        self._run(self._first_memory(np.random.default_rng(0), 0))
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         memory = self._first_memory(rng, number)
         duals = self._by_row(memory["penalties"][None] / self._surveyed.structure.units)[0]
         given = self.angles.bits
-        params = self.angles.near_uniform(rng) if given is None else self.angles.holding(given)
+        uniform = self.angles.product(np.full(self.observables.n_wires, 0.5))
+        params = uniform if given is None else self.angles.holding(given)
         first = Round(0, 0, self.effort.round_steps(number, 0), given is not None, math.inf)
         return Start(number, State(params, duals, 0, memory), first)
 
@@ -108,7 +105,7 @@ class Annealing:
         """The state of a stand-alone round with random constants, uniform or begun on ``bits``."""
         schedule = self.schedule.varied(rng)._replace(steps=float(steps))
         progress = 0.0 if bits is None else rng.uniform(*self.reheated_progress)
-        return self._memory(schedule, rng, bits, progress) | self._lasting_memory(rng)
+        return self._memory(schedule, bits, progress) | self._lasting_memory(rng)
 
     def anneal(
         self, device: DeviceOracle, start: Start, horizon: Horizon
@@ -120,15 +117,16 @@ class Annealing:
         left = min(horizon.steps_in_budget, horizon.steps_in_time)
         simulator = None if self.observables.lp else estimator.simulator
         if simulator is None:
-            uniforms, bits = self._no_uniforms(1), self._sample(device, memory)
+            angles = self.angles.product(self._run(memory)[0].raw_chances)
+            drawn = estimator.sample(angles.reshape(self.angles.shape), shots, device.rng)
+            steps, seed, bits = 1, -1, np.array(drawn.T, order="C")
         else:
             # Calls of about 30 ms leave time for clocks, checkpoints and Ctrl-C between them.
             steps = min(horizon.most_steps, 1 + int(30e6 / step_work(self.structure, shots)))
-            uniforms, bits = self._uniforms(memory, start.n_shots, steps, shots), None
-        first_logged = -(count + 1) % horizon.stride
-        logged_steps = np.r_[first_logged : len(uniforms) - 1 : horizon.stride, len(uniforms) - 1]
+            seed, bits = int(memory["key"]), np.empty((self.observables.n_wires, shots), np.uint8)
+        logged_steps = np.r_[-(count + 1) % horizon.stride : steps - 1 : horizon.stride, steps - 1]
         buffers, taken, logged = self._run(
-            memory, start.samples, uniforms, bits, logged_steps, count, left, estimator.damping
+            memory, start.samples, bits, logged_steps, seed, count, left
         )
         if simulator is not None:
             simulator.count(1, shots, batches=taken)
@@ -139,7 +137,7 @@ class Annealing:
         iterations = [*(count + 1 + logged_steps[: logged - 1]).tolist(), count + taken]
         found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
         start = start._replace(
-            state=State(self._raw_angles(buffers), duals[-1], count + taken, memory),
+            state=State(self.angles.product(buffers.chances), duals[-1], count + taken, memory),
             samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
             rank=(math.inf, float((buffers.values[logged - 1, 1:] / units).sum())),
         )
@@ -173,14 +171,16 @@ class Annealing:
         has_failed = memory["scalars"][_kernel().ROUND_COST] == math.inf
         is_stiff = bool(memory.get("is_stiff", False)) != has_failed
         if is_stiff:
-            schedule = schedule._replace(stiffness=self.stiffening * schedule.stiffness)
+            schedule = schedule._replace(
+                max_penalty_per_temperature=self.stiffening * schedule.max_penalty_per_temperature
+            )
         if is_reheated:
             assert best is not None
-            fresh = self._memory(schedule, rng, best.bits, rng.uniform(*self.reheated_progress))
+            fresh = self._memory(schedule, best.bits, rng.uniform(*self.reheated_progress))
         elif start.number % 2 and rng.random() < self.effort.broad_share:
-            fresh = self._memory(schedule._replace(strays=100.0 * self.layout.n_wires), rng)
+            fresh = self._memory(schedule._replace(min_flips=100.0 * self.observables.n_wires))
         else:
-            fresh = self._memory(schedule, rng)
+            fresh = self._memory(schedule)
         memory = memory | fresh | {"confirmations": np.array(confirmations)}
         memory["is_stiff"] = np.array(int(is_stiff))
         return start._replace(
@@ -190,10 +190,10 @@ class Annealing:
         )
 
     def _first_memory(self, rng: np.random.Generator, number: int) -> dict[str, NDArray]:
-        schedule = self.schedule.varied(rng) if number else self.schedule._replace(fatigue=0.0)
+        schedule = self.schedule.varied(rng) if number else self.schedule._replace(tabu_weight=0.0)
         schedule = schedule._replace(steps=float(self.effort.round_steps(number, 0)))
         progress = 0.0 if self.angles.bits is None else self.reheated_progress[0]
-        memory = self._memory(schedule, rng, self.angles.bits, progress)
+        memory = self._memory(schedule, self.angles.bits, progress)
         return memory | self._lasting_memory(rng) | {"confirmations": np.array(0)}
 
     def _lasting_memory(self, rng: np.random.Generator) -> dict[str, NDArray]:
@@ -202,31 +202,26 @@ class Annealing:
         return {"key": np.array(rng.integers(2**63)), **(fit._asdict() if fit else {})}
 
     def _memory(
-        self,
-        schedule: Schedule,
-        rng: np.random.Generator,
-        bits: NDArray | None = None,
-        progress: float = 0.0,
+        self, schedule: Schedule, bits: NDArray | None = None, progress: float = 0.0
     ) -> dict[str, NDArray]:
         """A round's state before its first step: uniform, or on ``bits`` and cold."""
         landscape, groups = self._surveyed.landscape, self.structure.groups
-        temperature = landscape.temperature * schedule.first_ceiling
-        penalty = landscape.temperature * schedule.first_penalty
+        temperature = landscape.temperature * schedule.initial_temperature
+        penalty = landscape.temperature * schedule.initial_penalty
         logits = np.zeros(len(groups.wires))
         if bits is not None:
             has_one = np.bincount(groups.of_wire, bits) > 0
             shift = np.where(groups.may_be_empty, has_one - 1.0, -1.0)[groups.of_wire]
-            logits = math.log(len(bits) / FEWEST_STRAYS) * (bits + shift)
+            logits = math.log(len(bits) / FINAL_FLIPS) * (bits + shift)
             # Begin cold. The kernel raises the temperature until the samples differ enough.
             temperature, penalty = 1e-3 * temperature, 10 * landscape.temperature
         n_general = len(self.structure.general.lower)
         return {
             "schedule": np.array(schedule),
             "logits": logits,
-            "trail": np.array([logits, np.zeros(len(logits))]),
-            "recent": np.zeros(len(logits)),
-            "inner": rng.uniform(-0.5, 0.5, (self.layout.n_layers - 1, len(logits))),
-            "penalties": np.maximum(penalty, schedule.floor * landscape.floors),
+            "last_moves": np.array([logits, np.zeros(len(logits))]),
+            "frequencies": np.zeros(len(logits)),
+            "penalties": np.maximum(penalty, schedule.min_penalty_per_cost * landscape.floors),
             "prices": np.zeros(n_general),
             "variances": np.zeros(n_general),
             "scalars": np.array([progress, temperature, 1.0, math.inf]),
@@ -235,27 +230,26 @@ class Annealing:
     def _run(
         self,
         memory: dict[str, NDArray],
-        samples: tuple[Sample, ...],
-        uniforms: NDArray,
+        samples: tuple[Sample, ...] = (),
         bits: NDArray | None = None,
-        logged_steps: NDArray | None = None,
+        logged_steps: NDArray = _NO_STEPS,
+        seed: int = -1,
         count: int = 0,
         steps_left: float = math.inf,
-        damping: float = 0.0,
     ) -> tuple[Any, int, int]:
-        """Call the kernel, which changes ``memory``. Returns (buffers, steps taken, logged)."""
-        from ....model.scoring.sparse_scoring import decode_alone, empty_scores
+        """Step up to the last of ``logged_steps``, which changes ``memory``.
 
-        kernel, n_wires, n_rows = _kernel(), self.layout.n_wires, len(self.structure.units)
-        if bits is None:
-            bits = np.empty((n_wires, uniforms.shape[3]), dtype=np.uint8)
-        if logged_steps is None:
-            logged_steps = np.zeros(1, dtype=np.int64)
+        Returns the kernel's buffers, and how many steps were taken and logged.
+        """
+        from ....model.scoring.sparse_scoring import decode, empty_scores
+
+        kernel, n_wires, n_rows = _kernel(), self.observables.n_wires, len(self.structure.units)
+        bits = np.empty((n_wires, 0), dtype=np.uint8) if bits is None else bits
+        steps = int(logged_steps.max(initial=-1)) + 1
         buffers = kernel.Buffers(
-            uniforms,
             bits,
+            raw_chances=np.empty(n_wires),
             chances=np.empty(n_wires),
-            entries=np.empty((n_wires, 3 * self.layout.n_layers)),
             best_costs=np.full(MOST_SAMPLES, math.inf),
             best_bits=np.zeros((MOST_SAMPLES, n_wires), dtype=np.uint8),
             logged_steps=logged_steps,
@@ -265,8 +259,8 @@ class Annealing:
         for k, sample in enumerate(samples):
             buffers.best_costs[k], buffers.best_bits[k] = sample.cost, sample.bits
         scores, structure = empty_scores(self.structure, bits.shape[1]), self._surveyed.structure
-        if (lp := self.observables.lp) and len(uniforms):
-            decode_alone(structure.groups, bits, decoded := np.empty_like(bits))
+        if (lp := self.observables.lp) and steps:
+            decode(structure.groups, bits, decoded := np.empty_like(bits))
             given = lp.totals(decoded.T)
             fit = Fit(*(memory[name] for name in Fit._fields)).updated(decoded[lp.wires].T, given)
             memory |= fit._asdict()
@@ -275,43 +269,18 @@ class Annealing:
             structure = structure._replace(network=network)
         taken, logged = kernel.take_steps(
             structure,
+            structure.network if len(structure.network.windows) else None,
             self._surveyed.landscape,
-            site_form(self.layout.entanglers).flat,
             Schedule(*memory["schedule"].tolist()),
             kernel.Search(*(memory[name] for name in kernel.Search._fields)),
             scores,
             buffers,
+            seed,
             count,
+            steps,
             float(steps_left),
-            damping,
         )
         return buffers, taken, logged
-
-    def _sample(self, device: DeviceOracle, memory: dict[str, NDArray]) -> NDArray:
-        """The search's own circuit on a device, as bits of shape (wires, shots)."""
-        angles = _to_angles(self._run(memory, (), self._no_uniforms(0))[0].entries)
-        assert device.shots is not None
-        return np.array(device.estimator.sample(angles, device.shots, device.rng).T, order="C")
-
-    def _uniforms(self, memory: dict[str, NDArray], spent: int, steps: int, shots: int) -> NDArray:
-        """Random numbers for sampling, taken from one stream at the position after ``spent`` shots.
-
-        So they do not depend on how the steps are divided into calls.
-        """
-        n_runs = -(-self.layout.n_wires // SITES_PER_UNIFORM)
-        stream = np.random.PCG64(int(memory["key"])).advance(spent * n_runs)
-        return np.random.Generator(stream).random((steps, 1, n_runs, shots))
-
-    @staticmethod
-    def _no_uniforms(steps: int) -> NDArray:
-        return np.empty((steps, 1, 1, 0))
-
-    @staticmethod
-    def _raw_angles(buffers: Any) -> NDArray:
-        """Flat angles that, without decoding, give each wire its decoded probability of 1."""
-        angles = _to_angles(buffers.entries)
-        angles[-1] = 2 * np.arcsin(np.sqrt(buffers.chances))
-        return angles.ravel()
 
     @cached_property
     def _surveyed(self) -> Survey:
@@ -328,11 +297,6 @@ class Annealing:
     def _by_row(self, values: NDArray) -> NDArray:
         """From the structure's rows to the problem's, along the last of two axes."""
         return (self._onto_rows @ values.T).T
-
-
-def _to_angles(entries: NDArray) -> NDArray:
-    cosines, sines, _ = np.split(entries.T, 3)
-    return 2 * np.arctan2(sines, cosines)
 
 
 def _kernel() -> Any:

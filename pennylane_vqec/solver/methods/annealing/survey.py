@@ -30,7 +30,7 @@ def survey(structure: Structure, lp: InnerLP | None) -> Survey:
     if not len(structure.network.windows):
         return Survey(structure, measure(structure, np.empty(0)))
     # Imported late, so that a dry run does not pay for Numba.
-    from ....model.scoring.network_scoring import empty_network_scores, score_alone
+    from ....model.scoring.network_scoring import empty_network_scores, score_network
 
     rng, network, fit = np.random.default_rng(0), structure.network, None
     scores, bits = empty_network_scores(network, _SAMPLES), _uniform(structure.groups, rng)
@@ -41,7 +41,7 @@ def survey(structure: Structure, lp: InnerLP | None) -> Survey:
         for batch in (bits, *(_uniform(structure.groups, rng) for _ in range(n_batches - 1))):
             fit = fit.updated(batch[lp.wires].T, lp.totals(batch.T))
         network = network.with_lp_slopes(fit.weights[:-1])
-    score_alone(network, structure.groups, bits, scores)
+    score_network(network, structure.groups, bits, scores)
     return Survey(_with_units(structure, scores.slopes), measure(structure, scores.slopes), fit)
 
 
