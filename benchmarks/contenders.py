@@ -8,20 +8,19 @@ import numpy as np
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.observables import Observables
+from pennylane_vqec.runtime.scheduler import Scheduler
 from pennylane_vqec.solver.api import finish
 from pennylane_vqec.solver.methods.annealing import Annealing
 from pennylane_vqec.solver.methods.scaling import Scaling
 from pennylane_vqec.solver.options import Options
-from pennylane_vqec.solver.runtime.progress import Progress
-from pennylane_vqec.solver.runtime.scheduler import Scheduler
 from pennylane_vqec.solver.settling import settle
 
 
 def solve_with(change, problem, time_limit=math.inf, **options):
     """``solve``, with its method passed through ``change``."""
-    deadline, job = time.time() + time_limit, settle(problem, Options(**options))
-    job = replace(job, method=change(job.method))
-    return finish(problem, Scheduler(job, Progress.begin(job), deadline, None, None, False))
+    deadline, run = time.time() + time_limit, settle(problem, Options(**options))
+    run = replace(run, method=change(run.method))
+    return finish(problem, Scheduler(run, run.begin(), deadline, None, None, False))
 
 
 def without_learning(problem, **options):

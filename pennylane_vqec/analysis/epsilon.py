@@ -11,8 +11,8 @@ from ..circuits.estimator import Estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole
 from ..optimize import PPDOptimizer
+from ..runtime.loop import one_blas_thread
 from ..solver.options import Options
-from ..solver.runtime.loop import one_blas_thread
 from ..solver.settling import settle
 
 MAX_WIRES = 14
@@ -57,14 +57,14 @@ def estimate_epsilon(
     targets, starts, size = whole(targets, "targets"), whole(starts, "starts"), 1 << n_qubits
     # A table as the objective makes any device hand back the whole distribution.
     options = Options(shots=None, ansatz=ansatz, depth=depth, optimizer=PPDOptimizer(), seed=seed)
-    job = settle(Problem(minimize=diagonal(np.arange(size))), options)
-    estimator, rng, worst = job.estimator(), np.random.default_rng(job.entropy), 0.0
+    run = settle(Problem(minimize=diagonal(np.arange(size))), options)
+    estimator, rng, worst = run.estimator(), np.random.default_rng(run.entropy), 0.0
     with one_blas_thread():
         for k in range(targets):
             count, target = min(size, _SUPPORTS[k % len(_SUPPORTS)]), np.zeros(size)
             target[rng.choice(size, count, replace=False)] = 1 / count
             best = 1.0
-            for angles in rng.uniform(0, 2 * np.pi, (starts, *job.angles.shape)):
+            for angles in rng.uniform(0, 2 * np.pi, (starts, *run.angles.shape)):
                 if best > worst:
                     best = min(best, _fit(estimator, angles, target, rng))
             worst = max(worst, best)

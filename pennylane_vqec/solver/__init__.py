@@ -1,11 +1,11 @@
 """The training loop, its starts, budgets and checkpoints, and its result."""
 
+from ..runtime.shots import growing_shots
+from ..runtime.status import Status
 from .api import dry_run, solve
+from .forecast import Plan
 from .results.history import History, Step
 from .results.result import ConstraintReport, Result, Solution
-from .runtime.plan import Plan
-from .runtime.shots import growing_shots
-from .status import Status
 
 __all__ = [
     "ConstraintReport",

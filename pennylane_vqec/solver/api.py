@@ -18,22 +18,24 @@ import numpy as np
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
+from ..runtime.executors import as_executor
+from ..runtime.loop import one_blas_thread
+from ..runtime.progress import Record
+from ..runtime.run import POLISH
+from ..runtime.scheduler import Scheduler
+from ..runtime.shots import Shots
+from .checkpoint import ProblemCheckpoint, read_checkpoint
+from .finish import best_so_far, close
+from .forecast import Plan, forecast
 from .methods.annealing import Annealing
 from .methods.polish import Polish
+from .methods.start import Start
 from .methods.tail_descent import TailDescent
 from .options import Options
 from .results.assembly import to_solution
-from .results.history import Step
+from .results.history import Step, to_step
 from .results.result import Result, Solution
-from .runtime.checkpoint import Checkpoint, read_checkpoint
-from .runtime.executors import as_executor
-from .runtime.finish import best_so_far, close
-from .runtime.job import POLISH, Job
-from .runtime.loop import one_blas_thread
-from .runtime.plan import Plan, plan
-from .runtime.progress import Progress
-from .runtime.scheduler import Scheduler
-from .runtime.shots import Shots
+from .run import ProblemProgress, ProblemRun
 from .settling import settle
 
 
@@ -140,39 +142,55 @@ def solve(
     began = time.time()
     options = _options(locals())
     stored = None if checkpoint is None else read_checkpoint(checkpoint)
-    job = settle(problem, options, stored["earlier"] if stored else None)
+    run = settle(problem, options, stored["earlier"] if stored else None)
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise ValueError(f"time_limit must be a number of seconds, got {time_limit!r}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
     if not isinstance(polish, bool | np.bool_):
         raise TypeError(f"polish must be True or False, got {polish!r}.")
-    executor = as_executor(executor, job)
+    executor = as_executor(executor, run)
     compiling = time.time()
-    job.method.compile()
+    run.method.compile()
     began += time.time() - compiling
-    store = None
-    if checkpoint is not None:
-        store = Checkpoint(checkpoint, stored, problem, job, seed is not None, starts is not None)
-    job, run = (job, Progress.begin(job)) if store is None else (store.job, store.run)
-    if stored and stored["method"] == Annealing.name and isinstance(job.method, TailDescent):
-        run.starts = list(map(job.method.take_over, run.starts))
+    store = None if checkpoint is None else ProblemCheckpoint(checkpoint, problem, run)
+    if store and stored:
+        done = store.resume(stored, seed is not None, starts is not None)
+        run = store.run
+    else:
+        done = run.begin()
+        if store:
+            # Before any shot is spent, so that a path that cannot be written costs nothing.
+            store.write(done)
+    if stored and stored["method"] == Annealing.name and isinstance(run.method, TailDescent):
+        done.starts = list(map(run.method.take_over, done.starts))
     deadline = math.inf if time_limit is None else began + time_limit
-    result = finish(problem, Scheduler(job, run, deadline, store, callback, progress), executor)
-    return result._with(polished=_polished(problem, job, run, result)) if polish else result
+
+    def report(start: Start, record: Record) -> Any:
+        params = run.on_all_wires(start.state.params.reshape(run.angles.shape))
+        assert callback is not None
+        return callback(to_step(start.number, params, record, run.observables))
+
+    scheduler = Scheduler(
+        run, done, deadline, store, None if callback is None else report, progress
+    )
+    result = finish(problem, scheduler, executor)
+    return result._with(polished=_polished(problem, run, done, result)) if polish else result
 
 
-def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solution | None:
+def _polished(
+    problem: Problem, run: ProblemRun, progress: ProblemProgress, result: Result
+) -> Solution | None:
     """Local search from the best samples or, if none is feasible, the least infeasible one."""
-    n_wires, reduction = problem.observables.n_wires, job.reduction
+    n_wires, reduction = problem.observables.n_wires, run.reduction
     starts = [np.resize(problem.encode(each.bitstring), n_wires) for each in result.solutions]
-    if not starts and run.least_infeasible is not None:
-        starts = [run.least_infeasible]
+    if not starts and progress.least_infeasible is not None:
+        starts = [progress.least_infeasible]
     starts = [bits[reduction.searched] for bits in starts] if reduction else starts
     observables = (reduction or problem).observables
     try:
         with one_blas_thread():
-            best = Polish()(observables, starts, job.rng(POLISH)) if starts else None
+            best = Polish()(observables, starts, run.rng(POLISH)) if starts else None
     except KeyboardInterrupt:
         return None
     return best and to_solution(problem, reduction.complete(best.bits) if reduction else best.bits)
@@ -180,18 +198,19 @@ def _polished(problem: Problem, job: Job, run: Progress, result: Result) -> Solu
 
 def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:
     """Train to the end, and evaluate."""
-    job, run, store = scheduler.job, scheduler.run, scheduler.checkpoint
+    run, progress, store = scheduler.run, scheduler.progress, scheduler.checkpoint
+    assert isinstance(run, ProblemRun) and isinstance(progress, ProblemProgress)
     with one_blas_thread():
         try:
             try:
-                return close(problem, job, run, scheduler.train(executor), store)
+                return close(problem, run, progress, scheduler.train(executor), store)
             finally:
                 if store is not None:
-                    store.settle(run)
+                    store.settle(progress)
         except Exception as error:
             # A function of the user's may be what failed, and would fail again here.
             with suppress(Exception):
-                error.result = best_so_far(problem, job, run)  # type: ignore[attr-defined]
+                error.result = best_so_far(problem, run, progress)  # type: ignore[attr-defined]
                 error.add_note("The best result so far is in this error's `result` attribute.")
             raise
 
@@ -206,7 +225,7 @@ def dry_run(problem: Problem, **options: Any) -> Plan:
     48500
     """
     arguments = inspect.signature(solve).bind(problem, **options).arguments
-    return plan(settle(problem, _options(arguments)))
+    return forecast(settle(problem, _options(arguments)))
 
 
 def _options(arguments: dict[str, Any]) -> Options:

@@ -18,14 +18,14 @@ from ..circuits.devices import (
 from ..circuits.usage import Usage
 from ..model.counts import whole
 from ..model.scoring.observables import Observables
+from ..runtime.budget import Budget
+from ..runtime.shots import Shots
 from .methods.annealing import Annealing
 from .methods.mixture import ColumnGeneration
 from .methods.scaling import Scaling
 from .options import Options
 from .results.exact_check import is_tabulated
-from .runtime.budget import Budget
-from .runtime.job import Job
-from .runtime.shots import Shots
+from .run import ProblemRun
 
 MAX_STARTS = 10_000
 
@@ -147,7 +147,7 @@ def choose_final_shots(observables: Observables, shots: Shots, device: Any, circ
     return wanted
 
 
-def choose_starts(options: Options, job: Job) -> int:
+def choose_starts(options: Options, run: ProblemRun) -> int:
     """More starts where they are cheap, and one where they may cost money.
 
     The number of cores plays no part, so that it cannot change what a seed gives.
@@ -158,44 +158,44 @@ def choose_starts(options: Options, job: Job) -> int:
         return starts
     if options.optimizer is not None or options.init is not None:
         return 1
-    if not is_local_simulator(job.device):
+    if not is_local_simulator(run.device):
         return 1
-    n_wires, starts = job.observables.n_wires, 2
-    if job.observables.lp:
+    n_wires, starts = run.observables.n_wires, 2
+    if run.observables.lp:
         starts = 1
-    elif device_name(job.device) == "vqec.mps" and isinstance(job.method, Annealing):
+    elif device_name(run.device) == "vqec.mps" and isinstance(run.method, Annealing):
         starts = 4 if n_wires <= 2000 else 2
-    elif isinstance(job.method, ColumnGeneration):
-        starts = 2 if job.method.scores_samples else 1
-    elif device_name(job.device) == "vqec.mps":
+    elif isinstance(run.method, ColumnGeneration):
+        starts = 2 if run.method.scores_samples else 1
+    elif device_name(run.device) == "vqec.mps":
         # Two cases need more starts: an exact run has no samples to restart from, and a
         # distribution search has more local optima.
-        is_easy = job.observables.is_hard.all() and job.shots is not None
+        is_easy = run.observables.is_hard.all() and run.shots is not None
         useful = int(np.clip(n_wires // 3, 2, 8)) if is_easy else 8
         starts = max(1, min(useful, (300 if is_easy else 120) // n_wires))
-        is_slow = job.shots is None and job.observables.n_rows << n_wires > QUICK_TABLE_ENTRIES
-        if is_slow and job.observables.is_chance.any():
+        is_slow = run.shots is None and run.observables.n_rows << n_wires > QUICK_TABLE_ENTRIES
+        if is_slow and run.observables.is_chance.any():
             starts = min(starts, 2)
-    if job.budget != Budget():
+    if run.budget != Budget():
         # One start that finishes is worth more than several that do not.
-        usual = job.method.max_iterations // (1 if isinstance(job.method, Annealing) else 2)
-        one = job.step_usage(1) * usual
-        if callable(job.shots):
-            one = sum(map(job.step_usage, range(1, usual + 1)), Usage())
-        starts = int(min(starts, max(1, job.training_budget.holds(one))))
+        usual = run.method.max_iterations // (1 if isinstance(run.method, Annealing) else 2)
+        one = run.step_usage(1) * usual
+        if callable(run.shots):
+            one = sum(map(run.step_usage, range(1, usual + 1)), Usage())
+        starts = int(min(starts, max(1, run.training_budget.holds(one))))
     return starts
 
 
-def choose_threads(options: Options, job: Job) -> int:
+def choose_threads(options: Options, run: ProblemRun) -> int:
     """How many threads the starts share: one per core on ``vqec.mps``, or 0 to run serially.
 
     They run serially if a start would call the user's own code, or if threads would gain nothing.
     """
-    calls_user = callable(job.shots) or options.optimizer is not None
-    calls_user = calls_user or job.observables.bodies.has_functions
-    if not is_simulated(job.device) or job.device.tracker.active or calls_user:
+    calls_user = callable(run.shots) or options.optimizer is not None
+    calls_user = calls_user or run.observables.bodies.has_functions
+    if not is_simulated(run.device) or run.device.tracker.active or calls_user:
         return 0
-    if not isinstance(job.method, Annealing) and job.observables.n_wires < _THREADED_WIRES:
+    if not isinstance(run.method, Annealing) and run.observables.n_wires < _THREADED_WIRES:
         return 0
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return cores or 1

@@ -13,6 +13,7 @@ from ..model.scoring.observables import Observables
 from ..model.scoring.structure import find_structure
 from ..mps.layers import Layout, two_local_layout
 from ..optimize.schedules import for_parameters
+from ..runtime.shots import Shots, shots_at
 from . import defaults
 from .methods.angles import Angles
 from .methods.annealing import LP_SCHEDULE, MAX_BOND, MAX_LP_WIRES, Annealing, default_effort
@@ -30,7 +31,6 @@ from .methods.sample_search import SampleSearch, sample_schedule
 from .methods.scaling import Scaling
 from .options import Options
 from .results.result import Result
-from .runtime.shots import Shots, shots_at
 
 
 def choose_method(
@@ -50,7 +50,7 @@ def choose_method(
     if may_anneal and (annealed := annealable(options, observables, ansatz, angles)):
         if chooses_shots:
             shots = defaults.annealing_shots(options, observables, device)
-        (rows, nodes, layout), tol = annealed, float(options.tol)
+        (rows, nodes, _), tol = annealed, float(options.tol)
         structure = find_structure(rows, observables.n_wires, nodes)
         effort = default_effort(structure, shots_at(shots, 1) or 1, is_simulated, observables.lp)
         annealing = Annealing(structure, observables, angles, effort, tol)

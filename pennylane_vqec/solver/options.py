@@ -11,8 +11,8 @@ import numpy as np
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
-from .runtime.job import PARAMETER_SHIFT, SCORE
 
+SCORE, PARAMETER_SHIFT = "score", "parameter-shift"
 _GRADIENTS = "auto", SCORE, PARAMETER_SHIFT
 
 

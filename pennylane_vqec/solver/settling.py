@@ -1,4 +1,4 @@
-"""From ``solve``'s options to the job that they ask for. Nothing here executes a circuit."""
+"""From ``solve``'s options to the run that they ask for. Nothing here executes a circuit."""
 
 from __future__ import annotations
 
@@ -19,20 +19,20 @@ from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
 from ..mps.choice import quicker_simulator
 from ..mps.estimator import supports
+from ..runtime.budget import Budget
+from ..runtime.shots import Shots, shots_at
 from . import defaults
+from .checkpoint import Earlier
 from .circuit import choose_circuit
 from .method_choice import annealable, choose_method
 from .methods.annealing import Annealing
 from .methods.mixture import ColumnGeneration
-from .options import Options, check
-from .runtime.budget import Budget
-from .runtime.checkpoint import Earlier
-from .runtime.job import PARAMETER_SHIFT, SCORE, Job
-from .runtime.shots import Shots, shots_at
+from .options import PARAMETER_SHIFT, SCORE, Options, check
+from .run import ProblemRun
 from .sizing import sized
 
 
-def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -> Job:
+def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -> ProblemRun:
     """Resolve all defaults. A resumed run keeps ``earlier``'s method and gradient if it can."""
     check(problem, options)
     is_default = options.optimizer is None
@@ -73,7 +73,7 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         max_iterations = whole(options.max_iterations, "max_iterations", least=0)
     caps = {"max_jobs": options.max_jobs, "max_shots": options.max_shots}
     budget = Budget(*(math.inf if cap is None else whole(cap, name) for name, cap in caps.items()))
-    job = Job(
+    run = ProblemRun(
         observables=observables,
         method=method,
         optimizer_name="default" if is_default else method.name,
@@ -92,7 +92,7 @@ def settle(problem: Problem, options: Options, earlier: Earlier | None = None) -
         most_circuits=most_circuits,
         reduction=reduction,
     )
-    return sized(options, job)
+    return sized(options, run)
 
 
 def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:

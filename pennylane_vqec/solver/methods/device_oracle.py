@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ...circuits.estimator import Estimator, Linearization, Outcomes
 from ...model.scoring.observables import Observables
 from ...optimize.state import Jacobian
+from ...runtime.run import DivergedError
 from .start import Sample, best_samples
 
 # A gradient below this share of its row's size is rounding error.
@@ -76,7 +77,3 @@ class DeviceOracle:
         self.samples = best_samples(self.samples, outcomes, self._observables)
         if outcomes.bits is not None:
             self.batches.append(outcomes)
-
-
-class DivergedError(ArithmeticError):
-    """The angles or multipliers are no longer finite."""

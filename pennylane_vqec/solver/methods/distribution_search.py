@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
 from ...optimize.state import State
-from ..status import Status
+from ...runtime.status import Status
 from .device_oracle import DeviceOracle
 from .start import Start
 from .tail_descent import TailDescent, TailSchedule, running_mean

@@ -3,39 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.scoring.observables import Observables
 from ...optimize.state import Cost
+from ...runtime.run import Horizon, Measurement
 from .device_oracle import DeviceOracle
 from .start import Start
-
-
-class Horizon(NamedTuple):
-    """How far a method may go.
-
-    Attributes:
-        most_steps: the most steps of this call.
-        steps_in_budget, steps_in_time: how many further steps the limits allow; inf for no limit.
-            A method fits its schedules to them. The second is an estimate.
-        stride: the history keeps the steps whose count is a multiple of this.
-    """
-
-    most_steps: int
-    steps_in_budget: float
-    steps_in_time: float
-    stride: int
-
-
-class Measurement(NamedTuple):
-    """A step's count, [F_0, ..., F_M] before it, and the multipliers after it."""
-
-    iteration: int
-    values: NDArray
-    duals: NDArray
 
 
 class Method(Protocol):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...model.scoring.observables import Observables
 from ...optimize.state import Cost, Jacobian, Rule, State
-from ..status import Status
+from ...runtime.status import Status
 from . import tail
 from .angles import Angles
 from .device_oracle import DeviceOracle

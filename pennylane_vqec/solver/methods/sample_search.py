@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.estimator import Outcomes
-from ..status import Status
+from ...runtime.status import Status
 from . import tail
 from .device_oracle import DeviceOracle
 from .start import Sample, Start

@@ -12,6 +12,7 @@ from ...circuits.estimator import Outcomes
 from ...circuits.usage import Usage
 from ...model.scoring.observables import Observables
 from ...optimize.state import State
+from ...runtime.status import Status
 from .angles import Angles
 from .columns import Columns, Mixing
 
@@ -103,6 +104,9 @@ class Start(NamedTuple):
 
     def having_used(self, usage: Usage) -> Start:
         return self._replace(n_jobs=usage.jobs, n_circuits=usage.circuits, n_shots=usage.shots)
+
+    def ended(self, outcome: Status) -> Start:
+        return self._replace(outcome=outcome.value)
 
     @property
     def best(self) -> Sample | None:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import Problem
+from ...runtime.status import Status
 from ..methods.start import MOST_SAMPLES, Sample, rescored
-from ..status import Status
 from .evaluation import Evaluation
 from .history import multipliers_by_name
 from .result import ConstraintReport, Result, Solution

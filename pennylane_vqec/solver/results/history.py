@@ -5,25 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.scoring.observables import Observables
+from ...runtime.progress import Record, stack
 
 # With more rows than this, a Step builds its dicts by name only when they are read.
 _FEW_ROWS = 100
-
-
-class Record(NamedTuple):
-    """One step: its number, [F_0..F_M] before it, and the multipliers and total usage after it."""
-
-    iteration: int
-    values: NDArray
-    duals: NDArray
-    n_circuits: int
-    n_shots: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,17 +112,6 @@ def multipliers_by_name(duals: NDArray, observables: Observables) -> dict:
     for row, dual in zip(observables.rows, duals, strict=True):
         named[row.name] = named[row.name] - dual if row.name in named else dual
     return named
-
-
-def stack(records: Sequence[Record], n_duals: int) -> Record:
-    """The same fields with a leading axis of steps."""
-    return Record(
-        np.array([record.iteration for record in records], dtype=np.int64),  # type: ignore[arg-type]
-        np.reshape([record.values for record in records], (len(records), 1 + n_duals)),
-        np.reshape([record.duals for record in records], (len(records), n_duals)),
-        np.array([record.n_circuits for record in records], dtype=np.int64),  # type: ignore[arg-type]
-        np.array([record.n_shots for record in records], dtype=np.int64),  # type: ignore[arg-type]
-    )
 
 
 def to_history(records: Sequence[Record], observables: Observables) -> History:

@@ -18,9 +18,10 @@ from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text
 from ...mps.choice import quicker_simulator
-from ..status import Status
-from . import storage
+from ...runtime import storage
+from ...runtime.status import Status
 from .history import History
+from .migration import migrated
 from .mixture import Mixture, MixtureError, shots_by_circuit
 from .report import tables
 
@@ -278,7 +279,7 @@ class Result:
         The file holds no code. If the run used an ansatz other than ``TwoLocal``, pass it again as
         ``ansatz``; :meth:`circuit` and :meth:`sample` need it.
         """
-        stored = storage.read(path, "result")
+        stored = storage.read(path, "result", migrated)
         with storage.reporting_damage(path, "result"):
             return cls._from_stored(stored, ansatz)
 

@@ -16,8 +16,8 @@ class Landscape(NamedTuple):
 
     Attributes:
         temperature: by how much a wire typically changes the cost.
-        log_range: the log of the ratio of ``temperature`` to the lower quartile of those changes, or 0
-            if that is negative. T may fall this much further, to resolve the cheap wires.
+        log_range: the log of the ratio of ``temperature`` to the lower quartile of those changes,
+            or 0 if that is negative. T may fall this much further, to resolve cheap wires.
         diversity: the mean number of groups in which two samples differ.
         floors: for each row, the least change of the cost per unit of violation that one flip
             repairs. A smaller penalty would make breaking the row pay.

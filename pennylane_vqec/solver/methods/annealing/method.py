@@ -15,10 +15,10 @@ from ....model.scoring.observables import Observables
 from ....model.scoring.structure import Structure
 from ....mps.score import ScoreEstimator
 from ....optimize.state import Cost, State
-from ...status import Status
+from ....runtime.run import Horizon, Measurement
+from ....runtime.status import Status
 from ..angles import Angles
 from ..device_oracle import DeviceOracle
-from ..interface import Horizon, Measurement
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
 from .lp_slopes import Fit
@@ -42,7 +42,7 @@ class Annealing:
         reheated_share: the share of later rounds that begin on the best sample instead of the
             uniform state.
         reheated_progress: the range from which such a round's first progress is drawn.
-        stiffening: a factor on ``Schedule.max_penalty_per_temperature``, toggled after each round that finds no
+        stiffening: a factor on the cap on penalties, toggled after each round that finds no
             feasible sample. Problems in which many rows share a tight capacity need it.
     """
 

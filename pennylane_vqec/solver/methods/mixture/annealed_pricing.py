@@ -15,9 +15,9 @@ from ....model.scoring.bit_rows import BitRow
 from ....model.scoring.network import Nodes
 from ....model.scoring.structure import find_structure
 from ....optimize.state import State
+from ....runtime.run import Horizon
 from ..annealing import Annealing
 from ..device_oracle import DeviceOracle
-from ..interface import Horizon
 from ..start import Round, Sample, Start
 from .pricing import Finds
 

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from ....model.scoring.observables import Observables
 from ....optimize.state import Cost
-from ...status import Status
+from ....runtime.run import Horizon, Measurement
+from ....runtime.status import Status
 from ..angles import Angles
 from ..clipping import Clipping
 from ..columns import Columns, Mixing
 from ..device_oracle import DeviceOracle
-from ..interface import Horizon, Measurement
 from ..start import Start, best_samples
 from .master import Master
 from .pool import Pool, with_mixing

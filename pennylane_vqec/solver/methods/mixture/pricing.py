@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....circuits.estimator import Outcomes
+from ....runtime.run import Horizon
 from ..columns import Columns
 from ..device_oracle import DeviceOracle
-from ..interface import Horizon
 from ..start import Start
 
 

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from ....circuits.estimator import Outcomes
 from ....model.atoms import index_to_bits
 from ....optimize.state import State
+from ....runtime.run import Horizon
 from ..clipping import Clipping
 from ..columns import Columns
 from ..device_oracle import DeviceOracle
 from ..distribution_search import DistributionSearch
-from ..interface import Horizon
 from ..sample_search import sample_schedule
 from ..start import Round, Start
 from ..tail_descent import TailSchedule

@@ -6,11 +6,11 @@ import pickle
 from concurrent import futures
 from typing import Any
 
-from .job import Job
+from .run import Run
 
 
-def as_executor(executor: Any, job: Job) -> Any:
-    """An executor or Dask client as a ``concurrent.futures`` executor that can run this job."""
+def as_executor(executor: Any, run: Run) -> Any:
+    """An executor or Dask client as a ``concurrent.futures`` executor that can run this run."""
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
@@ -19,18 +19,18 @@ def as_executor(executor: Any, job: Job) -> Any:
         )
     if isinstance(executor, futures.ProcessPoolExecutor):
         remedy = "Define its functions at the top of a module instead of as lambdas"
-        _check_pickling(pickle, job, "A process pool", remedy)
+        _check_pickling(pickle, run, "A process pool", remedy)
     elif type(executor).__module__.startswith("distributed."):
         import cloudpickle
 
         remedy = "Keep locks, open files and connections out of its functions and its device"
-        _check_pickling(cloudpickle, job, "Dask", remedy)
+        _check_pickling(cloudpickle, run, "Dask", remedy)
     return executor
 
 
-def _check_pickling(pickler: Any, job: Job, carrier: str, remedy: str) -> None:
+def _check_pickling(pickler: Any, run: Run, carrier: str, remedy: str) -> None:
     try:
-        pickler.loads(pickler.dumps(job))
+        pickler.loads(pickler.dumps(run))
     except Exception as error:
         raise ValueError(
             f"{carrier} cannot carry this run ({error}). {remedy}, or use threads."

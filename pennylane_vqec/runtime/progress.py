@@ -2,48 +2,63 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.usage import Usage
-from ..methods.start import Start
-from ..results.history import Record
-from ..results.result import Result
-from .job import BEGIN, Job
+from ..circuits.usage import Usage
+from .run import Run, Start
+
+S = TypeVar("S", bound=Start)
+
+
+class Record(NamedTuple):
+    """One step: its number, [F_0..F_M] before it, and the multipliers and total usage after it."""
+
+    iteration: int
+    values: NDArray
+    duals: NDArray
+    n_circuits: int
+    n_shots: int
+
+
+def stack(records: Sequence[Record], n_duals: int) -> Record:
+    """The same fields with a leading axis of steps."""
+    return Record(
+        np.array([record.iteration for record in records], dtype=np.int64),  # type: ignore[arg-type]
+        np.reshape([record.values for record in records], (len(records), 1 + n_duals)),
+        np.reshape([record.duals for record in records], (len(records), n_duals)),
+        np.array([record.n_circuits for record in records], dtype=np.int64),  # type: ignore[arg-type]
+        np.array([record.n_shots for record in records], dtype=np.int64),  # type: ignore[arg-type]
+    )
 
 
 @dataclass
-class Progress:
+class Progress(Generic[S]):
     """The starts and their records.
 
     Attributes:
         other: the usage outside any finished step: of final evaluations and of failed tries.
-        other_in_this_call: the part of ``other`` that the current call of ``solve`` has spent.
+        other_in_this_call: the part of ``other`` that the current call has spent.
         result: the latest result, until a further step outdates it.
-        least_infeasible: the final evaluation's sample that broke the fewest hard constraints.
     """
 
-    starts: list[Start]
+    starts: list[S]
     records: list[list[Record]]
     other: Usage = Usage()  # noqa: RUF009
-    result: Result | None = None
-    least_infeasible: NDArray | None = None
+    result: Any = None
     other_in_this_call: Usage = Usage()  # noqa: RUF009
 
-    @classmethod
-    def begin(cls, job: Job) -> Progress:
-        """A run before its first step."""
-        starts = [job.method.begin(k, job.rng(BEGIN, k)) for k in range(job.starts)]
-        return cls(starts, [[] for _ in starts])
-
-    def accept(self, job: Job, start: Start, records: list[Record]) -> None:
+    def accept(self, run: Run, start: S, records: list[Record]) -> None:
         """Store a start's new state. Of its records, keep the latest and those on the stride."""
         self.result = None
         before, kept = self.starts[start.number].state.count, self.records[start.number]
-        stride = job.stride(start.state.count)
+        stride = run.stride(start.state.count)
         if records:
-            if stride > job.stride(before):
+            if stride > run.stride(before):
                 kept = [record for record in kept if record.iteration % stride == 0]
             while kept and (kept[-1].iteration % stride or kept[-1].iteration > before):
                 kept.pop()
@@ -53,7 +68,7 @@ class Progress:
         self.records[start.number] = kept
         self.starts[start.number] = start
 
-    def records_of(self, start: Start) -> list[Record]:
+    def records_of(self, start: S) -> list[Record]:
         """The records of the steps that the start has taken."""
         return [r for r in self.records[start.number] if r.iteration <= start.state.count]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...model.counts import whole
+from ..model.counts import whole
 
 Shots = int | Callable[[int], int] | None
 

@@ -6,15 +6,14 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...model.atomic import replacing
-from .migration import migrated
+from ..model.atomic import replacing
 
 VERSION = 7
 MAX_FILE_BYTES = 2**30
@@ -30,8 +29,11 @@ def write(path: str | os.PathLike, kind: str, data: Any) -> None:
         stream.write(f'{json.dumps(head)[:-1]}, "data": {body}}}\n'.encode("ascii"))
 
 
-def read(path: str | os.PathLike, kind: str) -> Any:
-    """What was written, or a ``ValueError`` that names the file and what is wrong with it."""
+def read(path: str | os.PathLike, kind: str, migrate: Callable[[str, Any, int], Any]) -> Any:
+    """What was written, or a ``ValueError`` that names the file and what is wrong with it.
+
+    ``migrate(kind, data, version)`` brings the data to today's form.
+    """
     if Path(path).stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{path} is past the limit of {MAX_FILE_BYTES:,} bytes for a {kind}.")
     with reporting_damage(path, kind):
@@ -47,7 +49,7 @@ def read(path: str | os.PathLike, kind: str) -> Any:
     with reporting_damage(path, kind):
         if _digest(json.dumps(stored["data"])) != stored["sha256"]:
             raise ValueError("its checksum does not match")
-        return migrated(kind, _decode(stored["data"]), version)
+        return migrate(kind, _decode(stored["data"]), version)
 
 
 @contextmanager

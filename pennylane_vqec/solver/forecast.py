@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ...circuits.devices import device_name, is_local_simulator
-from ...circuits.shift import gates_for
-from ...circuits.usage import Usage
-from .job import Job
-from .shots import shots_at
+from ..circuits.devices import device_name
+from ..circuits.shift import gates_for
+from ..runtime.shots import shots_at
+from .run import ProblemRun
 
 
 @dataclass(frozen=True)
@@ -60,36 +59,24 @@ class Plan:
     qpu_seconds: float | None = None
 
 
-def plan(job: Job) -> Plan:
+def forecast(run: ProblemRun) -> Plan:
     """Count a run's jobs, circuits and shots, as the loop would spend them."""
-    steps, each_start = affordable_steps(job, job.max_iterations)
-    usage = each_start * job.starts + job.closing_usage
-    counts = job.runner.count_gates(gates_for(job.runner, job.ansatz, job.angles.generic()))
+    steps, each_start = run.affordable_steps(run.max_iterations)
+    usage = each_start * run.starts + run.closing_usage
+    counts = run.runner.count_gates(gates_for(run.runner, run.ansatz, run.angles.generic()))
     return Plan(
-        device=device_name(job.device),
-        n_qubits=job.observables.n_wires,
-        n_parameters=math.prod(job.angles.shape),
-        starts=job.starts,
+        device=device_name(run.device),
+        n_qubits=run.observables.n_wires,
+        n_parameters=math.prod(run.angles.shape),
+        starts=run.starts,
         steps=steps,
-        circuits_per_step=sum(job.step_batches),
-        shots=shots_at(job.shots, 1),
-        final_shots=job.final_shots,
+        circuits_per_step=sum(run.step_batches),
+        shots=shots_at(run.shots, 1),
+        final_shots=run.final_shots,
         n_circuits=usage.circuits,
         n_shots=usage.shots,
         n_jobs=usage.jobs,
         two_qubit_gates=counts and counts.gates,
         two_qubit_depth=counts and counts.depth,
-        qpu_seconds=None if is_local_simulator(job.device) else round(usage.qpu_seconds, 1),
+        qpu_seconds=round(usage.qpu_seconds, 1) if run.is_remote else None,
     )
-
-
-def affordable_steps(job: Job, most: int) -> tuple[int, Usage]:
-    """How many steps, up to ``most``, a start's share of the budget covers, and what they cost."""
-    share = job.training_budget.share(job.starts)
-    if not callable(job.shots):
-        steps = int(min(most, share.holds(job.step_usage(1))))
-        return steps, job.step_usage(1) * steps
-    steps, spent = 0, Usage()
-    while steps < most and share.covers(more := spent + job.step_usage(steps + 1)):
-        steps, spent = steps + 1, more
-    return steps, spent

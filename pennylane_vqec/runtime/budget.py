@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...circuits.usage import Usage
+from ..circuits.usage import Usage
 
 
 class Budget(NamedTuple):

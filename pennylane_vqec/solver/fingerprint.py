@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ...circuits import Ansatz, TwoLocalAnsatz
-from ...circuits.ansatz import record
-from ...circuits.tracing import decompose, defer
-from ...model import Problem
-from ...model.atoms import BitFunction, Selection
-from ...model.expressions.derived import Derived, atoms_in
-from ...model.expressions.exact import stepwise_value
-from ...model.expressions.terms import Terms
-from ...model.expressions.tolerance import probe_bits
+from ..circuits import Ansatz, TwoLocalAnsatz
+from ..circuits.ansatz import record
+from ..circuits.tracing import decompose, defer
+from ..model import Problem
+from ..model.atoms import BitFunction, Selection
+from ..model.expressions.derived import Derived, atoms_in
+from ..model.expressions.exact import stepwise_value
+from ..model.expressions.terms import Terms
+from ..model.expressions.tolerance import probe_bits
 
 #: Stands for an ansatz of the user's that has no digest.
 UNKNOWN_ANSATZ = "custom"

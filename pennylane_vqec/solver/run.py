@@ -1,4 +1,4 @@
-"""A run with every default settled: what each process needs to take steps."""
+"""A run of ``solve``, with every default settled."""
 
 from __future__ import annotations
 
@@ -8,42 +8,38 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
-from ...circuits.devices import is_noiseless
-from ...circuits.estimator import Estimator
-from ...circuits.runner import Runner
-from ...circuits.usage import Usage
-from ...circuits.wire_labels import LabelledAnsatz
-from ...model.scoring.observables import Observables
-from ...model.scoring.reduction import Reduction
-from ...mps.score import ScoreEstimator
-from ..methods.angles import Angles
-from ..methods.interface import Method
-from .budget import Budget
-from .shots import Shots, shots_at
+from ..circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ..circuits.devices import is_local_simulator, is_noiseless
+from ..circuits.estimator import Estimator
+from ..circuits.runner import Runner
+from ..circuits.usage import Usage
+from ..circuits.wire_labels import LabelledAnsatz
+from ..model.scoring.observables import Observables
+from ..model.scoring.reduction import Reduction
+from ..mps.score import ScoreEstimator
+from ..runtime.budget import Budget
+from ..runtime.progress import Progress
+from ..runtime.run import BEGIN, Horizon, Measurement, Run
+from ..runtime.shots import shots_at
+from .methods.angles import Angles
+from .methods.device_oracle import DeviceOracle
+from .methods.interface import Method
+from .methods.start import Start
+from .options import PARAMETER_SHIFT
+from .results.result import Result
 
-# Each purpose has a random stream of its own, so none depends on how much another has drawn.
-BEGIN, STEP, FINAL, POLISH = range(4)
-SCORE, PARAMETER_SHIFT = "score", "parameter-shift"
 
-
-@dataclass(frozen=True)
-class Job:
-    """The settled options of a run.
+@dataclass(frozen=True, kw_only=True)
+class ProblemRun(Run):
+    """A method, its circuit and its device.
 
     Attributes:
         optimizer_name: "default", or the class name of the user's optimizer.
         gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
-        entropy: the seed, or the number that was drawn in place of one.
-        budget: the caps on all that the run sends.
-        has_default_budget: whether those are a remote device's default, and not the user's.
-        retries: how often a job is sent again after a connection error or a time-out.
         step_batches: the number of circuits in each batch of a step.
         final_shots: the shots that each trained circuit is sampled with.
         is_mixture, most_circuits: whether ``mixture=True`` was given, and how many circuits the
             result can draw among.
-        threads: how many threads the starts share when no executor is given. With 0 they run one
-            after another in the calling thread.
         reduction: set if the circuits leave some of the problem's wires out. ``observables``,
             ``angles`` and the starts' samples are then those of the wires that are searched.
     """
@@ -55,16 +51,8 @@ class Job:
     ansatz: Ansatz
     angles: Angles
     runner: Runner
-    shots: Shots
-    starts: int
-    max_iterations: int
-    budget: Budget
-    retries: int
-    entropy: int
     final_shots: int
     step_batches: tuple[int, ...] = (1,)
-    has_default_budget: bool = False
-    threads: int = 0
     is_mixture: bool = False
     most_circuits: int = 1
     reduction: Reduction | None = None
@@ -74,12 +62,28 @@ class Job:
         return self.runner.device
 
     @property
+    def is_remote(self) -> bool:
+        return not is_local_simulator(self.device)
+
+    @property
+    def history_length(self) -> int:
+        return self.method.history_length
+
+    def begin(self) -> ProblemProgress:
+        """The starts before their first step."""
+        starts = [self.method.begin(k, self.rng(BEGIN, k)) for k in range(self.starts)]
+        return ProblemProgress(starts, [[] for _ in starts])
+
+    def stepper(self) -> _Stepper:
+        return _Stepper(self)
+
+    @property
     def own_ansatz(self) -> Ansatz:
         """The ansatz as the user gave it."""
         return self.ansatz.ansatz if isinstance(self.ansatz, LabelledAnsatz) else self.ansatz
 
     def estimator(self) -> Estimator:
-        """A new estimator of this job's gradient, whose ledger is empty."""
+        """A new estimator of this run's gradient, whose ledger is empty."""
         own = self.device_estimator(None if self.method.scores_samples else self.observables)
         if self.gradient == PARAMETER_SHIFT:
             return own
@@ -102,13 +106,7 @@ class Job:
         others = replace(self.angles, shape=(len(params), len(bits))).exactly(bits)
         return self.reduction.widen(params, others.reshape(len(params), -1))
 
-    def rng(self, purpose: int, start: int = 0, step: int = 0) -> np.random.Generator:
-        """Random numbers that depend on the seed and on these three alone."""
-        seed = np.random.SeedSequence(self.entropy, spawn_key=(purpose, start, step))
-        return np.random.default_rng(seed)
-
     def step_usage(self, k: int) -> Usage:
-        """All that step ``k`` sends."""
         shots = shots_at(self.shots, k)
         return sum((self.runner.usage(size, shots) for size in self.step_batches), Usage())
 
@@ -148,11 +146,29 @@ class Job:
         retries = self.retries * self.has_default_budget
         return self.closing_usage + self.final_usage(self.final_shots) * retries
 
-    @property
-    def training_budget(self) -> Budget:
-        """What the starts share."""
-        return self.budget.less(self.reserve)
 
-    def stride(self, count: int) -> int:
-        """After ``count`` steps, the history keeps one step in this many, a power of two."""
-        return 1 << (max(0, count - 1) // self.method.history_length).bit_length()
+@dataclass
+class ProblemProgress(Progress[Start]):
+    """``least_infeasible`` is the final evaluation's sample that broke the fewest hard rows."""
+
+    result: Result | None = None
+    least_infeasible: NDArray | None = None
+
+
+class _Stepper:
+    def __init__(self, run: ProblemRun) -> None:
+        self._run, self._estimator = run, run.estimator()
+        self._device: DeviceOracle | None = None
+        self.ledger = self._estimator.ledger
+
+    def advance(
+        self, start: Start, shots: int | None, rng: np.random.Generator, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        run = self._run
+        self._device = DeviceOracle(
+            self._estimator, run.observables, run.angles.shape, shots, rng, start.samples
+        )
+        return run.method.advance(self._device, start, horizon)
+
+    def salvage(self, start: Start) -> Start:
+        return start._replace(samples=self._device.samples) if self._device else start

@@ -12,17 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ...circuits.ledger import Receipt
-from ...circuits.usage import Usage
-from ..methods.device_oracle import DeviceOracle, DivergedError
-from ..methods.interface import Horizon, Measurement
-from ..methods.start import Start
-from ..results.history import Record
-from ..status import Status
+from ..circuits.ledger import Receipt
+from ..circuits.usage import Usage
 from .budget import Budget
-from .job import STEP, Job
+from .progress import Record
 from .retries import Failure
+from .run import STEP, DivergedError, Horizon, Measurement, Run, Start, Stepper
 from .shots import shots_at
+from .status import Status
 
 # The pace (steps per second) is trusted once it has been timed for this share of the time left.
 _WATCHED_SHARE = 0.02
@@ -56,37 +53,34 @@ class Limits(NamedTuple):
         )
 
 
-def stop_reason(job: Job, start: Start, limits: Limits) -> Status | None:
+def stop_reason(run: Run, start: Start, limits: Limits) -> Status | None:
     """Why this start takes no further step, or None if it does."""
     if start.outcome:
         return Status(start.outcome)
-    if start.state.count >= job.max_iterations:
+    if start.state.count >= run.max_iterations:
         return Status.ITERATION_LIMIT
-    if not limits.budget.covers(start.usage + job.step_usage(start.state.count + 1)):
+    if not limits.budget.covers(start.usage + run.step_usage(start.state.count + 1)):
         return Status.BUDGET
     return Status.BUDGET if time.time() >= limits.deadline else None
 
 
 def steps(
-    job: Job, start: Start, limits: Limits, receipts: tuple[Receipt, ...]
+    run: Run, start: Start, limits: Limits, receipts: tuple[Receipt, ...]
 ) -> Iterator[Advance | Failure]:
     """The start after each call of its method, until it stops or a step fails.
 
     ``receipts`` are the jobs that an earlier try of its next step has paid for.
     """
-    estimator = job.estimator()
-    ledger = estimator.ledger
-    while stop_reason(job, start, limits) is None:
+    stepper = run.stepper()
+    ledger = stepper.ledger
+    while stop_reason(run, start, limits) is None:
         count, before = start.state.count, ledger.usage
-        rng, shots = job.rng(STEP, start.number, count + 1), shots_at(job.shots, count + 1)
-        device = DeviceOracle(
-            estimator, job.observables, job.angles.shape, shots, rng, start.samples
-        )
+        shots = shots_at(run.shots, count + 1)
         ledger.begin(receipts)
         try:
-            moved, measured = _advance(job, device, start, limits)
+            moved, measured = _advance(run, stepper, start, shots, limits)
         except (Exception, KeyboardInterrupt) as error:
-            yield Failure.of(error, ledger, before)._replace(samples=device.samples)
+            yield Failure.of(error, ledger, before)._replace(salvaged=stepper.salvage(start))
             return
         spent, taken = ledger.usage - before, moved.state.count - count
         records = [
@@ -94,8 +88,8 @@ def steps(
                 k,
                 values,
                 duals,
-                start.n_circuits + spent.circuits * (k - count) // taken,
-                start.n_shots + spent.shots * (k - count) // taken,
+                start.usage.circuits + spent.circuits * (k - count) // taken,
+                start.usage.shots + spent.shots * (k - count) // taken,
             )
             for k, values, duals in measured
         ]
@@ -105,36 +99,37 @@ def steps(
 
 
 def _advance(
-    job: Job, device: DeviceOracle, start: Start, limits: Limits
+    run: Run, stepper: Stepper, start: Start, shots: int | None, limits: Limits
 ) -> tuple[Start, list[Measurement]]:
+    rng = run.rng(STEP, start.number, start.state.count + 1)
     with suppress(DivergedError), np.errstate(over="ignore", invalid="ignore"):
-        moved, measured = job.method.advance(device, start, _horizon(job, start, limits))
+        moved, measured = stepper.advance(start, shots, rng, _horizon(run, start, limits))
         if np.isfinite(moved.state.params).all() and np.isfinite(moved.state.duals).all():
             return moved, measured
-    return start._replace(samples=device.samples, outcome=Status.DIVERGED.value), []
+    return stepper.salvage(start).ended(Status.DIVERGED), []
 
 
-def _horizon(job: Job, start: Start, limits: Limits) -> Horizon:
+def _horizon(run: Run, start: Start, limits: Limits) -> Horizon:
     count = start.state.count
-    in_budget = limits.budget.less(start.usage).holds(job.step_usage(count + 1))
-    most = 1 if limits.one_by_one or callable(job.shots) else job.max_iterations - count
+    in_budget = limits.budget.less(start.usage).holds(run.step_usage(count + 1))
+    most = 1 if limits.one_by_one or callable(run.shots) else run.max_iterations - count
     in_time, now = math.inf, time.time()
     if limits.paced_from is not None and math.isfinite(limits.deadline):
         since, counted = limits.paced_from
         left = limits.deadline - _SPARE_SHARE * (limits.deadline - since) - now
         if count > counted and now - since > max(0.0, _WATCHED_SHARE * left):
             in_time = max(1.0, left * (count - counted) // (now - since))
-    return Horizon(int(min(most, in_budget)), in_budget, in_time, job.stride(count))
+    return Horizon(int(min(most, in_budget)), in_budget, in_time, run.stride(count))
 
 
 def steps_for(
-    job: Job, start: Start, limits: Limits, receipts: tuple[Receipt, ...], seconds: float
+    run: Run, start: Start, limits: Limits, receipts: tuple[Receipt, ...], seconds: float
 ) -> list[Advance | Failure]:
     """A worker's task: steps for about ``seconds``, and the failure that ended them, if any."""
     taken, until = [], time.monotonic() + seconds
     try:
         with one_blas_thread():
-            for step in steps(job, start, limits, receipts):
+            for step in steps(run, start, limits, receipts):
                 taken.append(step)
                 if time.monotonic() >= until:
                     break

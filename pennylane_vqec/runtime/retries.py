@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...circuits.ledger import Ledger, Receipt
-from ...circuits.outages import is_transient
-from ...circuits.usage import Usage
-from ..methods.start import Sample
+from ..circuits.ledger import Ledger, Receipt
+from ..circuits.outages import is_transient
+from ..circuits.usage import Usage
+from .run import Start
 
 
 class Failure(NamedTuple):
@@ -17,14 +17,14 @@ class Failure(NamedTuple):
     Attributes:
         usage: what it sent.
         receipts: the results of its jobs that succeeded.
-        samples: the start's best samples, including any from those jobs.
+        salvaged: the start, with what those jobs have added to it.
         is_transient: whether the device raised the error, and may not do so again.
     """
 
     error: BaseException
     usage: Usage
     receipts: tuple[Receipt, ...] = ()
-    samples: tuple[Sample, ...] = ()
+    salvaged: Start | None = None
     is_transient: bool = False
 
     @classmethod

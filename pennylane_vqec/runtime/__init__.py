@@ -1,0 +1,1 @@
+"""Taking steps within budgets, on executors and with checkpoints. It knows no ``Problem``."""

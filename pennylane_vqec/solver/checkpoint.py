@@ -1,0 +1,88 @@
+"""What a checkpoint of ``solve`` holds besides the runtime's own state."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..circuits.usage import Usage
+from ..model import Problem
+from ..optimize.state import State
+from ..runtime import storage
+from ..runtime.checkpoint import Checkpoint
+from ..runtime.progress import Record
+from .fingerprint import UNKNOWN_ANSATZ, ansatz_fingerprint, fingerprint
+from .methods.columns import Columns, Mixing
+from .methods.start import Candidate, Round, Sample, Start
+from .results.migration import migrated
+from .results.result import Result
+from .run import ProblemProgress, ProblemRun
+
+_PARTS = {"state": State, "round": Round, "kept": Candidate, "columns": Columns, "mixing": Mixing}
+
+
+def read_checkpoint(path: str | os.PathLike) -> dict[str, Any] | None:
+    """What is stored there, or None if there is no such file."""
+    if not Path(path).exists():
+        return None
+    stored = storage.read(path, "checkpoint", migrated)
+    with storage.reporting_damage(path, "checkpoint"):
+        shape = stored["settings"]["the shape of the angles"]
+        return stored | {"earlier": Earlier(stored["method"], stored["gradient"], shape)}
+
+
+class Earlier(NamedTuple):
+    """How the run in a checkpoint was trained. Version 1 does not name its method."""
+
+    method: str | None
+    gradient: str
+    shape: tuple[int, ...]
+
+
+class ProblemCheckpoint(Checkpoint[ProblemRun]):
+    """The checkpoint of a run on ``problem``."""
+
+    def __init__(self, path: str | os.PathLike, problem: Problem, run: ProblemRun) -> None:
+        super().__init__(path, run, fingerprint(problem))
+        self._ansatz = ansatz_fingerprint(run.ansatz, run.angles.shape, run.observables.n_wires)
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {
+            "optimizer": self.run.optimizer_name,
+            "ansatz": self._ansatz,
+            "mixture": self.run.is_mixture,
+            "the shape of the angles": self.run.angles.shape,
+        }
+
+    def _changes(self, settings: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+        changed = super()._changes(settings)
+        # Without a digest on both sides, one ansatz of the user's cannot be told from another.
+        both = changed.get("ansatz", ())
+        if UNKNOWN_ANSATZ in both and dict not in map(type, both):
+            del changed["ansatz"]
+        return changed
+
+    def _details(self, progress: ProblemProgress) -> dict[str, Any]:
+        return {
+            "method": self.run.method.name,
+            "gradient": self.run.gradient,
+            "least_infeasible": progress.least_infeasible,
+            "result": progress.result and progress.result._stored(),
+        }
+
+    def _restore(
+        self, stored: dict[str, Any], records: list[list[Record]], other: Usage
+    ) -> ProblemProgress:
+        starts = [
+            Start(
+                **start
+                | {key: kind(**start[key]) for key, kind in _PARTS.items() if start[key]}
+                | {"samples": tuple(Sample(**sample) for sample in start["samples"])}
+            )
+            for start in stored["starts"]
+        ]
+        result = stored["result"] and Result._from_stored(stored["result"], self.run.own_ansatz)
+        return ProblemProgress(
+            starts, records, other, result, least_infeasible=stored["least_infeasible"]
+        )

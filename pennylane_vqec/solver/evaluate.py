@@ -1,0 +1,78 @@
+"""Running the final evaluation, within what is left of the budget."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..circuits.devices import is_noiseless
+from ..circuits.estimator import Outcomes
+from ..circuits.outages import back_off
+from ..circuits.usage import Usage
+from ..model import Problem
+from ..runtime.checkpoint import Checkpoint
+from ..runtime.retries import Failure, Retries
+from ..runtime.run import FINAL
+from .methods.angles import only_sample
+from .results.evaluation import Evaluation
+from .results.exact_check import known_exactly
+from .results.mixture import Mixture
+from .run import ProblemProgress, ProblemRun
+
+
+def evaluate(
+    problem: Problem,
+    run: ProblemRun,
+    progress: ProblemProgress,
+    mixture: Mixture,
+    store: Checkpoint | None,
+) -> Evaluation | None:
+    """Run the final evaluation of ``mixture``. None if no budget is left for it."""
+    run, circuits = replace(run, most_circuits=len(mixture)), [params for _, params in mixture]
+
+    def affordable_shots() -> int:
+        return run.final_shots_within(run.budget.less(progress.in_steps + progress.other))
+
+    is_exact, retries = run.shots is None, Retries(run.retries)
+    while shots := affordable_shots():
+        estimator = run.device_estimator(problem.observables if is_exact else None)
+        estimator.ledger.begin(retries.receipts)
+        rng, failure = run.rng(FINAL), None
+        if store is not None:
+            store.reserve(progress, None, run.final_usage(shots))
+        try:
+            draws = estimator.sample_each(circuits, shots, rng)
+            exact = [estimator.measure(params, None, rng) for params in circuits if is_exact]
+        except Exception as error:
+            failure = Failure.of(error, estimator.ledger, Usage())
+        finally:
+            progress.charge(estimator.ledger.usage)
+            if store is not None:
+                store.release(None)
+        if failure is None and is_exact:
+            return Evaluation.exact(problem, mixture, draws, exact)
+        if failure is None and run.reduction is not None:
+            bits = run.reduction.complete(run.angles.nearest_bits(circuits[0]))
+            mixture = [(1.0, run.on_all_wires(circuits[0]))]
+            draws = [run.reduction.widen(draws[0], bits)]
+        if failure is None:
+            known = known_exactly(
+                problem.observables, run.ansatz, mixture, is_noiseless(run.device)
+            )
+            return Evaluation.sampled(problem, mixture, draws, known)
+        if not (retries.allow(failure) and affordable_shots()):
+            raise failure.error
+        back_off(retries.failures)
+    return None
+
+
+def without_running(problem: Problem, run: ProblemRun, mixture: Mixture) -> Evaluation | None:
+    """Evaluate circuits that are set on samples by scoring those samples, with no device call.
+
+    None if the device may be noisy, or if some circuit is not set on a sample.
+    """
+    strings = [only_sample(run.ansatz, params) for _, params in mixture]
+    draws = [bits[None] for bits in strings if bits is not None]
+    if len(draws) < len(mixture) or not is_noiseless(run.device):
+        return None
+    outcomes = [Outcomes.of_samples(problem.observables, bits) for bits in draws]
+    return Evaluation.exact(problem, mixture, draws, outcomes)

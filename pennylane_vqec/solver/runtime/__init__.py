@@ -1,1 +1,0 @@
-"""Taking a method's steps within budgets, on executors and with checkpoints."""
