@@ -10,15 +10,15 @@ import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.runtime.scheduler import Scheduler
 from pennylane_vqec.solver.api import finish
-from pennylane_vqec.solver.methods.annealing import Annealing
+from pennylane_vqec.solver.methods.annealing.method import Annealing
 from pennylane_vqec.solver.methods.scaling import Scaling
 from pennylane_vqec.solver.options import Options
-from pennylane_vqec.solver.settling import settle
+from pennylane_vqec.solver.plan import plan
 
 
 def solve_with(change, problem, time_limit=math.inf, **options):
     """``solve``, with its method passed through ``change``."""
-    deadline, run = time.time() + time_limit, settle(problem, Options(**options))
+    deadline, run = time.time() + time_limit, plan(problem, Options(**options))
     run = replace(run, method=change(run.method))
     return finish(problem, Scheduler(run, run.begin(), deadline, None, None, False))
 
@@ -35,7 +35,7 @@ def _frozen(method):
     if hasattr(method, "schedule"):
         schedule = replace(method.schedule, stepsize=0.0, refining_stepsize=0.0)
         return replace(method, schedule=schedule)
-    parts = vars(method).keys() & {"pricing", "annealing", "opening", "search"}
+    parts = vars(method).keys() & {"annealing", "opening", "search"}
     return replace(method, **{name: _frozen(getattr(method, name)) for name in parts})
 
 

@@ -13,7 +13,7 @@ from ..model.counts import whole
 from ..optimize import PPDOptimizer
 from ..runtime.loop import one_blas_thread
 from ..solver.options import Options
-from ..solver.settling import settle
+from ..solver.plan import plan
 
 MAX_WIRES = 14
 
@@ -57,7 +57,7 @@ def estimate_epsilon(
     targets, starts, size = whole(targets, "targets"), whole(starts, "starts"), 1 << n_qubits
     # A table as the objective makes any device hand back the whole distribution.
     options = Options(shots=None, ansatz=ansatz, depth=depth, optimizer=PPDOptimizer(), seed=seed)
-    run = settle(Problem(minimize=diagonal(np.arange(size))), options)
+    run = plan(Problem(minimize=diagonal(np.arange(size))), options)
     estimator, rng, worst = run.estimator(), np.random.default_rng(run.entropy), 0.0
     with one_blas_thread():
         for k in range(targets):

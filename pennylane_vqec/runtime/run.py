@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..circuits.ledger import Ledger
 from ..circuits.usage import Usage
+from ..model.counts import whole
 from ..optimize.state import State
 from .budget import Budget
 from .shots import Shots
@@ -151,3 +152,12 @@ class Run(ABC):
         while steps < most and share.covers(more := spent + self.step_usage(steps + 1)):
             steps, spent = steps + 1, more
         return steps, spent
+
+
+def entropy_of(seed: Any) -> int:
+    """The number that a ``seed`` stands for, or a fresh one."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**53))
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**53))
+    return whole(seed, "seed", least=0)

@@ -27,16 +27,14 @@ from ..runtime.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
 from .finish import best_so_far, close
 from .forecast import Plan, forecast
-from .methods.annealing import Annealing
 from .methods.polish import Polish
 from .methods.start import Start
-from .methods.tail_descent import TailDescent
 from .options import Options
+from .plan import plan
 from .results.assembly import to_solution
 from .results.history import Step, to_step
 from .results.result import Result, Solution
 from .run import ProblemProgress, ProblemRun
-from .settling import settle
 
 
 def solve(
@@ -142,7 +140,7 @@ def solve(
     began = time.time()
     options = _options(locals())
     stored = None if checkpoint is None else read_checkpoint(checkpoint)
-    run = settle(problem, options, stored["earlier"] if stored else None)
+    run = plan(problem, options, stored["earlier"] if stored else None)
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise ValueError(f"time_limit must be a number of seconds, got {time_limit!r}.")
     if callback is not None and not callable(callback):
@@ -162,7 +160,7 @@ def solve(
         if store:
             # Before any shot is spent, so that a path that cannot be written costs nothing.
             store.write(done)
-    if stored and stored["method"] == Annealing.name and isinstance(run.method, TailDescent):
+    if stored and stored["method"] != run.choice:
         done.starts = list(map(run.method.take_over, done.starts))
     deadline = math.inf if time_limit is None else began + time_limit
 
@@ -225,7 +223,7 @@ def dry_run(problem: Problem, **options: Any) -> Plan:
     48500
     """
     arguments = inspect.signature(solve).bind(problem, **options).arguments
-    return forecast(settle(problem, _options(arguments)))
+    return forecast(plan(problem, _options(arguments)))
 
 
 def _options(arguments: dict[str, Any]) -> Options:

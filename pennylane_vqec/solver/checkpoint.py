@@ -33,9 +33,9 @@ def read_checkpoint(path: str | os.PathLike) -> dict[str, Any] | None:
 
 
 class Earlier(NamedTuple):
-    """How the run in a checkpoint was trained. Version 1 does not name its method."""
+    """How the run in a checkpoint was trained."""
 
-    method: str | None
+    method: str
     gradient: str
     shape: tuple[int, ...]
 
@@ -65,7 +65,7 @@ class ProblemCheckpoint(Checkpoint[ProblemRun]):
 
     def _details(self, progress: ProblemProgress) -> dict[str, Any]:
         return {
-            "method": self.run.method.name,
+            "method": self.run.choice,
             "gradient": self.run.gradient,
             "least_infeasible": progress.least_infeasible,
             "result": progress.result and progress.result._stored(),

@@ -59,11 +59,6 @@ def check(problem: Problem, options: Options) -> None:
         )
     if not isinstance(options.mixture, bool | np.bool_):
         raise TypeError(f"mixture must be True or False, got {options.mixture!r}.")
-    if options.mixture and optimizer is not None:
-        raise ValueError(
-            "An optimizer trains one circuit, and mixture=True has a method of its own. Leave out "
-            "one of the two."
-        )
     if not isinstance(options.tol, Real) or not options.tol >= 0:
         raise ValueError(f"tol must be a number from 0 up, got {options.tol!r}.")
     if options.cvar is not None and not (isinstance(options.cvar, Real) and 0 < options.cvar <= 1):

@@ -34,6 +34,7 @@ class ProblemRun(Run):
     """A method, its circuit and its device.
 
     Attributes:
+        choice: the ``method=`` that runs.
         optimizer_name: "default", or the class name of the user's optimizer.
         gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
         step_batches: the number of circuits in each batch of a step.
@@ -44,18 +45,25 @@ class ProblemRun(Run):
             ``angles`` and the starts' samples are then those of the wires that are searched.
     """
 
-    observables: Observables
     method: Method
+    choice: str
     optimizer_name: str
     gradient: str
     ansatz: Ansatz
-    angles: Angles
     runner: Runner
-    final_shots: int
+    final_shots: int = 0
     step_batches: tuple[int, ...] = (1,)
     is_mixture: bool = False
     most_circuits: int = 1
     reduction: Reduction | None = None
+
+    @property
+    def observables(self) -> Observables:
+        return self.method.observables
+
+    @property
+    def angles(self) -> Angles:
+        return self.method.angles
 
     @property
     def device(self) -> Any:

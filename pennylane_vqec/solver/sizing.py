@@ -1,24 +1,31 @@
-"""Fitting a run to its budget: its shots, its starts and the length of its schedules."""
+"""Fitting a method's proposal to the device and the budget: shots, starts and schedules."""
 
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import replace
 from itertools import count
 
-from ..circuits.devices import device_name, is_local_simulator
+import numpy as np
+
+from ..circuits import TwoLocalAnsatz
+from ..circuits.devices import device_name, is_noiseless
+from ..circuits.runner import Runner
 from ..circuits.usage import Usage
+from ..model import Problem
 from ..model.counts import whole
+from ..model.scoring.reduction import Reduction
 from ..runtime.budget import Budget
+from ..runtime.run import entropy_of
 from ..runtime.shots import shots_at
-from . import defaults
-from .methods.annealing import Annealing
-from .methods.interface import Method
-from .methods.mixture import ColumnGeneration
-from .methods.tail_descent import TailDescent
+from .methods.interface import Allowance, Method, Proposal, Request
+from .methods.sampling import most_score_shots
 from .options import SCORE, Options
+from .results.exact_check import is_tabulated
 from .run import ProblemRun
 
+MAX_STARTS = 10_000
 #: What a run on a remote device may take by default: all that IBM's free plan gives in 28 days.
 DEFAULT_QPU_SECONDS = 600.0
 
@@ -29,19 +36,47 @@ _STEP_SHOTS, _USUAL_STEPS = 2000, 250
 _FEWEST_STEPS_FOR_A_SAMPLE, _FEWEST_STEPS_FOR_A_DISTRIBUTION = 100, 200
 # A job for fewer shots than this is mostly overhead.
 _LEAST_JOB_SHOTS = 100
+# The nanoseconds allowed for the final evaluation's LPs, assuming one LP for every shot.
+_FINAL_LP_WORK = 2e9
 
 
-def sized(options: Options, run: ProblemRun) -> ProblemRun:
-    """The run with the shots, starts and schedules that the user left open fitted to its budget."""
+def sized(
+    problem: Problem, reduction: Reduction | None, request: Request, proposal: Proposal, choice: str
+) -> ProblemRun:
+    """The run, with all that the user left open fitted to its budget."""
+    options, observables, method = request.options, request.observables, proposal.method
+    register, ansatz = None if reduction else problem.register, request.ansatz
+    runner = Runner(proposal.device, observables.n_wires, options.shot_limits, register)
+    if not isinstance(ansatz, TwoLocalAnsatz):
+        ansatz = runner.fit(ansatz, method.angles.generic())
+    steps = method.max_iterations if options.max_iterations is None else options.max_iterations
+    caps = {"max_jobs": options.max_jobs, "max_shots": options.max_shots}
+    run = ProblemRun(
+        method=method,
+        choice=choice,
+        optimizer_name="default" if options.optimizer is None else method.name,
+        gradient=proposal.gradient,
+        ansatz=ansatz,
+        runner=runner,
+        shots=proposal.shots,
+        starts=1,
+        max_iterations=whole(steps, "max_iterations", least=0),
+        budget=Budget(*(math.inf if n is None else whole(n, name) for name, n in caps.items())),
+        retries=whole(options.retries, "retries", least=0),
+        entropy=entropy_of(options.seed),
+        is_mixture=bool(options.mixture),
+        most_circuits=1 + bool(options.mixture) * int((~observables.is_hard).sum()),
+        reduction=reduction,
+    )
     run = replace(run, step_batches=_step_batches(run))
     run = replace(run, final_shots=_final_shots(run))
-    if defaults.given_shots(options) == "auto" and run.shots is not None:
+    if request.shots == "auto" and run.shots is not None:
         run = replace(run, shots=_circuit_shots(options, run))
     elif not callable(run.shots):
         run.runner.shot_limits.check(run.shots, device_name(run.device))
     _check(run)
-    run = fitted = replace(run, starts=defaults.choose_starts(options, run))
-    if run.budget == Budget() and not is_local_simulator(run.device):
+    run = fitted = replace(run, starts=_starts(options, run, proposal.starts))
+    if run.budget == Budget() and run.is_remote:
         if options.max_iterations is None:
             run = fitted = _with_default_budget(run)
             _check_one_step(run)
@@ -49,7 +84,7 @@ def sized(options: Options, run: ProblemRun) -> ProblemRun:
             # max_iterations lifts the default budget, but the method's schedules are still fitted
             # to it. Not with a shot schedule, which fitting would call past max_iterations.
             fitted = _with_default_budget(run)
-    return replace(run, method=_hurried(fitted), threads=defaults.choose_threads(options, run))
+    return replace(run, method=_hurried(fitted), threads=_threads(request, run))
 
 
 def _hurried(run: ProblemRun) -> Method:
@@ -58,20 +93,62 @@ def _hurried(run: ProblemRun) -> Method:
     They ignore ``max_iterations``, so that a run resumed with a higher one takes the same steps as
     a run that never stopped.
     """
-    method = run.method
-    if isinstance(method, TailDescent) and defaults.needs_proof(run.observables, run.device):
-        method = replace(method, proof_shots=run.final_shots)
-    is_capped = run.budget != Budget()
-    steps = run.affordable_steps(method.max_iterations)[0] if is_capped else 0
-    if isinstance(method, ColumnGeneration):
-        return method.fitted(steps if is_capped else math.inf, run.final_shots)
-    if not is_capped:
-        return method
-    if isinstance(method, TailDescent):
-        return method.within(steps)
-    if isinstance(method, Annealing) and run.budget.jobs < method.max_iterations:
-        return replace(method, effort=method.effort.within(steps, run.observables.n_wires))
-    return method
+    steps = math.inf
+    if run.budget != Budget():
+        steps = run.affordable_steps(run.method.max_iterations)[0]
+    proof_shots = run.final_shots if _needs_proof(run) else math.inf
+    return run.method.within(Allowance(steps, run.budget.jobs, run.final_shots, proof_shots))
+
+
+def _starts(options: Options, run: ProblemRun, proposed: int) -> int:
+    """More starts where they are cheap, and one where they may cost money.
+
+    The number of cores plays no part, so that it cannot change what a seed gives.
+    """
+    if options.starts is not None:
+        if (starts := whole(options.starts, "starts")) > MAX_STARTS:
+            raise ValueError(f"{starts=} is past the limit of {MAX_STARTS:,}.")
+        return starts
+    if options.init is not None or run.is_remote or run.observables.lp:
+        return 1
+    if run.budget == Budget() or proposed == 1:
+        return proposed
+    # One start that finishes is worth more than several that do not.
+    usual = run.method.usual_steps
+    one = run.step_usage(1) * usual
+    if callable(run.shots):
+        one = sum(map(run.step_usage, range(1, usual + 1)), Usage())
+    return int(min(proposed, max(1, run.training_budget.holds(one))))
+
+
+def _threads(request: Request, run: ProblemRun) -> int:
+    """One for each core on ``vqec.mps``; 0 if starts call the user's code or gain nothing."""
+    calls_user = callable(run.shots) or request.options.optimizer is not None
+    calls_user = calls_user or run.observables.bodies.has_functions
+    is_mps = request.is_on_plain_mps and device_name(run.device) == "vqec.mps"
+    is_narrow = run.observables.n_wires < run.method.threaded_from_wires
+    if not is_mps or run.device.tracker.active or calls_user or is_narrow:
+        return 0
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def _needs_proof(run: ProblemRun) -> bool:
+    """Whether chance constraints must be verified from shots, for lack of exact probabilities."""
+    is_computed = is_noiseless(run.device) and is_tabulated(run.observables)
+    return bool(run.observables.is_chance.any()) and not is_computed
+
+
+def _wanted_final_shots(run: ProblemRun) -> int:
+    observables, circuits = run.observables, run.most_circuits
+    wanted = 1000 if run.shots is None or observables.is_hard.all() else 10_000
+    if observables.lp:
+        return int(np.clip(_FINAL_LP_WORK / observables.lp.work / circuits, 100, wanted))
+    in_all = max(wanted, most_score_shots(observables, 4 * wanted))
+    if circuits > 1:
+        return max(1, min(wanted, in_all // circuits))
+    # More shots narrow the confidence bound, so a chance constraint needs less margin.
+    return in_all if run.shots is not None and _needs_proof(run) and not run.is_remote else wanted
 
 
 def _step_batches(run: ProblemRun) -> tuple[int, ...]:
@@ -100,7 +177,9 @@ def _final_shots(run: ProblemRun) -> int:
     # An exact run spends its shots on nothing else.
     shots = run.budget.shots if run.shots is None else tenth.shots
     allowed = Budget(max(tenth.jobs, smallest.jobs), max(shots, smallest.shots))
-    return replace(run, final_shots=max(least, run.final_shots)).final_shots_within(allowed)
+    return replace(run, final_shots=max(least, _wanted_final_shots(run))).final_shots_within(
+        allowed
+    )
 
 
 def _circuit_shots(options: Options, run: ProblemRun) -> int:
@@ -111,10 +190,10 @@ def _circuit_shots(options: Options, run: ProblemRun) -> int:
     budget = run.training_budget.share(starts)
     steps = max(1, budget.holds(Usage(jobs=run.step_usage(1).jobs)))
     is_cut_short = steps < min(_USUAL_STEPS, run.method.max_iterations)
-    are_jobs_scarce = is_cut_short or not is_local_simulator(run.device)
+    are_jobs_scarce = is_cut_short or run.is_remote
     if are_jobs_scarce and options.optimizer is None:
         if run.gradient == SCORE:
-            shots = defaults.most_score_shots(run.observables, _STEP_SHOTS)
+            shots = most_score_shots(run.observables, _STEP_SHOTS)
         # The tail pools the samples of all shifted circuits, so each needs few.
         each = _step_shots(run, steps, budget) // sum(run.step_batches)
         shots = int(min(shots, max(1, each)))

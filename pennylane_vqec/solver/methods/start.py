@@ -105,6 +105,16 @@ class Start(NamedTuple):
     def having_used(self, usage: Usage) -> Start:
         return self._replace(n_jobs=usage.jobs, n_circuits=usage.circuits, n_shots=usage.shots)
 
+    def still_after(self, params: NDArray, tol: float) -> int:
+        """``still_steps`` after a step to ``params``, by the paper's rule ‖θ' - θ‖ <= tol · ‖θ‖."""
+        before = self.state.params
+        is_still = tol > 0 and np.linalg.norm(params - before) <= tol * np.linalg.norm(before)
+        return self.still_steps + 1 if is_still else 0
+
+    def is_still(self, shots: int | None) -> bool:
+        # Few shots can give a zero gradient by luck, so one still step proves nothing.
+        return self.still_steps >= (1 if shots is None else 10)
+
     def ended(self, outcome: Status) -> Start:
         return self._replace(outcome=outcome.value)
 

@@ -23,10 +23,15 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 6 annealed the inner layers too."""
+    """Version 6 annealed the inner layers too, and a checkpoint had no ``method=``."""
     if kind == "result":
         return data
-    return data | {"starts": list(map(_as_product_state, data["starts"]))}
+    method = "cvar" if data["settings"]["optimizer"] == "default" else "primal-dual"
+    if data["method"] == "variational annealing" or any(
+        "logits" in start["state"]["memory"] for start in data["starts"]
+    ):
+        method = "annealing"
+    return data | {"method": method, "starts": list(map(_as_product_state, data["starts"]))}
 
 
 def _as_product_state(start: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,63 @@
-"""Variational annealing: the search for one best sample, running one circuit per step."""
+"""Mean-field annealing of a product state, steered by the model's local fields."""
 
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....model.counts import whole
+from ....model.scoring.structure import find_structure
+from ....runtime.shots import shots_at
+from ...options import PARAMETER_SHIFT, SCORE
+from ..interface import Needs, Proposal, Request
 from .effort import default_effort
 from .lp_slopes import MAX_LP_WIRES
-from .method import MAX_BOND, Annealing
-from .schedule import LP_SCHEDULE
+from .method import Annealing
+from .schedule import LP_SCHEDULE, Schedule
 
-__all__ = ["LP_SCHEDULE", "MAX_BOND", "MAX_LP_WIRES", "Annealing", "default_effort"]
+NEEDS: Needs = {
+    "optimizer= and cvar= left out, since it has a rule of its own": lambda r: (
+        r.options.optimizer is None and r.options.cvar is None
+    ),
+    "hard constraints only, or else mixture=True": lambda r: r.is_hard or r.options.mixture,
+    "the device vqec.mps to train a mixture": lambda r: r.is_hard or r.is_on_plain_mps,
+    "a checkpoint that it began itself": lambda r: r.resumed in (None, "annealing"),
+    "samples, which shots=None does not give": lambda r: r.shots is not None,
+    "gradient='score' or 'auto'": lambda r: r.gradient != PARAMETER_SHIFT,
+    "the TwoLocal ansatz, without repeats": lambda r: r.angles.holds_bits,
+    "init= to be an assignment, and not angles or a Result": lambda r: r.angles.given is None,
+    f"an LP that depends on at most {MAX_LP_WIRES:,} wires": lambda r: (
+        r.observables.lp is None or len(r.observables.lp.wires) <= MAX_LP_WIRES
+    ),
+    "coefficients to read, and this model has a table, a function of the bits, a row that floats "
+    "cannot resolve, or too many terms in bits": lambda r: r.in_bits is not None,
+}
+
+
+def propose(request: Request) -> Proposal:
+    options, observables, lp = request.options, request.observables, request.observables.lp
+    assert request.in_bits is not None
+    (rows, nodes), n_wires = request.in_bits, observables.n_wires
+    shots = _shots(request) if isinstance(request.shots, str) else request.shots
+    structure = find_structure(rows, n_wires, nodes)
+    method = Annealing(
+        observables,
+        replace(request.angles, is_product=True),
+        float(options.tol),
+        structure,
+        default_effort(structure, shots_at(shots, 1) or 1, request.is_on_plain_mps, lp),
+        LP_SCHEDULE if lp else Schedule(),
+    )
+    device = "vqec.mps" if options.device is None else options.device
+    return Proposal(method, device, SCORE, shots, 4 if request.is_on_mps and n_wires <= 2000 else 2)
+
+
+def _shots(request: Request) -> int:
+    """Few, since sampling noise helps the search; more where a step's fixed cost is high."""
+    observables, max_shots = request.observables, request.options.max_shots
+    simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
+    wanted = simulated if request.is_on_plain_mps else 100
+    if max_shots is None:
+        return wanted
+    return int(np.clip(whole(max_shots, "max_shots") // 2000, 4, wanted))

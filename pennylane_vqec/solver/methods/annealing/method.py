@@ -1,36 +1,34 @@
-"""Variational annealing: its rounds, and what goes to the compiled steps and comes back."""
+"""Annealing's rounds, and what goes to the compiled steps and comes back."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ....model.scoring.observables import Observables
 from ....model.scoring.structure import Structure
 from ....mps.score import ScoreEstimator
-from ....optimize.state import Cost, State
+from ....optimize.state import State
 from ....runtime.run import Horizon, Measurement
 from ....runtime.status import Status
-from ..angles import Angles
 from ..device_oracle import DeviceOracle
+from ..interface import Allowance, Method
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
 from .lp_slopes import Fit
 from .schedule import FINAL_FLIPS, Schedule
 from .survey import Survey, survey
 
-MAX_BOND = 32
 _NO_STEPS = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
-class Annealing:
+class Annealing(Method):
     """Rounds in which the temperature falls until the circuit gives one bit string.
 
     Samples are decoded by the one-hot groups in ``structure.groups``, but the reported angles are
@@ -47,20 +45,18 @@ class Annealing:
     """
 
     structure: Structure
-    observables: Observables
-    angles: Angles
     effort: Effort
-    tol: float
-    schedule: Schedule = Schedule()  # noqa: RUF009
+    schedule: Schedule
     reheated_share: float = 0.4
     reheated_progress: tuple[float, float] = (0.3, 0.8)
     stiffening: float = 10.0
     name = "variational annealing"
     scores_samples = True
+    threaded_from_wires = 0
 
     @property
-    def cost(self) -> Cost:
-        return Cost(linearizations=1, evaluations=0)
+    def usual_steps(self) -> int:
+        return self.effort.steps
 
     @property
     def max_iterations(self) -> int:
@@ -69,6 +65,12 @@ class Annealing:
     @property
     def history_length(self) -> int:
         return int(np.clip(2**18 // self.observables.n_rows, 16, 2**15))
+
+    def within(self, allowance: Allowance) -> Self:
+        if allowance.jobs >= self.max_iterations:
+            return self
+        effort = self.effort.within(int(allowance.steps), self.observables.n_wires)
+        return replace(self, effort=effort)
 
     def compile(self) -> None:
         """Call the kernel for zero steps, which compiles it or loads it from the cache."""

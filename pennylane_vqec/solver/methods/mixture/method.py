@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.scoring.observables import Observables
-from ....optimize.state import Cost
+from ....circuits.estimator import Outcomes
 from ....runtime.run import Horizon, Measurement
 from ....runtime.status import Status
-from ..angles import Angles
-from ..clipping import Clipping
 from ..columns import Columns, Mixing
+from ..cvar.clipping import Clipping
 from ..device_oracle import DeviceOracle
+from ..interface import Allowance, Method
 from ..start import Start, best_samples
 from .master import Master
 from .pool import Pool, with_mixing
-from .pricing import Pricing
 
 
 @dataclass(frozen=True)
-class ColumnGeneration:
-    """Rounds of ``pricing``, each followed by measuring the circuits that ``master`` wants.
+class ColumnGeneration(Method):
+    """Rounds of pricing, each followed by measuring the circuits that ``master`` wants.
 
     A column is a trained circuit, or one that is set on a sample which a trained circuit gave.
     ``start.kept`` is always the best mixture of trusted columns; see :meth:`Master.is_trusted`.
 
     Attributes:
+        patience: after how many rounds in a row without a useful column the search ends.
         least_fall: a round without a useful column still counts as progress if the mixture's cost
             falls by this share of the objective's scale, as it may when means come from shots.
         smoothing: dual smoothing, which damps the prices' swings. After a round with progress, the
@@ -38,47 +38,52 @@ class ColumnGeneration:
         change_share: the share of rounds that try another choice of chance constraints to meet.
     """
 
-    pricing: Pricing
     master: Master
-    angles: Angles
-    tol: float
+    patience: int
+    _: KW_ONLY
     least_fall: float = 0.01
     smoothing: float = 0.6
     near_share: float = 0.4
     change_share: float = 0.4
     name = "column generation"
-    cost = Cost(linearizations=1, evaluations=0)
-
-    @property
-    def observables(self) -> Observables:
-        return self.master.scaling.observables
-
-    @property
-    def max_iterations(self) -> int:
-        return self.pricing.max_iterations
 
     @property
     def history_length(self) -> int:
         return int(np.clip(2**18 // self.observables.n_rows, 16, 2**12))
 
     @property
-    def scores_samples(self) -> bool:
-        return self.pricing.scores_samples
-
-    @property
     def _pool(self) -> Pool:
         return Pool(self.master, self.angles)
 
-    def compile(self) -> None:
-        self.pricing.compile()
+    def within(self, allowance: Allowance) -> Self:
+        return replace(self, master=replace(self.master, final_shots=allowance.final_shots))
 
-    def fitted(self, steps: float, final_shots: int) -> Self:
-        """A copy for a budget of ``steps`` steps and a final evaluation of ``final_shots``."""
-        master = replace(self.master, final_shots=final_shots)
-        return replace(self, pricing=self.pricing.fitted(steps, final_shots), master=master)
+    @abstractmethod
+    def _first_round(self, number: int, rng: np.random.Generator) -> Start: ...
+
+    @abstractmethod
+    def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
+        """The start before another round, which begins afresh or near these angles."""
+
+    @abstractmethod
+    def _price(
+        self, device: DeviceOracle, start: Start, horizon: Horizon, spare: int
+    ) -> tuple[Start, list[int], bool]:
+        """Train at ``start.mixing.prices``, and offer what that finds to the pool.
+
+        Returns the start, the steps that the history keeps, and whether the round is over. It ends
+        with ``spare`` steps of the horizon left.
+        """
+
+    def _pending(self, start: Start) -> list[Outcomes]:
+        """The samples of an unfinished round that have not been offered."""
+        return []
+
+    def _offer(self, device: DeviceOracle, start: Start, circuit: Columns | None = None) -> Start:
+        return self._pool.offer(start._replace(samples=device.samples), device.batches, circuit)
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
-        start = self.pricing.begin(number, rng)
+        start = self._first_round(number, rng)
         zeros = np.zeros(len(start.state.duals))
         held, key = zeros.astype(int), int(rng.integers(2**63))
         return start._replace(mixing=Mixing(np.empty(0), zeros, zeros, held, zeros, key))
@@ -93,11 +98,7 @@ class ColumnGeneration:
             start, is_over = self._check(device, start), True
             iterations = [start.state.count]
         else:
-            start, finds = self.pricing.advance(device, start, horizon, most_checks)
-            start = self._pool.offer(
-                start._replace(samples=device.samples), device.batches, finds.circuit
-            )
-            iterations, is_over = finds.iterations, finds.is_round_over
+            start, iterations, is_over = self._price(device, start, horizon, most_checks)
             start = with_mixing(start, checks=most_checks * is_over)
         if is_over and self._to_check(start) is None:
             start = self._after_round(with_mixing(start, checks=0))
@@ -105,7 +106,7 @@ class ColumnGeneration:
         return start, [*earlier, self._measurement(start, iterations[-1])]
 
     def conclude(self, start: Start) -> Start:
-        batches = self.pricing.pending(start)
+        batches = self._pending(start)
         for batch in batches:
             start = start._replace(samples=best_samples(start.samples, batch, self.observables))
         return self._pool.offer(start, batches, None)
@@ -165,9 +166,9 @@ class ColumnGeneration:
         mixing = mixing._replace(
             prices=prices, held=held, center=center, bound=bound, has_gained=False, misses=misses
         )
-        start = self.pricing.next_round(start._replace(mixing=mixing), near, rng)
+        start = self._next_round(start._replace(mixing=mixing), near, rng)
         assert start.round is not None
-        is_done = misses >= self.pricing.patience and self.tol > 0
+        is_done = misses >= self.patience and self.tol > 0
         return start._replace(
             round=start.round._replace(cost_before=merit),
             outcome=Status.CONVERGED.value if is_done else None,

@@ -7,31 +7,54 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.scoring.observables import Observables
+from ...optimize.schedules import for_parameters
 from ...optimize.state import Cost, Jacobian, Rule, State
+from ...runtime.run import Horizon, Measurement
 from ...runtime.status import Status
-from . import tail
-from .angles import Angles
+from .cvar import tail
 from .device_oracle import DeviceOracle
-from .interface import StepByStep
+from .interface import Method, Needs, Proposal, Request
+from .sampling import choose_sampling
 from .scaling import Scaling
 from .start import Start
-from .stopping import count_still_steps, has_stopped
+
+NEEDS: Needs = {
+    "mixture=False, since an optimizer trains one circuit": lambda r: not r.options.mixture
+}
+
+
+def propose(request: Request) -> Proposal:
+    options, observables = request.options, request.observables
+    optimizer = options.optimizer
+    assert optimizer is not None
+    device, gradient, shots, angles = choose_sampling(request)
+    method = PrimalDual(
+        observables,
+        angles,
+        float(options.tol),
+        type(optimizer).__name__,
+        for_parameters(optimizer.rule, [angles.shape]),
+        optimizer.initial_state([], observables.is_equality).duals,
+        Scaling.of(observables),
+        None if options.cvar == 1 else options.cvar,
+    )
+    return Proposal(method, device, gradient, shots, starts=1)
 
 
 @dataclass(frozen=True)
-class PaperMethod(StepByStep):
+class PrimalDual(Method):
     """An optimizer's rule on the paper's formulation, with nothing added."""
 
-    name: str
+    optimizer_name: str
     rule: Rule
     duals: NDArray
-    observables: Observables
     scaling: Scaling
-    angles: Angles
-    tol: float
     cvar: float | None
-    max_iterations: int = 1000
+    max_iterations = 1000
+
+    @property
+    def name(self) -> str:
+        return self.optimizer_name
 
     @property
     def cost(self) -> Cost:
@@ -40,19 +63,21 @@ class PaperMethod(StepByStep):
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         return Start(number, State(self.angles.as_in_paper(number, rng), self.duals, 0, {}))
 
-    def step(self, device: DeviceOracle, start: Start, steps_left: float) -> tuple[Start, NDArray]:
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
         oracle = (
             device if self.cvar is None else _CVaROracle(device, self.cvar, self.scaling.scales[0])
         )
         state, values = self.rule.update(oracle, start.state)
-        still = count_still_steps(start, state.params, self.tol)
+        still = start.still_after(state.params, self.tol)
         sizes = None if device.shots is None else self.scaling.scales[1 : len(values)]
         excess = self.scaling.excess_violation(values[1:], sizes)
-        outcome = (
-            Status.CONVERGED.value if has_stopped(still, device.shots) and not excess else None
-        )
         rank = (excess, float(values[0]))
-        return start._replace(state=state, still_steps=still, rank=rank, outcome=outcome), values
+        start = start._replace(state=state, still_steps=still, rank=rank, samples=device.samples)
+        if start.is_still(device.shots) and not excess:
+            start = start.ended(Status.CONVERGED)
+        return start, [Measurement(state.count, values, state.duals)]
 
 
 class _CVaROracle:

@@ -1,4 +1,4 @@
-"""The ansatz and the starting angles that ``solve``'s options ask for."""
+"""From ``solve``'s options to what every method starts from: rows, an ansatz and its angles."""
 
 from __future__ import annotations
 
@@ -9,25 +9,80 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import Ansatz, TwoLocal, TwoLocalAnsatz, as_two_local
+from ..circuits.devices import default_shots
 from ..circuits.shift import check_ansatz
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
-from . import defaults
+from ..runtime.shots import Shots
+from .checkpoint import Earlier
 from .methods.angles import Angles, only_sample
-from .options import Options
+from .methods.interface import Request
+from .methods.sampling import prefers_terms
+from .options import Options, check
 from .results.result import Result
 
 MAX_PARAMETERS = 1_000_000
 
 
-def choose_circuit(
-    problem: Problem,
-    options: Options,
-    observables: Observables,
-    is_exact: bool,
-    reduction: Reduction | None = None,
+def make_request(
+    problem: Problem, options: Options, earlier: Earlier | None
+) -> tuple[Request, Reduction | None]:
+    """The request, and the reduction whose rows it is about, if any."""
+    check(problem, options)
+    reduction = _reduction(problem, options, earlier)
+    observables = (reduction or problem).observables
+    if options.optimizer is None:
+        observables = observables.with_hinge(prefers_terms(options, observables))
+    shots, gradient = _given_shots(options), options.gradient
+    if gradient == "auto" and earlier is not None and shots is not None:
+        gradient = earlier.gradient
+    ansatz, angles = _circuit(problem, options, observables, reduction)
+    resumed, duals = earlier.method if earlier else None, _duals(options.init, observables)
+    return Request(options, observables, ansatz, angles, shots, gradient, resumed, duals), reduction
+
+
+def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:
+    """The problem without the integers that equalities define, or None to search all wires.
+
+    Wires are dropped only in a sampled run with hard constraints alone, and only if the user gave
+    no optimizer, ansatz or starting angles.
+    """
+    is_own = options.optimizer is None and options.ansatz is None and options.shots is not None
+    is_own = is_own and (options.init is None or isinstance(options.init, Mapping | str))
+    was_whole = earlier is not None and earlier.shape[-1:] == (problem.n_qubits,)
+    if not is_own or was_whole or not problem.observables.is_hard.all():
+        return None
+    return Reduction.of(problem)
+
+
+def _given_shots(options: Options) -> Shots | str:
+    shots, device = options.shots, options.device
+    if shots is None or callable(shots):
+        return shots
+    if not isinstance(shots, str):
+        return whole(shots, "shots")
+    if shots != "auto":
+        raise ValueError(f"shots must be 'auto', None, a number or a schedule, got {shots!r}.")
+    return default_shots(device) or "auto"
+
+
+def _duals(init: Any, observables: Observables) -> NDArray | None:
+    names = list(dict.fromkeys(row.name for row in observables.rows))
+    fits = isinstance(init, Result) and list(init.constraints) == names
+    return init.duals if fits and len(init.duals) == len(observables.rows) else None
+
+
+def _default_depth(options: Options, observables: Observables) -> int:
+    """3, as in the paper. On a wide problem, more steps are worth more than a third layer."""
+    is_own = options.optimizer is None and options.ansatz is None
+    seeks_samples = observables.is_hard.all() or options.mixture
+    return 2 if is_own and seeks_samples and observables.n_wires > 40 else 3
+
+
+def _circuit(
+    problem: Problem, options: Options, observables: Observables, reduction: Reduction | None
 ) -> tuple[Ansatz, Angles]:
     """The ansatz, as a ``TwoLocalAnsatz`` if it is recognised as one, and its starting angles."""
     init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
@@ -47,7 +102,7 @@ def choose_circuit(
         if depth is not None and shape[:1] != (depth,):
             raise ValueError(f"init has shape {shape}, which is not {depth=}. Leave depth out.")
     else:
-        depth = depth or defaults.choose_depth(options, observables, is_exact)
+        depth = depth or _default_depth(options, observables)
         shape = _shape_of(ansatz, depth, n_wires)
     if np.prod(shape, dtype=object) > MAX_PARAMETERS:
         raise ValueError(f"Angles of shape {shape} are past the limit of {MAX_PARAMETERS:,}.")

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.estimator import Outcomes
+from ....circuits.estimator import Outcomes
+from ..scaling import Scaling
 from . import tail
-from .scaling import Scaling
 
 
 @dataclass(frozen=True)

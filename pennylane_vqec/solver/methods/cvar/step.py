@@ -1,19 +1,23 @@
-"""The oracle of a tail descent: constraint values and CVaR gradients from the best samples."""
+"""One step: Adam on the CVaR of the per-sample Lagrangian, and two kinds of multiplier."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.estimator import Linearization, Outcomes
-from ...model.scoring.observables import Observables
+from ....circuits.estimator import Linearization, Outcomes
+from ....model.scoring.observables import Observables
+from ....optimize.adam import adam_direction
+from ....optimize.ascent import ascend
+from ....optimize.state import State
+from ..device_oracle import DeviceOracle
+from ..scaling import Scaling
 from . import tail
 from .clipping import Clipping
-from .device_oracle import DeviceOracle
-from .scaling import Scaling
+from .schedule import TailSchedule
 
 # A sampled run aims this many standard errors of a 40-step mean inside each inequality.
 _MARGIN_ERRORS = 2.5 / np.sqrt(40)
@@ -23,43 +27,73 @@ _LEAST_MARGIN = 0.02
 _PROOF_ERRORS = 3.0
 # The most samples of the tail that its constraint values are computed from.
 _MOST_ELITE = 512
+# Multipliers that grow by factors stay within this range, in scaled units.
+_SCALED_RANGE = (1e-3, 1e9)
 
 
 @dataclass
-class TailOracle:
-    """The oracle of one step, on the best ``share`` of the samples by per-sample Lagrangian.
+class TailStep:
+    """A step on the best ``share`` of the samples by per-sample Lagrangian.
 
-    A hard constraint's value is the share of those samples that break it. ``strictness``
-    scales all multipliers, and ``caution`` the margins. ``proof_shots`` is as in ``TailDescent``.
-    ``center`` holds the unshifted circuit's outcomes afterwards.
+    A hard constraint's value is the share of those samples that break it. ``strictness`` scales
+    all multipliers, and ``caution`` the margins. ``proof_shots`` is as in ``Allowance``.
     """
 
     device: DeviceOracle
     scaling: Scaling
-    duals: NDArray
     share: float
     strictness: float
     caution: float
     proof_shots: float
-    center: Outcomes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.is_equality = self.device.is_equality
         self.observables, self.scales = self.scaling.observables, self.scaling.scales
         self.clipping = Clipping(self.scaling)
 
-    def linearize(self, params: NDArray) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
+    def take(
+        self, state: State, schedule: TailSchedule, stepsize: float, growth: float
+    ) -> tuple[State, Outcomes]:
+        """The next state, and the unshifted circuit's outcomes.
+
+        A hard constraint's multiplier grows by factors, which crosses orders of magnitude in a few
+        steps. The others take steps of perturbed dual ascent.
+        """
+        measured = self._measure(state.params)
+        values, gradient_at = self._linearize(measured, state.duals)
+        is_hard, is_equality = self.observables.is_hard, self.observables.is_equality
+        scales, reach = self.scales[: len(values)], self.clipping.dual_reach(state.duals)
+        dual_unit, memory = scales[0] / scales[1:], dict(state.memory)
+        perturbed, duals = (
+            ascend(state.duals, size * reach * (dual_unit / scales[1:]), values, is_equality)
+            for size in (schedule.dual_perturbation, schedule.dual_stepsize)
+        )
+        factors = np.exp(np.where(is_hard, growth * values[1:], 0.0))
+        grown = dual_unit * np.clip(state.duals * factors / dual_unit, *_SCALED_RANGE)
+        gradient = gradient_at(np.where(is_hard, state.duals, perturbed))
+        direction = adam_direction(gradient, scales[0], schedule.square_momentum, memory)
+        params, duals = state.params - stepsize * direction, np.where(is_hard, grown, duals)
+        return State(params, duals, state.count + 1, memory), measured.center
+
+    def _measure(self, params: NDArray) -> Linearization:
         measured = self.device.measure_shifts(params)
-        self.center = self.clipping.without_loopholes(measured.center)
+        center = self.clipping.without_loopholes(measured.center)
         is_pooled = measured.batch is not measured.center
-        batch = self.clipping.without_loopholes(measured.batch) if is_pooled else self.center
-        measured = replace(measured, center=self.center, batch=batch)
-        center = self.clipping.thinned(self.center, self._weights(self.duals))
+        batch = self.clipping.without_loopholes(measured.batch) if is_pooled else center
+        return replace(measured, center=center, batch=batch)
+
+    def _linearize(
+        self, measured: Linearization, present: NDArray
+    ) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
+        """The constraints' values at the ``present`` multipliers, and the gradient at any."""
+        batch, center = (
+            measured.batch,
+            self.clipping.thinned(measured.center, self._weights(present)),
+        )
         values = means(center, self.observables)
         if self.share == 1 or not batch.is_distribution:
             return self._aimed(values, center), lambda duals: self._gradient(measured, duals)
         chosen = tail.representatives(batch)
-        gains = self._gains(batch, chosen, self.duals)
+        gains = self._gains(batch, chosen, present)
         elite = np.arange(len(gains))[chosen]
         elite = elite[gains[elite] > 0]
         # Ties can put most of the batch into the tail; an evenly spaced subset is enough.
@@ -70,7 +104,7 @@ class TailOracle:
         values = self.share * values + (1 - self.share) * means(in_tail, self.observables)
 
         def gradient_at(duals: NDArray) -> NDArray:
-            moved = not np.array_equal(duals, self.duals)
+            moved = not np.array_equal(duals, present)
             used = self._gains(batch, chosen, duals) if moved else gains
             # Dividing by the mean gain keeps the gradient's size when the losses nearly tie.
             return -measured.pullback(used).ravel() * self.scales[0] / used[chosen].mean()
@@ -92,7 +126,7 @@ class TailOracle:
 
     def _aimed(self, values: NDArray, outcomes: Outcomes) -> NDArray:
         """The values with each inequality tightened by a margin, as a guard against noise."""
-        soft = 1 + np.flatnonzero(~self.observables.is_hard & ~self.is_equality)
+        soft = 1 + np.flatnonzero(~self.observables.is_hard & ~self.observables.is_equality)
         margins = np.zeros(len(values))
         if self.device.shots is None:
             margins[soft] = self.caution * self.scaling.margins[soft - 1]

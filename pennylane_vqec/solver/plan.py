@@ -1,0 +1,74 @@
+"""Which method runs, and why.
+
+Each method's module lists its ``NEEDS``, and its ``propose`` fills in its defaults. With
+``mixture=True`` and average or chance constraints, the chosen one trains a mixture's circuits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..circuits import TwoLocalAnsatz
+from ..model import Problem
+from ..mps.layers import two_local_layout
+from .checkpoint import Earlier
+from .methods import annealing, cvar, mixture, primal_dual
+from .methods.interface import Request
+from .options import Options
+from .request import make_request
+from .run import ProblemRun
+from .sizing import sized
+
+METHODS = {"annealing": annealing, "cvar": cvar, "primal-dual": primal_dual}
+
+#: ``method="auto"`` takes the first row that applies and whose method has all that it needs.
+AUTO: tuple[tuple[str, str, Callable[[Request], bool]], ...] = (
+    ("primal-dual", "optimizer= is given", lambda r: r.options.optimizer is not None),
+    ("annealing", "it trained the checkpoint", lambda r: r.resumed == "annealing"),
+    ("cvar", "it trained the checkpoint", lambda r: r.resumed == "cvar"),
+    ("cvar", "a constraint is not hard", lambda r: not (r.is_hard or r.options.mixture)),
+    ("cvar", "cvar= is given", lambda r: r.options.cvar is not None),
+    ("cvar", "shots is set", lambda r: r.gradient == "auto" and r.shots != "auto"),
+    ("cvar", "the device is not vqec.mps", lambda r: r.gradient == "auto" and not r.is_on_mps),
+    ("cvar", "a deep circuit is asked for", lambda r: _bond_dimension(r) > 32),
+    ("annealing", "all constraints are hard", lambda r: r.is_hard),
+    ("annealing", "mixture=True is given", lambda r: not r.is_hard),
+    ("cvar", "annealing needs {lack}", lambda r: True),
+)
+
+
+def plan(problem: Problem, options: Options, earlier: Earlier | None = None) -> ProblemRun:
+    """The run that these options ask for, with every default settled. Nothing is executed."""
+    request, reduction = make_request(problem, options, earlier)
+    name, _ = choose(request)
+    proposal = METHODS[name].propose(request)
+    if options.mixture and not request.is_hard:
+        proposal = mixture.around(proposal, request)
+    return sized(problem, reduction, request, proposal, name)
+
+
+def choose(request: Request) -> tuple[str, str]:
+    """The method's name, and the reason for it in a line."""
+    lacks: dict[str, str] = {}
+    for name, reason, applies in AUTO:
+        if applies(request):
+            if (lack := _lack(name, request)) is None:
+                return (
+                    name,
+                    f"auto chose '{name}', since {reason.format(lack=lacks.get('annealing'))}",
+                )
+            lacks.setdefault(name, lack)
+    name, lack = next(iter(lacks.items()))
+    raise ValueError(f"method='{name}' needs {lack}.")
+
+
+def _lack(name: str, request: Request) -> str | None:
+    """The first of a method's needs that is not met."""
+    return next((need for need, is_met in METHODS[name].NEEDS.items() if not is_met(request)), None)
+
+
+def _bond_dimension(request: Request) -> int:
+    if not isinstance(ansatz := request.ansatz, TwoLocalAnsatz):
+        return 1
+    depth, n_wires = request.angles.shape
+    return two_local_layout(n_wires, depth, ansatz.entanglement, 1).bond
