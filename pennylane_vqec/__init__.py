@@ -1,92 +1,22 @@
 """Variational quantum optimization with constraints (VQEC) for PennyLane."""
 
-from . import analysis, problems
-from .analysis import solve_exactly
-from .circuits import TwoLocal, expectations, qaoa_ansatz
-from .formats import FormatError, convert, write
-from .model import (
-    Constraint,
-    Expression,
-    Problem,
-    all_of,
-    binaries,
-    binary,
-    choice,
-    continuous,
-    diagonal,
-    integer,
-    integers,
-    lookup,
-    maximum,
-    minimum,
-    simplex_lp,
-    spins,
-)
-from .optimize import (
-    AdaptivePPDOptimizer,
-    DualDecompositionOptimizer,
-    ExtragradientOptimizer,
-    PPDOptimizer,
-    PrimalDualOptimizer,
-    geometric,
-    harmonic,
-)
-from .reading import read
-from .solver import (
-    ConstraintReport,
-    History,
-    Plan,
-    Result,
-    Solution,
-    Status,
-    Step,
-    dry_run,
-    growing_shots,
-    solve,
-)
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "AdaptivePPDOptimizer",
-    "Constraint",
-    "ConstraintReport",
-    "DualDecompositionOptimizer",
-    "Expression",
-    "ExtragradientOptimizer",
-    "FormatError",
-    "History",
-    "PPDOptimizer",
-    "Plan",
-    "PrimalDualOptimizer",
-    "Problem",
-    "Result",
-    "Solution",
-    "Status",
-    "Step",
-    "TwoLocal",
-    "all_of",
-    "analysis",
-    "binaries",
-    "binary",
-    "choice",
-    "continuous",
-    "convert",
-    "diagonal",
-    "dry_run",
-    "expectations",
-    "geometric",
-    "growing_shots",
-    "harmonic",
-    "integer",
-    "integers",
-    "lookup",
-    "maximum",
-    "minimum",
-    "problems",
-    "qaoa_ansatz",
-    "read",
-    "simplex_lp",
-    "solve",
-    "solve_exactly",
-    "spins",
-    "write",
-]
+if TYPE_CHECKING:
+    from ._public import *  # noqa: F403
+else:
+    # Imported on first use, so that `vqec --help` does not wait for PennyLane.
+
+    def __getattr__(name: str) -> Any:
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            public = importlib.import_module(f"{__name__}._public")
+            globals().update({key: getattr(public, key) for key in ("__all__", *public.__all__)})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return list(__getattr__("__all__"))

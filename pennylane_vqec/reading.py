@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import gc
 import os
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import MappingProxyType
 
 import networkx as nx
 
 from . import problems
+from .file_kinds import FORMATS, GRAPH_PROBLEMS, PROBLEMS
 from .formats.build import build
-from .formats.detect import FORMATS, by_content, by_extension
+from .formats.detect import by_content, by_extension
 from .formats.draft import Draft
 from .formats.edge_list import read_edge_list
 from .formats.errors import FormatError, quote
@@ -29,17 +28,6 @@ from .formats.text import decode, load_bytes
 from .model import Problem
 from .warning import warn
 
-_GRAPH_BUILDERS: Mapping[str, Callable[..., Problem]] = MappingProxyType(
-    {
-        "independent-set": problems.independent_set,
-        "maxcut": problems.maxcut,
-        "vertex-cover": problems.vertex_cover,
-        "clique": problems.clique,
-        "graph-partition": problems.graph_partition,
-    }
-)
-GRAPH_PROBLEMS = tuple(_GRAPH_BUILDERS)
-PROBLEMS = (*GRAPH_PROBLEMS, "qubo")
 _USE_EDGE_WEIGHTS = ("maxcut", "graph-partition")
 _MODEL_READERS = {"lp": read_lp, "mps": read_mps, "qplib": read_qplib, "opb": read_opb}
 _QUBO_FORMATS = ("qs", "qbsolv", "matrix")
@@ -228,7 +216,7 @@ def _pose(problem: str, graph: nx.Graph, maximize: bool | None) -> Problem:
         if any(weight for *_, weight in nx.selfloop_edges(graph, data="weight")):
             warn(f"The weights of loops play no part in {problem}. A QUBO needs problem='qubo'.")
     try:
-        posed = _GRAPH_BUILDERS[problem](graph, weight="weight")
+        posed: Problem = getattr(problems, problem.replace("-", "_"))(graph, weight="weight")
     except ValueError as error:
         raise FormatError(str(error)) from None
     _check_sense(problem, posed.sense == "max", maximize)

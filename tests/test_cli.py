@@ -164,3 +164,15 @@ def test_a_warning_takes_one_line(run, tmp_path):
     warning, summary = run("info", path, "--problem", "maxcut")[2].splitlines()
     assert warning.startswith("vqec: warning: The weights of loops")
     assert "as edgelist: maximize maxcut on 2 nodes and 2 edges" in summary
+
+
+def test_help_imports_nothing_heavy():
+    script = """
+import contextlib, sys
+from pennylane_vqec.cli import main
+with contextlib.suppress(SystemExit):
+    main(["solve", "--help"])
+assert not {"numpy", "pennylane", "scipy", "numba"} & set(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert b"--method" in done.stdout

@@ -6,7 +6,9 @@ from itertools import combinations, pairwise
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pennylane as qml
+from numpy.typing import NDArray
 
 from .tracing import stacked
 
@@ -111,6 +113,22 @@ class TwoLocal(qml.operation.Operation):
         (3, 14)
         """
         return depth, n_wires
+
+    @staticmethod
+    def prepare(bits: Any, depth: int) -> NDArray:
+        """The weights that give one bit string, if ``repeats`` is 1.
+
+        Args:
+            bits: a 0 or a 1 for each wire.
+            depth: the number of RY layers.
+
+        >>> vqec.TwoLocal.prepare([1, 0], 2).round(2).tolist()
+        [[0.0, 0.0], [3.14, 0.0]]
+        """
+        # The paper's Lemma 1: with the other layers at zero, no CZ gate acts.
+        weights = np.zeros((depth, len(bits)))
+        weights[-1] = np.pi * np.asarray(bits, dtype=float)
+        return weights
 
     @staticmethod
     def compute_decomposition(

@@ -6,6 +6,7 @@ import itertools
 import re
 from pathlib import Path
 
+from ..file_kinds import EXTENSIONS, FORMATS
 from .delimited import COMMENTS, split_cells
 from .edge_list import counts_line
 from .errors import FormatError, quote
@@ -16,21 +17,6 @@ from .opb import OPB_HEADER
 from .qplib import PROBLEM_TYPE
 from .text import COMPRESSORS, numbered_lines
 
-_EXTENSIONS = {
-    "lp": (".lp", ".rlp"),
-    "mps": (".mps", ".qps", ".rew"),
-    "qplib": (".qplib",),
-    "opb": (".opb",),
-    "qs": (".qs",),
-    "qbsolv": (),
-    "matrix": (),
-    "dimacs": (".col", ".clq", ".dimacs"),
-    "gset": (".gset", ".rud", ".rudy"),
-    "edgelist": (".edgelist", ".edges"),
-    "table": (),
-    "npy": (".npy",),
-}
-FORMATS = tuple(_EXTENSIONS)
 _SPREADSHEETS = (".csv", ".tsv")
 _QUBO_MARKS = {
     "qbsolv": re.compile(r"^[ \t]*+p[ \t]+qubo[ \t]+\S+[ \t]+[0-9]", re.I | re.M),
@@ -46,7 +32,7 @@ def extension(path: Path) -> str:
 
 def by_extension(path: Path) -> str | None:
     """The format that the file's name settles, if any."""
-    return next((name for name, known in _EXTENSIONS.items() if extension(path) in known), None)
+    return next((name for name, known in EXTENSIONS.items() if extension(path) in known), None)
 
 
 def by_content(text: str, path: Path, problem: str | None) -> str:

@@ -18,7 +18,7 @@ from ..model.atomic import replacing
 VERSION = 7
 MAX_FILE_BYTES = 2**30
 
-_DTYPES = {"f": "<f8", "i": "<i8", "u": "|u1"}
+_DTYPES = {"f": "<f8", "i": "<i8", "u": "|u1", "b": "|b1"}
 
 
 def write(path: str | os.PathLike, kind: str, data: Any) -> None:

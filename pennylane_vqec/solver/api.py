@@ -25,6 +25,7 @@ from ..runtime.run import POLISH
 from ..runtime.scheduler import Scheduler
 from ..runtime.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
+from .classical_help import POLISHED
 from .finish import best_so_far, close
 from .forecast import Plan, forecast
 from .methods.polish import Polish
@@ -64,6 +65,7 @@ def solve(
     retries: int = 3,
     shot_limits: tuple[int | None, int | None] | None = None,
     mixture: bool = False,
+    method: str = "auto",
 ) -> Result:
     """Train a circuit whose samples solve ``problem``.
 
@@ -82,10 +84,12 @@ def solve(
             expectation values, or "auto". "auto" uses the shots set on the device, if any.
             Otherwise it takes exact values if the problem has average or chance constraints and
             exact values are cheap to compute. In all other cases it chooses a number.
-        ansatz: any function ``(params, wires)``; by default ``TwoLocal``. If ``init`` gives angles,
-            the parameters have their shape. Otherwise the ansatz's ``shape`` method gives the
-            shape. Without that method it is (depth, number of wires).
-        depth: the number of RY layers.
+        ansatz: any function ``(params, wires)`` or PennyLane template; by default ``TwoLocal``. It
+            may have three methods. ``shape(depth)`` gives the parameters' shape, which is otherwise
+            that of ``init``, or (depth, number of wires). ``initial(depth)`` gives the parameters
+            to start from. ``prepare(bits, depth)`` gives those of one bit string; a search then
+            restarts near its best sample, and can end on it.
+        depth: the ansatz's number of layers.
         init: where to start: angles, a known assignment as a dict or a bit string, or an earlier
             ``Result`` to fine-tune.
         optimizer: an optimizer such as ``PPDOptimizer``, to use in place of the self-tuning default
@@ -130,6 +134,12 @@ def solve(
         mixture: with average or chance constraints, train several circuits and draw each sample
             from one of them at random. A classical LP chooses the weights. The weights and angles
             are in ``result.mixture``.
+        method: how to train. "annealing" is mean-field annealing of a product state, steered by
+            local fields that are computed classically from the model. "cvar" descends the CVaR of
+            the Lagrangian by the circuit's own gradient, with any ansatz. "primal-dual" is the
+            paper's method, with ``optimizer`` or else ``AdaptivePPDOptimizer()``. One that cannot
+            run is refused. What "auto" chooses depends on the problem and on the other options,
+            ``shots`` and ``device`` among them; ``result.method_reason`` says why.
 
     >>> x = vqec.binaries("x", 4)
     >>> problem = vqec.Problem(maximize=[5, 4, 3, 2] @ x, subject_to=[[4, 3, 2, 2] @ x <= 5])
@@ -148,6 +158,7 @@ def solve(
     if not isinstance(polish, bool | np.bool_):
         raise TypeError(f"polish must be True or False, got {polish!r}.")
     executor = as_executor(executor, run)
+    run.angles.check_preparation(run.ansatz, run.observables.n_wires)
     compiling = time.time()
     run.method.compile()
     began += time.time() - compiling
@@ -173,7 +184,9 @@ def solve(
         run, done, deadline, store, None if callback is None else report, progress
     )
     result = finish(problem, scheduler, executor)
-    return result._with(polished=_polished(problem, run, done, result)) if polish else result
+    if polish and (polished := _polished(problem, run, done, result)):
+        return result._with(polished=polished, classical_help=(*result.classical_help, POLISHED))
+    return result
 
 
 def _polished(
@@ -214,7 +227,7 @@ def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = N
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:
-    """An upper bound on what ``solve`` would cost with these options. No circuit is run.
+    """Which method ``solve`` would run, and an upper bound on its cost. No circuit is run.
 
     It takes the same arguments as :func:`solve`, and returns a :class:`Plan`.
 

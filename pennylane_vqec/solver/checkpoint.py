@@ -12,6 +12,7 @@ from ..optimize.state import State
 from ..runtime import storage
 from ..runtime.checkpoint import Checkpoint
 from ..runtime.progress import Record
+from .classical_help import in_order
 from .fingerprint import UNKNOWN_ANSATZ, ansatz_fingerprint, fingerprint
 from .methods.columns import Columns, Mixing
 from .methods.start import Candidate, Round, Sample, Start
@@ -67,6 +68,7 @@ class ProblemCheckpoint(Checkpoint[ProblemRun]):
         return {
             "method": self.run.choice,
             "gradient": self.run.gradient,
+            "classical_help": in_order(progress.classical_help),
             "least_infeasible": progress.least_infeasible,
             "result": progress.result and progress.result._stored(),
         }
@@ -84,5 +86,10 @@ class ProblemCheckpoint(Checkpoint[ProblemRun]):
         ]
         result = stored["result"] and Result._from_stored(stored["result"], self.run.own_ansatz)
         return ProblemProgress(
-            starts, records, other, result, least_infeasible=stored["least_infeasible"]
+            starts,
+            records,
+            other,
+            result,
+            least_infeasible=stored["least_infeasible"],
+            classical_help=self.run.classical_help.union(stored["classical_help"]),
         )

@@ -10,6 +10,7 @@ from ..circuits.wire_labels import LabelledAnsatz
 from ..model import Problem
 from ..runtime.checkpoint import Checkpoint
 from ..runtime.status import Status
+from .classical_help import LP, SET_ON_BEST_SAMPLE, in_order
 from .evaluate import evaluate, without_running
 from .methods.start import Sample, Start
 from .results.assembly import assemble
@@ -55,13 +56,15 @@ def close(
         return progress.result
     winner = winner._replace(samples=winner.samples + evaluation.samples.best)
     if (safe := _safe_circuit(run, progress, winner)) and _is_outdone(run, progress.result):
+        is_set = False
         with suppress(KeyboardInterrupt):
             other = without_running(problem, run, safe) or evaluate(
                 problem, run, progress, safe, store
             )
-            evaluation = other if other and other.is_met.all() else evaluation
+            if other and other.is_met.all():
+                evaluation, is_set = other, True
         progress.result = _report(
-            problem, run, progress, winner, progress.result.status, evaluation
+            problem, run, progress, winner, progress.result.status, evaluation, is_set
         )
     return progress.result
 
@@ -83,7 +86,7 @@ def _winner(run: ProblemRun, progress: ProblemProgress, is_cut_off: Sequence[boo
 
 
 def _mixture(run: ProblemRun, winner: Start) -> Mixture:
-    _, params, _, weights = winner.candidate
+    params, weights = winner.candidate.params, winner.candidate.weights
     if run.reduction is not None:
         # The omitted wires get fixed values, which are right for only one string of the others.
         best = winner.best
@@ -128,7 +131,7 @@ def _unevaluated(
     )
     known = (without_running(problem, run, mixture) for mixture in choices if mixture)
     evaluation = next((each for each in known if each and each.is_met.all()), None)
-    return _report(problem, run, progress, winner, status, evaluation)
+    return _report(problem, run, progress, winner, status, evaluation, evaluation is not None)
 
 
 def _report(
@@ -138,7 +141,13 @@ def _report(
     winner: Start,
     status: Status,
     evaluation: Evaluation | None,
+    is_set_on_sample: bool = False,
 ) -> Result:
+    helpers = set(progress.classical_help)
+    if is_set_on_sample or winner.candidate.is_from_sample or run.reduction is not None:
+        helpers.add(SET_ON_BEST_SAMPLE)
+    if problem.observables.lp:
+        helpers.add(LP)
     mixture = [(weight, run.on_all_wires(params)) for weight, params in _mixture(run, winner)]
     mixture = mixture if evaluation is None else evaluation.mixture
     samples = _samples(progress, winner)
@@ -163,6 +172,8 @@ def _report(
         device=device_name(run.device),
         optimizer=run.optimizer_name,
         method=run.method.name,
+        method_reason=run.reason,
+        classical_help=in_order(helpers),
         gradient=run.gradient,
         seed=run.entropy,
         ansatz=run.own_ansatz,

@@ -36,6 +36,8 @@ class Plan:
         two_qubit_depth: the depth of that circuit in two-qubit gates; None in the same cases.
         qpu_seconds: the QPU time by IBM's rule of thumb, 2 s a job and 0.35 ms a shot. None on a
             local simulator.
+        method: the name that ``result.method`` will have.
+        method_reason: which ``method=`` that is and why it runs, in a line.
 
     >>> problem = vqec.Problem(minimize=vqec.binary("x"))
     >>> plan = vqec.dry_run(problem, shots=50, starts=1, max_iterations=10)
@@ -57,6 +59,8 @@ class Plan:
     two_qubit_gates: int | None = None
     two_qubit_depth: int | None = None
     qpu_seconds: float | None = None
+    method: str = ""
+    method_reason: str = ""
 
 
 def forecast(run: ProblemRun) -> Plan:
@@ -79,4 +83,6 @@ def forecast(run: ProblemRun) -> Plan:
         two_qubit_gates=counts and counts.gates,
         two_qubit_depth=counts and counts.depth,
         qpu_seconds=round(usage.qpu_seconds, 1) if run.is_remote else None,
+        method=run.method.name,
+        method_reason=run.reason,
     )

@@ -38,6 +38,7 @@ class Options:
     retries: int = 3
     shot_limits: Any = None
     mixture: bool = False
+    method: str = "auto"
 
 
 def check(problem: Problem, options: Options) -> None:

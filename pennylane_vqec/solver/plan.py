@@ -7,10 +7,12 @@ Each method's module lists its ``NEEDS``, and its ``propose`` fills in its defau
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..circuits import TwoLocalAnsatz
 from ..model import Problem
 from ..mps.layers import two_local_layout
+from ..optimize import AdaptivePPDOptimizer
 from .checkpoint import Earlier
 from .methods import annealing, cvar, mixture, primal_dual
 from .methods.interface import Request
@@ -33,33 +35,37 @@ AUTO: tuple[tuple[str, str, Callable[[Request], bool]], ...] = (
     ("cvar", "a deep circuit is asked for", lambda r: _bond_dimension(r) > 32),
     ("annealing", "all constraints are hard", lambda r: r.is_hard),
     ("annealing", "mixture=True is given", lambda r: not r.is_hard),
-    ("cvar", "annealing needs {lack}", lambda r: True),
+    ("cvar", "annealing needs {annealing}", lambda r: True),
 )
 
 
 def plan(problem: Problem, options: Options, earlier: Earlier | None = None) -> ProblemRun:
     """The run that these options ask for, with every default settled. Nothing is executed."""
+    names = "auto", *METHODS
+    if not (isinstance(options.method, str) and options.method in names):
+        raise ValueError(f"method must be one of {names}, got {options.method!r}.")
+    if options.method == "primal-dual" and options.optimizer is None:
+        options = replace(options, optimizer=AdaptivePPDOptimizer())
     request, reduction = make_request(problem, options, earlier)
-    name, _ = choose(request)
+    name, reason = choose(request)
     proposal = METHODS[name].propose(request)
     if options.mixture and not request.is_hard:
         proposal = mixture.around(proposal, request)
-    return sized(problem, reduction, request, proposal, name)
+    return sized(problem, reduction, request, proposal, name, reason)
 
 
 def choose(request: Request) -> tuple[str, str]:
     """The method's name, and the reason for it in a line."""
-    lacks: dict[str, str] = {}
+    if (name := request.options.method) != "auto":
+        if lack := _lack(name, request):
+            raise ValueError(f"method='{name}' needs {lack}. Change that, or leave method out.")
+        return name, f"method='{name}' was given"
+    lacks: dict[str, str | None] = {}
     for name, reason, applies in AUTO:
-        if applies(request):
-            if (lack := _lack(name, request)) is None:
-                return (
-                    name,
-                    f"auto chose '{name}', since {reason.format(lack=lacks.get('annealing'))}",
-                )
-            lacks.setdefault(name, lack)
+        if applies(request) and not lacks.setdefault(name, _lack(name, request)):
+            return name, f"auto chose '{name}', since {reason.format(**lacks)}"
     name, lack = next(iter(lacks.items()))
-    raise ValueError(f"method='{name}' needs {lack}.")
+    raise ValueError(f"With optimizer=, the method is '{name}', which needs {lack}.")
 
 
 def _lack(name: str, request: Request) -> str | None:

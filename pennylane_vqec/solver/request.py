@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..circuits import Ansatz, TwoLocal, TwoLocalAnsatz, as_two_local
 from ..circuits.devices import default_shots
+from ..circuits.protocol import depth_of, has, parameters_from, shape_of, with_one_array
 from ..circuits.shift import check_ansatz
 from ..model import Problem
 from ..model.counts import whole
@@ -17,6 +19,7 @@ from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
 from ..runtime.shots import Shots
 from .checkpoint import Earlier
+from .classical_help import POLISHED
 from .methods.angles import Angles, only_sample
 from .methods.interface import Request
 from .methods.sampling import prefers_terms
@@ -40,7 +43,12 @@ def make_request(
         gradient = earlier.gradient
     ansatz, angles = _circuit(problem, options, observables, reduction)
     resumed, duals = earlier.method if earlier else None, _duals(options.init, observables)
-    return Request(options, observables, ansatz, angles, shots, gradient, resumed, duals), reduction
+    earlier_help = options.init.classical_help if isinstance(options.init, Result) else ()
+    inherited = tuple(name for name in earlier_help if name != POLISHED)
+    request = Request(
+        options, observables, ansatz, angles, shots, gradient, resumed, duals, inherited
+    )
+    return request, reduction
 
 
 def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:
@@ -86,9 +94,9 @@ def _circuit(
 ) -> tuple[Ansatz, Angles]:
     """The ansatz, as a ``TwoLocalAnsatz`` if it is recognised as one, and its starting angles."""
     init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
-    given = bits = None
+    given = bits = initial = None
     if isinstance(init, Result):
-        given, ansatz = _angles_of(init), ansatz or init.ansatz
+        given, ansatz = init._params_for("init="), ansatz or init.ansatz
     elif isinstance(init, Mapping | str):
         bits = problem.encode(init)
         bits = np.resize(bits[reduction.searched] if reduction else bits, n_wires)
@@ -96,16 +104,8 @@ def _circuit(
         given = _as_angles(init)
     ansatz = TwoLocalAnsatz() if ansatz is None else ansatz
     check_ansatz(ansatz)
-    depth = None if options.depth is None else whole(options.depth, "depth")
-    if given is not None:
-        shape = given.shape
-        if depth is not None and shape[:1] != (depth,):
-            raise ValueError(f"init has shape {shape}, which is not {depth=}. Leave depth out.")
-    else:
-        depth = depth or _default_depth(options, observables)
-        shape = _shape_of(ansatz, depth, n_wires)
-    if np.prod(shape, dtype=object) > MAX_PARAMETERS:
-        raise ValueError(f"Angles of shape {shape} are past the limit of {MAX_PARAMETERS:,}.")
+    ansatz = with_one_array(ansatz, n_wires)
+    shape, depth = _shape_and_depth(ansatz, given, options, observables)
     two_local = as_two_local(ansatz, np.zeros(shape), n_wires)
     if two_local is None and isinstance(ansatz, TwoLocalAnsatz):
         raise ValueError(
@@ -114,22 +114,50 @@ def _circuit(
         )
     if options.entanglement is not None:
         two_local = _entangled(two_local, options)
-    holds_bits = two_local is not None and two_local.repeats == 1
-    if bits is not None and not holds_bits:
+    preparer = ansatz if depth and has(ansatz, "prepare") else None
+    if two_local is not None and two_local.repeats == 1:
+        preparer, depth = TwoLocal, shape[0]
+    if bits is not None and preparer is None:
         raise ValueError(
-            "Starting from an assignment needs the TwoLocal ansatz without repeats. "
-            "For any other ansatz, give init as angles."
+            "Starting from an assignment needs an ansatz with prepare(bits, depth), such as "
+            "TwoLocal without repeats. For any other ansatz, give init as angles."
         )
-    return two_local or ansatz, Angles(shape, holds_bits, given, bits)
+    if depth and has(ansatz, "initial"):
+        initial = parameters_from(ansatz, "initial", shape, depth)
+    angles = Angles(shape, depth, preparer, initial, initial if init is None else given, bits)
+    if isinstance(init, Result) and init.optimizer == "default":
+        angles = replace(angles, given=_trainable(init, angles))
+    return two_local or ansatz, angles
 
 
-def _angles_of(earlier: Result) -> NDArray:
+def _shape_and_depth(
+    ansatz: Ansatz, given: NDArray | None, options: Options, observables: Observables
+) -> tuple[tuple[int, ...], int | None]:
+    depth = None if options.depth is None else whole(options.depth, "depth")
+    n_wires = observables.n_wires
+    if given is None:
+        depth = _default_depth(options, observables) if depth is None else depth
+        shape = shape_of(ansatz, depth, n_wires)
+    else:
+        shape = given.shape
+        if depth is None and (has(ansatz, "prepare") or has(ansatz, "initial")):
+            depth = depth_of(ansatz, shape, n_wires)
+        elif depth and shape[:1] != (depth,) and shape != shape_of(ansatz, depth, n_wires):
+            raise ValueError(f"init has shape {shape}, which is not {depth=}. Leave depth out.")
+    if np.prod(shape, dtype=object) > MAX_PARAMETERS:
+        raise ValueError(f"Angles of shape {shape} are past the limit of {MAX_PARAMETERS:,}.")
+    return shape, depth
+
+
+def _trainable(earlier: Result, angles: Angles) -> NDArray:
     """An earlier result's angles, moved slightly if set on a sample, where gradients vanish."""
-    params = earlier._params_for("init=")
-    bits = only_sample(earlier.ansatz, params) if earlier.optimizer == "default" else None
-    return (
-        params if bits is None else Angles(params.shape, True).holding(bits).reshape(params.shape)
-    )
+    params, bits = earlier.params, None
+    if angles.has_product_layer:
+        bits = only_sample(earlier.ansatz, params)
+    elif angles.can_prepare and earlier.bitstring:
+        bits = np.array(list(earlier.bitstring), dtype=np.uint8)
+    is_set = bits is not None and np.array_equal(angles.exactly(bits), params.ravel())
+    return angles.holding(bits).reshape(params.shape) if bits is not None and is_set else params
 
 
 def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAnsatz:
@@ -144,14 +172,6 @@ def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAn
             "another. Leave out one of the two."
         )
     return TwoLocalAnsatz(wanted, two_local.repeats)
-
-
-def _shape_of(ansatz: Any, depth: int, n_wires: int) -> tuple[int, ...]:
-    if not callable(getattr(ansatz, "shape", None)):
-        return depth, n_wires
-    # PennyLane's layer templates are classes whose shape() also takes the number of wires.
-    sizes = (depth, n_wires) if isinstance(ansatz, type) else (depth,)
-    return tuple(ansatz.shape(*sizes))
 
 
 def _as_angles(init: Any) -> NDArray:

@@ -34,7 +34,8 @@ class ProblemRun(Run):
     """A method, its circuit and its device.
 
     Attributes:
-        choice: the ``method=`` that runs.
+        choice, reason: the ``method=`` that runs, and why in a line.
+        classical_help: that of the method, and of a result in ``init=``.
         optimizer_name: "default", or the class name of the user's optimizer.
         gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
         step_batches: the number of circuits in each batch of a step.
@@ -47,6 +48,8 @@ class ProblemRun(Run):
 
     method: Method
     choice: str
+    reason: str
+    classical_help: frozenset[str]
     optimizer_name: str
     gradient: str
     ansatz: Ansatz
@@ -80,7 +83,7 @@ class ProblemRun(Run):
     def begin(self) -> ProblemProgress:
         """The starts before their first step."""
         starts = [self.method.begin(k, self.rng(BEGIN, k)) for k in range(self.starts)]
-        return ProblemProgress(starts, [[] for _ in starts])
+        return ProblemProgress(starts, [[] for _ in starts], classical_help=self.classical_help)
 
     def stepper(self) -> _Stepper:
         return _Stepper(self)
@@ -135,16 +138,17 @@ class ProblemRun(Run):
     def may_hold_sample(self) -> bool:
         """Whether a circuit set on a sample may replace a trained one that misses a constraint."""
         has_soft = not self.observables.is_hard.all()
-        return has_soft and self.optimizer_name == "default" and self.angles.holds_bits
+        return has_soft and self.optimizer_name == "default" and self.angles.can_prepare
 
     @property
     def closing_usage(self) -> Usage:
         """The final evaluation's usage, plus a second one's if that may be needed and affordable.
 
-        The second is of a circuit set on a sample, which must be run if the device may be noisy.
+        The second is of a circuit set on a sample, which must be run unless its outcome is certain.
         """
         first = self.final_usage(self.final_shots)
-        if self.may_hold_sample and not is_noiseless(self.device) and self.budget.covers(first * 4):
+        is_certain = is_noiseless(self.device) and self.angles.has_product_layer
+        if self.may_hold_sample and not is_certain and self.budget.covers(first * 4):
             return first + replace(self, most_circuits=1).final_usage(self.final_shots)
         return first
 
@@ -157,10 +161,16 @@ class ProblemRun(Run):
 
 @dataclass
 class ProblemProgress(Progress[Start]):
-    """``least_infeasible`` is the final evaluation's sample that broke the fewest hard rows."""
+    """The starts, and what a run on a problem keeps besides.
+
+    Attributes:
+        least_infeasible: the final evaluation's sample that broke the fewest hard rows.
+        classical_help: that of every method that has trained the starts.
+    """
 
     result: Result | None = None
     least_infeasible: NDArray | None = None
+    classical_help: frozenset[str] = frozenset()
 
 
 class _Stepper:

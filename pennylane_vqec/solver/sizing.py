@@ -41,7 +41,12 @@ _FINAL_LP_WORK = 2e9
 
 
 def sized(
-    problem: Problem, reduction: Reduction | None, request: Request, proposal: Proposal, choice: str
+    problem: Problem,
+    reduction: Reduction | None,
+    request: Request,
+    proposal: Proposal,
+    choice: str,
+    reason: str,
 ) -> ProblemRun:
     """The run, with all that the user left open fitted to its budget."""
     options, observables, method = request.options, request.observables, proposal.method
@@ -54,6 +59,8 @@ def sized(
     run = ProblemRun(
         method=method,
         choice=choice,
+        reason=reason,
+        classical_help=frozenset(method.classical_help).union(request.inherited_help),
         optimizer_name="default" if options.optimizer is None else method.name,
         gradient=proposal.gradient,
         ansatz=ansatz,

@@ -151,7 +151,7 @@ def test_refusals(monkeypatch):
 
 def test_plotting_leaves_pyplot_and_the_style_alone():
     script = """
-import sys, matplotlib
+import sys, matplotlib, pennylane
 import pennylane_vqec as vqec
 style = dict(dict.items(matplotlib.rcParams))
 pyplot = sys.modules.get("matplotlib.pyplot")

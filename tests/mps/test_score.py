@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba import njit
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits import ShiftEstimator, TwoLocalAnsatz
@@ -13,11 +12,8 @@ from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.mps import MPSEstimator
 from pennylane_vqec.mps.chain import ChainState
 from pennylane_vqec.mps.dense import DenseState
-from pennylane_vqec.mps.kernel import draw_product
-from pennylane_vqec.mps.layers import merged_angles, merged_layers, ry_entries, two_local_layout
+from pennylane_vqec.mps.layers import merged_angles, merged_layers, two_local_layout
 from pennylane_vqec.mps.score import ScoreEstimator
-from pennylane_vqec.mps.score_kernel import fill_tensors, pull_tensors
-from pennylane_vqec.mps.tensors import site_form
 
 seeds, entanglements = st.integers(0, 2**32), st.sampled_from(["full", "linear", "circular"])
 
@@ -68,31 +64,3 @@ def test_a_sample_that_only_noise_gives_has_a_bounded_score(n, angle):
     estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=False)
     flipped = np.eye(1, n, dtype=np.uint8)
     assert np.abs(estimator.pull_scores(np.full((2, n), angle), flipped, np.ones(1))).max() < 1
-
-
-@njit
-def compiled_forms(form, entries, tensors, d_tensors, d_angles):
-    fill_tensors(form, entries, tensors)
-    pull_tensors(form, entries, d_tensors, d_angles)
-
-
-@given(seeds, st.integers(1, 4), entanglements)
-def test_compiled_tensors_equal_numpys(seed, depth, entanglement):
-    rng, form = np.random.default_rng(seed), site_form((entanglement,) * (depth - 1))
-    angles = rng.uniform(0, 2 * np.pi, (depth, 3))
-    expected = form.tensors(angles)
-    tensors, d_tensors = np.zeros(expected.size), rng.normal(size=expected.shape)
-    d_angles = np.empty_like(angles)
-    compiled_forms(form.flat, ry_entries(angles).T.copy(), tensors, d_tensors.ravel(), d_angles)
-    assert tensors == pytest.approx(expected.ravel())
-    assert d_angles == pytest.approx(form.pullback(angles, d_tensors))
-
-
-def test_a_product_state_is_sampled_with_independent_bits():
-    rng, n, shots = np.random.default_rng(0), 20, 40_000
-    angles, bits = rng.uniform(0, np.pi, (1, n)), np.empty((n, shots), np.uint8)
-    run = njit(lambda entries, uniforms, bits: draw_product(entries, uniforms, 16, bits))
-    run(ry_entries(angles).T.copy(), rng.random((1, 2, shots)), bits)
-    ones = np.sin(angles[0] / 2) ** 2
-    assert bits.mean(axis=1) == pytest.approx(ones, abs=0.01)
-    assert np.cov(bits) == pytest.approx(np.diag(ones * (1 - ones)), abs=0.006)

@@ -24,6 +24,7 @@ def assert_same():
         assert (first.method, first.gradient) == (second.method, second.gradient)
         for name in (
             "status",
+            "classical_help",
             "assignment",
             "probability",
             "seed",

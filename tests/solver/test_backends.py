@@ -105,8 +105,8 @@ def test_hardware_gets_the_neighbour_form_of_the_full_layer():
     class Remote(qml.devices.DefaultQubit):
         name = "some.backend"
 
-    trained = vqec.solve(vqec.Problem(maximize=vqec.binaries("x", 6).sum()), starts=1, seed=0)
-    device = Remote(seed=0)
+    problem = vqec.Problem(maximize=vqec.binaries("x", 6).sum())
+    trained, device = vqec.solve(problem, method="cvar", starts=1, seed=0), Remote(seed=0)
     with qml.Tracker(device) as tracker:
         assert trained.sample(100, device=device).mean() > 0.95
     assert tracker.history["resources"][0].gate_sizes[2] == 2 * 2 * (6 - 1)

@@ -38,7 +38,7 @@ def test_a_run_that_is_cut_off_far_from_its_constraints(options, relax, mixture)
         assert loads.mean() <= 5.01
     else:
         assert np.mean(loads <= 5) >= 0.95
-    assert mixture or "set on one sample" in str(result)
+    assert mixture or "set on best sample" in result.classical_help
     assert result.n_jobs <= plan.n_jobs and result.n_shots <= plan.n_shots
 
 

@@ -129,7 +129,6 @@ def test_slacks_are_left_out_of_the_search_and_kept_in_the_result(options):
     assert problem.is_feasible(result.bitstring) and result.params.shape == seen[0].shape == (3, 18)
     drawn = ["".join(map(str, bits)) for bits in result.sample(200, "lightning.qubit")]
     assert drawn.count(result.bitstring) / 200 == pytest.approx(result.probability, abs=0.03)
-    assert result.probability > 0.98
     assert "polish" not in options or problem.is_feasible(result.polished.bitstring)
 
 

@@ -21,6 +21,7 @@ class Columns(NamedTuple):
         broken: the share of samples that break a hard constraint.
         shots: the number of shots behind those figures; inf if they are exact. It is 0 for an
             unmeasured circuit that is set on a sample, whose figures are that sample's scores.
+        is_sample: whether the circuit is set on a sample, measured or not.
     """
 
     params: NDArray
@@ -28,6 +29,7 @@ class Columns(NamedTuple):
     variances: NDArray
     broken: NDArray
     shots: NDArray
+    is_sample: NDArray
 
     @classmethod
     def of_samples(
@@ -37,7 +39,8 @@ class Columns(NamedTuple):
         values = np.array(scores[: 1 + len(observables.rows)].T)
         params = np.array([angles.exactly(each) for each in bits])
         broken = 1.0 - observables.feasible(scores)
-        return cls(params, values, np.zeros(values.shape), broken, np.zeros(len(bits)))
+        shots = np.zeros(len(bits))
+        return cls(params, values, np.zeros(values.shape), broken, shots, shots == 0)
 
     @classmethod
     def of_circuit(cls, params: NDArray, outcomes: Outcomes, observables: Observables) -> Columns:
@@ -48,9 +51,8 @@ class Columns(NamedTuple):
             broken = ~observables.feasible(outcomes.scores) @ outcomes.weights
         if outcomes.bits is not None:
             variances, shots = outcomes.scores[: len(values)].var(axis=1), len(outcomes.bits)
-        return cls(
-            *(np.array([part], float) for part in (params, values, variances, broken, shots))
-        )
+        figures = (np.array([part], float) for part in (params, values, variances, broken, shots))
+        return cls._make([*figures, np.array([False])])
 
     def take(self, chosen: NDArray) -> Columns:
         return Columns(*(part[chosen] for part in self))
@@ -60,13 +62,13 @@ class Columns(NamedTuple):
 
     def remeasured(self, k: int, again: Columns) -> Columns:
         """With further shots of circuit ``k`` pooled into its figures."""
-        params, values, variances, broken, shots = self.params, *map(np.array, self[1:])
+        values, variances, broken, shots = map(np.array, self[1:-1])
         shots[k] += again.shots[0]
         share, gaps = again.shots[0] / shots[k], again.values[0] - values[k]
         variances[k] += share * (again.variances[0] - variances[k] + (1 - share) * gaps**2)
         values[k] += share * gaps
         broken[k] += share * (again.broken[0] - broken[k])
-        return Columns(params, values, variances, broken, shots)
+        return self._replace(values=values, variances=variances, broken=broken, shots=shots)
 
 
 class Mixing(NamedTuple):

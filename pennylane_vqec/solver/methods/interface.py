@@ -34,6 +34,7 @@ class Request:
         gradient: the user's or else the checkpoint's; else "auto".
         resumed: the ``method=`` that trained the checkpoint, if there is one.
         duals: the multipliers of the result in ``init=``, if they are for these constraints.
+        inherited_help: the classical help that shaped that result's circuit.
     """
 
     options: Options
@@ -44,6 +45,7 @@ class Request:
     gradient: str
     resumed: str | None
     duals: NDArray | None
+    inherited_help: tuple[str, ...]
 
     @property
     def is_hard(self) -> bool:
@@ -117,6 +119,11 @@ class Method(ABC):
     @abstractmethod
     def max_iterations(self) -> int:
         """The steps of one start, unless the user says otherwise."""
+
+    @property
+    def classical_help(self) -> tuple[str, ...]:
+        """The classical steps that are part of it, besides its update rule."""
+        return ()
 
     @property
     def usual_steps(self) -> int:

@@ -45,7 +45,7 @@ def choose_sampling(request: Request) -> Sampling:
         gradient = PARAMETER_SHIFT
     is_exact = shots is None and gradient != SCORE
     if is_exact and _wants_depth(request):
-        angles = replace(angles, shape=(10, observables.n_wires))
+        angles = replace(angles, shape=(10, observables.n_wires), depth=10)
     if device is None:
         scored = observables if gradient == PARAMETER_SHIFT else None
         first_shots = None if is_exact else shots_at(shots, 1) or 1

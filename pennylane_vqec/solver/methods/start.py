@@ -43,13 +43,15 @@ class Sample(NamedTuple):
 class Candidate(NamedTuple):
     """Angles that a run could return. The lowest ``rank`` wins.
 
-    A mixture has ``weights``, and a row of ``params`` for each.
+    A mixture has ``weights``, and a row of ``params`` for each. ``is_from_sample`` says that the
+    angles were set on a sample, or trained from near one.
     """
 
     rank: tuple[float, ...]
     params: NDArray
     duals: NDArray
     weights: NDArray | None = None
+    is_from_sample: bool = False
 
 
 class Round(NamedTuple):
@@ -80,6 +82,7 @@ class Start(NamedTuple):
         still_steps: for how many steps in a row the angles have changed by at most ``tol``.
         outcome: its status, once it has ended for good.
         columns, mixing: the circuits of a search for a mixture, and their weights.
+        is_from_sample: as in ``Candidate``, of the latest circuit.
     """
 
     number: int
@@ -96,6 +99,7 @@ class Start(NamedTuple):
     n_jobs: int = 0
     columns: Columns | None = None
     mixing: Mixing | None = None
+    is_from_sample: bool = False
 
     @property
     def usage(self) -> Usage:
@@ -125,14 +129,16 @@ class Start(NamedTuple):
     @property
     def candidate(self) -> Candidate:
         """The better of the latest circuit and the kept one."""
-        latest = Candidate(self.rank, self.state.params, self.state.duals)
+        latest = Candidate(
+            self.rank, self.state.params, self.state.duals, None, self.is_from_sample
+        )
         return latest if self.kept is None or latest.rank <= self.kept.rank else self.kept
 
     def holding_best(self, angles: Angles) -> Start:
         """The same start, with ``kept`` replaced by a circuit that almost always gives ``best``."""
         if (best := self.best) is None:
             return self
-        held = Candidate((best.cost, 0.0), angles.holding(best.bits), self.state.duals)
+        held = Candidate((best.cost, 0.0), angles.holding(best.bits), self.state.duals, None, True)
         return self._replace(kept=held)
 
 

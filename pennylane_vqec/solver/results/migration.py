@@ -5,6 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from ..classical_help import LOCAL_FIELDS, LP, POLISHED, SET_ON_BEST_SAMPLE
 
 
 def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
@@ -23,15 +26,51 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 6 annealed the inner layers too, and a checkpoint had no ``method=``."""
+    """Version 6 annealed the inner layers too, and knew no ``method=`` or classical help."""
     if kind == "result":
-        return data
+        return data | {"method_reason": "", "classical_help": _help_shown_by(data)}
     method = "cvar" if data["settings"]["optimizer"] == "default" else "primal-dual"
     if data["method"] == "variational annealing" or any(
         "logits" in start["state"]["memory"] for start in data["starts"]
     ):
         method = "annealing"
-    return data | {"method": method, "starts": list(map(_as_product_state, data["starts"]))}
+    ansatz = data["settings"]["ansatz"]
+    can_prepare = method != "primal-dual" and isinstance(ansatz, dict) and ansatz["repeats"] == 1
+    return data | {
+        "method": method,
+        "classical_help": (LOCAL_FIELDS,) * (method == "annealing"),
+        "starts": [_with_origins(_as_product_state(s), can_prepare) for s in data["starts"]],
+        "result": data["result"] and _from_version_6("result", data["result"]),
+    }
+
+
+def _help_shown_by(result: dict[str, Any]) -> tuple[str, ...]:
+    """The classical help that a result's other fields show. Decoding leaves no trace in them."""
+    circuits = [params for _, params in result["mixture"] or [(1.0, result["params"])]]
+    is_annealed = result["method"] == "variational annealing"
+    is_own = result["optimizer"] == "default" and result["ansatz"] and result["bitstring"]
+    is_set = is_own and (is_annealed or any(map(_is_set_on_sample, circuits)))
+    shown = {
+        LOCAL_FIELDS: is_annealed,
+        SET_ON_BEST_SAMPLE: is_set,
+        LP: result["method"] == "column generation" or result["continuous_by"] == "LP",
+        POLISHED: result["polished"],
+    }
+    return tuple(name for name, is_shown in shown.items() if is_shown)
+
+
+def _is_set_on_sample(params: NDArray) -> bool:
+    return not params[:-1].any() and bool((np.sin(params[-1]) ** 2).sum() < 0.01)
+
+
+def _with_origins(start: dict[str, Any], can_prepare: bool) -> dict[str, Any]:
+    """Where an ansatz could be set on a sample, each round but the first may have begun on one."""
+    kept, columns = start["kept"], start["columns"]
+    is_later = bool(can_prepare and start["samples"] and start["round"]["number"])
+    if columns:
+        columns = columns | {"is_sample": np.isin(columns["params"], (0, np.pi)).all(axis=1)}
+    kept = kept and kept | {"is_from_sample": is_later}
+    return start | {"is_from_sample": is_later, "kept": kept, "columns": columns}
 
 
 def _as_product_state(start: dict[str, Any]) -> dict[str, Any]:

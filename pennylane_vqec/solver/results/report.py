@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
-from ..methods.angles import only_sample
+from ..classical_help import SET_ON_BEST_SAMPLE
 
 # Entries of a distribution below this are not listed.
 _NEGLIGIBLE = 1e-4
@@ -16,17 +16,24 @@ _NEGLIGIBLE = 1e-4
 
 def tables(result: Any) -> list[Table]:
     """A ``Result``'s summary, its answer, and its constraints with the worst first."""
+    probability, gradient = f"{result.probability:.4g}", result.gradient
+    if SET_ON_BEST_SAMPLE in result.classical_help:
+        probability += " (the circuit was set on the best sample)"
+    if result.method == "variational annealing":
+        gradient += " (one circuit a step; the direction comes from classical local fields)"
     summary = [
         ("status", f"{result.status}. {result.status.advice}"),
         ("feasible", result.feasible),
         ("objective", result.objective),
         ("bitstring", result.bitstring),
-        ("probability", f"{result.probability:.4g}"),
+        ("probability", probability),
         ("feasible_probability", f"{result.feasible_probability:.4g}"),
         ("expected_objective", _measured(result.expected_objective, result.standard_error)),
         ("solutions", ", ".join(f"{s.objective:.10g}" for s in result.solutions) or None),
         ("method", result.method),
-        ("gradient", result.gradient),
+        ("method_reason", result.method_reason or None),
+        ("classical_help", ", ".join(result.classical_help) or "none"),
+        ("gradient", gradient),
         ("device", result.device),
         ("n_jobs", result.n_jobs),
         ("n_circuits", result.n_circuits),
@@ -37,8 +44,6 @@ def tables(result: Any) -> list[Table]:
         weights = ", ".join(f"{weight:.4g}" for weight, _ in result.mixture[:10])
         more = ", ..." * (len(result.mixture) > 10)
         summary.append(("mixture", f"weights {weights}{more} by a classical LP"))
-    elif result.optimizer == "default" and only_sample(result.ansatz, result.params) is not None:
-        summary.append(("circuit", "set on one sample"))
     if result.continuous_by:
         how = "by a classical LP" if result.continuous_by == LP else "in closed form"
         summary.append(("continuous values", f"set {how} for each sample"))

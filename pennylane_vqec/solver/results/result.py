@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ...circuits.ansatz import without_idle_layers
+from ...circuits.protocol import with_one_array
 from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text
@@ -138,8 +139,17 @@ class Result:
             if the result was loaded from a release that did not count jobs.
         method: "variational annealing", "sample search", "distribution search", "column
             generation", or the class name of the given optimizer.
+        method_reason: which ``method=`` that is and why it ran, in a line.
+        classical_help: what shaped the answer or the returned circuit, besides the circuit's
+            samples and the update rule. "local fields": each step read from the model's
+            coefficients what flipping each bit would cost. "one-hot decoding": samples were
+            rewritten to meet one-hot rows. "set on best sample": the angles were written from a
+            sample, or trained from near one, so ``probability`` is no sign of learning. "LP": a
+            classical LP gave continuous values or a mixture's weights. "polish": ``polished`` is
+            set. It includes the help behind a checkpoint, and behind a result in ``init``.
         gradient: "score" or "parameter-shift". An exact run on a simulator reports
             "parameter-shift", since it computes the same values without running shifted circuits.
+            Annealing reports "score", since it runs one circuit a step, but follows local fields.
         device: the name of the device.
         optimizer: the class name of the given optimizer, or "default".
         seed: the seed that repeats the run.
@@ -184,6 +194,8 @@ class Result:
     n_searched_qubits: int = 0
     continuous_by: str | None = None
     wires: tuple[Hashable, ...] | None = None
+    method_reason: str = ""
+    classical_help: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.params is None:
@@ -330,7 +342,8 @@ class Result:
                 "This result was trained with an ansatz of your own, which a file cannot hold. "
                 "Load it with Result.load(path, ansatz=...)."
             )
-        return self.ansatz if self.wires is None else LabelledAnsatz(self.ansatz, self.wires)
+        ansatz = with_one_array(self.ansatz, self._n_wires)
+        return ansatz if self.wires is None else LabelledAnsatz(ansatz, self.wires)
 
     def __str__(self) -> str:
         return as_text(tables(self))

@@ -25,8 +25,10 @@ NEEDS: Needs = {
     "a checkpoint that it began itself": lambda r: r.resumed in (None, "annealing"),
     "samples, which shots=None does not give": lambda r: r.shots is not None,
     "gradient='score' or 'auto'": lambda r: r.gradient != PARAMETER_SHIFT,
-    "the TwoLocal ansatz, without repeats": lambda r: r.angles.holds_bits,
-    "init= to be an assignment, and not angles or a Result": lambda r: r.angles.given is None,
+    "the TwoLocal ansatz, without repeats": lambda r: r.angles.has_product_layer,
+    "a start without given angles, though init= may be an assignment": lambda r: (
+        r.angles.given is None
+    ),
     f"an LP that depends on at most {MAX_LP_WIRES:,} wires": lambda r: (
         r.observables.lp is None or len(r.observables.lp.wires) <= MAX_LP_WIRES
     ),

@@ -16,6 +16,7 @@ from ....mps.score import ScoreEstimator
 from ....optimize.state import State
 from ....runtime.run import Horizon, Measurement
 from ....runtime.status import Status
+from ...classical_help import LOCAL_FIELDS, ONE_HOT_DECODING
 from ..device_oracle import DeviceOracle
 from ..interface import Allowance, Method
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
@@ -53,6 +54,11 @@ class Annealing(Method):
     name = "variational annealing"
     scores_samples = True
     threaded_from_wires = 0
+
+    @property
+    def classical_help(self) -> tuple[str, ...]:
+        has_groups = len(self.structure.groups.may_be_empty) < self.observables.n_wires
+        return (LOCAL_FIELDS, ONE_HOT_DECODING) if has_groups else (LOCAL_FIELDS,)
 
     @property
     def usual_steps(self) -> int:
@@ -188,6 +194,7 @@ class Annealing(Method):
         return start._replace(
             state=start.state._replace(memory=memory),
             round=Round(ended.number + 1, count, steps, is_reheated, cost),
+            is_from_sample=is_reheated,
             outcome=Status.CONVERGED.value if is_done and best and self.tol > 0 else None,
         )
 

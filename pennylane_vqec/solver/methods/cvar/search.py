@@ -31,6 +31,7 @@ class TailSearch(Method):
         duals: the first multipliers, if the angles come from an earlier result.
         needs_tail: whether the user asked for CVaR, so that the plain mean must not replace it.
         proof_shots: as in ``Allowance``.
+        radius: the chance of each bit being flipped when a search begins near the best sample.
     """
 
     schedule: TailSchedule
@@ -38,6 +39,7 @@ class TailSearch(Method):
     duals: NDArray | None = None
     needs_tail: bool = False
     proof_shots: float = math.inf
+    radius: float = 0.1
 
     @property
     def scales(self) -> NDArray:
@@ -59,15 +61,16 @@ class TailSearch(Method):
             # Near enough that the first step draws the assignment itself.
             params = self.angles.near(self.angles.bits, min(0.1, 2 / len(self.angles.bits)), rng)
         else:
-            params = self.angles.near_uniform(rng)
+            params = self.angles.fresh(rng)
         duals = self.first_duals if self.duals is None else self._usable(self.duals)
         state = State(params, duals, 0, {})
         first_round = Round(0, 0, self.schedule.steps, self.duals is not None, np.inf)
         return Start(number, state, first_round)
 
     def take_over(self, start: Start) -> Start:
-        _, params, duals, _ = start.candidate
-        return self._refine(start._replace(kept=None), params, self._usable(duals))
+        best = start.candidate
+        start = start._replace(kept=None, is_from_sample=best.is_from_sample)
+        return self._refine(start, best.params, self._usable(best.duals))
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
@@ -133,9 +136,12 @@ class TailSearch(Method):
         duals = start.state.duals.copy()
         duals[self.observables.equalities] = 0.0
         params = self.angles.near(sample.bits, min(0.01, 0.2 / len(sample.bits)), rng)
-        return self._refine(start, params, duals)
+        return self._refine(start._replace(is_from_sample=True), params, duals)
 
-    def _search_from(self, start: Start, params: NDArray) -> Start:
+    def _search_near(self, start: Start, sample: Sample | None, rng: np.random.Generator) -> Start:
+        """A searching round that begins near ``sample``, or afresh."""
+        angles, start = self.angles, start._replace(is_from_sample=sample is not None)
+        params = angles.near(sample.bits, self.radius, rng) if sample else angles.fresh(rng)
         return self._next_round(start, params, self.first_duals, is_refining=False)
 
     def _next_round(
@@ -158,14 +164,12 @@ class SampleSearch(TailSearch):
     """Search rounds that restart near the best sample, then rounds that concentrate on it.
 
     Attributes:
-        radius: the chance of each bit being flipped when a search begins near the best sample.
         strictness: a refining round's factor on the multipliers, which keeps infeasible samples out
             of the tail.
         settled: a circuit has settled once this share of its samples is feasible and as good as
             their median, over about ``memory`` shots.
     """
 
-    radius: float = 0.1
     strictness: float = 1e8
     settled: float = 0.93
     memory: int = 150
@@ -196,7 +200,7 @@ class SampleSearch(TailSearch):
 
     def conclude(self, start: Start) -> Start:
         best = start.best
-        if best is None or not self.angles.holds_bits or self._gives(start.candidate.rank, best):
+        if best is None or not self.angles.can_prepare or self._gives(start.candidate.rank, best):
             return start
         return start.holding_best(self.angles)
 
@@ -228,18 +232,18 @@ class SampleSearch(TailSearch):
         self, start: Start, is_settled: bool, may_search: bool, rng: np.random.Generator
     ) -> Start:
         """Stop, or set up the next round."""
-        ended, best = start.round, start.best if self.angles.holds_bits else None
+        ended, best = start.round, start.best if self.angles.can_prepare else None
         assert ended is not None
         if best is None:
             if is_settled and self.tol > 0:
                 return start.ended(Status.CONVERGED)
-            return self._search_from(start, self.angles.near_uniform(rng))
+            return self._search_near(start, None, rng)
         improved = best.cost + self.observables.resolution(best.cost) < ended.cost_before
         may_search = (
             may_search and not ended.is_refining and ended.number + 1 < self.schedule.rounds
         )
         if improved and may_search:
-            return self._search_from(start, self.angles.near(best.bits, self.radius, rng))
+            return self._search_near(start, best, rng)
         if self._gives(start.rank, best) and self.tol > 0:
             if is_settled:
                 return start.ended(Status.CONVERGED)
@@ -335,7 +339,7 @@ class DistributionSearch(TailSearch):
         at 0, its last angle alone can make that probability exactly 0.
         """
         heavy = self.scaling.heavy_wires
-        if not (len(heavy) and self.angles.holds_bits):
+        if not (len(heavy) and self.angles.has_product_layer):
             return params
         angles = params.reshape(self.angles.shape).copy()
         angles[:-1, heavy] = 0.0
@@ -376,7 +380,7 @@ class DistributionSearch(TailSearch):
     def _after_round(self, start: Start, is_met: bool, rng: np.random.Generator) -> Start:
         """Stop, or set up the next round."""
         (miss, cost), best = start.rank, start.best
-        if best is None or best.breaks_soft or not self.angles.holds_bits:
+        if best is None or best.breaks_soft or not self.angles.can_prepare:
             best = None
         if best is None or cost <= best.cost + self.lag * self.scales[0]:
             if is_met and self.tol > 0:
@@ -384,7 +388,7 @@ class DistributionSearch(TailSearch):
             if miss < self.near_miss:
                 return self._refine(start, start.state.params, start.state.duals)
         if best is None:
-            return self._search_from(start, self.angles.near_uniform(rng))
+            return self._search_near(start, None, rng)
         return self._refine_sample(start, best, rng)
 
 

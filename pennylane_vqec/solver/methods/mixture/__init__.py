@@ -25,7 +25,7 @@ def around(proposal: Proposal, request: Request) -> Proposal:
         annealed = AnnealedColumns(*shared, master, patience, inner, *request.in_bits)
         return proposal._replace(method=annealed, starts=2)
     assert isinstance(inner, DistributionSearch)
-    trusts_samples = master.is_noiseless and inner.angles.holds_bits
+    trusts_samples = master.is_noiseless and inner.angles.can_prepare
     # Later rounds search at fixed prices: for a sample if that makes a column, else for a mean.
     schedule = sample_schedule(inner.observables.n_wires, by_score=False)
     schedule = replace(schedule, dual_stepsize=0.0, dual_perturbation=0.0)

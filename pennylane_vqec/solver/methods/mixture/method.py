@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ....circuits.estimator import Outcomes
 from ....runtime.run import Horizon, Measurement
 from ....runtime.status import Status
+from ...classical_help import LP
 from ..columns import Columns, Mixing
 from ..cvar.clipping import Clipping
 from ..device_oracle import DeviceOracle
@@ -46,6 +47,10 @@ class ColumnGeneration(Method):
     near_share: float = 0.4
     change_share: float = 0.4
     name = "column generation"
+
+    @property
+    def classical_help(self) -> tuple[str, ...]:
+        return (LP,)
 
     @property
     def history_length(self) -> int:
@@ -120,7 +125,7 @@ class ColumnGeneration(Method):
 
     def _most_checks(self, steps: float) -> int:
         """How many steps after a round may go to measuring columns, in a run of ``steps`` steps."""
-        if self.master.is_exact or (self.master.is_noiseless and self.angles.holds_bits):
+        if self.master.is_exact or (self.master.is_noiseless and self.angles.can_prepare):
             return 0
         return int(min(8 + 4 * len(self.master.soft), max(1, steps / 8)))
 

@@ -37,7 +37,7 @@ class Pool:
 
     def offer(self, start: Start, batches: list[Outcomes], circuit: Columns | None) -> Start:
         """Take in those of these samples, and this circuit, that could improve the mixture."""
-        for batch in batches if self.angles.holds_bits else ():
+        for batch in batches if self.angles.can_prepare else ():
             start = self._admit(start, self._best_of(batch, start))
         return start if circuit is None else self._admit(start, circuit)
 
@@ -95,7 +95,8 @@ class Pool:
         weights, duals, rank = self.master.solve(start.columns)
         duals = np.where(self.observables.is_hard, start.state.duals, duals)
         used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        kept = Candidate(rank, start.columns.params[used], duals, weights[used])
+        mixed = start.columns.take(used)
+        kept = Candidate(rank, mixed.params, duals, weights[used], bool(mixed.is_sample.any()))
         return with_mixing(start._replace(kept=kept), weights=weights, duals=duals)
 
 

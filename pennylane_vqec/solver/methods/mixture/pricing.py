@@ -55,6 +55,10 @@ class AnnealedColumns(ColumnGeneration):
         effort = self.annealing.effort
         return max(effort.steps, min(40 * n_soft, 1000) * effort.quick_round)
 
+    @property
+    def classical_help(self) -> tuple[str, ...]:
+        return *self.annealing.classical_help, *super().classical_help
+
     def compile(self) -> None:
         self.annealing.compile()
 
@@ -172,7 +176,7 @@ class TailColumns(ColumnGeneration):
         prices = start.mixing.prices * np.where(
             observables.is_chance, self.insistence * start.mixing.held, 1.0
         )
-        params = self.angles.near_uniform(rng)
+        params = self.angles.fresh(rng)
         if near is not None:
             params = near + rng.normal(0, self.jitter, len(near))
         # Hard penalties must outweigh the priced constraints as well as the cost, so scale them up.

@@ -1,4 +1,4 @@
-"""The ``vqec`` command."""
+"""What ``vqec solve`` and ``vqec info`` do."""
 
 from __future__ import annotations
 
@@ -10,75 +10,41 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Sequence
 from dataclasses import asdict, is_dataclass
-from importlib import metadata, util
+from importlib import util
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from . import analysis
-from .circuits.outages import is_transient
-from .formats import write
-from .formats.detect import FORMATS, extension
-from .model import Problem
-from .model.display import Table, as_text, printable
-from .model.simplex import SimplexLP
-from .reading import PROBLEMS, read_and_describe
-from .solver import Result, dry_run, solve
-from .solver.results.report import tables
+from .. import analysis
+from ..circuits.outages import is_transient
+from ..formats import write
+from ..formats.detect import extension
+from ..model import Problem
+from ..model.display import Table, as_text, printable
+from ..model.simplex import SimplexLP
+from ..reading import read_and_describe
+from ..solver import Result, dry_run, solve
+from ..solver.results.report import tables
+from .arguments import READ_OPTIONS, SOLVE_OPTIONS
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
-
-
-def shots(text: str) -> int | str | None:
-    """The value of ``--shots``. argparse names this function in its error."""
-    words = {"auto": "auto", "exact": None, "none": None}
-    return words[text.lower()] if text.lower() in words else int(text)
-
-
-def shot_limits(text: str) -> tuple[int | None, ...]:
-    """The value of ``--shot-limits``."""
-    least, most = text.split(",")
-    return tuple(int(part) if part.strip() else None for part in (least, most))
-
-
-_READ_OPTIONS = "problem", "format", "encoding", "header", "decimal", "maximize"
-# Flags that go to solve under the same name: type, placeholder and help.
-_SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "device": (str, "NAME", "a PennyLane device (default: vqec.mps)"),
-    "shots": (shots, "N", "shots for each circuit, 'exact' or 'auto' (default)"),
-    "gradient": (str, "NAME", "'score', 'parameter-shift' or 'auto' (default)"),
-    "seed": (int, "N", "makes the run repeatable"),
-    "depth": (int, "N", "RY layers of the circuit"),
-    "entanglement": (str, "NAME", "the CZ layers: 'full' (default), 'linear' or 'circular'"),
-    "starts": (int, "N", "independent runs to keep the best of"),
-    "cvar": (float, "SHARE", "train on this best share of the samples"),
-    "max_iterations": (int, "N", "the most steps of each start"),
-    "tol": (float, "X", "stop at this relative change of the angles; 0 never stops early"),
-    "max_shots": (float, "N", "the most shots in all"),
-    "max_jobs": (float, "N", "the most batches sent to the device"),
-    "retries": (int, "N", "further tries after a connection error or a time-out (default: 3)"),
-    "shot_limits": (shot_limits, "LEAST,MOST", "the shots that the device takes for a circuit"),
-    "time_limit": (float, "SECONDS", "fit the training into this time"),
-    "checkpoint": (str, "FILE", "keep the run in this file, and resume from it"),
-}
 _NOT_PRINTED = "histories", "best_start", "ansatz", "duals"
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit code."""
-    arguments = _parser().parse_args(argv)
+def run(arguments: argparse.Namespace) -> int:
+    """Carry out the parsed command, and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # An answer must not be lost because the terminal cannot show a name.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = {name: getattr(arguments, name) for name in _READ_OPTIONS}
+        options = {name: getattr(arguments, name) for name in READ_OPTIONS}
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            return arguments.run(*read_and_describe(arguments.file, **options), arguments)
+            command = _solve if arguments.command == "solve" else _info
+            return command(*read_and_describe(arguments.file, **options), arguments)
     except (ValueError, OSError, DeviceError) as error:
         _say(str(error) or type(error).__name__)
         has_run = hasattr(error, "result")
@@ -96,60 +62,6 @@ def _say(message: str) -> None:
     print(f"vqec: {printable(message)}", file=sys.stderr)
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="vqec",
-        description="Variational quantum optimization with constraints.",
-        epilog="Exit codes: 0 a feasible answer, 1 none found, 2 bad input, 3 any other failure.",
-    )
-    parser.add_argument("--version", action="version", version=metadata.version("pennylane-vqec"))
-    shared = argparse.ArgumentParser(add_help=False)
-    shared.add_argument(
-        "file", help="an LP, MPS, QPLIB or OPB model, a QUBO, a graph, or a CSV or .npy table"
-    )
-    shared.add_argument("--json", action="store_true", help="print one JSON object")
-    reading = shared.add_argument_group("reading")
-    reading.add_argument(
-        "--problem", choices=PROBLEMS, help="what to pose on a graph, or 'qubo' for a matrix"
-    )
-    reading.add_argument("--format", choices=FORMATS, help="if the name does not tell")
-    reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
-    reading.add_argument(
-        "--header", action=argparse.BooleanOptionalAction, help="whether row 1 holds column titles"
-    )
-    reading.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
-    reading.add_argument(
-        "--maximize",
-        action=argparse.BooleanOptionalAction,
-        help="the sense of a table, a QUBO, or an MPS file that states none",
-    )
-    commands = parser.add_subparsers(required=True, metavar="{solve,info}")
-    commands.add_parser("info", parents=[shared], help="describe a problem").set_defaults(run=_info)
-    solving = commands.add_parser("solve", parents=[shared], help="solve a problem")
-    solving.set_defaults(run=_solve)
-    for name, (kind, metavar, text) in _SOLVE_OPTIONS.items():
-        flag = "--" + name.replace("_", "-")
-        solving.add_argument(flag, type=kind, metavar=metavar, help=text, default=argparse.SUPPRESS)
-    solving.add_argument(
-        "--polish", action="store_true", help="also report classical local search on the samples"
-    )
-    solving.add_argument(
-        "--mixture",
-        action="store_true",
-        help="with rows on average, as in a table, draw among a few circuits",
-    )
-    solving.add_argument("--dry-run", action="store_true", help="print the cost and run nothing")
-    solving.add_argument("--save", metavar="FILE", help="write the result for Result.load")
-    solving.add_argument("--solution", metavar="FILE", help="write the answer as a .sol file")
-    solving.add_argument("--plot", metavar="FILE", help="draw the training to a PNG, PDF or SVG")
-    solving.add_argument(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="a bar on stderr (default: in a terminal)",
-    )
-    return parser
-
-
 def _info(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
     _say(description)
     names = "name", "sense", "n_variables", "n_qubits", "n_constraints"
@@ -158,7 +70,7 @@ def _info(problem: Problem, description: str, arguments: argparse.Namespace) -> 
 
 
 def _solve(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
-    options = {name: value for name, value in vars(arguments).items() if name in _SOLVE_OPTIONS}
+    options = {name: value for name, value in vars(arguments).items() if name in SOLVE_OPTIONS}
     options["mixture"] = arguments.mixture
     if arguments.dry_run:
         plan = dry_run(problem, **options)
