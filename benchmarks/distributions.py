@@ -89,7 +89,7 @@ def wide(seeds):
         ("simplex, 3 rows, 200 shots", simplex, 3, {"shots": 200}),
         ("simplex, 10 rows, exact", simplex, 10, {"shots": None}),
     ]
-    controls = "depth 1", "step size 0", "uniform samples"
+    controls = "step size 0", "uniform samples"
     header("case", "one circuit", "mixture", *controls, "seconds", "the mixture's shots")
     for name, family, size, options in cases:
         errors, seconds, shots = [], [], []
@@ -98,7 +98,6 @@ def wide(seeds):
             common = options | {"seed": seed, "time_limit": SECONDS}
             runs = [timed(vqec.solve, problem, **common, **more) for more in ({}, MIXTURE)]
             results = [result for result, _ in runs]
-            results.append(vqec.solve(problem, depth=1, **common, **MIXTURE))
             results.append(contenders.without_learning(problem, **common, **MIXTURE))
             values = [
                 r.expected_objective if r.feasible and holds_afresh(problem, r, seed) else math.nan

@@ -24,7 +24,7 @@ from pennylane_vqec.mps import MPSDevice
 from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.results.tally import tally_samples
 
-SMALL_BUDGET = {"gradient": "score", "max_jobs": 60, "max_shots": 10_000}
+SMALL_BUDGET = {"method": "annealing", "max_jobs": 60, "max_shots": 10_000}
 
 
 class Remote(MPSDevice):
@@ -57,12 +57,15 @@ def best_of(problem, samples):
     return problem.evaluate(samples.best[0].bits) if samples.best else None
 
 
-def finds_optimum(kind, n, options, case):
+def finds_optimum(kind, n, options, other, case):
     """For ``solve`` and each control; and then the run's QPU minutes."""
     name, seed = case
     problem = families.HARD_FAMILIES[name](seed, math.isqrt(n) if name == "assignment" else n)
-    runs = vqec.solve, partial(vqec.solve, depth=1), contenders.without_learning
-    results = [run(problem, device=kind(seed=seed), seed=seed, **options) for run in runs]
+    runs = vqec.solve, vqec.solve, contenders.without_learning
+    results = [
+        run(problem, device=kind(seed=seed), seed=seed, **options | changes)
+        for run, changes in zip(runs, ({}, other, {}), strict=True)
+    ]
     objectives = [result.objective for result in results]
     objectives.append(best_of(problem, uniform_samples(problem, results[0].n_shots, seed)))
     optimum = vqec.solve_exactly(problem).objective
@@ -70,10 +73,10 @@ def finds_optimum(kind, n, options, case):
     return *found, Usage(jobs=results[0].n_jobs, shots=results[0].n_shots).qpu_seconds / 60
 
 
-def rates(seeds, kind, n, options):
-    header("family", "solve", "depth 1", "step size 0", "uniform samples", "QPU minutes (most)")
+def rates(seeds, kind, n, options, title, other):
+    header("family", "solve", title, "step size 0", "uniform samples", "QPU minutes (most)")
     cases = [(name, seed) for name in families.HARD_FAMILIES for seed in seeds]
-    measured = np.array(in_parallel(partial(finds_optimum, kind, n, options), cases))
+    measured = np.array(in_parallel(partial(finds_optimum, kind, n, options, other), cases))
     groups = dict(zip(families.HARD_FAMILIES, measured.reshape(-1, len(seeds), 5), strict=True))
     for name, part in (groups | {"all": measured}).items():
         shares = (f"{share:.0%}" for share in part[:, :4].mean(axis=0))
@@ -82,12 +85,14 @@ def rates(seeds, kind, n, options):
 
 def default(seeds):
     """20 bits, by parameter shift within the default budget: how often the optimum is drawn."""
-    rates(seeds, Remote, 20, {})
+    rates(seeds, Remote, 20, {}, "depth 1", {"depth": 1})
 
 
 def misreading(seeds):
-    """18 bits with 2% flipped, by the score in 60 jobs and 10,000 shots: the same."""
-    rates(seeds, Misreading, 18, SMALL_BUDGET)
+    """18 bits with 2% flipped, by annealing in 60 jobs and 10,000 shots: the same."""
+    rates(
+        seeds, Misreading, 18, SMALL_BUDGET, "cvar, score", {"method": "cvar", "gradient": "score"}
+    )
 
 
 def plans(seeds):
@@ -108,7 +113,7 @@ def on_heavy_hex(seed):
     # Noisy shots on a state vector of 20 qubits would take hours. This method truncates nothing.
     backend.set_options(method="matrix_product_state", max_parallel_threads=1)
     device = qml.device("qiskit.remote", wires=20, backend=backend)
-    options = SMALL_BUDGET | {"entanglement": "linear", "depth": 2, "polish": True}
+    options = SMALL_BUDGET | {"polish": True}
     result = vqec.solve(problem, device=device, seed=seed, **options)
     uniform = uniform_samples(problem, result.n_shots, seed)
     starts = [each.bits for each in uniform.best] or [uniform.least_infeasible]

@@ -74,11 +74,7 @@ def measure(task):
     began = time.time()
     result = vqec.solve(problem, seed=seed, time_limit=limit)
     seconds = time.time() - began
-    found = [
-        result.objective,
-        vqec.solve(fresh(), seed=seed, time_limit=limit, depth=1).objective,
-        uniform_samples(fresh(), seconds, np.random.default_rng(seed)),
-    ]
+    found = result.objective, uniform_samples(fresh(), seconds, np.random.default_rng(seed))
     gaps = [100 * ((math.inf if v is None else v) / exact.objective - 1) for v in found]
     return problem.n_qubits, seconds, exact.optimal, *gaps
 
@@ -105,7 +101,7 @@ def main():
         free.put(core)
     with context.Pool(len(cores), prepare, (free,)) as pool:
         for section in parser.parse_args().sections or SECTIONS:
-            header("model", "qubits", "seconds", "solve", "depth 1", "uniform samples")
+            header("model", "qubits", "seconds", "solve", "uniform samples")
             cases = SECTIONS[section]
             tasks = [
                 (f, FIRST_REPORT_SEED + k, limit)

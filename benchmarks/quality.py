@@ -7,7 +7,6 @@ trained circuit, computed exactly where it has at most 20 qubits.
 import argparse
 import json
 import time
-from functools import partial
 from pathlib import Path
 
 import contenders
@@ -21,6 +20,7 @@ import pennylane_vqec as vqec
 INSTANCES = Path(__file__).resolve().parents[2] / "shared" / "instances"
 DEFAULT, SAMPLED = ("defaults (exact)", {}), ("200 shots", {"shots": 200})
 MIXED = ("mixture", {"mixture": True})
+SCORE, SHIFT = ({"method": "cvar", "gradient": name} for name in ("score", "parameter-shift"))
 
 
 def timed(function, *args, **options):
@@ -72,39 +72,42 @@ def by_family(seeds, titles, measure):
 
 def small(seeds):
     """14 bits: how often the best sample is optimal, and the median time and shots."""
-    header("gradient", "optimal", "time", "shots")
+    header("method", "optimal", "time", "shots")
     vqec.solve(families.knapsack(0, 4))  # Compile outside the clock.
     cases = [(make(seed), seed) for make in families.HARD_FAMILIES.values() for seed in seeds]
-    for gradient in ("score", "parameter-shift"):
+    for name, options in {"annealing": {}, "cvar, score": SCORE, "cvar, shift": SHIFT}.items():
         measured = []
         for problem, seed in cases:
-            result, took = timed(vqec.solve, problem, gradient=gradient, seed=seed)
+            result, took = timed(vqec.solve, problem, seed=seed, **options)
             measured.append((score(problem, result)[1], took, result.n_shots))
         found, seconds, shots = np.transpose(measured)
         medians = f"{np.median(seconds):.2f} s", f"{np.median(shots):,.0f}"
-        row(gradient, f"{found.sum():.0f} of {len(cases)}", *medians)
+        row(name, f"{found.sum():.0f} of {len(cases)}", *medians)
 
 
 def budget(seeds):
-    """20 bits and 10,000 shots, which is 1% of the strings: how often the optimum is drawn."""
-    variants = {
-        "solve": vqec.solve,
-        "depth 1": partial(vqec.solve, depth=1),
-        "step size 0": contenders.without_learning,
-        "parameter shift": partial(vqec.solve, gradient="parameter-shift"),
-    }
-    header("family", *variants)
-    everything = []
-    for name, family in families.HARD_FAMILIES.items():
-        found = []
-        for seed in seeds:
-            problem = family(seed, 5 if name == "assignment" else 20)
-            exact = vqec.solve_exactly(problem)
-            results = (run(problem, max_shots=10_000, seed=seed) for run in variants.values())
-            found.append([exact.gap(result) < 1e-9 for result in results])
-        row(name, *(f"{share:.0%}" for share in np.mean(found, axis=0)))
-        everything += found
-    row("all", *(f"{share:.0%}" for share in np.mean(everything, axis=0)))
+    """20 bits: how often the optimum is drawn. A shot of annealing yields 21 costs, not one."""
+    frozen = contenders.without_learning
+    variants = [
+        ("cvar, score", vqec.solve, SCORE, 10_000),
+        ("cvar, score, depth 1", vqec.solve, SCORE | {"depth": 1}, 10_000),
+        ("cvar, score, step size 0", frozen, SCORE, 10_000),
+        ("cvar, parameter shift", vqec.solve, SHIFT, 10_000),
+        ("annealing", vqec.solve, {}, 10_000 // 21),
+        ("annealing", vqec.solve, {}, 10_000),
+        ("annealing, step size 0", frozen, {}, 10_000),
+        ("cvar, score", vqec.solve, SCORE, 210_000),
+    ]
+    # An assignment has another width, and annealing's decoding leaves it only 3,125 strings.
+    makers = [make for name, make in families.HARD_FAMILIES.items() if name != "assignment"]
+    cases = [(make(seed, 20), seed) for make in makers for seed in seeds]
+    optima = [vqec.solve_exactly(problem) for problem, _ in cases]
+    header("method", "shots", "costs read", "optimal")
+    for name, run, options, shots in variants:
+        results = (run(problem, max_shots=shots, seed=seed, **options) for problem, seed in cases)
+        found = [exact.gap(result) < 1e-9 for exact, result in zip(optima, results, strict=True)]
+        costs = shots * (1 if options else 21)
+        row(name, f"{shots:,}", f"{costs:,}", f"{np.mean(found):.0%}")
 
 
 def penalties(seeds):
@@ -170,7 +173,7 @@ def distributions(seeds, cases):
 
 def files(_):
     """The public files, where they are beside the checkout. Seed 0."""
-    header("file", "qubits", "optimum", "found", "its probability", "time")
+    header("file", "qubits", "optimum", "found", "time")
     for entry in json.loads((INSTANCES / "expected.json").read_text()):
         if entry["expect"] != "refuse":
             kind = "independent-set" if entry["format"] in ("dimacs", "edgelist") else None
@@ -178,13 +181,7 @@ def files(_):
             result, took = timed(vqec.solve, problem, seed=0)
             values = (entry["optimum"], result.objective)
             shown = ["infeasible" if v is None else f"{v:.7g}" for v in values]
-            row(
-                entry["file"],
-                problem.n_qubits,
-                *shown,
-                f"{result.probability:.3f}",
-                f"{took:.1f} s",
-            )
+            row(entry["file"], problem.n_qubits, *shown, f"{took:.1f} s")
 
 
 SECTIONS = {

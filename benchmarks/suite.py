@@ -56,7 +56,7 @@ def measure(task):
     if contender == DEFAULT:
         result = vqec.solve(problem, time_limit=seconds, seed=seed, polish=True)
         found = {DEFAULT: result.objective, POLISHED: result.polished and result.polished.objective}
-        facts |= {"shots": result.n_shots, "probability": result.probability}
+        facts |= {"shots": result.n_shots}
     else:
         found = {contender: CONTROLS[contender](problem, seconds, seed)}
     key = [entry["name"], contender, seconds, seed]
@@ -122,11 +122,9 @@ def report(entries, runs, columns):
         counts = len(gaps), np.isfinite(gaps).sum(), (gaps < 1e-6).sum()
         row(name, *counts, shown(np.median(gaps)), shown(gaps.max()))
     ours = [each for each in runs if "shots" in each]
-    answered = [each["probability"] for each in ours if each["found"][DEFAULT] is not None]
-    print(
-        f"\nsolve: {len(answered)} of {len(ours)} runs feasible, with a probability of at least "
-        f"{min(answered):.3f}; median {np.median([each['shots'] for each in ours]):,.0f} shots."
-    )
+    answered = sum(each["found"][DEFAULT] is not None for each in ours)
+    shots = np.median([each["shots"] for each in ours])
+    print(f"\nsolve: {answered} of {len(ours)} runs feasible; median {shots:,.0f} shots.")
 
 
 def report_published(entries):

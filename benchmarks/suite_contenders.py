@@ -9,7 +9,6 @@ from contenders import without_learning
 from dwave.samplers import SimulatedAnnealingSampler
 from scipy import optimize, sparse
 
-import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.bit_rows import pack
 from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.methods.start import MOST_SAMPLES, rescored
@@ -19,20 +18,19 @@ NOT_APPLICABLE = "n/a"
 PENALTY_WEIGHTS = 1000, 100, 30, 10, 5, 2.5, 1.2, 0.5, 0.2, 0.05
 
 
-def depth_1(problem, seconds, seed):
-    return vqec.solve(problem, depth=1, time_limit=seconds, seed=seed).objective
-
-
 def step_size_0(problem, seconds, seed):
     return without_learning(problem, time_limit=seconds, seed=seed).objective
 
 
 def uniform_and_polish(problem, seconds, seed):
-    """The same polish, on as many strings as it gets from a circuit, drawn blindly."""
+    """The same polish from fresh blind strings, begun again and again until the time is up."""
     rng, observables = np.random.default_rng(seed), problem.observables
-    starts = rng.integers(0, 2, (MOST_SAMPLES, problem.n_qubits), dtype=np.uint8)
-    best = Polish()(observables, list(starts), rng)
-    return best and observables.sign * best.cost
+    least, deadline = math.inf, time.time() + seconds
+    while time.time() < deadline:
+        starts = rng.integers(0, 2, (MOST_SAMPLES, problem.n_qubits), dtype=np.uint8)
+        if best := Polish()(observables, list(starts), rng):
+            least = min(least, best.cost)
+    return observables.sign * least if least < math.inf else None
 
 
 def highs(problem, seconds, seed):
@@ -116,7 +114,6 @@ def _anneal(model, n_wires, seconds, seed):
 
 CONTROLS = {
     "step size 0": step_size_0,
-    "depth 1": depth_1,
     "uniform + polish": uniform_and_polish,
     "simulated annealing": simulated_annealing,
     "HiGHS": highs,

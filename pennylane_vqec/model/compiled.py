@@ -27,7 +27,7 @@ merged = njit(inline="always", **_OPTIONS)
 @cache
 def _announce(how_often: str) -> None:
     with suppress(OSError, ValueError, AttributeError):  # Standard error may be closed, or None.
-        sys.stderr.write(f"vqec: compiling kernels for up to 15 seconds, {how_often}.\n")
+        sys.stderr.write(f"vqec: compiling kernels for 10 to 20 seconds, {how_often}.\n")
 
 
 class _NoCache(NullCache):

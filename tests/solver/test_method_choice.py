@@ -95,9 +95,9 @@ def test_the_report_says_beside_probability_that_the_circuit_was_set(knapsack):
 
 def test_cvar_names_the_sample_just_when_it_returns_other_angles_than_it_trained(knapsack):
     named = []
-    for steps in (2, 4, 8, 16, 32):
+    for limit in ({"max_iterations": 2}, {"max_iterations": 30}, {"max_jobs": 2}):
         seen, options = [], {"method": "cvar", "shots": 20, "depth": 2, "starts": 1, "seed": 0}
-        result = vqec.solve(knapsack, max_iterations=steps, callback=seen.append, **options)
+        result = vqec.solve(knapsack, callback=seen.append, **options, **limit)
         named.append(SET in result.classical_help)
         assert named[-1] != np.array_equal(result.params, seen[-1].params)
     assert set(named) == {True, False}

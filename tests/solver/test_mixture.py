@@ -206,11 +206,12 @@ def test_processes_give_the_same_result(result, assert_same):
         assert_same(vqec.solve(three_kinds(), mixture=True, seed=0, executor=pool), result)
 
 
-def test_files_of_format_4_still_open(tmp_path):
+@pytest.mark.parametrize("name", ["checkpoint_v4.json", "checkpoint_v4_first.json"])
+def test_files_of_format_4_still_open(tmp_path, name):
     best = -best_distribution().fun
     stored = vqec.Result.load(STORED / "result_v4.json")
     assert distribution(stored) @ STRINGS @ VALUES == pytest.approx(best, rel=2e-4)
-    shutil.copy(STORED / "checkpoint_v4.json", path := tmp_path / "run")
+    shutil.copy(STORED / name, path := tmp_path / "run")
     seen = []
     result = vqec.solve(three_kinds(), mixture=True, checkpoint=path, callback=seen.append)
     assert seen[0].iteration == 61 and result.expected_objective == pytest.approx(best, rel=2e-4)

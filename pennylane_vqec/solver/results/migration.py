@@ -99,7 +99,14 @@ def _from_version_4(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     """Version 4 had no continuous variables, and searched all wires."""
     if kind == "result":
         return data | {"n_searched_qubits": data["n_qubits"], "continuous_by": None}
-    return data | {"result": data["result"] and _from_version_4("result", data["result"])}
+    return data | {
+        # Its first files kept no seed for a mixture's rounds.
+        "starts": [
+            start | {"mixing": start["mixing"] and {"key": start["number"]} | start["mixing"]}
+            for start in data["starts"]
+        ],
+        "result": data["result"] and _from_version_4("result", data["result"]),
+    }
 
 
 def _from_version_3(kind: str, data: dict[str, Any]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Search(NamedTuple):
         last_moves: the logits before the last step, and how the step before that moved them.
         frequencies: a running mean of each wire's probability of being 1.
         penalties, prices: the multipliers of each row's distance and each general row's value.
-        variances: a running mean of each general row's variance, in its unit.
+        variances: each general row's variance in the last step, in its unit.
         scalars: the round's progress from 0 to 1, the temperature, the factor that damps the step
             size, and the round's least feasible cost. ``PROGRESS``, ``TEMPERATURE``, ``DAMPING``
             and ``ROUND_COST`` index them.
@@ -207,23 +207,19 @@ def _move_multipliers(
     speedup: float,
 ) -> None:
     progress, temperature = search.scalars[PROGRESS], search.scalars[TEMPERATURE]
-    penalties, broken, floors = search.penalties, scores.broken, landscape.floors
+    penalties, broken = search.penalties, scores.broken
     tolerated = schedule.tolerated_violations + schedule.violations_per_diversity * wanted_diversity
     is_met = math.exp(-scores.n_broken[0] / (0.1 + tolerated * (1 - progress)))
     decay, growth = speedup * schedule.penalty_decay * is_met, speedup * schedule.penalty_growth
-    common = 1 + speedup * schedule.common_penalty_growth * progress * (1 - is_met) - decay
     least, most = schedule.min_penalty_per_temperature * temperature, landscape.largest_penalty
     for row in range(len(broken)):
-        moved = penalties[row] * (common + (growth + decay) * broken[row])
-        penalties[row] = min(
-            max(max(moved, least), schedule.min_penalty_per_cost * floors[row]), most
-        )
+        moved = penalties[row] * (1 - decay + (growth + decay) * broken[row])
+        penalties[row] = min(max(moved, least), most)
 
     rows, n_clauses = structure.general, len(penalties) - len(search.prices)
     for row in range(len(search.prices)):
         unit, mean, price = structure.units[n_clauses + row], scores.means[row], search.prices[row]
-        variance = max(scores.variances[row], 0.0) / (unit * unit)
-        search.variances[row] += schedule.variance_weight * (variance - search.variances[row])
+        search.variances[row] = max(scores.variances[row], 0.0) / (unit * unit)
         # The mean falls by variance / T for each unit of price, so this is a Newton step.
         gain = min(1.0, speedup * schedule.price_stepsize) * temperature
         span = unit * (search.variances[row] + 0.5)
@@ -326,7 +322,6 @@ def take_steps(
         wanted = landscape.diversity * share + schedule.final_diversity
         _move_multipliers(structure, landscape, schedule, search, scores, wanted, speedup)
         highest = landscape.temperature * schedule.initial_temperature
-        highest *= schedule.final_temperature_ratio**progress
         log_range = (schedule.log_temperature_range + landscape.log_range) * math.sqrt(progress)
         warming = (
             speedup * schedule.cooling_rate * _clip(math.log(wanted / (diversity + 1e-9)), 1.0)

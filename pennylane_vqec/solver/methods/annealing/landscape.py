@@ -19,15 +19,12 @@ class Landscape(NamedTuple):
         log_range: the log of the ratio of ``temperature`` to the lower quartile of those changes,
             or 0 if that is negative. T may fall this much further, to resolve cheap wires.
         diversity: the mean number of groups in which two samples differ.
-        floors: for each row, the least change of the cost per unit of violation that one flip
-            repairs. A smaller penalty would make breaking the row pay.
         largest_penalty: a bound that keeps penalties finite where a row cannot be met.
     """
 
     temperature: float
     log_range: float
     diversity: float
-    floors: NDArray
     largest_penalty: float
 
 
@@ -48,7 +45,6 @@ def measure(structure: Structure, network_slopes: NDArray) -> Landscape:
         slopes, variances = slopes + own.mean(axis=1), variances + own.var(axis=1)
     means = np.bincount(group_of, slopes) / sizes
     changes = np.sqrt((slopes - is_full * means[group_of]) ** 2 + variances)
-    cheapest = np.minimum.reduceat(slopes[groups.wires], groups.starts[:-1])
     felt = changes[changes > 1e-12 * np.abs(slopes).max()]
     # If few wires have a cost, as in bin packing, the mean over all wires would be so low a
     # temperature that those few freeze at once.
@@ -57,7 +53,6 @@ def measure(structure: Structure, network_slopes: NDArray) -> Landscape:
         temperature=temperature,
         log_range=max(0.0, math.log(temperature / np.quantile(felt, 0.25))) if len(felt) else 0.0,
         diversity=float((1 - 1 / options).sum()),
-        floors=_floors(structure, np.abs(slopes - is_full * cheapest[group_of])),
         largest_penalty=1e6 * temperature,
     )
 
@@ -74,19 +69,3 @@ def _cost_slopes(structure: Structure, chances: NDArray) -> tuple[NDArray, NDArr
     slopes = cost.linear + np.bincount(cost.factors, coefficients * of_others, n_wires)
     variances = coefficients**2 * of_others * (1 - of_others)
     return slopes, np.bincount(cost.factors, variances, n_wires)
-
-
-def _floors(structure: Structure, flip_costs: NDArray) -> NDArray:
-    """``Landscape.floors``. It is 0 for two-sided and nonlinear rows, left to the multipliers."""
-    clauses, rows = structure.clauses, structure.general
-    floors, n_clauses = np.zeros(len(structure.units)), len(clauses.starts) - 1
-    if n_clauses:
-        floors[:n_clauses] = np.minimum.reduceat(flip_costs[clauses.wires], clauses.starts[:-1])
-    is_simple = np.isinf(rows.lower) | np.isinf(rows.upper)
-    is_simple &= (np.diff(rows.product_starts) == 0) & (np.diff(rows.starts) > 0)
-    is_simple[len(is_simple) - structure.network.n_rows :] = False
-    for row in np.flatnonzero(is_simple):
-        entries = slice(rows.starts[row], rows.starts[row + 1])
-        least = (flip_costs[rows.wires[entries]] / np.abs(rows.linear[entries])).min()
-        floors[n_clauses + row] = least * structure.units[n_clauses + row]
-    return floors

@@ -216,7 +216,7 @@ class Annealing(Method):
         """A round's state before its first step: uniform, or on ``bits`` and cold."""
         landscape, groups = self._surveyed.landscape, self.structure.groups
         temperature = landscape.temperature * schedule.initial_temperature
-        penalty = landscape.temperature * schedule.initial_penalty
+        penalty = temperature * schedule.min_penalty_per_temperature
         logits = np.zeros(len(groups.wires))
         if bits is not None:
             has_one = np.bincount(groups.of_wire, bits) > 0
@@ -230,7 +230,7 @@ class Annealing(Method):
             "logits": logits,
             "last_moves": np.array([logits, np.zeros(len(logits))]),
             "frequencies": np.zeros(len(logits)),
-            "penalties": np.maximum(penalty, schedule.min_penalty_per_cost * landscape.floors),
+            "penalties": np.full(len(self.structure.units), penalty),
             "prices": np.zeros(n_general),
             "variances": np.zeros(n_general),
             "scalars": np.array([progress, temperature, 1.0, math.inf]),

@@ -16,7 +16,34 @@ FINAL_FLIPS = 0.001
 
 
 class Schedule(NamedTuple):
-    """The constants of one round, over which progress goes from 0 to 1."""
+    """The constants of one round, over which progress goes from 0 to 1.
+
+    Diversity is the mean Hamming distance of two samples, counted in one-hot groups.
+
+    Attributes:
+        steps: the round's length.
+        stepsize, max_move: the natural gradient's step size, and the clip on a logit's move.
+        reversal_threshold, stepsize_decrease, stepsize_increase: a step that undoes this share of
+            the last one shrinks the step size by the first factor. Any other lets it recover.
+        tabu_weight, tabu_decay: the cost, in units of T, of having lately been 1, and the rate at
+            which that is forgotten.
+        min_flips: logits are bounded so that at first about this many wires of a sample differ
+            from the likeliest string. The number falls to ``FINAL_FLIPS``.
+        initial_diversity, diversity_exponent, final_diversity: the wanted diversity is
+            ``initial`` · (1 - progress) ** ``exponent`` of the uniform state's, plus ``final``.
+        cooling_rate: the most that a step moves log T towards that diversity.
+        initial_temperature, log_temperature_range: the first and highest T, and how far log T can
+            fall by the end. Without that floor, wires that no cost depends on would drive T to 0.
+        penalty_growth, penalty_decay: a step's relative rise of a broken row's penalty, and its
+            relative fall while the samples are nearly feasible.
+        tolerated_violations, violations_per_diversity: how many broken rows count as nearly
+            feasible at first: a number, plus a share of the wanted diversity.
+        min_penalty_per_temperature, max_penalty_per_temperature: the penalties' floor, and the
+            soft cap on a general row's penalty times its standard deviation.
+        price_stepsize: the step size of dual ascent on a general row's mean.
+        reference_steps, max_speedup: the rates above are for a round of this length. A shorter one
+            multiplies them, by at most ``max_speedup``.
+    """
 
     steps: float = 1000.0
     stepsize: float = 0.5
@@ -32,19 +59,14 @@ class Schedule(NamedTuple):
     final_diversity: float = 1.2
     cooling_rate: float = 0.012
     initial_temperature: float = 0.4
-    final_temperature_ratio: float = 0.15
     log_temperature_range: float = 8.0
-    initial_penalty: float = 0.2
     penalty_growth: float = 0.03
     penalty_decay: float = 0.04
-    common_penalty_growth: float = 0.0015
     tolerated_violations: float = 1.5
     violations_per_diversity: float = 0.05
-    min_penalty_per_cost: float = 0.55
     min_penalty_per_temperature: float = 0.8
     max_penalty_per_temperature: float = 6.0
     price_stepsize: float = 0.1
-    variance_weight: float = 0.5
     reference_steps: float = 2000.0
     max_speedup: float = 8.0
 
@@ -71,15 +93,11 @@ VARIED = {
     "final_diversity": 2.0,
     "cooling_rate": 2.0,
     "initial_temperature": 2.5,
-    "final_temperature_ratio": 5.0,
     "log_temperature_range": 2.0,
-    "initial_penalty": 3.0,
     "penalty_growth": 3.0,
     "penalty_decay": 2.0,
-    "common_penalty_growth": 3.0,
     "tolerated_violations": 2.0,
     "violations_per_diversity": 3.0,
-    "min_penalty_per_cost": 1.7,
     "min_penalty_per_temperature": 2.5,
     "max_penalty_per_temperature": 3.0,
     "price_stepsize": 3.0,
