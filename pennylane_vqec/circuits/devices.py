@@ -6,6 +6,7 @@ import difflib
 import inspect
 import os
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -103,6 +104,12 @@ def can_be_exact(device: Any) -> bool:
     return device_name(device) != "ionq.qpu"
 
 
+@cache
+def _plugins() -> dict[str, metadata.EntryPoint]:
+    """The installed devices. Finding them reads a file of every package."""
+    return {entry.name: entry for entry in metadata.entry_points(group="pennylane.plugins")}
+
+
 def make_device(device: Any, n_wires: int) -> Any:
     """The device object itself, or a new device of that name with ``n_wires`` wires."""
     if isinstance(device, qml.devices.Device):
@@ -113,8 +120,9 @@ def make_device(device: Any, n_wires: int) -> Any:
         raise TypeError(
             f"device must be a name such as 'lightning.qubit' or a qml.device(...), got {device!r}."
         )
-    installed = {entry.name: entry for entry in metadata.entry_points(group="pennylane.plugins")}
-    if device not in installed:
+    if device not in _plugins():
+        _plugins.cache_clear()  # It may have been installed since.
+    if device not in (installed := _plugins()):
         close = difflib.get_close_matches(device, installed, n=1)
         hint = f"Did you mean {close[0]!r}? Otherwise install" if close else "Install"
         raise ValueError(

@@ -82,18 +82,18 @@ def steps(
         except (Exception, KeyboardInterrupt) as error:
             yield Failure.of(error, ledger, before)._replace(salvaged=stepper.salvage(start))
             return
-        spent, taken = ledger.usage - before, moved.state.count - count
+        used, spent, taken = start.usage, ledger.usage - before, moved.state.count - count
         records = [
             Record(
                 k,
                 values,
                 duals,
-                start.usage.circuits + spent.circuits * (k - count) // taken,
-                start.usage.shots + spent.shots * (k - count) // taken,
+                used.circuits + spent.circuits * (k - count) // taken,
+                used.shots + spent.shots * (k - count) // taken,
             )
             for k, values, duals in measured
         ]
-        start, receipts = moved.having_used(start.usage + spent), ()
+        start, receipts = moved.having_used(used + spent), ()
         limits = limits.paced(start)
         yield start, records
 
