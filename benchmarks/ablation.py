@@ -25,6 +25,7 @@ VARIANTS = {
     "diversity_exponent": {"diversity_exponent": 1.0},
     "final_diversity": {"final_diversity": 0.01},
     "initial_temperature": {"initial_temperature": 1.0},
+    "final_temperature_ratio": {"final_temperature_ratio": 1.0},
     "log_temperature_range": {"log_temperature_range": 100.0},
     "penalty_decay": {"penalty_decay": 0.0},
     "tolerated_violations": {"tolerated_violations": 0.0},

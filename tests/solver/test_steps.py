@@ -61,7 +61,8 @@ def test_annealing_follows_the_local_fields_of_the_devices_samples(seed, tmp_pat
         wanted = 3 * constants.initial_diversity * (1 - progress) ** 2 + constants.final_diversity
         diversity = np.sum(2 * expit(logits) * expit(-logits))
         warming = 8 * constants.cooling_rate * np.clip(np.log(wanted / diversity), -1, 1)
-        steered = min(temperature * np.exp(warming), first) if progress else first
+        ceiling = first * constants.final_temperature_ratio**progress
+        steered = min(temperature * np.exp(warming), ceiling) if progress else first
         assert now["scalars"][1] == pytest.approx(steered)
 
         shares = broken(bits).mean(axis=1)

@@ -105,7 +105,7 @@ class Result:
             The first is the sample in ``assignment``.
         polished: with ``polish=True``, the best :class:`Solution` that classical repair and local
             search reached from the samples. None without ``polish``, or if the search found nothing
-            feasible. No other field depends on it.
+            feasible. No other field but ``classical_help`` depends on it.
         probability: the probability that the trained circuit gives a feasible sample at least as
             good as ``objective``.
         feasible_probability: the probability that a sample of the trained circuit meets every hard

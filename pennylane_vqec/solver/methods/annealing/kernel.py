@@ -322,6 +322,7 @@ def take_steps(
         wanted = landscape.diversity * share + schedule.final_diversity
         _move_multipliers(structure, landscape, schedule, search, scores, wanted, speedup)
         highest = landscape.temperature * schedule.initial_temperature
+        highest *= schedule.final_temperature_ratio**progress
         log_range = (schedule.log_temperature_range + landscape.log_range) * math.sqrt(progress)
         warming = (
             speedup * schedule.cooling_rate * _clip(math.log(wanted / (diversity + 1e-9)), 1.0)

@@ -32,8 +32,10 @@ class Schedule(NamedTuple):
         initial_diversity, diversity_exponent, final_diversity: the wanted diversity is
             ``initial`` · (1 - progress) ** ``exponent`` of the uniform state's, plus ``final``.
         cooling_rate: the most that a step moves log T towards that diversity.
-        initial_temperature, log_temperature_range: the first and highest T, and how far log T can
-            fall by the end. Without that floor, wires that no cost depends on would drive T to 0.
+        initial_temperature, final_temperature_ratio: the first T, and the share of it to which a
+            ceiling on T falls geometrically.
+        log_temperature_range: how far below that ceiling log T can be by the end. Without this
+            floor, wires that no cost depends on would drive T to 0.
         penalty_growth, penalty_decay: a step's relative rise of a broken row's penalty, and its
             relative fall while the samples are nearly feasible.
         tolerated_violations, violations_per_diversity: how many broken rows count as nearly
@@ -59,6 +61,7 @@ class Schedule(NamedTuple):
     final_diversity: float = 1.2
     cooling_rate: float = 0.012
     initial_temperature: float = 0.4
+    final_temperature_ratio: float = 0.15
     log_temperature_range: float = 8.0
     penalty_growth: float = 0.03
     penalty_decay: float = 0.04
@@ -93,6 +96,7 @@ VARIED = {
     "final_diversity": 2.0,
     "cooling_rate": 2.0,
     "initial_temperature": 2.5,
+    "final_temperature_ratio": 5.0,
     "log_temperature_range": 2.0,
     "penalty_growth": 3.0,
     "penalty_decay": 2.0,
