@@ -354,3 +354,16 @@ def test_a_result_of_format_6_opens_with_its_wire_labels():
     result = vqec.Result.load(STORED / "result_v6.json", ansatz=flip)
     assert (result.wires, result.sample(1).tolist()) == (("a", "b"), [[0, 1]])
     assert vqec.Result.load(STORED / "result_v5.json").wires is None
+
+
+def test_files_of_format_7_open_with_their_help(knapsack, path):
+    stored, seen = vqec.Result.load(STORED / "result_v7.json"), []
+    assert stored.classical_help == ("local fields", "set on best sample")
+    shutil.copy(STORED / "checkpoint_v7.json", path)
+    result = vqec.solve(knapsack, checkpoint=path, callback=seen.append)
+    assert (seen[0].iteration, result.objective, result.status) == (71, 7, "converged")
+
+
+def test_older_results_name_the_help_that_their_fields_show():
+    helps = [vqec.Result.load(STORED / f"result_v{k}.json").classical_help for k in (1, 5)]
+    assert helps == [(), ("local fields", "set on best sample", "LP")]
