@@ -30,7 +30,8 @@ def test_it_repairs_and_changes_no_other_field(assert_same, tmp_path):
     problem = vqec.problems.independent_set(nx.gnm_random_graph(60, 300, seed=0))
     plain, result = vqec.solve(problem, **UNTRAINED), vqec.solve(problem, polish=True, **UNTRAINED)
     assert (plain.polished, plain.feasible, plain.solutions) == (None, False, [])
-    assert_same(plain, replace(result, polished=None))
+    assert result.classical_help == (*plain.classical_help, "polish")
+    assert_same(plain, replace(result, polished=None, classical_help=plain.classical_help))
     assert result.polished.objective == vqec.solve_exactly(problem).objective
     assert problem.is_feasible(result.polished.assignment)
     assert problem.decode(result.polished.bitstring) == result.polished.assignment
