@@ -2,7 +2,7 @@
 
 from . import analysis, problems
 from .analysis import solve_exactly
-from .circuits import TwoLocal, expectations, qaoa_ansatz
+from .circuits import TwoLocal, batched, expectations, qaoa_ansatz
 from .formats import FormatError, convert, write
 from .model import (
     Constraint,
@@ -65,6 +65,7 @@ __all__ = [
     "TwoLocal",
     "all_of",
     "analysis",
+    "batched",
     "binaries",
     "binary",
     "choice",

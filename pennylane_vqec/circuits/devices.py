@@ -44,8 +44,10 @@ LOCAL_SIMULATORS = frozenset(
 #: Simulators that add no noise of their own and give exact values quickly.
 EXACT_SIMULATORS = ("vqec.mps", "lightning.qubit", "default.qubit")
 # These hold a state of all their wires, and not only of those that a circuit uses.
-_HOLD_IDLE_WIRES = "braket.", "cirq.", "lightning.", "qulacs."
-_UNUSABLE = {
+_HOLD_IDLE_WIRES = "braket.", "cirq.", "ionq.", "lightning.", "qulacs."
+# The shots that Braket's plugin sets on a QPU when the user gives none.
+_BRAKET_SHOTS = 1000
+UNUSABLE = {
     "default.tensor": "it cannot draw samples, and every answer is a sample",
     "default.gaussian": "its wires are not qubits",
     "default.qutrit": "its wires are not qubits",
@@ -70,8 +72,18 @@ def is_local_simulator(device: Any) -> bool:
 
 
 def is_transformed(device: Any) -> bool:
-    """Whether a transform such as ``qml.add_noise`` wraps the device."""
+    """Whether ``batched``, or a transform such as ``qml.add_noise``, wraps the device."""
     return hasattr(device, "original_device")
+
+
+def without_transforms(device: Any) -> Any:
+    """The same device, sharing all its state, without the transforms that wrap it."""
+    kind = next(kind for kind in type(device).__mro__ if kind.__name__ != "TransformedDevice")
+    if kind is type(device):
+        return device
+    plain: Any = object.__new__(kind)
+    plain.__dict__ = device.__dict__
+    return plain
 
 
 def is_ideal(device: Any) -> bool:
@@ -86,15 +98,31 @@ def is_qiskit_runtime(device: Any) -> bool:
     )
 
 
+def is_braket_cloud(device: Any) -> bool:
+    """Whether this is a device of Braket's plugin that sends tasks away."""
+    return not is_local_simulator(device) and any(
+        kind.__module__.startswith("braket.pennylane_plugin") for kind in type(device).__mro__
+    )
+
+
 def is_noiseless(device: Any) -> bool:
     """Whether the device is known to sample a circuit's exact distribution."""
     return device_name(device) in EXACT_SIMULATORS and not is_transformed(device)
 
 
 def default_shots(device: Any) -> int | None:
-    """The shots set on a device object, if any. Estimators ignore them."""
+    """The shots that the user set on a device object, if any. Estimators ignore them.
+
+    A remote plugin's own default is not the user's choice, and cannot be told from the same number
+    given by hand.
+    """
     # A legacy device holds a plain number.
-    return qml.measurements.Shots(getattr(device, "shots", None)).total_shots
+    shots = qml.measurements.Shots(getattr(device, "shots", None)).total_shots
+    if shots is None or is_local_simulator(device):
+        return shots
+    own = inspect.signature(type(getattr(device, "target_device", device))).parameters.get("shots")
+    is_braket = device_name(device).startswith("braket.aws.")
+    return None if shots == (_BRAKET_SHOTS if is_braket else own and own.default) else shots
 
 
 def can_be_exact(device: Any) -> bool:
@@ -145,21 +173,35 @@ def make_device(device: Any, n_wires: int) -> Any:
 def check_usable(device: Any, n_wires: int) -> None:
     """Refuse a device, or a name, that is known not to run a problem on ``n_wires`` wires."""
     name = device_name(device)
-    if name in _UNUSABLE:
+    if name in UNUSABLE:
         raise ValueError(
-            f"{name} cannot be used: {_UNUSABLE[name]}. Use 'vqec.mps' or 'lightning.qubit'."
+            f"{name} cannot be used: {UNUSABLE[name]}. Use 'vqec.mps' or 'lightning.qubit'."
         )
+    check_width(device, n_wires)
+
+
+def check_width(device: Any, n_wires: int) -> None:
+    """Refuse a device, or a name, whose table for ``n_wires`` wires would not fit in memory."""
+    name = device_name(device)
     if name.startswith(_HOLD_IDLE_WIRES) and getattr(device, "wires", None):
         n_wires = len(device.wires)
+    if name.startswith("ionq."):
+        remedy = "Its plugin builds that table after the job is paid for. Make it with fewer wires."
+        check_table(name, n_wires, remedy)
     # Aer objects may be set to a method that holds no dense state.
-    if name not in _DENSE_POWER or (name == "qiskit.aer" and not isinstance(device, str)):
-        return
+    elif name in _DENSE_POWER and (name != "qiskit.aer" or isinstance(device, str)):
+        remedy = "Use the device 'vqec.mps', which holds no state vector."
+        check_table(name, n_wires, remedy, _DENSE_POWER[name])
+
+
+def check_table(owner: str, n_wires: int, remedy: str, power: int = 1) -> None:
+    """Refuse a table of 2**(power * n_wires) entries that would not fit in memory."""
     memory = _total_memory()
-    most = ((memory // _BYTES_PER_AMPLITUDE).bit_length() - 1) // _DENSE_POWER[name]
+    most = ((memory // _BYTES_PER_AMPLITUDE).bit_length() - 1) // power
     if n_wires > most:
         raise ValueError(
-            f"{name} cannot hold {n_wires} wires in this machine's {memory / 2**30:.0f} GiB of "
-            f"memory; it fits {most}. Use the device 'vqec.mps', which holds no state vector."
+            f"{owner} cannot hold {n_wires} wires in this machine's {memory / 2**30:.0f} GiB of "
+            f"memory; its table of all bit strings fits {most}. {remedy}"
         )
 
 

@@ -8,109 +8,121 @@ imported only when such a device is used.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import fields
 from itertools import count
 from typing import Any
 
 import numpy as np
-import pennylane as qml
-from numpy.typing import NDArray
 
 from .devices import is_qiskit_runtime
 from .gate_counts import GateCounts, count_layers
-from .outages import back_off, is_transient
-from .plugin import Gates, make_tape, preprocess
+from .order import Order
+from .plugin import Gates, PluginSender, in_native_gates, track
 from .tracing import GLOBAL_PHASES
 
 #: The most circuits times shots in a Sampler job, from the page "Job limits" of IBM's guides.
 MAX_EXECUTIONS = 10_000_000
-# How often a job's results are asked for again. That costs no QPU time.
-_REFETCHES = 3
+# Circuits that load data by a matrix or a state are all distinct, so the cache needs a limit.
+_MOST_TEMPLATES = 4096
 _REGISTER = "bits"
 
 
-def can_batch(device: Any) -> bool:
-    """Whether this is the plugin's device, with the parts in place that a batched job needs."""
-    if not is_qiskit_runtime(device):
-        return False
-    from pennylane_qiskit import converter, qiskit_device
-
-    return (
-        type(device).execute is qiskit_device.QiskitDevice.execute
-        and isinstance(getattr(device, "_kwargs", None), dict)
-        and all(hasattr(device, name) for name in ("session", "compile_circuits"))
-        and all(hasattr(converter, n) for n in ("QISKIT_OPERATION_MAP", "operation_to_qiskit"))
-    )
-
-
-class SamplerSender:
+class SamplerSender(PluginSender):
     """Sends batches to Qiskit's Sampler.
 
     Transpiled circuits are cached. The device's session and options are read anew for each job.
     """
 
-    def __init__(self, device: Any, wires: list[Hashable]) -> None:
-        self._wires, self._backend = wires, device.backend
+    @staticmethod
+    def fits(device: Any) -> bool:
+        """Whether this is the plugin's device, with the parts in place that a batched job needs."""
+        if not is_qiskit_runtime(device):
+            return False
+        from pennylane_qiskit import converter, qiskit_device
+
+        return (
+            type(device).execute is qiskit_device.QiskitDevice.execute
+            and isinstance(getattr(device, "_kwargs", None), dict)
+            and all(hasattr(device, name) for name in ("session", "compile_circuits"))
+            and all(hasattr(converter, n) for n in ("QISKIT_OPERATION_MAP", "operation_to_qiskit"))
+        )
+
+    def __init__(self, device: Any) -> None:
+        super().__init__(device)
+        _sampler_options(device)
+        self.mixes_shots = True
+        self._max_circuits = getattr(device.backend, "max_circuits", None)
         self._transpiled: dict[Hashable, Any] = {}
 
     def most_circuits(self, shots: int | None) -> int | None:
-        """How many circuits one job may hold."""
         most = max(1, MAX_EXECUTIONS // (shots or 1))
-        return min(most, getattr(self._backend, "max_circuits", None) or most)
+        return min(most, self._max_circuits or most)
 
-    def validate(self, device: Any, gates: Gates, shots: int | None) -> None:
-        """Raise if the device would refuse this circuit. Executes nothing."""
-        self._template(device, self._native(device, gates, shots))
+    def validate(self, device: Any, tape: Any) -> None:
+        self._template(device, in_native_gates(device, tape))
 
-    def count_gates(self, device: Any, gates: Gates) -> GateCounts | None:
+    def count_gates(self, device: Any, tape: Any) -> GateCounts | None:
         """The two-qubit gates after transpiling, so including those that routing adds."""
-        circuit = self._template(device, self._native(device, gates, 1))[1]
+        circuit = self._template(device, in_native_gates(device, tape))
         return count_layers(step.qubits for step in circuit.data if not step.is_directive())
 
-    def send(
-        self, device: Any, circuits: Sequence[Gates], shots: int | None, rng: np.random.Generator
-    ) -> list[NDArray]:
-        """For each circuit, bits of shape (samples, n)."""
+    def send(self, device: Any, order: Order) -> Iterator[tuple[int, Any]]:
         from qiskit_ibm_runtime import SamplerV2
 
-        tapes = [self._native(device, gates, shots) for gates in circuits]
+        tapes = {k: in_native_gates(device, tape) for k, tape in order.tapes.items()}
         alike: dict[Hashable, list[int]] = defaultdict(list)
-        for position, tape in enumerate(tapes):
-            alike[self._template(device, tape)[0]].append(position)
+        for position, tape in tapes.items():
+            alike[_form(tape), tape.shots.total_shots].append(position)
         sampler = SamplerV2(mode=device.session or device.backend)
-        sampler.options.update(**device._kwargs)
-        pubs = [
-            _pub(sampler, self._transpiled[form], [tapes[k] for k in positions])
-            for form, positions in alike.items()
-        ]
-        results = _fetch(sampler.run(pubs, shots=shots))
-        bits: dict[int, NDArray] = {}
+        sampler.options.update(**_sampler_options(device))
+        groups = [[tapes[k] for k in positions] for positions in alike.values()]
+        shots = groups[0][0].shots.total_shots
+        pubs = [_pub(sampler, self._template(device, own[0]), own, shots) for own in groups]
+        order.charge(tapes)
+        job = sampler.run(pubs, shots=shots)
+        order.watch(job_id := job.job_id(), job)
+        results = order.result(job_id, lambda job: job.in_final_state() and not job.done())
+        track(device.tracker, tapes.values())
         for positions, result in zip(alike.values(), results, strict=True):
-            packed = result.data[_REGISTER].array
+            register = result.data[_REGISTER]
             # Qiskit packs bit 0 into the lowest place of the last byte.
-            unpacked = np.unpackbits(packed[..., ::-1], axis=-1, bitorder="little")
-            bits.update(zip(positions, unpacked[..., : len(self._wires)], strict=True))
-        _track(device.tracker, tapes)
-        return [bits[position] for position in range(len(tapes))]
+            unpacked = np.unpackbits(register.array[..., ::-1], axis=-1, bitorder="little")
+            yield from zip(positions, unpacked[..., : register.num_bits], strict=True)
 
-    def _native(self, device: Any, gates: Gates, shots: int | None) -> Any:
-        """The circuit in the plugin's gates, after any transform that wraps the device."""
-        tapes, _ = preprocess(device, make_tape(gates, qml.sample, self._wires, shots))
-        if len(tapes) != 1:
-            raise ValueError(
-                f"The device turns one circuit into {len(tapes)}, whose samples cannot be joined. "
-                "Remove broadcast angles from the ansatz, and such transforms from the device."
-            )
-        return tapes[0]
+    def _template(self, device: Any, tape: Any) -> Any:
+        """The transpiled circuit, with its angles left free."""
+        if (circuit := self._transpiled.get(form := _form(tape))) is None:
+            measured = tape.measurements[0].wires
+            free = _with_free_angles(_gates(tape), measured, len(device.wires))
+            (circuit,) = device.compile_circuits([free])
+            if len(self._transpiled) >= _MOST_TEMPLATES:
+                self._transpiled.clear()
+            self._transpiled[form] = circuit
+        return circuit
 
-    def _template(self, device: Any, tape: Any) -> tuple[Hashable, Any]:
-        """A key for the tape's structure without its angles, and the transpiled circuit for it."""
-        measured = tuple(tape.measurements[0].wires)
-        form = measured, tuple(map(_gate_form, _gates(tape)))
-        if form not in self._transpiled:
-            circuit = _with_free_angles(_gates(tape), measured, len(device.wires))
-            (self._transpiled[form],) = device.compile_circuits([circuit])
-        return form, self._transpiled[form]
+
+def _sampler_options(device: Any) -> dict[str, Any]:
+    """The device's options. Those that the Sampler cannot honour are refused."""
+    from qiskit_ibm_runtime.options import SamplerOptions
+
+    # Level 0 asks for no error mitigation, which is what the Sampler does.
+    options = {k: v for k, v in device._kwargs.items() if (k, v) != ("resilience_level", 0)}
+    if unknown := sorted(set(options) - {field.name for field in fields(SamplerOptions)}):
+        raise ValueError(
+            f"A batch goes to IBM's Sampler, which has no option {', '.join(unknown)}. Only the "
+            "Estimator mitigates errors or takes a precision. Make the device without that, or use "
+            "it bare in a QNode, at a job for each circuit."
+        )
+    (checked := SamplerOptions()).update(**options)
+    if checked.execution.meas_type in ("kerneled", "avg_kerneled"):
+        raise ValueError("A kerneled meas_type returns no bits. Make the device without it.")
+    return options
+
+
+def _form(tape: Any) -> Hashable:
+    """The tape's structure without its angles."""
+    return tuple(tape.measurements[0].wires), tuple(map(_gate_form, _gates(tape)))
 
 
 def _gates(tape: Any) -> list[Any]:
@@ -144,12 +156,14 @@ def _with_free_angles(gates: Gates, measured: Sequence[int], n_qubits: int) -> A
     return circuit
 
 
-def _pub(sampler: Any, circuit: Any, tapes: Sequence[Any]) -> Any:
-    """A transpiled circuit with a row of angles for each tape."""
+def _pub(sampler: Any, circuit: Any, tapes: Sequence[Any], job_shots: int) -> Any:
+    """A transpiled circuit with a row of angles for each tape, and its shots if not the job's."""
     rows = [[a for gate in _gates(tape) if _has_angles(gate) for a in gate.data] for tape in tapes]
     # The transpiler sorts the angles by name, and drops those that cannot affect a measurement.
     kept = [int(angle.name.removeprefix("angle_")) for angle in circuit.parameters]
-    pub = circuit, np.array(rows, dtype=float)[:, kept]
+    pub: tuple[Any, ...] = circuit, np.array(rows, dtype=float)[:, kept]
+    if (shots := tapes[0].shots.total_shots) != job_shots:
+        pub += (shots,)
     if "rzz" not in circuit.count_ops() or not kept:
         return pub
     # IBM's native RZZ takes angles in [0, π/2] only, and the transpiler cannot bring unbound
@@ -157,33 +171,3 @@ def _pub(sampler: Any, circuit: Any, tapes: Sequence[Any]) -> Any:
     from qiskit_ibm_runtime.transpiler.passes.basis.fold_rzz_angle import convert_to_rzz_valid_pub
 
     return convert_to_rzz_valid_pub(sampler, pub)
-
-
-def _fetch(job: Any) -> Any:
-    """The job's result. After a lost connection it asks again, since the job keeps running."""
-    for failures in range(1, _REFETCHES + 1):
-        try:
-            return job.result()
-        except Exception as error:
-            if not is_transient(error) or _has_failed(job):
-                raise
-        back_off(failures)
-    return job.result()
-
-
-def _has_failed(job: Any) -> bool:
-    try:
-        return job.in_final_state() and not job.done()
-    except Exception as error:
-        return not is_transient(error)
-
-
-def _track(tracker: Any, tapes: Sequence[Any]) -> None:
-    if not tracker.active:
-        return
-    tracker.update(batches=1)
-    tracker.record()
-    for tape in tapes:
-        shots, resources = tape.shots.total_shots, tape.specs["resources"]
-        tracker.update(executions=1, shots=shots, resources=resources)
-        tracker.record()

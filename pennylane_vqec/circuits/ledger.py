@@ -2,27 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from .usage import Usage
 
+#: Counts the circuits at these positions of a job. It is called just before they are sent.
+Charge = Callable[[Iterable[int]], None]
+#: Sends those circuits of a job that have no result in the dict, and adds each as it arrives.
+Submit = Callable[[dict[int, Any], Charge], None]
+
 
 class Receipt(NamedTuple):
-    """One job that succeeded."""
+    """One job: the cost of each circuit, and the results that have arrived, by position."""
 
-    usage: Usage
-    results: list[Any]
+    costs: tuple[Usage, ...]
+    results: dict[int, Any]
+
+    @property
+    def paid(self) -> Usage:
+        """What another try of the job need not send."""
+        whole = Usage(jobs=int(len(self.results) == len(self.costs)))
+        return sum((self.costs[k] for k in self.results), whole)
 
 
 class Ledger:
     """Counts jobs, and keeps their results so that a retry does not pay for them again.
 
-    A job is counted before it is sent, since one that fails may still have been run.
+    A circuit is counted before it is sent, since one that fails may still have been run.
 
     Attributes:
         usage: all that has been sent.
-        receipts: the jobs that have succeeded since ``begin``; None if that was never called.
+        receipts: the jobs since ``begin``; None if that was never called.
         is_waiting: whether the latest job has not returned. If True after an error, the error came
             from the device.
     """
@@ -34,17 +45,27 @@ class Ledger:
         self._earlier: list[Receipt] = []
 
     def begin(self, earlier: tuple[Receipt, ...] = ()) -> None:
-        """Begin an attempt. Jobs with receipts from an ``earlier`` attempt are not sent again."""
+        """Begin an attempt. Circuits with results from an ``earlier`` one are not sent again."""
         self.receipts, self._earlier = [], list(earlier)
 
-    def send(self, usage: Usage, job: Callable[[], list[Any]]) -> list[Any]:
-        """Count and run ``job``, or return its results from the earlier attempt."""
-        if self._earlier and self._earlier[0].usage == usage:
-            results = self._earlier.pop(0).results
-        else:
-            self.usage, self.is_waiting, self._earlier = self.usage + usage, True, []
-            results = job()
-            self.is_waiting = False
+    def send(
+        self, costs: Sequence[Usage], submit: Submit, also: Callable[[Usage], None] | None = None
+    ) -> list[Any]:
+        """The results of one job. ``also`` is told each charge first, and may refuse it."""
+        receipt = Receipt(tuple(costs), {})
+        if self._earlier and self._earlier[0].costs == receipt.costs:
+            receipt.results.update(self._earlier.pop(0).results)
         if self.receipts is not None:
-            self.receipts.append(Receipt(usage, results))
-        return results
+            self.receipts.append(receipt)
+
+        def charge(positions: Iterable[int]) -> None:
+            usage = sum((costs[k] for k in positions), Usage(jobs=int(not self.is_waiting)))
+            if also is not None:
+                also(usage)
+            self.usage, self.is_waiting = self.usage + usage, True
+
+        if len(receipt.results) < len(costs):
+            self._earlier, self.is_waiting = [], False
+            submit(receipt.results, charge)
+            self.is_waiting = False
+        return [receipt.results[k] for k in range(len(costs))]

@@ -181,8 +181,9 @@ def make_estimator(
     """
     n_wires = n_wires if observables is None else observables.n_wires
     runner = _as_runner(device, n_wires)
-    # A device's own estimator knows nothing of a wrapper's noise, or of limits on shots.
-    is_plain = not is_transformed(runner.device) and runner.shot_limits == ShotLimits()
+    # A device's own estimator knows nothing of a wrapper's noise or caps, or of limits on shots.
+    is_wrapped = is_transformed(runner.device) or runner.account is not None
+    is_plain = not is_wrapped and runner.shot_limits == ShotLimits()
     offer = getattr(runner.device, "make_estimator", None) if is_plain else None
     estimator = None if offer is None else offer(observables, ansatz, params)
     return estimator or ShiftEstimator(observables, ansatz, runner, n_wires)

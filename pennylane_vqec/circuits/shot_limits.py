@@ -60,10 +60,21 @@ def shot_limits_of(device: Any, stated: Any = None) -> ShotLimits:
     return ShotLimits(least or 0, most)
 
 
+def program_set_limits(device: Any) -> Any:
+    """What Braket says of its program sets, or None if the plugin sends none to this device."""
+    with suppress(AttributeError, KeyError):
+        if device._max_program_set_executables:
+            return device._device.properties.action["braket.ir.openqasm.program_set"]
+    return None
+
+
 def _told(device: Any) -> list[int | None]:
     backend, ranges = getattr(device, "backend", None), []
     with suppress(AttributeError):  # Braket
         ranges.append(device._device.properties.service.shotsRange)
+    if (sets := program_set_limits(device)) is not None:
+        # A set may hold a single circuit.
+        ranges.append((getattr(sets, "minimumTotalShots", None), sets.maximumTotalShots))
     with suppress(AttributeError, KeyError, TypeError):  # Qiskit
         ranges.append(backend.options.validator["shots"])  # type: ignore[union-attr]
     owners = [device, backend]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 #: IBM's rule of thumb for QPU time, from the page "Workload usage" of its guides.
-JOB_SECONDS, SHOT_SECONDS = 2.0, 0.00035
+JOB_MICROSECONDS, SHOT_MICROSECONDS = 2_000_000, 350
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,16 @@ class Usage:
     def __sub__(self, other: Usage) -> Usage:
         return self + other * -1
 
+    def __str__(self) -> str:
+        counts = {"job": self.jobs, "circuit": self.circuits, "shot": self.shots}
+        jobs, circuits, shots = (f"{n:,} {name}{'s' * (n != 1)}" for name, n in counts.items())
+        return f"{jobs}, {circuits} and {shots}"
+
+    @property
+    def qpu_microseconds(self) -> int:
+        """The time that IBM would charge, by its rule of thumb. Whole numbers add up exactly."""
+        return JOB_MICROSECONDS * self.jobs + SHOT_MICROSECONDS * self.shots
+
     @property
     def qpu_seconds(self) -> float:
-        """The time that IBM would charge, by its rule of thumb."""
-        return JOB_SECONDS * self.jobs + SHOT_SECONDS * self.shots
+        return self.qpu_microseconds / 1e6

@@ -47,6 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
             return command(*read_and_describe(arguments.file, **options), arguments)
     except (ValueError, OSError, DeviceError) as error:
         _say(str(error) or type(error).__name__)
+        for note in getattr(error, "__notes__", ()):
+            if "`result`" not in note:  # The command has printed that result.
+                _say(note)
         has_run = hasattr(error, "result")
         is_the_devices = has_run and (is_transient(error) or isinstance(error, DeviceError))
         return FAILED if is_the_devices else BAD_INPUT

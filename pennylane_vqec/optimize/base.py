@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..warning import warn
 from .arguments import Arguments, Function, as_arguments, concatenate
 from .oracle import FunctionOracle, check_count
+from .outputs import sends_a_job_a_circuit
 from .schedules import StepSize, for_parameters, size_at
 from .state import Rule, State
 
@@ -39,6 +40,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
     _is_equality: NDArray
     #: The calls of ``apply_grad`` since the latest step. They advance the schedules too.
     _applied = 0
+    _has_named_batched = False
 
     def __init__(
         self,
@@ -200,6 +202,12 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         if is_first and (frozen := arguments.frozen_leaves()):
             listed = ". ".join(frozen[:3]) + ". ..." * (len(frozen) > 3)
             warn(f"Not trained: {listed}. Pass fixed data by keyword to silence this.")
+        if is_first and not self._has_named_batched and any(map(sends_a_job_a_circuit, functions)):
+            self._has_named_batched = True
+            warn(
+                "On a bare qiskit.remote each circuit is a job of its own, with no cap and no "
+                "retry. Put the QNode on vqec.batched(device) for about three jobs a step."
+            )
         # Evaluate the objective until it is known to return no constraints, since grad_fn may have
         # left some out.
         needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0

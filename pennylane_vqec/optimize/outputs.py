@@ -1,4 +1,4 @@
-"""Telling a cost and its constraints from copies of a cost, as QNodes can return them."""
+"""What the QNodes behind a function show: copies of a cost, or a device that is slow to use."""
 
 from __future__ import annotations
 
@@ -29,6 +29,14 @@ def check_outputs(function: Any, output: Any, is_objective: bool) -> None:
             "vector or probabilities, reduce it to one number. If this is meant, return the cost "
             "by itself first."
         )
+
+
+def sends_a_job_a_circuit(function: Any) -> bool:
+    """Whether the function is, or names, a QNode on Qiskit's primitives without ``batched``."""
+    kinds = [
+        kind for qnode in _qnodes_in(_unwrapped(function)) for kind in type(qnode.device).__mro__
+    ]
+    return any(kind.__module__ == "pennylane_qiskit.qiskit_device" for kind in kinds)
 
 
 def _unwrapped(function: Any) -> Any:

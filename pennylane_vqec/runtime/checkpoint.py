@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from ..circuits.budget import Budget
 from ..circuits.usage import Usage
 from . import storage
-from .budget import Budget
 from .progress import Progress, Record, stack
 from .run import Run
 
@@ -62,9 +62,11 @@ class Checkpoint(ABC, Generic[R]):
             other = Usage(stored["other_jobs"], stored["other_circuits"], stored["other_shots"])
             progress = self._restore(stored, records, other)
             if run.has_default_budget:
-                # The default budget is granted once, however often the run is resumed.
+                # The default budget is granted once, however often the run is resumed. What is left
+                # of a stored one counts only as far as this device's default goes.
                 anew = run.budget.plus(progress.in_steps + progress.other)
-                self.run = replace(self.run, budget=Budget(*stored["default_budget"] or anew))
+                granted = Budget(*stored["default_budget"] or anew)
+                self.run = replace(self.run, budget=granted.within(anew))
         if not same_problem:
             raise ValueError(
                 f"{path} is the checkpoint of another problem. It was left as it is; "

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..circuits.budget import Budget
 from ..circuits.ledger import Receipt
+from ..circuits.retries import Failure, paid_for
 from ..circuits.usage import Usage
-from .budget import Budget
 from .progress import Record
-from .retries import Failure
 from .run import STEP, DivergedError, Horizon, Measurement, Run, Start, Stepper
 from .shots import shots_at
 from .status import Status
@@ -37,6 +37,7 @@ class Limits(NamedTuple):
         budget: what it may have spent in all.
         deadline: the ``time.time()`` after which it begins no step.
         one_by_one: whether each step must be reported.
+        receipts: the results that an earlier try of its next step has paid for.
         paced_from: the time and the step count from which its pace is measured. Its first step is
             left out, since that may compile or connect.
     """
@@ -44,6 +45,7 @@ class Limits(NamedTuple):
     budget: Budget
     deadline: float
     one_by_one: bool = False
+    receipts: tuple[Receipt, ...] = ()
     paced_from: tuple[float, int] | None = None
 
     def paced(self, start: Start) -> Limits:
@@ -59,24 +61,24 @@ def stop_reason(run: Run, start: Start, limits: Limits) -> Status | None:
         return Status(start.outcome)
     if start.state.count >= run.max_iterations:
         return Status.ITERATION_LIMIT
-    if not limits.budget.covers(start.usage + run.step_usage(start.state.count + 1)):
-        return Status.BUDGET
-    return Status.BUDGET if time.time() >= limits.deadline else None
+    is_past = exceeded_caps(run, start, limits) or time.time() >= limits.deadline
+    return Status.BUDGET if is_past else None
 
 
-def steps(
-    run: Run, start: Start, limits: Limits, receipts: tuple[Receipt, ...]
-) -> Iterator[Advance | Failure]:
-    """The start after each call of its method, until it stops or a step fails.
+def exceeded_caps(run: Run, start: Start, limits: Limits) -> list[str]:
+    """The fields of the budget that this start's next step would pass."""
+    unpaid = run.step_usage(start.state.count + 1) - paid_for(limits.receipts)
+    return limits.budget.exceeded_by(start.usage + unpaid)
 
-    ``receipts`` are the jobs that an earlier try of its next step has paid for.
-    """
+
+def steps(run: Run, start: Start, limits: Limits) -> Iterator[Advance | Failure]:
+    """The start after each call of its method, until it stops or a step fails."""
     stepper = run.stepper()
     ledger = stepper.ledger
     while stop_reason(run, start, limits) is None:
         count, before = start.state.count, ledger.usage
         shots = shots_at(run.shots, count + 1)
-        ledger.begin(receipts)
+        ledger.begin(limits.receipts)
         try:
             moved, measured = _advance(run, stepper, start, shots, limits)
         except (Exception, KeyboardInterrupt) as error:
@@ -93,8 +95,8 @@ def steps(
             )
             for k, values, duals in measured
         ]
-        start, receipts = moved.having_used(used + spent), ()
-        limits = limits.paced(start)
+        start = moved.having_used(used + spent)
+        limits = limits.paced(start)._replace(receipts=())
         yield start, records
 
 
@@ -111,25 +113,24 @@ def _advance(
 
 def _horizon(run: Run, start: Start, limits: Limits) -> Horizon:
     count = start.state.count
-    in_budget = limits.budget.less(start.usage).holds(run.step_usage(count + 1))
+    left = limits.budget.less(start.usage - paid_for(limits.receipts))
+    in_budget = left.holds(run.step_usage(count + 1))
     most = 1 if limits.one_by_one or callable(run.shots) else run.max_iterations - count
     in_time, now = math.inf, time.time()
     if limits.paced_from is not None and math.isfinite(limits.deadline):
         since, counted = limits.paced_from
-        left = limits.deadline - _SPARE_SHARE * (limits.deadline - since) - now
-        if count > counted and now - since > max(0.0, _WATCHED_SHARE * left):
-            in_time = max(1.0, left * (count - counted) // (now - since))
+        seconds = limits.deadline - _SPARE_SHARE * (limits.deadline - since) - now
+        if count > counted and now - since > max(0.0, _WATCHED_SHARE * seconds):
+            in_time = max(1.0, seconds * (count - counted) // (now - since))
     return Horizon(int(min(most, in_budget)), in_budget, in_time, run.stride(count))
 
 
-def steps_for(
-    run: Run, start: Start, limits: Limits, receipts: tuple[Receipt, ...], seconds: float
-) -> list[Advance | Failure]:
+def steps_for(run: Run, start: Start, limits: Limits, seconds: float) -> list[Advance | Failure]:
     """A worker's task: steps for about ``seconds``, and the failure that ended them, if any."""
     taken, until = [], time.monotonic() + seconds
     try:
         with one_blas_thread():
-            for step in steps(run, start, limits, receipts):
+            for step in steps(run, start, limits):
                 taken.append(step)
                 if time.monotonic() >= until:
                     break

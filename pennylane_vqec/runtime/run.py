@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits.billing import FREE, Billing
+from ..circuits.budget import Budget
 from ..circuits.ledger import Ledger
 from ..circuits.usage import Usage
 from ..model.counts import whole
 from ..optimize.state import State
-from .budget import Budget
 from .shots import Shots
 from .status import Status
 
@@ -107,8 +108,17 @@ class Run(ABC):
 
     @property
     @abstractmethod
+    def billing(self) -> Billing:
+        """How its device bills."""
+
+    @property
     def is_remote(self) -> bool:
         """Whether its jobs may cost money."""
+        return self.billing != FREE
+
+    @abstractmethod
+    def halt(self) -> None:
+        """Have other threads send nothing new, and cancel the jobs that they wait for."""
 
     @property
     @abstractmethod

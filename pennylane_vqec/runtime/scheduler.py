@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..circuits.ledger import Receipt
 from ..circuits.outages import back_off
-from .budget import allowances
+from ..circuits.retries import Failure, Retries
+from .allowances import allowances
 from .checkpoint import Checkpoint
-from .loop import Advance, Limits, steps, steps_for, stop_reason
+from .loop import Advance, Limits, exceeded_caps, steps, steps_for, stop_reason
 from .progress import Progress, Record
-from .retries import Failure, Retries
 from .run import Run, Start
 from .status import Status
 
@@ -26,7 +25,12 @@ _TASK_SECONDS, _THREAD_TASK_SECONDS = 1.0, 0.2
 
 @dataclass
 class Scheduler:
-    """Takes a run as far as its limits allow. ``callback`` stops it by returning True."""
+    """Takes a run as far as its limits allow. ``callback`` stops it by returning True.
+
+    Attributes:
+        may_send: False once Ctrl-C has stopped a run on a remote device.
+        exceeded: the fields of the budget that stopped a start.
+    """
 
     run: Run
     progress: Progress
@@ -34,6 +38,8 @@ class Scheduler:
     checkpoint: Checkpoint | None
     callback: Callable[[Any, Record], Any] | None
     shows_bar: bool | None
+    may_send: bool = True
+    exceeded: frozenset[str] = frozenset()
 
     def train(self, executor: Any) -> list[Status]:
         """Run all starts, and return why each stopped. The checkpoint is written even on errors."""
@@ -64,12 +70,15 @@ class Scheduler:
             else:
                 self._in_turn()
         except KeyboardInterrupt:
-            self._is_stopping = True
+            self._is_stopping, self.may_send = True, not run.is_remote
         finally:
             self._bar.close()
             if self.checkpoint is not None:
                 self.checkpoint.settle(progress)
-        reasons = [stop_reason(run, start, self._limits[start.number]) for start in progress.starts]
+        tasks = list(map(self._task, range(run.starts)))
+        reasons = [stop_reason(*task) for task in tasks]
+        for task, reason in zip(tasks, reasons, strict=True):
+            self.exceeded |= set(exceeded_caps(*task) if reason == Status.BUDGET else ())
         if self._is_stopping:
             return [Status.INTERRUPTED] * len(reasons)
         return [reason or Status.INTERRUPTED for reason in reasons]
@@ -104,14 +113,18 @@ class Scheduler:
                     number = pending.pop(future)
                     self._react(number, self._collect(future, number))
                     submit(number)
+        except KeyboardInterrupt:
+            if self.run.is_remote:
+                self.run.halt()
+            raise
         finally:
             # Tasks under way have spent shots, so their steps are waited for and kept.
             for future in [future for future in pending if not future.cancel()]:
                 self._collect(future, pending[future])
 
-    def _task(self, number: int) -> tuple[Run, Start, Limits, tuple[Receipt, ...]]:
-        start, receipts = self.progress.starts[number], self._retries[number].receipts
-        return self.run, start, self._limits[number], receipts
+    def _task(self, number: int) -> tuple[Run, Start, Limits]:
+        limits = self._limits[number]._replace(receipts=self._retries[number].receipts)
+        return self.run, self.progress.starts[number], limits
 
     def _collect(self, future: futures.Future, number: int) -> list[Advance | Failure]:
         error = future.exception()
@@ -159,8 +172,7 @@ class Scheduler:
             self.checkpoint.release(number)
 
     def _goes_on(self, start: Start) -> bool:
-        limits = self._limits[start.number]
-        return not self._is_stopping and stop_reason(self.run, start, limits) is None
+        return not self._is_stopping and stop_reason(*self._task(start.number)) is None
 
     def _steps_done(self, start: Start) -> int:
         return self._most_steps if start.outcome else min(self._most_steps, start.state.count)

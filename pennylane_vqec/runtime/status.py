@@ -33,8 +33,8 @@ _ADVICE = {
         "max_iterations, starts or shots. If no answer is feasible, check the model too."
     ),
     Status.BUDGET: (
-        "This is the best within max_shots, max_jobs, time_limit or a remote device's default "
-        "budget. A higher limit may improve it; a checkpoint lets the run go on."
+        "This is the best within the limit that the result's `cap` names. A higher one may improve "
+        "it; a checkpoint lets the run go on."
     ),
     Status.INTERRUPTED: "The run was stopped. This is the best so far; a checkpoint lets it go on.",
     Status.DIVERGED: "The angles or multipliers overflowed. Use smaller step sizes.",

@@ -26,8 +26,8 @@ from ..runtime.scheduler import Scheduler
 from ..runtime.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
 from .classical_help import POLISHED
-from .finish import best_so_far, close
-from .forecast import Plan, forecast
+from .finish import best_so_far, close, with_cap
+from .forecast import Plan, announce, forecast
 from .methods.polish import Polish
 from .methods.start import Start
 from .options import Options
@@ -69,12 +69,13 @@ def solve(
 ) -> Result:
     """Train a circuit whose samples solve ``problem``.
 
-    Ctrl-C stops training and returns the best result so far. If an error ends the run, that result
-    is attached to the exception as ``error.result``.
+    Ctrl-C stops training and returns the best result so far; a remote device is sent nothing more.
+    If an error ends the run, that result is attached to the exception as ``error.result``.
 
-    On a device that is not a known local simulator, the run is capped at ten minutes of QPU time,
-    estimated by IBM's rule of thumb. Giving ``max_jobs``, ``max_shots`` or ``max_iterations`` lifts
-    that cap.
+    A device that bills by the shot or the task is capped at 10,000 shots and 100 circuits. Any
+    other that is not a known local simulator is capped at ten minutes of QPU time, estimated by
+    IBM's rule of thumb. Giving ``max_jobs``, ``max_shots`` or ``max_iterations`` lifts the cap
+    altogether.
 
     Args:
         problem: what to solve.
@@ -119,8 +120,9 @@ def solve(
         gradient: how gradients are estimated. "parameter-shift" runs two circuits for each angle.
             "score" is the score-function estimator, which runs one circuit a step; it needs
             ``TwoLocal`` and works on any device. "auto" means "score" on "vqec.mps" if the run uses
-            shots and neither ``shots`` nor ``optimizer`` is given. Otherwise it means
-            "parameter-shift".
+            shots and neither ``shots`` nor ``optimizer`` is given. So it does on a device that
+            bills by the task, where ``shots`` may be given under the default cap. Otherwise it
+            means "parameter-shift".
         polish: also run classical repair and local search on the best samples. The outcome is
             reported separately, in ``result.polished``.
         entanglement: the CZ layers of ``TwoLocal``: "full", the default, "linear" or "circular".
@@ -173,6 +175,7 @@ def solve(
             store.write(done)
     if stored and stored["method"] != run.choice:
         done.starts = list(map(run.method.take_over, done.starts))
+    announce(run)
     deadline = math.inf if time_limit is None else began + time_limit
 
     def report(start: Start, record: Record) -> Any:
@@ -214,7 +217,9 @@ def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = N
     with one_blas_thread():
         try:
             try:
-                return close(problem, run, progress, scheduler.train(executor), store)
+                reasons = scheduler.train(executor)
+                result = close(problem, run, progress, reasons, store, scheduler.may_send)
+                return with_cap(result, scheduler)
             finally:
                 if store is not None:
                     store.settle(progress)
@@ -236,7 +241,8 @@ def dry_run(problem: Problem, **options: Any) -> Plan:
     48500
     """
     arguments = inspect.signature(solve).bind(problem, **options).arguments
-    return forecast(plan(problem, _options(arguments)))
+    announce(run := plan(problem, _options(arguments)))
+    return forecast(run)
 
 
 def _options(arguments: dict[str, Any]) -> Options:

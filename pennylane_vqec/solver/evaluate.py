@@ -7,10 +7,10 @@ from dataclasses import replace
 from ..circuits.devices import is_noiseless
 from ..circuits.estimator import Outcomes
 from ..circuits.outages import back_off
+from ..circuits.retries import Failure, Retries
 from ..circuits.usage import Usage
 from ..model import Problem
 from ..runtime.checkpoint import Checkpoint
-from ..runtime.retries import Failure, Retries
 from ..runtime.run import FINAL
 from .methods.angles import only_sample
 from .results.evaluation import Evaluation

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -9,6 +10,7 @@ from ..circuits.devices import device_name, is_noiseless
 from ..circuits.wire_labels import LabelledAnsatz
 from ..model import Problem
 from ..runtime.checkpoint import Checkpoint
+from ..runtime.scheduler import Scheduler
 from ..runtime.status import Status
 from .classical_help import LP, SET_ON_BEST_SAMPLE, in_order
 from .evaluate import evaluate, without_running
@@ -31,8 +33,9 @@ def close(
     progress: ProblemProgress,
     reasons: Sequence[Status],
     store: Checkpoint | None,
+    may_send: bool,
 ) -> Result:
-    """Pick the best start, evaluate its circuit afresh, and report."""
+    """Pick the best start, evaluate its circuit afresh if ``may_send``, and report."""
     winner = _winner(run, progress, [reason == Status.BUDGET for reason in reasons])
     status = next(
         (reason for reason in (Status.INTERRUPTED, Status.BUDGET) if reason in reasons),
@@ -43,6 +46,8 @@ def close(
         return (
             progress.result if status == Status.CONVERGED else progress.result._with(status=status)
         )
+    if not may_send:
+        return _unevaluated(problem, run, progress, winner, status)
     try:
         evaluation = evaluate(problem, run, progress, _mixture(run, winner), store)
     except KeyboardInterrupt:
@@ -67,6 +72,20 @@ def close(
             problem, run, progress, winner, progress.result.status, evaluation, is_set
         )
     return progress.result
+
+
+def with_cap(result: Result, scheduler: Scheduler) -> Result:
+    """The result with the name of the limit that ended the run, if one did."""
+    run, progress = scheduler.run, scheduler.progress
+    assert isinstance(run, ProblemRun)
+    if result.status != Status.BUDGET:
+        return result
+    exceeded = list(scheduler.exceeded)
+    if not exceeded and time.time() < scheduler.deadline:
+        smallest = run.final_usage(max(1, run.runner.shot_limits.least))
+        exceeded = run.budget.exceeded_by(progress.in_steps + progress.other + smallest)
+    cap = run.billing.name_caps(exceeded, run.has_default_budget) if exceeded else "time_limit"
+    return result._with(cap=cap)
 
 
 def best_so_far(problem: Problem, run: ProblemRun, progress: ProblemProgress) -> Result:

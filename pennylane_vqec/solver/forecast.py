@@ -1,13 +1,16 @@
-"""What a run costs at most."""
+"""What a run costs at most, and telling the user so."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
+from ..circuits.billing import BY_SHOT
 from ..circuits.devices import device_name
 from ..circuits.shift import gates_for
+from ..circuits.usage import Usage
 from ..runtime.shots import shots_at
+from ..warning import warn
 from .run import ProblemRun
 
 
@@ -65,8 +68,7 @@ class Plan:
 
 def forecast(run: ProblemRun) -> Plan:
     """Count a run's jobs, circuits and shots, as the loop would spend them."""
-    steps, each_start = run.affordable_steps(run.max_iterations)
-    usage = each_start * run.starts + run.closing_usage
+    steps, usage = _most_sent(run)
     counts = run.runner.count_gates(gates_for(run.runner, run.ansatz, run.angles.generic()))
     return Plan(
         device=device_name(run.device),
@@ -86,3 +88,30 @@ def forecast(run: ProblemRun) -> Plan:
         method=run.method.name,
         method_reason=run.reason,
     )
+
+
+def announce(run: ProblemRun) -> None:
+    """Warn of a bill that the user has not chosen."""
+    if not run.is_remote:
+        return
+    billing, name, (steps, usage) = run.billing, device_name(run.device), _most_sent(run)
+    sent = f"up to {usage}, for {steps:,} step{'s' * (steps != 1)}"
+    if billing != BY_SHOT:
+        sent += f" and {usage.qpu_seconds / 60:,.1f} QPU minutes"
+    if run.has_default_budget and billing.notice:
+        warn(
+            f"{name} {billing.notice}. This run sends {sent}, within {billing.cap_name}. Give "
+            "max_shots and max_jobs to set your own. Either one, or max_iterations, lifts the "
+            "default altogether, and leaves no limit on the rest or on time."
+        )
+    elif not run.has_default_budget and billing.is_surprise(usage, run.budget):
+        warn(
+            f"This run sends {name} {sent}. Any one of max_jobs, max_shots and max_iterations "
+            f"lifts {billing.cap_name} altogether, and leaves no limit on the rest or on time. "
+            "Give both max_jobs and max_shots to bound the cost."
+        )
+
+
+def _most_sent(run: ProblemRun) -> tuple[int, Usage]:
+    steps, each_start = run.affordable_steps(run.max_iterations)
+    return steps, each_start * run.starts + run.closing_usage

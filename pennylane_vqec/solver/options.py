@@ -40,6 +40,11 @@ class Options:
     mixture: bool = False
     method: str = "auto"
 
+    @property
+    def is_uncapped(self) -> bool:
+        """Whether no limit is given, so that a remote device's default cap applies."""
+        return self.max_jobs is None and self.max_shots is None and self.max_iterations is None
+
 
 def check(problem: Problem, options: Options) -> None:
     """Refuse options that are wrong whatever the defaults."""

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import Ansatz, TwoLocalAnsatz, make_estimator
-from ..circuits.devices import is_local_simulator, is_noiseless
+from ..circuits.billing import BY_SHOT, Billing, billing_of
+from ..circuits.budget import Budget
+from ..circuits.devices import is_noiseless
 from ..circuits.estimator import Estimator
 from ..circuits.runner import Runner
 from ..circuits.usage import Usage
@@ -17,7 +19,6 @@ from ..circuits.wire_labels import LabelledAnsatz
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
 from ..mps.score import ScoreEstimator
-from ..runtime.budget import Budget
 from ..runtime.progress import Progress
 from ..runtime.run import BEGIN, Horizon, Measurement, Run
 from ..runtime.shots import shots_at
@@ -73,8 +74,11 @@ class ProblemRun(Run):
         return self.runner.device
 
     @property
-    def is_remote(self) -> bool:
-        return not is_local_simulator(self.device)
+    def billing(self) -> Billing:
+        return billing_of(self.device)
+
+    def halt(self) -> None:
+        self.runner.halt()
 
     @property
     def history_length(self) -> int:
@@ -129,7 +133,8 @@ class ProblemRun(Run):
     def final_shots_within(self, budget: Budget) -> int:
         """As many of ``final_shots`` as the budget covers and the device takes. That may be 0."""
         limits = self.runner.shot_limits
-        shots = limits.at_most(int(min(self.final_shots, budget.shots / self.most_circuits)))
+        in_budget = budget.less(Usage(jobs=1)).holds(Usage(shots=self.most_circuits))
+        shots = limits.at_most(int(min(self.final_shots, in_budget)))
         while shots and not budget.covers(self.final_usage(shots)):
             shots = limits.at_most((limits.split(shots)[0] - 1) * (limits.most or 0))
         return shots
@@ -154,8 +159,12 @@ class ProblemRun(Run):
 
     @property
     def reserve(self) -> Usage:
-        """What is held back for the end. A default budget also covers an evaluation's retries."""
+        """What is held back for the end. A default budget also covers an evaluation's retries.
+
+        Where that budget is a few shots, it covers one.
+        """
         retries = self.retries * self.has_default_budget
+        retries = min(1, retries) if self.billing == BY_SHOT else retries
         return self.closing_usage + self.final_usage(self.final_shots) * retries
 
 

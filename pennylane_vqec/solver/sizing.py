@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
 from ..circuits import TwoLocalAnsatz
+from ..circuits.billing import BY_SHOT, BY_TIME, billing_of
+from ..circuits.budget import Budget
 from ..circuits.devices import device_name, is_noiseless
 from ..circuits.runner import Runner
 from ..circuits.usage import Usage
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.reduction import Reduction
-from ..runtime.budget import Budget
 from ..runtime.run import entropy_of
 from ..runtime.shots import shots_at
 from .methods.interface import Allowance, Method, Proposal, Request
@@ -26,8 +26,6 @@ from .results.exact_check import is_tabulated
 from .run import ProblemRun
 
 MAX_STARTS = 10_000
-#: What a run on a remote device may take by default: all that IBM's free plan gives in 28 days.
-DEFAULT_QPU_SECONDS = 600.0
 
 # Where jobs are scarce, a step gets _STEP_SHOTS over all its circuits, which take about a third as
 # long as a job's overhead. A run of fewer than _USUAL_STEPS steps gets proportionally more.
@@ -55,7 +53,7 @@ def sized(
     if not isinstance(ansatz, TwoLocalAnsatz):
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
-    caps = {"max_jobs": options.max_jobs, "max_shots": options.max_shots}
+    budget, is_default = _budget(options, runner)
     run = ProblemRun(
         method=method,
         choice=choice,
@@ -68,7 +66,8 @@ def sized(
         shots=proposal.shots,
         starts=1,
         max_iterations=whole(steps, "max_iterations", least=0),
-        budget=Budget(*(math.inf if n is None else whole(n, name) for name, n in caps.items())),
+        budget=_sizing_budget(budget, runner),
+        has_default_budget=is_default,
         retries=whole(options.retries, "retries", least=0),
         entropy=entropy_of(options.seed),
         is_mixture=bool(options.mixture),
@@ -82,16 +81,38 @@ def sized(
     elif not callable(run.shots):
         run.runner.shot_limits.check(run.shots, device_name(run.device))
     _check(run)
-    run = fitted = replace(run, starts=_starts(options, run, proposal.starts))
-    if run.budget == Budget() and run.is_remote:
-        if options.max_iterations is None:
-            run = fitted = _with_default_budget(run)
-            _check_one_step(run)
-        elif not callable(run.shots):
-            # max_iterations lifts the default budget, but the method's schedules are still fitted
-            # to it. Not with a shot schedule, which fitting would call past max_iterations.
-            fitted = _with_default_budget(run)
+    run = fitted = replace(run, budget=budget, starts=_starts(options, run, proposal.starts))
+    if is_default:
+        _check_one_step(run)
+    elif budget == Budget() and run.is_remote and not callable(run.shots):
+        # max_iterations lifts the default budget, but the method's schedules are still fitted to
+        # ten minutes. Not with a shot schedule, which fitting would call past max_iterations.
+        fitted = replace(run, budget=BY_TIME.cap, has_default_budget=True)
     return replace(run, method=_hurried(fitted), threads=_threads(request, run))
+
+
+def _budget(options: Options, runner: Runner) -> tuple[Budget, bool]:
+    """The run's caps, and whether they are a remote device's default."""
+    given = Budget.given(options.max_jobs, options.max_shots)
+    if runner.account is not None:
+        return given.within(runner.account.left), runner.account.is_default
+    default = billing_of(runner.device).cap
+    is_default = options.is_uncapped and default != Budget()
+    return (default if is_default else given), is_default
+
+
+def _sizing_budget(budget: Budget, runner: Runner) -> Budget:
+    """The budget that shots are chosen for.
+
+    Where each shot and task is billed, lifting the cap does not make a step dearer. Only
+    ``max_shots`` does, and it buys circuits in the default's proportion.
+    """
+    if billing_of(runner.device) != BY_SHOT:
+        return budget._replace(qpu_microseconds=math.inf)
+    default = BY_SHOT.cap
+    shots = budget.shots if budget.shots < math.inf else default.shots
+    circuits = default.circuits * max(1, shots // default.shots)
+    return budget.within(Budget(shots=shots, circuits=circuits))
 
 
 def _hurried(run: ProblemRun) -> Method:
@@ -104,7 +125,8 @@ def _hurried(run: ProblemRun) -> Method:
     if run.budget != Budget():
         steps = run.affordable_steps(run.method.max_iterations)[0]
     proof_shots = run.final_shots if _needs_proof(run) else math.inf
-    return run.method.within(Allowance(steps, run.budget.jobs, run.final_shots, proof_shots))
+    jobs = run.budget.holds(Usage(jobs=1, circuits=1))
+    return run.method.within(Allowance(steps, jobs, run.final_shots, proof_shots))
 
 
 def _starts(options: Options, run: ProblemRun, proposed: int) -> int:
@@ -181,9 +203,9 @@ def _final_shots(run: ProblemRun) -> int:
             f"shot(s) on {device_name(run.device)}. Raise max_jobs or max_shots to that at least."
         )
     tenth = run.budget.share(10)
-    # An exact run spends its shots on nothing else.
-    shots = run.budget.shots if run.shots is None else tenth.shots
-    allowed = Budget(max(tenth.jobs, smallest.jobs), max(shots, smallest.shots))
+    if run.shots is None:  # An exact run spends its shots on nothing else.
+        tenth = tenth._replace(shots=run.budget.shots)
+    allowed = Budget(*map(max, tenth, Budget.exactly(smallest)))
     return replace(run, final_shots=max(least, _wanted_final_shots(run))).final_shots_within(
         allowed
     )
@@ -195,7 +217,7 @@ def _circuit_shots(options: Options, run: ProblemRun) -> int:
     assert shots is not None
     starts = 1 if options.starts is None else whole(options.starts, "starts")
     budget = run.training_budget.share(starts)
-    steps = max(1, budget.holds(Usage(jobs=run.step_usage(1).jobs)))
+    steps = max(1, budget.holds(replace(run.step_usage(1), shots=0)))
     is_cut_short = steps < min(_USUAL_STEPS, run.method.max_iterations)
     are_jobs_scarce = is_cut_short or run.is_remote
     if are_jobs_scarce and options.optimizer is None:
@@ -208,7 +230,7 @@ def _circuit_shots(options: Options, run: ProblemRun) -> int:
 
 
 def _step_shots(run: ProblemRun, steps: float, budget: Budget) -> float:
-    """The total shots of one step, if a start's cap on jobs allows ``steps`` steps."""
+    """The total shots of one step, if a start's caps on jobs and circuits allow ``steps`` steps."""
     is_hard = run.observables.is_hard.all()
     fewest = _FEWEST_STEPS_FOR_A_SAMPLE if is_hard else _FEWEST_STEPS_FOR_A_DISTRIBUTION
     wanted = _STEP_SHOTS * _USUAL_STEPS / min(steps, _USUAL_STEPS)
@@ -216,24 +238,14 @@ def _step_shots(run: ProblemRun, steps: float, budget: Budget) -> float:
     return wanted if steps < math.inf else max(wanted, min(_LEAST_JOB_SHOTS, budget.shots))
 
 
-def _with_default_budget(run: ProblemRun) -> ProblemRun:
-    """Caps that admit as many steps as fit into the default QPU time."""
-    run = replace(run, has_default_budget=True)
-    spent = run.reserve
-    # Counting on past max_iterations leaves room in the budget for retries.
-    for k in count(1):
-        more = spent + run.step_usage(min(k, run.max_iterations or 1)) * run.starts
-        if more.qpu_seconds > DEFAULT_QPU_SECONDS:
-            break
-        spent = more
-    return replace(run, budget=Budget(spent.jobs, spent.shots))
-
-
 def _check_one_step(run: ProblemRun) -> None:
     if not run.affordable_steps(1)[0]:
-        seconds = (run.step_usage(1) * run.starts + run.reserve).qpu_seconds
+        usage = run.step_usage(1) * run.starts + run.reserve
+        excess = f"{usage}, past {BY_SHOT.cap_name} on {device_name(run.device)}"
+        if run.billing != BY_SHOT:
+            excess = f"{usage.qpu_seconds / 60:.1f} QPU minutes by IBM's rule, past the 10 that a "
+            excess += "remote device gets by default"
         raise ValueError(
-            f"One step and the final evaluation take {seconds / 60:.1f} QPU minutes by IBM's rule, "
-            f"past the {DEFAULT_QPU_SECONDS / 60:.0f} that a remote device gets by default. Use "
-            "fewer shots or gradient='score', or set your own max_jobs or max_shots."
+            f"One step and the final evaluation take {excess}. Use fewer shots or "
+            "gradient='score', or set your own max_jobs and max_shots."
         )

@@ -204,7 +204,7 @@ def test_functions_and_tables_are_told_apart(path):
         (lambda data: data.replace(b'"other_shots", 1000', b'"other_shots", 1001'), "checksum"),
         (lambda data: b"\x80\x04my thesis", "damaged"),
         (lambda data: b"[" * 100_000, "damaged"),
-        (lambda data: data.replace(b'"version": 7', b'"version": 8'), "Upgrade"),
+        (lambda data: data.replace(b'"version": 8', b'"version": 9'), "Upgrade"),
         (lambda data: data.replace(b"vqec checkpoint", b"vqec result"), "not a checkpoint"),
     ],
 )
@@ -230,7 +230,7 @@ def test_results_save_and_load_with_any_labels(path, assert_same):
     loaded = vqec.Result.load(path)
     assert_same(loaded, result)
     assert np.array_equal(loaded.sample(20), result.sample(20))
-    assert json.loads(path.read_text())["version"] == 7
+    assert json.loads(path.read_text())["version"] == 8
 
 
 def test_an_ansatz_of_the_users_is_passed_back_in(knapsack, path):
@@ -359,9 +359,18 @@ def test_a_result_of_format_6_opens_with_its_wire_labels():
 def test_files_of_format_7_open_with_their_help(knapsack, path):
     stored, seen = vqec.Result.load(STORED / "result_v7.json"), []
     assert stored.classical_help == ("local fields", "set on best sample")
+    assert stored.cap is None
     shutil.copy(STORED / "checkpoint_v7.json", path)
     result = vqec.solve(knapsack, checkpoint=path, callback=seen.append)
     assert (seen[0].iteration, result.objective, result.status) == (71, 7, "converged")
+
+
+def test_files_of_format_8_open_with_their_cap(knapsack, path):
+    assert vqec.Result.load(STORED / "result_v8.json").cap == "max_jobs"
+    shutil.copy(STORED / "checkpoint_v8.json", path)
+    seen = []
+    result = vqec.solve(knapsack, depth=1, checkpoint=path, callback=seen.append)
+    assert (seen[0].iteration, result.objective, result.cap) == (5, 7, None)
 
 
 def test_older_results_name_the_help_that_their_fields_show():

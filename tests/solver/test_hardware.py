@@ -22,6 +22,8 @@ from pennylane_vqec.circuits.shot_limits import ShotLimits
 from pennylane_vqec.cli import main
 from pennylane_vqec.mps import MPSDevice
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*max_shots and max_jobs|.*bound the cost")
+
 STORED = Path(__file__).parent.parent / "data"
 GRADIENTS = pytest.mark.parametrize("gradient", ["parameter-shift", "score"])
 
@@ -120,6 +122,57 @@ def test_a_default_run_is_planned_to_fit_ten_minutes(n, is_hard, options):
 def test_a_limit_of_the_users_replaces_the_default_budget(knapsack, limit):
     plan = vqec.dry_run(knapsack, device=Paid(), optimizer=vqec.PPDOptimizer(), **limit)
     assert plan.steps >= 900
+
+
+def test_an_unknown_device_is_announced_with_its_cap(knapsack):
+    with pytest.warns(UserWarning, match="paid is no known.*cap of 10 QPU minutes.*max_iterations"):
+        vqec.dry_run(knapsack, device=Paid())
+
+
+@pytest.mark.parametrize(
+    ("limits", "is_announced"),
+    [
+        ({"max_iterations": 500}, True),
+        ({"max_iterations": 5}, False),
+        ({"max_shots": 10**6}, True),
+        ({"max_jobs": 2000}, False),
+        ({"max_jobs": 200, "shots": 10**4}, True),
+    ],
+)
+def test_a_lifted_cap_is_announced_if_the_rest_is_dear(knapsack, recwarn, limits, is_announced):
+    vqec.dry_run(knapsack, device=Paid(), optimizer=vqec.PPDOptimizer(), **{"shots": 5} | limits)
+    assert ["no limit on the rest or on time" in str(w.message) for w in recwarn] == [
+        True
+    ] * is_announced
+
+
+@pytest.mark.parametrize(
+    ("limits", "cap"),
+    [
+        ({"max_jobs": 3}, "max_jobs"),
+        ({"max_jobs": 99, "max_shots": 900}, "max_shots"),
+        ({"max_jobs": 99, "time_limit": 0}, "time_limit"),
+        ({"shots": 30_000}, "the default cap of 10 QPU minutes"),
+        ({"max_iterations": 2}, None),
+    ],
+)
+def test_the_result_names_the_cap_that_it_reached(solve, limits, cap):
+    result = solve(device=Paid(), tol=0, **limits)
+    assert (result.cap, result.status == "budget") == (cap, cap is not None)
+    assert (f"budget ({cap})" in str(result)) == (cap is not None)
+
+
+def test_a_retry_needs_room_only_for_the_jobs_that_are_unpaid(solve):
+    result = solve(device=Paid({2}), optimizer=vqec.PPDOptimizer(), max_jobs=4)
+    assert (len(result.history), result.n_jobs) == (1, 4)
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+def test_after_ctrl_c_nothing_is_sent(solve, threaded):
+    with ThreadPoolExecutor(1) as pool:
+        device = Paid({3}, KeyboardInterrupt)
+        result = solve(device=device, executor=pool if threaded else None)
+    assert (result.status, len(device.bill), result.feasible) == ("interrupted", 3, True)
 
 
 def test_a_shot_schedule_is_not_read_past_max_iterations(solve):
@@ -353,6 +406,16 @@ def raised_from(error, cause):
     return error
 
 
+def in_handler(error, handled, is_from_none):
+    error.__context__, error.__suppress_context__ = handled, is_from_none
+    return error
+
+
+def aws_error(code, status):
+    response = {"Error": {"Code": code}, "ResponseMetadata": {"HTTPStatusCode": status}}
+    return botocore.exceptions.ClientError(response, "CreateQuantumTask")
+
+
 def http_error(status):
     return requests.HTTPError(response=SimpleNamespace(status_code=status))
 
@@ -369,6 +432,15 @@ def http_error(status):
         (raised_from(RequestsApiError(""), requests.ConnectionError()), True),
         (raised_from(RequestsApiError(""), http_error(503)), True),
         (raised_from(RequestsApiError(""), http_error(403)), False),
+        (raised_from(RequestsApiError(""), requests.exceptions.RetryError()), True),
+        (in_handler(RequestsApiError(""), http_error(503), False), True),
+        (in_handler(ibm.IBMRuntimeError(""), RequestsApiError("", 429), True), True),
+        (in_handler(ibm.IBMRuntimeError(""), RequestsApiError("", 400), True), False),
+        (ibm.IBMRuntimeError("Failed to run program: 502 Server Error: Bad Gateway"), True),
+        (in_handler(ValueError(), ConnectionError(), False), False),
+        (aws_error("ThrottlingException", 400), True),
+        (aws_error("ServiceUnavailable", 503), True),
+        (aws_error("ValidationException", 400), False),
         (ibm.RuntimeJobMaxTimeoutError(""), False),
         (ibm.IBMNotAuthorizedError(""), False),
         (ValueError("timeout must be positive"), False),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...circuits import TwoLocalAnsatz
+from ...circuits.billing import BY_SHOT, billing_of
 from ...circuits.devices import EXACT_SIMULATORS, device_name
 from ...model.counts import whole
 from ...model.scoring.observables import Observables
@@ -35,12 +36,14 @@ class Sampling(NamedTuple):
 
 
 def choose_sampling(request: Request) -> Sampling:
-    """The score on ``vqec.mps`` if the user left it all open, and else parameter shift."""
+    """Parameter shift, or the score on ``vqec.mps`` and where each circuit is billed."""
     options, observables, angles = request.options, request.observables, request.angles
     gradient, shots, device = request.gradient, request.shots, options.device
     is_open = shots == "auto"
     if isinstance(shots, str):
         shots = None if _is_best_exact(request) else _shift_shots(observables)
+    if gradient == "auto" and shots is not None and _saves_tasks(request):
+        gradient = SCORE
     if gradient == "auto" and (not is_open or shots is None or options.optimizer is not None):
         gradient = PARAMETER_SHIFT
     is_exact = shots is None and gradient != SCORE
@@ -63,6 +66,17 @@ def choose_sampling(request: Request) -> Sampling:
     if gradient == SCORE and is_open:
         shots = _score_shots(options, observables)
     return Sampling(device, gradient, shots, angles)
+
+
+def _saves_tasks(request: Request) -> bool:
+    """Whether each circuit is billed, and the user has left room for one circuit a step."""
+    options, ansatz = request.options, request.ansatz
+    is_open = options.optimizer is None and (request.shots == "auto" or options.is_uncapped)
+    is_billed = billing_of(options.device) == BY_SHOT
+    if not (is_open and is_billed and isinstance(ansatz, TwoLocalAnsatz)):
+        return False
+    depth, n_wires = request.angles.shape
+    return supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, 1, None)
 
 
 def _wants_depth(request: Request) -> bool:

@@ -22,7 +22,16 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
         data = _from_version_4(kind, data)
     if version < 6:
         data = _from_version_5(kind, data)
-    return _from_version_6(kind, data) if version < 7 else data
+    if version < 7:
+        data = _from_version_6(kind, data)
+    return _from_version_7(kind, data) if version < 8 else data
+
+
+def _from_version_7(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 7 named no cap. Its default budget has jobs and shots only, which still hold."""
+    if kind == "result":
+        return data | {"cap": None}
+    return data | {"result": data["result"] and _from_version_7("result", data["result"])}
 
 
 def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:

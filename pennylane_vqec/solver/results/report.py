@@ -21,8 +21,9 @@ def tables(result: Any) -> list[Table]:
         probability += " (the circuit was set on the best sample)"
     if result.method == "variational annealing":
         gradient += " (one circuit a step; the direction comes from classical local fields)"
+    status = f"{result.status} ({result.cap})" if result.cap else result.status
     summary = [
-        ("status", f"{result.status}. {result.status.advice}"),
+        ("status", f"{status}. {result.status.advice}"),
         ("feasible", result.feasible),
         ("objective", result.objective),
         ("bitstring", result.bitstring),

@@ -93,6 +93,9 @@ class Result:
 
     Attributes:
         status: why the run stopped, as a :class:`Status`.
+        cap: with the status "budget", the limit that was reached: "max_jobs", "max_shots", both,
+            "time_limit", or a remote device's default cap in words. Otherwise None, as in a result
+            from a release that did not name it.
         feasible: whether some sample met every hard constraint and the trained circuit meets every
             average and chance constraint.
         sense: "min" or "max", as in the problem.
@@ -196,6 +199,7 @@ class Result:
     wires: tuple[Hashable, ...] | None = None
     method_reason: str = ""
     classical_help: tuple[str, ...] = ()
+    cap: str | None = None
 
     def __post_init__(self) -> None:
         if self.params is None:

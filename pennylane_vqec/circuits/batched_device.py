@@ -1,0 +1,279 @@
+"""``batched``: a PennyLane device that sends another's circuits as few jobs, within caps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices.preprocess import validate_device_wires
+from pennylane.exceptions import DeviceError
+
+from ..warning import warn
+from .account import Account
+from .billing import billing_of
+from .budget import Budget
+from .devices import (
+    UNUSABLE,
+    check_width,
+    device_name,
+    is_local_simulator,
+    is_qiskit_runtime,
+    is_transformed,
+    make_device,
+    without_transforms,
+)
+from .dispatch import Dispatcher, cost_of
+from .ledger import Charge, Ledger
+from .plugin import make_tape
+from .readout import Readout, is_readable
+from .usage import Usage
+
+# What Qiskit's plugin takes for a circuit that has no shots.
+_FALLBACK_SHOTS = 1024
+
+
+def batched(
+    device: Any,
+    *,
+    max_jobs: int | None = None,
+    max_shots: int | None = None,
+    retries: int = 3,
+    shot_limits: tuple[int | None, int | None] | None = None,
+) -> BatchedDevice:
+    """A device for any QNode that runs it on ``device`` in few jobs, within caps, with retries.
+
+    Each batch of circuits, such as a gradient's, is one job where the provider allows. With shots,
+    all outputs are read from samples, and observables that agree in basis on each wire share them.
+    On IBM each distinct circuit is transpiled once. There is no error mitigation. Exact runs and a
+    simulator's own gradient methods pass through.
+
+    A batch that would pass a cap is not sent, and raises a ``DeviceError``. With no cap given, a
+    remote device gets the default cap that it has in :func:`solve`, for this object's whole life.
+    Giving either cap lifts the default altogether.
+
+    Args:
+        device: a PennyLane device. Its wires, session, layout and options apply. An option that
+            cannot be honoured is refused.
+        max_jobs: a cap on the jobs that are sent, retries included.
+        max_shots: a cap on the total shots, counted in the same way.
+        retries: how often the unfinished circuits of a batch are sent again after a connection
+            error or a time-out.
+        shot_limits: the (minimum, maximum) shots that the device accepts for one circuit, if it
+            does not report them itself. A request above the maximum is split over several circuits.
+
+    Returns:
+        The device. Its ``n_jobs``, ``n_circuits`` and ``n_shots`` count all that it has sent.
+
+    >>> device = vqec.batched(qml.device("default.qubit", seed=0), max_shots=1000)
+    >>> @qml.qnode(device, shots=100)
+    ... def values():
+    ...     qml.Hadamard(0)
+    ...     return qml.expval(qml.X(0) + qml.Z(1)), qml.expval(qml.Z(0) @ qml.Z(1)), qml.probs(1)
+    >>> float(values()[0]), device.n_jobs, device.n_circuits, device.n_shots
+    (2.0, 1, 2, 200)
+    """
+    if not isinstance(device, qml.devices.Device | qml.devices.LegacyDevice):
+        raise TypeError(f"batched takes a device as qml.device(...) returns it, got {device!r}.")
+    device = make_device(device, 0)
+    check_width(device, 0)
+    billing = billing_of(device)
+    account = Account(billing, Budget.given(max_jobs, max_shots), retries)
+    made = BatchedDevice(device, account, shot_limits)
+    if account.is_default and billing.notice:
+        warn(
+            f"{device_name(device)} {billing.notice}. This device will send no more than "
+            f"{billing.cap_name}. Give max_shots and max_jobs to set your own; either one lifts "
+            "the default altogether."
+        )
+    return made
+
+
+def _shared(name: str) -> Any:
+    """An attribute that is the wrapped device's."""
+    return property(
+        lambda self: getattr(self._wrapped, name),
+        lambda self, value: setattr(self._wrapped, name, value),
+    )
+
+
+@qml.devices.modifiers.single_tape_support
+class BatchedDevice(qml.devices.Device):
+    """What :func:`batched` returns."""
+
+    name = "vqec.batched"
+
+    def __init__(self, device: Any, account: Account, shot_limits: Any) -> None:
+        # The base class would replace the tracker, which is the wrapped device's.
+        self._wrapped, self._wires, self._shots = device, device.wires, device.shots
+        self.account, self.stated_limits = account, shot_limits
+        # Transforms apply in preprocessing, so that they do not meet the rotations added here.
+        plain = without_transforms(device)
+        self._dispatcher = Dispatcher(plain, shot_limits, account, reseeds=False)
+        self._shuffling = np.random.default_rng(0)
+        self._has_told_shots = False
+
+    @property
+    def n_jobs(self) -> int:
+        return self.account.usage.jobs
+
+    @property
+    def n_circuits(self) -> int:
+        return self.account.usage.circuits
+
+    @property
+    def n_shots(self) -> int:
+        return self.account.usage.shots
+
+    @property
+    def original_device(self) -> Any:
+        return self._wrapped
+
+    @property
+    def short_name(self) -> str:
+        return device_name(self._wrapped)
+
+    # ``qml.Tracker`` and ``pennylane_qiskit.qiskit_session`` work on either device through these.
+    tracker, backend, _session = map(_shared, ("tracker", "backend", "_session"))
+
+    def __repr__(self) -> str:
+        return f"batched({self._wrapped!r})"
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        config = self._wrapped.setup_execution_config(config, circuit)
+        is_traced = config.gradient_method == "backprop"
+        return config if is_traced else replace(config, convert_to_numpy=True)
+
+    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        config = execution_config or self.setup_execution_config()
+        program = qml.CompilePipeline()
+        program.add_transform(_preprocess, device=self, config=config)
+        return program
+
+    def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
+        config = execution_config or self.setup_execution_config(None, next(iter(circuits), None))
+        tapes = list(map(self._with_shots, circuits))
+        readable = {k: tape for k, tape in enumerate(tapes) if self._is_readable(tape)}
+        others = {k: tape for k, tape in enumerate(tapes) if k not in readable}
+        for tape in others.values():
+            self._check_countable(tape)
+        with qml.QueuingManager.stop_recording():
+            results = dict(zip(readable, self._sample(list(readable.values())), strict=True))
+            if others:
+                own = self._dispatcher.send(list(others.values()), self._shuffling, config=config)
+                results.update(zip(others, own, strict=True))
+        return tuple(results[k] for k in range(len(tapes)))
+
+    def _sample(self, tapes: list[Any]) -> list[Any]:
+        # A gradient's tapes hold the same measurement objects, which are then grouped only once.
+        keys = [tuple(map(id, tape.measurements)) for tape in tapes]
+        distinct = dict(zip(keys, tapes, strict=True))
+        readouts = {key: Readout(tape.measurements, self.wires) for key, tape in distinct.items()}
+        bases = {
+            key: [(setting.rotations(), list(setting.bases)) for setting in readout.settings]
+            for key, readout in readouts.items()
+        }
+        sent = []
+        for key, tape in zip(keys, tapes, strict=True):
+            self._dispatcher.shot_limits.check(shots := tape.shots.total_shots, self.short_name)
+            for rotations, wires in bases[key]:
+                sent.append(self._numbered(make_tape([*tape.operations, *rotations], wires, shots)))
+        samples = iter(self._dispatcher.send(sent, self._shuffling) if sent else ())
+        return [
+            readouts[key].results(list(islice(samples, len(bases[key]))), tape.shots)
+            for key, tape in zip(keys, tapes, strict=True)
+        ]
+
+    def _numbered(self, tape: Any) -> Any:
+        """Qiskit's qubits are numbers. Wires with other labels go by their positions."""
+        if not is_qiskit_runtime(self._wrapped) or set(self.wires) == set(range(len(self.wires))):
+            return tape
+        return qml.map_wires(tape, {wire: k for k, wire in enumerate(self.wires)})[0][0]
+
+    def _is_readable(self, tape: Any) -> bool:
+        return self.short_name not in UNUSABLE and is_readable(tape, self.wires)
+
+    def _with_shots(self, tape: Any) -> Any:
+        if tape.shots or self._dispatcher.can_be_exact:
+            return tape
+        limits = self._dispatcher.shot_limits
+        shots = self.shots.total_shots or _FALLBACK_SHOTS
+        shots = max(limits.least, min(shots, limits.most or shots))
+        if not self._has_told_shots:
+            self._has_told_shots = True
+            warn(
+                f"{self.short_name} gives no exact values, so each circuit gets {shots:,} shots. "
+                "Give the QNode shots= to choose."
+            )
+        return tape.copy(shots=shots)
+
+    def _check_countable(self, tape: Any) -> None:
+        shadows = qml.measurements.ClassicalShadowMP, qml.measurements.ShadowExpvalMP
+        has_shadow = any(isinstance(each, shadows) for each in tape.measurements)
+        if has_shadow and not is_local_simulator(self._wrapped):
+            raise DeviceError(
+                "A classical shadow takes a circuit for each shot, so batched sends none to a "
+                "remote device. Measure with qml.expval, whose terms share their shots."
+            )
+
+    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return self._wrapped.supports_derivatives(execution_config, circuit)
+
+    def supports_jvp(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return self._wrapped.supports_jvp(execution_config, circuit)
+
+    def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return self._wrapped.supports_vjp(execution_config, circuit)
+
+    def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
+        return self._one_job("compute_derivatives", circuits, execution_config)
+
+    def execute_and_compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
+        return self._one_job("execute_and_compute_derivatives", circuits, execution_config)
+
+    def compute_jvp(self, circuits: Any, tangents: Any, execution_config: Any = None) -> Any:
+        return self._one_job("compute_jvp", circuits, execution_config, tangents)
+
+    def execute_and_compute_jvp(
+        self, circuits: Any, tangents: Any, execution_config: Any = None
+    ) -> Any:
+        return self._one_job("execute_and_compute_jvp", circuits, execution_config, tangents)
+
+    def compute_vjp(self, circuits: Any, cotangents: Any, execution_config: Any = None) -> Any:
+        return self._one_job("compute_vjp", circuits, execution_config, cotangents)
+
+    def execute_and_compute_vjp(
+        self, circuits: Any, cotangents: Any, execution_config: Any = None
+    ) -> Any:
+        return self._one_job("execute_and_compute_vjp", circuits, execution_config, cotangents)
+
+    def _one_job(self, method: str, circuits: Sequence[Any], config: Any, *vectors: Any) -> Any:
+        """Call one of the wrapped device's own gradient methods, counted and retried as a job."""
+        config = config or self.setup_execution_config()
+        cost = sum((cost_of(tape, config) for tape in circuits), Usage())
+
+        def submit(results: dict[int, Any], charge: Charge) -> None:
+            charge([0])
+            results[0] = getattr(self._wrapped, method)(circuits, *vectors, config)
+
+        def attempt(ledger: Ledger) -> Any:
+            return ledger.send([cost], submit, self.account.charge)[0]
+
+        return self.account.retrying(cost + Usage(jobs=1), attempt)
+
+
+@qml.transform
+def _preprocess(tape: Any, device: BatchedDevice, config: Any) -> tuple[Any, Any]:
+    """The wrapped device's preprocessing, unless that would only split what can share samples."""
+    tape, wrapped = device._with_shots(tape), device._wrapped
+    if config.use_device_gradient or is_transformed(wrapped) or not device._is_readable(tape):
+        program = wrapped.preprocess_transforms(config)
+    else:
+        program = qml.CompilePipeline()
+        program.add_transform(validate_device_wires, device.wires, name=device.short_name)
+        program.add_transform(qml.transforms.broadcast_expand)
+    tapes, combine = program([tape])
+    return tapes, lambda results: combine(results)[0]

@@ -1,0 +1,146 @@
+"""Sending a batch to Amazon Braket, task by task.
+
+The plugin's ``execute`` loses a batch's finished tasks when one fails, resends tasks unseen, and
+leaves a task running when its wait is cut short. Here the plugin only translates and submits.
+Braket is imported only when such a device is used.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+
+from .devices import is_braket_cloud
+from .order import Order
+from .outages import TaskFailedError
+from .plugin import PluginSender, in_native_gates, track
+from .shot_limits import program_set_limits
+
+_PARTS = (
+    "_braket_to_pl_result",
+    "_max_parallel",
+    "_max_program_set_executables",
+    "_maybe_diagonalize_measurements",
+    "_pl_to_braket_circuit",
+    "_run_task",
+    "_verbatim",
+)
+# Braket's own default for a device with parallel=True.
+_PARALLEL_TASKS = 10
+
+
+class TaskSender(PluginSender):
+    """Sends a job as one program set if the device takes those, and else as a task a circuit."""
+
+    @staticmethod
+    def fits(device: Any) -> bool:
+        """Whether this is the plugin's device, with the parts in place that it is driven by."""
+        return (
+            is_braket_cloud(device)
+            and type(device).execute.__module__.startswith("braket.")
+            and all(hasattr(device, name) for name in _PARTS)
+        )
+
+    def __init__(self, device: Any) -> None:
+        super().__init__(device)
+        self._set_size = device._max_program_set_executables
+        self._set_shots = getattr(program_set_limits(device), "maximumTotalShots", None)
+        self.mixes_shots = not self._set_size
+
+    def most_circuits(self, shots: int | None) -> int | None:
+        if not (self._set_size and shots):
+            return None
+        return (
+            min(self._set_size, self._set_shots // shots if self._set_shots else self._set_size)
+            or 1
+        )
+
+    def send(self, device: Any, order: Order) -> Iterator[tuple[int, Any]]:
+        tapes = {k: _ready(device, tape, order) for k, tape in order.tapes.items()}
+        circuits = {k: _translated(device, tape, order) for k, tape in tapes.items()}
+        first = next(iter(tapes.values()))
+        is_set = bool(self._set_size) and _wants_bits(first, order)
+        unsent = deque([list(tapes)] if is_set else [[k] for k in tapes])
+        at_once = (device._max_parallel or _PARALLEL_TASKS) if device.parallel else 1
+        live: deque[tuple[list[int], Any]] = deque()
+        done: dict[int, Any] = {}
+        # After a failure nothing more is sent, but the tasks under way are paid for and awaited.
+        failure: Exception | None = None
+        while live or (unsent and failure is None):
+            if unsent and failure is None and len(live) < at_once:
+                positions = unsent.popleft()
+                shots = tapes[positions[0]].shots.total_shots or 0
+                program = _program([circuits[k] for k in positions], shots, is_set)
+                order.charge(positions)
+                try:
+                    task = device._run_task(program, shots=shots * len(positions))
+                except Exception as error:
+                    failure = error
+                else:
+                    order.watch(task.id, task)
+                    live.append((positions, task))
+                continue
+            positions, task = live.popleft()
+            result = order.result(task.id, lambda task: task.state() in ("FAILED", "CANCELLED"))
+            entries = [] if result is None else [each[0] for each in result] if is_set else [result]
+            for k, entry in zip(positions, entries, strict=False):
+                if not is_set or hasattr(entry, "measurements"):
+                    done[k] = task.id
+                    yield k, _read(device, tapes[k], entry, order)
+            if not all(k in done for k in positions):
+                failure = failure or _failure_of(task)
+        if device.tracker.active:
+            for task_id in dict.fromkeys(done.values()):
+                device.tracker.update(braket_task_id=task_id)
+            track(device.tracker, (tapes[k] for k in done))
+        if failure is not None:
+            raise failure
+
+
+def _wants_bits(tape: Any, order: Order) -> bool:
+    return order.config is None and bool(tape.shots)
+
+
+def _ready(device: Any, tape: Any, order: Order) -> Any:
+    tape = in_native_gates(device, tape) if order.config is None else tape
+    return tape if _wants_bits(tape, order) else device._maybe_diagonalize_measurements(tape)
+
+
+def _translated(device: Any, tape: Any, order: Order) -> Any:
+    from braket.circuits import Circuit
+
+    if not _wants_bits(tape, order):
+        return device._pl_to_braket_circuit(tape)
+    # With no result types, Braket returns the bits of every qubit.
+    circuit = device.apply(tape.operations)
+    return Circuit().add_verbatim_box(circuit) if device._verbatim else circuit
+
+
+def _program(circuits: list[Any], shots: int, is_set: bool) -> Any:
+    from braket.program_sets import ProgramSet
+
+    return ProgramSet(circuits, shots_per_executable=shots) if is_set else circuits[0]
+
+
+def _read(device: Any, tape: Any, entry: Any, order: Order) -> Any:
+    if not _wants_bits(tape, order):
+        return device._braket_to_pl_result(entry, tape)
+    qubits = list(entry.measured_qubits)
+    columns = [qubits.index(device.wires.index(wire)) for wire in tape.measurements[0].wires]
+    # Shuffle, because Braket rebuilds some providers' samples from a histogram.
+    return order.rng.permutation(np.asarray(entry.measurements, dtype=np.uint8)[:, columns])
+
+
+def _failure_of(task: Any) -> Exception:
+    with suppress(Exception):
+        if task.state() == "CANCELLED":
+            return DeviceError(f"Braket's task {task.id} was cancelled, so it is not sent again.")
+    reason = "Braket's console has the reason"
+    with suppress(Exception):
+        reason = task.metadata()["failureReason"]
+    return TaskFailedError(f"Braket's task {task.id} failed: {reason}")

@@ -1,0 +1,59 @@
+"""Caps on what is sent to a device."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from ..model.counts import whole
+from .usage import Usage
+
+
+class Budget(NamedTuple):
+    """The most jobs, shots, circuits and QPU time; inf for no cap."""
+
+    jobs: float = math.inf
+    shots: float = math.inf
+    circuits: float = math.inf
+    qpu_microseconds: float = math.inf
+
+    @classmethod
+    def given(cls, max_jobs: Any, max_shots: Any) -> Budget:
+        """From the user's two options."""
+        caps = {"max_jobs": max_jobs, "max_shots": max_shots}
+        return cls(*(math.inf if n is None else whole(n, name) for name, n in caps.items()))
+
+    @classmethod
+    def exactly(cls, usage: Usage) -> Budget:
+        """The smallest budget that covers ``usage``."""
+        return cls(usage.jobs, usage.shots, usage.circuits, usage.qpu_microseconds)
+
+    def exceeded_by(self, usage: Usage) -> list[str]:
+        """The names of the caps that ``usage`` is past."""
+        amounts = zip(self._fields, self, self.exactly(usage), strict=True)
+        return [name for name, cap, amount in amounts if amount > cap]
+
+    def covers(self, usage: Usage) -> bool:
+        return not self.exceeded_by(usage)
+
+    def less(self, usage: Usage) -> Budget:
+        return Budget(*(cap - own for cap, own in zip(self, self.exactly(usage), strict=True)))
+
+    def plus(self, usage: Usage) -> Budget:
+        return self.less(usage * -1)
+
+    def within(self, other: Budget) -> Budget:
+        """The lower of each two caps."""
+        return Budget(*map(min, self, other))
+
+    def share(self, parts: int) -> Budget:
+        """One of equal parts."""
+        return Budget(*(_quotient(cap, parts) for cap in self))
+
+    def holds(self, usage: Usage) -> float:
+        """How many times it covers ``usage``."""
+        return min(map(_quotient, self, self.exactly(usage)))
+
+
+def _quotient(cap: float, each: float) -> float:
+    return max(0, cap // each) if each and cap < math.inf else math.inf

@@ -1,0 +1,154 @@
+"""The one way to send a batch: cut into jobs, within the device's limits, and counted."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices.qubit.sampling import get_num_shots_and_executions
+from pennylane.exceptions import DeviceError
+
+from .account import Account
+from .braket import TaskSender
+from .devices import can_be_exact, device_name
+from .ibm import SamplerSender
+from .ledger import Charge, Ledger
+from .order import Order
+from .plugin import PluginSender
+from .seeding import seeded
+from .shot_limits import shot_limits_of
+from .usage import Usage
+
+
+class Dispatcher:
+    """Sends tapes to one device, also within ``account`` if there is one.
+
+    With ``reseeds=False`` a simulator draws its samples from its own generator.
+    """
+
+    def __init__(
+        self, device: Any, shot_limits: Any, account: Account | None, reseeds: bool = True
+    ) -> None:
+        self.device, self.account, self._reseeds = device, account, reseeds
+        self.shot_limits = shot_limits_of(device, shot_limits)
+        kind = next((k for k in (SamplerSender, TaskSender) if k.fits(device)), PluginSender)
+        self._sender = kind(device)
+        self._orders: set[Order] = set()
+        self._is_halted = False
+
+    @property
+    def can_be_exact(self) -> bool:
+        """False if the device would refuse a request for exact values, or answer with samples."""
+        return can_be_exact(self.device) and not self.shot_limits.least
+
+    def usage(self, n_circuits: int, shots: int | None) -> Usage:
+        """The jobs, circuits and shots that ``send`` would take for such a batch."""
+        copies, each = self._split(shots)
+        sent = n_circuits * copies
+        return Usage(
+            -(-sent // (self._sender.most_circuits(each) or sent)), sent, sent * (each or 0)
+        )
+
+    def send(
+        self,
+        tapes: Sequence[Any],
+        rng: np.random.Generator,
+        ledger: Ledger | None = None,
+        config: Any = None,
+    ) -> list[Any]:
+        """A result for each tape, as :class:`Order` describes the two kinds.
+
+        There may be more or fewer samples than shots, since devices round. The account retries,
+        unless the caller has begun an attempt in ``ledger`` and so retries by itself.
+        """
+        parts = [[tape] if config is not None else self._copies(tape) for tape in tapes]
+        sent = [tape for copies in parts for tape in copies]
+        costs = [cost_of(tape, config) for tape in sent]
+        jobs = [(job, int(rng.integers(2**63))) for job in self._jobs(sent)]
+        also = None if self.account is None else self.account.charge
+
+        def attempt(ledger: Ledger) -> dict[int, Any]:
+            results: dict[int, Any] = {}
+            for job, seed in jobs:
+                submit = partial(self._submit, [sent[k] for k in job], config, seed)
+                arrived = ledger.send([costs[k] for k in job], submit, also)
+                results.update(zip(job, arrived, strict=True))
+            return results
+
+        if self.account is None or (ledger is not None and ledger.receipts is not None):
+            results = attempt(ledger or Ledger())
+        else:
+            results = self.account.retrying(sum(costs, Usage(jobs=len(jobs))), attempt)
+        in_order = (results[k] for k in range(len(sent)))
+        joined = [[next(in_order) for _ in copies] for copies in parts]
+        return [np.concatenate(own) if own[1:] else own[0] for own in joined]
+
+    def halt(self) -> None:
+        """After Ctrl-C: other threads send nothing new, and their live jobs are cancelled."""
+        self._is_halted = True
+        for order in list(self._orders):
+            order.halt()
+
+    def _copies(self, tape: Any) -> list[Any]:
+        copies, each = self._split(tape.shots.total_shots)
+        return [tape if each == tape.shots.total_shots else tape.copy(shots=each)] * copies
+
+    def _jobs(self, tapes: Sequence[Any]) -> Iterator[list[int]]:
+        """The positions of each job's tapes."""
+        alike: dict[int | None, list[int]] = defaultdict(list)
+        for k, tape in enumerate(tapes):
+            alike[None if self._sender.mixes_shots else tape.shots.total_shots].append(k)
+        for positions in alike.values():
+            job: list[int] = []
+            filled = Fraction()
+            for k in positions:
+                if most := self._sender.most_circuits(tapes[k].shots.total_shots):
+                    filled += Fraction(1, most)
+                    if filled > 1:
+                        yield job
+                        job, filled = [], Fraction(1, most)
+                job.append(k)
+            yield job
+
+    def _submit(
+        self, tapes: list[Any], config: Any, seed: int, results: dict[int, Any], charge: Charge
+    ) -> None:
+        missing = {k: tape for k, tape in enumerate(tapes) if k not in results}
+        self._orders.add(order := Order(missing, config, charge, np.random.default_rng(seed)))
+        try:
+            if self._is_halted:
+                raise KeyboardInterrupt
+            with order, self._prepared(order.rng) as device:
+                for k, result in self._sender.send(device, order):
+                    is_sampled = config is None and tapes[k].shots
+                    if not is_sampled or (len(result) and result.max() <= 1):
+                        results[k] = result
+        finally:
+            self._orders.discard(order)
+        if len(results) < len(tapes):
+            raise DeviceError(
+                f"{device_name(self.device)} did not return samples of 0s and 1s for each of the "
+                f"{len(missing)} circuits that it was sent. Check the device, or use more shots."
+            )
+
+    def _split(self, shots: int | None) -> tuple[int, int | None]:
+        return (1, None) if shots is None else self.shot_limits.split(int(shots))
+
+    @contextmanager
+    def _prepared(self, rng: np.random.Generator) -> Iterator[Any]:
+        own_rng = rng if self._reseeds else None
+        with seeded(self.device, own_rng) as device, qml.QueuingManager.stop_recording():
+            yield device
+
+
+def cost_of(tape: Any, config: Any) -> Usage:
+    """The circuits and shots of one tape. A device may measure one of its own in several bases."""
+    if config is None or not tape.shots:
+        return Usage(0, tape.batch_size or 1, tape.shots.total_shots or 0)
+    return Usage(0, *get_num_shots_and_executions(tape))

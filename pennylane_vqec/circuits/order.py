@@ -1,0 +1,118 @@
+"""One try of one job: its circuits, and the provider's jobs that are under way for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..warning import warn
+from .ledger import Charge
+from .outages import back_off, is_transient, mark_abandoned
+
+# How often in a row a job's status may fail to arrive. The pauses between add up to an hour.
+_POLLS = 65
+_CANCEL_TRIES = 3
+
+
+class Order:
+    """What a sender is to send. Leaving it as a context, by any error, cancels its live jobs.
+
+    Attributes:
+        tapes: the circuits, by their positions in the job.
+        config: if not None, the device has preprocessed the tapes under these settings, and their
+            results are wanted as they come. Otherwise each tape has one ``qml.sample`` of wires,
+            for bits of shape (samples, wires), or no shots and one ``qml.probs``.
+    """
+
+    def __init__(
+        self, tapes: dict[int, Any], config: Any, charge: Charge, rng: np.random.Generator
+    ) -> None:
+        self.tapes, self.config, self._charge, self.rng = tapes, config, charge, rng
+        self._live: dict[str, Any] = {}
+        self._is_halted = False
+
+    def charge(self, positions: Iterable[int]) -> None:
+        """Count these circuits, which are about to be sent."""
+        self._check()
+        self._charge(positions)
+
+    def watch(self, job_id: str, job: Any) -> None:
+        """Take note of a submitted job, which has ``result`` and ``cancel``."""
+        self._live[job_id] = job
+
+    def result(self, job_id: str, has_failed: Callable[[Any], bool]) -> Any:
+        """A watched job's result. Through an outage it keeps asking, since the job runs on."""
+        job, failures = self._live.get(job_id), 0
+        while True:
+            self._check()
+            assert job is not None
+            try:
+                result = job.result()
+            except Exception as error:
+                if _is_known(has_failed, job):
+                    self._live.pop(job_id, None)
+                    error.add_note(f"Job {job_id} has failed.")
+                    raise
+                if not is_transient(error) or (failures := failures + 1) >= _POLLS:
+                    raise
+                back_off(failures)
+                continue
+            # Braket returns None for a task that has failed, and for one that it stops waiting for.
+            if result is None and not _is_known(has_failed, job):
+                raise TimeoutError(f"Job {job_id} gave no result within the device's time limit.")
+            self._live.pop(job_id, None)
+            return result
+
+    def halt(self) -> None:
+        """From another thread: send nothing more, and end the wait by cancelling."""
+        self._is_halted = True
+        self._abandon(KeyboardInterrupt())
+
+    def _check(self) -> None:
+        if self._is_halted:
+            raise KeyboardInterrupt
+
+    def __enter__(self) -> Order:
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if error is not None:
+            self._abandon(error)
+
+    def _abandon(self, error: BaseException) -> None:
+        jobs, self._live = self._live, {}
+        for job_id, job in list(jobs.items()):
+            mark_abandoned(error)
+            if _cancel(job):
+                error.add_note(f"Job {job_id} was cancelled.")
+                continue
+            note = (
+                f"Job {job_id} could not be cancelled, so it has run or may yet run. Fetch or "
+                "cancel it by that id."
+            )
+            error.add_note(note)
+            if not isinstance(error, Exception):
+                warn(note)  # A run ends on Ctrl-C without showing the error.
+
+
+def _is_known(has_failed: Callable[[Any], bool], job: Any) -> bool:
+    with suppress(Exception):
+        return has_failed(job)
+    return False
+
+
+def _cancel(job: Any) -> bool:
+    for failures in range(_CANCEL_TRIES):
+        if failures:
+            back_off(failures)
+        try:
+            job.cancel()
+        except Exception as error:
+            if not is_transient(error):
+                break
+        else:
+            return True
+    return False
