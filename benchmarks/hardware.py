@@ -6,16 +6,20 @@ instance is reported.
 
 import argparse
 import math
+import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from unittest import mock
 
 import contenders
 import families
 import networkx as nx
 import numpy as np
 import pennylane as qml
-from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeTorino
+from qiskit_ibm_runtime.base_primitive import BasePrimitiveV2
+from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeManilaV2, FakeTorino
 from tables import header, row
 
 import pennylane_vqec as vqec
@@ -23,6 +27,9 @@ from pennylane_vqec.circuits.usage import Usage
 from pennylane_vqec.mps import MPSDevice
 from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.results.tally import tally_samples
+
+# The devices below are simulators, whatever the warnings about their bills say.
+warnings.filterwarnings("ignore", ".*(max_shots and max_jobs|bound the cost)")
 
 SMALL_BUDGET = {"method": "annealing", "max_jobs": 60, "max_shots": 10_000}
 
@@ -41,6 +48,12 @@ class Misreading(Remote):
     def execute(self, circuits, execution_config=None):
         results = super().execute(circuits, execution_config)
         return tuple(bits ^ (self._rng.random(bits.shape) < 0.02) for bits in results)
+
+
+class PerShot(Misreading):
+    """The same, under a name that bills by the shot."""
+
+    name = "ionq.qpu"
 
 
 def in_parallel(function, cases):
@@ -95,6 +108,36 @@ def misreading(seeds):
     )
 
 
+def per_shot(seeds):
+    """18 bits with 2% flipped, within the default 10,000 shots and 100 circuits: the same."""
+    rates(seeds, PerShot, 18, {}, "depth 1", {"depth": 1})
+
+
+def readme_values(weights):
+    vqec.TwoLocal(weights, wires=[0, 1])
+    energy = -qml.Z(0) @ qml.Z(1) - qml.X(0) - qml.X(1)
+    return qml.expval(energy), qml.expval(0.8 - (qml.Z(0) + qml.Z(1)) / 2)
+
+
+def qnode(seeds, steps=10):
+    """PPD steps of the README's QNode on a fake 5-qubit IBM backend, with 1,024 shots."""
+    devices = [qml.device("qiskit.remote", wires=2, backend=FakeManilaV2()) for _ in range(2)]
+    devices = {"qiskit.remote": devices[0], "batched": vqec.batched(devices[1])}
+    jobs, seconds = dict.fromkeys(devices, 0), dict.fromkeys(devices, 0.0)
+    counted = {"autospec": True, "side_effect": BasePrimitiveV2._run}
+    for _ in range(steps):
+        for name, device in devices.items():
+            circuit, began = qml.QNode(readme_values, device, shots=1024), time.perf_counter()
+            with mock.patch.object(BasePrimitiveV2, "_run", **counted) as run:
+                vqec.PPDOptimizer(0.2, 0.5).step(circuit, qml.numpy.eye(2))
+            jobs[name] += run.call_count
+            seconds[name] += time.perf_counter() - began
+    header("device", "jobs a step", "seconds a step", "share of the bare plugin's time")
+    for name in devices:
+        share = seconds[name] / seconds["qiskit.remote"]
+        row(name, f"{jobs[name] / steps:g}", f"{seconds[name] / steps:.2f}", f"{share:.2f}")
+
+
 def plans(seeds):
     """Default runs on a fake 133-qubit IBM backend, as ``dry_run`` counts them."""
     titles = "jobs", "shots a circuit", "QPU minutes", "two-qubit gates", "their depth"
@@ -136,7 +179,10 @@ def heavy_hex(seeds):
         row(seed, *("none" if value is None else f"{value:.2g}" for value in values))
 
 
-SECTIONS = {section.__name__: section for section in (plans, default, misreading, heavy_hex)}
+SECTIONS = {
+    section.__name__: section
+    for section in (qnode, plans, default, misreading, per_shot, heavy_hex)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

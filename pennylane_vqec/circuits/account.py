@@ -26,7 +26,7 @@ class Account:
     """All that is sent through one device, whoever sends it."""
 
     def __init__(self, billing: Billing, given: Budget, retries: Any) -> None:
-        self._billing, self._retries = billing, whole(retries, "retries", least=0)
+        self._billing, self.retries = billing, whole(retries, "retries", least=0)
         self.is_default = given == Budget() != billing.cap
         self._budget = billing.cap if self.is_default else given
         self.usage = Usage()
@@ -53,7 +53,7 @@ class Account:
     def retrying(self, usage: Usage, attempt: Callable[[Ledger], T]) -> T:
         """The result of ``attempt``, which sends ``usage``. It is not begun unless all fits."""
         self.require(usage)
-        retries, ledger = Retries(self._retries), Ledger()
+        retries, ledger = Retries(self.retries), Ledger()
         while True:
             ledger.begin(retries.receipts)
             try:

@@ -62,7 +62,7 @@ def is_readable(tape: Any, device_wires: Any) -> bool:
     return (
         bool(tape.shots and tape.measurements)
         and not any(isinstance(gate, _NOT_GATES) for gate in tape.operations)
-        and all(isinstance(m, SampleMeasurement) and m.mv is None for m in tape.measurements)
+        and all(isinstance(m, SampleMeasurement) for m in tape.measurements)
         and all(m.wires or m.obs is not None or device_wires for m in tape.measurements)
         and all(m.obs is None or _is_rotatable(m.obs) for m in tape.measurements)
     )

@@ -83,8 +83,9 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
     _check_outputs(problem, arguments)
     if "checkpoint" not in options:
         # Check the options first, so that an error is the only output. Skip that with a checkpoint,
-        # whose stored options may override them.
-        dry_run(problem, **options)
+        # whose stored options may override them. Its warnings are those that solve gives again.
+        with warnings.catch_warnings(action="ignore"):
+            dry_run(problem, **options)
     _say(description)
     try:
         result = solve(problem, progress=arguments.progress, polish=arguments.polish, **options)

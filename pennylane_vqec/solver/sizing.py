@@ -54,6 +54,7 @@ def sized(
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
     budget, is_default = _budget(options, runner)
+    retries = whole(options.retries, "retries", least=0)
     run = ProblemRun(
         method=method,
         choice=choice,
@@ -68,7 +69,7 @@ def sized(
         max_iterations=whole(steps, "max_iterations", least=0),
         budget=_sizing_budget(budget, runner),
         has_default_budget=is_default,
-        retries=whole(options.retries, "retries", least=0),
+        retries=min(retries, runner.account.retries) if runner.account else retries,
         entropy=entropy_of(options.seed),
         is_mixture=bool(options.mixture),
         most_circuits=1 + bool(options.mixture) * int((~observables.is_hard).sum()),

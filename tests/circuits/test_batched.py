@@ -322,9 +322,13 @@ def test_noise_does_not_meet_the_added_rotations(is_inside):
     assert circuit() == (1, -1)
 
 
-@pytest.mark.parametrize("method", [None, "deferred", "tree-traversal"])
-def test_mid_circuit_measurements_pass_through(method):
-    @qml.qnode(device := vqec.batched(simulator()), shots=400, mcm_method=method)
+@pytest.mark.parametrize("method", [None, "deferred", "tree-traversal", "on IBM"])
+def test_mid_circuit_measurements(method):
+    is_remote = method == "on IBM"
+    device = vqec.batched(remote(wires=3) if is_remote else simulator())
+
+    @(qml.defer_measurements if is_remote else lambda qnode: qnode)
+    @qml.qnode(device, shots=400, mcm_method=None if is_remote else method)
     def circuit():
         qml.Hadamard(0)
         qml.cond(bit := qml.measure(0), qml.X)(1)
