@@ -106,7 +106,7 @@ def announce(run: ProblemRun) -> None:
         )
     elif not run.has_default_budget and billing.is_surprise(usage, run.budget):
         warn(
-            f"This run sends {name} {sent}. Any one of max_jobs, max_shots and max_iterations "
+            f"On {name} this run sends {sent}. Any one of max_jobs, max_shots and max_iterations "
             f"lifts {billing.cap_name} altogether, and leaves no limit on the rest or on time. "
             "Give both max_jobs and max_shots to bound the cost."
         )

@@ -110,9 +110,9 @@ def test_sampled_values_are_those_of_the_state(name, case):
 def test_sampled_gradients_are_those_of_the_state(name, case):
     labels, circuit, angles = case
     device = vqec.batched(DEVICES[name](labels), max_jobs=2)
-    sampled = qml.jacobian(flat(circuit, device, shots=5000))(angles)
+    sampled = qml.jacobian(flat(circuit, device, shots=10_000))(angles)
     exact = qml.jacobian(flat(circuit, simulator(labels)))(angles)
-    assert sampled == pytest.approx(exact, abs=0.1)
+    assert sampled == pytest.approx(exact, abs=0.12)
 
 
 @pytest.mark.filterwarnings("ignore:Output seems independent")

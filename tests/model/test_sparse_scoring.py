@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numba import njit
 from random_models import Logical
@@ -67,6 +67,7 @@ def random_problem(rng):
 
 @settings(max_examples=150)
 @given(st.integers(0, 2**32), st.sampled_from([1, 4, 63, 64, 65, 150]))
+@example(seed=807012, shots=1)
 def test_it_equals_the_plain_scorer(seed, shots):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng)
@@ -74,20 +75,25 @@ def test_it_equals_the_plain_scorer(seed, shots):
     n_clauses, units = len(structure.clauses.starts) - 1, structure.units
     raw = (rng.random((problem.n_qubits, shots)) < rng.random((problem.n_qubits, 1))).view(np.uint8)
     bits, scores = np.empty_like(raw), empty_scores(structure, shots)
-    multipliers = rng.random(len(units))
-    penalties, no_prices = multipliers * units, np.zeros(len(units) - n_clauses)
+    # A constraint that forbids each of its products becomes several clauses.
+    bodies, owner, n_rows = np.unique(structure.bodies, return_inverse=True, return_counts=True)
+    multipliers, is_whole = rng.random(len(bodies)), n_rows[owner] == 1
+    penalties, no_prices = multipliers[owner] * units, np.zeros(len(units) - n_clauses)
     decode_and_score(structure, raw, bits, penalties, penalties[n_clauses:], no_prices, scores)
 
     def plain(bits):
         values = observables.bodies(bits.T)
         distances, costs = observables.distances(values), observables.sign * values[0]
-        return costs, distances, costs + multipliers @ distances[structure.bodies]
+        return costs, distances, costs + multipliers @ distances[bodies]
 
     costs, distances, losses = plain(bits)
     close = {"rel": 1e-9, "abs": 1e-9 * np.abs(losses).max() + 1e-15}
     assert scores.costs == pytest.approx(costs, **close)
     assert scores.is_feasible.tolist() == [problem.is_feasible(sample) for sample in bits.T]
-    assert scores.broken == pytest.approx((distances[structure.bodies] > 0).mean(axis=1))
+    own = distances[structure.bodies]
+    assert scores.broken[is_whole] == pytest.approx((own > 0).mean(axis=1)[is_whole])
+    in_clauses = np.bincount(owner, scores.broken * units, len(bodies))[owner]
+    assert in_clauses[~is_whole] == pytest.approx(own.mean(axis=1)[~is_whole])
     assert not np.delete(distances, structure.bodies, axis=0).any()
     for wire, group in enumerate(structure.groups.of_wire):
         without = bits * (structure.groups.of_wire != group)[:, None]
