@@ -55,51 +55,69 @@ class TaskSender(PluginSender):
     def most_circuits(self, shots: int | None) -> int | None:
         if not (self._set_size and shots):
             return None
-        return (
-            min(self._set_size, self._set_shots // shots if self._set_shots else self._set_size)
-            or 1
-        )
+        in_shots = self._set_shots // shots if self._set_shots else self._set_size
+        return max(1, min(self._set_size, in_shots))
 
     def send(self, device: Any, order: Order) -> Iterator[tuple[int, Any]]:
         tapes = {k: _ready(device, tape, order) for k, tape in order.tapes.items()}
         circuits = {k: _translated(device, tape, order) for k, tape in tapes.items()}
-        first = next(iter(tapes.values()))
-        is_set = bool(self._set_size) and _wants_bits(first, order)
-        unsent = deque([list(tapes)] if is_set else [[k] for k in tapes])
-        at_once = (device._max_parallel or _PARALLEL_TASKS) if device.parallel else 1
-        live: deque[tuple[list[int], Any]] = deque()
-        done: dict[int, Any] = {}
-        # After a failure nothing more is sent, but the tasks under way are paid for and awaited.
-        failure: Exception | None = None
-        while live or (unsent and failure is None):
-            if unsent and failure is None and len(live) < at_once:
-                positions = unsent.popleft()
-                shots = tapes[positions[0]].shots.total_shots or 0
-                program = _program([circuits[k] for k in positions], shots, is_set)
-                order.charge(positions)
-                try:
-                    task = device._run_task(program, shots=shots * len(positions))
-                except Exception as error:
-                    failure = error
-                else:
-                    order.watch(task.id, task)
-                    live.append((positions, task))
-                continue
-            positions, task = live.popleft()
-            result = order.result(task.id, lambda task: task.state() in ("FAILED", "CANCELLED"))
-            entries = [] if result is None else [each[0] for each in result] if is_set else [result]
-            for k, entry in zip(positions, entries, strict=False):
-                if not is_set or hasattr(entry, "measurements"):
-                    done[k] = task.id
-                    yield k, _read(device, tapes[k], entry, order)
-            if not all(k in done for k in positions):
-                failure = failure or _failure_of(task)
-        if device.tracker.active:
-            for task_id in dict.fromkeys(done.values()):
-                device.tracker.update(braket_task_id=task_id)
-            track(device.tracker, (tapes[k] for k in done))
-        if failure is not None:
-            raise failure
+        is_set = bool(self._set_size) and _wants_bits(next(iter(tapes.values())), order)
+        task_ids: dict[int, str] = {}
+        try:
+            for k, task_id, entry in _run_tasks(device, order, circuits, is_set):
+                task_ids[k] = task_id
+                yield k, _read(device, tapes[k], entry, order)
+        finally:
+            if device.tracker.active:
+                for task_id in dict.fromkeys(task_ids.values()):
+                    device.tracker.update(braket_task_id=task_id)
+                track(device.tracker, (tapes[k] for k in task_ids))
+
+
+def _run_tasks(
+    device: Any, order: Order, circuits: dict[int, Any], is_set: bool
+) -> Iterator[tuple[int, str, Any]]:
+    """Each finished circuit's position, its task's id, and Braket's result for it.
+
+    After a failure nothing more is sent, but the tasks under way are paid for, and so awaited.
+    """
+    unsent = deque([list(circuits)] if is_set else [[k] for k in circuits])
+    at_once = (device._max_parallel or _PARALLEL_TASKS) if device.parallel else 1
+    live: deque[tuple[list[int], Any]] = deque()
+    failure: Exception | None = None
+    while live or (unsent and failure is None):
+        if unsent and failure is None and len(live) < at_once:
+            positions = unsent.popleft()
+            shots = order.tapes[positions[0]].shots.total_shots or 0
+            program = _program([circuits[k] for k in positions], shots, is_set)
+            order.charge(positions)
+            try:
+                task = device._run_task(program, shots=shots * len(positions))
+            except Exception as error:
+                failure = error
+            else:
+                order.watch(task.id, task)
+                live.append((positions, task))
+            continue
+        positions, task = live.popleft()
+        entries = _finished(task, order, is_set)
+        yield from ((positions[place], task.id, entry) for place, entry in entries.items())
+        if len(entries) < len(positions):
+            failure = failure or _failure_of(task)
+    if failure is not None:
+        raise failure
+
+
+def _finished(task: Any, order: Order, is_set: bool) -> dict[int, Any]:
+    """Wait for the task, and give the results of its circuits that succeeded, by their places."""
+    result = order.wait(task.id)
+    # Braket gives None for a task that has failed, and for one that it has stopped waiting for.
+    if result is None and task.state() not in ("FAILED", "CANCELLED"):
+        raise TimeoutError(f"Braket's {task.id} gave no result within poll_timeout_seconds.")
+    order.release(task.id)
+    if result is None or not is_set:
+        return {} if result is None else {0: result}
+    return {k: each[0] for k, each in enumerate(result) if hasattr(each[0], "measurements")}
 
 
 def _wants_bits(tape: Any, order: Order) -> bool:

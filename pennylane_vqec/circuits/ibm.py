@@ -82,7 +82,8 @@ class SamplerSender(PluginSender):
         order.charge(tapes)
         job = sampler.run(pubs, shots=shots)
         order.watch(job_id := job.job_id(), job)
-        results = order.result(job_id, lambda job: job.in_final_state() and not job.done())
+        results = order.wait(job_id, lambda job: job.in_final_state() and not job.done())
+        order.release(job_id)
         track(device.tracker, tapes.values())
         for positions, result in zip(alike.values(), results, strict=True):
             register = result.data[_REGISTER]

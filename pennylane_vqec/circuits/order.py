@@ -43,28 +43,29 @@ class Order:
         """Take note of a submitted job, which has ``result`` and ``cancel``."""
         self._live[job_id] = job
 
-    def result(self, job_id: str, has_failed: Callable[[Any], bool]) -> Any:
-        """A watched job's result. Through an outage it keeps asking, since the job runs on."""
+    def release(self, job_id: str) -> None:
+        """The job has ended, so there is nothing to cancel."""
+        self._live.pop(job_id, None)
+
+    def wait(self, job_id: str, has_failed: Callable[[Any], bool] = lambda job: False) -> Any:
+        """A watched job's result. Through an outage it keeps asking, since the job runs on.
+
+        ``has_failed`` tells whether an error is the job's own, and not that of asking for it.
+        """
         job, failures = self._live.get(job_id), 0
         while True:
             self._check()
             assert job is not None
             try:
-                result = job.result()
+                return job.result()
             except Exception as error:
                 if _is_known(has_failed, job):
-                    self._live.pop(job_id, None)
+                    self.release(job_id)
                     error.add_note(f"Job {job_id} has failed.")
                     raise
                 if not is_transient(error) or (failures := failures + 1) >= _POLLS:
                     raise
-                back_off(failures)
-                continue
-            # Braket returns None for a task that has failed, and for one that it stops waiting for.
-            if result is None and not _is_known(has_failed, job):
-                raise TimeoutError(f"Job {job_id} gave no result within the device's time limit.")
-            self._live.pop(job_id, None)
-            return result
+            back_off(failures)
 
     def halt(self) -> None:
         """From another thread: send nothing more, and end the wait by cancelling."""

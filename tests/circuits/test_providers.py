@@ -370,6 +370,7 @@ def outage():
     [
         (lambda: {"dropped": {3}}, 1),
         (lambda: {"polls": {3: iter(lambda: "FAILED", None)}}, 1),
+        (lambda: {"polls": {3: iter([outage(), *["FAILED"] * 9])}}, 1),
         (lambda: {"polls": {3: iter(["QUEUED", *(outage() for _ in range(9))])}}, 0),
     ],
 )
