@@ -148,9 +148,22 @@ class BatchedDevice(qml.devices.Device):
         return config if is_traced else replace(config, convert_to_numpy=True)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        """The wrapped device's preprocessing, unless that only splits what can share samples."""
         config = execution_config or self.setup_execution_config()
+        own, for_readout = self._wrapped.preprocess_transforms(config), qml.CompilePipeline()
+        for_readout.add_transform(validate_device_wires, self.wires, name=self.short_name)
+        for_readout.add_transform(qml.transforms.broadcast_expand)
+        needs_own = config.use_device_gradient or is_transformed(self._wrapped)
+
+        @qml.transform
+        def preprocess(tape: Any) -> tuple[Any, Any]:
+            tape = self._with_shots(tape)
+            chosen = own if needs_own or not self._is_readable(tape) else for_readout
+            tapes, combine = chosen([tape])
+            return tapes, lambda results: combine(results)[0]
+
         program = qml.CompilePipeline()
-        program.add_transform(_preprocess, device=self, config=config)
+        program.add_transform(preprocess)
         return program
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
@@ -171,20 +184,17 @@ class BatchedDevice(qml.devices.Device):
         # A gradient's tapes hold the same measurement objects, which are then grouped only once.
         keys = [tuple(map(id, tape.measurements)) for tape in tapes]
         distinct = dict(zip(keys, tapes, strict=True))
-        readouts = {key: Readout(tape.measurements, self.wires) for key, tape in distinct.items()}
-        bases = {
-            key: [(setting.rotations(), list(setting.bases)) for setting in readout.settings]
-            for key, readout in readouts.items()
-        }
-        sent = []
-        for key, tape in zip(keys, tapes, strict=True):
+        grouped = {key: Readout(tape.measurements, self.wires) for key, tape in distinct.items()}
+        readouts, sent = [grouped[key] for key in keys], []
+        for readout, tape in zip(readouts, tapes, strict=True):
             self._dispatcher.shot_limits.check(shots := tape.shots.total_shots, self.short_name)
-            for rotations, wires in bases[key]:
-                sent.append(self._numbered(make_tape([*tape.operations, *rotations], wires, shots)))
+            for setting in readout.settings:
+                gates = [*tape.operations, *setting.rotations]
+                sent.append(self._numbered(make_tape(gates, list(setting.bases), shots)))
         samples = iter(self._dispatcher.send(sent, self._shuffling) if sent else ())
         return [
-            readouts[key].results(list(islice(samples, len(bases[key]))), tape.shots)
-            for key, tape in zip(keys, tapes, strict=True)
+            readout.results(list(islice(samples, len(readout.settings))), tape.shots)
+            for readout, tape in zip(readouts, tapes, strict=True)
         ]
 
     def _numbered(self, tape: Any) -> Any:
@@ -263,17 +273,3 @@ class BatchedDevice(qml.devices.Device):
             return ledger.send([cost], submit, self.account.charge)[0]
 
         return self.account.retrying(cost + Usage(jobs=1), attempt)
-
-
-@qml.transform
-def _preprocess(tape: Any, device: BatchedDevice, config: Any) -> tuple[Any, Any]:
-    """The wrapped device's preprocessing, unless that would only split what can share samples."""
-    tape, wrapped = device._with_shots(tape), device._wrapped
-    if config.use_device_gradient or is_transformed(wrapped) or not device._is_readable(tape):
-        program = wrapped.preprocess_transforms(config)
-    else:
-        program = qml.CompilePipeline()
-        program.add_transform(validate_device_wires, device.wires, name=device.short_name)
-        program.add_transform(qml.transforms.broadcast_expand)
-    tapes, combine = program([tape])
-    return tapes, lambda results: combine(results)[0]

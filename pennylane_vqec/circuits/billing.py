@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .budget import Budget
-from .devices import device_name, is_local_simulator
+from .devices import comes_from, device_name, is_local_simulator
 from .usage import Usage
 
 #: Devices that bill by the shot or the task: by their names, and by a Qiskit backend's package.
@@ -26,7 +26,7 @@ _IBM_BACKENDS = (
     "qiskit.providers.basic_provider",
     "qiskit.providers.fake_provider",
 )
-# A task's fee in shots. Braket's prices put it at ten or more.
+# A task's fee in shots, as at $0.30 a task and $0.03 a shot.
 _TASK_SHOTS = 10
 
 
@@ -78,8 +78,7 @@ def billing_of(device: Any) -> Billing:
     """For a device or its name."""
     if is_local_simulator(device):
         return FREE
-    modules = [kind.__module__ for kind in type(getattr(device, "backend", None)).__mro__]
-    is_named = device_name(device).startswith(_BY_SHOT_NAMES)
-    if is_named or any(module.startswith(_BY_SHOT_BACKENDS) for module in modules):
+    backend = getattr(device, "backend", None)
+    if device_name(device).startswith(_BY_SHOT_NAMES) or comes_from(backend, _BY_SHOT_BACKENDS):
         return BY_SHOT
-    return BY_TIME if any(module.startswith(_IBM_BACKENDS) for module in modules) else UNKNOWN
+    return BY_TIME if comes_from(backend, _IBM_BACKENDS) else UNKNOWN

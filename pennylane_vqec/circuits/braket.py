@@ -61,7 +61,7 @@ class TaskSender(PluginSender):
     def send(self, device: Any, order: Order) -> Iterator[tuple[int, Any]]:
         tapes = {k: _ready(device, tape, order) for k, tape in order.tapes.items()}
         circuits = {k: _translated(device, tape, order) for k, tape in tapes.items()}
-        is_set = bool(self._set_size) and _wants_bits(next(iter(tapes.values())), order)
+        is_set = bool(self._set_size) and order.wants_bits(next(iter(tapes.values())))
         task_ids: dict[int, str] = {}
         try:
             for k, task_id, entry in _run_tasks(device, order, circuits, is_set):
@@ -120,19 +120,15 @@ def _finished(task: Any, order: Order, is_set: bool) -> dict[int, Any]:
     return {k: each[0] for k, each in enumerate(result) if hasattr(each[0], "measurements")}
 
 
-def _wants_bits(tape: Any, order: Order) -> bool:
-    return order.config is None and bool(tape.shots)
-
-
 def _ready(device: Any, tape: Any, order: Order) -> Any:
     tape = in_native_gates(device, tape) if order.config is None else tape
-    return tape if _wants_bits(tape, order) else device._maybe_diagonalize_measurements(tape)
+    return tape if order.wants_bits(tape) else device._maybe_diagonalize_measurements(tape)
 
 
 def _translated(device: Any, tape: Any, order: Order) -> Any:
     from braket.circuits import Circuit
 
-    if not _wants_bits(tape, order):
+    if not order.wants_bits(tape):
         return device._pl_to_braket_circuit(tape)
     # With no result types, Braket returns the bits of every qubit.
     circuit = device.apply(tape.operations)
@@ -146,7 +142,7 @@ def _program(circuits: list[Any], shots: int, is_set: bool) -> Any:
 
 
 def _read(device: Any, tape: Any, entry: Any, order: Order) -> Any:
-    if not _wants_bits(tape, order):
+    if not order.wants_bits(tape):
         return device._braket_to_pl_result(entry, tape)
     qubits = list(entry.measured_qubits)
     columns = [qubits.index(device.wires.index(wire)) for wire in tape.measurements[0].wires]

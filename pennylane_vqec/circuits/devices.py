@@ -91,18 +91,20 @@ def is_ideal(device: Any) -> bool:
     return type(device).__name__ in ("LightningQubit", "DefaultQubit")
 
 
+def comes_from(instance: Any, modules: str | tuple[str, ...]) -> bool:
+    """Whether its class, or a base class, is from a module whose name begins so."""
+    return any(kind.__module__.startswith(modules) for kind in type(instance).__mro__)
+
+
 def is_qiskit_runtime(device: Any) -> bool:
     """Whether this is ``qiskit.remote``, or another device built on Qiskit's primitives."""
-    return not isinstance(device, qml.devices.LegacyDeviceFacade) and any(
-        kind.__module__.startswith("pennylane_qiskit.") for kind in type(device).__mro__
-    )
+    is_legacy = isinstance(device, qml.devices.LegacyDeviceFacade)
+    return not is_legacy and comes_from(device, "pennylane_qiskit.")
 
 
 def is_braket_cloud(device: Any) -> bool:
     """Whether this is a device of Braket's plugin that sends tasks away."""
-    return not is_local_simulator(device) and any(
-        kind.__module__.startswith("braket.pennylane_plugin") for kind in type(device).__mro__
-    )
+    return not is_local_simulator(device) and comes_from(device, "braket.pennylane_plugin")
 
 
 def is_noiseless(device: Any) -> bool:

@@ -126,8 +126,7 @@ class Dispatcher:
                 raise KeyboardInterrupt
             with order, self._prepared(order.rng) as device:
                 for k, result in self._sender.send(device, order):
-                    is_sampled = config is None and tapes[k].shots
-                    if not is_sampled or (len(result) and result.max() <= 1):
+                    if not order.wants_bits(tapes[k]) or (len(result) and result.max() <= 1):
                         results[k] = result
         finally:
             self._orders.discard(order)

@@ -34,6 +34,10 @@ class Order:
         self._live: dict[str, Any] = {}
         self._is_halted = False
 
+    def wants_bits(self, tape: Any) -> bool:
+        """Whether this tape's result is to be an array of bits."""
+        return self.config is None and bool(tape.shots)
+
     def charge(self, positions: Iterable[int]) -> None:
         """Count these circuits, which are about to be sent."""
         self._check()

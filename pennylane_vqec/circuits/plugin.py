@@ -132,11 +132,11 @@ def in_native_gates(device: Any, tape: Any) -> Any:
     return tapes[0]
 
 
-def track(tracker: Any, tapes: Iterable[Any], **details: Any) -> None:
+def track(tracker: Any, tapes: Iterable[Any]) -> None:
     """Tell the device's tracker of a batch that did not pass through its ``execute``."""
     if not tracker.active:
         return
-    tracker.update(batches=1, **details)
+    tracker.update(batches=1)
     tracker.record()
     for tape in tapes:
         shots, resources = tape.shots.total_shots or 0, tape.specs["resources"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,9 @@ class Setting:
     bases: dict[Hashable, Hashable] = field(default_factory=dict)
     gates: list[Any] = field(default_factory=list)
 
+    @cached_property
     def rotations(self) -> list[Any]:
+        """All the gates before sampling. Read it only once every part is placed."""
         paulis = [_PAULIS[basis](w) for w, basis in self.bases.items() if isinstance(basis, str)]
         return [*self.gates, *(gate for pauli in paulis for gate in pauli.diagonalizing_gates())]
 

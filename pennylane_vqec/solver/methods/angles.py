@@ -111,7 +111,7 @@ class Angles:
 
     def nearest_bits(self, params: NDArray) -> NDArray:
         """The likeliest bits of the last layer alone."""
-        return (np.cos(params.reshape(self.shape)[-1]) < 0).astype(np.uint8)
+        return _likeliest_bits(params.reshape(self.shape)[-1])
 
     def _jitter(self, rng: np.random.Generator) -> NDArray:
         return rng.normal(0, _JITTER, self.shape).ravel()
@@ -121,5 +121,9 @@ def only_sample(ansatz: Ansatz | None, params: NDArray) -> NDArray | None:
     """The one bit string that the circuit is certain to give, if its angles alone show that."""
     if not (isinstance(ansatz, TwoLocalAnsatz) and ansatz.repeats == 1):
         return None
-    bits = (np.cos(params[-1]) < 0).astype(np.uint8)
+    bits = _likeliest_bits(params[-1])
     return bits if np.array_equal(TwoLocal.prepare(bits, len(params)), params) else None
+
+
+def _likeliest_bits(layer: NDArray) -> NDArray:
+    return (np.cos(layer) < 0).astype(np.uint8)
