@@ -84,8 +84,12 @@ def with_cap(result: Result, scheduler: Scheduler) -> Result:
     if not exceeded and time.time() < scheduler.deadline:
         smallest = run.final_usage(max(1, run.runner.shot_limits.least))
         exceeded = run.budget.exceeded_by(progress.in_steps + progress.other + smallest)
-    cap = run.billing.name_caps(exceeded, run.has_default_budget) if exceeded else "time_limit"
-    return result._with(cap=cap)
+    if not exceeded:
+        return result._with(cap="time_limit")
+    # A batched device's default holds beside the caps that solve was given.
+    given = run.given_caps.intersection(exceeded)
+    is_default = run.has_default_budget and not given
+    return result._with(cap=run.billing.name_caps(given or exceeded, is_default))
 
 
 def best_so_far(problem: Problem, run: ProblemRun, progress: ProblemProgress) -> Result:

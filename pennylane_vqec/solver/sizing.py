@@ -53,7 +53,9 @@ def sized(
     if not isinstance(ansatz, TwoLocalAnsatz):
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
-    budget, is_default = _budget(options, runner)
+    given = Budget.given(options.max_jobs, options.max_shots)
+    budget, is_default = _budget(given, options, runner)
+    caps = zip(Budget._fields, given, budget, strict=True)
     retries = whole(options.retries, "retries", least=0)
     run = ProblemRun(
         method=method,
@@ -69,6 +71,7 @@ def sized(
         max_iterations=whole(steps, "max_iterations", least=0),
         budget=_sizing_budget(budget, runner),
         has_default_budget=is_default,
+        given_caps=frozenset(name for name, own, held in caps if own == held < math.inf),
         retries=min(retries, runner.account.retries) if runner.account else retries,
         entropy=entropy_of(options.seed),
         is_mixture=bool(options.mixture),
@@ -92,9 +95,8 @@ def sized(
     return replace(run, method=_hurried(fitted), threads=_threads(request, run))
 
 
-def _budget(options: Options, runner: Runner) -> tuple[Budget, bool]:
+def _budget(given: Budget, options: Options, runner: Runner) -> tuple[Budget, bool]:
     """The run's caps, and whether they are a remote device's default."""
-    given = Budget.given(options.max_jobs, options.max_shots)
     if runner.account is not None:
         return given.within(runner.account.left), runner.account.is_default
     default = billing_of(runner.device).cap

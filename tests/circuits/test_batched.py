@@ -382,3 +382,21 @@ def test_the_device_can_go_to_another_process():
     device = vqec.batched(simulator(2), max_jobs=1)
     qml.QNode(qml.probs, device, shots=5)()
     assert pickle.loads(pickle.dumps(device)).n_shots == 5
+
+
+@pytest.mark.parametrize(
+    ("options", "cap"),
+    [
+        ({"max_jobs": 8}, "max_jobs"),
+        ({"max_jobs": 10**6, "shots": 1000}, "the default cap of 10 QPU minutes"),
+    ],
+)
+def test_solve_tells_its_own_cap_from_the_devices_default(options, cap):
+    class Unknown(qml.devices.DefaultQubit):
+        name = "unknown"
+
+    problem = vqec.Problem(maximize=vqec.binaries("x", 2).sum())
+    with pytest.warns(UserWarning, match="no known local simulator"):
+        device = vqec.batched(Unknown(seed=0))
+        result = vqec.solve(problem, device=device, depth=1, tol=0, seed=0, **options)
+    assert result.cap == cap
