@@ -4,6 +4,7 @@ from . import analysis, problems
 from .analysis import solve_exactly
 from .circuits import TwoLocal, batched, expectations, qaoa_ansatz
 from .formats import FormatError, convert, write
+from .minimizer import Minimum, eigenvalue, minimize
 from .model import (
     Constraint,
     Expression,
@@ -54,6 +55,7 @@ __all__ = [
     "ExtragradientOptimizer",
     "FormatError",
     "History",
+    "Minimum",
     "PPDOptimizer",
     "Plan",
     "PrimalDualOptimizer",
@@ -73,6 +75,7 @@ __all__ = [
     "convert",
     "diagonal",
     "dry_run",
+    "eigenvalue",
     "expectations",
     "geometric",
     "growing_shots",
@@ -81,6 +84,7 @@ __all__ = [
     "integers",
     "lookup",
     "maximum",
+    "minimize",
     "minimum",
     "problems",
     "qaoa_ansatz",

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..minimizer import Minimum
 from ..solver import History, Result
 from .canvas import COLORS, GREY, labels, legend, panels
 from .checks import require
@@ -19,6 +20,8 @@ _MAX_POINTS = 1000
 _DASHES = ("-", "--", ":", "-.")
 # Values that differ by more than this factor get a logarithmic axis.
 _WIDE_SPREAD = 100
+
+Results = Result | Minimum | Sequence[Result | Minimum]
 
 
 class Group(NamedTuple):
@@ -43,7 +46,7 @@ class Group(NamedTuple):
 
 
 def plot_history(
-    results: Result | Sequence[Result] | Mapping[Any, Result | Sequence[Result]],
+    results: Results | Mapping[Any, Results],
     x: Literal["steps", "shots"] = "steps",
     *,
     optimum: float | None = None,
@@ -55,7 +58,7 @@ def plot_history(
     that has ended keeps its last value.
 
     Args:
-        results: a result; a list of results, whose starts are pooled; or a dict of either by
+        results: a result of ``solve`` or ``minimize``; a list of results, whose starts are pooled; or a dict of either by
             label, to compare. A comparison shows each one's worst violation and largest multiplier.
         x: "steps", or the "shots" that a start has spent.
         optimum: an objective to mark with a line.
@@ -102,7 +105,8 @@ def plot_history(
 def _group(entry: Any, x: str) -> Group:
     results = list(entry) if isinstance(entry, Iterable) else [entry]
     for result in results:
-        require(result, Result, "What is plotted")
+        if not isinstance(result, Minimum):
+            require(result, Result, "What is plotted")
     if len({(result.sense, *result.constraints) for result in results}) > 1:
         raise ValueError("Results of different problems cannot be pooled. Pass a dict of them.")
     histories = [history for result in results for history in result.histories]

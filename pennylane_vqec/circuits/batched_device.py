@@ -26,11 +26,9 @@ from .devices import (
     make_device,
     without_transforms,
 )
-from .dispatch import Dispatcher, cost_of
-from .ledger import Charge, Ledger
+from .dispatch import Dispatcher
 from .plugin import make_tape
 from .readout import Readout, is_readable
-from .usage import Usage
 
 # What Qiskit's plugin takes for a circuit that has no shots.
 _FALLBACK_SHOTS = 1024
@@ -82,7 +80,9 @@ def batched(
     check_width(device, 0)
     billing = billing_of(device)
     account = Account(billing, Budget.given(max_jobs, max_shots), retries)
-    made = BatchedDevice(device, account, shot_limits)
+    # Transforms apply in preprocessing, so that they do not meet the rotations added later.
+    dispatcher = Dispatcher(without_transforms(device), shot_limits, account, reseeds=False)
+    made = BatchedDevice(device, dispatcher, shot_limits)
     if account.is_default and billing.notice:
         warn(
             f"{device_name(device)} {billing.notice}. This device will send no more than "
@@ -90,6 +90,14 @@ def batched(
             "the default altogether."
         )
     return made
+
+
+def opened(device: Any, shot_limits: Any = None) -> tuple[Any, Any, Account | None]:
+    """The device to send to, its stated shot limits, and the account of a ``batched`` one."""
+    if type(device) is not BatchedDevice:
+        return device, shot_limits, None
+    limits = device.stated_limits if shot_limits is None else shot_limits
+    return device.original_device, limits, device.account
 
 
 def _shared(name: str) -> Any:
@@ -106,15 +114,16 @@ class BatchedDevice(qml.devices.Device):
 
     name = "vqec.batched"
 
-    def __init__(self, device: Any, account: Account, shot_limits: Any) -> None:
+    def __init__(self, device: Any, dispatcher: Dispatcher, shot_limits: Any = None) -> None:
         # The base class would replace the tracker, which is the wrapped device's.
         self._wrapped, self._wires, self._shots = device, device.wires, device.shots
-        self.account, self.stated_limits = account, shot_limits
-        # Transforms apply in preprocessing, so that they do not meet the rotations added here.
-        plain = without_transforms(device)
-        self._dispatcher = Dispatcher(plain, shot_limits, account, reseeds=False)
-        self._shuffling = np.random.default_rng(0)
+        self._dispatcher, self.stated_limits = dispatcher, shot_limits
+        self._rng = np.random.default_rng(0)
         self._has_told_shots = False
+
+    @property
+    def account(self) -> Any:
+        return self._dispatcher.account
 
     @property
     def n_jobs(self) -> int:
@@ -176,7 +185,7 @@ class BatchedDevice(qml.devices.Device):
         with qml.QueuingManager.stop_recording():
             results = dict(zip(readable, self._sample(list(readable.values())), strict=True))
             if others:
-                own = self._dispatcher.send(list(others.values()), self._shuffling, config=config)
+                own = self._send(list(others.values()), config)
                 results.update(zip(others, own, strict=True))
         return tuple(results[k] for k in range(len(tapes)))
 
@@ -187,15 +196,28 @@ class BatchedDevice(qml.devices.Device):
         grouped = {key: Readout(tape.measurements, self.wires) for key, tape in distinct.items()}
         readouts, sent = [grouped[key] for key in keys], []
         for readout, tape in zip(readouts, tapes, strict=True):
-            self._dispatcher.shot_limits.check(shots := tape.shots.total_shots, self.short_name)
-            for setting in readout.settings:
+            for setting, shots in zip(readout.settings, self._allot(readout, tape), strict=True):
                 gates = [*tape.operations, *setting.rotations]
                 sent.append(self._numbered(make_tape(gates, list(setting.bases), shots)))
-        samples = iter(self._dispatcher.send(sent, self._shuffling) if sent else ())
+        samples = iter(self._send(sent, None) if sent else ())
         return [
-            readout.results(list(islice(samples, len(readout.settings))), tape.shots)
+            self._read(readout, list(islice(samples, len(readout.settings))), tape)
             for readout, tape in zip(readouts, tapes, strict=True)
         ]
+
+    def _allot(self, readout: Readout, tape: Any) -> list[int]:
+        """The shots of each of the readout's settings."""
+        self._dispatcher.shot_limits.check(tape.shots.total_shots, self.short_name)
+        return [tape.shots.total_shots] * len(readout.settings)
+
+    def _read(self, readout: Readout, samples: list[Any], tape: Any) -> Any:
+        return readout.results(samples, tape.shots, [tape.shots.total_shots] * len(samples))
+
+    def _send(self, tapes: list[Any], config: Any) -> list[Any]:
+        return self._dispatcher.send(tapes, self._rng, config=config)
+
+    def _differentiate(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        return self._dispatcher.differentiate(method, arguments, self._rng)
 
     def _numbered(self, tape: Any) -> Any:
         """Qiskit's qubits are numbers. Wires with other labels go by their positions."""
@@ -261,15 +283,5 @@ class BatchedDevice(qml.devices.Device):
         return self._one_job("execute_and_compute_vjp", circuits, execution_config, cotangents)
 
     def _one_job(self, method: str, circuits: Sequence[Any], config: Any, *vectors: Any) -> Any:
-        """Call one of the wrapped device's own gradient methods, counted and retried as a job."""
         config = config or self.setup_execution_config()
-        cost = sum((cost_of(tape, config) for tape in circuits), Usage())
-
-        def submit(results: dict[int, Any], charge: Charge) -> None:
-            charge([0])
-            results[0] = getattr(self._wrapped, method)(circuits, *vectors, config)
-
-        def attempt(ledger: Ledger) -> Any:
-            return ledger.send([cost], submit, self.account.charge)[0]
-
-        return self.account.retrying(cost + Usage(jobs=1), attempt)
+        return self._differentiate(method, (circuits, *vectors, config))

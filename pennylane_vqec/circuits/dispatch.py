@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pennylane as qml
@@ -24,6 +24,8 @@ from .plugin import PluginSender
 from .seeding import seeded
 from .shot_limits import shot_limits_of
 from .usage import Usage
+
+T = TypeVar("T")
 
 
 class Dispatcher:
@@ -55,6 +57,17 @@ class Dispatcher:
             -(-sent // (self._sender.most_circuits(each) or sent)), sent, sent * (each or 0)
         )
 
+    @property
+    def mixes_shots(self) -> bool:
+        """Whether circuits whose shots differ can share a job."""
+        return self._sender.mixes_shots
+
+    def mixed_usage(self, shots: Sequence[int | None]) -> Usage:
+        """Like ``usage``, for a batch whose circuits have these shots."""
+        split = {own: self._split(own) for own in set(shots)}
+        sent = [split[own][1] for own in shots for _ in range(split[own][0])]
+        return Usage(len(list(self._jobs(sent))), len(sent), sum(filter(None, sent)))
+
     def send(
         self,
         tapes: Sequence[Any],
@@ -70,24 +83,53 @@ class Dispatcher:
         parts = [[tape] if config is not None else self._copies(tape) for tape in tapes]
         sent = [tape for copies in parts for tape in copies]
         costs = [cost_of(tape, config) for tape in sent]
-        jobs = [(job, int(rng.integers(2**63))) for job in self._jobs(sent)]
-        also = None if self.account is None else self.account.charge
+        shots = [tape.shots.total_shots for tape in sent]
+        jobs = [(job, int(rng.integers(2**63))) for job in self._jobs(shots)]
 
         def attempt(ledger: Ledger) -> dict[int, Any]:
             results: dict[int, Any] = {}
             for job, seed in jobs:
                 submit = partial(self._submit, [sent[k] for k in job], config, seed)
-                arrived = ledger.send([costs[k] for k in job], submit, also)
+                arrived = ledger.send([costs[k] for k in job], submit, self._charge)
                 results.update(zip(job, arrived, strict=True))
             return results
 
-        if self.account is None or (ledger is not None and ledger.receipts is not None):
-            results = attempt(ledger or Ledger())
-        else:
-            results = self.account.retrying(sum(costs, Usage(jobs=len(jobs))), attempt)
+        results = self._retried(attempt, sum(costs, Usage(jobs=len(jobs))), ledger)
         in_order = (results[k] for k in range(len(sent)))
         joined = [[next(in_order) for _ in copies] for copies in parts]
         return [np.concatenate(own) if own[1:] else own[0] for own in joined]
+
+    def differentiate(
+        self,
+        method: str,
+        arguments: tuple[Any, ...],
+        rng: np.random.Generator,
+        ledger: Ledger | None = None,
+    ) -> Any:
+        """Call one of the device's own gradient methods, counted and retried as one job.
+
+        ``arguments`` begin with the tapes and end with the execution settings.
+        """
+        cost = sum((cost_of(tape, arguments[-1]) for tape in arguments[0]), Usage())
+
+        def submit(results: dict[int, Any], charge: Charge) -> None:
+            charge([0])
+            with self._prepared(rng) as device:
+                results[0] = getattr(device, method)(*arguments)
+
+        def attempt(ledger: Ledger) -> Any:
+            return ledger.send([cost], submit, self._charge)[0]
+
+        return self._retried(attempt, cost + Usage(jobs=1), ledger)
+
+    def _charge(self, usage: Usage) -> None:
+        if self.account is not None:
+            self.account.charge(usage)
+
+    def _retried(self, attempt: Callable[[Ledger], T], usage: Usage, ledger: Ledger | None) -> T:
+        if self.account is None or (ledger is not None and ledger.receipts is not None):
+            return attempt(ledger or Ledger())
+        return self.account.retrying(usage, attempt)
 
     def halt(self) -> None:
         """After Ctrl-C: other threads send nothing new, and their live jobs are cancelled."""
@@ -99,16 +141,16 @@ class Dispatcher:
         copies, each = self._split(tape.shots.total_shots)
         return [tape if each == tape.shots.total_shots else tape.copy(shots=each)] * copies
 
-    def _jobs(self, tapes: Sequence[Any]) -> Iterator[list[int]]:
-        """The positions of each job's tapes."""
+    def _jobs(self, shots: Sequence[int | None]) -> Iterator[list[int]]:
+        """The positions of each job's circuits, given the shots of each."""
         alike: dict[int | None, list[int]] = defaultdict(list)
-        for k, tape in enumerate(tapes):
-            alike[None if self._sender.mixes_shots else tape.shots.total_shots].append(k)
+        for k, own in enumerate(shots):
+            alike[None if self.mixes_shots else own].append(k)
         for positions in alike.values():
             job: list[int] = []
             filled = Fraction()
             for k in positions:
-                if most := self._sender.most_circuits(tapes[k].shots.total_shots):
+                if most := self._sender.most_circuits(shots[k]):
                     filled += Fraction(1, most)
                     if filled > 1:
                         yield job

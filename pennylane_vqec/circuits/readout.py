@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -36,12 +37,14 @@ class _Part:
         bases: for each wire, a Pauli letter or else a key of the gates that rotate it.
         read: takes the bits of those wires, in that order.
         gates: the rotations on the wires that have no letter.
+        size: about how far its value scatters from shot to shot.
         setting: the position of the circuit that it is read from.
     """
 
     bases: dict[Hashable, Hashable]
     read: Callable[[NDArray], Any]
     gates: list[Any] = field(default_factory=list)
+    size: float = 1.0
     setting: int | None = None
 
 
@@ -106,17 +109,32 @@ class Readout:
         setting.bases.update(part.bases)
         return k
 
-    def results(self, samples: Sequence[NDArray], shots: Any) -> Any:
-        """What the tape returns, from each setting's bits."""
+    @cached_property
+    def shares(self) -> NDArray:
+        """For each setting, the share of the shots that gives the least noise. Their mean is 1.
+
+        Each measurement counts alike, whatever its units, and its parts as independent.
+        """
+        variances = np.zeros(len(self.settings))
+        for own in self._parts:
+            total = math.hypot(*(part.size for part in own if part.bases)) or 1.0
+            for part in own:
+                if part.setting is not None:
+                    variances[part.setting] += (part.size / total) ** 2
+        return np.sqrt(variances) * len(variances) / (np.sqrt(variances).sum() or 1.0)
+
+    def results(self, samples: Sequence[NDArray], shots: Any, counts: Sequence[int]) -> Any:
+        """What the tape returns, from the first ``counts`` samples of each setting."""
         columns = [{wire: k for k, wire in enumerate(each.bases)} for each in self.settings]
 
-        def read(part: _Part, rows: slice) -> Any:
+        def read(part: _Part, rows: tuple[int, int]) -> Any:
             if part.setting is None:
-                return part.read(np.zeros((rows.stop - rows.start, 0), dtype=np.uint8))
+                return part.read(np.zeros((rows[1] - rows[0], 0), dtype=np.uint8))
             own = [columns[part.setting][wire] for wire in part.bases]
-            return part.read(samples[part.setting][rows, own])
+            ends = (end * counts[part.setting] // shots.total_shots for end in rows)
+            return part.read(samples[part.setting][slice(*ends), own])
 
-        def one_copy(rows: slice) -> Any:
+        def one_copy(rows: tuple[int, int]) -> Any:
             values = [[read(part, rows) for part in own] for own in self._parts]
             results = tuple(
                 np.float64(sum(own)) if isinstance(measurement, ExpectationMP) else own[0]
@@ -124,7 +142,7 @@ class Readout:
             )
             return results if results[1:] else results[0]
 
-        copies = tuple(one_copy(slice(*ends)) for ends in shots.bins())
+        copies = tuple(map(one_copy, shots.bins()))
         return copies if shots.has_partitioned_shots else copies[0]
 
 
@@ -154,8 +172,9 @@ def _counts(values: NDArray) -> dict[Any, Any]:
     return dict(zip(*np.unique(values, return_counts=True), strict=True))
 
 
-def _then(part: _Part, function: Callable[[NDArray], Any]) -> _Part:
-    return _Part(part.bases, lambda bits: function(part.read(bits)), part.gates)
+def _then(part: _Part, function: Callable[[NDArray], Any], factor: float = 1.0) -> _Part:
+    size = abs(factor) * part.size
+    return _Part(part.bases, lambda bits: function(part.read(bits)), part.gates, size)
 
 
 def _terms(observable: Any, factor: Any) -> Iterator[_Part]:
@@ -163,7 +182,8 @@ def _terms(observable: Any, factor: Any) -> Iterator[_Part]:
     if observable.pauli_rep is not None:
         for word, weight in observable.pauli_rep.items():
             if weight != 0:
-                yield _Part(dict(word), partial(_signs, np.real(factor * weight)))
+                real = np.real(factor * weight)
+                yield _Part(dict(word), partial(_signs, real), size=abs(real))
         return
     weights, terms = [1.0], [observable]
     if isinstance(observable, qml.ops.Sum | qml.ops.Prod | qml.ops.SProd):
@@ -172,7 +192,8 @@ def _terms(observable: Any, factor: Any) -> Iterator[_Part]:
         if term.pauli_rep is not None:
             yield from _terms(term, factor * weight)
         else:
-            yield _then(_eigenvalues(term), partial(np.multiply, np.real(factor * weight)))
+            real = np.real(factor * weight)
+            yield _then(_eigenvalues(term), partial(np.multiply, real), real)
 
 
 def _signs(weight: float, bits: NDArray) -> NDArray:
@@ -202,7 +223,7 @@ def _eigenvalues(observable: Any) -> _Part:
         if np.count_nonzero(matrix) == np.count_nonzero(np.diagonal(matrix)):
             gates, table = [], np.diagonal(matrix)
     places, values = 1 << np.arange(len(wires))[::-1], np.real(np.asarray(table)).astype(float)
-    return _rotated(wires, gates, lambda bits: values[bits @ places])
+    return replace(_rotated(wires, gates, lambda bits: values[bits @ places]), size=values.std())
 
 
 def _rotated(wires: Any, gates: list[Any], read: Callable[[NDArray], Any]) -> _Part:

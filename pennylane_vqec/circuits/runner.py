@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..model.expressions.register import Register
 from .ansatz import Ansatz
-from .batched_device import BatchedDevice
+from .batched_device import opened
 from .devices import check_usable, is_ideal, is_local_simulator, is_qiskit_runtime, make_device
 from .dispatch import Dispatcher
 from .gate_counts import GateCounts
@@ -30,10 +30,7 @@ class Runner(Dispatcher):
     def __init__(
         self, device: Any, n_wires: int, shot_limits: Any = None, register: Register | None = None
     ) -> None:
-        device, account = make_device(device, n_wires), None
-        if type(device) is BatchedDevice:
-            shot_limits = device.stated_limits if shot_limits is None else shot_limits
-            device, account = device.original_device, device.account
+        device, shot_limits, account = opened(make_device(device, n_wires), shot_limits)
         self._labels = labels_of(register, device)
         self.wires: list[Hashable] = problem_wires(device, n_wires, self._labels)
         if is_qiskit_runtime(device):

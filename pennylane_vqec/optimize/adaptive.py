@@ -146,6 +146,19 @@ class AdaptiveRule:
         return newton.step(model, now, duals, is_equality) if model.is_trusted else (None, duals)
 
 
+def add_to_cost(memory: dict[str, NDArray], value: float, gradient: NDArray) -> dict[str, NDArray]:
+    """A rule's memory after a term was added to F_0, given that term at the latest parameters.
+
+    The next step then learns from a change in one function, and not from a change of function.
+    """
+    if "jacobian" not in memory:
+        return memory
+    values, jacobian = memory["values"].copy(), memory["jacobian"].copy()
+    values[0] += value
+    jacobian[0] += gradient
+    return memory | {"values": values, "jacobian": jacobian}
+
+
 def _sound_duals(state: State, memory: dict[str, NDArray], is_trusted: bool) -> NDArray | None:
     """The multipliers to go back to, if the model has just lost trust. Updates ``memory``.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,8 @@ from .arguments import Arguments, Function, Piece, concatenate, flatten
 from .outputs import check_outputs
 from .state import Jacobian
 
-# The most rounding error that a gradient is expected to hold, in units of the machine epsilon.
-_ROUNDING = 1e3
+#: The most rounding error that a gradient is expected to hold, in units of the machine epsilon.
+ROUNDING = 1e3
 # A smaller gradient is tested, since large coefficients and finite differences add to that error.
 _TESTED_BELOW = 1e-7
 # The length of the step that tests a gradient, as a share of the parameters' size.
@@ -42,7 +42,7 @@ class FunctionOracle:
         self._functions, self._arguments, self._kwargs = functions, arguments, kwargs
         self._grad_fn, self._needs_cost = grad_fn, needs_cost
         self._n_values: int | None = None
-        self._checks_outputs, self._epsilon = is_first, _epsilon(arguments.trainable)
+        self._checks_outputs, self._epsilon = is_first, epsilon_of(arguments.trainable)
         for function in functions if grad_fn is None else functions[1:]:
             arguments.check_differentiable(function)
         self._start: tuple[NDArray, Jacobian] | None = None
@@ -83,26 +83,14 @@ class FunctionOracle:
         return values, Jacobian(pullback, len(values))
 
     def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
-        """Size alone cannot tell rounding error from small units, so a tiny gradient is tested.
-
-        A short step along a true one changes the value as predicted. That takes three calls.
-        """
-        norm, size = float(np.linalg.norm(gradient)), max(1.0, abs(value))
-        is_tiny = norm <= _ROUNDING * self._epsilon * size
-        if not is_tiny and norm > _TESTED_BELOW * size:
-            return False
-        here = self.values(params)
-        if np.array_equal(here, self.values(params)):
-            length = _TEST_STEP * max(1.0, np.abs(params).max())
-            change = self.values(params + length * gradient / norm)[m] - here[m]
-            return bool(abs(change - length * norm) > length * norm / 2)
-        if is_tiny:
+        verdict = is_rounding(lambda at: self.values(at)[m], params, value, gradient, self._epsilon)
+        if verdict is None:
             warn(
                 f"Constraint {m - 1} is left out while its gradient is as small as rounding error "
-                f"({norm:.0e}), as when the circuit conserves it. If its units are that small, "
-                "multiply it by a large number."
+                f"({np.linalg.norm(gradient):.0e}), as when the circuit conserves it. If its units "
+                "are that small, multiply it by a large number."
             )
-        return is_tiny
+        return verdict is not False
 
     def _call(self, k: int, *args: Any) -> Any:
         output = self._functions[k](*args, **self._kwargs)
@@ -142,7 +130,7 @@ class FunctionOracle:
             raise ValueError("The objective returned no values. It must return at least the cost.")
         if any(np.iscomplexobj(part) for part in parts):
             raise ValueError("The cost and the constraints must be real. Take the real part.")
-        values, self._epsilon = concatenate(parts), max(self._epsilon, _epsilon(parts))
+        values, self._epsilon = concatenate(parts), max(self._epsilon, epsilon_of(parts))
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             what = f"Constraint {bad[0] - 1}" if bad[0] else "The cost"
             raise ValueError(f"{what} is NaN or infinite ({values[bad[0]]}), so no step was taken.")
@@ -152,7 +140,30 @@ class FunctionOracle:
         return values
 
 
-def _epsilon(arrays: Sequence[Any]) -> float:
+def is_rounding(
+    row: Callable[[NDArray], float],
+    params: NDArray,
+    value: float,
+    gradient: NDArray,
+    epsilon: float,
+) -> bool | None:
+    """Size alone cannot tell rounding error from small units, so a tiny gradient is tested.
+
+    A short step along a true one changes the value as predicted. That takes three calls. None means
+    that the gradient is as small as rounding error, and noise prevents the test.
+    """
+    norm, size = float(np.linalg.norm(gradient)), max(1.0, abs(value))
+    is_tiny = norm <= ROUNDING * epsilon * size
+    if not is_tiny and norm > _TESTED_BELOW * size:
+        return False
+    if (here := row(params)) != row(params):
+        return None if is_tiny else False
+    length = _TEST_STEP * max(1.0, np.abs(params).max())
+    change = row(params + length * gradient / norm) - here
+    return bool(abs(change - length * norm) > length * norm / 2)
+
+
+def epsilon_of(arrays: Sequence[Any]) -> float:
     """The machine epsilon of the least precise array."""
     return float(np.finfo(np.float32 if any(a.dtype.itemsize < 8 for a in arrays) else float).eps)
 

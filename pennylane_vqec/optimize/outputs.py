@@ -33,10 +33,13 @@ def check_outputs(function: Any, output: Any, is_objective: bool) -> None:
 
 def sends_a_job_a_circuit(function: Any) -> bool:
     """Whether the function is, or names, a QNode on Qiskit's primitives without ``batched``."""
-    kinds = [
-        kind for qnode in _qnodes_in(_unwrapped(function)) for kind in type(qnode.device).__mro__
-    ]
+    kinds = [kind for qnode in qnodes_behind(function) for kind in type(qnode.device).__mro__]
     return any(kind.__module__ == "pennylane_qiskit.qiskit_device" for kind in kinds)
+
+
+def qnodes_behind(function: Any) -> list[Any]:
+    """The QNodes that a function is, wraps or names."""
+    return _qnodes_in(_unwrapped(function))
 
 
 def _unwrapped(function: Any) -> Any:

@@ -24,6 +24,8 @@ _TIME_SHARE = 0.1
 class Checkpoint(ABC, Generic[R]):
     """One run's file. ``fingerprint`` tells its problem from any other."""
 
+    kind = "checkpoint"
+
     def __init__(self, path: str | os.PathLike, run: R, fingerprint: str) -> None:
         self._path, self.run, self._fingerprint, self._due = Path(path), run, fingerprint, 0.0
         self._reserved: dict[int | None, Usage] = {}
@@ -120,13 +122,15 @@ class Checkpoint(ABC, Generic[R]):
             "other_shots": other.shots,
             "default_budget": tuple(self.run.budget) if self.run.has_default_budget else None,
         }
-        storage.write(self._path, "checkpoint", data | self._details(progress))
+        storage.write(self._path, self.kind, data | self._details(progress))
         self._due = began + (time.monotonic() - began) / _TIME_SHARE
 
 
 def _fields(value: Any) -> Any:
     if type(value) is tuple:
         return tuple(map(_fields, value))
+    if isinstance(value, Usage):
+        return vars(value)
     if not hasattr(value, "_asdict"):
         return value
     return {name: _fields(entry) for name, entry in value._asdict().items()}

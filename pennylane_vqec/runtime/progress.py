@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits.budget import Budget
 from ..circuits.usage import Usage
 from .run import Run, Start
 
@@ -76,6 +77,10 @@ class Progress(Generic[S]):
         """Count what was sent outside any finished step."""
         self.other += usage
         self.other_in_this_call += usage
+
+    def left_of(self, run: Run) -> Budget:
+        """What is unspent of the run's budget."""
+        return run.budget.less(self.in_steps + self.other)
 
     @property
     def in_steps(self) -> Usage:

@@ -18,6 +18,8 @@ from ..optimize.state import State
 from .shots import Shots
 from .status import Status
 
+MAX_STARTS = 10_000
+
 # Each purpose has a random stream of its own, so none depends on how much another has drawn.
 BEGIN, STEP, FINAL, POLISH = range(4)
 
@@ -92,6 +94,7 @@ class Run(ABC):
         entropy: the seed, or the number that was drawn in place of one.
         budget: the caps on all that the run sends.
         has_default_budget: whether those are a remote device's default, and not the user's.
+        given_caps: the fields of ``budget`` that this call's own options set.
         retries: how often a job is sent again after a connection error or a time-out.
         threads: how many threads the starts share when no executor is given. With 0 they run one
             after another in the calling thread.
@@ -103,6 +106,7 @@ class Run(ABC):
     entropy: int
     budget: Budget
     has_default_budget: bool = False
+    given_caps: frozenset[str] = frozenset()
     retries: int
     threads: int = 0
 

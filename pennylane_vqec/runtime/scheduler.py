@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,14 @@ from .status import Status
 
 # A worker reports this often, which bounds what a crash loses and how long Ctrl-C waits.
 _TASK_SECONDS, _THREAD_TASK_SECONDS = 1.0, 0.2
+
+
+def check_watching(time_limit: Any, callback: Any) -> None:
+    """Refuse a bad ``time_limit`` or ``callback``."""
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+        raise ValueError(f"time_limit must be a number of seconds, got {time_limit!r}.")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
 
 
 @dataclass

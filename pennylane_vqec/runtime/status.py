@@ -19,6 +19,7 @@ class Status(StrEnum):
     BUDGET = "budget"
     INTERRUPTED = "interrupted"
     DIVERGED = "diverged"
+    STALLED = "stalled"
 
     @property
     def advice(self) -> str:
@@ -38,4 +39,9 @@ _ADVICE = {
     ),
     Status.INTERRUPTED: "The run was stopped. This is the best so far; a checkpoint lets it go on.",
     Status.DIVERGED: "The angles or multipliers overflowed. Use smaller step sizes.",
+    Status.STALLED: (
+        "Training came to rest short of a solution. A constraint in `violated` may be impossible, "
+        "out of the circuit's reach, or hidden by the device's noise. Try more starts, a deeper "
+        "circuit or a looser bound."
+    ),
 }

@@ -29,7 +29,9 @@ def write(path: str | os.PathLike, kind: str, data: Any) -> None:
         stream.write(f'{json.dumps(head)[:-1]}, "data": {body}}}\n'.encode("ascii"))
 
 
-def read(path: str | os.PathLike, kind: str, migrate: Callable[[str, Any, int], Any]) -> Any:
+def read(
+    path: str | os.PathLike, kind: str, migrate: Callable[[str, Any, int], Any] | None = None
+) -> Any:
     """What was written, or a ``ValueError`` that names the file and what is wrong with it.
 
     ``migrate(kind, data, version)`` brings the data to today's form.
@@ -49,7 +51,8 @@ def read(path: str | os.PathLike, kind: str, migrate: Callable[[str, Any, int], 
     with reporting_damage(path, kind):
         if _digest(json.dumps(stored["data"])) != stored["sha256"]:
             raise ValueError("its checksum does not match")
-        return migrate(kind, _decode(stored["data"]), version)
+        data = _decode(stored["data"])
+        return data if migrate is None else migrate(kind, data, version)
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import fields
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,11 @@ from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
 from ..runtime.executors import as_executor
+from ..runtime.history import Step, to_step
 from ..runtime.loop import one_blas_thread
 from ..runtime.progress import Record
 from ..runtime.run import POLISH
-from ..runtime.scheduler import Scheduler
+from ..runtime.scheduler import Scheduler, check_watching
 from ..runtime.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
 from .classical_help import POLISHED
@@ -33,7 +33,6 @@ from .methods.start import Start
 from .options import Options
 from .plan import plan
 from .results.assembly import to_solution
-from .results.history import Step, to_step
 from .results.result import Result, Solution
 from .run import ProblemProgress, ProblemRun
 
@@ -153,10 +152,7 @@ def solve(
     options = _options(locals())
     stored = None if checkpoint is None else read_checkpoint(checkpoint)
     run = plan(problem, options, stored["earlier"] if stored else None)
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-        raise ValueError(f"time_limit must be a number of seconds, got {time_limit!r}.")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
+    check_watching(time_limit, callback)
     if not isinstance(polish, bool | np.bool_):
         raise TypeError(f"polish must be True or False, got {polish!r}.")
     executor = as_executor(executor, run)
@@ -181,7 +177,7 @@ def solve(
     def report(start: Start, record: Record) -> Any:
         params = run.on_all_wires(start.state.params.reshape(run.angles.shape))
         assert callback is not None
-        return callback(to_step(start.number, params, record, run.observables))
+        return callback(to_step(start.number, params.copy(), record, run.observables))
 
     scheduler = Scheduler(
         run, done, deadline, store, None if callback is None else report, progress

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from numpy.typing import NDArray
+
+from ..circuits.budget import Budget
 from ..circuits.devices import is_noiseless
 from ..circuits.estimator import Outcomes
-from ..circuits.outages import back_off
-from ..circuits.retries import Failure, Retries
-from ..circuits.usage import Usage
 from ..model import Problem
 from ..runtime.checkpoint import Checkpoint
+from ..runtime.final import Attempt, send_final
 from ..runtime.run import FINAL
 from .methods.angles import only_sample
 from .results.evaluation import Evaluation
@@ -29,40 +30,30 @@ def evaluate(
     """Run the final evaluation of ``mixture``. None if no budget is left for it."""
     run, circuits = replace(run, most_circuits=len(mixture)), [params for _, params in mixture]
 
-    def affordable_shots() -> int:
-        return run.final_shots_within(run.budget.less(progress.in_steps + progress.other))
+    is_exact = run.shots is None
 
-    is_exact, retries = run.shots is None, Retries(run.retries)
-    while shots := affordable_shots():
+    def prepare(left: Budget) -> Attempt[tuple[list[NDArray], list[Outcomes]]] | None:
+        if not (shots := run.final_shots_within(left)):
+            return None
         estimator = run.device_estimator(problem.observables if is_exact else None)
-        estimator.ledger.begin(retries.receipts)
-        rng, failure = run.rng(FINAL), None
-        if store is not None:
-            store.reserve(progress, None, run.final_usage(shots))
-        try:
-            draws = estimator.sample_each(circuits, shots, rng)
-            exact = [estimator.measure(params, None, rng) for params in circuits if is_exact]
-        except Exception as error:
-            failure = Failure.of(error, estimator.ledger, Usage())
-        finally:
-            progress.charge(estimator.ledger.usage)
-            if store is not None:
-                store.release(None)
-        if failure is None and is_exact:
-            return Evaluation.exact(problem, mixture, draws, exact)
-        if failure is None and run.reduction is not None:
-            bits = run.reduction.complete(run.angles.nearest_bits(circuits[0]))
-            mixture = [(1.0, run.on_all_wires(circuits[0]))]
-            draws = [run.reduction.widen(draws[0], bits)]
-        if failure is None:
-            known = known_exactly(
-                problem.observables, run.ansatz, mixture, is_noiseless(run.device)
-            )
-            return Evaluation.sampled(problem, mixture, draws, known)
-        if not (retries.allow(failure) and affordable_shots()):
-            raise failure.error
-        back_off(retries.failures)
-    return None
+
+        def call() -> tuple[list[NDArray], list[Outcomes]]:
+            draws = estimator.sample_each(circuits, shots, rng := run.rng(FINAL))
+            return draws, [estimator.measure(params, None, rng) for params in circuits if is_exact]
+
+        return run.final_usage(shots), estimator.ledger, call
+
+    if (sent := send_final(run, progress, store, prepare)) is None:
+        return None
+    draws, exact = sent
+    if is_exact:
+        return Evaluation.exact(problem, mixture, draws, exact)
+    if run.reduction is not None:
+        bits = run.reduction.complete(run.angles.nearest_bits(circuits[0]))
+        mixture = [(1.0, run.on_all_wires(circuits[0]))]
+        draws = [run.reduction.widen(draws[0], bits)]
+    known = known_exactly(problem.observables, run.ansatz, mixture, is_noiseless(run.device))
+    return Evaluation.sampled(problem, mixture, draws, known)
 
 
 def without_running(problem: Problem, run: ProblemRun, mixture: Mixture) -> Evaluation | None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 
 from ..circuits.devices import device_name, is_noiseless
 from ..circuits.wire_labels import LabelledAnsatz
 from ..model import Problem
+from ..runtime.caps import cap_reached
 from ..runtime.checkpoint import Checkpoint
+from ..runtime.history import to_history
 from ..runtime.scheduler import Scheduler
 from ..runtime.status import Status
 from .classical_help import LP, SET_ON_BEST_SAMPLE, in_order
@@ -17,7 +18,6 @@ from .evaluate import evaluate, without_running
 from .methods.start import Sample, Start
 from .results.assembly import assemble
 from .results.evaluation import Evaluation
-from .results.history import to_history
 from .results.mixture import Mixture
 from .results.result import Result
 from .run import ProblemProgress, ProblemRun
@@ -76,20 +76,12 @@ def close(
 
 def with_cap(result: Result, scheduler: Scheduler) -> Result:
     """The result with the name of the limit that ended the run, if one did."""
-    run, progress = scheduler.run, scheduler.progress
+    run = scheduler.run
     assert isinstance(run, ProblemRun)
     if result.status != Status.BUDGET:
         return result
-    exceeded = list(scheduler.exceeded)
-    if not exceeded and time.time() < scheduler.deadline:
-        smallest = run.final_usage(max(1, run.runner.shot_limits.least))
-        exceeded = run.budget.exceeded_by(progress.in_steps + progress.other + smallest)
-    if not exceeded:
-        return result._with(cap="time_limit")
-    # A batched device's default holds beside the caps that solve was given.
-    given = run.given_caps.intersection(exceeded)
-    is_default = run.has_default_budget and not given
-    return result._with(cap=run.billing.name_caps(given or exceeded, is_default))
+    smallest = run.final_usage(max(1, run.runner.shot_limits.least))
+    return result._with(cap=cap_reached(scheduler, smallest))
 
 
 def best_so_far(problem: Problem, run: ProblemRun, progress: ProblemProgress) -> Result:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..circuits.billing import BY_SHOT
 from ..circuits.devices import device_name
 from ..circuits.shift import gates_for
 from ..circuits.usage import Usage
+from ..runtime import caps
 from ..runtime.shots import shots_at
-from ..warning import warn
 from .run import ProblemRun
 
 
@@ -92,24 +91,8 @@ def forecast(run: ProblemRun) -> Plan:
 
 def announce(run: ProblemRun) -> None:
     """Warn of a bill that the user has not chosen."""
-    if not run.is_remote:
-        return
-    billing, name, (steps, usage) = run.billing, device_name(run.device), _most_sent(run)
-    sent = f"up to {usage}, for {steps:,} step{'s' * (steps != 1)}"
-    if billing != BY_SHOT:
-        sent += f" and {usage.qpu_seconds / 60:,.1f} QPU minutes"
-    if run.has_default_budget and billing.notice:
-        warn(
-            f"{name} {billing.notice}. This run sends {sent}, within {billing.cap_name}. Give "
-            "max_shots and max_jobs to set your own. Either one, or max_iterations, lifts the "
-            "default altogether, and leaves no limit on the rest or on time."
-        )
-    elif not run.has_default_budget and billing.is_surprise(usage, run.budget):
-        warn(
-            f"On {name} this run sends {sent}. Any one of max_jobs, max_shots and max_iterations "
-            f"lifts {billing.cap_name} altogether, and leaves no limit on the rest or on time. "
-            "Give both max_jobs and max_shots to bound the cost."
-        )
+    if run.is_remote:
+        caps.announce(run, run.runner, *_most_sent(run))
 
 
 def _most_sent(run: ProblemRun) -> tuple[int, Usage]:

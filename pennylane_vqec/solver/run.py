@@ -39,7 +39,6 @@ class ProblemRun(Run):
         classical_help: that of the method, and of a result in ``init=``.
         optimizer_name: "default", or the class name of the user's optimizer.
         gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
-        given_caps: the fields of ``budget`` that this call's own options set.
         step_batches: the number of circuits in each batch of a step.
         final_shots: the shots that each trained circuit is sampled with.
         is_mixture, most_circuits: whether ``mixture=True`` was given, and how many circuits the
@@ -56,7 +55,6 @@ class ProblemRun(Run):
     gradient: str
     ansatz: Ansatz
     runner: Runner
-    given_caps: frozenset[str] = frozenset()
     final_shots: int = 0
     step_batches: tuple[int, ...] = (1,)
     is_mixture: bool = False

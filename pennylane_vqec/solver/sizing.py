@@ -17,15 +17,14 @@ from ..circuits.usage import Usage
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.reduction import Reduction
-from ..runtime.run import entropy_of
+from ..runtime.caps import limits_of
+from ..runtime.run import MAX_STARTS, entropy_of
 from ..runtime.shots import shots_at
 from .methods.interface import Allowance, Method, Proposal, Request
 from .methods.sampling import most_score_shots
 from .options import SCORE, Options
 from .results.exact_check import is_tabulated
 from .run import ProblemRun
-
-MAX_STARTS = 10_000
 
 # Where jobs are scarce, a step gets _STEP_SHOTS over all its circuits, which take about a third as
 # long as a job's overhead. A run of fewer than _USUAL_STEPS steps gets proportionally more.
@@ -53,10 +52,9 @@ def sized(
     if not isinstance(ansatz, TwoLocalAnsatz):
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
-    given = Budget.given(options.max_jobs, options.max_shots)
-    budget, is_default = _budget(given, options, runner)
-    caps = zip(Budget._fields, given, budget, strict=True)
-    retries = whole(options.retries, "retries", least=0)
+    limits = limits_of(runner, options)
+    budget, is_default = limits["budget"], limits["has_default_budget"]
+    limits["budget"] = _sizing_budget(budget, runner)
     run = ProblemRun(
         method=method,
         choice=choice,
@@ -69,10 +67,7 @@ def sized(
         shots=proposal.shots,
         starts=1,
         max_iterations=whole(steps, "max_iterations", least=0),
-        budget=_sizing_budget(budget, runner),
-        has_default_budget=is_default,
-        given_caps=frozenset(name for name, own, held in caps if own == held < math.inf),
-        retries=min(retries, runner.account.retries) if runner.account else retries,
+        **limits,
         entropy=entropy_of(options.seed),
         is_mixture=bool(options.mixture),
         most_circuits=1 + bool(options.mixture) * int((~observables.is_hard).sum()),
@@ -93,15 +88,6 @@ def sized(
         # ten minutes. Not with a shot schedule, which fitting would call past max_iterations.
         fitted = replace(run, budget=BY_TIME.cap, has_default_budget=True)
     return replace(run, method=_hurried(fitted), threads=_threads(request, run))
-
-
-def _budget(given: Budget, options: Options, runner: Runner) -> tuple[Budget, bool]:
-    """The run's caps, and whether they are a remote device's default."""
-    if runner.account is not None:
-        return given.within(runner.account.left), runner.account.is_default
-    default = billing_of(runner.device).cap
-    is_default = options.is_uncapped and default != Budget()
-    return (default if is_default else given), is_default
 
 
 def _sizing_budget(budget: Budget, runner: Runner) -> Budget:

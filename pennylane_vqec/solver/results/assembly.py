@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import Problem
+from ...runtime.history import multipliers_by_name
+from ...runtime.report import ConstraintReport
 from ...runtime.status import Status
 from ..methods.start import MOST_SAMPLES, Sample, rescored
 from .evaluation import Evaluation
-from .history import multipliers_by_name
-from .result import ConstraintReport, Result, Solution
+from .result import Result, Solution
 
 
 def assemble(

@@ -12,11 +12,11 @@ from ...circuits.estimator import Outcomes
 from ...model import Problem
 from ...model.atoms import bits_to_index
 from ...model.simplex import SimplexLP
+from ...runtime.history import multipliers_by_name
+from ...runtime.report import ConstraintReport
 from ..methods.start import Sample, distinct_rows
 from .exact_check import Known
-from .history import multipliers_by_name
 from .mixture import Mixture, error_of, mean_of
-from .result import ConstraintReport
 from .tally import Moments, Tally, tally_samples, tally_table
 from .verdicts import Verdicts
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
+from ...runtime.report import measured
 from ..classical_help import SET_ON_BEST_SAMPLE
 
 # Entries of a distribution below this are not listed.
@@ -29,7 +30,7 @@ def tables(result: Any) -> list[Table]:
         ("bitstring", result.bitstring),
         ("probability", probability),
         ("feasible_probability", f"{result.feasible_probability:.4g}"),
-        ("expected_objective", _measured(result.expected_objective, result.standard_error)),
+        ("expected_objective", measured(result.expected_objective, result.standard_error)),
         ("solutions", ", ".join(f"{s.objective:.10g}" for s in result.solutions) or None),
         ("method", result.method),
         ("method_reason", result.method_reason or None),
@@ -78,7 +79,7 @@ def tables(result: Any) -> list[Table]:
         (
             name,
             c.kind,
-            _measured(c.value, c.standard_error),
+            measured(c.value, c.standard_error),
             c.bound,
             f"{c.multiplier:.4g}",
             c.satisfied,
@@ -87,7 +88,3 @@ def tables(result: Any) -> list[Table]:
     )
     titles = "constraint", "kind", "value (mean)", "bound", "multiplier", "satisfied"
     return [Table((), summary), answer, Table(titles, rows, len(reports))]
-
-
-def _measured(value: float, error: float) -> str:
-    return f"{value:.6g} ± {error:.2g}" if error > 1e-12 * abs(value) else f"{value + 0.0:.6g}"

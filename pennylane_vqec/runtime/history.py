@@ -5,15 +5,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.scoring.observables import Observables
-from ...runtime.progress import Record, stack
+from .progress import Record, stack
 
 # With more rows than this, a Step builds its dicts by name only when they are read.
 _FEW_ROWS = 100
+
+
+class NamedRows(Protocol):
+    """F_1..F_M, each with a ``name`` and ``is_equality``, and the sign to report F_0 with."""
+
+    @property
+    def rows(self) -> Sequence[Any]: ...
+
+    @property
+    def sign(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +78,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What the ``callback`` of :func:`solve` is given after each step.
+    """What the ``callback`` of :func:`solve` or :func:`minimize` is given after each step.
 
     Attributes:
         start: the index of the start that took the step, counted from 0.
@@ -89,7 +99,7 @@ class Step:
 
     start: int
     iteration: int
-    params: NDArray
+    params: Any
     objective: float
     violations: dict[str, float]
     multipliers: dict[str, float]
@@ -97,30 +107,30 @@ class Step:
     n_shots: int
 
 
-def violations_by_name(values: NDArray, observables: Observables) -> dict:
+def violations_by_name(values: NDArray, named: NamedRows) -> dict:
     """Violations by name, from F_1..F_M on the first axis. A range gets that of its worse side."""
-    named: dict = {}
-    for row, value in zip(observables.rows, values, strict=True):
+    by_name: dict = {}
+    for row, value in zip(named.rows, values, strict=True):
         size = abs(value) if row.is_equality else value
-        named[row.name] = np.maximum(named[row.name], size) if row.name in named else size
-    return named
+        by_name[row.name] = np.maximum(by_name[row.name], size) if row.name in by_name else size
+    return by_name
 
 
-def multipliers_by_name(duals: NDArray, observables: Observables) -> dict:
+def multipliers_by_name(duals: NDArray, named: NamedRows) -> dict:
     """Multipliers by name, from λ on the first axis. A range gets λ_upper - λ_lower."""
-    named: dict = {}
-    for row, dual in zip(observables.rows, duals, strict=True):
-        named[row.name] = named[row.name] - dual if row.name in named else dual
-    return named
+    by_name: dict = {}
+    for row, dual in zip(named.rows, duals, strict=True):
+        by_name[row.name] = by_name[row.name] - dual if row.name in by_name else dual
+    return by_name
 
 
-def to_history(records: Sequence[Record], observables: Observables) -> History:
+def to_history(records: Sequence[Record], named: NamedRows) -> History:
     """A start's records in the user's sense and names."""
-    iterations, values, duals, n_circuits, n_shots = stack(records, len(observables.rows))
+    iterations, values, duals, n_circuits, n_shots = stack(records, len(named.rows))
     return History(
-        observables.sign * values[:, 0],
-        violations_by_name(values.T[1:], observables),
-        multipliers_by_name(duals.T, observables),
+        named.sign * values[:, 0],
+        violations_by_name(values.T[1:], named),
+        multipliers_by_name(duals.T, named),
         np.asarray(n_circuits),
         np.asarray(n_shots),
         np.asarray(iterations),
@@ -131,28 +141,28 @@ class _RecordedStep(Step):
     """A ``Step`` that builds its dicts lazily, since that is slow with thousands of rows."""
 
     _record: Record
-    _observables: Observables
+    _named: NamedRows
 
     @cached_property
     def violations(self) -> dict[str, float]:  # type: ignore[override]
-        return violations_by_name(self._record.values[1:], self._observables)
+        return violations_by_name(self._record.values[1:], self._named)
 
     @cached_property
     def multipliers(self) -> dict[str, float]:  # type: ignore[override]
-        return multipliers_by_name(self._record.duals, self._observables)
+        return multipliers_by_name(self._record.duals, self._named)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Step, tuple(getattr(self, part.name) for part in fields(self))
 
 
-def to_step(start: int, params: NDArray, record: Record, observables: Observables) -> Step:
+def to_step(start: int, params: Any, record: Record, named: NamedRows) -> Step:
     """One record in the user's sense and names."""
-    objective = observables.sign * float(record.values[0])
-    first, last = (start, record.iteration, params.copy(), objective), record[-2:]
-    if len(observables.rows) <= _FEW_ROWS:
-        violations = violations_by_name(record.values[1:], observables)
-        return Step(*first, violations, multipliers_by_name(record.duals, observables), *last)
+    objective = named.sign * float(record.values[0])
+    first, last = (start, record.iteration, params, objective), record[-2:]
+    if len(named.rows) <= _FEW_ROWS:
+        violations = violations_by_name(record.values[1:], named)
+        return Step(*first, violations, multipliers_by_name(record.duals, named), *last)
     step = _RecordedStep(*first, {}, {}, *last)
     del vars(step)["violations"], vars(step)["multipliers"]
-    vars(step).update(_record=record, _observables=observables)
+    vars(step).update(_record=record, _named=named)
     return step

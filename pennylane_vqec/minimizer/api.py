@@ -1,0 +1,172 @@
+"""``minimize``."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pennylane as qml
+
+from ..optimize import ConstrainedOptimizer
+from ..runtime import storage
+from ..runtime.caps import announce
+from ..runtime.executors import as_executor
+from ..runtime.history import Step, to_step
+from ..runtime.loop import one_blas_thread
+from ..runtime.progress import Record
+from ..runtime.scheduler import Scheduler, check_watching
+from ..warning import warn
+from .finish import best_so_far, close
+from .parameters import Parameters
+from .plan import Options, check_calls, plan
+from .qnode_source import source_of
+from .result import Minimum, circuits_of
+from .rows import rows_of
+from .run import MinimizeCheckpoint
+from .trainer import Start
+
+
+def minimize(
+    fn: Callable[..., Any],
+    params: Any,
+    *,
+    cost: Hashable | None = None,
+    subject_to: Mapping[Any, Any] | None = None,
+    orthogonal_to: Sequence[Minimum] = (),
+    args: tuple[Any, ...] = (),
+    bounds: Any = None,
+    optimizer: ConstrainedOptimizer | None = None,
+    starts: int | None = None,
+    tol: float = 1e-5,
+    max_iterations: int | None = None,
+    max_shots: int | None = None,
+    max_jobs: int | None = None,
+    time_limit: float | None = None,
+    retries: int = 3,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    callback: Callable[[Step], Any] | None = None,
+    progress: bool | None = None,
+) -> Minimum:
+    """Minimise one output of a QNode, subject to limits on the others.
+
+    It runs on the QNode's own device, with its transforms and its ``diff_method``. A remote device
+    gets two jobs a step, as through :func:`batched`, and the default cap that it has in
+    :func:`solve`. Ctrl-C returns the best result so far; a remote device is sent nothing more. If
+    an error ends the run, that result is attached to the exception as ``error.result``.
+
+    Args:
+        fn: ``fn(params, *args)`` returns a dict or a sequence. It is a QNode, or any function that
+            autograd or JAX can differentiate. Only a QNode itself can have :func:`eigenvalue`,
+            ``orthogonal_to``, ``max_shots`` or ``max_jobs``.
+        params: where to start: an array, or a dict, list or tuple of arrays, of NumPy or JAX.
+        cost: the key or position of the output to minimise; by default the first.
+        subject_to: limits, by key or position: ``(lower, upper)`` with None for no side, a number
+            that the mean must equal, or ``vqec.eigenvalue(c)``. An array is limited entry by entry.
+            Outputs that are not named are only reported.
+        orthogonal_to: earlier results, whose states this one must not overlap.
+        args: fixed further arguments of ``fn``.
+        bounds: a box for the parameters: a tuple ``(lower, upper)`` of numbers, arrays or None, or
+            a list with one such tuple for each parameter. ``fn`` is called only inside it.
+        optimizer: one such as ``PPDOptimizer``, whose rule takes the steps in place of
+            ``AdaptivePPDOptimizer``'s. The object is not changed.
+        starts: the number of independent runs, of which the best is kept. The first begins at
+            ``params`` and the others at random. By default it is up to 8 for exact values on a
+            local simulator, fewer for a large circuit, and otherwise 1.
+        tol: on exact values, a start ends once the Lagrangian's gradient is below this share of
+            the cost's scale, each mean is within a tenth of that of its own, and each leakage is
+            below ``tol``. With 0, each start takes ``max_iterations`` steps.
+        max_iterations: the most steps of each start, counting those in a checkpoint; by default
+            1,000.
+        max_shots: the total shots, of which ``minimize`` then chooses each circuit's share, whatever
+            the QNode's own are. It covers earlier calls with the same checkpoint.
+        max_jobs: a cap on the jobs (batches of circuits), counted in the same way.
+        time_limit: seconds after which no further step begins.
+        retries: how often a batch is sent again after a connection error or a time-out.
+        seed: the same seed gives the same result for a QNode on a simulator, with any executor.
+        executor: a ``concurrent.futures`` executor, or a Dask client, to run the starts on.
+        checkpoint: a file to keep the run in, and to resume from if it exists.
+        callback: called with a :class:`Step` after each step. Returning True stops the run.
+        progress: whether to show a bar on stderr. By default, only in a terminal.
+
+    >>> @qml.qnode(qml.device("default.qubit"))
+    ... def circuit(angle):
+    ...     qml.RY(angle, 0)
+    ...     return {"z": qml.expval(qml.Z(0)), "x": qml.expval(qml.X(0))}
+    >>> result = vqec.minimize(circuit, 1.0, subject_to={"x": (0.6, None)}, seed=0)
+    >>> print(f"{result.objective:.4f} {result.constraints['x'].multiplier:.4f} {result.feasible}")
+    -0.8000 0.7500 True
+    """
+    began = time.time()
+    options = Options(optimizer, starts, tol, max_iterations, max_shots, max_jobs, retries, seed)
+    earlier = _as_earlier(orthogonal_to)
+    args = args if isinstance(args, tuple) else (args,)
+    check_watching(time_limit, callback)
+    if not callable(fn):
+        raise TypeError(
+            f"minimize takes a QNode or a function, got {type(fn).__name__}. For a vqec.Problem, "
+            "call vqec.solve."
+        )
+    if not isinstance(fn, qml.QNode):
+        check_calls(fn, max_iterations)
+    source = source_of(fn, Parameters(params, bounds), args)
+    rows = rows_of(source.shapes, cost, subject_to, len(earlier))
+    source.prepare(rows.quantities, circuits_of(earlier, fn, args))
+    run = plan(source, rows, options)
+    executor = as_executor(executor, run)
+    store = None if checkpoint is None else MinimizeCheckpoint(checkpoint, run)
+    if store and checkpoint and Path(checkpoint).exists():
+        done = store.resume(
+            storage.read(checkpoint, store.kind), seed is not None, starts is not None
+        )
+        run = store.run
+    else:
+        done = run.begin()
+        if store:
+            # Before any shot is spent, so that a path that cannot be written costs nothing.
+            store.write(done)
+    if run.is_remote and source.dispatcher is not None:
+        steps, each_start = run.affordable_steps(run.max_iterations)
+        announce(run, source.dispatcher, steps, each_start * run.starts + run.reserve)
+
+    def report(start: Start, record: Record) -> Any:
+        assert callback is not None
+        params = source.parameters.rebuild(start.state.params)
+        return callback(to_step(start.number, params, record, rows))
+
+    def complete(result: Minimum) -> Minimum:
+        params = source.parameters.restored(result.params)
+        return replace(result, params=params, _fn=fn, _args=args, _earlier=earlier)
+
+    deadline = math.inf if time_limit is None else began + time_limit
+    scheduler = Scheduler(run, done, deadline, store, callback and report, progress)
+    with one_blas_thread():
+        try:
+            try:
+                result = complete(close(scheduler, scheduler.train(executor)))
+            finally:
+                if store is not None:
+                    store.settle(done)
+        except Exception as error:
+            with suppress(Exception):
+                error.result = complete(best_so_far(run, done))  # type: ignore[attr-defined]
+                error.add_note("The best result so far is in this error's `result` attribute.")
+            raise
+    for hint in result.hints:
+        warn(hint)
+    return result
+
+
+def _as_earlier(given: Any) -> list[Minimum]:
+    earlier = [given] if isinstance(given, Minimum) else [] if given is None else given
+    if not isinstance(earlier, Sequence) or not all(isinstance(r, Minimum) for r in earlier):
+        raise TypeError(f"orthogonal_to takes a list of results of minimize, got {given!r}.")
+    return list(earlier)

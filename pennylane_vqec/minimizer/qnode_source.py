@@ -1,0 +1,324 @@
+"""A QNode as a source: its gates, with the measurements and the shots that ``minimize`` needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from numpy.typing import NDArray
+from pennylane.measurements import CountsMP, ExpectationMP, MeasurementProcess, SampleMP
+from scipy import sparse
+
+from ..circuits.batched_device import opened
+from ..circuits.devices import (
+    check_width,
+    device_name,
+    is_ideal,
+    is_local_simulator,
+    without_transforms,
+)
+from ..circuits.dispatch import Dispatcher
+from ..circuits.metered_device import Meter, MeteredDevice
+from ..circuits.tracing import decompose
+from ..optimize.oracle import ROUNDING
+from .observables import commute, gap_of, leakage_observable, matrix_of, size_of
+from .parameters import Parameters, frozen
+from .rows import AVERAGE, EIGENVALUE, ORTHOGONAL, Quantity
+from .source import Source, by_key, is_spsa
+
+# A gradient below this share of its observable's size is rounding, even by finite differences.
+_FLAT = 1e-7
+# On default.qubit an observable with more terms, on no more wires, is quicker as a dense matrix.
+_FEW_TERMS, _MOST_DENSE_WIRES = 8, 9
+
+
+class QNodeSource(Source):
+    """Runs the QNode's gates with its transforms and its ``diff_method``, through a dispatcher.
+
+    Attributes:
+        tape: the circuit at the first parameters.
+    """
+
+    dispatcher: Dispatcher
+
+    def inspect(self) -> None:
+        """Find the outputs. No circuit is run."""
+        self.device, limits, account = opened(self.fn.device)
+        self.dispatcher = Dispatcher(without_transforms(self.device), limits, account)
+        first, rng = self.parameters.first, np.random.default_rng(0)
+        self.tape, self._outputs = _record(self.fn, self.parameters.fixed(first), self.args)
+        self._wires = self.device.wires or self.tape.wires
+        check_width(self.device, len(self._wires))
+        _check(self.tape, self.fn)
+        other = self.parameters.fixed(self.parameters.moved(first, 0.1, rng))
+        moved = _record(self.fn, other, self.args)[1]
+        self._trained = {k for k, own in self._outputs.items() if not _are_equal(own, moved[k])}
+        for key, own in self._outputs.items():
+            shapes = [each.shape(None, len(self._wires)) for each in own]
+            self.shapes[key] = (sum(map(math.prod, shapes)),) if own[1:] else shapes[0]
+        self.is_noisy = is_spsa(self.fn)
+        if getattr(self.device, "c_dtype", None) == np.complex64:
+            self.epsilon = float(np.finfo(np.float32).eps)
+        self._gaps: dict[Quantity, float] = {}
+        self._prepared: dict[tuple[Quantity, bool], list[Any]] = {}
+
+    def prepare(self, quantities: Sequence[Quantity], earlier: Sequence[Any]) -> None:
+        for quantity in quantities:
+            if quantity.kind == EIGENVALUE:
+                self._find_gap(quantity)
+        if earlier:
+            _inverse(self.tape.operations)
+        tapes = [_record(fn, _fixed(params), frozen(args))[0] for fn, params, args in earlier]
+        self._inverses = [_inverse(tape.operations) for tape in tapes]
+        self._overlap_wires = qml.wires.Wires.all_wires([t.wires for t in (self.tape, *tapes)])
+
+    def _find_gap(self, quantity: Quantity) -> None:
+        if (observable := self._observable(quantity.key)) is None:
+            raise ValueError(
+                f"eigenvalue() needs output {quantity.key!r} to be qml.expval of an observable "
+                "that does not depend on the parameters. For anything else, give limits."
+            )
+        self._gaps[quantity.probe] = gap_of(observable, quantity.lower, quantity.key)
+
+    def _observable(self, key: Hashable) -> Any:
+        first, *others = self._outputs[key]
+        is_fixed = isinstance(first, ExpectationMP) and not others and key not in self._trained
+        return first.obs if is_fixed else None
+
+    def suspects(self, quantities: Sequence[Quantity]) -> list[Quantity]:
+        cost, found = self._observable(quantities[0].key), []
+        for quantity in quantities[1:]:
+            if cost is None or quantity.kind != AVERAGE or quantity.lower != quantity.upper:
+                continue
+            if (observable := self._observable(quantity.key)) is None:
+                continue
+            # A square that is not diagonal takes further circuits, which the user did not ask for.
+            words = observable.pauli_rep or [{0: "not known"}]
+            is_diagonal = all(set(word.values()) <= {"Z"} for word in words)
+            if (is_diagonal or is_local_simulator(self.device)) and commute(cost, observable):
+                with suppress(ValueError):
+                    self._find_gap(suspect := quantity._replace(kind=EIGENVALUE))
+                    self._fixed(suspect.probe, is_exact=False)
+                    found.append(suspect)
+        return found
+
+    def size(self, quantity: Quantity) -> float:
+        if quantity.kind == ORTHOGONAL:
+            return 1.0
+        own = self._fixed(quantity.probe, is_exact=False) or self._outputs[quantity.key]
+        return max(map(size_of, own))
+
+    def describe(self, quantities: Sequence[Quantity]) -> Any:
+        probes = self.places(quantities)[0]
+        generic = np.random.default_rng(0).uniform(0.1, 0.9, len(self.parameters.first))
+        tape, outputs = _record(
+            self.fn, self.parameters.fixed(self.parameters.clip(generic)), self.args
+        )
+        measured = [
+            each for probe in probes if probe.kind != ORTHOGONAL for each in outputs[probe.key]
+        ]
+        return list(map(_described, [*tape.operations, *measured, *sum(self._inverses, [])]))
+
+    def is_rounding(
+        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray
+    ) -> bool:
+        size = self.size(quantity)
+        floor = _FLAT * size + ROUNDING * self.epsilon * (size + abs(value))
+        return bool(np.linalg.norm(gradient) <= floor)
+
+    def traced(self, probes: Sequence[Quantity], params: Any, args: Sequence[Any]) -> list[Any]:
+        tape, outputs = _record(self.fn, params, args)
+        measurements = [self._measurements(probe, outputs) for probe in probes]
+        method = self.fn.diff_method
+        # The adjoint method would give 0 for an argument that enters an observable.
+        if method == "adjoint" or (method == "best" and not _has_backprop(self.fn)):
+            method = "parameter-shift"
+        options = {"diff_method": method, "device_vjp": False}
+        shots = self.fn.shots.total_shots
+        return self._execute(tape, probes, measurements, self.fn.device, shots, options)[0]
+
+    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> tuple[list, Any]:
+        tape, outputs = _record(self.fn, params, self.args)
+        measurements = [
+            self._fixed(probe, meter.shots is None) or outputs[probe.key] for probe in probes
+        ]
+        device, options = MeteredDevice(self.device, self.dispatcher, meter), {}
+        if is_spsa(self.fn):
+            options["gradient_kwargs"] = self.fn.gradient_kwargs | {"sampler_rng": meter.rng}
+        shots = meter.shots and [(meter.shots // meter.copies, meter.copies)]
+        return self._execute(tape, probes, measurements, device, shots, options), device.load
+
+    def _execute(
+        self,
+        tape: Any,
+        probes: Sequence[Quantity],
+        measurements: list[list[Any]],
+        device: Any,
+        shots: Any,
+        options: dict[str, Any],
+    ) -> list[list[Any]]:
+        """For each copy of a shot vector, each probe's results."""
+        pairs = list(zip(probes, measurements, strict=True))
+        own = [each for probe, group in pairs if probe.kind != ORTHOGONAL for each in group]
+        circuits = [(tape.operations, own)] + [
+            ([*tape.operations, *self._inverses[probe.key]], group)  # type: ignore[call-overload]
+            for probe, group in pairs
+            if probe.kind == ORTHOGONAL
+        ]
+        tapes = [qml.tape.QuantumScript(*circuit, shots=shots) for circuit in circuits]
+        for each in tapes:
+            data = each.get_parameters(trainable_only=False)
+            each.trainable_params = qml.math.get_trainable_indices(data)
+        qnode = self.fn
+        settings = qnode.execute_kwargs | {
+            "diff_method": qnode.diff_method,
+            "interface": qnode.interface,
+            "gradient_kwargs": qnode.gradient_kwargs,
+            "transform_program": qnode.compile_pipeline,
+        }
+        results = qml.execute(tapes, device, **settings | options)
+        copies = zip(*results, strict=True) if tapes[0].shots.has_partitioned_shots else [results]
+        sorted_copies = []
+        for first, *others in copies:
+            main, overlaps = iter(first if own[1:] else [first]), iter(others)
+            sorted_copies.append(
+                [[next(overlaps if p.kind == ORTHOGONAL else main) for _ in g] for p, g in pairs]
+            )
+        return sorted_copies
+
+    @qml.QueuingManager.stop_recording()
+    def _measurements(self, probe: Quantity, outputs: dict[Hashable, list[Any]]) -> list[Any]:
+        if probe.kind == AVERAGE:
+            return outputs[probe.key]
+        if probe.kind == EIGENVALUE:
+            observable = outputs[probe.key][0].obs
+            return [qml.expval(leakage_observable(observable, probe.lower, self._gaps[probe]))]
+        # An overlap is the chance of all zeros after one circuit and the other's inverse.
+        wires = self._overlap_wires
+        return [qml.expval(qml.Projector(np.zeros(len(wires), dtype=int), wires))]
+
+    def _fixed(self, probe: Quantity, is_exact: bool) -> list[Any] | None:
+        """The probe's measurements, built once. None if they depend on the parameters."""
+        if probe.kind == AVERAGE and probe.key in self._trained:
+            return None
+        if (probe, is_exact) not in self._prepared:
+            own = self._fixed(probe, False) if is_exact else None
+            self._prepared[probe, is_exact] = (
+                list(map(self._as_matrix, own)) if own else self._measurements(probe, self._outputs)
+            )
+        return self._prepared[probe, is_exact]
+
+    @qml.QueuingManager.stop_recording()
+    def _as_matrix(self, measurement: Any) -> Any:
+        """A simulator applies one matrix many times sooner than a sum's terms one by one."""
+        observable, wires = measurement.obs, self._wires
+        is_plain = is_ideal(self.device) and not self.fn.compile_pipeline
+        if not (is_plain and isinstance(measurement, ExpectationMP) and observable is not None):
+            return measurement
+        if device_name(self.device) == "lightning.qubit":
+            matrix = matrix_of(observable, wires) if set(observable.wires) <= set(wires) else None
+            if matrix is not None and matrix.nnz and self.fn.diff_method in ("best", "adjoint"):
+                return qml.expval(qml.SparseHamiltonian(matrix, wires))
+        elif (
+            len(observable.pauli_rep or ()) > _FEW_TERMS
+            and len(observable.wires) <= _MOST_DENSE_WIRES
+        ):
+            return qml.expval(qml.Hermitian(matrix_of(observable).toarray(), observable.wires))
+        return measurement
+
+
+def source_of(
+    fn: Any, parameters: Parameters, args: tuple[Any, ...], outputs: dict | None = None
+) -> Source:
+    """``fn`` with its outputs found. A function is not called if its ``outputs`` are known."""
+    source = (QNodeSource if isinstance(fn, qml.QNode) else Source)(fn, parameters, args)
+    if outputs is None or isinstance(source, QNodeSource):
+        source.inspect()
+    else:
+        source.shapes = {key: np.shape(value) for key, value in outputs.items()}
+    return source
+
+
+def _record(qnode: Any, params: Any, args: Sequence[Any]) -> tuple[Any, dict[Hashable, list[Any]]]:
+    """The QNode's tape, and its measurements by the key of their output."""
+    with qml.queuing.AnnotatedQueue() as queue:
+        output = qnode.func(params, *args)
+    outputs = {
+        key: qml.pytrees.flatten(entry, lambda leaf: isinstance(leaf, MeasurementProcess))[0]
+        for key, entry in by_key(output).items()
+    }
+    for key, own in outputs.items():
+        if not own or not all(isinstance(each, MeasurementProcess) for each in own):
+            raise TypeError(f"The QNode's output {key!r} must be a measurement, got {own!r}.")
+    return qml.tape.QuantumScript.from_queue(queue), outputs
+
+
+def _fixed(params: Any) -> Any:
+    parameters = Parameters(params)
+    return parameters.fixed(parameters.first)
+
+
+def _check(tape: Any, qnode: Any) -> None:
+    if tape.batch_size is not None:
+        raise ValueError(
+            f"The QNode is broadcast over a batch of {tape.batch_size}. Minimise a function that "
+            "calls it and reduces the batch, as by its mean."
+        )
+    if qnode.diff_method is None:
+        raise ValueError("The QNode has diff_method=None. minimize needs its gradients.")
+    for each in tape.measurements:
+        if isinstance(each, SampleMP | CountsMP) or each.numeric_type is complex:
+            raise ValueError(
+                f"The QNode returns {each}, which has no mean to report. Return qml.expval, "
+                "qml.var or qml.probs, or minimise a function that calls the QNode."
+            )
+
+
+def _described(item: Any) -> Any:
+    """A gate or a measurement, to the digits that agree between machines."""
+    if isinstance(item, MeasurementProcess):
+        return type(item).__name__, item.obs and _described(item.obs), str(item.wires)
+    if item.pauli_rep is not None:
+        size = max(map(abs, item.pauli_rep.values()), default=0.0) or 1.0
+        weights = {
+            str(word): np.round(complex(c) / size, 5) + 0j for word, c in item.pauli_rep.items()
+        }
+        return f"{size:.5g}", sorted((word, str(c)) for word, c in weights.items() if c)
+    arrays = (each.data if sparse.issparse(each) else each for each in item.data)
+    numbers = [(np.asarray(each, dtype=complex).round(5) + 0j).tobytes() for each in arrays]
+    return item.name, str(item.wires), numbers
+
+
+def _are_equal(first: list[Any], second: list[Any]) -> bool:
+    return all(
+        a.obs is b.obs or qml.equal(a, b, check_interface=False, rtol=0, atol=0)
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+def _has_backprop(qnode: Any) -> bool:
+    config = qml.devices.ExecutionConfig(gradient_method="backprop")
+    return not qnode.shots and qnode.device.supports_derivatives(config)
+
+
+@qml.QueuingManager.stop_recording()
+def _inverse(gates: Sequence[Any]) -> list[Any]:
+    """The gates that undo a circuit, with their angles fixed."""
+
+    def is_small(gate: Any) -> bool:
+        return gate.has_matrix and len(gate.wires) <= 4
+
+    undone = []
+    for gate in decompose(gates, is_small):
+        if isinstance(gate, qml.operation.Channel | qml.ops.MidMeasure | qml.Projector):
+            raise ValueError(
+                f"orthogonal_to= runs a circuit backwards, which {gate.name} does not allow. Put "
+                "noise on the device with qml.add_noise, and measure only at the end."
+            )
+        fixed = qml.ops.functions.bind_new_parameters(gate, frozen(list(gate.data)))
+        undone.append(qml.adjoint(fixed, lazy=False))
+    return undone[::-1]

@@ -1,0 +1,228 @@
+"""What ``minimize`` returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from numpy.typing import NDArray
+
+from ..model.display import Table, as_html, as_text
+from ..runtime import storage
+from ..runtime.history import History
+from ..runtime.report import measured
+from ..runtime.status import Status
+from .parameters import Parameters
+from .qnode_source import source_of
+from .rows import Quantity, Rows
+from .verdict import MeasuredConstraint
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minimum:
+    """What :func:`minimize` returns: the trained parameters, and a new measurement at them.
+
+    Attributes:
+        status: why the run stopped, as a :class:`Status`. "converged" means a feasible KKT point,
+            within the noise: a local optimum, with no proof that it is the lowest.
+        cap: with the status "budget", the limit that was reached, as in :class:`Result`.
+        feasible: whether every constraint is satisfied.
+        params: the trained parameters, in the form that was given.
+        objective: the cost there.
+        standard_error: that of ``objective``; 0 if it is exact. It is NaN if a run with noise was
+            stopped before its last measurement. The values are then means from training, and no
+            constraint counts as satisfied.
+        constraints: a :class:`ConstraintReport` for each constraint, by key or position, in your
+            units. Its ``kind`` is "average", "eigenvalue" or "orthogonal", and it has two more
+            fields. ``leakage`` is None for a mean. For a sector it is ⟨(A - c)²⟩ over the squared
+            distance to the next eigenvalue, which is at least the chance to measure another value
+            than c. For an earlier state it is the squared overlap. ``probability`` is 1 minus that,
+            and ``multiplier`` is its weight in the Lagrangian. ``tolerance`` is the most by which
+            a satisfied mean truly misses its bound, or the most true leakage, at over 95% confidence.
+        outputs: the value of every output, by key or position, constrained or not.
+        hints: what may have been meant otherwise, in sentences. Each is also given as a warning.
+        histories: the :class:`History` of each start.
+        best_start: the index of the start that gave ``params``. Start 0 began at the given ones.
+        n_jobs: the total jobs of all starts, the last measurements, and any tries that failed. This
+            and the next three are None if ``fn`` is no QNode.
+        n_circuits: the total circuits, counted in the same way.
+        n_shots: the total shots, counted in the same way.
+        device: the name of the device.
+        seed: the seed that repeats the run.
+
+    >>> result = vqec.minimize(lambda x: (x**2, x), 3.0, subject_to={1: (2, None)}, seed=0)
+    >>> print(result.status, f"{result.objective:.3f} {result.constraints[1].multiplier:.3f}")
+    converged 4.000 4.000
+    """
+
+    status: Status
+    cap: str | None
+    feasible: bool
+    params: Any
+    objective: float
+    standard_error: float
+    constraints: dict[Hashable, MeasuredConstraint]
+    outputs: dict[Hashable, Any]
+    hints: tuple[str, ...]
+    histories: list[History]
+    best_start: int
+    n_jobs: int | None
+    n_circuits: int | None
+    n_shots: int | None
+    device: str | None
+    seed: int
+    _quantities: list[Quantity]
+    _duals: NDArray
+    _fn: Any = None
+    _args: tuple[Any, ...] = ()
+    _earlier: list[Minimum] = field(default_factory=list)
+
+    sense = "min"
+
+    @property
+    def history(self) -> History:
+        """The training of the start that gave ``params``."""
+        return self.histories[self.best_start]
+
+    @property
+    def violated(self) -> list[Hashable]:
+        """The names of the constraints that are not satisfied."""
+        return [name for name, report in self.constraints.items() if not report.satisfied]
+
+    def lagrangian(self, *args: Any) -> Any:
+        """The cost plus the multipliers' terms at ``params``, as a function of the fixed arguments.
+
+        Its gradient is that of the constrained optimum (the envelope theorem), at the ``args`` of
+        the run, which are also the default. Second derivatives are not the optimum's. Earlier
+        states are held fixed, which is exact if they are eigenstates. Each call runs ``fn``'s
+        circuits with its own shots, outside the run's caps.
+
+        >>> fn = lambda x, a: ((x - a) ** 2, x)
+        >>> result = vqec.minimize(fn, 0.0, args=(1.0,), subject_to={1: (3, None)}, seed=0)
+        >>> print(f"{qml.grad(result.lagrangian)(qml.numpy.array(1.0)):.3f}")  # d(3 - a)²/da
+        -4.000
+        """
+        if self._fn is None:
+            raise ValueError(
+                "A file holds no code. Load this result with Minimum.load(path, fn, args=...)."
+            )
+        parameters, rows = Parameters(self.params), Rows(self._quantities)
+        source = source_of(self._fn, parameters, self._args, self.outputs)
+        source.prepare(rows.quantities, circuits_of(self._earlier, self._fn, self._args))
+        probes, places = source.places(rows.quantities)
+        found = source.traced(probes, parameters.fixed(parameters.first), args or source.args)
+        values = qml.math.concatenate([qml.math.reshape(x, (-1,)) for x in _leaves(found)])
+        duals, weights = np.r_[1.0, self._duals] * rows.signs, np.zeros(len(values))
+        np.add.at(weights, np.array(places)[rows.columns], duals)
+        return qml.math.sum(values * weights) - duals @ rows.bounds
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the result as versioned JSON. ``fn`` and ``args`` are not part of it."""
+        storage.write(path, "minimum", self._stored())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike, fn: Any = None, args: tuple[Any, ...] = ()) -> Minimum:
+        """Read what :meth:`save` wrote. Only :meth:`lagrangian` needs ``fn`` and ``args`` again.
+
+        The parameters come back as NumPy arrays, in their dicts, lists and tuples. Any other
+        pytree comes back as the list of its leaves.
+        """
+        stored = storage.read(path, "minimum")
+        with storage.reporting_damage(path, "minimum"):
+            return replace(cls._from(stored), _fn=fn, _args=args)
+
+    def _stored(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_fn", "_args")} | {
+            "params": _plain(self.params),
+            "constraints": {name: vars(report) for name, report in self.constraints.items()},
+            "histories": list(map(vars, self.histories)),
+            "_earlier": [replace(each, _earlier=[])._stored() for each in self._earlier],
+        }
+
+    @classmethod
+    def _from(cls, stored: dict[str, Any]) -> Minimum:
+        rebuilt: dict[str, Any] = {
+            "status": Status(stored["status"]),
+            "constraints": {k: MeasuredConstraint(**v) for k, v in stored["constraints"].items()},
+            "histories": [History(**history) for history in stored["histories"]],
+            "_quantities": [Quantity(*each) for each in stored["_quantities"]],
+            "_earlier": list(map(cls._from, stored["_earlier"])),
+        }
+        return cls(**stored | rebuilt)
+
+    def _tables(self) -> list[Table]:
+        status = f"{self.status} ({self.cap})" if self.cap else self.status
+        others = set(self.outputs) - {
+            each.key for each in self._quantities if each.kind != "orthogonal"
+        }
+        summary = [
+            ("status", f"{status}. {self.status.advice}"),
+            ("feasible", self.feasible),
+            ("violated", ", ".join(map(str, self.violated)) or None),
+            ("objective", measured(self.objective, self.standard_error)),
+            *((f"output {key}", value) for key, value in self.outputs.items() if key in others),
+            *(("hint", hint) for hint in self.hints),
+            ("best_start", f"{self.best_start} of {len(self.histories)}"),
+            *(
+                (name, vars(self)[name])
+                for name in ("device", "n_jobs", "n_circuits", "n_shots", "seed")
+            ),
+        ]
+        reports = {name: self.constraints[name] for name in self.violated} | self.constraints
+        rows = (
+            (
+                name,
+                c.kind,
+                measured(c.value, c.standard_error),
+                c.bound,
+                "" if c.leakage is None else f"{c.leakage:.2g}",
+                f"{c.tolerance:.2g}",
+                f"{c.multiplier:.4g}",
+                c.satisfied,
+            )
+            for name, c in reports.items()
+        )
+        titles = "constraint", "kind", "value", "bound", "leakage", "tolerance", "multiplier"
+        return [
+            Table((), [row for row in summary if row[1] is not None]),
+            Table((*titles, "satisfied"), rows, len(reports)),
+        ]
+
+    def __str__(self) -> str:
+        return as_text(self._tables())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._tables())
+
+    def __repr__(self) -> str:
+        return f"<Minimum: {self.status}, feasible={self.feasible}, objective={self.objective}>"
+
+
+def circuits_of(earlier: list[Minimum], fn: Any, args: tuple[Any, ...]) -> list[tuple[Any, ...]]:
+    """The (QNode, params, args) of each earlier state. One from a file is taken to be of ``fn``."""
+    return [
+        (each._fn, each.params, each._args)
+        if isinstance(each._fn, qml.QNode)
+        else (fn, each.params, args)
+        for each in earlier
+    ]
+
+
+def _leaves(tree: Any) -> list[Any]:
+    return [x for each in tree for x in _leaves(each)] if isinstance(tree, list | tuple) else [tree]
+
+
+def _plain(tree: Any) -> Any:
+    if isinstance(tree, Mapping):
+        return {key: _plain(entry) for key, entry in tree.items()}
+    if isinstance(tree, list | tuple):
+        return (list if isinstance(tree, list) else tuple)(map(_plain, tree))
+    if tree is None or hasattr(tree, "shape"):
+        return None if tree is None else np.asarray(tree)
+    import jax
+
+    return list(map(np.asarray, jax.tree.leaves(tree)))

@@ -1,0 +1,47 @@
+"""Sending circuits after training, within what is left of the budget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from ..circuits.budget import Budget
+from ..circuits.ledger import Ledger
+from ..circuits.outages import back_off
+from ..circuits.retries import Failure, Retries
+from ..circuits.usage import Usage
+from .checkpoint import Checkpoint
+from .progress import Progress
+from .run import Run
+
+T = TypeVar("T")
+
+#: One try: what it sends, the ledger that counts it, and the call that sends it.
+Attempt = tuple[Usage, Ledger, Callable[[], T]]
+
+
+def send_final(
+    run: Run,
+    progress: Progress,
+    store: Checkpoint | None,
+    prepare: Callable[[Budget], Attempt[T] | None],
+) -> T | None:
+    """The result of the try that ``prepare`` fits to the budget left. None if it fits none."""
+    retries, attempt = Retries(run.retries), prepare(progress.left_of(run))
+    while attempt is not None:
+        usage, ledger, call = attempt
+        ledger.begin(retries.receipts)
+        if store is not None:
+            store.reserve(progress, None, usage)
+        try:
+            return call()
+        except Exception as error:
+            failure = Failure.of(error, ledger, Usage())
+        finally:
+            progress.charge(ledger.usage)
+            if store is not None:
+                store.release(None)
+        if not (retries.allow(failure) and (attempt := prepare(progress.left_of(run)))):
+            raise failure.error
+        back_off(retries.failures)
+    return None
