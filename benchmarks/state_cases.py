@@ -198,6 +198,8 @@ def random_rows(seed, n=3, layers=4):
         for name in ("cost", "first", "second")
     }
     case, state = StateCase(observables, {}, real_layers, (layers, n)), rng.normal(size=2**n)
-    first, second = (state @ case.matrix(k).real @ state / (state @ state) for k in list(observables)[1:])
+    first, second = (
+        state @ case.matrix(k).real @ state / (state @ state) for k in list(observables)[1:]
+    )
     case.limits = {"first": first, "second": (None, second)}
     return case

@@ -58,8 +58,9 @@ def plot_history(
     that has ended keeps its last value.
 
     Args:
-        results: a result of ``solve`` or ``minimize``; a list of results, whose starts are pooled; or a dict of either by
-            label, to compare. A comparison shows each one's worst violation and largest multiplier.
+        results: a result of ``solve`` or ``minimize``; a list of results, whose starts are pooled;
+            or a dict of either by label, to compare. A comparison shows each one's worst violation
+            and largest multiplier.
         x: "steps", or the "shots" that a start has spent.
         optimum: an objective to mark with a line.
         axes: up to three matplotlib axes, for the panels in the order above.

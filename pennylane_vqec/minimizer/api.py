@@ -6,7 +6,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,16 +20,18 @@ from ..runtime.caps import announce
 from ..runtime.executors import as_executor
 from ..runtime.history import Step, to_step
 from ..runtime.loop import one_blas_thread
-from ..runtime.progress import Record
+from ..runtime.progress import Progress, Record
 from ..runtime.scheduler import Scheduler, check_watching
+from ..runtime.status import Status
 from ..warning import warn
 from .finish import best_so_far, close
 from .parameters import Parameters
 from .plan import Options, check_calls, plan
 from .qnode_source import source_of
+from .restarts import further_starts
 from .result import Minimum, circuits_of
 from .rows import rows_of
-from .run import MinimizeCheckpoint
+from .run import MinimizeCheckpoint, MinimizeRun
 from .trainer import Start
 
 
@@ -79,15 +81,15 @@ def minimize(
         optimizer: one such as ``PPDOptimizer``, whose rule takes the steps in place of
             ``AdaptivePPDOptimizer``'s. The object is not changed.
         starts: the number of independent runs, of which the best is kept. The first begins at
-            ``params`` and the others at random. By default it is up to 8 for exact values on a
-            local simulator, fewer for a large circuit, and otherwise 1.
+            ``params`` and the others at random. By default there are up to 8, as far as they are
+            cheap. There is one with noise, a cap, a remote device or ``optimizer``.
         tol: on exact values, a start ends once the Lagrangian's gradient is below this share of
             the cost's scale, each mean is within a tenth of that of its own, and each leakage is
             below ``tol``. With 0, each start takes ``max_iterations`` steps.
         max_iterations: the most steps of each start, counting those in a checkpoint; by default
             1,000.
-        max_shots: the total shots, of which ``minimize`` then chooses each circuit's share, whatever
-            the QNode's own are. It covers earlier calls with the same checkpoint.
+        max_shots: the total shots to spend, earlier calls with the same checkpoint included. It
+            then chooses each circuit's shots, whatever the QNode's own are.
         max_jobs: a cap on the jobs (batches of circuits), counted in the same way.
         time_limit: seconds after which no further step begins.
         retries: how often a batch is sent again after a connection error or a time-out.
@@ -121,6 +123,8 @@ def minimize(
     rows = rows_of(source.shapes, cost, subject_to, len(earlier))
     source.prepare(rows.quantities, circuits_of(earlier, fn, args))
     run = plan(source, rows, options)
+    if isinstance(executor, ProcessPoolExecutor):
+        source.send_by_name()
     executor = as_executor(executor, run)
     store = None if checkpoint is None else MinimizeCheckpoint(checkpoint, run)
     if store and checkpoint and Path(checkpoint).exists():
@@ -129,7 +133,7 @@ def minimize(
         )
         run = store.run
     else:
-        done = run.begin()
+        done = Progress(list(map(run.begin, range(run.starts))), [[] for _ in range(run.starts)])
         if store:
             # Before any shot is spent, so that a path that cannot be written costs nothing.
             store.write(done)
@@ -151,18 +155,33 @@ def minimize(
     with one_blas_thread():
         try:
             try:
-                result = complete(close(scheduler, scheduler.train(executor)))
+                result = complete(close(scheduler, _train(scheduler, executor, starts is None)))
             finally:
                 if store is not None:
                     store.settle(done)
         except Exception as error:
             with suppress(Exception):
-                error.result = complete(best_so_far(run, done))  # type: ignore[attr-defined]
+                error.result = complete(best_so_far(scheduler))  # type: ignore[attr-defined]
                 error.add_note("The best result so far is in this error's `result` attribute.")
             raise
     for hint in result.hints:
         warn(hint)
     return result
+
+
+def _train(scheduler: Scheduler, executor: Any, may_restart: bool) -> list[Status]:
+    """Why each start has stopped, including those that were added while that was cheap."""
+    while True:
+        reasons, run, done = scheduler.train(executor), scheduler.run, scheduler.progress
+        assert isinstance(run, MinimizeRun)
+        is_cut = Status.INTERRUPTED in reasons or time.time() >= scheduler.deadline
+        if is_cut or not may_restart or not (more := further_starts(run, done)):
+            return reasons
+        scheduler.run = run = replace(run, starts=run.starts + more)
+        done.records += [[] for _ in range(more)]
+        done.starts += map(run.begin, range(run.starts - more, run.starts))
+        if scheduler.checkpoint is not None:
+            scheduler.checkpoint.run = run
 
 
 def _as_earlier(given: Any) -> list[Minimum]:

@@ -2,98 +2,84 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..optimize.quasi_newton import Point
+from ..optimize.state import State
 from ..runtime.status import Status
-from .trainer import Notes, Start, Trainer, noted, point_in, units_in
+from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
+from .weights import are_held_back, are_lost
+
+# The steps over which a run must make progress.
+_WINDOW = 20
+# A start that rests with a broken leakage is kicked so often, and with a broken mean a third of it.
+_MOST_KICKS = 8
 
 
-@dataclass(frozen=True)
 class ExactTrainer(Trainer):
-    """Stops at a KKT point.
+    """Stops at a KKT point. Where it rests at any other, it moves at random and goes on."""
 
-    Attributes:
-        window: the steps over which a run must make progress.
-        most_kicks: how often a start that rests with a broken row is moved at random.
-    """
-
-    window: int = 20
-    most_kicks: int = 6
-
-    @property
-    def precision(self) -> float:
-        """``tol``, or as much of it as the arithmetic allows."""
-        return max(self.tol, 3 * self.source.epsilon**0.5)
-
-    def rank(self, notes: Notes, scales: NDArray) -> tuple[float, float]:
-        misses = self.misses(notes["values"])
-        misses = misses * (misses > self.tolerances(notes)[1:]) / scales[1:]
-        return float(np.linalg.norm(misses)), float(notes["values"][0])
-
-    def needs_closing(self, start: Start) -> bool:
-        is_broken = self.misses(start.notes["values"]) > self.tolerances(start.notes)[1:]
-        return start.outcome is None and bool(is_broken[self._own].any())
-
-    def judge(self, start: Start, point: Point, notes: Notes) -> tuple[Status | None, NDArray]:
-        leakages, n_means = self.rows.leakages, self.rows.means.stop - 1
-        tolerances, scales = self.tolerances(notes), units_in(notes)
-        duals, gradient = self.balance(point, start.state.duals, notes, 10 * tolerances)
-        weights, slope = duals[n_means:], np.linalg.norm(gradient) / scales[0]
+    def judge(self, state: State, point: Point, notes: Notes) -> Decision:
+        rows, tolerances, scales = self.rows, self.tolerances(notes), units_in(notes)
+        precision = max(self.tol, 3 * self.source.epsilon**0.5)
+        duals, gradient = self.folding.balance(point, state.duals, scales, 10 * tolerances)
+        weights, leakages = duals[rows.n_means :], point.values[rows.leakages]
         is_broken = self.misses(point.values) > tolerances[1:]
-        # A leakage lowers the cost by about twice its weighted value.
-        is_leaking = is_broken[n_means:] | (
-            weights * point.values[leakages] > 10 * self.precision * scales[0]
-        )
-        is_stationary = slope <= self.precision
-        is_still, is_blocked = self._progress(point, notes, is_broken)
-        is_solved = not (is_broken.any() or is_leaking.any())
-        if (
-            "params" not in notes
-            or (is_solved and is_stationary)
-            or self._is_better(point, notes, duals)
-        ):
+        breaks_means, is_leaking = is_broken[: rows.n_means].any(), is_broken[rows.n_means :]
+        # A leakage can lower the cost by twice its weighted value, however small it is.
+        is_leaking = is_leaking | (weights * leakages > 10 * precision * scales[0])
+        slope = np.linalg.norm(gradient) / scales[0]
+        is_met, is_stationary = not (breaks_means or is_leaking.any()), slope <= precision
+        if "params" not in notes or (is_met and is_stationary) or self._beats(point, notes, duals):
             notes |= noted(point) | {"duals": duals}
-        is_resting = is_still or is_blocked or (is_stationary and not is_broken[:n_means].any())
-        # A point that was given, or kicked to, may be a saddle with no gradient at all.
-        is_untested = not notes["peaks"][0] and not notes.get("kicks", 0)
-        raised = self.raised(point, weights, gradient, is_leaking)
-        if not self.tol or not is_resting:
-            return None, raised
-        if is_solved and not is_untested:
-            return Status.CONVERGED if slope <= self.precision**0.5 else Status.STALLED, weights
-        notes.pop("trail", None)
-        if (raised > weights).any() and not is_blocked:
-            return None, raised
-        if (kicks := notes.get("kicks", 0) + 1) > self.most_kicks:
-            return Status.STALLED, weights
-        notes |= {"kicks": np.array(kicks), "needs_kick": np.array(True)}
-        return None, weights * np.where(is_leaking, 4, 1)
+        is_held = are_held_back(weights, leakages, point.jacobian[rows.leakages], gradient)
+        is_raised = is_leaking & is_held
+        is_still, is_blocked = self._progress(point, notes, is_broken)
+        if not self.tol or not (is_still or is_blocked or (is_stationary and not breaks_means)):
+            return Decision(weights * (1 + is_raised))
+        # A first point with no gradient at all may be a saddle.
+        if is_met and (notes["peaks"][0] or "kicks" in notes):
+            return Decision(weights, Status.CONVERGED if slope**2 <= precision else Status.STALLED)
+        del notes["trail"]
+        if is_raised.any() and not is_blocked:
+            return Decision(weights * (1 + is_raised))
+        notes["kicks"] = np.asarray(notes.get("kicks", 0) + (1 if is_leaking.any() else 3))
+        if notes["kicks"] > _MOST_KICKS:
+            return Decision(weights, Status.STALLED)
+        return Decision(weights * np.where(is_leaking, 4, 1), kicks=True)
 
-    def _is_better(self, point: Point, notes: Notes, duals: NDArray) -> bool:
-        """By an exact penalty, on which a broken row costs more than it gains."""
-        scales = units_in(notes)
-        prices = 2 * np.abs(duals) + scales[0] / scales[1:] * (
-            np.arange(len(duals)) < self._own.stop
-        )
-        new, old = (
-            values[0] + prices @ self.misses(values) for values in (point.values, notes["values"])
-        )
+    def _beats(self, point: Point, notes: Notes, duals: NDArray) -> bool:
+        """Whether it beats the kept point, when a broken row costs more than it gains."""
+        scales, prices = units_in(notes), 2 * np.abs(duals)
+        prices[: self.rows.n_means] += scales[0] / scales[self.rows.means]
+        new, old = (own[0] + prices @ self.misses(own) for own in (point.values, notes["values"]))
         return bool(new <= old)
 
     def _progress(self, point: Point, notes: Notes, is_broken: NDArray) -> tuple[bool, bool]:
-        """Whether no row has changed over the window, and whether broken means are stuck."""
-        trail = np.vstack([notes.get("trail", point.values[None][:0]), point.values])
-        notes["trail"] = trail = trail[-2 * self.window :]
-        if len(trail) < self.window:
-            return False, False
-        is_still = (np.ptp(trail[-self.window :], axis=0) <= self.tolerances(notes)).all()
-        if len(trail) < 2 * self.window:
+        """Whether no row has changed lately, and whether a broken one has stopped improving."""
+        rows, earlier = self.rows, notes.get("trail", np.empty((0, len(point.values))))
+        notes["trail"] = trail = np.vstack([earlier, point.values])[-2 * _WINDOW :]
+        ranges = np.ptp(trail[-_WINDOW:], axis=0)
+        is_still = len(trail) >= _WINDOW and bool((ranges <= self.tolerances(notes)).all())
+        if len(trail) > _WINDOW // 2:
+            before = trail[-1 - _WINDOW // 2, rows.leakages]
+            if are_lost(before, point.values[rows.leakages]).any():
+                return is_still, True
+        if len(trail) < 2 * _WINDOW or not is_broken[: rows.n_means].any():
             return is_still, False
-        own, peaks = self._own, units_in(notes, "peaks")[self.rows.means]
-        sizes = np.array([np.linalg.norm(self.misses(values)[own] / peaks) for values in trail])
-        is_stuck = sizes[self.window :].min() > 0.99 * sizes[: self.window].min() > 0
+        misses = np.array(list(map(self.misses, trail))) / units_in(notes, "peaks")[1:]
+        first, second = np.split(np.linalg.norm(misses[:, : rows.n_means], axis=1), 2)
+        is_stuck = second.min() > 0.99 * first.min() > 0
         return is_still, is_stuck and self.is_cornered(point_in(notes), notes, is_broken)
+
+    def rank(self, notes: Notes, scales: NDArray) -> tuple[float, float]:
+        return float(np.linalg.norm(self._clear_misses(notes) / scales[1:])), notes["values"][0]
+
+    def needs_closing(self, start: Start) -> bool:
+        is_broken = self._clear_misses(start.notes)[: self.rows.n_means].any()
+        return start.outcome is None and bool(is_broken)
+
+    def _clear_misses(self, notes: Notes) -> NDArray:
+        misses = self.misses(notes["values"])
+        return misses * (misses > self.tolerances(notes)[1:])

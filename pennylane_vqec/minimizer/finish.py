@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -27,9 +28,9 @@ from .run import MinimizeRun, Reading
 from .trainer import Start, noted, point_in, units_in
 from .verdict import Estimate, outputs_of, reports_of, sector_hints
 
-# About how far, in radians, a trained point lies from its constraints. A step onto a row that has
-# hardly any slope is cut to that.
-_LIKELY_DISTANCE = 0.03
+# How far a trained point lies from its constraints, in radians: about, and at most. The first damps
+# a step onto a row whose slope is small beside its noise.
+_LIKELY_DISTANCE, _LONGEST_STEP = 0.03, 0.3
 
 
 def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
@@ -37,20 +38,30 @@ def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
     run, progress = scheduler.run, scheduler.progress
     assert isinstance(run, MinimizeRun)
     winner = _winner(run, progress)
-    is_cut = (reason for reason in (Status.INTERRUPTED, Status.BUDGET) if reason in reasons)
-    status = next(is_cut, reasons[winner.number])
+    status = reasons[winner.number]
+    is_spent = status in (Status.BUDGET, Status.ITERATION_LIMIT)
+    if Status.INTERRUPTED in reasons:
+        status = Status.INTERRUPTED
+    elif is_spent and winner.notes.get("is_settled", False) and time.time() < scheduler.deadline:
+        status = Status.CONVERGED
     # If no step was taken since the stored result was measured, it still holds.
     if (result := progress.result) is None:
-        copies = None
+        estimate, final = None, run.final
         try:
-            if scheduler.may_send:
+            if status != Status.INTERRUPTED:
                 winner = _closed(scheduler, winner)
-                copies = _read(scheduler, run.final, winner.notes["params"], len(run.closings))
-                status = status if copies or status == Status.INTERRUPTED else Status.BUDGET
+            elif final.shots:
+                # The rest is left for the run to go on with.
+                final = replace(final, shots=max(2, final.shots // 8))
+            if scheduler.may_send:
+                estimate = _read(scheduler, final, winner.notes["params"], len(run.closings))
+            if estimate is None and status != Status.INTERRUPTED:
+                status = Status.BUDGET
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
-        result = _report(run, progress, winner, copies)
-        progress.result = result if copies else None
+        result = _report(run, progress, winner, estimate)
+        if estimate is not None and status != Status.INTERRUPTED:
+            progress.result = result
     if status == Status.CONVERGED and not result.feasible:
         status = Status.STALLED
     smallest = run.reading_usage(replace(run.final, shots=run.final.shots and 2))
@@ -58,8 +69,10 @@ def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
     return replace(result, status=status, cap=cap)
 
 
-def best_so_far(run: MinimizeRun, progress: Progress) -> Minimum:
+def best_so_far(scheduler: Scheduler) -> Minimum:
     """The result of a run that an error has ended. It executes nothing."""
+    run, progress = scheduler.run, scheduler.progress
+    assert isinstance(run, MinimizeRun)
     return progress.result or _report(run, progress, _winner(run, progress), None)
 
 
@@ -82,39 +95,39 @@ def _closed(scheduler: Scheduler, start: Start) -> Start:
     """After Newton steps onto the means, by the trained Jacobian and newly measured values."""
     run = scheduler.run
     assert isinstance(run, MinimizeRun)
-    trainer, rows, notes = run.trainer, run.trainer.rows, start.notes
+    trainer, rows, folding, notes = run.trainer, run.trainer.rows, run.trainer.folding, start.notes
     if not trainer.needs_closing(start):
         return start
-    point, scales, n_means = point_in(notes), units_in(notes), rows.means.stop - 1
-    units = np.r_[scales[rows.means], np.ones(len(trainer.box.values))]
-    duals = np.r_[notes["duals"][:n_means], 0 * trainer.box.values] * units / scales[0]
+    point, scales = point_in(notes), units_in(notes)
+    units = folding.with_box(scales[rows.means], 1.0)
+    duals, weights = np.split(notes["duals"], [rows.n_means])
+    duals = folding.with_box(duals, 0.0) * units / scales[0]
     for k, reading in enumerate(run.closings):
         if (estimate := _read(scheduler, reading, point.params, k)) is None:
             break
         known, errors = np.zeros((2, len(rows.quantities)))
-        places = [rows.quantities.index(each) for each in reading.quantities]
+        places = list(map(rows.quantities.index, reading.quantities))
         known[places], errors[places] = estimate.values, estimate.errors
-        _, values, jacobian = trainer.folded(
-            point._replace(values=rows.values(known)), 0 * notes["duals"][n_means:]
-        )
-        errors = np.r_[errors[rows.columns[rows.means]], 0 * trainer.box.values] / units
+        _, values, jacobian = folding(point._replace(values=rows.values(known)), weights)
+        errors = folding.with_box(errors[rows.columns[rows.means]], 0.0) / units
         slopes = jacobian[1:] / units[:, None]
         metric = slopes @ slopes.T + np.diag((errors / _LIKELY_DISTANCE) ** 2 + 1e-6)
-        pushed = ascend_in_metric(duals, values[1:] / units, metric, trainer.is_equality)
-        move = (duals - pushed) @ slopes
-        move *= min(1.0, 10 * _LIKELY_DISTANCE / (np.linalg.norm(move) or 1.0))
+        pushed = ascend_in_metric(duals, values[1:] / units, metric, folding.is_equality)
+        if not 0 < (length := float(np.linalg.norm(move := (duals - pushed) @ slopes))) < math.inf:
+            break
+        move *= min(1.0, _LONGEST_STEP / length)
         point = point._replace(params=run.source.parameters.clip(point.params + move))
     return start._replace(notes=notes | noted(point))
 
 
 def _read(scheduler: Scheduler, reading: Reading, params: NDArray, k: int) -> Estimate | None:
-    """Measure with as many of the reading's shots as the budget leaves, after the final one's."""
+    """Reading ``k`` after training, with as many shots as are left beside the last reading's."""
     run = scheduler.run
     assert isinstance(run, MinimizeRun)
 
     def prepare(left: Budget) -> Attempt[Estimate] | None:
         fitted = reading
-        left = left if reading is run.final else left.less(run.reading_usage(run.final))
+        left = left if k == len(run.closings) else left.less(run.reading_usage(run.final))
         while not left.covers(run.reading_usage(fitted)):
             if fitted.shots is None or fitted.shots < 3:
                 return None
@@ -160,7 +173,7 @@ def _report(
         n_jobs=n_jobs,
         n_circuits=n_circuits,
         n_shots=n_shots,
-        device=source.dispatcher and device_name(source.dispatcher.device),
+        device=device_name(source.dispatcher.device) if source.dispatcher else None,
         seed=run.entropy,
         _quantities=rows.quantities,
         _duals=notes["duals"],

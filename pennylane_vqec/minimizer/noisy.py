@@ -8,77 +8,81 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..optimize.quasi_newton import Point
+from ..optimize.state import State
 from ..runtime.status import Status
-from .trainer import Notes, Start, Trainer, point_in
+from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
+from .weights import are_held_back, are_lost
+
+# Step k has the weight k**_RECENCY in the means, which so hold about the last third of the run.
+_RECENCY = 5
+# The steps between two changes of the leakages' weights.
+_WINDOW = 8
+# The steps before which means say too little: of having settled, and of being stuck.
+_STEPS_TO_SETTLE, _STEPS_TO_STALL = 35, 30
+# A row that is broken by less than this share of its scale can be mended by closing.
+_MENDABLE = 0.05
+# Keeps noise from setting the multiplier of a row that has hardly any slope.
+_DAMPING = 0.01
 
 
 @dataclass(frozen=True)
 class NoisyTrainer(Trainer):
-    """Stops once the means of the gradient and of the rows are those of a KKT point, within noise.
+    """Notes as ``is_settled`` whether its means are those of a KKT point, within the noise.
 
     Attributes:
-        fewest_steps: those before which it does not converge.
-        recency: step k has the weight k**recency in the means.
-        window: the steps between two changes of the leakages' weights.
+        fewest_steps: those before which it goes on, settled or not.
     """
 
-    fewest_steps: int = 60
-    recency: float = 5.0
-    window: int = 8
+    fewest_steps: float = 100
+
+    def judge(self, state: State, point: Point, notes: Notes) -> Decision:
+        k, n_means = state.count + 1, self.rows.n_means
+        gradient = np.r_[1.0, state.duals] @ point.jacobian
+        seen = noted(point) | {"mean_duals": state.duals, "gradient": gradient}
+        seen |= {"value_squares": point.values**2, "gradient_squares": gradient**2}
+        _blend(notes, seen, (_RECENCY + 1) / (k + _RECENCY))
+        _blend(notes, noted(point, "recent_"), 1 / ((k - 1) % _WINDOW + 1))
+        mean, floors, scales = point_in(notes), self.tolerances(notes), units_in(notes)
+        scatter = np.sqrt(np.maximum(0.0, notes["value_squares"] - mean.values**2))
+        noise = np.sqrt(max(0.0, (notes["gradient_squares"] - notes["gradient"] ** 2).sum()))
+        # The standard error of such a mean, as a share of one step's scatter.
+        error = (_RECENCY + 1) / np.sqrt(k * (2 * _RECENCY + 1))
+        misses = self.misses(mean.values) - floors[1:]
+        is_broken = misses > 3 * error * scatter[1:]
+        # The rule's own multipliers lag behind those that the mean Jacobian shows.
+        notes["duals"], rest = self.folding.balance(
+            mean, notes["mean_duals"], scales, 3 * scatter + floors, _DAMPING
+        )
+        is_stationary = np.linalg.norm(rest) <= 1.5 * error * noise + self.tol * scales[0]
+        is_off = (is_broken & (misses > _MENDABLE * scales[1:]))[:n_means].any()
+        is_settled = k >= _STEPS_TO_SETTLE and is_stationary and not is_off
+        notes["is_settled"] = np.asarray(is_settled)
+        weights = state.duals[n_means:]
+        if not k % _WINDOW:
+            weights = weights * (1 + self._are_raised(state.duals, notes, is_broken[n_means:]))
+        if self.tol and is_settled and k >= self.fewest_steps:
+            return Decision(weights, Status.CONVERGED)
+        is_far = (misses > 5 * scatter[1:]) & bool(self.tol) & (k >= _STEPS_TO_STALL)
+        return Decision(weights, Status.STALLED if self.is_cornered(mean, notes, is_far) else None)
+
+    def _are_raised(self, duals: NDArray, notes: Notes, is_broken: NDArray) -> NDArray:
+        (_, values, jacobian), own = point_in(notes, "recent_"), self.rows.leakages
+        before, notes["leakages"] = notes.get("leakages", values[own] + np.inf), values[own]
+        weights = np.r_[1.0, duals]
+        is_held = are_held_back(weights[own], values[own], jacobian[own], weights @ jacobian)
+        return are_lost(before, values[own]) | (is_broken & is_held)
 
     def rank(self, notes: Notes, scales: NDArray) -> tuple[float, float]:
-        values, duals = notes["values"], notes["duals"]
-        # Noise breaks every row a little. The Lagrangian prices that, and closing mends it.
-        misses = self.misses(values) / scales[1:]
-        return float(np.linalg.norm(misses * (misses > 0.05))), float(
-            values[0] + duals @ values[1:]
-        )
+        # Noise breaks every row a little, which the Lagrangian prices.
+        misses = self.misses(notes["values"]) / scales[1:]
+        lagrangian = np.r_[1.0, notes["duals"]] @ notes["values"]
+        return float(np.linalg.norm(misses * (misses > _MENDABLE))), lagrangian
 
     def needs_closing(self, start: Start) -> bool:
         return start.state.count > 0 and start.outcome != Status.STALLED
 
-    def judge(self, start: Start, point: Point, notes: Notes) -> tuple[Status | None, NDArray]:
-        k, duals, n_means = start.state.count + 1, start.state.duals, self.rows.means.stop - 1
-        gradient = np.r_[1.0, duals] @ point.jacobian
-        seen = point._asdict() | {
-            "duals": duals,
-            "value_squares": point.values**2,
-            "gradient": gradient,
-            "gradient_square": gradient @ gradient,
-        }
-        _blend(notes, "", seen, (self.recency + 1) / (k + self.recency))
-        _blend(notes, "recent_", point._asdict(), 1 / ((k - 1) % self.window + 1))
-        mean, count = point_in(notes), k * (2 * self.recency + 1) / (self.recency + 1) ** 2
-        scatter = np.sqrt(np.maximum(0.0, notes["value_squares"] - mean.values**2))
-        noise = np.sqrt(max(0.0, notes["gradient_square"] - notes["gradient"] @ notes["gradient"]))
-        floors = self.tol * np.where(notes["scales"] > 0, notes["scales"], self.sizes)
-        margins = 3 * scatter / np.sqrt(count) + floors
-        is_broken = self.misses(mean.values) > margins[1:]
-        weights = duals[n_means:]
-        if not k % self.window:
-            weights = self._weights(duals, notes, is_broken[n_means:])
-        if not self.tol or k < min(self.fewest_steps, self.patience_steps):
-            return None, weights
-        rest = np.linalg.norm(self.balance(mean, notes["duals"], notes, 3 * scatter + floors)[1])
-        if k >= self.fewest_steps and not is_broken[:n_means].any():
-            if rest <= 1.5 * noise / np.sqrt(count) + floors[0]:
-                return Status.CONVERGED, weights
-        is_far = self.misses(mean.values) > 5 * scatter[1:] + floors[1:]
-        return Status.STALLED if self.is_cornered(mean, notes, is_far) else None, weights
 
-    patience_steps = 60
-
-    def _weights(self, duals: NDArray, notes: Notes, is_broken: NDArray) -> NDArray:
-        recent, weights = point_in(notes, "recent_"), duals[self.rows.means.stop - 1 :]
-        sizes = recent.values[self.rows.leakages]
-        # In a state of the wrong sector no gradient tells of the mistake, but the value does.
-        is_lost = (sizes > 0.5) & (sizes > 0.8 * notes.get("leakages", np.inf))
-        notes["leakages"] = sizes
-        raised = self.raised(recent, weights, np.r_[1.0, duals] @ recent.jacobian, is_broken)
-        return np.where(is_lost, 2 * weights, raised)
-
-
-def _blend(notes: Notes, prefix: str, seen: Notes, share: float) -> None:
+def _blend(notes: Notes, seen: Notes, share: float) -> None:
     for name, new in seen.items():
-        old = notes.get(prefix + name, new)
-        notes[prefix + name] = np.asarray(old + share * (new - old))
+        old = notes.get(name, new)
+        notes[name] = old + share * (new - old)

@@ -42,9 +42,15 @@ def matrix_of(observable: Any, wires: Any = None) -> Any:
         flips = {frozenset(w for w, letter in word.items() if letter != "Z") for word in sentence}
         if not wires or len(flips) << len(wires) > _MOST_ENTRIES:
             return None
-        return _plain(sentence).to_mat(wires, format="csr")
+        scaled, size = _scaled(sentence)
+        return size * scaled.to_mat(wires, format="csr", buffer_size=2**25)
     if isinstance(observable, qml.SparseHamiltonian):
         return observable.sparse_matrix(wires)
+    is_basis = (
+        isinstance(observable, qml.Projector) and observable.data[0].size == observable.num_wires
+    )
+    if is_basis and 2 ** len(wires) <= _MOST_ENTRIES:
+        return observable.sparse_matrix(wire_order=wires)
     if 4 ** len(wires) > _MOST_ENTRIES:
         return None
     return sparse.csr_matrix(np.asarray(qml.matrix(observable, wire_order=wires)))
@@ -61,8 +67,8 @@ def gap_of(observable: Any, value: float, name: Hashable) -> float:
                 f"The observable of {name!r} is too large for eigenvalue() to square as a matrix. "
                 "Write it as a sum of Pauli words."
             )
-        sizes = [abs(weight) for word, weight in _plain(observable.pauli_rep).items() if word]
-        return 2 * min(sizes, default=0.5)
+        scaled, size = _scaled(observable.pauli_rep)
+        return 2 * size * min((abs(weight) for word, weight in scaled.items() if word), default=0.5)
     # Wide enough for an eigenvalue that was typed to six digits.
     distances, tolerance = np.abs(spectrum - value), 1e-6 * np.abs(spectrum).max()
     if distances.min() > tolerance:
@@ -76,7 +82,7 @@ def gap_of(observable: Any, value: float, name: Hashable) -> float:
 
 
 def leakage_observable(observable: Any, value: float, gap: float) -> Any:
-    """((A - value) / gap)², whose mean bounds the chance that a measurement of A misses ``value``."""
+    """((A - value) / gap)², whose mean bounds the chance to measure any other value of A."""
     if (sentence := observable.pauli_rep) is None:
         matrix = qml.matrix(observable, wire_order=observable.wires)
         shifted = (matrix - value * np.eye(len(matrix))) / gap
@@ -95,7 +101,7 @@ def leakage_observable(observable: Any, value: float, gap: float) -> Any:
 def commute(first: Any, second: Any) -> bool:
     """Whether two observables are known to commute."""
     if first.pauli_rep is not None and second.pauli_rep is not None:
-        a, b = _plain(first.pauli_rep), _plain(second.pauli_rep)
+        a, b = _scaled(first.pauli_rep)[0], _scaled(second.pauli_rep)[0]
         if len(a) * len(b) > _MOST_PRODUCTS:
             return False
         parts = (np.array(list(each.values())) for each in (a, b, a.commutator(b)))
@@ -108,11 +114,11 @@ def commute(first: Any, second: Any) -> bool:
     return bool(rest <= 1e-6 * size_a * size_b)
 
 
-def _plain(sentence: Any) -> Any:
-    """With plain complex weights, and no word whose weight is rounding."""
-    weights = {word: complex(weight) for word, weight in sentence.items()}
-    least = 1e-15 * max(map(abs, weights.values()), default=0.0)
-    return qml.pauli.PauliSentence({w: c for w, c in weights.items() if abs(c) > least})
+def _scaled(sentence: Any) -> tuple[Any, float]:
+    """Divided by its largest weight, and that weight. PennyLane drops entries of small units."""
+    size = float(max(map(abs, sentence.values()), default=0.0)) or 1.0
+    weights = {word: complex(weight) / size for word, weight in sentence.items()}
+    return qml.pauli.PauliSentence({w: c for w, c in weights.items() if abs(c) > 1e-15}), size
 
 
 def _spectrum(observable: Any) -> NDArray | None:

@@ -38,7 +38,7 @@ class Parameters:
     def clip(self, flat: NDArray) -> NDArray:
         return np.clip(flat, self.lower, self.upper)
 
-    def moved(self, flat: NDArray, spread: float, rng: np.random.Generator) -> NDArray:
+    def moved(self, flat: NDArray, spread: float | NDArray, rng: np.random.Generator) -> NDArray:
         """A random point of the box, in which no entry is further than ``spread`` from ``flat``."""
         return rng.uniform(self.clip(flat - spread), self.clip(flat + spread))
 

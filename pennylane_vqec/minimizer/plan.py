@@ -27,9 +27,13 @@ from .noisy import NoisyTrainer
 from .rows import AVERAGE, Quantity, Rows
 from .run import MinimizeRun, Reading
 from .source import Source
+from .spending import USUAL_STEPS, fitted, with_own_shots
 
 _MOST_STEPS = 1000
-_MOST_STARTS = 8
+# With noise, about the most that an angle moves in the first step.
+_FIRST_STEP = 0.4
+# The steps onto the constraints after training: with noise in the values, and with none.
+_NOISY_CLOSINGS, _EXACT_CLOSINGS = 2, 10
 # The shots of a circuit on a device that needs some, if nothing else says how many.
 _USUAL_SHOTS = 1000
 
@@ -48,48 +52,6 @@ class Options:
     seed: int | None = None
 
 
-@dataclass(frozen=True)
-class Spending:
-    """How a budget of shots is divided.
-
-    Attributes:
-        most_steps: the steps of a start, if the budget allows.
-        least_shots: what a gradient's circuit should get on average.
-        growth: the shots of the last step over those of the first.
-        value_share: the share of a step's shots that goes to the values.
-        closing_shares, final_share: the shares of the whole for the steps onto the constraints,
-            and for the result's own measurement.
-    """
-
-    most_steps: int = 200
-    least_shots: int = 20
-    growth: float = 8.0
-    value_share: float = 0.25
-    closing_shares: tuple[float, ...] = (0.07, 0.28)
-    final_share: float = 0.08
-    stepsize: float = 0.2
-    halving: float = 0.1
-    dual_stepsize: float = 0.2
-    dual_perturbation: float = 2.0
-
-
-SPENDING = Spending()
-
-
-@dataclass(frozen=True)
-class _Staged:
-    """Shots that grow geometrically over ``steps``, in eight stages."""
-
-    mean: float
-    growth: float
-    steps: int
-
-    def __call__(self, k: int) -> int:
-        factors = np.geomspace(1, self.growth, 8)
-        stage = min(7, 8 * (k - 1) // self.steps)
-        return max(1, int(self.mean * factors[stage] / factors.mean()))
-
-
 def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     """The run. No circuit of a QNode is executed for it."""
     _check(source, options)
@@ -101,28 +63,31 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     if options.optimizer is None and not is_noisy:
         # The rule need not watch for noise, and would mistake a narrow valley for it.
         rule = replace(rule, quasi_newton=QuasiNewton(smooth=math.inf, rough=math.inf))
-    duals = optimizer.initial_state([], rows.is_equality[: rows.means.stop - 1]).duals
+    duals = optimizer.initial_state([], rows.is_equality[: rows.n_means]).duals
     trainer = (NoisyTrainer if is_noisy else ExactTrainer)(source, rows, rule, options.tol, duals)
     meter = Meter(None, np.random.default_rng(0), shots, shots, chooses_shots)
     means = [each for each in rows.quantities[1:] if each.kind == AVERAGE]
     reported = _reported(source, rows)
     steps = _MOST_STEPS if options.max_iterations is None else options.max_iterations
+    if (starts := whole(1 if options.starts is None else options.starts, "starts")) > MAX_STARTS:
+        raise ValueError(f"starts={starts:,} is past the limit of {MAX_STARTS:,}.")
+    closing = Reading(means, _load(source, means, meter, has_gradient=False))
+    has_exact_values = not shots if source.dispatcher else not is_noisy
     run = MinimizeRun(
         trainer=trainer,
         optimizer_name=type(optimizer).__name__ if options.optimizer else "default",
         load=_load(source, rows.quantities, meter),
         final=Reading(reported, _load(source, reported, meter, has_gradient=False)),
-        closings=(Reading(means, _load(source, means, meter, has_gradient=False)),)
-        * 2
-        * bool(means),
+        closings=(closing,)
+        * bool(means)
+        * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS),
         shares_shots=chooses_shots,
         shots=shots,
-        starts=1,
+        starts=starts,
         max_iterations=whole(steps, "max_iterations", least=0),
         entropy=entropy_of(options.seed),
         **limits,
     )
-    run = replace(run, starts=_starts(run, options))
     if is_noisy:
         run = _with_schedule(run, options)
     if run.max_iterations and not run.affordable_steps(1)[0]:
@@ -209,113 +174,22 @@ def _load(
         return source.metered(source.places(quantities)[0], params, meter)[1]
 
 
-def _starts(run: MinimizeRun, options: Options) -> int:
-    if options.starts is not None:
-        if whole(options.starts, "starts") > MAX_STARTS:
-            raise ValueError(f"starts={options.starts} is past the limit of {MAX_STARTS:,}.")
-        return int(options.starts)
-    source = run.source
-    is_paid = any(billing_of(qnode.device) != FREE for qnode in qnodes_behind(source.fn))
-    if is_paid or run.budget != Budget() or options.optimizer or not run.max_iterations:
-        return 1
-    if isinstance(run.trainer, NoisyTrainer):
-        return 1
-    return _MOST_STARTS
-
-
 def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:
-    """The run with its steps, its step sizes and all its shots fitted to the budget."""
-    spending, trainer = SPENDING, run.trainer
-    assert isinstance(trainer, NoisyTrainer)
-    most = min(run.max_iterations, options.max_iterations or spending.most_steps)
-    is_fitted = run.shares_shots and run.budget.holds(Usage(shots=1)) < math.inf
-    if is_fitted:
-        steps = _steps_in_budget(run, most)
-        run = _largest_within_budget(run, steps)
-        trainer = replace(trainer, fewest_steps=steps)
+    """A noisy run with its shots and its step sizes fitted to its budget."""
+    most = USUAL_STEPS if options.max_iterations is None else run.max_iterations
+    trainer: Any = run.trainer
+    if run.shares_shots and run.budget.holds(Usage(shots=1)) < math.inf:
+        run, steps = fitted(run, most)
+        trainer = replace(trainer, fewest_steps=math.inf)
     else:
-        run = _with_own_shots(run)
-        steps = max(1, run.affordable_steps(most)[0])
-        trainer = replace(trainer, fewest_steps=min(steps, spending.most_steps // 2))
+        run = with_own_shots(run)
+        steps = run.affordable_steps(min(most, USUAL_STEPS))[0]
     if options.optimizer is None:
-        half = 5 + spending.halving * min(steps, spending.most_steps)
-        rule = replace(
-            trainer.rule,
-            stepsize=harmonic(spending.stepsize * half, half - 1),
-            quasi_newton=None,
-            dual_stepsize=spending.dual_stepsize,
-            dual_perturbation=spending.dual_perturbation,
-        )  # type: ignore[type-var]
+        # Averaging cancels the jitter of long steps, which cross plateaus sooner.
+        halved_at = 5 + 0.3 * steps
+        rule = AdaptivePPDOptimizer(harmonic(_FIRST_STEP * halved_at, halved_at - 1)).rule
         trainer = replace(trainer, rule=rule)
     return replace(run, trainer=trainer)
-
-
-def _n_circuits(batches: list[Any]) -> int:
-    return max(1, sum(map(len, batches)))
-
-
-def _with_own_shots(run: MinimizeRun) -> MinimizeRun:
-    """Each reading after training gets as many shots in all as a step."""
-    if run.shots is None:
-        return run
-    total = run.step_usage(1).shots
-    closings, (final,) = (
-        tuple(replace(each, shots=total // _n_circuits(each.load.for_values)) for each in own)
-        for own in (run.closings, [run.final])
-    )
-    return replace(run, closings=closings, final=final)
-
-
-def _steps_in_budget(run: MinimizeRun, most: int) -> int:
-    """As many as leave each circuit its least shots, and cost no more in jobs than in shots."""
-    spending = SPENDING
-    smallest = replace(run, shots=spending.least_shots)
-    step, budget = smallest.step_usage(1), run.budget.less(run.reserve).share(run.starts)
-    in_training = 1 - spending.final_share - sum(spending.closing_shares) * bool(run.closings)
-    shots = step.shots / (1 - spending.value_share) / in_training
-    in_jobs = budget._replace(qpu_microseconds=budget.qpu_microseconds / 2.5).holds(
-        Usage(step.jobs)
-    )
-    return int(max(1, min(most, in_jobs, budget.holds(replace(step, shots=int(shots))))))
-
-
-def _largest_within_budget(run: MinimizeRun, steps: int) -> MinimizeRun:
-    def fits(shots: float) -> bool:
-        return (trial := _spending(run, steps, shots)).affordable_steps(steps)[0] == steps and (
-            trial.budget.covers(trial.reserve)
-        )
-
-    low, high = 1.0, 2.0 * run.budget.holds(Usage(shots=1))
-    while high > 1.002 * low:
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return _spending(run, steps, low)
-
-
-def _spending(run: MinimizeRun, steps: int, total: float) -> MinimizeRun:
-    """The run that spends about ``total`` shots."""
-    spending, cost = SPENDING, run.trainer.rule.cost
-
-    def given(reading: Reading, share: float) -> Reading:
-        return replace(
-            reading, shots=max(2, int(share * total / _n_circuits(reading.load.for_values)))
-        )
-
-    closings = tuple(map(given, run.closings, spending.closing_shares))
-    in_training = 1 - spending.final_share - sum(spending.closing_shares[: len(closings)])
-    each_step = in_training * total / (steps * run.starts)
-    value_share = spending.value_share if run.trainer.rows.rows else 0.05
-    for_values = value_share * each_step / (_n_circuits(run.load.for_values) * sum(cost))
-    for_gradient = (
-        (1 - value_share) * each_step / (_n_circuits(run.load.for_gradient) * cost.linearizations)
-    )
-    return replace(
-        run,
-        shots=_Staged(for_gradient, spending.growth, steps),
-        value_factor=max(1.0, for_values / for_gradient),
-        closings=closings,
-        final=given(run.final, spending.final_share),
-    )
 
 
 def _refuse_budget(run: MinimizeRun) -> None:

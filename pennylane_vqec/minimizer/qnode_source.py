@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
-from pennylane.measurements import CountsMP, ExpectationMP, MeasurementProcess, SampleMP
-from scipy import sparse
+from pennylane.measurements import ExpectationMP
 
 from ..circuits.batched_device import opened
 from ..circuits.devices import (
@@ -23,12 +23,12 @@ from ..circuits.devices import (
 )
 from ..circuits.dispatch import Dispatcher
 from ..circuits.metered_device import Meter, MeteredDevice
-from ..circuits.tracing import decompose
 from ..optimize.oracle import ROUNDING
+from . import tapes
 from .observables import commute, gap_of, leakage_observable, matrix_of, size_of
 from .parameters import Parameters, frozen
 from .rows import AVERAGE, EIGENVALUE, ORTHOGONAL, Quantity
-from .source import Source, by_key, is_spsa
+from .source import Source, is_spsa
 
 # A gradient below this share of its observable's size is rounding, even by finite differences.
 _FLAT = 1e-7
@@ -50,13 +50,17 @@ class QNodeSource(Source):
         self.device, limits, account = opened(self.fn.device)
         self.dispatcher = Dispatcher(without_transforms(self.device), limits, account)
         first, rng = self.parameters.first, np.random.default_rng(0)
-        self.tape, self._outputs = _record(self.fn, self.parameters.fixed(first), self.args)
+        self.tape, self._outputs = tapes.record(self.fn, self.parameters.fixed(first), self.args)
         self._wires = self.device.wires or self.tape.wires
         check_width(self.device, len(self._wires))
-        _check(self.tape, self.fn)
+        tapes.check(self.tape)
+        if self.fn.diff_method is None:
+            raise ValueError("The QNode has diff_method=None, but minimize needs its gradients.")
         other = self.parameters.fixed(self.parameters.moved(first, 0.1, rng))
-        moved = _record(self.fn, other, self.args)[1]
-        self._trained = {k for k, own in self._outputs.items() if not _are_equal(own, moved[k])}
+        moved = tapes.record(self.fn, other, self.args)[1]
+        self._trained = {
+            k for k, own in self._outputs.items() if not tapes.are_equal(own, moved[k])
+        }
         for key, own in self._outputs.items():
             shapes = [each.shape(None, len(self._wires)) for each in own]
             self.shapes[key] = (sum(map(math.prod, shapes)),) if own[1:] else shapes[0]
@@ -71,10 +75,10 @@ class QNodeSource(Source):
             if quantity.kind == EIGENVALUE:
                 self._find_gap(quantity)
         if earlier:
-            _inverse(self.tape.operations)
-        tapes = [_record(fn, _fixed(params), frozen(args))[0] for fn, params, args in earlier]
-        self._inverses = [_inverse(tape.operations) for tape in tapes]
-        self._overlap_wires = qml.wires.Wires.all_wires([t.wires for t in (self.tape, *tapes)])
+            tapes.inverse(self.tape)
+        others = [tapes.record(fn, _fixed(params), frozen(args))[0] for fn, params, args in earlier]
+        self._inverses = list(map(tapes.inverse, others))
+        self._overlap_wires = qml.wires.Wires.all_wires([t.wires for t in (self.tape, *others)])
 
     def _find_gap(self, quantity: Quantity) -> None:
         if (observable := self._observable(quantity.key)) is None:
@@ -113,15 +117,16 @@ class QNodeSource(Source):
         return max(map(size_of, own))
 
     def describe(self, quantities: Sequence[Quantity]) -> Any:
-        probes = self.places(quantities)[0]
-        generic = np.random.default_rng(0).uniform(0.1, 0.9, len(self.parameters.first))
-        tape, outputs = _record(
-            self.fn, self.parameters.fixed(self.parameters.clip(generic)), self.args
-        )
-        measured = [
-            each for probe in probes if probe.kind != ORTHOGONAL for each in outputs[probe.key]
-        ]
-        return list(map(_described, [*tape.operations, *measured, *sum(self._inverses, [])]))
+        tape, outputs = tapes.record(self.fn, self.parameters.fixed(self._generic()), self.args)
+        measured = [outputs[each.key] for each in quantities if each.kind != ORTHOGONAL]
+        return list(map(tapes.described, chain(tape.operations, *measured, *self._inverses)))
+
+    def seconds(self, circuits: int) -> float:
+        gates, name = len(tapes.small_gates(self.tape)), device_name(self.device)
+        amplitudes = (4.0 if "mixed" in name else 2.0) ** min(len(self._wires), 30)
+        each_gate = 3e-4 + circuits * (1e-4 + 2e-8 * amplitudes)
+        slowness = 1 if name.startswith("lightning.") else 2.5
+        return slowness * (3e-3 + each_gate * gates * (1 + len(self._inverses)))
 
     def is_rounding(
         self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray
@@ -131,7 +136,7 @@ class QNodeSource(Source):
         return bool(np.linalg.norm(gradient) <= floor)
 
     def traced(self, probes: Sequence[Quantity], params: Any, args: Sequence[Any]) -> list[Any]:
-        tape, outputs = _record(self.fn, params, args)
+        tape, outputs = tapes.record(self.fn, params, args)
         measurements = [self._measurements(probe, outputs) for probe in probes]
         method = self.fn.diff_method
         # The adjoint method would give 0 for an argument that enters an observable.
@@ -142,7 +147,7 @@ class QNodeSource(Source):
         return self._execute(tape, probes, measurements, self.fn.device, shots, options)[0]
 
     def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> tuple[list, Any]:
-        tape, outputs = _record(self.fn, params, self.args)
+        tape, outputs = tapes.record(self.fn, params, self.args)
         measurements = [
             self._fixed(probe, meter.shots is None) or outputs[probe.key] for probe in probes
         ]
@@ -169,8 +174,8 @@ class QNodeSource(Source):
             for probe, group in pairs
             if probe.kind == ORTHOGONAL
         ]
-        tapes = [qml.tape.QuantumScript(*circuit, shots=shots) for circuit in circuits]
-        for each in tapes:
+        batch = [qml.tape.QuantumScript(*circuit, shots=shots) for circuit in circuits]
+        for each in batch:
             data = each.get_parameters(trainable_only=False)
             each.trainable_params = qml.math.get_trainable_indices(data)
         qnode = self.fn
@@ -180,8 +185,8 @@ class QNodeSource(Source):
             "gradient_kwargs": qnode.gradient_kwargs,
             "transform_program": qnode.compile_pipeline,
         }
-        results = qml.execute(tapes, device, **settings | options)
-        copies = zip(*results, strict=True) if tapes[0].shots.has_partitioned_shots else [results]
+        results = qml.execute(batch, device, **settings | options)
+        copies = zip(*results, strict=True) if batch[0].shots.has_partitioned_shots else [results]
         sorted_copies = []
         for first, *others in copies:
             main, overlaps = iter(first if own[1:] else [first]), iter(others)
@@ -243,82 +248,11 @@ def source_of(
     return source
 
 
-def _record(qnode: Any, params: Any, args: Sequence[Any]) -> tuple[Any, dict[Hashable, list[Any]]]:
-    """The QNode's tape, and its measurements by the key of their output."""
-    with qml.queuing.AnnotatedQueue() as queue:
-        output = qnode.func(params, *args)
-    outputs = {
-        key: qml.pytrees.flatten(entry, lambda leaf: isinstance(leaf, MeasurementProcess))[0]
-        for key, entry in by_key(output).items()
-    }
-    for key, own in outputs.items():
-        if not own or not all(isinstance(each, MeasurementProcess) for each in own):
-            raise TypeError(f"The QNode's output {key!r} must be a measurement, got {own!r}.")
-    return qml.tape.QuantumScript.from_queue(queue), outputs
-
-
 def _fixed(params: Any) -> Any:
     parameters = Parameters(params)
     return parameters.fixed(parameters.first)
 
 
-def _check(tape: Any, qnode: Any) -> None:
-    if tape.batch_size is not None:
-        raise ValueError(
-            f"The QNode is broadcast over a batch of {tape.batch_size}. Minimise a function that "
-            "calls it and reduces the batch, as by its mean."
-        )
-    if qnode.diff_method is None:
-        raise ValueError("The QNode has diff_method=None. minimize needs its gradients.")
-    for each in tape.measurements:
-        if isinstance(each, SampleMP | CountsMP) or each.numeric_type is complex:
-            raise ValueError(
-                f"The QNode returns {each}, which has no mean to report. Return qml.expval, "
-                "qml.var or qml.probs, or minimise a function that calls the QNode."
-            )
-
-
-def _described(item: Any) -> Any:
-    """A gate or a measurement, to the digits that agree between machines."""
-    if isinstance(item, MeasurementProcess):
-        return type(item).__name__, item.obs and _described(item.obs), str(item.wires)
-    if item.pauli_rep is not None:
-        size = max(map(abs, item.pauli_rep.values()), default=0.0) or 1.0
-        weights = {
-            str(word): np.round(complex(c) / size, 5) + 0j for word, c in item.pauli_rep.items()
-        }
-        return f"{size:.5g}", sorted((word, str(c)) for word, c in weights.items() if c)
-    arrays = (each.data if sparse.issparse(each) else each for each in item.data)
-    numbers = [(np.asarray(each, dtype=complex).round(5) + 0j).tobytes() for each in arrays]
-    return item.name, str(item.wires), numbers
-
-
-def _are_equal(first: list[Any], second: list[Any]) -> bool:
-    return all(
-        a.obs is b.obs or qml.equal(a, b, check_interface=False, rtol=0, atol=0)
-        for a, b in zip(first, second, strict=True)
-    )
-
-
 def _has_backprop(qnode: Any) -> bool:
     config = qml.devices.ExecutionConfig(gradient_method="backprop")
     return not qnode.shots and qnode.device.supports_derivatives(config)
-
-
-@qml.QueuingManager.stop_recording()
-def _inverse(gates: Sequence[Any]) -> list[Any]:
-    """The gates that undo a circuit, with their angles fixed."""
-
-    def is_small(gate: Any) -> bool:
-        return gate.has_matrix and len(gate.wires) <= 4
-
-    undone = []
-    for gate in decompose(gates, is_small):
-        if isinstance(gate, qml.operation.Channel | qml.ops.MidMeasure | qml.Projector):
-            raise ValueError(
-                f"orthogonal_to= runs a circuit backwards, which {gate.name} does not allow. Put "
-                "noise on the device with qml.add_noise, and measure only at the end."
-            )
-        fixed = qml.ops.functions.bind_new_parameters(gate, frozen(list(gate.data)))
-        undone.append(qml.adjoint(fixed, lazy=False))
-    return undone[::-1]

@@ -42,7 +42,7 @@ class Minimum:
             distance to the next eigenvalue, which is at least the chance to measure another value
             than c. For an earlier state it is the squared overlap. ``probability`` is 1 minus that,
             and ``multiplier`` is its weight in the Lagrangian. ``tolerance`` is the most by which
-            a satisfied mean truly misses its bound, or the most true leakage, at over 95% confidence.
+            a satisfied mean truly misses its bound, or the most true leakage, at 95% confidence.
         outputs: the value of every output, by key or position, constrained or not.
         hints: what may have been meant otherwise, in sentences. Each is also given as a warning.
         histories: the :class:`History` of each start.

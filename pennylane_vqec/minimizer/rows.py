@@ -97,13 +97,13 @@ class Rows:
             else:
                 sides = Row(name, k, 1.0, upper), Row(name, k, -1.0, lower)
                 self.rows += [side for side in sides if math.isfinite(side.bound)]
-        self.means, self.leakages = slice(1, 1 + len(self.rows)), slice(1 + len(self.rows), None)
+        self.n_means = len(self.rows)
+        self.means, self.leakages = slice(1, 1 + self.n_means), slice(1 + self.n_means, None)
         self.rows += last
-        columns = zip(Row(None, 0, 1.0, 0.0), *self.rows, strict=True)
-        _, self.columns, self.signs, self.bounds, equalities = (
-            np.array(column) if k else None for k, column in enumerate(columns)
-        )
-        self.is_equality = equalities[1:]
+        self.columns = np.array([0, *(row.column for row in self.rows)])
+        self.signs = np.array([1.0, *(row.sign for row in self.rows)])
+        self.bounds = np.array([0.0, *(row.bound for row in self.rows)])
+        self.is_equality = np.array([row.is_equality for row in self.rows], dtype=bool)
 
     def values(self, measured: NDArray) -> NDArray:
         """[F_0, ..., F_M] from the quantities, on the last axis."""

@@ -24,9 +24,9 @@ from .trainer import Start, Trainer
 
 #: The independent estimates whose scatter gives a standard error.
 COPIES = 32
-# How far each further start may lie from the given parameters, in radians. Most are anywhere, but
-# a chemist's ansatz is best trained from near its reference state.
-_SPREADS = np.pi, 0.3, np.pi, 1.0
+# How far each further start may lie from the given parameters, in radians. Small given angles tell
+# of a reference state, such as a chemist's, which is best not left at once.
+_SPREADS, _SPREADS_FROM_SMALL, _SMALL = (np.pi, np.pi, 1.0, np.pi), (0.3, 1.0, 0.3, np.pi), 0.5
 
 
 @dataclass(frozen=True)
@@ -77,15 +77,15 @@ class MinimizeRun(Run):
     def history_length(self) -> int:
         return max(16, 2**20 // (1 + len(self.trainer.rows.rows)))
 
-    def begin(self) -> Progress[Start]:
+    def begin(self, number: int) -> Start:
         """The first start is at the given parameters."""
-        parameters, starts = self.source.parameters, []
-        for k in range(self.starts):
-            size = 1.0 if self.source.dispatcher else np.maximum(1.0, np.abs(parameters.first))
-            spread = size * _SPREADS[(k - 1) % len(_SPREADS)] if k else 0.0
-            params = parameters.moved(parameters.first, spread, self.rng(BEGIN, k))
-            starts.append(self.trainer.begin(k, params))
-        return Progress(starts, [[] for _ in starts])
+        parameters = self.source.parameters
+        # A function's parameters need not be angles.
+        size = 1.0 if self.source.dispatcher else np.maximum(1.0, np.abs(parameters.first))
+        spreads = _SPREADS_FROM_SMALL if np.abs(parameters.first).max() < _SMALL else _SPREADS
+        spread = size * spreads[(number - 1) % len(spreads)] if number else 0.0
+        params = parameters.moved(parameters.first, spread, self.rng(BEGIN, number))
+        return self.trainer.begin(number, params)
 
     def stepper(self) -> _Stepper:
         return _Stepper(self)
@@ -95,10 +95,8 @@ class MinimizeRun(Run):
         return Meter(ledger, rng, for_values, shots, self.shares_shots)
 
     def reading_meter(self, ledger: Ledger | None, rng: Any, shots: int | None) -> Meter:
-        copies = COPIES if shots or self.source.is_noisy else 1
-        copies = min(copies, shots or copies)
-        if shots is None and self.source.dispatcher is not None:
-            copies = 1
+        is_repeated = self.source.is_noisy and self.source.dispatcher is None
+        copies = min(COPIES, shots or (COPIES if is_repeated else 1))
         return Meter(ledger, rng, shots and shots - shots % copies, None, self.shares_shots, copies)
 
     def step_usage(self, k: int) -> Usage:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import sys
 from collections.abc import Hashable, Mapping, Sequence
@@ -20,6 +21,8 @@ from ..optimize.outputs import is_sequence, qnodes_behind
 from .parameters import Parameters, frozen
 from .rows import AVERAGE, Quantity
 
+_UNMETERED = Meter(None, np.random.default_rng(0))
+
 
 class Source:
     """Any differentiable function. It runs its circuits itself, so they are not counted.
@@ -32,6 +35,7 @@ class Source:
     """
 
     dispatcher: Dispatcher | None = None
+    _name: tuple[str, str] | None = None
 
     def __init__(self, fn: Any, parameters: Parameters, args: tuple[Any, ...]) -> None:
         self.fn, self.parameters, self.args = fn, parameters, frozen(args)
@@ -111,39 +115,44 @@ class Source:
         """Whether this gradient is rounding error, as that of a conserved quantity is."""
 
         def value_at(point: NDArray) -> float:
-            meter = Meter(None, np.random.default_rng(0))
-            return self.measure([quantity], self.parameters.clip(point), meter)[0, 0]
+            return self.measure([quantity], self.parameters.clip(point), _UNMETERED)[0, 0]
 
         return is_rounding(value_at, flat, value, gradient, self.epsilon) is not False
 
     def describe(self, quantities: Sequence[Quantity]) -> Any:
-        """Plain data by which a checkpoint knows the function: its values at fixed parameters."""
+        """Plain data by which a checkpoint knows the function: its values, or else its data."""
         if self.is_noisy:
-            return list(self.shapes.items())
-        meter = Meter(None, np.random.default_rng(0))
-        generic = self.parameters.clip(meter.rng.uniform(0.1, 0.9, len(self.parameters.first)))
+            leaves = map(np.asarray, qml.pytrees.flatten(self.args)[0])
+            return [leaf.tobytes() for leaf in leaves if leaf.dtype.kind in "biuf"]
         with np.errstate(all="ignore"):
-            return [f"{value:.5g}" for value in self.measure(quantities, generic, meter)[0]]
+            (values,) = self.measure(quantities, self._generic(), _UNMETERED)
+        return [f"{value:.6g}" for value in values]
+
+    def _generic(self) -> NDArray:
+        size = len(self.parameters.first)
+        return self.parameters.clip(np.random.default_rng(0).uniform(0.1, 0.9, size))
+
+    def seconds(self, circuits: int) -> float:
+        """A rough estimate of the time of a step that runs so many circuits."""
+        return 3e-3 * (1 + len(self.parameters.first))
 
     def suspects(self, quantities: Sequence[Quantity]) -> list[Quantity]:
         """The leakages of mean equalities that may have been meant as sectors."""
         return []
 
     def __getstate__(self) -> dict[str, Any]:
-        # Pickle finds a function by its name, under which a decorator has left the QNode.
-        place = getattr(self.fn, "__module__", None), getattr(self.fn, "__qualname__", "")
-        is_named = place[0] != "__main__" and _found_at(*place) is self.fn
-        return vars(self) | ({"fn": place} if is_named and isinstance(self.fn, qml.QNode) else {})
+        return vars(self) | ({"fn": self._name} if self._name else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if isinstance(self.fn, tuple):
-            __import__(self.fn[0])
-            self.fn = _found_at(*self.fn)
+        if self._name:
+            self.fn = getattr(importlib.import_module(self._name[0]), self._name[1])
 
-
-def _found_at(module: Any, name: str) -> Any:
-    return getattr(sys.modules.get(module), name, None)
+    def send_by_name(self) -> None:
+        """Pickle finds a function by its name, under which a decorator may have left the QNode."""
+        name = getattr(self.fn, "__module__", ""), getattr(self.fn, "__qualname__", "")
+        if getattr(sys.modules.get(name[0]), name[1], None) is self.fn:
+            self._name = name
 
 
 def is_spsa(qnode: Any) -> bool:
@@ -155,7 +164,7 @@ def by_key(output: Any) -> dict[Hashable, Any]:
     """A function's outputs by key or position."""
     if isinstance(output, Mapping | autograd.builtins.DictBox):
         outputs = dict(output.items())
-    elif is_sequence(output) or getattr(output, "ndim", 0):
+    elif is_sequence(output) or getattr(output, "ndim", 0) > 0:
         outputs = dict(enumerate(output))
     else:
         outputs = {0: output}

@@ -54,19 +54,24 @@ def reports_of(
     for k, quantity in list(enumerate(rows.quantities))[1:]:
         name, kind, key, _, lower, upper = quantity
         value, error = float(estimate.values[k]), float(estimate.errors[k])
-        floor, leakage, shots = float(floors[k]), None, estimate.shots or math.inf
+        floor, shots = float(floors[k]), estimate.shots or math.inf
         if kind == AVERAGE:
-            # Outcomes that no shot has drawn add no standard error.
-            miss, unseen = (
+            miss, size, leakage = (
                 max(lower - value, value - upper),
-                3 * trainer.source.size(quantity) / shots,
+                trainer.source.size(quantity),
+                None,
             )
             bound = lower if abs(value - lower) < abs(value - upper) or upper == math.inf else upper
+            # Outcomes that no shot has drawn add no standard error.
+            floor += 3 * size / shots
         else:
-            # Less leakage than this moves the cost by less than its standard error.
-            miss, unseen, leakage, bound = value, shots**-0.5, min(1.0, max(0.0, value)), 0.0
-        is_met = miss <= floor + unseen + _MET * error
-        tolerance = floor + unseen + (_MET + _SURE) * error
+            miss, size, leakage, bound = value, 1.0, min(1.0, max(0.0, value)), 0.0
+            # Within a symmetry, less leakage moves the cost by less than its standard error.
+            floor += shots**-0.5
+        tolerance = floor + (_MET + _SURE) * error
+        # So few shots that any state would pass show nothing.
+        is_vague = shots < math.inf and tolerance > size / 2 > 0
+        is_met = miss <= (-floor - _SURE * error if is_vague else floor + _MET * error)
         if kind == EIGENVALUE:
             place = quantities.index(Quantity(key, AVERAGE, key), len(rows.quantities))
             value, error, bound = (

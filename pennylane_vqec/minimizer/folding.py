@@ -1,0 +1,88 @@
+"""The problem that an update rule sees: the means and the box as rows, the leakages in the cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..optimize.adaptive import MOST_COUPLED_CONSTRAINTS
+from ..optimize.ascent import ascend_in_metric
+from ..optimize.quasi_newton import Point
+from ..optimize.state import Jacobian
+from .parameters import Parameters
+from .rows import Rows
+
+
+class Folding:
+    """Maps a point of the user's rows to the rule's.
+
+    Attributes:
+        n_box: the rows of the box. Past the rule's limit there are none, and clipping alone serves.
+        is_equality: for the means, and then the box.
+    """
+
+    def __init__(self, rows: Rows, parameters: Parameters) -> None:
+        offsets, size = np.r_[-parameters.upper, parameters.lower], len(parameters.first)
+        sides = np.flatnonzero(np.isfinite(offsets))
+        sides = sides if len(sides) + rows.n_means <= MOST_COUPLED_CONSTRAINTS else sides[:0]
+        self._rows, self._offsets, self.n_box = rows, offsets[sides], len(sides)
+        self._box = np.zeros((self.n_box, size))
+        self._box[range(self.n_box), sides % size] = np.where(sides < size, 1.0, -1.0)
+        self.is_equality = self.with_box(rows.is_equality[: rows.n_means], False)
+
+    def __call__(self, point: Point, weights: NDArray) -> Point:
+        (params, values, jacobian), rows = point, self._rows
+        box = self._box @ params + self._offsets
+        return Point(
+            params,
+            np.r_[values[0] + weights @ values[rows.leakages], values[rows.means], box],
+            np.vstack(
+                [jacobian[0] + weights @ jacobian[rows.leakages], jacobian[rows.means], self._box]
+            ),
+        )
+
+    def with_box(self, of_means: NDArray, filler: float) -> NDArray:
+        return np.r_[of_means, np.full(self.n_box, filler)]
+
+    def balance(
+        self, point: Point, duals: NDArray, scales: NDArray, reach: NDArray, damping: float = 1e-8
+    ) -> tuple[NDArray, NDArray]:
+        """The multipliers near ``duals`` that leave the least gradient of L, and that gradient.
+
+        An inequality that lies further than its ``reach`` inside its bound gets none.
+        """
+        means, n_means = self._rows.means, self._rows.n_means
+        _, values, jacobian = self(point, duals[n_means:])
+        units = self.with_box(scales[means], 1.0)
+        is_active = self.is_equality | (values[1:] >= -self.with_box(reach[means], 1e-5))
+        slopes = (jacobian[1:] / units[:, None])[is_active]
+        found = self.with_box(duals[:n_means], 0.0) * units * is_active
+        found[is_active] = ascend_in_metric(
+            found[is_active],
+            -slopes @ (jacobian[0] + found[is_active] @ slopes),
+            slopes @ slopes.T + damping * np.eye(len(slopes)),
+            self.is_equality[is_active],
+        )
+        gradient = jacobian[0] + found[is_active] @ slopes
+        return np.r_[(found / units)[:n_means], duals[n_means:]], gradient
+
+
+@dataclass
+class FoldedOracle:
+    """An ``Oracle`` whose first linearization, at the present point, is already paid for."""
+
+    is_equality: NDArray
+    paid: Point | None
+    values: Callable[[NDArray], NDArray]
+    point_at: Callable[[NDArray], Point]
+
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
+        (_, values, jacobian), self.paid = self.paid or self.point_at(params), None
+        return values, Jacobian(lambda weights: weights @ jacobian, len(values))
+
+    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
+        """Never, since such gradients come as zeros."""
+        return False
