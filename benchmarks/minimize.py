@@ -165,41 +165,43 @@ def sampled_by_minimize(name, total, seed):
     return Sampler(simulator(name), seed).error(result.params, best_of_ansatz(name))
 
 
-def sampled_by_control(name, total, contender, settings, seed):
-    """It takes 200 steps' circuits, all with the same shots."""
+def sampled_by_control(name, total, contender, steps, settings, seed):
+    """It takes the circuits of so many gradient steps, all with the same shots."""
     sampler = Sampler(simulator(name), seed)
-    circuits = optimizers.STEPS * (2 * len(sampler.start) + 1) * len(sampler.settings)
-    meter = optimizers.run(contender, sampler, total // circuits, settings)
+    circuits = steps * (2 * len(sampler.start) + 1) * len(sampler.settings)
+    meter = optimizers.run(contender, sampler, total // circuits, settings, steps)
     return sampler.error(meter.point, best_of_ansatz(name))
 
 
-def tuned_errors(name, total, seeds, control):
-    """At the settings that did best on two other seeds. Tuning is not counted."""
-    contender, grid = control
-    error = partial(sampled_by_control, name, total, contender)
-    best = (
-        min(grid, key=lambda settings: error(settings, 0) * error(settings, 1))
-        if grid[1:]
-        else grid[0]
-    )
-    return [error(best, seed) for seed in seeds]
+def tuned_error(name, total, seeds, control):
+    """The median, at the settings that are best for these very seeds. Tuning is not counted."""
+    contender, steps, grid = control
+    error = partial(sampled_by_control, name, total, contender, steps)
+    return min(np.median([error(settings, seed) for seed in seeds]) for settings in grid)
 
 
-def shots(pool, seeds=SEEDS[:7]):
+def shots(pool, seeds=SEEDS[:5]):
     """Ten million shots: the median true error, and in brackets its ratio to that of minimize."""
     sizes = (0.03, 0.1, 0.3)
     controls = {
-        "adaptive loop": (partial(optimizers.ours, vqec.AdaptivePPDOptimizer), [()]),
-        "penalty, tuned": (optimizers.penalty, list(itertools.product((1, 10, 100, 1000), sizes))),
-        **{f"weight {w}": (optimizers.penalty, [(w, 0.1)]) for w in (1, 10, 100)},
-        **{method: (partial(optimizers.scipys, method), [()]) for method in ("SLSQP", "COBYLA")},
+        "adaptive loop": (partial(optimizers.ours, vqec.AdaptivePPDOptimizer), 200, [()]),
+        "penalty, tuned": (
+            optimizers.penalty,
+            200,
+            list(itertools.product((1, 3, 10, 30, 100, 300), sizes)),
+        ),
+        **{f"weight {w}": (optimizers.penalty, 200, [(w, 0.1)]) for w in (1, 10, 100)},
+        # These need precise values more than many of them.
+        **{
+            method: (partial(optimizers.scipys, method), 15, [()]) for method in ("SLSQP", "COBYLA")
+        },
     }
     header("problem, qubits", "minimize", *controls)
     ratios = []
     for name in MEANS:
-        theirs = pool.map(partial(tuned_errors, name, TOTAL_SHOTS, seeds), controls.values())
+        theirs = pool.map(partial(tuned_error, name, TOTAL_SHOTS, seeds), controls.values())
         ours = np.median(list(pool.map(partial(sampled_by_minimize, name, TOTAL_SHOTS), seeds)))
-        ratios.append((errors := np.median(list(theirs), axis=1)) / ours)
+        ratios.append((errors := np.array(list(theirs))) / ours)
         row(name, f"{ours:.2g}", *(f"{e:.2g} ({e / ours:.1f})" for e in errors))
     row("geometric mean", "", *(f"({x:.1f})" for x in np.exp(np.log(ratios).mean(axis=0))))
     errors = list(pool.map(partial(sampled_by_minimize, next(iter(MEANS)), 10**6), SEEDS))
@@ -235,8 +237,7 @@ def verdicts(pool):
 
 def smooth_case(case):
     """Circuits until an iterate is within the tolerance, and until the method stops by itself."""
-    meter = optimizers.Meter(case, None)
-    meter.spend = lambda circuits: setattr(meter, "spent", meter.spent + circuits)
+    meter = optimizers.Meter(case, None, steps=np.inf)
     values, jacobian = primitive(meter.values), optimizers.remembered(meter.jacobian)
     defvjp(values, lambda _, x: lambda weights: weights @ jacobian(np.asarray(x)))
     limits = dict.fromkeys(range(1, len(case.tolerances)), (None, 0))

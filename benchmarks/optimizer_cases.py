@@ -120,8 +120,8 @@ def nearly_parallel(seed):
     return Circuit(start, optimum, [0, 1], np.full(3, 1e-3), matrices, settings)
 
 
-def triplet(name, seed):
-    """The lowest state of two active electrons with total spin 1, from random angles."""
+def molecular_means(name, seed):
+    """The lowest energy with ⟨N⟩ = 2 and ⟨S²⟩ = 2, from random angles. Means fix no sector."""
     optimum, matrices, settings = _molecule(name)
     n_wires = len(matrices[0]).bit_length() - 1
     start = np.random.default_rng(seed).uniform(0, 2 * np.pi, 4 * n_wires)
@@ -139,9 +139,11 @@ def _molecule(name):
     rows = [energy, qml.qchem.particle_number(n) - 2, qml.qchem.spin2(2, n) - 2]
     sentences = [qml.pauli.pauli_sentence(qml.simplify(row)) for row in rows]
     matrices = np.array([sentence.to_mat(range(n)).real for sentence in sentences])
-    misses, vectors = np.linalg.eigh(matrices[1] @ matrices[1] + matrices[2] @ matrices[2])
-    sector = vectors[:, misses < 1e-9]
-    return np.linalg.eigvalsh(sector.T @ matrices[0] @ sector)[0], matrices, _settings(sentences, n)
+    # The three commute, so the optimum is that of an LP over their joint eigenstates.
+    vectors = np.linalg.eigh(np.tensordot([1, np.pi, np.e], matrices, 1))[1]
+    energies, *means = np.einsum("ik,mij,jk->mk", vectors, matrices, vectors)
+    optimum = optimize.linprog(energies, A_eq=[np.ones(2**n), *means], b_eq=[1, 0, 0]).fun
+    return optimum, matrices, _settings(sentences, n)
 
 
 def _settings(sentences, n):

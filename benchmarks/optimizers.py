@@ -25,8 +25,8 @@ STEPS, SHOTS = 200, 1000
 SEEDS = range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 6)
 FAMILIES = {
     "nearly parallel": optimizer_cases.nearly_parallel,
-    "H₂": partial(optimizer_cases.triplet, "H2"),
-    "LiH": partial(optimizer_cases.triplet, "LiH"),
+    "H₂": partial(optimizer_cases.molecular_means, "H2"),
+    "LiH": partial(optimizer_cases.molecular_means, "LiH"),
 }
 
 
@@ -37,12 +37,12 @@ class FinishedError(Exception):
 class Meter:
     """One contender's access to a case. ``point`` is its latest iterate."""
 
-    def __init__(self, case, shots):
+    def __init__(self, case, shots, steps=STEPS):
         self.case, self.shots, self.rng = case, shots, np.random.default_rng(0)
-        self.point, self.spent, self.is_solved = case.start, 0, False
+        self.point, self.spent, self.is_solved, self.steps = case.start, 0, False, steps
 
     def spend(self, circuits):
-        if self.spent + circuits > STEPS * (2 * len(self.point) + 1):
+        if self.spent + circuits > self.steps * (2 * len(self.point) + 1):
             raise FinishedError
         self.spent += circuits
 
@@ -141,8 +141,8 @@ def contenders(shots):
     }
 
 
-def run(contender, case, shots, settings):
-    meter = Meter(case, shots)
+def run(contender, case, shots, settings, steps=STEPS):
+    meter = Meter(case, shots, steps)
     # A step that overflows raises a ValueError, and counts as a failure.
     with suppress(FinishedError, ValueError), warnings.catch_warnings(action="ignore"):
         contender(meter, *settings)

@@ -8,6 +8,7 @@ subtrees:
           - glob: tutorials/[0-9]*
   - caption: Manual
     entries:
+      - file: docs/minimize
       - file: docs/modelling
       - file: docs/solving
       - file: docs/methods
@@ -27,6 +28,7 @@ subtrees:
     entries:
       - file: docs/api
         entries:
+          - file: docs/reference/minimize
           - file: docs/reference/modelling
           - file: docs/reference/solving
           - file: docs/reference/optimizers

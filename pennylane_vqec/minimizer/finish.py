@@ -96,7 +96,7 @@ def _closed(scheduler: Scheduler, start: Start) -> Start:
     run = scheduler.run
     assert isinstance(run, MinimizeRun)
     trainer, rows, folding, notes = run.trainer, run.trainer.rows, run.trainer.folding, start.notes
-    if not trainer.needs_closing(start):
+    if not (start.state.count and trainer.needs_closing(start)):
         return start
     point, scales = point_in(notes), units_in(notes)
     units = folding.with_box(scales[rows.means], 1.0)

@@ -20,15 +20,19 @@ class Folding:
     """Maps a point of the user's rows to the rule's.
 
     Attributes:
-        n_box: the rows of the box. Past the rule's limit there are none, and clipping alone serves.
+        n_box: the number of the box's rows.
+        only_clips: whether they would be past the rule's limit, and so are left out. Clipping then
+            keeps the box, which suits first-order steps alone.
         is_equality: for the means, and then the box.
     """
 
     def __init__(self, rows: Rows, parameters: Parameters) -> None:
         offsets, size = np.r_[-parameters.upper, parameters.lower], len(parameters.first)
         sides = np.flatnonzero(np.isfinite(offsets))
-        sides = sides if len(sides) + rows.n_means <= MOST_COUPLED_CONSTRAINTS else sides[:0]
+        self.only_clips = len(sides) > max(0, MOST_COUPLED_CONSTRAINTS - rows.n_means)
+        sides = sides[:0] if self.only_clips else sides
         self._rows, self._offsets, self.n_box = rows, offsets[sides], len(sides)
+        self._parameters = parameters
         self._box = np.zeros((self.n_box, size))
         self._box[range(self.n_box), sides % size] = np.where(sides < size, 1.0, -1.0)
         self.is_equality = self.with_box(rows.is_equality[: rows.n_means], False)
@@ -46,6 +50,14 @@ class Folding:
 
     def with_box(self, of_means: NDArray, filler: float) -> NDArray:
         return np.r_[of_means, np.full(self.n_box, filler)]
+
+    def along_box(self, point: Point, duals: NDArray) -> Point:
+        """If the box has no rows: with no slope in a parameter that descent would push out."""
+        if not self.only_clips:
+            return point
+        (params, _, jacobian), box = point, self._parameters
+        is_free = np.where(np.r_[1.0, duals] @ jacobian > 0, params > box.lower, params < box.upper)
+        return point._replace(jacobian=jacobian * is_free)
 
     def balance(
         self, point: Point, duals: NDArray, scales: NDArray, reach: NDArray, damping: float = 1e-8

@@ -79,7 +79,7 @@ class NoisyTrainer(Trainer):
         return float(np.linalg.norm(misses * (misses > _MENDABLE))), lagrangian
 
     def needs_closing(self, start: Start) -> bool:
-        return start.state.count > 0 and start.outcome != Status.STALLED
+        return start.outcome != Status.STALLED
 
 
 def _blend(notes: Notes, seen: Notes, share: float) -> None:

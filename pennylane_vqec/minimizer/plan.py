@@ -23,6 +23,7 @@ from ..optimize.schedules import for_parameters
 from ..runtime.caps import limits_of
 from ..runtime.run import MAX_STARTS, entropy_of
 from .exact import ExactTrainer
+from .folding import Folding
 from .noisy import NoisyTrainer
 from .rows import AVERAGE, Quantity, Rows
 from .run import MinimizeRun, Reading
@@ -62,7 +63,10 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     rule = for_parameters(optimizer.rule, source.parameters.shapes)
     if options.optimizer is None and not is_noisy:
         # The rule need not watch for noise, and would mistake a narrow valley for it.
-        rule = replace(rule, quasi_newton=QuasiNewton(smooth=math.inf, rough=math.inf))
+        newton = QuasiNewton(smooth=math.inf, rough=math.inf)
+        rule = replace(
+            rule, quasi_newton=None if Folding(rows, source.parameters).only_clips else newton
+        )
     duals = optimizer.initial_state([], rows.is_equality[: rows.n_means]).duals
     trainer = (NoisyTrainer if is_noisy else ExactTrainer)(source, rows, rule, options.tol, duals)
     meter = Meter(None, np.random.default_rng(0), shots, shots, chooses_shots)

@@ -166,7 +166,7 @@ class Minimum:
             ("objective", measured(self.objective, self.standard_error)),
             *((f"output {key}", value) for key, value in self.outputs.items() if key in others),
             *(("hint", hint) for hint in self.hints),
-            ("best_start", f"{self.best_start} of {len(self.histories)}"),
+            ("starts", len(self.histories)),
             *(
                 (name, vars(self)[name])
                 for name in ("device", "n_jobs", "n_circuits", "n_shots", "seed")

@@ -118,7 +118,8 @@ class MinimizeRun(Run):
 
     @property
     def reserve(self) -> Usage:
-        return sum(map(self.reading_usage, (*self.closings, self.final)), Usage())
+        """Two closing steps and the last measurement. Further steps take what is left."""
+        return sum(map(self.reading_usage, (*self.closings[:2], self.final)), Usage())
 
 
 class _Stepper:

@@ -29,6 +29,8 @@ Notes = dict[str, NDArray]
 _SCALE_MEMORY = 0.95
 # Broken rows cannot be mended nearby if their joint gradient is below this share of their size.
 _FLAT_VIOLATION = 0.15
+# Judges the rows of a run that tol=0 keeps from stopping.
+_USUAL_TOL = 1e-5
 # How far a kick moves each parameter at most, in radians.
 _KICK = 0.3
 
@@ -116,6 +118,7 @@ class Trainer(ABC):
             halfway = stepped._replace(params=(state.params + last.params) / 2)
             return start._replace(state=halfway), last.values
         notes |= _scales(point, notes)
+        point = self.folding.along_box(point, state.duals)
         weights, outcome, kicks = self.judge(state, point, notes)
         duals, memory = np.r_[state.duals[: rows.n_means], weights], state.memory
         if kicks:
@@ -170,8 +173,8 @@ class Trainer(ABC):
         """By how much each of [F_0, ..., F_M] may be off, besides any noise."""
         scales, leakages = notes.get("scales", 0 * self.sizes), self.rows.leakages
         sizes = np.where(scales > 0, scales, self.sizes) + np.abs(self.rows.bounds)
-        wanted = 0.1 * self.tol * scales
-        wanted[leakages] = self.tol
+        wanted = 0.1 * (tol := self.tol or _USUAL_TOL) * scales
+        wanted[leakages] = tol
         return np.maximum(wanted, 0.1 * ROUNDING * self.source.epsilon * sizes)
 
     def misses(self, values: NDArray) -> NDArray:

@@ -320,3 +320,32 @@ def test_the_history_is_drawn(circle):
 def test_bad_input(circle, options, error, message):
     with pytest.raises(error, match=message):
         minimize(**{"fn": circle(), "params": 1.0} | options)
+
+
+def test_a_box_too_large_for_rows_is_kept_by_clipping():
+    target = np.linspace(0, 1, 150)
+    result = minimize(
+        lambda x: (((x - target) ** 2).sum(), x.sum()),
+        0 * target,
+        subject_to={1: 30},
+        bounds=(0, 1),
+    )
+    shift = optimize.brentq(lambda s: (target - s).clip(0).sum() - 30, 0, 1)
+    assert result.status == "converged"
+    assert result.params == pytest.approx((target - shift).clip(0), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"),
+    [
+        ({"max_iterations": 0}, "iteration limit"),
+        ({"time_limit": 0}, "budget"),
+        ({"max_jobs": 5}, "budget"),
+        ({"tol": 0, "max_iterations": 30}, "iteration limit"),
+    ],
+)
+def test_a_run_that_a_limit_ends_is_still_measured(circle, limit, status):
+    result = minimize(circle(), 1, subject_to=ABOVE, **limit)
+    assert (result.status, result.feasible) == (status, True)
+    assert result.objective == pytest.approx(np.cos(result.params))
+    assert result.n_jobs <= limit.get("max_jobs", 31)
