@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,6 @@ from ..runtime import storage
 from ..runtime.caps import announce
 from ..runtime.executors import as_executor
 from ..runtime.history import Step, to_step
-from ..runtime.loop import one_blas_thread
 from ..runtime.progress import Progress, Record
 from ..runtime.scheduler import Scheduler, check_watching
 from ..runtime.status import Status
@@ -152,18 +150,8 @@ def minimize(
 
     deadline = math.inf if time_limit is None else began + time_limit
     scheduler = Scheduler(run, done, deadline, store, callback and report, progress)
-    with one_blas_thread():
-        try:
-            try:
-                result = complete(close(scheduler, _train(scheduler, executor, starts is None)))
-            finally:
-                if store is not None:
-                    store.settle(done)
-        except Exception as error:
-            with suppress(Exception):
-                error.result = complete(best_so_far(scheduler))  # type: ignore[attr-defined]
-                error.add_note("The best result so far is in this error's `result` attribute.")
-            raise
+    with scheduler.guarded(lambda: complete(best_so_far(scheduler))):
+        result = complete(close(scheduler, _train(scheduler, executor, starts is None)))
     for hint in result.hints:
         warn(hint)
     return result

@@ -16,7 +16,8 @@ from ..circuits.devices import default_shots, device_name
 from ..circuits.metered_device import Load, Meter
 from ..circuits.usage import Usage
 from ..model.counts import whole
-from ..optimize import AdaptivePPDOptimizer, ConstrainedOptimizer, harmonic
+from ..optimize import AdaptivePPDOptimizer, harmonic
+from ..optimize.base import check_lent
 from ..optimize.outputs import qnodes_behind
 from ..optimize.quasi_newton import QuasiNewton
 from ..optimize.schedules import for_parameters
@@ -77,14 +78,13 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
         raise ValueError(f"starts={starts:,} is past the limit of {MAX_STARTS:,}.")
     closing = Reading(means, _load(source, means, meter, has_gradient=False))
     has_exact_values = not shots if source.dispatcher else not is_noisy
+    n_closings = bool(means) * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS)
     run = MinimizeRun(
         trainer=trainer,
         optimizer_name=type(optimizer).__name__ if options.optimizer else "default",
         load=_load(source, rows.quantities, meter),
         final=Reading(reported, _load(source, reported, meter, has_gradient=False)),
-        closings=(closing,)
-        * bool(means)
-        * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS),
+        closings=(closing,) * n_closings,
         shares_shots=chooses_shots,
         shots=shots,
         starts=starts,
@@ -100,17 +100,7 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
 
 
 def _check(source: Source, options: Options) -> None:
-    optimizer = options.optimizer
-    if optimizer is not None and not isinstance(optimizer, ConstrainedOptimizer):
-        raise TypeError(
-            f"optimizer must be one of this package's, such as vqec.PPDOptimizer(), got "
-            f"{optimizer!r}. Others have no multipliers and would ignore the constraints."
-        )
-    if optimizer is not None and optimizer.constraints:
-        raise ValueError(
-            "minimize would ignore the optimizer's constraints=. Return them from fn, and name "
-            "them in subject_to."
-        )
+    check_lent(options.optimizer, "Return them from fn, and name them in subject_to.")
     if not isinstance(options.tol, Real) or not 0 <= float(options.tol) < 1:
         raise ValueError(f"tol must be a number from 0 to below 1, got {options.tol!r}.")
     if source.dispatcher is None and (options.max_shots, options.max_jobs) != (None, None):
@@ -198,9 +188,7 @@ def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:
 
 def _refuse_budget(run: MinimizeRun) -> None:
     needed = run.step_usage(1) * run.starts + run.reserve
-    exceeded = run.budget.exceeded_by(needed)
-    given = run.given_caps.intersection(exceeded)
-    caps = run.billing.name_caps(given or exceeded, run.has_default_budget and not given)
+    caps = run.name_caps(run.budget.exceeded_by(needed))
     raise ValueError(
         f"One step of each start and the final measurements take {needed}, which is past {caps}. "
         "Nothing was sent. Give higher max_shots and max_jobs, or use fewer shots or parameters."

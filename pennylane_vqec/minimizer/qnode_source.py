@@ -126,7 +126,10 @@ class QNodeSource(Source):
         amplitudes = (4.0 if "mixed" in name else 2.0) ** min(len(self._wires), 30)
         each_gate = 3e-4 + circuits * (1e-4 + 2e-8 * amplitudes)
         slowness = 1 if name.startswith("lightning.") else 2.5
-        return slowness * (3e-3 + each_gate * gates * (1 + len(self._inverses)))
+        # Terms that are not joined into a matrix cost about as much as gates.
+        measured = chain(*(own for (_, is_exact), own in self._prepared.items() if is_exact))
+        terms = sum(len(getattr(each.obs, "operands", ())) for each in measured)
+        return slowness * (3e-3 + each_gate * (terms + gates * (1 + len(self._inverses))))
 
     def is_rounding(
         self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray

@@ -18,7 +18,7 @@ from ..runtime.report import measured
 from ..runtime.status import Status
 from .parameters import Parameters
 from .qnode_source import source_of
-from .rows import Quantity, Rows
+from .rows import ORTHOGONAL, Quantity, Rows
 from .verdict import MeasuredConstraint
 
 
@@ -157,7 +157,7 @@ class Minimum:
     def _tables(self) -> list[Table]:
         status = f"{self.status} ({self.cap})" if self.cap else self.status
         others = set(self.outputs) - {
-            each.key for each in self._quantities if each.kind != "orthogonal"
+            each.key for each in self._quantities if each.kind != ORTHOGONAL
         }
         summary = [
             ("status", f"{status}. {self.status.advice}"),

@@ -6,6 +6,7 @@ import difflib
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 AVERAGE, EIGENVALUE, ORTHOGONAL = "average", "eigenvalue", "orthogonal"
+
+_MOST_ENTRIES, _MOST_LIMITS = 2**20, 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,6 +120,11 @@ def rows_of(
     shapes: Mapping[Hashable, tuple[int, ...]], cost: Any, subject_to: Any, n_earlier: int
 ) -> Rows:
     """The rows that the user's arguments ask for, among outputs of these shapes."""
+    if (size := sum(map(math.prod, shapes.values()))) > _MOST_ENTRIES:
+        raise ValueError(
+            f"The outputs have {size:,} entries, and the limit is {_MOST_ENTRIES:,}. Return only "
+            "those that are needed."
+        )
     key = next(iter(shapes)) if cost is None else _key(cost, shapes, "cost")
     if math.prod(shapes[key]) != 1:
         raise ValueError(
@@ -133,7 +141,12 @@ def rows_of(
         own = _key(given, shapes, "subject_to")
         if any(quantity.key == own for quantity in quantities[1:]):
             raise ValueError(f"subject_to names output {own!r} twice. Give it (lower, upper) once.")
-        quantities += _limited(own, shapes[own], limits)
+        quantities += islice(_limited(own, shapes[own], limits), _MOST_LIMITS + 1)
+        if len(quantities) > 1 + _MOST_LIMITS:
+            raise ValueError(
+                f"subject_to limits more than {_MOST_LIMITS:,} numbers, each of which takes a "
+                "gradient of its own. Join some, or use vqec.PPDOptimizer in a loop."
+            )
     quantities += [Quantity(f"orthogonal_to[{k}]", ORTHOGONAL, k) for k in range(n_earlier)]
     return Rows(quantities)
 

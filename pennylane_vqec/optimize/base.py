@@ -233,6 +233,17 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         return positions
 
 
+def check_lent(optimizer: Any, remedy: str) -> None:
+    """Refuse an ``optimizer=`` whose rule alone would not do. ``remedy`` says where rows belong."""
+    if optimizer is not None and not isinstance(optimizer, ConstrainedOptimizer):
+        raise TypeError(
+            f"optimizer must be one of this package's, such as vqec.PPDOptimizer(), got "
+            f"{optimizer!r}. Others have no multipliers and would ignore the constraints."
+        )
+    if optimizer is not None and optimizer.constraints:
+        raise ValueError(f"This call would ignore the optimizer's constraints=. {remedy}")
+
+
 def _as_functions(constraints: Any) -> list[Function]:
     given = [] if constraints is None else constraints
     functions = list(given) if isinstance(given, Iterable) else [given]

@@ -63,8 +63,4 @@ def cap_reached(scheduler: Scheduler, least_final: Usage) -> str:
     run, exceeded = scheduler.run, list(scheduler.exceeded)
     if not exceeded and time.time() < scheduler.deadline:
         exceeded = scheduler.progress.left_of(run).exceeded_by(least_final)
-    if not exceeded:
-        return "time_limit"
-    # A batched device's default holds beside the caps that the call was given.
-    given = run.given_caps.intersection(exceeded)
-    return run.billing.name_caps(given or exceeded, run.has_default_budget and not given)
+    return run.name_caps(exceeded) if exceeded else "time_limit"

@@ -142,6 +142,12 @@ class Run(ABC):
     def stepper(self) -> Stepper:
         """A new stepper, whose ledger is empty."""
 
+    def name_caps(self, exceeded: list[str]) -> str:
+        """Those fields of the budget in the user's words."""
+        # A batched device's default holds beside the caps that the call was given.
+        given = self.given_caps.intersection(exceeded)
+        return self.billing.name_caps(given or exceeded, self.has_default_budget and not given)
+
     def rng(self, purpose: int, start: int = 0, step: int = 0) -> np.random.Generator:
         """Random numbers that depend on the seed and on these three alone."""
         seed = np.random.SeedSequence(self.entropy, spawn_key=(purpose, start, step))

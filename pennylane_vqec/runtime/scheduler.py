@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from concurrent import futures
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,7 +16,7 @@ from ..circuits.outages import back_off
 from ..circuits.retries import Failure, Retries
 from .allowances import allowances
 from .checkpoint import Checkpoint
-from .loop import Advance, Limits, exceeded_caps, steps, steps_for, stop_reason
+from .loop import Advance, Limits, exceeded_caps, one_blas_thread, steps, steps_for, stop_reason
 from .progress import Progress, Record
 from .run import Run, Start
 from .status import Status
@@ -91,6 +92,23 @@ class Scheduler:
         if self._is_stopping:
             return [Status.INTERRUPTED] * len(reasons)
         return [reason or Status.INTERRUPTED for reason in reasons]
+
+    @contextmanager
+    def guarded(self, best_so_far: Callable[[], Any]) -> Iterator[None]:
+        """Around a whole run: settles the checkpoint, and attaches a result to an error."""
+        with one_blas_thread():
+            try:
+                try:
+                    yield
+                finally:
+                    if self.checkpoint is not None:
+                        self.checkpoint.settle(self.progress)
+            except Exception as error:
+                # A function of the user's may be what failed, and would fail again here.
+                with suppress(Exception):
+                    error.result = best_so_far()  # type: ignore[attr-defined]
+                    error.add_note("The best result so far is in this error's `result` attribute.")
+                raise
 
     def _in_turn(self) -> None:
         for number in range(self.run.starts):

@@ -8,7 +8,6 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -210,21 +209,10 @@ def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = N
     """Train to the end, and evaluate."""
     run, progress, store = scheduler.run, scheduler.progress, scheduler.checkpoint
     assert isinstance(run, ProblemRun) and isinstance(progress, ProblemProgress)
-    with one_blas_thread():
-        try:
-            try:
-                reasons = scheduler.train(executor)
-                result = close(problem, run, progress, reasons, store, scheduler.may_send)
-                return with_cap(result, scheduler)
-            finally:
-                if store is not None:
-                    store.settle(progress)
-        except Exception as error:
-            # A function of the user's may be what failed, and would fail again here.
-            with suppress(Exception):
-                error.result = best_so_far(problem, run, progress)  # type: ignore[attr-defined]
-                error.add_note("The best result so far is in this error's `result` attribute.")
-            raise
+    with scheduler.guarded(lambda: best_so_far(problem, run, progress)):
+        reasons = scheduler.train(executor)
+        result = close(problem, run, progress, reasons, store, scheduler.may_send)
+        return with_cap(result, scheduler)
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:

@@ -11,6 +11,7 @@ import numpy as np
 from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize import ConstrainedOptimizer
+from ..optimize.base import check_lent
 
 SCORE, PARAMETER_SHIFT = "score", "parameter-shift"
 _GRADIENTS = "auto", SCORE, PARAMETER_SHIFT
@@ -53,16 +54,7 @@ def check(problem: Problem, options: Options) -> None:
             f"solve takes a vqec.Problem, got {type(problem).__name__}. Use vqec.read(path) for "
             "a file and vqec.convert(model) for another library's model."
         )
-    optimizer = options.optimizer
-    if optimizer is not None and not isinstance(optimizer, ConstrainedOptimizer):
-        raise TypeError(
-            f"optimizer must be one of this package's, such as vqec.PPDOptimizer(), got "
-            f"{optimizer!r}. Others have no multipliers and would ignore the constraints."
-        )
-    if optimizer is not None and optimizer.constraints:
-        raise ValueError(
-            "solve would ignore the optimizer's constraints=. Put them in the Problem."
-        )
+    check_lent(options.optimizer, "Put them in the Problem.")
     if not isinstance(options.mixture, bool | np.bool_):
         raise TypeError(f"mixture must be True or False, got {options.mixture!r}.")
     if not isinstance(options.tol, Real) or not options.tol >= 0:

@@ -308,6 +308,8 @@ def test_the_history_is_drawn(circle):
         ({"params": 1j}, TypeError, "real numbers"),
         ({"params": []}, ValueError, "empty"),
         ({"params": np.ones(3)}, ValueError, "broadcast"),
+        ({"fn": lambda x: (x, np.ones(2**20))}, ValueError, "the limit is 1,048,576"),
+        ({"fn": lambda x: (x, np.ones(1001)), "subject_to": {1: 0}}, ValueError, "than 1,000"),
         ({"fn": "circuit"}, TypeError, "takes a QNode"),
         ({"fn": lambda x: (x, x <= 1)}, TypeError, "Output 1 must be a real number"),
         ({"fn": lambda x: (x * np.ones(2), x)}, ValueError, "Reduce it to one number"),
