@@ -86,14 +86,19 @@ def is_solved(name, points):
     return abs(cost - exact_level(name)) <= STATES[name][1] and max(leakages) <= MOST_LEAKAGE
 
 
-def state_by_minimize(name, seed, **options):
-    case, found, began = simulator(name).case, [], time.perf_counter()
-    circuit = case.qnode()
-    for _ in range(case.level + 1):
-        options |= {"subject_to": case.limits, "orthogonal_to": found, "seed": seed}
-        found.append(vqec.minimize(circuit, case.start(seed), **options))
-    steps = sum(len(history) for each in found for history in each.histories)
-    return is_solved(name, [each.params for each in found]), steps, time.perf_counter() - began
+def state_by_minimize(name, seed):
+    """Whether it is solved and in how many steps; the same for its first start; and its seconds."""
+    case, first = simulator(name).case, []
+    solve = partial(
+        vqec.minimize, case.qnode(), case.start(seed), subject_to=case.limits, seed=seed
+    )
+    below = [solve(starts=1 if case.spread < 1 else None) for _ in range(case.level)]
+    began = time.process_time()
+    result = solve(orthogonal_to=below, callback=lambda s: s.start or first.append(s.params))
+    seconds, earlier = time.process_time() - began, [each.params for each in below]
+    spent = sum(len(each.history) for each in below)
+    whole = is_solved(name, [*earlier, result.params]), spent + sum(map(len, result.histories))
+    return whole, (is_solved(name, [*earlier, first[-1]]), spent + len(first)), seconds
 
 
 def state_by_scipy(name, seed, method, weight=None):
@@ -121,38 +126,46 @@ def state_by_scipy(name, seed, method, weight=None):
 
 
 def solved_and_steps(runs):
-    solved = [run[1] for run in runs if run[0]]
-    return f"{len(solved)} ({np.median(solved):.0f})" if solved else "0"
+    solved = [steps for is_right, steps in runs if is_right]
+    return f"{len(solved)}/{len(runs)}" + (f" ({np.median(solved):.0f})" if solved else "")
 
 
 def states(pool):
-    """Exact values: the seeds solved of ten, and in brackets their median number of Jacobians."""
-    controls = {f"weight {w}": ("BFGS", w) for w in WEIGHTS} | {"SLSQP": ("SLSQP",)}
-    header("case", "minimize", "longest run", "one start", *controls, "COBYLA")
+    """Exact values: the seeds that are solved, and in brackets their median number of Jacobians."""
+    controls = {f"weight {w}": {"method": "BFGS", "weight": w} for w in WEIGHTS}
+    controls |= {method: {"method": method} for method in ("SLSQP", "COBYLA")}
+    header("case", "minimize", "longest call", "its first start", *controls)
+    pending = {}
     for name in STATES:
-        ours = list(pool.map(partial(state_by_minimize, name), SEEDS))
-        columns = [pool.map(partial(state_by_minimize, name, starts=1), SEEDS)]
         # COBYLA's own arithmetic takes many minutes a run on the wider cases.
-        is_small = len(simulator(name).case.wires) <= 4
-        for given in [*controls.values(), *[("COBYLA",)] * is_small]:
-            options = dict(zip(("method", "weight"), given, strict=False))
-            columns.append(pool.map(partial(state_by_scipy, name, **options), SEEDS))
-        cells = [solved_and_steps(list(column)) for column in columns] + ["–"] * (not is_small)
-        row(name, solved_and_steps(ours), f"{max(run[2] for run in ours):.0f} s", *cells)
+        is_wide = len(simulator(name).case.wires) > 4
+        pending[name] = [pool.map(partial(state_by_minimize, name), SEEDS)] + [
+            pool.map(partial(state_by_scipy, name, **options), SEEDS[:5])
+            for options in list(controls.values())[: len(controls) - is_wide]
+        ]
+    for name, (ours, *theirs) in pending.items():
+        whole, first, seconds = zip(*ours, strict=True)
+        cells = [solved_and_steps(list(runs)) for runs in (first, *theirs)]
+        cells += ["–"] * (len(controls) - len(theirs))
+        row(name, solved_and_steps(whole), f"{max(seconds):.0f} s", *cells)
 
 
 @cache
 def best_of_ansatz(name):
-    """By SLSQP from 20 starts. The dual bound shows that nothing better was missed."""
-    sampler = Sampler(simulator(name), 0)
-    cut, found = 1 + len(sampler.equalities), []
-    values = optimizers.remembered(lambda x: sampler.values(x[None])[0])
-    parts = {"eq": slice(1, cut), "ineq": slice(cut, None)}
-    rows = [{"type": kind, "fun": lambda x, p=part: -values(x)[p]} for kind, part in parts.items()]
-    for seed in range(20):
-        start = simulator(name).case.start(seed).ravel()
-        ended = optimize.minimize(lambda x: values(x)[0], start, constraints=rows, tol=1e-10)
-        found += [ended.fun] * bool(ended.success)
+    """By SLSQP from 10 starts. The dual bound shows that nothing better was missed."""
+    own, rows, found = simulator(name), simulator(name).case.rows(), []
+    one = sparse.identity(2 ** len(own.case.wires))
+    operators = [own.matrices["cost"], *(s * (b * one - own.matrices[k]) for k, s, b, _ in rows)]
+    at = optimizers.remembered(lambda x: np.c_[own.linearize(x, operators)])
+    parts = [
+        {"fun": lambda x, m=m: at(x)[m, 0], "jac": lambda x, m=m: at(x)[m, 1:].copy()}
+        for m in range(len(operators))
+    ]
+    limits = [p | {"type": "eq" if r[3] else "ineq"} for p, r in zip(parts[1:], rows, strict=True)]
+    for seed in range(10):
+        options = {"constraints": limits, "tol": 1e-9, "options": {"maxiter": 400}}
+        ended = optimize.minimize(x0=own.case.start(seed).ravel(), **parts[0], **options)
+        found += [ended.fun] * (Sampler(own, seed).error(ended.x, ended.fun) < 1e-6)
     assert -1e-6 < min(found) - simulator(name).case.dual_optimum() < 0.01
     return min(found)
 
@@ -321,7 +334,7 @@ def readme_run(seed):
 def hardware(pool):
     """The README's example on a noisy fake IBM backend, within the default cap."""
     header("run", "status", "energy", "magnetisation", "both without noise", "jobs", "QPU minutes")
-    for cells in pool.map(readme_run, [None, *SEEDS[:3]]):
+    for cells in pool.map(readme_run, [*SEEDS[:2], None]):
         row(*cells)
 
 
