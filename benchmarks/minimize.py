@@ -165,7 +165,7 @@ def best_of_ansatz(name):
     for seed in range(10):
         options = {"constraints": limits, "tol": 1e-9, "options": {"maxiter": 400}}
         ended = optimize.minimize(x0=own.case.start(seed).ravel(), **parts[0], **options)
-        found += [ended.fun] * (Sampler(own, seed).error(ended.x, ended.fun) < 1e-6)
+        found += [ended.fun] * bool(Sampler(own, seed).error(ended.x, ended.fun) < 1e-6)
     assert -1e-6 < min(found) - simulator(name).case.dual_optimum() < 0.01
     return min(found)
 
