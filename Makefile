@@ -1,10 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Catalyst pins an older JAX, so it and PyTorch have an environment of their own.
+FRAMEWORKS := $(VENV)-frameworks
+PYTEST := pytest -q -n 2 --dist worksteal
 # The test extra is large, so pip leaves it uncompiled, and Python caches only what is imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test lint
+.PHONY: demo docs test test-more lint
 
 demo: $(VENV)/.installed
 	$(BIN)/vqec solve examples/projects.lp --seed 0
@@ -16,7 +19,13 @@ docs: $(VENV)/.installed-for-docs
 # The demo also fills Numba's cache, so that the test workers do not each compile the kernels.
 test: $(VENV)/.installed-for-tests
 	$(MAKE) --no-print-directory --jobs 2 demo docs lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m "not slow"
+
+# What `test` leaves out: the slow checks, PyTorch and Catalyst.
+test-more: $(VENV)/.installed-for-tests $(FRAMEWORKS)/.installed
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m slow
+	OMP_NUM_THREADS=1 $(FRAMEWORKS)/bin/$(PYTEST) tests/frameworks tests/optimize/test_optax.py \
+		pennylane_vqec/torch.py "tests/test_docs.py::test_examples_run_and_links_lead_somewhere[frameworks.md]"
 
 lint: $(VENV)/.installed-for-tests
 	$(BIN)/ruff check .
@@ -38,3 +47,8 @@ $(VENV)/.installed-for-docs: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-for-tests: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch $@ $(VENV)/.installed $(VENV)/.installed-for-docs
+
+$(FRAMEWORKS)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(FRAMEWORKS)
+	$(FRAMEWORKS)/bin/python -m pip install --quiet --no-compile --editable ".[test-frameworks]"
+	touch $@

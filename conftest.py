@@ -1,5 +1,6 @@
 """Fixtures shared by the tests and the docstring examples."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,13 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+# `make test-more` installs these libraries, and names their tests.
+MISSING = [name for name in ("torch", "catalyst") if not find_spec(name)]
+
+
+def pytest_ignore_collect(collection_path):
+    return any(name in collection_path.name for name in MISSING) or None
 
 
 def pytest_collection_modifyitems(items):
@@ -23,6 +31,26 @@ def _docstring_names(doctest_namespace):
     import pennylane_vqec as vqec
 
     doctest_namespace.update(np=np, qml=qml, vqec=vqec)
+
+
+def _jax_precision(is_double):
+    import jax
+
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", is_double)
+    yield
+    jax.config.update("jax_enable_x64", before)
+
+
+@pytest.fixture
+def doubles():
+    yield from _jax_precision(True)
+
+
+@pytest.fixture
+def singles():
+    """JAX's default, which importing Catalyst changes."""
+    yield from _jax_precision(False)
 
 
 @pytest.fixture(scope="session")

@@ -23,15 +23,12 @@ from .model import (
     simplex_lp,
     spins,
 )
-from .optimize import (
-    AdaptivePPDOptimizer,
-    DualDecompositionOptimizer,
-    ExtragradientOptimizer,
-    PPDOptimizer,
-    PrimalDualOptimizer,
-    geometric,
-    harmonic,
-)
+from .optimize.adaptive import AdaptivePPDOptimizer
+from .optimize.dual_decomposition import DualDecompositionOptimizer
+from .optimize.extragradient import ExtragradientOptimizer
+from .optimize.ppd import PPDOptimizer
+from .optimize.primal_dual import PrimalDualOptimizer
+from .optimize.schedules import geometric, harmonic
 from .reading import read
 from .solver import (
     ConstraintReport,

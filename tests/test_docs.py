@@ -15,13 +15,17 @@ from pennylane_vqec.cli import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = [
-    (module, name) for module in (vqec, vqec.problems, vqec.analysis) for name in module.__all__
+    (module, name)
+    for module in (vqec, vqec.problems, vqec.analysis, vqec.jax)
+    for name in module.__all__
 ]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
+    for library in re.findall(r"^import (torch|catalyst)$", text, re.M):
+        pytest.importorskip(library, reason="`make test-more` runs this page")
     for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", text):
         assert (page.parent / target).exists(), target
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -71,6 +71,7 @@ def test_the_stored_copy_is_a_clean_run_with_pictures(path):
 
 
 @each_notebook
+@pytest.mark.slow
 def test_it_runs_in_an_empty_folder(path, kernel, tmp_path):
     folder = tmp_path / "empty"
     folder.mkdir()

@@ -10,7 +10,7 @@ from ..circuits import Ansatz
 from ..circuits.estimator import Estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole
-from ..optimize import PPDOptimizer
+from ..optimize.ppd import PPDOptimizer
 from ..runtime.loop import one_blas_thread
 from ..solver.options import Options
 from ..solver.plan import plan

@@ -1,4 +1,4 @@
-"""A problem's expectations as a function that autograd and JAX can differentiate."""
+"""A problem's expectations as a function that autograd, JAX and PyTorch can differentiate."""
 
 from __future__ import annotations
 
@@ -40,11 +40,13 @@ class Expectations:
             from .jax_bridge import call_from_jax
 
             return call_from_jax(self._measure, self._jacobian, self._observables.n_rows, params)
-        if type(params).__module__.startswith("torch"):
-            raise TypeError(
-                "vqec.expectations takes qml.numpy and JAX arrays, and PyTorch cannot "
-                "differentiate it. Pass qml.numpy.array(params.detach().numpy())."
-            )
+        if _holds_tensors(params):
+            from .torch_bridge import call_from_torch
+
+            values = call_from_torch(self._measure, self._linearize, params)
+            # PyTorch's optimizer sees only a closure around this function, and its output.
+            values.equalities = self.equalities
+            return values
         params = anp.array(params) if isinstance(params, list | tuple) else params
         point = np.array(getval(params), dtype=float)
         if not isbox(params):
@@ -82,6 +84,12 @@ def _holds_jax_arrays(params: Any) -> bool:
     return jax is not None and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(params))
 
 
+def _holds_tensors(params: Any) -> bool:
+    if isinstance(params, list | tuple):
+        return any(map(_holds_tensors, params))
+    return (torch := sys.modules.get("torch")) is not None and isinstance(params, torch.Tensor)
+
+
 @primitive
 def _values(params: NDArray, linearization: Linearization) -> NDArray:
     return np.array(linearization.center.values)
@@ -98,9 +106,9 @@ def expectations(
     F_0 is the mean objective, negated if the problem maximises. The constraints are F_m <= 0, or
     F_m = 0 at the positions in the function's ``equalities`` attribute. All values come from the
     same samples. A plain call runs one circuit. Under ``qml.grad``, ``qml.jacobian`` or their JAX
-    counterparts, it runs the circuit and its parameter shifts as one batch, however many
-    constraints there are. On IBM devices a batch is one job. Given a JAX array, the function
-    returns a JAX array, also under ``jax.jit``.
+    counterparts, or on a PyTorch tensor that records gradients, it runs the circuit and its
+    parameter shifts as one batch, however many constraints there are. On IBM devices a batch is one
+    job. It returns the kind of array that it is given, also under ``jax.jit``.
 
     Args:
         problem: the :class:`Problem` whose objective and constraints to measure.

@@ -13,7 +13,7 @@ from typing import Any
 
 import pennylane as qml
 
-from ..optimize import ConstrainedOptimizer
+from ..optimize.base import ConstrainedOptimizer
 from ..runtime import storage
 from ..runtime.caps import announce
 from ..runtime.executors import as_executor
@@ -65,9 +65,9 @@ def minimize(
 
     Args:
         fn: ``fn(params, *args)`` returns a dict or a sequence. It is a QNode, or any function that
-            autograd or JAX can differentiate. Only a QNode itself can have :func:`eigenvalue`,
-            ``orthogonal_to``, ``max_shots`` or ``max_jobs``.
-        params: where to start: an array, or a dict, list or tuple of arrays, of NumPy or JAX.
+            autograd, JAX or PyTorch can differentiate. Only a QNode itself can have
+            :func:`eigenvalue`, ``orthogonal_to``, ``max_shots`` or ``max_jobs``.
+        params: where to start: an array of NumPy, JAX or PyTorch, or a dict, list or tuple of them.
         cost: the key or position of the output to minimise; by default the first.
         subject_to: limits, by key or position: ``(lower, upper)`` with None for no side, a number
             that the mean must equal, or ``vqec.eigenvalue(c)``. An array is limited entry by entry.

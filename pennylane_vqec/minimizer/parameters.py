@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -11,12 +12,12 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..optimize.arguments import Piece, as_arguments, concatenate
+from ..optimize.arguments import Piece, as_arguments, as_numpy, concatenate, is_torch
 from ..optimize.oracle import epsilon_of
 
 
 class Parameters:
-    """An array, or a tree of arrays, for autograd or JAX.
+    """An array, or a tree of arrays, for autograd, JAX or PyTorch.
 
     Attributes:
         first: the given values, moved into the box.
@@ -28,7 +29,7 @@ class Parameters:
         jax = sys.modules.get("jax")
         self._is_jax = bool(jax and any(isinstance(x, jax.Array) for x in jax.tree.leaves(params)))
         leaves, self._tree = _flatten(params, self._is_jax)
-        if not any(map(np.size, leaves)):
+        if not any(math.prod(np.shape(leaf)) for leaf in leaves):
             raise ValueError("params is empty. Give the parameters to start from.")
         self._arguments = as_arguments(_trainable(leaves, self._is_jax))
         self.shapes, self.epsilon = self._arguments.shapes, epsilon_of(self._arguments.trainable)
@@ -47,8 +48,9 @@ class Parameters:
         return self._joined(*self._arguments.rebuild(flat))
 
     def fixed(self, flat: NDArray) -> Any:
-        """The same with plain NumPy arrays, which nothing differentiates."""
-        return self._joined(*map(np.asarray, self._arguments.rebuild(flat)))
+        """The same with plain arrays, which nothing differentiates."""
+        leaves = self._arguments.rebuild(flat)
+        return self._joined(*(x.detach() if is_torch(x) else np.asarray(x) for x in leaves))
 
     def restored(self, params: Any) -> Any:
         """In the form that the user gave, from any form that has the same leaves."""
@@ -75,6 +77,8 @@ def frozen(tree: Any) -> Any:
         return {key: frozen(entry) for key, entry in tree.items()}
     if type(tree) in (list, tuple):
         return type(tree)(map(frozen, tree))
+    if is_torch(tree):
+        return tree.detach()
     is_marked = isinstance(tree, qml.numpy.tensor) and tree.requires_grad
     return qml.numpy.array(tree, requires_grad=False) if is_marked else tree
 
@@ -88,22 +92,25 @@ def _flatten(params: Any, is_jax: bool) -> tuple[list[Any], Any]:
 def _is_array(entry: Any) -> bool:
     """Nested lists of plain numbers are one array."""
     if isinstance(entry, list | tuple):
-        return all(not isinstance(own, np.ndarray) and _is_array(own) for own in entry)
+        return all(
+            not (isinstance(own, np.ndarray) or is_torch(own)) and _is_array(own) for own in entry
+        )
     return not isinstance(entry, dict)
 
 
 def _trainable(leaves: list[Any], is_jax: bool) -> list[Any]:
     """All leaves, except tensors that the user has frozen beside others."""
     is_any_marked = any(getattr(leaf, "requires_grad", False) for leaf in leaves)
-    arrays = []
+    arrays, tensor = [], next(filter(is_torch, leaves), None)
     for leaf in leaves:
-        if type(leaf).__module__.startswith("torch"):
-            raise TypeError("params holds a PyTorch tensor. Give NumPy or JAX arrays.")
-        if (array := np.array(leaf)).dtype.kind not in "iuf":
+        if (array := np.array(as_numpy(leaf))).dtype.kind not in "iuf":
             raise TypeError(f"params must be real numbers, or arrays of them, got {leaf!r}.")
         array = array if array.dtype.kind == "f" else array.astype(float)
         is_trained = getattr(leaf, "requires_grad", True) or not is_any_marked
         make = partial(qml.numpy.array, requires_grad=is_trained)
+        if tensor is not None:
+            place = (leaf if is_torch(leaf) else tensor).device
+            make = partial(sys.modules["torch"].tensor, device=place, requires_grad=is_trained)
         arrays.append((sys.modules["jax"].numpy.asarray if is_jax else make)(array))
     return arrays
 

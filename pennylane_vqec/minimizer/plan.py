@@ -16,11 +16,11 @@ from ..circuits.devices import default_shots, device_name
 from ..circuits.metered_device import Load, Meter
 from ..circuits.usage import Usage
 from ..model.counts import whole
-from ..optimize import AdaptivePPDOptimizer, harmonic
+from ..optimize.adaptive import AdaptivePPDOptimizer
 from ..optimize.base import check_lent
 from ..optimize.outputs import qnodes_behind
 from ..optimize.quasi_newton import QuasiNewton
-from ..optimize.schedules import for_parameters
+from ..optimize.schedules import for_parameters, harmonic
 from ..runtime.caps import limits_of
 from ..runtime.run import MAX_STARTS, entropy_of
 from .exact import ExactTrainer

@@ -12,6 +12,8 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ..model.display import Table, as_html, as_text
+from ..optimize.arguments import as_numpy
+from ..optimize.outputs import leaves_of
 from ..runtime import storage
 from ..runtime.history import History
 from ..runtime.report import measured
@@ -115,10 +117,10 @@ class Minimum:
         source.prepare(rows.quantities, circuits_of(self._earlier, self._fn, self._args))
         probes, places = source.places(rows.quantities)
         found = source.traced(probes, parameters.fixed(parameters.first), args or source.args)
-        values = qml.math.concatenate([qml.math.reshape(x, (-1,)) for x in _leaves(found)])
+        values = qml.math.concatenate([qml.math.reshape(x, (-1,)) for x in leaves_of(found)])
         duals, weights = np.r_[1.0, self._duals] * rows.signs, np.zeros(len(values))
         np.add.at(weights, np.array(places)[rows.columns], duals)
-        return qml.math.sum(values * weights) - duals @ rows.bounds
+        return qml.math.sum(values * qml.math.convert_like(weights, values)) - duals @ rows.bounds
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the result as versioned JSON. ``fn`` and ``args`` are not part of it."""
@@ -212,17 +214,13 @@ def circuits_of(earlier: list[Minimum], fn: Any, args: tuple[Any, ...]) -> list[
     ]
 
 
-def _leaves(tree: Any) -> list[Any]:
-    return [x for each in tree for x in _leaves(each)] if isinstance(tree, list | tuple) else [tree]
-
-
 def _plain(tree: Any) -> Any:
     if isinstance(tree, Mapping):
         return {key: _plain(entry) for key, entry in tree.items()}
     if isinstance(tree, list | tuple):
         return (list if isinstance(tree, list) else tuple)(map(_plain, tree))
     if tree is None or hasattr(tree, "shape"):
-        return None if tree is None else np.asarray(tree)
+        return None if tree is None else as_numpy(tree)
     import jax
 
     return list(map(np.asarray, jax.tree.leaves(tree)))

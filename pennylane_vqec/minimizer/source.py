@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..circuits.dispatch import Dispatcher
 from ..circuits.metered_device import Load, Meter
-from ..optimize.arguments import flatten
+from ..optimize.arguments import as_numpy, flatten
 from ..optimize.oracle import epsilon_of, is_rounding
 from ..optimize.outputs import is_sequence, qnodes_behind
 from .parameters import Parameters, frozen
@@ -122,7 +122,7 @@ class Source:
     def describe(self, quantities: Sequence[Quantity]) -> Any:
         """Plain data by which a checkpoint knows the function: its values, or else its data."""
         if self.is_noisy:
-            leaves = map(np.asarray, qml.pytrees.flatten(self.args)[0])
+            leaves = map(as_numpy, qml.pytrees.flatten(self.args)[0])
             return [leaf.tobytes() for leaf in leaves if leaf.dtype.kind in "biuf"]
         with np.errstate(all="ignore"):
             (values,) = self.measure(quantities, self._generic(), _UNMETERED)
@@ -175,7 +175,7 @@ def by_key(output: Any) -> dict[Hashable, Any]:
 
 def _as_array(key: Hashable, output: Any) -> NDArray:
     try:
-        if (array := np.asarray(output)).dtype.kind in "iuf":
+        if (array := np.asarray(_numbers(output))).dtype.kind in "iuf":
             return array
     except ValueError:
         pass
@@ -183,3 +183,7 @@ def _as_array(key: Hashable, output: Any) -> NDArray:
         f"Output {key!r} must be a real number or an array of them, got {output!r}. Return the "
         "quantities themselves, and give their limits in subject_to."
     )
+
+
+def _numbers(output: Any) -> Any:
+    return list(map(_numbers, output)) if is_sequence(output) else as_numpy(output)

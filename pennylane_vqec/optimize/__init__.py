@@ -1,20 +1,4 @@
-"""Update rules as pure functions over a small state, and PennyLane optimizers around them."""
+"""Update rules as pure functions over a small state, and the optimizers around them.
 
-from .adaptive import AdaptivePPDOptimizer
-from .base import ConstrainedOptimizer
-from .dual_decomposition import DualDecompositionOptimizer
-from .extragradient import ExtragradientOptimizer
-from .ppd import PPDOptimizer
-from .primal_dual import PrimalDualOptimizer
-from .schedules import geometric, harmonic
-
-__all__ = [
-    "AdaptivePPDOptimizer",
-    "ConstrainedOptimizer",
-    "DualDecompositionOptimizer",
-    "ExtragradientOptimizer",
-    "PPDOptimizer",
-    "PrimalDualOptimizer",
-    "geometric",
-    "harmonic",
-]
+Nothing is imported here, so that the rules can be used without importing PennyLane.
+"""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -13,7 +14,8 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from .outputs import is_sequence
+from ..warning import warn
+from .outputs import is_sequence, leaves_of
 
 Function = Callable[..., Any]
 #: One function's values, and the map from weights on them to a flat gradient.
@@ -21,7 +23,7 @@ Piece = tuple[NDArray, Callable[[NDArray], NDArray]]
 
 
 class Arguments(ABC):
-    """A function's arguments, behind one interface for autograd and JAX.
+    """A function's arguments, behind one interface for autograd, JAX and PyTorch.
 
     Attributes:
         positions: the indices of the arguments that are trained.
@@ -30,7 +32,7 @@ class Arguments(ABC):
 
     def __init__(self, args: Sequence[Any], positions: list[int], trainable: list[Any]) -> None:
         self._args, self.positions, self.trainable = args, positions, trainable
-        self.flat, self.shapes = concatenate(trainable), [each.shape for each in trainable]
+        self.flat, self.shapes = concatenate(trainable), [tuple(each.shape) for each in trainable]
         if not np.isfinite(self.flat).all():
             raise ValueError("The parameters are NaN or infinite. Start from finite values.")
 
@@ -65,8 +67,18 @@ class Arguments(ABC):
 
     def split(self, flat: NDArray) -> list[NDArray]:
         """A flat vector as arrays shaped like the trainable ones."""
-        parts = np.split(flat, np.cumsum([old.size for old in self.trainable[:-1]], dtype=int))
-        return [part.reshape(old.shape) for part, old in zip(parts, self.trainable, strict=True)]
+        parts = np.split(flat, np.cumsum(list(map(math.prod, self.shapes[:-1])), dtype=int))
+        return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+
+    def _by_array(self, leaves: list[Any]) -> list[Any]:
+        """A function that returns a tuple has a tuple of derivatives, with the outputs first."""
+        count = len(self.shapes)
+        if len(leaves) % count or len(leaves) == count:
+            return leaves
+        return [
+            np.concatenate([as_numpy(leaf).reshape(-1, *shape) for leaf in leaves[k::count]])
+            for k, shape in enumerate(self.shapes)
+        ]
 
 
 class AutogradArguments(Arguments):
@@ -74,12 +86,7 @@ class AutogradArguments(Arguments):
 
     def __init__(self, args: Sequence[Any], positions: list[int]) -> None:
         for position in positions:
-            if type(arg := args[position]).__module__.startswith("torch"):
-                raise ValueError(
-                    f"Argument {position} is a PyTorch tensor, but only qml.numpy and JAX arrays "
-                    "can be trained. Pass a qml.numpy array, and PyTorch's Jacobian as grad_fn=."
-                )
-            if not isinstance(arg, np.ndarray) or arg.dtype.kind != "f":
+            if not isinstance(arg := args[position], np.ndarray) or arg.dtype.kind != "f":
                 raise ValueError(
                     f"Argument {position} is trainable, so it must be a qml.numpy array of floats, "
                     f"got {type(arg).__name__} of {arg.dtype}."
@@ -114,8 +121,9 @@ class JaxArguments(Arguments):
         self._leaves, self._tree = _jax().tree.flatten([args[k] for k in positions])
         if any(isinstance(leaf, _jax().core.Tracer) for leaf in self._leaves):
             raise ValueError(
-                "An optimizer keeps its multipliers in Python, so a step cannot run under jax.jit "
-                "or another transform. Jit the objective, and call step outside."
+                "This optimizer keeps its multipliers in Python, so a step cannot run under "
+                "jax.jit or another transform. Jit the objective and call step outside, or use "
+                "pennylane_vqec.jax.PPD, whose step is pure."
             )
         super().__init__(args, positions, list(filter(_is_jax_float, self._leaves)))
 
@@ -147,27 +155,61 @@ class JaxArguments(Arguments):
         return np.asarray(values), pullback
 
     def blocks_of(self, jacobian: Any) -> list[Any]:
-        # A function that returns a tuple has a tuple of derivatives, with the outputs first.
-        leaves, count = _jax().tree.leaves(jacobian), len(self.trainable)
-        if len(leaves) % count or len(leaves) == count:
-            return leaves
-        return [
-            np.concatenate([np.reshape(leaf, (-1, *old.shape)) for leaf in leaves[k::count]])
-            for k, old in enumerate(self.trainable)
-        ]
+        return self._by_array(_jax().tree.leaves(jacobian))
+
+
+class TorchArguments(Arguments):
+    """Trains the tensors that have ``requires_grad=True``. Those given are left as they are."""
+
+    def __init__(self, args: Sequence[Any], positions: list[int]) -> None:
+        for position in positions:
+            if not (is_torch(arg := args[position]) and arg.is_floating_point()):
+                raise ValueError(
+                    f"Argument {position} is trained beside PyTorch tensors, so it must be one of "
+                    f"real floats, got {type(arg).__name__} of {arg.dtype}."
+                )
+        super().__init__(args, positions, [args[k] for k in positions])
+
+    def rebuild(self, flat: NDArray) -> list[Any]:
+        args = list(self._args)
+        for position, part in zip(self.positions, self.split(flat), strict=True):
+            args[position] = args[position].new_tensor(part, requires_grad=True)
+        return args
+
+    def differentiate(self, function: Function, args: list[Any]) -> Piece:
+        from .torch_graph import INDEPENDENT, joined, pullback_of
+
+        with sys.modules["torch"].enable_grad():
+            output = function(*args)
+            values, tensors = flatten(output), [args[k] for k in self.positions]
+            vjp = pullback_of(joined(list(leaves_of(output))), tensors)
+
+        def pullback(weights: NDArray) -> NDArray:
+            # Large multipliers would overflow in single precision.
+            size = np.abs(weights).max(initial=0.0) or 1.0
+            pairs = list(zip(vjp(weights / size), self.shapes, strict=True))
+            if all(gradient is None for gradient, _ in pairs):
+                warn(INDEPENDENT)
+            return size * concatenate(np.zeros(shape) if g is None else g for g, shape in pairs)
+
+        return values, pullback
+
+    def blocks_of(self, jacobian: Any) -> list[Any]:
+        return self._by_array(list(leaves_of(jacobian)))
 
 
 def as_arguments(args: Sequence[Any]) -> Arguments:
-    """Wrap ``args`` for autograd if any has ``requires_grad=True``, and otherwise for JAX."""
+    """For autograd or PyTorch if any has ``requires_grad=True``, and otherwise for JAX."""
     if positions := [k for k, arg in enumerate(args) if getattr(arg, "requires_grad", False)]:
-        return AutogradArguments(args, positions)
+        kind = TorchArguments if is_torch(args[positions[0]]) else AutogradArguments
+        return kind(args, positions)
     trees = map(_jax().tree.leaves, args) if _jax() else ()
     if positions := [k for k, leaves in enumerate(trees) if any(map(_is_jax_float, leaves))]:
         return JaxArguments(args, positions)
     raise ValueError(
         "Nothing is trainable: no positional argument has requires_grad=True. A plain NumPy array "
-        "or a list is frozen; use qml.numpy.array(params, requires_grad=True), or a JAX array of "
-        "floats."
+        "or a list is frozen; use qml.numpy.array(params, requires_grad=True), a PyTorch tensor "
+        "with requires_grad=True, or a JAX array of floats."
     )
 
 
@@ -206,10 +248,21 @@ def _is_jax_float(leaf: Any) -> bool:
     return isinstance(leaf, _jax().Array) and _jax().numpy.issubdtype(leaf.dtype, np.floating)
 
 
+def is_torch(array: Any) -> bool:
+    """Whether this is a PyTorch tensor. A caller that passes one has already imported PyTorch."""
+    return (torch := sys.modules.get("torch")) is not None and isinstance(array, torch.Tensor)
+
+
+def as_numpy(array: Any) -> NDArray:
+    """The numbers of any library's array, with no gradient."""
+    return array.numpy(force=True) if is_torch(array) else np.asarray(array)
+
+
 def flatten(output: Any, library: Any = anp) -> Any:
     """Numbers, arrays and nested tuples of them as one vector that ``library`` can trace."""
     if is_sequence(output):
         return library.concatenate([np.empty(0), *(flatten(entry, library) for entry in output)])
+    output = as_numpy(output) if is_torch(output) else output
     kind = (output.dtype if hasattr(output, "dtype") else np.asarray(output).dtype).kind
     if kind not in "iufc":
         raise TypeError(
@@ -221,4 +274,4 @@ def flatten(output: Any, library: Any = anp) -> Any:
 
 def concatenate(arrays: Any) -> NDArray:
     """As one vector of doubles."""
-    return np.concatenate([np.asarray(array, dtype=float).ravel() for array in arrays])
+    return np.concatenate([np.asarray(as_numpy(array), dtype=float).ravel() for array in arrays])

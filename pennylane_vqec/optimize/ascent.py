@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
@@ -24,7 +26,8 @@ def for_each(size: float | NDArray, duals: NDArray) -> NDArray:
             f"A dual step size has {' x '.join(map(str, np.shape(size)))} entries, but there are "
             f"{len(duals)} constraints. Give one number, or one for each constraint."
         )
-    return np.broadcast_to(size, duals.shape)
+    xp: Any = duals.__array_namespace__()
+    return xp.broadcast_to(size, duals.shape)
 
 
 def ascend_in_metric(

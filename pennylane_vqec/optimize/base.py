@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..warning import warn
 from .arguments import Arguments, Function, as_arguments, concatenate
-from .oracle import FunctionOracle, check_count
+from .multipliers import as_duals, as_positions, check_count, equality_mask, fit_duals
+from .oracle import FunctionOracle
 from .outputs import sends_a_job_a_circuit
 from .schedules import StepSize, for_parameters, size_at
 from .state import Rule, State
@@ -60,8 +60,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
             )
         super().__init__(stepsize)
         self.constraints = _as_functions(constraints)
-        self.equalities = None if equalities is None else _as_positions(equalities)
-        self._first_duals = _as_duals(duals)
+        self.equalities = None if equalities is None else as_positions(equalities)
+        self._first_duals = as_duals(duals)
         self.reset()
         _ = self.rule  # A rule checks its settings when it is built.
 
@@ -81,9 +81,9 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
 
     @duals.setter
     def duals(self, duals: ArrayLike | None) -> None:
-        given = _as_duals(duals)
+        given = as_duals(duals)
         if self._state is not None:
-            self._state = self._state._replace(duals=_fit_duals(given, self._is_equality))
+            self._state = self._state._replace(duals=fit_duals(given, self._is_equality))
         self._first_duals = given
 
     def reset(self) -> None:
@@ -107,7 +107,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
                 f"are at {positions}. Leave equalities= out."
             )
         flat = np.array(params, dtype=float).ravel()
-        return State(flat, _fit_duals(self._first_duals, is_equality), 0, {})
+        return State(flat, fit_duals(self._first_duals, is_equality), 0, {})
 
     def step(
         self, objective_fn: Function, *args: Any, grad_fn: Function | None = None, **kwargs: Any
@@ -118,8 +118,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
             objective_fn: returns the cost F_0, or [F_0, F_1, ..., F_M].
             *args: its positional arguments. Those with ``requires_grad=True`` are trained or, if
                 there is none, every JAX array of floats.
-            grad_fn: the derivative of ``objective_fn``, as ``qml.jacobian`` or ``jax.jacobian``
-                would give it.
+            grad_fn: the derivative of ``objective_fn``, as ``qml.jacobian`` or its counterpart in
+                JAX or PyTorch would give it.
             **kwargs: passed to ``objective_fn``, ``grad_fn`` and the constraints.
         """
         return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=False)[0]
@@ -215,22 +215,12 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         n_constraints = len(oracle.is_equality)
         if self._state is not None:
             check_count(len(self._state.duals), n_constraints)
-        oracle.is_equality[self._equalities_of(objective_fn, n_constraints)] = True
+        oracle.is_equality = equality_mask(self.equalities, objective_fn, n_constraints)
         state = self._state or self.initial_state(arguments.flat, oracle.is_equality)
         return oracle, state._replace(params=arguments.flat, count=state.count + self._applied)
 
     def _review(self, state: State, values: NDArray) -> None:
         """Called after each step, for a subclass to warn of what its rule has found."""
-
-    def _equalities_of(self, objective_fn: Function, n_constraints: int) -> list[int]:
-        own = getattr(objective_fn, "equalities", ())
-        positions = _as_positions(own if self.equalities is None else self.equalities)
-        if any(position >= n_constraints for position in positions):
-            raise ValueError(
-                f"equalities={positions} does not fit {n_constraints} constraints. Positions "
-                "start at 0 and do not count the cost."
-            )
-        return positions
 
 
 def check_lent(optimizer: Any, remedy: str) -> None:
@@ -254,38 +244,3 @@ def _as_functions(constraints: Any) -> list[Function]:
                 "For a vqec.Problem, train vqec.expectations(problem, ansatz, device)."
             )
     return functions
-
-
-def _as_positions(equalities: Any) -> list[int]:
-    listed: list[Any] = list(equalities) if isinstance(equalities, Iterable) else [None]
-    if not all(isinstance(m, Integral) and not isinstance(m, bool) and int(m) >= 0 for m in listed):
-        raise ValueError(
-            f"equalities= takes a list of zero-based positions such as [0, 2], got {equalities!r}."
-        )
-    return [int(m) for m in listed]
-
-
-def _as_duals(duals: ArrayLike | None) -> NDArray | None:
-    if duals is None:
-        return None
-    array = np.array(duals)
-    if array.dtype.kind not in "iuf" or array.ndim > 1 or not np.isfinite(array).all():
-        raise ValueError(
-            f"duals= takes a finite number, or one for each constraint, got {duals!r}."
-        )
-    return array.astype(float)
-
-
-def _fit_duals(given: NDArray | None, is_equality: NDArray) -> NDArray:
-    if given is not None and given.shape not in ((), is_equality.shape):
-        raise ValueError(
-            f"duals= has {given.size} entries, but there are {len(is_equality)} constraints. "
-            "Give one number, or one for each constraint."
-        )
-    duals = np.full(len(is_equality), 0.0 if given is None else given)
-    if len(negative := np.flatnonzero((duals < 0) & ~is_equality)):
-        raise ValueError(
-            f"Constraint {negative[0]} is an inequality, so its multiplier cannot be negative "
-            f"({duals[negative[0]]}). Start it at 0 or more, or list it in equalities=."
-        )
-    return duals

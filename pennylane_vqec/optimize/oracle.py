@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..warning import warn
-from .arguments import Arguments, Function, Piece, concatenate, flatten
+from .arguments import Arguments, Function, Piece, as_numpy, concatenate, flatten
+from .multipliers import check_count, check_finite, check_gradient
 from .outputs import check_outputs
 from .state import Jacobian
 
@@ -73,11 +74,7 @@ class FunctionOracle:
         def pullback(weights: NDArray) -> NDArray:
             shares = zip(pieces, np.split(weights, cuts), strict=True)
             total = np.sum([back(own) for (_, back), own in shares if own.any()], axis=0)
-            if not np.isfinite(total).all():
-                raise ValueError(
-                    "The gradient is NaN or infinite, so no step was taken. Look for a square "
-                    "root, logarithm or division at zero."
-                )
+            check_gradient(np.isfinite(total).all())
             return total
 
         return values, Jacobian(pullback, len(values))
@@ -116,7 +113,7 @@ class FunctionOracle:
 
     def _as_matrix(self, jacobian: Any) -> NDArray:
         shapes = self._arguments.shapes
-        blocks = [np.asarray(block, dtype=float) for block in self._arguments.blocks_of(jacobian)]
+        blocks = [as_numpy(block).astype(float) for block in self._arguments.blocks_of(jacobian)]
         outputs = blocks[0].shape[: blocks[0].ndim - len(shapes[0])] if blocks else ()
         if [block.shape for block in blocks] != [outputs + shape for shape in shapes]:
             raise ValueError(
@@ -131,9 +128,7 @@ class FunctionOracle:
         if any(np.iscomplexobj(part) for part in parts):
             raise ValueError("The cost and the constraints must be real. Take the real part.")
         values, self._epsilon = concatenate(parts), max(self._epsilon, epsilon_of(parts))
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
-            what = f"Constraint {bad[0] - 1}" if bad[0] else "The cost"
-            raise ValueError(f"{what} is NaN or infinite ({values[bad[0]]}), so no step was taken.")
+        check_finite(values)
         if self._n_values is not None:
             check_count(self._n_values - 1, len(values) - 1)
         self._n_values = len(values)
@@ -166,12 +161,3 @@ def is_rounding(
 def epsilon_of(arrays: Sequence[Any]) -> float:
     """The machine epsilon of the least precise array."""
     return float(np.finfo(np.float32 if any(a.dtype.itemsize < 8 for a in arrays) else float).eps)
-
-
-def check_count(before: int, now: int) -> None:
-    """Multipliers belong to constraints by position, so their number must stay the same."""
-    if before != now:
-        raise ValueError(
-            f"The number of constraints changed from {before} to {now}. Return the same "
-            "constraints at every call, and call reset() before starting on another problem."
-        )

@@ -69,7 +69,7 @@ def _copies(tape: Any, output: Any, is_objective: bool) -> str | None:
     if tape is None:
         return None
     copies, batch = tape.shots.num_copies or 1, tape.batch_size or 1
-    if sum(map(qml.math.size, _leaves(output))) != len(tape.measurements) * copies * batch:
+    if sum(map(qml.math.size, leaves_of(output))) != len(tape.measurements) * copies * batch:
         return None
     if copies > 1:
         return (
@@ -96,10 +96,11 @@ def _shape_of_cost(function: Any, output: Any) -> tuple[int, ...]:
     return shape if max(shape, default=0) > 1 else ()
 
 
-def _leaves(output: Any) -> Iterator[Any]:
+def leaves_of(output: Any) -> Iterator[Any]:
+    """The entries of nested tuples and lists."""
     if is_sequence(output):
         for entry in output:
-            yield from _leaves(entry)
+            yield from leaves_of(entry)
     else:
         yield output
 

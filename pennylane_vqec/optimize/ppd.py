@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .ascent import ascend
 from .base import ConstrainedOptimizer
+from .perturbed import perturbed_step
 from .schedules import PerturbedStepSizes, StepSize
 from .state import Cost, Oracle, State
 
@@ -26,13 +27,17 @@ class PPDRule(PerturbedStepSizes):
         size, dual_size, perturbation, dual_perturbation = self.sizes(state.count + 1)
         params, duals = state.params, state.duals
         values, gradient_at = oracle.linearize(params)
-        gradient = gradient_at(duals)
-        if len(duals):
-            ahead = oracle.values(params - perturbation * gradient)
-            perturbed_duals = ascend(duals, dual_perturbation, values, oracle.is_equality)
-            if not np.array_equal(perturbed_duals, duals):
-                gradient = gradient_at(perturbed_duals)
-            duals = ascend(duals, dual_size, ahead, oracle.is_equality)
+        # A multiplier at rest is its own trial value, and then one reverse pass serves twice.
+        known = cache(lambda key: gradient_at(np.frombuffer(key)))
+        gradient, duals = perturbed_step(
+            duals,
+            values,
+            lambda duals: known(duals.astype(float).tobytes()),
+            (lambda g: oracle.values(params - perturbation * g)) if len(duals) else None,
+            dual_size,
+            dual_perturbation,
+            oracle.is_equality,
+        )
         return State(params - size * gradient, duals, state.count + 1, state.memory), values
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,5 +79,6 @@ class Rule(Protocol):
 
 
 def project(duals: NDArray, is_equality: NDArray) -> NDArray:
-    """Clip the multipliers of inequalities at zero."""
-    return np.where(is_equality, duals, np.maximum(duals, 0.0))
+    """Clip the multipliers of inequalities at zero, in the array library of ``duals``."""
+    xp: Any = duals.__array_namespace__()
+    return xp.where(is_equality, duals, xp.maximum(duals, 0.0))

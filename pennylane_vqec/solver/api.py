@@ -15,7 +15,7 @@ import numpy as np
 
 from ..circuits import Ansatz
 from ..model import Problem
-from ..optimize import ConstrainedOptimizer
+from ..optimize.base import ConstrainedOptimizer
 from ..runtime.executors import as_executor
 from ..runtime.history import Step, to_step
 from ..runtime.loop import one_blas_thread

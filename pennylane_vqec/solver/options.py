@@ -10,8 +10,7 @@ import numpy as np
 
 from ..circuits import Ansatz
 from ..model import Problem
-from ..optimize import ConstrainedOptimizer
-from ..optimize.base import check_lent
+from ..optimize.base import ConstrainedOptimizer, check_lent
 
 SCORE, PARAMETER_SHIFT = "score", "parameter-shift"
 _GRADIENTS = "auto", SCORE, PARAMETER_SHIFT

@@ -12,7 +12,7 @@ from dataclasses import replace
 from ..circuits import TwoLocalAnsatz
 from ..model import Problem
 from ..mps.layers import two_local_layout
-from ..optimize import AdaptivePPDOptimizer
+from ..optimize.adaptive import AdaptivePPDOptimizer
 from .checkpoint import Earlier
 from .methods import annealing, cvar, mixture, primal_dual
 from .methods.interface import Request

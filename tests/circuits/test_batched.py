@@ -96,6 +96,7 @@ def flat(circuit, device, **options):
 
 @pytest.mark.parametrize("name", DEVICES)
 @given(case=circuits(MEANS + PROBABILITIES + OTHERS))
+@pytest.mark.slow
 def test_sampled_values_are_those_of_the_state(name, case):
     labels, circuit, angles = case
     device = vqec.batched(DEVICES[name](labels))
@@ -107,6 +108,7 @@ def test_sampled_values_are_those_of_the_state(name, case):
 @pytest.mark.parametrize("name", ["default.qubit", "qiskit.remote"])
 @settings(max_examples=10)
 @given(case=circuits(MEANS + PROBABILITIES))
+@pytest.mark.slow
 def test_sampled_gradients_are_those_of_the_state(name, case):
     labels, circuit, angles = case
     device = vqec.batched(DEVICES[name](labels), max_jobs=2)

@@ -263,6 +263,7 @@ def spent(result):
 
 
 @pytest.mark.parametrize("has_sets", [False, True])
+@pytest.mark.slow
 def test_a_default_run_on_braket_is_small_announced_and_feasible(has_sets):
     server = BraketServer()
     with pytest.warns(UserWarning, match="up to 99 jobs, 99 circuits and 8,938 shots.*max_shots"):

@@ -13,6 +13,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits.usage import Usage
 
+pytestmark = pytest.mark.slow
+
 minimize = partial(vqec.minimize, seed=0, subject_to={"x": (0.6, None)})
 
 

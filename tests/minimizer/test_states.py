@@ -9,6 +9,8 @@ import pytest
 
 import pennylane_vqec as vqec
 
+pytestmark = pytest.mark.slow
+
 HUBBARD = qml.spin.fermi_hubbard("chain", [2], hopping=1.0, coulomb=-4.0)
 NUMBER = qml.qchem.particle_number(4)
 PAIR = qml.Z("a") @ qml.Z("b") + 0.6 * qml.X("a") + 0.3 * qml.X("b") + 0.2 * qml.Z("b")

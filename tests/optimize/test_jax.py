@@ -19,13 +19,6 @@ OPTIMIZERS = [
 ]
 
 
-@pytest.fixture
-def doubles():
-    jax.config.update("jax_enable_x64", True)
-    yield
-    jax.config.update("jax_enable_x64", False)
-
-
 def qnode(diff_method="backprop", device="default.qubit"):
     @qml.qnode(qml.device(device, wires=2), diff_method=diff_method)
     def circuit(t):
@@ -148,7 +141,7 @@ def test_expectations_has_no_hessian():
 
 def test_jax_is_optional():
     program = (
-        "import sys; sys.modules['jax'] = None\n"
+        "import sys; sys.modules['jax'] = sys.modules['optax'] = None\n"
         "import pennylane as qml, pennylane_vqec as vqec\n"
         "problem = vqec.Problem(minimize=vqec.binary('x'))\n"
         "values = vqec.expectations(problem, vqec.TwoLocal, 'vqec.mps')\n"

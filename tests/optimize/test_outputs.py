@@ -55,10 +55,3 @@ def test_a_batch_that_is_reduced_passes_in_silence():
 def test_a_frozen_leaf_is_named(function, args, leaf):
     with pytest.warns(UserWarning, match=f"Not trained.*{leaf}"):
         vqec.PPDOptimizer().step(function, *args)
-
-
-def test_a_compiled_function_asks_for_jax_arrays():
-    pytest.importorskip("catalyst")
-    compiled = qml.qjit(qml.QNode(qnode().func, qml.device("lightning.qubit", wires=1)))
-    with pytest.raises(TypeError, match="JAX arrays"):
-        vqec.PPDOptimizer().step(compiled, pnp.array(1.0))

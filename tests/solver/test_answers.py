@@ -10,6 +10,8 @@ import pytest
 
 import pennylane_vqec as vqec
 
+pytestmark = pytest.mark.slow
+
 
 def probabilities(result, prepare=None):
     @qml.qnode(qml.device("default.qubit", seed=0))

@@ -10,6 +10,8 @@ import pytest
 
 import pennylane_vqec as vqec
 
+pytestmark = pytest.mark.slow
+
 VALUES, COSTS = [9, 7, 6, 5, 3], [20, 30, 25, 40, 35]
 
 

@@ -24,6 +24,7 @@ def executor(request):
             yield pool
 
 
+@pytest.mark.slow
 def test_every_executor_gives_the_serial_result(knapsack, executor, assert_same):
     lightning = qml.device("lightning.qubit", wires=5, seed=0)
     for problem, options in [

@@ -65,6 +65,7 @@ def result():
     [{}, {"shots": None}, {"shots": 20, "depth": 1}, {"gradient": "score", "cvar": 0.1}],
     ids=["annealed", "exact", "parameter shift", "score"],
 )
+@pytest.mark.slow
 def test_it_reaches_the_optimum_and_the_multipliers_of_the_lp(options):
     result, best = vqec.solve(three_kinds(), mixture=True, seed=1, **options), best_distribution()
     chances, reports = distribution(result), result.constraints
@@ -85,6 +86,7 @@ def test_it_reaches_the_optimum_and_the_multipliers_of_the_lp(options):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_simplex_lps_with_equalities(seed):
     rng = np.random.default_rng(seed)
     cost, *rows = rng.normal(size=(5, 50))

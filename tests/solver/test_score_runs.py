@@ -11,6 +11,8 @@ import pytest
 
 import pennylane_vqec as vqec
 
+pytestmark = pytest.mark.slow
+
 SHIFT, ANNEALING = "parameter-shift", "variational annealing"
 
 

@@ -1,0 +1,227 @@
+"""Constraints for an Optax training loop. Importing this module imports no PennyLane."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .optimize.multipliers import check_count, equality_mask, fit_duals
+from .optimize.schedules import StepSize
+from .optimize.wrapping import Multipliers, WrappedRule, as_rows
+
+try:
+    import jax
+    import jax.numpy as jnp
+    import optax
+except ModuleNotFoundError as error:
+    error.add_note('pennylane_vqec.jax needs JAX and Optax: pip install "jax<0.11" optax')
+    raise
+
+__all__ = ["PPD", "PPDState"]
+
+
+class PPDState(NamedTuple):
+    """What :class:`PPD` hands from step to step: a pytree of arrays, of a fixed shape.
+
+    Attributes:
+        duals: the Lagrange multipliers.
+        values: [F_0, ..., F_M] at the parameters that the latest step, or ``init``, was given.
+        count: the steps taken so far.
+        scales: the sizes of the gradients, from which the default step sizes follow.
+        optimizer_state: that of the Optax optimizer.
+
+    >>> import optax
+    >>> state = vqec.jax.PPD(optax.adam(0.1)).init(lambda x: (x**2, 3 - x), 1.0)
+    >>> print(state.values, state.duals)
+    [1. 2.] [0.]
+    """
+
+    duals: jax.Array
+    values: jax.Array
+    count: jax.Array  # type: ignore[assignment]
+    scales: jax.Array
+    optimizer_state: Any
+
+
+class PPD:
+    """Minimises F_0 subject to F_m <= 0, with an Optax optimizer for the parameters.
+
+    It keeps the multipliers, and hands the optimizer the gradient ∇L(θ, λ~) of
+    :class:`~pennylane_vqec.PPDOptimizer`. With ``optax.sgd`` and the same three sizes, the iterates
+    are the same. Both methods are pure, so they run under ``jax.jit``, ``jax.vmap``,
+    ``jax.lax.scan`` and ``qml.qjit``. Each size is a number, or a function of the step count, which
+    starts at 1 and may be traced.
+
+    Args:
+        optimizer: an Optax gradient transformation, such as ``optax.adam(0.05)``.
+        dual_stepsize: μ_λ, the step size of the multipliers: one for all, or one for each. By
+            default 0.2 s_0 / s_m², where s_m is the measured size of F_m's gradient.
+        perturbation: ν_θ, the step size to the trial parameters θ~. Any but 0 calls the function a
+            second time. θ~ follows the plain gradient, so leave it at 0 if the optimizer freezes,
+            decays or projects parameters.
+        dual_perturbation: ν_λ, the step size to the trial multipliers λ~: one for all, or one for
+            each. By default 4 s_0 / s_m².
+        equalities: zero-based positions of the constraints that mean F_m = 0. By default, the
+            function's own ``equalities`` attribute, if it has one.
+        duals: the multipliers to start from, one number for all or one each. By default 0.
+
+    Minimise cos θ subject to sin θ >= 0.6:
+
+    >>> import jax, jax.numpy as jnp, optax
+    >>> values = lambda angle: (jnp.cos(angle), 0.6 - jnp.sin(angle))
+    >>> opt = vqec.jax.PPD(optax.adam(0.05))
+    >>> step = lambda _, pair: opt.step(values, *pair)
+    >>> angle, state = jax.lax.fori_loop(0, 300, step, (1.0, opt.init(values, 1.0)))
+    >>> print(f"{state.values[0]:.3f} {state.duals[0]:.2f}")
+    -0.800 0.75
+    """
+
+    def __init__(
+        self,
+        optimizer: Any,
+        dual_stepsize: StepSize | None = None,
+        perturbation: StepSize = 0.0,
+        dual_perturbation: StepSize | None = None,
+        *,
+        equalities: Iterable[int] | None = None,
+        duals: ArrayLike | None = None,
+    ) -> None:
+        if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+            raise TypeError(
+                f"PPD takes an Optax optimizer, such as optax.adam(0.05), got {optimizer!r}."
+            )
+        self._optimizer = optax.with_extra_args_support(optimizer)
+        sizes = dual_stepsize, perturbation, dual_perturbation
+        self._rule = WrappedRule(*sizes, equalities, duals, traced=jax.core.Tracer)
+
+    def init(self, fn: Callable[..., Any], params: Any, *args: Any, **kwargs: Any) -> PPDState:
+        """The state before the first step. It calls ``fn`` once, to count the constraints.
+
+        Args:
+            fn: ``fn(params, *args, **kwargs)`` returns the cost and then the constraints, as a
+                tuple of numbers and arrays or as one vector.
+            params: any pytree. Its floats are trained, and other leaves are passed on as they are.
+            *args, **kwargs: passed to ``fn``, such as a minibatch or a random key.
+        """
+        trained = _trained(params)
+        with _differentiable_qnodes():
+            values = _joined(fn(_with(params, trained), *args, **kwargs))
+        is_equality = equality_mask(self._rule.equalities, fn, len(values) - 1)
+        duals = jnp.asarray(fit_duals(self._rule.first_duals, is_equality), values.dtype)
+        count, scales = jnp.zeros((), int), jnp.zeros_like(values)
+        return PPDState(duals, values, count, scales, self._optimizer.init(trained))
+
+    def step(
+        self, fn: Callable[..., Any], params: Any, state: PPDState, *args: Any, **kwargs: Any
+    ) -> tuple[Any, PPDState]:
+        """The next parameters and state. The arguments are those of :meth:`init`, and the state.
+
+        Compiled code cannot raise an error. So a value or gradient that is NaN or infinite leaves
+        the multipliers as they were, and gives the optimizer a gradient of NaN, which shows in the
+        parameters unless ``optax.apply_if_finite`` skips it.
+        """
+        if not isinstance(state, PPDState):
+            raise TypeError(
+                "step takes (fn, params, state, *args), with the state from opt.init(fn, params). "
+                f"Got {type(state).__name__} for the state."
+            )
+        trained = _trained(params)
+        with _differentiable_qnodes():
+            at = _Linearized(lambda own: _joined(fn(_with(params, own), *args, **kwargs)), trained)
+            check_count(len(state.duals), len(at.values) - 1, "call init again")
+            is_equality = equality_mask(self._rule.equalities, fn, len(state.duals))
+            is_traced = isinstance(state.count, jax.core.Tracer)
+            count = state.count if is_traced else int(state.count)
+            before = Multipliers(jnp.asarray(state.duals), count, jnp.asarray(state.scales))
+            gradient, after = self._rule.update(at, before, is_equality)
+        numbers = jax.tree.leaves((at.values, after.duals, after.scales, gradient))
+        is_finite = jnp.stack([jnp.isfinite(each).all() for each in numbers]).all()
+        gradient = jax.tree.map(lambda leaf: jnp.where(is_finite, leaf, jnp.nan), gradient)
+        lagrangian = at.values[0] + jnp.sum(state.duals * at.values[1:])
+        updates, inner = self._update(gradient, state.optimizer_state, trained, lagrangian)
+        dtype = state.values.dtype
+        return _with(params, optax.apply_updates(trained, updates)), PPDState(
+            jnp.where(is_finite, after.duals, state.duals).astype(dtype),
+            at.values.astype(dtype),
+            state.count + 1,
+            jnp.where(is_finite, after.scales, state.scales).astype(dtype),
+            inner,
+        )
+
+    def _update(self, gradient: Any, state: Any, trained: Any, lagrangian: Any) -> Any:
+        try:
+            return self._optimizer.update(gradient, state, trained, value=lagrangian)
+        except TypeError as error:
+            error.add_note(
+                "PPD gives the optimizer a gradient, the parameters and the Lagrangian's value. A "
+                "line search cannot run, since the multipliers change its function at every step."
+            )
+            raise
+
+    # Catalyst's AutoGraph leaves functions with this mark as they are.
+    init.autograph_info__ = step.autograph_info__ = None  # type: ignore[attr-defined]
+
+
+class _Linearized:
+    def __init__(self, function: Callable[[Any], Any], trained: Any) -> None:
+        self._function, self._trained = function, trained
+        self.values, self._vjp = jax.vjp(function, trained)
+        arrays = self.values, *jax.tree.leaves(trained)
+        self.epsilon = min(max(float(jnp.finfo(each.dtype).eps) for each in arrays), 2.0**-23)
+
+    def pullback(self, weights: Any) -> Any:
+        # For a complex leaf, JAX gives the conjugate of the direction of steepest ascent.
+        return jax.tree.map(jnp.conj, self._vjp(weights.astype(self.values.dtype))[0])
+
+    def values_ahead(self, size: Any, gradient: Any) -> Any:
+        move = jax.tree.map(lambda leaf: -size * leaf, gradient)
+        return self._function(optax.apply_updates(self._trained, move))
+
+    def norms(self, is_due: Any) -> Any:
+        rows, zeros = jnp.arange(len(self.values)), jnp.zeros_like(self.values)
+
+        def norm(m: Any) -> Any:
+            parts = (jnp.abs(leaf).ravel() for leaf in jax.tree.leaves(self.pullback(rows == m)))
+            return jnp.linalg.norm(jnp.concatenate(list(parts)).astype(zeros.dtype))
+
+        # Outside a trace, lax would compile the reverse pass anew at every call.
+        if isinstance(is_due, bool):
+            return jnp.stack(list(map(norm, rows))) if is_due else zeros
+        return jax.lax.cond(is_due, lambda: jax.lax.map(norm, rows), lambda: zeros)
+
+
+def _differentiable_qnodes() -> AbstractContextManager:
+    # A caller that compiles with Catalyst has already imported it, and PennyLane with it.
+    if "catalyst" not in sys.modules:
+        return nullcontext()
+    from .optimize.catalyst_bridge import differentiable_qnodes
+
+    return differentiable_qnodes()
+
+
+def _is_trained(leaf: Any) -> bool:
+    is_array = isinstance(leaf, jax.Array | np.ndarray | np.generic)
+    return jnp.issubdtype(leaf.dtype, jnp.inexact) if is_array else type(leaf) in (float, complex)
+
+
+def _trained(params: Any) -> Any:
+    """``params`` with None in place of each leaf that is no float."""
+    trained = jax.tree.map(lambda leaf: jnp.asarray(leaf) if _is_trained(leaf) else None, params)
+    if not jax.tree.leaves(trained):
+        raise ValueError(f"Nothing is trainable: params holds no array of floats. Got {params!r}.")
+    return trained
+
+
+def _with(params: Any, trained: Any) -> Any:
+    new = iter(jax.tree.leaves(trained))
+    return jax.tree.map(lambda leaf: next(new) if _is_trained(leaf) else leaf, params)
+
+
+def _joined(output: Any) -> Any:
+    values = jnp.concatenate([jnp.ravel(row) for row in as_rows(output)])
+    return values.astype(jnp.promote_types(values.dtype, jnp.float32))

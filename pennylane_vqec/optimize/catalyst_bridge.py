@@ -1,0 +1,93 @@
+"""Differentiation under ``qml.qjit``: Catalyst gives each QNode's Jacobian, and JAX does the rest.
+
+Catalyst 0.15 differentiates a bare QNode, but its compiler crashes on most functions that call one
+and return several values. One Jacobian also serves all of a step's gradients.
+"""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import catalyst
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+
+
+@contextmanager
+def differentiable_qnodes() -> Iterator[None]:
+    """While Catalyst traces, let ``jax.vjp`` and ``jax.vmap`` pass through calls of QNodes."""
+    if not qml.compiler.active():
+        yield
+        return
+    # Catalyst replaces this method for the length of its trace, in the same way.
+    compiled_call = qml.QNode.__call__
+
+    def call(qnode: Any, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(qnode.func, _OfArrays):
+            return compiled_call(qnode, *args, **kwargs)
+        flat = copy.copy(qnode)
+        flat.func = _OfArrays(qnode.func, args, kwargs)
+        return _with_derivative(flat)(*flat.func.arrays)
+
+    qml.QNode.__call__ = call
+    try:
+        yield
+    except NotImplementedError as error:
+        error.add_note(
+            "Under qml.qjit, JAX differentiates what lies between the QNodes. There, use jax.vmap, "
+            "jax.lax or plain Python in place of Catalyst's vmap, loops and conditions."
+        )
+        raise
+    finally:
+        qml.QNode.__call__ = compiled_call
+
+
+class _OfArrays:
+    """A quantum function of the arrays among its arguments, with all else held fixed."""
+
+    def __init__(self, function: Any, args: Any, kwargs: Any) -> None:
+        functools.update_wrapper(self, function, assigned=("__name__",), updated=())
+        del self.__wrapped__  # type: ignore[attr-defined]
+        self._function = function
+        self._leaves, self._tree = jax.tree.flatten((args, kwargs))
+        self.arrays = [leaf for leaf in self._leaves if _is_array(leaf)]
+
+    def __call__(self, *arrays: Any) -> Any:
+        given = iter(arrays)
+        leaves = [next(given) if _is_array(leaf) else leaf for leaf in self._leaves]
+        args, kwargs = self._tree.unflatten(leaves)
+        return self._function(*args, **kwargs)
+
+
+def _is_array(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array | np.ndarray)
+
+
+def _with_derivative(qnode: Any) -> Callable[..., Any]:
+    def in_turn(function: Callable[..., Any]) -> Any:
+        return jax.custom_batching.sequential_vmap(lambda *arrays: function(*arrays))
+
+    @jax.custom_jvp
+    def function(*arrays: Any) -> Any:
+        return in_turn(qnode)(*arrays)
+
+    def derivative(arrays: Any, tangents: Any) -> Any:
+        zero = jax.custom_derivatives.SymbolicZero
+        moved = [k for k, tangent in enumerate(tangents) if not isinstance(tangent, zero)]
+        outputs = in_turn(qnode)(*arrays)
+        jacobian = in_turn(catalyst.jacobian(qnode, argnums=moved))(*arrays)
+
+        def change(output: Any, blocks: Any) -> Any:
+            pairs = zip(blocks, (tangents[k] for k in moved), strict=True)
+            return jnp.asarray(sum(jnp.tensordot(b, t, t.ndim) for b, t in pairs), output.dtype)
+
+        return outputs, jax.tree.map(change, outputs, jacobian)
+
+    function.defjvp(derivative, symbolic_zeros=True)
+    return function

@@ -1,0 +1,168 @@
+"""The perturbed step around a user's own optimizer: its settings, and sizes that need no tuning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .multipliers import as_duals, as_positions
+from .perturbed import perturbed_step
+from .schedules import StepSize, size_at
+from .state import project
+
+# The default ν_λ, in units of s_0 / s_m². A row that is broken by the change that 1/4 radian makes
+# then pulls as hard as the cost.
+_STIFFNESS = 4.0
+# The default μ_λ / ν_λ. Beyond 1 - β, the multipliers would swing under a momentum of β.
+_DUAL_SHARE = 0.05
+# A row's scale is at least its violation over this distance. That bounds its pull where its
+# gradient vanishes, and keeps its multiplier from overshooting on a long way to the constraint.
+_REACH = 1.0
+# The share of a scale that is kept when it is measured again and found smaller.
+_KEPT = 0.7
+# In machine epsilons: a cost's gradient below the first is taken for none, and a row's scale is at
+# least the second, so that the rounding error of a conserved quantity is not magnified.
+_FLAT_COST, _FLAT_ROW = 10, 1000
+
+
+class Multipliers(NamedTuple):
+    """What one step hands to the next, as arrays of a fixed shape.
+
+    Attributes:
+        count: the steps taken so far.
+        scales: s_0, ..., s_M, the size of each function's gradient.
+    """
+
+    duals: Any
+    count: Any  # type: ignore[assignment]
+    scales: Any
+
+
+class Linearized(Protocol):
+    """[F_0, ..., F_M] at the parameters, as a framework differentiates them."""
+
+    values: Any
+    #: The machine epsilon of the least precise array.
+    epsilon: float
+
+    def pullback(self, weights: Any) -> Any:
+        """The gradient of Σ w_m F_m."""
+
+    def values_ahead(self, size: Any, gradient: Any) -> Any:
+        """The values at θ - size · gradient."""
+
+    def norms(self, is_due: Any) -> Any:
+        """The norm of each F_m's gradient if ``is_due``, and otherwise zeros."""
+
+
+class WrappedRule:
+    """The settings of ``jax.PPD`` and ``torch.PPD``, and their step on the multipliers.
+
+    ``traced`` is the type of a framework's abstract values, which cannot be checked.
+    """
+
+    def __init__(
+        self,
+        dual_stepsize: StepSize | None,
+        perturbation: StepSize,
+        dual_perturbation: StepSize | None,
+        equalities: Iterable[int] | None,
+        duals: ArrayLike | None,
+        traced: Any = (),
+    ) -> None:
+        self.equalities = None if equalities is None else as_positions(equalities)
+        self.first_duals, self._traced = as_duals(duals), traced
+        self._sizes: dict[str, Any] = {
+            "dual_stepsize": dual_stepsize,
+            "perturbation": perturbation,
+            "dual_perturbation": dual_perturbation,
+        }
+        for name, size in self._sizes.items():
+            if not callable(size):
+                self._size(name, 1)
+
+    def update(
+        self, at: Linearized, before: Multipliers, is_equality: Any
+    ) -> tuple[Any, Multipliers]:
+        """The gradient for the user's optimizer to descend, and the next multipliers."""
+        xp, k, scales = at.values.__array_namespace__(), before.count + 1, before.scales
+        dual_size, size, dual_perturbation = (self._size(name, k) for name in self._sizes)
+        if not len(is_equality):
+            return at.pullback(xp.ones(1)), before._replace(count=k)
+        if dual_size is None or dual_perturbation is None:
+            scales = _scales(at, scales, k, is_equality)
+            stiff = _STIFFNESS * _dual_units(scales, at.epsilon)
+            dual_size = _DUAL_SHARE * stiff if dual_size is None else dual_size
+            dual_perturbation = stiff if dual_perturbation is None else dual_perturbation
+        gradient, duals = perturbed_step(
+            before.duals,
+            at.values,
+            lambda duals: at.pullback(xp.concat([xp.ones(1), duals])),
+            None if isinstance(size, Real) and size == 0 else lambda g: at.values_ahead(size, g),
+            dual_size,
+            dual_perturbation,
+            is_equality,
+        )
+        return gradient, Multipliers(duals, k, scales)
+
+    def _size(self, name: str, k: Any) -> Any:
+        size = self._sizes[name]
+        if size is None and name != "perturbation":
+            return None
+        if callable(size):
+            size = size(int(k) if isinstance(k, Integral) else k)
+        if not isinstance(size, self._traced):
+            size = size_at(np.asarray(size), 1, name)
+        if name == "perturbation" and np.ndim(size):
+            raise ValueError(f"perturbation must be one number or a schedule, got {size!r}.")
+        return size
+
+
+def _scales(at: Linearized, scales: Any, k: Any, is_equality: Any) -> Any:
+    """Measured at steps 1, 2, 4, 8, ..., since that takes a reverse pass for each row."""
+    xp, is_due = at.values.__array_namespace__(), k & (k - 1) == 0
+    scales = xp.maximum(xp.where(is_due, _KEPT, 1.0) * scales, at.norms(is_due))
+    violations = xp.abs(project(at.values[1:], is_equality))
+    return xp.concat([scales[:1], xp.maximum(scales[1:], violations / _REACH)])
+
+
+def _dual_units(scales: Any, epsilon: float) -> Any:
+    """s_0 / s_m², in which a dual step size does not depend on the units of any function."""
+    xp = scales.__array_namespace__()
+    largest = xp.max(scales)
+    rounding = epsilon * xp.where(largest > 0, xp.minimum(largest, 1.0), 1.0)
+    cost = xp.where(scales[0] > _FLAT_COST * rounding, scales[0], 1.0)
+    rows = xp.maximum(scales[1:], _FLAT_ROW * rounding)
+    return cost / rows / rows
+
+
+def as_rows(output: Any) -> list[Any]:
+    """A function's output as a list of real numbers and arrays, of which the first is the cost."""
+    is_sequence = isinstance(output, tuple | list)
+    rows = _leaves(output)
+    for row in rows:
+        kind = str(getattr(row, "dtype", type(row).__name__))
+        if isinstance(row, Mapping) or not ("float" in kind or "int" in kind):
+            raise TypeError(
+                "The function must return real numbers: the cost, and then each constraint g <= b "
+                f"as g - b. Got {row!r}."
+            )
+    if not rows or 0 in np.shape(rows[0]):
+        raise ValueError("The function returned no values. It must return at least the cost.")
+    first = _leaves(output[0]) if is_sequence else rows
+    shape = (len(first),) if len(first) != 1 else tuple(np.shape(first[0]))
+    if np.prod(shape) != 1 and (is_sequence or len(shape) > 1):
+        raise ValueError(
+            f"The cost must be one number, but the first output has the shape {shape}. If it is a "
+            "batch or a shot vector, reduce it, as by its mean."
+        )
+    return rows
+
+
+def _leaves(output: Any) -> list[Any]:
+    is_sequence = isinstance(output, tuple | list)
+    return [leaf for entry in output for leaf in _leaves(entry)] if is_sequence else [output]

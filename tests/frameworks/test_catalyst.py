@@ -1,0 +1,109 @@
+"""Whole loops under ``qml.qjit``, against ``PPDOptimizer`` and against plain JAX."""
+
+import catalyst
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pennylane as qml
+import pytest
+
+import pennylane_vqec as vqec
+from pennylane_vqec.jax import PPD
+
+pytestmark = pytest.mark.usefixtures("doubles")
+
+START = np.array([0.4, 1.1])
+
+
+def qnode(device="lightning.qubit", diff_method="best"):
+    @qml.qnode(qml.device(device, wires=2), diff_method=diff_method)
+    def circuit(t, shift=0.0, gate="RY"):
+        getattr(qml, gate)(t[0] + shift, 0)
+        qml.RY(t[1] * t[0], 1)
+        qml.CNOT([0, 1])
+        rows = qml.Z(1) + qml.X(0), 0.7 - qml.X(0), qml.Z(1) - 0.6
+        return tuple(map(qml.expval, rows))
+
+    return circuit
+
+
+def train(loop, opt, fn, params, *args, steps=30, **kwargs):
+    first = params, opt.init(fn, params, *args, **kwargs)
+    return loop(0, steps, lambda _, pair: opt.step(fn, *pair, *args, **kwargs), first)
+
+
+def for_loop(start, stop, body, first):
+    return qml.for_loop(start, stop)(body)(first)
+
+
+@pytest.mark.parametrize("diff_method", ["adjoint", "parameter-shift"])
+def test_with_sgd_it_takes_the_steps_of_ppd_optimizer(diff_method):
+    sizes = vqec.harmonic(2), 0.2, [0.1, 0.7]
+    reference, expected = vqec.PPDOptimizer(0.2, *sizes, equalities=[1]), qml.numpy.array(START)
+    for _ in range(30):
+        expected = reference.step(qnode("default.qubit"), expected)
+    opt, circuit = PPD(optax.sgd(0.2), *sizes, equalities=[1]), qnode(diff_method=diff_method)
+    found, state = qml.qjit(lambda t: train(for_loop, opt, circuit, t))(START)
+    assert np.allclose([*found, *state.duals], [*expected, *reference.duals], atol=1e-12, rtol=0)
+
+
+def around(circuit, tree, batch, scale):
+    first, second = circuit(tree["t"], gate="RX"), circuit(2 * tree["t"], shift=tree["shift"])
+    return scale * first[0] * second[0], jnp.stack([first[1], second[2] ** 2 - 0.1])
+
+
+def mapped(circuit, tree, batch, scale):
+    cost, row, _ = jax.vmap(circuit, (None, 0))(tree["t"], batch + tree["shift"])
+    return scale * cost.mean(), row
+
+
+def scanned(circuit, tree, batch, scale):
+    cost, row, _ = jax.lax.map(lambda x: circuit(tree["t"], x), batch)
+    return scale * cost.mean(), row.mean()
+
+
+@pytest.mark.parametrize("function", [around, mapped, scanned])
+def test_a_function_of_qnodes_trains_as_in_plain_jax(function):
+    def run(loop, device, tree, batch):
+        fn = jax.tree_util.Partial(function, qnode(device))
+        return train(loop, PPD(optax.adam(0.05)), fn, tree, batch, scale=2.0, steps=10)
+
+    inputs = {"t": START, "shift": 0.3}, np.array([0.1, 0.5, 0.9])
+    found = qml.qjit(lambda *inputs: run(for_loop, "lightning.qubit", *inputs))(*inputs)
+    expected = run(jax.lax.fori_loop, "default.qubit", *inputs)
+    for a, b in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
+        assert np.allclose(a, b, atol=1e-9, rtol=0)
+
+
+def test_autograph_and_a_compiled_step_agree_with_plain_jax():
+    opt, circuit = PPD(optax.adam(0.05)), qnode()
+
+    @qml.qjit(autograph=True)
+    def run(params):
+        state = opt.init(circuit, params)
+        for _ in range(5):
+            params, state = opt.step(circuit, params, state)
+        return params
+
+    expected, _ = train(jax.lax.fori_loop, opt, qnode("default.qubit"), START, steps=5)
+    assert np.allclose(run(START), expected, atol=1e-10) and "scf.for" in run.mlir
+    step, pair = qml.qjit(lambda *pair: opt.step(circuit, *pair)), (START, opt.init(circuit, START))
+    for _ in range(5):
+        pair = step(*pair)
+    assert np.allclose(pair[0], expected, atol=1e-10)
+
+
+def test_catalysts_own_loops_around_a_qnode_name_the_remedy_and_leave_qnodes_as_they_were():
+    def fn(t):
+        return catalyst.vmap(qnode(), in_axes=(None, 0))(t, jnp.ones(3))[0].sum()
+
+    call = qml.QNode.__call__
+    with pytest.raises(NotImplementedError, match=r"jax\.vmap"):
+        qml.qjit(lambda t: train(for_loop, PPD(optax.sgd(0.1)), fn, t))(START)
+    assert qml.QNode.__call__ is call
+
+
+def test_a_compiled_function_asks_for_jax_arrays():
+    with pytest.raises(TypeError, match="JAX arrays"):
+        vqec.PPDOptimizer().step(qml.qjit(qnode()), qml.numpy.array(START))

@@ -1,0 +1,202 @@
+"""``vqec.torch.PPD``, against ``PPDOptimizer``, plain PyTorch and known optima."""
+
+import copy
+import io
+
+import numpy as np
+import pennylane as qml
+import pytest
+import torch
+
+import pennylane_vqec as vqec
+from pennylane_vqec.torch import PPD
+
+START, COSINE = [0.4, 1.1], np.sqrt(1 - 0.7**2)
+
+
+def qnode(diff_method="backprop", device="default.qubit"):
+    @qml.qnode(qml.device(device, wires=2), diff_method=diff_method)
+    def circuit(t):
+        qml.RY(t[0], 0)
+        qml.RY(t[1], 1)
+        rows = qml.Z(0) @ qml.Z(1), 0.7 * qml.I(0) - qml.X(0), qml.Z(1) - 0.6 * qml.I(1)
+        return tuple(map(qml.expval, rows))
+
+    return circuit
+
+
+def formula(t):
+    return t.cos().prod(), 0.7 - t[0].sin(), t[1].cos() - 0.6
+
+
+@pytest.fixture
+def double_tensors():
+    """PennyLane hands on lightning's values in PyTorch's default precision."""
+    torch.set_default_dtype(torch.float64)
+    yield
+    torch.set_default_dtype(torch.float32)
+
+
+def angles(dtype=torch.float64):
+    return torch.tensor(START, dtype=dtype, requires_grad=True)
+
+
+@pytest.mark.parametrize(
+    "fn", [formula, qnode(), qnode("parameter-shift"), qnode("adjoint", "lightning.qubit")]
+)
+@pytest.mark.parametrize("sizes", [(0.3, 0.2, 0.4), (vqec.harmonic(2), 0, [0.1, 0.7])])
+def test_with_sgd_it_takes_the_steps_of_ppd_optimizer(fn, sizes, double_tensors):
+    reference, circuit = vqec.PPDOptimizer(0.2, *sizes, equalities=[1], duals=[0.1, -0.2]), qnode()
+    expected, t = qml.numpy.array(START), angles()
+    opt = PPD(torch.optim.SGD([t], lr=0.2), *sizes, equalities=[1], duals=[0.1, -0.2])
+    for _ in range(30):
+        expected, cost = reference.step_and_cost(circuit, expected)
+        values = opt.step(lambda: fn(t))
+    found = [*t.tolist(), *opt.duals.tolist(), *values.tolist()]
+    wanted = [*expected, *reference.duals, cost, *reference.constraint_values]
+    assert np.allclose(found, wanted, atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize("units", [(1, 1, 1), (1e3, 1e-2, 1e4)])
+def test_the_defaults_reach_the_optimum_in_any_units(units):
+    t = angles(torch.float32)
+    opt = PPD(torch.optim.Adam([t], lr=0.05), equalities=[1])
+    for _ in range(400):
+        values = opt.step(lambda: torch.stack(formula(t)) * torch.tensor(units))
+    assert np.allclose(values.numpy() / units, [-0.6 * COSINE, 0, 0], atol=2e-3)
+    duals = opt.duals.numpy() * units[1:] / units[0]
+    assert np.allclose(duals, [0.6 * 0.7 / COSINE, COSINE], atol=0.02)
+
+
+@pytest.mark.parametrize(("perturbation", "circuits"), [(0, 5), (0.1, 6)])
+def test_a_step_takes_one_jacobian(perturbation, circuits):
+    t, circuit = angles(), qml.set_shots(qnode("parameter-shift"), 10)
+    with qml.Tracker(circuit.device) as tracker:
+        PPD(torch.optim.Adam([t]), perturbation=perturbation).step(lambda: circuit(t))
+    assert tracker.totals["simulations"] == circuits
+
+
+def hybrid(diff_method="backprop"):
+    @qml.qnode(qml.device("default.qubit"), diff_method=diff_method)
+    def circuit(inputs, weights):
+        qml.AngleEmbedding(inputs, range(2))
+        qml.BasicEntanglerLayers(weights, range(2), rotation=qml.RY)
+        return [qml.expval(qml.Z(wire)) for wire in range(2)]
+
+    torch.manual_seed(0)
+    return torch.nn.Sequential(
+        qml.qnn.TorchLayer(circuit, {"weights": (2, 2)}), torch.nn.Linear(2, 1), torch.nn.Flatten(0)
+    )
+
+
+def trainer(model, schedules_inner=False, **options):
+    groups = [{"params": model[0].parameters(), "lr": 0.1}, {"params": model[1].parameters()}]
+    opt = PPD(adam := torch.optim.Adam(groups, lr=0.05), **options)
+    return opt, torch.optim.lr_scheduler.ExponentialLR(adam if schedules_inner else opt, 0.99)
+
+
+def fit(model, opt, schedule, steps):
+    for k in steps:
+        batch = torch.randn(64, 2, generator=torch.Generator().manual_seed(k))
+
+        def closure(batch=batch):
+            output = model(batch)
+            return ((output - 2) ** 2).mean(), output.mean() - 1
+
+        opt.step(closure)
+        schedule.step()
+    return torch.cat([*(p.detach().ravel() for p in model.parameters()), opt.duals])
+
+
+@pytest.mark.filterwarnings("error:.*lr_scheduler")
+def test_a_torch_layer_on_minibatches_meets_its_constraint():
+    model = hybrid()
+    opt, schedule = trainer(model)
+    fit(model, opt, schedule, range(250))
+    assert model(torch.randn(4000, 2)).mean().item() == pytest.approx(1, abs=0.03)
+    assert opt.duals.item() == pytest.approx(2, abs=0.2)
+    assert [g["lr"] for g in opt.param_groups] == pytest.approx(np.array([0.1, 0.05]) * 0.99**250)
+
+
+def test_parameter_shift_on_a_batch_equals_backpropagation():
+    found = [
+        fit(model, *trainer(model, perturbation=0.1), range(2))
+        for model in map(hybrid, ("backprop", "parameter-shift"))
+    ]
+    assert torch.allclose(*found, atol=1e-4)
+
+
+@pytest.mark.parametrize("schedules_inner", [False, True])
+def test_a_saved_run_resumes_exactly(schedules_inner):
+    def parts():
+        model = hybrid()
+        return model, *trainer(model, schedules_inner, perturbation=vqec.harmonic(0.1))
+
+    first, second, file = parts(), parts(), io.BytesIO()
+    fit(*first, range(5))
+    torch.save([part.state_dict() for part in first], file)
+    file.seek(0)
+    for part, state in zip(second, torch.load(file, weights_only=True), strict=True):
+        part.load_state_dict(state)
+    assert torch.equal(fit(*second, range(5, 10)), fit(*parts(), range(10)))
+
+
+def test_a_state_of_version_1_opens_and_others_are_refused():
+    t = angles()
+    opt = PPD(inner := torch.optim.SGD([t], lr=0.0), dual_stepsize=vqec.harmonic(1))
+    own = {"version": 1, "duals": [0.5], "count": 3, "scales": [1.0, 2.0]}
+    opt.load_state_dict(inner.state_dict() | {"pennylane_vqec": own})
+    with pytest.raises(ValueError, match="no multipliers"):
+        opt.load_state_dict(inner.state_dict())
+    with pytest.raises(ValueError, match="Upgrade"):
+        opt.load_state_dict(inner.state_dict() | {"pennylane_vqec": {"version": 2}})
+    opt.step(lambda: (t[0], 2 + 0 * t[0]))
+    assert opt.duals.tolist() == copy.deepcopy(opt).duals.tolist() == [1.0]
+
+
+def test_frozen_unused_added_and_sparse_parameters_and_hooks_work_as_usual():
+    t, unused, frozen = angles(), angles(), torch.ones(2)
+    table = torch.nn.Embedding.from_pretrained(torch.ones(3, 1), freeze=False, sparse=True)
+    opt = PPD(torch.optim.SGD([t, unused, frozen], lr=1.0), perturbation=0.1)
+    opt.add_param_group({"params": table.parameters(), "lr": 0.5})
+    opt.register_step_pre_hook(lambda *_: torch.nn.utils.clip_grad_value_([t], 0.1))
+    opt.step(lambda: ((t * frozen).sum() + table(torch.tensor([1, 1])).sum(), t[0] - 9))
+    assert np.allclose(t.tolist(), [0.3, 1.0]) and table.weight.ravel().tolist() == [1, 0, 1]
+    assert unused.tolist() == START and unused.grad is None and frozen.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("fn", "message"),
+    [
+        (lambda t: (t[0], t[1] * np.nan), "Constraint 0 is NaN"),
+        (lambda t: (t[0], (t[0] - START[0]).sqrt() * 0 + 1), "gradient is NaN"),
+        (lambda t: (100 * t[0], t[0].log()), "Constraint 0 is NaN"),
+        (lambda t: (t[0], t[1] <= 1), "as g - b"),
+        (lambda t: (t, t[0]), r"the shape \(2,\)"),
+        (lambda t: t.detach(), "do not depend"),
+        (lambda t: (loss := t.sin().sum(), loss.backward())[0], "not call backward"),
+    ],
+)
+def test_a_bad_closure_is_refused_and_changes_nothing(fn, message):
+    t = angles()
+    opt = PPD(torch.optim.Adam([t]), perturbation=0.1)
+    with pytest.raises((TypeError, ValueError, RuntimeError), match=message):
+        opt.step(lambda: fn(t))
+    assert t.tolist() == START and opt.duals is None and not opt.state
+
+
+def test_misuse_is_named():
+    t = angles()
+    with pytest.raises(TypeError, match=r"torch\.optim optimizer"):
+        PPD([t])
+    with pytest.raises(TypeError, match="LBFGS"):
+        PPD(torch.optim.LBFGS([t]))
+    with pytest.raises(ValueError, match="maximize"):
+        PPD(torch.optim.SGD([t], maximize=True)).step(lambda: formula(t))
+    opt = PPD(torch.optim.SGD([t]))
+    with pytest.raises(TypeError, match="takes a function"):
+        opt.step()
+    with pytest.warns(UserWarning, match="Output 1 of the closure has no gradient"):
+        opt.step(lambda: (t[0], (t > 0).float().mean()))
+    with pytest.raises(ValueError, match="changed from 1 to 2"):
+        opt.step(lambda: formula(t))
