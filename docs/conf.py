@@ -3,6 +3,9 @@ both on the site and in the Markdown files."""
 
 from importlib.metadata import version as installed_version
 
+# Imported first, so that PennyLane does not take the mocks below for installed libraries.
+import pennylane  # noqa: F401
+
 project = "pennylane-vqec"
 release = installed_version(project)
 
@@ -27,6 +30,7 @@ nb_execution_mode = "off"
 nb_merge_streams = True
 
 autodoc_default_options = {"members": True, "exclude-members": "rule, initial_state, apply_grad"}
+autodoc_mock_imports = ["jax", "optax", "torch"]
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"

@@ -13,6 +13,7 @@ subtrees:
       - file: docs/solving
       - file: docs/methods
       - file: docs/optimizers
+      - file: docs/frameworks
       - file: docs/hardware
       - file: docs/mps
       - file: docs/formats
@@ -32,6 +33,7 @@ subtrees:
           - file: docs/reference/modelling
           - file: docs/reference/solving
           - file: docs/reference/optimizers
+          - file: docs/reference/frameworks
           - file: docs/reference/circuits
           - file: docs/reference/formats
           - file: docs/reference/problems

@@ -86,6 +86,8 @@ def frozen(tree: Any) -> Any:
 def _flatten(params: Any, is_jax: bool) -> tuple[list[Any], Any]:
     if is_jax:
         return sys.modules["jax"].tree.flatten(params)
+    # A module's state_dict is an OrderedDict, which PennyLane would take for a leaf.
+    params = dict(params) if isinstance(params, dict) else params
     return qml.pytrees.flatten(params, is_leaf=_is_array)
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from ..circuits.billing import FREE, billing_of
-from ..circuits.budget import Budget
 from ..circuits.devices import default_shots, device_name
 from ..circuits.metered_device import Load, Meter
 from ..circuits.usage import Usage
@@ -58,7 +57,7 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     """The run. No circuit of a QNode is executed for it."""
     _check(source, options)
     limits = limits_of(source.dispatcher, options)
-    shots, chooses_shots = _shots(source, options, limits["budget"])
+    shots, chooses_shots = _shots(source, options)
     is_noisy = source.is_noisy or shots is not None
     optimizer = options.optimizer or AdaptivePPDOptimizer()
     rule = for_parameters(optimizer.rule, source.parameters.shapes)
@@ -121,7 +120,7 @@ def check_calls(fn: Any, max_iterations: Any) -> None:
             )
 
 
-def _shots(source: Source, options: Options, budget: Budget) -> tuple[int | None, bool]:
+def _shots(source: Source, options: Options) -> tuple[int | None, bool]:
     """The QNode's own shots or a stand-in, and whether the run is to choose them."""
     if (dispatcher := source.dispatcher) is None:
         return None, False

@@ -107,7 +107,15 @@ class AutogradArguments(Arguments):
             )
 
     def differentiate(self, function: Function, args: list[Any]) -> Piece:
-        vjp, values = autograd.make_vjp(lambda *a: flatten(function(*a)), self.positions)(*args)
+        def flat_output(*args: Any) -> Any:
+            if any(map(is_torch, leaves_of(output := function(*args)))):
+                raise TypeError(
+                    "The function returns PyTorch tensors, which autograd cannot differentiate. "
+                    "Pass the parameters as PyTorch tensors with requires_grad=True."
+                )
+            return flatten(output)
+
+        vjp, values = autograd.make_vjp(flat_output, self.positions)(*args)
         return values, lambda weights: concatenate(vjp(weights))
 
     def blocks_of(self, jacobian: Any) -> list[Any]:

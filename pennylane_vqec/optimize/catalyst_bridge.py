@@ -38,7 +38,7 @@ def differentiable_qnodes() -> Iterator[None]:
     qml.QNode.__call__ = call
     try:
         yield
-    except NotImplementedError as error:
+    except (AttributeError, NotImplementedError) as error:
         error.add_note(
             "Under qml.qjit, JAX differentiates what lies between the QNodes. There, use jax.vmap, "
             "jax.lax or plain Python in place of Catalyst's vmap, loops and conditions."

@@ -99,7 +99,7 @@ def test_catalysts_own_loops_around_a_qnode_name_the_remedy_and_leave_qnodes_as_
         return catalyst.vmap(qnode(), in_axes=(None, 0))(t, jnp.ones(3))[0].sum()
 
     call = qml.QNode.__call__
-    with pytest.raises(NotImplementedError, match=r"jax\.vmap"):
+    with pytest.raises((AttributeError, NotImplementedError), match=r"jax\.vmap"):
         qml.qjit(lambda t: train(for_loop, PPD(optax.sgd(0.1)), fn, t))(START)
     assert qml.QNode.__call__ is call
 

@@ -7,22 +7,12 @@ import numpy as np
 import pennylane as qml
 import pytest
 import torch
+from two_angles import qnode
 
 import pennylane_vqec as vqec
 from pennylane_vqec.torch import PPD
 
 START, COSINE = [0.4, 1.1], np.sqrt(1 - 0.7**2)
-
-
-def qnode(diff_method="backprop", device="default.qubit"):
-    @qml.qnode(qml.device(device, wires=2), diff_method=diff_method)
-    def circuit(t):
-        qml.RY(t[0], 0)
-        qml.RY(t[1], 1)
-        rows = qml.Z(0) @ qml.Z(1), 0.7 * qml.I(0) - qml.X(0), qml.Z(1) - 0.6 * qml.I(1)
-        return tuple(map(qml.expval, rows))
-
-    return circuit
 
 
 def formula(t):

@@ -1,5 +1,7 @@
 """PyTorch's tensors in ``expectations``, ``minimize`` and the PennyLane optimizers."""
 
+from collections import OrderedDict
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -77,7 +79,7 @@ def test_an_optimizer_takes_the_steps_that_it_takes_with_autograd(kind, has_grad
         (qnode(), tensor()),
         (qnode(interface="torch"), torch.tensor(START)),
         (qnode("lightning.qubit"), [tensor(0.4), tensor(1.1)]),
-        (qnode(diff_method="parameter-shift"), {0: tensor(0.4), 1: 1.1}),
+        (qnode(diff_method="parameter-shift"), OrderedDict({0: tensor(0.4), 1: 1.1})),
         (lambda t: {"cost": t.cos().sum(), 1: [0.6 - t[0].sin()]}, torch.nn.Parameter(tensor())),
     ],
 )
@@ -120,3 +122,8 @@ def test_a_function_that_ignores_its_tensors_is_warned_of():
     other = tensor()
     with pytest.warns(UserWarning, match="do not depend"):
         vqec.minimize(lambda t: other.sum(), tensor())
+
+
+def test_tensors_from_numpy_parameters_are_refused():
+    with pytest.raises(TypeError, match="as PyTorch tensors"):
+        vqec.PPDOptimizer().step(lambda t: torch.ones(2), qml.numpy.array(START))

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 import pytest
+from two_angles import qnode
 
 import pennylane_vqec as vqec
 
@@ -17,17 +18,6 @@ OPTIMIZERS = [
     vqec.DualDecompositionOptimizer,
     vqec.AdaptivePPDOptimizer,
 ]
-
-
-def qnode(diff_method="backprop", device="default.qubit"):
-    @qml.qnode(qml.device(device, wires=2), diff_method=diff_method)
-    def circuit(t):
-        qml.RY(t[0], 0)
-        qml.RY(t[1], 1)
-        rows = qml.Z(0) @ qml.Z(1), 0.7 * qml.I(0) - qml.X(0), qml.Z(1) - 0.6 * qml.I(1)
-        return tuple(map(qml.expval, rows))
-
-    return circuit
 
 
 def formula(t):
