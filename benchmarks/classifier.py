@@ -86,12 +86,20 @@ def coopers(dual_rate, weight, adam):
     return lambda closure: both.roll(compute_cmp_state_kwargs={"closure": closure})
 
 
+def with_margin(contender, adam):
+    """Trains towards a cap that is a tenth lower."""
+    step = contender(adam)
+    return lambda closure: step(lambda: torch.stack(closure()) + torch.tensor([0, CAP / 10]))
+
+
 CONTENDERS = {
     "`torch.PPD`, defaults": ours,
     "no constraint": partial(penalty, 0),
     **{f"penalty, weight {w}": partial(penalty, w) for w in (10, 100, 1000)},
     **{f"Cooper, dual rate {r}": partial(coopers, r, 0) for r in (0.1, 1, 10)},
     "Cooper, dual rate 1, augmented with 30": partial(coopers, 1, 30),
+    "`torch.PPD`, aiming at 4.5%": partial(with_margin, ours),
+    "Cooper, dual rate 1, aiming at 4.5%": partial(with_margin, partial(coopers, 1, 0)),
 }
 
 

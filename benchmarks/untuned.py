@@ -33,9 +33,11 @@ CONTENDERS = {
 def errors(case):
     """Each contender's error at the end, in tolerances, at its best settings for this very case."""
 
+    @np.errstate(all="ignore")
     def measure(point):
         return case.values(point[None])[0]
 
+    @np.errstate(all="ignore")
     def linearize(point):
         return measure(point), case.jacobian(point)
 
