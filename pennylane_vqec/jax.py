@@ -106,7 +106,8 @@ class PPD:
             fn: ``fn(params, *args, **kwargs)`` returns the cost and then the constraints, as a
                 tuple of numbers and arrays or as one vector.
             params: any pytree. Its floats are trained, and other leaves are passed on as they are.
-            *args, **kwargs: passed to ``fn``, such as a minibatch or a random key.
+            *args: passed to ``fn``, such as a minibatch or a random key.
+            **kwargs: passed to ``fn`` too.
         """
         trained = _trained(params)
         with _differentiable_qnodes():
