@@ -149,6 +149,7 @@ def test_refusals(monkeypatch):
         plot_history(exact_run)
 
 
+@pytest.mark.slow
 def test_plotting_leaves_pyplot_and_the_style_alone():
     script = """
 import sys, matplotlib, pennylane

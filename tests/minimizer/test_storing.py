@@ -37,6 +37,7 @@ vqec.minimize(circuit, 1.0, subject_to={"x": (0.6, None)}, seed=0, callback=kill
 
 
 @pytest.mark.parametrize("options", WAYS)
+@pytest.mark.slow
 def test_a_seed_fixes_the_result_on_any_executor(circle, assert_same, options):
     circuit, before = circle(), np.random.get_state()[1].copy()  # noqa: NPY002
     first = minimize(circuit, 1.0, **options)
@@ -46,6 +47,7 @@ def test_a_seed_fixes_the_result_on_any_executor(circle, assert_same, options):
     assert np.array_equal(before, np.random.get_state()[1])  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_a_decorated_qnode_reaches_other_processes(tmp_path):
     script = KILLED.split("def kill")[0] + (
         'if __name__ == "__main__":\n'
@@ -59,6 +61,7 @@ def test_a_decorated_qnode_reaches_other_processes(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_run_resumes(circle, assert_same, tmp_path):
     path = tmp_path / "run"
     assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode == -signal.SIGKILL

@@ -68,6 +68,7 @@ def random_problem(rng):
 @settings(max_examples=150)
 @given(st.integers(0, 2**32), st.sampled_from([1, 4, 63, 64, 65, 150]))
 @example(seed=807012, shots=1)
+@pytest.mark.slow
 def test_it_equals_the_plain_scorer(seed, shots):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng)

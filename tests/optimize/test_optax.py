@@ -115,6 +115,7 @@ def test_a_python_loop_equals_a_compiled_one(doubles):
 
 
 @pytest.mark.parametrize("sizes", [(), (0.3, 0.2, 0.4)])
+@pytest.mark.slow
 def test_each_mapped_start_equals_its_serial_run(sizes, doubles):
     opt, circuit = PPD(optax.adam(0.05), *sizes), qnode()
     train = jax.jit(lambda t: scanned(opt, circuit, t, 30))

@@ -7,6 +7,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_vqec as vqec
 
+pytestmark = pytest.mark.slow
+
 
 def noisy():
     device = qml.device("default.mixed", wires=3, seed=0)
@@ -46,7 +48,6 @@ def test_the_same_script_runs_on(name):
 @pytest.mark.parametrize(
     "name", ["permuted wires", "qiskit.aer", "qiskit.remote", "braket.local.qubit"]
 )
-@pytest.mark.slow
 def test_a_mixture_runs_on(name):
     device, x = DEVICES[name](), vqec.binaries("x", 3)
     problem = vqec.Problem(maximize=[3, 2, -1] @ x, subject_to=[(x.sum() <= 1.5).on_average()])

@@ -40,6 +40,7 @@ def test_two_halves_equal_the_whole(knapsack, path, assert_same, half, options):
     assert_same(run(max_iterations=2 * half, checkpoint=path), run(max_iterations=2 * half))
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_where_it_was(knapsack, path, tmp_path, assert_same):
     vqec.write(knapsack, tmp_path / "p.lp")
     script = f"""

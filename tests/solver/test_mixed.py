@@ -11,6 +11,8 @@ import pytest
 
 import pennylane_vqec as vqec
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parents[1] / "data"
 MOST, PRICE, FIXED = np.array([4, 6, 3, 5]), np.array([1, 2, 1.5, 3]), np.array([5, 2, 3, 1])
 

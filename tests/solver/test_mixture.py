@@ -18,6 +18,8 @@ import pennylane_vqec as vqec
 from pennylane_vqec.cli import main
 from pennylane_vqec.mps import MPSDevice
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parent.parent / "data"
 VALUES = np.array([9, 7, 6, 5, 3.5, 2])
 PRICES, LOADS = np.array([[6, 5, 4.5, 4, 2, 1], [1, 4, 3, 1, 2.5, 2]])
@@ -65,7 +67,6 @@ def result():
     [{}, {"shots": None}, {"shots": 20, "depth": 1}, {"gradient": "score", "cvar": 0.1}],
     ids=["annealed", "exact", "parameter shift", "score"],
 )
-@pytest.mark.slow
 def test_it_reaches_the_optimum_and_the_multipliers_of_the_lp(options):
     result, best = vqec.solve(three_kinds(), mixture=True, seed=1, **options), best_distribution()
     chances, reports = distribution(result), result.constraints
@@ -86,7 +87,6 @@ def test_it_reaches_the_optimum_and_the_multipliers_of_the_lp(options):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
 def test_simplex_lps_with_equalities(seed):
     rng = np.random.default_rng(seed)
     cost, *rows = rng.normal(size=(5, 50))
