@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .optimize.arrays import epsilon_of
 from .optimize.multipliers import check_count, equality_mask, fit_duals
 from .optimize.schedules import StepSize
 from .optimize.wrapping import Multipliers, WrappedRule, as_rows
@@ -172,8 +173,7 @@ class _Linearized:
     def __init__(self, function: Callable[[Any], Any], trained: Any) -> None:
         self._function, self._trained = function, trained
         self.values, self._vjp = jax.vjp(function, trained)
-        arrays = self.values, *jax.tree.leaves(trained)
-        self.epsilon = min(max(float(jnp.finfo(each.dtype).eps) for each in arrays), 2.0**-23)
+        self.epsilon = epsilon_of([each.real for each in (self.values, *jax.tree.leaves(trained))])
 
     def pullback(self, weights: Any) -> Any:
         # For a complex leaf, JAX gives the conjugate of the direction of steepest ascent.

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .optimize.arrays import epsilon_of
 from .optimize.multipliers import (
     as_duals,
     check_count,
     check_finite,
     check_gradient,
+    check_step,
     equality_mask,
     fit_duals,
 )
@@ -116,8 +118,7 @@ class PPD(torch.optim.Optimizer):
             before = Multipliers(duals, 0, np.zeros(len(at.values)))
         check_count(len(before.duals), len(is_equality), "make a new PPD")
         gradients, after = self._rule.update(at, before, is_equality)
-        if not np.isfinite(after.duals).all():
-            raise ValueError("The step overflowed, so it was not taken. Use smaller step sizes.")
+        check_step(after.duals)
         self.zero_grad()
         for tensor, gradient in zip(at.tensors, gradients, strict=True):
             # Autograd may return one array, or views of it, for several tensors.
@@ -174,7 +175,7 @@ class _Linearized:
         self.output, values = self._call()
         self.detached, self.values = values.detach(), _numbers(values)
         self._pullback = pullback_of(values, tensors)
-        self.epsilon = min(max(torch.finfo(t.dtype).eps for t in (values, *tensors)), 2.0**-23)
+        self.epsilon = epsilon_of([each.real for each in (values, *tensors)])
 
     @torch.enable_grad()
     def _call(self) -> tuple[Any, Any]:

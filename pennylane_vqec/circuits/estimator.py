@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 from ..model.scoring.observables import Observables
 from .ledger import Ledger
 
+FIRST_DERIVATIVES_ONLY = (
+    "vqec.expectations has first derivatives only. For a Hessian, write a QNode with max_diff=2."
+)
+
 
 @dataclass(frozen=True)
 class Outcomes:

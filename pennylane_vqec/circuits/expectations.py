@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..model import Problem
 from .ansatz import Ansatz
 from .devices import device_name
-from .estimator import Estimator, Linearization
+from .estimator import FIRST_DERIVATIVES_ONLY, Estimator, Linearization
 from .runner import Runner
 from .shift import check_ansatz, check_shots, make_estimator
 
@@ -52,10 +52,7 @@ class Expectations:
         if not isbox(params):
             return self._measure(point)
         if isbox(params._value):
-            raise ValueError(
-                "vqec.expectations has first derivatives only. For a Hessian, write a QNode with "
-                "max_diff=2."
-            )
+            raise ValueError(FIRST_DERIVATIVES_ONLY)
         return _values(params, self._linearize(point))
 
     def _estimator(self, point: NDArray) -> Estimator:

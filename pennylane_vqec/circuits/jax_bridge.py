@@ -9,6 +9,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from .estimator import FIRST_DERIVATIVES_ONLY
+
 
 def call_from_jax(
     measure: Callable[[NDArray], NDArray],
@@ -37,10 +39,7 @@ def call_from_jax(
 
     @with_jacobian.defjvp
     def second_derivative(points: Any, tangents: Any) -> Any:
-        raise ValueError(
-            "vqec.expectations has first derivatives only. For a Hessian, write a QNode with "
-            "max_diff=2."
-        )
+        raise ValueError(FIRST_DERIVATIVES_ONLY)
 
     return function(params)
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from .estimator import Linearization
+from .estimator import FIRST_DERIVATIVES_ONLY, Linearization
 
 
 def call_from_torch(
@@ -39,9 +39,6 @@ class _Values(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, weights: Any) -> Any:
         if torch.is_grad_enabled():
-            raise ValueError(
-                "vqec.expectations has first derivatives only. For a Hessian, write a QNode with "
-                "max_diff=2."
-            )
+            raise ValueError(FIRST_DERIVATIVES_ONLY)
         gradient = context.at.gradient(weights.cpu().double().numpy())
         return torch.tensor(np.reshape(gradient, context.shape)).to(weights), None

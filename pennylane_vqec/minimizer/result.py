@@ -12,8 +12,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ..model.display import Table, as_html, as_text
-from ..optimize.arguments import as_numpy
-from ..optimize.outputs import leaves_of
+from ..optimize.arrays import as_numpy, leaves_of
 from ..runtime import storage
 from ..runtime.history import History
 from ..runtime.report import measured

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from ..circuits.dispatch import Dispatcher
 from ..circuits.metered_device import Load, Meter
-from ..optimize.arguments import as_numpy, flatten
-from ..optimize.oracle import epsilon_of, is_rounding
-from ..optimize.outputs import is_sequence, qnodes_behind
+from ..optimize.arguments import flatten
+from ..optimize.arrays import as_numpy, epsilon_of, is_sequence
+from ..optimize.oracle import is_rounding
+from ..optimize.outputs import qnodes_behind
 from .parameters import Parameters, frozen
 from .rows import AVERAGE, Quantity
 

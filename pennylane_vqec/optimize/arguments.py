@@ -6,6 +6,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import autograd
@@ -15,7 +16,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ..warning import warn
-from .outputs import is_sequence, leaves_of
+from .arrays import as_numpy, is_sequence, is_torch, leaves_of
 
 Function = Callable[..., Any]
 #: One function's values, and the map from weights on them to a flat gradient.
@@ -156,11 +157,9 @@ class JaxArguments(Arguments):
         values, vjp = jax.vjp(flat_output, list(filter(_is_jax_float, leaves)))
 
         def pullback(weights: NDArray) -> NDArray:
-            # Large multipliers would overflow in single precision.
-            size = np.abs(weights).max(initial=0.0) or 1.0
-            return size * concatenate(vjp(jax.numpy.asarray(weights / size, values.dtype))[0])
+            return concatenate(vjp(jax.numpy.asarray(weights, values.dtype))[0])
 
-        return np.asarray(values), pullback
+        return np.asarray(values), partial(_rescaled, pullback)
 
     def blocks_of(self, jacobian: Any) -> list[Any]:
         return self._by_array(_jax().tree.leaves(jacobian))
@@ -193,14 +192,12 @@ class TorchArguments(Arguments):
             vjp = pullback_of(joined(list(leaves_of(output))), tensors)
 
         def pullback(weights: NDArray) -> NDArray:
-            # Large multipliers would overflow in single precision.
-            size = np.abs(weights).max(initial=0.0) or 1.0
-            pairs = list(zip(vjp(weights / size), self.shapes, strict=True))
+            pairs = list(zip(vjp(weights), self.shapes, strict=True))
             if all(gradient is None for gradient, _ in pairs):
                 warn(INDEPENDENT)
-            return size * concatenate(np.zeros(shape) if g is None else g for g, shape in pairs)
+            return concatenate(np.zeros(shape) if g is None else g for g, shape in pairs)
 
-        return values, pullback
+        return values, partial(_rescaled, pullback)
 
     def blocks_of(self, jacobian: Any) -> list[Any]:
         return self._by_array(list(leaves_of(jacobian)))
@@ -219,6 +216,12 @@ def as_arguments(args: Sequence[Any]) -> Arguments:
         "or a list is frozen; use qml.numpy.array(params, requires_grad=True), a PyTorch tensor "
         "with requires_grad=True, or a JAX array of floats."
     )
+
+
+def _rescaled(pullback: Callable[[NDArray], NDArray], weights: NDArray) -> NDArray:
+    """``pullback(weights)``, where large multipliers would overflow in single precision."""
+    size = np.abs(weights).max(initial=0.0) or 1.0
+    return size * pullback(weights / size)
 
 
 def _named_leaves(tree: Any, path: str = "") -> Iterator[tuple[str, Any]]:
@@ -254,16 +257,6 @@ def _jax() -> Any:
 
 def _is_jax_float(leaf: Any) -> bool:
     return isinstance(leaf, _jax().Array) and _jax().numpy.issubdtype(leaf.dtype, np.floating)
-
-
-def is_torch(array: Any) -> bool:
-    """Whether this is a PyTorch tensor. A caller that passes one has already imported PyTorch."""
-    return (torch := sys.modules.get("torch")) is not None and isinstance(array, torch.Tensor)
-
-
-def as_numpy(array: Any) -> NDArray:
-    """The numbers of any library's array, with no gradient."""
-    return array.numpy(force=True) if is_torch(array) else np.asarray(array)
 
 
 def flatten(output: Any, library: Any = anp) -> Any:

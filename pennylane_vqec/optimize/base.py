@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..warning import warn
 from .arguments import Arguments, Function, as_arguments, concatenate
-from .multipliers import as_duals, as_positions, check_count, equality_mask, fit_duals
+from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
 from .oracle import FunctionOracle
 from .outputs import sends_a_job_a_circuit
 from .schedules import StepSize, for_parameters, size_at
@@ -181,8 +181,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         rule = for_parameters(self.rule, arguments.shapes)
         oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost)
         state, values = rule.update(oracle, state)
-        if not (np.isfinite(state.params).all() and np.isfinite(state.duals).all()):
-            raise ValueError("The step overflowed, so it was not taken. Use smaller step sizes.")
+        check_step(state.params, state.duals)
         self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
         self.constraint_values = values[1:]
         self._review(state, values)

@@ -1,4 +1,4 @@
-"""The settings that every optimizer has: which constraints are equalities, and where λ starts."""
+"""What every optimizer checks: its equalities, its first multipliers, and each step's numbers."""
 
 from __future__ import annotations
 
@@ -81,3 +81,8 @@ def check_gradient(is_finite: Any) -> None:
             "The gradient is NaN or infinite, so no step was taken. Look for a square root, "
             "logarithm or division at zero."
         )
+
+
+def check_step(*arrays: NDArray) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise ValueError("The step overflowed, so it was not taken. Use smaller step sizes.")

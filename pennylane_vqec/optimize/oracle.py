@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..warning import warn
-from .arguments import Arguments, Function, Piece, as_numpy, concatenate, flatten
+from .arguments import Arguments, Function, Piece, concatenate, flatten
+from .arrays import as_numpy, epsilon_of
 from .multipliers import check_count, check_finite, check_gradient
 from .outputs import check_outputs
 from .state import Jacobian
@@ -156,8 +157,3 @@ def is_rounding(
     length = _TEST_STEP * max(1.0, np.abs(params).max())
     change = row(params + length * gradient / norm) - here
     return bool(abs(change - length * norm) > length * norm / 2)
-
-
-def epsilon_of(arrays: Sequence[Any]) -> float:
-    """The machine epsilon of the least precise array."""
-    return float(np.finfo(np.float32 if any(a.dtype.itemsize < 8 for a in arrays) else float).eps)

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import autograd
 import pennylane as qml
 
 from ..warning import warn
+from .arrays import is_sequence, leaves_of
 
 
 def check_outputs(function: Any, output: Any, is_objective: bool) -> None:
@@ -94,17 +93,3 @@ def _shape_of_cost(function: Any, output: Any) -> tuple[int, ...]:
         output = output[0]
     shape = (len(output),) if is_sequence(output) else tuple(qml.math.shape(output))
     return shape if max(shape, default=0) > 1 else ()
-
-
-def leaves_of(output: Any) -> Iterator[Any]:
-    """The entries of nested tuples and lists."""
-    if is_sequence(output):
-        for entry in output:
-            yield from leaves_of(entry)
-    else:
-        yield output
-
-
-def is_sequence(output: Any) -> bool:
-    """Whether this is a tuple or a list, traced by autograd or not."""
-    return isinstance(output, tuple | list | autograd.builtins.SequenceBox)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import is_sequence, leaves_of
 from .multipliers import as_duals, as_positions
 from .perturbed import perturbed_step
 from .schedules import StepSize, size_at
@@ -114,7 +115,7 @@ class WrappedRule:
         if size is None and name != "perturbation":
             return None
         if callable(size):
-            size = size(int(k) if isinstance(k, Integral) else k)
+            size = size(k)
         if not isinstance(size, self._traced):
             size = size_at(np.asarray(size), 1, name)
         if name == "perturbation" and np.ndim(size):
@@ -142,8 +143,7 @@ def _dual_units(scales: Any, epsilon: float) -> Any:
 
 def as_rows(output: Any) -> list[Any]:
     """A function's output as a list of real numbers and arrays, of which the first is the cost."""
-    is_sequence = isinstance(output, tuple | list)
-    rows = _leaves(output)
+    rows = list(leaves_of(output))
     for row in rows:
         kind = str(getattr(row, "dtype", type(row).__name__))
         if isinstance(row, Mapping) or not ("float" in kind or "int" in kind):
@@ -153,16 +153,11 @@ def as_rows(output: Any) -> list[Any]:
             )
     if not rows or 0 in np.shape(rows[0]):
         raise ValueError("The function returned no values. It must return at least the cost.")
-    first = _leaves(output[0]) if is_sequence else rows
+    first = list(leaves_of(output[0])) if is_sequence(output) else rows
     shape = (len(first),) if len(first) != 1 else tuple(np.shape(first[0]))
-    if np.prod(shape) != 1 and (is_sequence or len(shape) > 1):
+    if np.prod(shape) != 1 and (is_sequence(output) or len(shape) > 1):
         raise ValueError(
             f"The cost must be one number, but the first output has the shape {shape}. If it is a "
             "batch or a shot vector, reduce it, as by its mean."
         )
     return rows
-
-
-def _leaves(output: Any) -> list[Any]:
-    is_sequence = isinstance(output, tuple | list)
-    return [leaf for entry in output for leaf in _leaves(entry)] if is_sequence else [output]
