@@ -1,4 +1,4 @@
-"""Exact gradients of diagonal observables by lightning.qubit's adjoint method."""
+"""Exact gradients of diagonal observables by the adjoint method of lightning.qubit or vqec.qaoa."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ def adjoint_trace(
     runner: Runner, build: Callable[[Any], list[Any]], params: NDArray
 ) -> Trace | None:
     """The circuit in gates that the adjoint method takes, or None if the method does not apply."""
+    if type(runner.device).__name__ == "QAOADevice":
+        return trace(build, params, lambda gate: True)
     if type(runner.device).__name__ != "LightningQubit":
         return None
     try:
@@ -44,6 +46,9 @@ def _is_supported(gate: Any) -> bool:
 
 def adjoint_gradient(runner: Runner, traced: Trace, diagonal: NDArray) -> NDArray:
     """The gradient of the observable with this diagonal over the problem's bit strings."""
+    if type(runner.device).__name__ == "QAOADevice":
+        slopes = runner.device.table_gradient(traced.gates, runner.wires, diagonal)
+        return traced.to_params(slopes[traced.trainable])
     # Lightning reads a sparse observable in its own wire order, so the wires become 0, 1, ...
     # with the problem's first.
     labels = list(dict.fromkeys([*runner.wires, *(w for gate in traced.gates for w in gate.wires)]))

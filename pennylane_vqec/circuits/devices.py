@@ -39,10 +39,11 @@ LOCAL_SIMULATORS = frozenset(
         "null.qubit",
         "qiskit.basicsim",
         "vqec.mps",
+        "vqec.qaoa",
     ]
 )
 #: Simulators that add no noise of their own and give exact values quickly.
-EXACT_SIMULATORS = ("vqec.mps", "lightning.qubit", "default.qubit")
+EXACT_SIMULATORS = ("vqec.mps", "vqec.qaoa", "lightning.qubit", "default.qubit")
 # These hold a state of all their wires, and not only of those that a circuit uses.
 _HOLD_IDLE_WIRES = "braket.", "cirq.", "ionq.", "lightning.", "qulacs."
 # The shots that Braket's plugin sets on a QPU when the user gives none.
@@ -199,12 +200,22 @@ def check_width(device: Any, n_wires: int) -> None:
 def check_table(owner: str, n_wires: int, remedy: str, power: int = 1) -> None:
     """Refuse a table of 2**(power * n_wires) entries that would not fit in memory."""
     memory = _total_memory()
-    most = ((memory // _BYTES_PER_AMPLITUDE).bit_length() - 1) // power
+    most = (most_amplitudes().bit_length() - 1) // power
     if n_wires > most:
         raise ValueError(
             f"{owner} cannot hold {n_wires} wires in this machine's {memory / 2**30:.0f} GiB of "
             f"memory; its table of all bit strings fits {most}. {remedy}"
         )
+
+
+def most_amplitudes() -> int:
+    """The most amplitudes that a simulator can work with in this machine's memory."""
+    return _total_memory() // _BYTES_PER_AMPLITUDE
+
+
+def n_cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _total_memory() -> int:

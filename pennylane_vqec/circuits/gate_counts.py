@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pennylane as qml
 
 from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, as_ladder, layer_pairs
 
@@ -60,7 +61,8 @@ def _wires_of(gates: Sequence[Any]) -> Iterator[Sequence[Hashable]]:
 
 def _is_elementary(gate: Any) -> bool:
     """A gate on two wires, as opposed to a template on two wires."""
-    is_template = "templates" in type(gate).__module__ or any(map(np.ndim, gate.data))
+    is_template = "templates" in type(gate).__module__ or hasattr(qml.templates, gate.name)
+    is_template = is_template or any(map(np.ndim, gate.data))
     return len(gate.wires) == 2 and not is_template
 
 

@@ -3,63 +3,43 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from itertools import count
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pennylane as qml
+from numpy.typing import NDArray
 
 from ..model import Constraint, Problem
 from ..model.atoms import BitFunction
+from ..model.constraint import Condition
 from ..model.expressions.derived import atoms_in
 from ..model.expressions.polynomial import Polynomial
 from ..model.scoring.expansion import WirePolynomial
 from ..model.scoring.hamiltonian import spin_words
-
-#: One Z word: its wires, the indices j of the Hamiltonians H_j that contain it, and its coefficient
-#: in each.
-Term = tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...]]
+from .kept_rows import KeptRows, kept_rows, shortened
+from .mixer import Mixer
+from .qaoa_layers import QAOAAnsatz, side_by_side
 
 # Relative size below which a coefficient is what rounding left of a cancellation.
 _NOISE = 1e-13
-
-
-@dataclass(frozen=True)
-class QAOAAnsatz:
-    """The circuit of :func:`qaoa_ansatz`, callable as ``(params, wires)``."""
-
-    n_wires: int
-    n_phases: int
-    terms: tuple[Term, ...]
-
-    def shape(self, depth: int) -> tuple[int, int]:
-        """The shape of the parameters: each row holds a layer's phase angles, then its mixer's."""
-        return depth, self.n_phases + 1
-
-    def __call__(self, params: Any, wires: Any) -> None:
-        wires, shape = qml.wires.Wires(wires), tuple(qml.math.shape(params))
-        if len(wires) != self.n_wires or len(shape) != 2 or shape != self.shape(shape[0]):
-            raise ValueError(
-                f"This QAOA ansatz takes {self.n_wires} wires and parameters of shape (depth, "
-                f"{self.n_phases + 1}), got {len(wires)} wires and {shape}. Use its shape(depth)."
-            )
-        for wire in wires:
-            qml.Hadamard([wire])
-        for layer in params:
-            for word, columns, weights in self.terms:
-                angle = sum(2 * w * layer[c] for c, w in zip(columns, weights, strict=True))
-                gate = {1: qml.RZ, 2: qml.IsingZZ}.get(len(word), qml.MultiRZ)
-                gate(angle, wires=[wires[k] for k in word])
-            for wire in wires:
-                qml.RX(-2 * layer[-1], [wire])
+# In ``initial``, the local field of all constraints on a wire, beside the objective's. A square is
+# 0 where its row holds, so it can be stronger than a slope, which pushes even there.
+_SQUARE_FIELD, _SLOPE_FIELD = 2.0, 0.5
+# The strings on which an operator is sized under an XY mixer.
+_PROBES = 4096
 
 
 def qaoa_ansatz(
-    problem: Problem, multipliers: Mapping[str, float] | Sequence[float] | None = None
+    problem: Problem,
+    multipliers: Mapping[str, float] | Sequence[float] | None = None,
+    mixer: str = "x",
 ) -> QAOAAnsatz:
-    """The QAOA ansatz of a polynomial problem. Its ``shape(depth)`` is its parameters' shape.
+    """The QAOA ansatz of a polynomial problem.
+
+    Its ``shape(depth)`` is its parameters' shape, and ``initial(depth)`` gives ramps to start from.
 
     From the uniform superposition, each layer applies exp(-i Σ γ_j H_j) and then exp(iβ Σ X). H_0
     is the objective, negated if maximised. For a constraint ``f <= b``, H_j is f - b. For a linear
@@ -74,12 +54,20 @@ def qaoa_ansatz(
         multipliers: weights λ_j in the problem's units, as a dict by constraint name or a list in
             order. With them, a layer has one angle γ for H_0 + Σ λ_j H_j. By default each H_j has
             an angle of its own.
+        mixer: "x", or "auto" to keep disjoint hard rows of the form "exactly k of these bits".
+            Their m wires start in a Dicke state, and get exp(iβ (XX + YY) / m) on each pair in
+            place of X. Such a row has no H_j, and its weight in ``multipliers`` has no effect.
 
     >>> x = vqec.binaries("x", 3)
     >>> problem = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to={"two": x.sum() <= 2})
     >>> vqec.qaoa_ansatz(problem).shape(4), vqec.qaoa_ansatz(problem, {"two": 1.5}).shape(4)
     ((4, 3), (4, 2))
+    >>> exactly = vqec.Problem(maximize=[3, 1, 2] @ x, subject_to=[x.sum() == 2])
+    >>> vqec.qaoa_ansatz(exactly, mixer="auto").initial(2).shape
+    (2, 2)
     """
+    if not (isinstance(mixer, str) and mixer in ("x", "auto")):
+        raise ValueError(f"mixer must be 'x' or 'auto', got {mixer!r}.")
     if problem.register.continuous:
         raise ValueError(
             f"qaoa_ansatz needs all variables on wires, but {problem.register.continuous[0]!r} is "
@@ -90,49 +78,123 @@ def qaoa_ansatz(
             "qaoa_ansatz needs a polynomial objective, not a table or a function. "
             "Use vqec.TwoLocal."
         )
-    phases: list[Polynomial] = [problem.objective if problem.sense == "min" else -problem.objective]
-    penalties = {name: _penalty(constraint) for name, constraint in problem.constraints.items()}
-    if multipliers is None:
-        phases += [penalty for penalty in penalties.values() if penalty is not None]
-    else:
-        for name, weight in _by_name(multipliers, list(penalties)).items():
-            if (penalty := penalties[name]) is not None:
-                phases[0] = phases[0] + penalty * weight
-            elif weight:
-                raise ValueError(f"Constraint {name!r} is not a polynomial. Give it the weight 0.")
+    kept = kept_rows(problem.observables) if mixer == "auto" else KeptRows()
+    own_mixer = Mixer(problem.n_qubits, kept.groups)
+    phases, fields = _phases(problem, multipliers, kept)
+    hamiltonians = [shortened(spin_words(each, problem.register), kept.groups) for each in phases]
+    local_field = _LocalField(own_mixer)
+    hamiltonians = [_normalised(words, local_field) for words in hamiltonians]
     drivers: dict[tuple[int, ...], dict[int, float]] = {}
-    for column, phase in enumerate(phases):
-        words = _normalise(spin_words(phase, problem.register), problem.n_qubits)
+    for column, words in enumerate(hamiltonians):
         for word, weight in words.items():
             drivers.setdefault(word, {})[column] = weight
-    terms = tuple((word, tuple(by), tuple(by.values())) for word, by in sorted(drivers.items()))
-    return QAOAAnsatz(problem.n_qubits, len(phases), terms)
+    # Stored checkpoints know the X mixer's circuit by its gates, in this order.
+    order = sorted(drivers) if mixer == "x" else side_by_side(drivers, problem.n_qubits)
+    terms = tuple((word, tuple(drivers[word]), tuple(drivers[word].values())) for word in order)
+    return QAOAAnsatz(own_mixer, _shares(hamiltonians, fields, local_field), terms)
+
+
+def _phases(
+    problem: Problem, multipliers: Any, kept: KeptRows
+) -> tuple[list[Polynomial], list[float]]:
+    """Each H_j before scaling, and the local field that ``initial`` aims at for it."""
+    cost = problem.objective if problem.sense == "min" else -problem.objective
+    weights = None if multipliers is None else _by_name(multipliers, list(problem.constraints))
+    phases, fields, bodies = [cost], [1.0], count(1)
+    for name, constraint in problem.constraints.items():
+        parts = [part for part in constraint.conditions if next(bodies) not in kept.bodies]
+        penalties = [_penalty(part, constraint) for part in parts if not _reads_bits(part.body)]
+        if penalties and weights is None:
+            phases.append(sum(penalties[1:], penalties[0]))
+            is_square = any(_is_squared(part, constraint) for part in parts)
+            fields.append(_SQUARE_FIELD if is_square else _SLOPE_FIELD)
+        elif penalties and weights and name in weights:
+            phases[0] = phases[0] + sum(penalties[1:], penalties[0]) * weights[name]
+        elif parts and weights and weights.get(name):
+            raise ValueError(f"Constraint {name!r} is not a polynomial. Give it the weight 0.")
+    return phases, fields
 
 
 def _reads_bits(expression: Polynomial) -> bool:
     return any(isinstance(atom, BitFunction) for atom in atoms_in([expression.terms], True))
 
 
-def _penalty(constraint: Constraint) -> Polynomial | None:
-    """A polynomial that is lower where the constraint is closer to being met."""
-    parts = []
-    for part in constraint.conditions:
-        if _reads_bits(part.body):
-            continue
-        is_two_sided = math.isfinite(part.lower) and math.isfinite(part.upper)
-        if is_two_sided and constraint.kind != "average" and part.body.degree == 1:
-            miss = part.body - (part.lower + part.upper) / 2
-            parts.append(miss * miss)
-        else:
-            parts.append(part.body if math.isfinite(part.upper) else -part.body)
-    return sum(parts[1:], parts[0]) if parts else None
+def _is_squared(part: Condition, constraint: Constraint) -> bool:
+    is_two_sided = math.isfinite(part.lower) and math.isfinite(part.upper)
+    return is_two_sided and constraint.kind != "average" and part.body.degree == 1
 
 
-def _normalise(words: WirePolynomial, n_wires: int) -> WirePolynomial:
+def _penalty(part: Condition, constraint: Constraint) -> Polynomial:
+    """A polynomial that is lower where the condition is closer to being met."""
+    if _is_squared(part, constraint):
+        miss = part.body - (part.lower + part.upper) / 2
+        return miss * miss
+    return part.body if math.isfinite(part.upper) else -part.body
+
+
+class _LocalField:
+    """The root mean square of half the change that one move of the mixer makes to an operator.
+
+    A move flips a free wire, or swaps a 1 with a 0 in a group, and then counts for two wires.
+    """
+
+    def __init__(self, mixer: Mixer) -> None:
+        self.n_wires, self._spins = mixer.n_wires, None
+        if mixer.groups:
+            bits = mixer.draw(_PROBES, rng := np.random.default_rng(0))
+            moved = bits ^ _moves(bits, mixer, rng)
+            self._spins = 1 - 2 * np.array([bits.T, moved.T], dtype=np.int8)
+            self._flips = max(1, int((bits != moved).sum()))
+
+    def __call__(self, words: WirePolynomial) -> float:
+        if self._spins is None:
+            total = sum(len(word) * weight**2 for word, weight in words.items())
+            return math.sqrt(total / max(1, self.n_wires))
+        values = np.zeros((2, _PROBES))
+        for word, weight in words.items():
+            values += weight * self._spins[:, word].prod(axis=1)
+        return math.sqrt(((values[1] - values[0]) ** 2).sum() / 4 / self._flips)
+
+
+def _moves(bits: NDArray, mixer: Mixer, rng: np.random.Generator) -> NDArray:
+    """For each string, the wires that one random move flips."""
+    rows, firsts = np.arange(len(bits)), rng.integers(mixer.n_wires, size=len(bits))
+    flips = np.zeros_like(bits)
+    flips[rows, firsts] = 1
+    for wires, ones in mixer.groups:
+        own = rows[np.isin(firsts, wires)]
+        differs = bits[np.ix_(own, wires)] != bits[own, firsts[own], None]
+        partners = np.array(wires)[(differs * rng.random(differs.shape)).argmax(axis=1)]
+        flips[own, partners if 0 < ones < len(wires) else firsts[own]] ^= 1
+    return flips
+
+
+def _normalised(words: WirePolynomial, local_field: _LocalField) -> WirePolynomial:
+    """With a local field of 1; or empty, if no move of the mixer changes it."""
     largest = max((abs(weight) for word, weight in words.items() if word), default=0.0)
     kept = {word: w / largest for word, w in words.items() if word and abs(w) > _NOISE * largest}
-    total = sum(len(word) * weight**2 for word, weight in kept.items())
-    return {word: float(weight * math.sqrt(n_wires / total)) for word, weight in kept.items()}
+    field = local_field(kept)
+    return (
+        {word: float(w / field) for word, w in kept.items()} if field > _NOISE * len(kept) else {}
+    )
+
+
+def _shares(
+    hamiltonians: list[WirePolynomial], fields: list[float], local_field: _LocalField
+) -> tuple[float, ...]:
+    """Weights that give each H_j its field on its own wires, split among those that meet there."""
+    wires = [list({wire for word in words for wire in word}) for words in hamiltonians]
+    crowds = np.bincount([wire for own in wires[1:] for wire in own], minlength=local_field.n_wires)
+    shares = [1.0] + [
+        field * math.sqrt(len(own) / len(crowds)) / crowds[own].mean() if own else 0.0
+        for field, own in zip(fields[1:], wires[1:], strict=True)
+    ]
+    total: WirePolynomial = defaultdict(float)
+    for share, words in zip(shares, hamiltonians, strict=True):
+        for word, weight in words.items():
+            total[word] += share * weight
+    field = local_field(total)
+    return tuple(float(share / field if field > 1e-6 else share) for share in shares)
 
 
 def _by_name(multipliers: Any, names: list[str]) -> dict[str, float]:

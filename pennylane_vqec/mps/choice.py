@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..circuits import Ansatz, TwoLocalAnsatz
+from ..circuits.qaoa_layers import LearnedQAOA, QAOAAnsatz
 from ..model.scoring.observables import Observables
 from .estimator import supports
 
@@ -14,6 +15,8 @@ def quicker_simulator(
     observables: Observables | None = None,
 ) -> str:
     """The quicker simulator for angles of this shape. ``observables=None`` means sampling only."""
+    if isinstance(ansatz, QAOAAnsatz | LearnedQAOA):
+        return "vqec.qaoa"
     if isinstance(ansatz, TwoLocalAnsatz):
         depth, n_wires = shape
         fits = supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, shots, observables)

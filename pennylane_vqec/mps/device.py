@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
-from pennylane.devices.preprocess import validate_device_wires
-from pennylane.exceptions import DeviceError
 
 from ..circuits.ansatz import Ansatz, as_two_local
 from ..model.scoring.observables import Observables
+from ..simulator.device import Simulator
 from .estimator import MPSEstimator
 from .expand import expand_trainable, param_shift
-from .operators import DiagonalOperator
-from .recognise import recognise
+from .recognise import Circuit, recognise
 from .rewrite import rewrite_gates
-from .simulation import DIFFERENTIABLE, Simulation
-
-_OWN_METHODS = ("best", "device", "adjoint")
+from .simulation import ChainSimulation
 
 
 @simulator_tracking
 @single_tape_support
-class MPSDevice(Device):
+class MPSDevice(Simulator):
     """An exact simulator for ``TwoLocal`` circuits of any width, with no truncation.
 
     Args:
@@ -45,14 +39,7 @@ class MPSDevice(Device):
     0.5
     """
 
-    def __init__(self, wires: Any = None, shots: Any = None, seed: Any = None) -> None:
-        super().__init__(wires=wires, shots=shots)
-        self._rng = np.random.default_rng(seed)
-
-    @property
-    def name(self) -> str:
-        """The name that ``qml.device`` knows it by."""
-        return "vqec.mps"
+    simulation = ChainSimulation
 
     def make_estimator(
         self, observables: Observables | None, ansatz: Ansatz, params: Any = None
@@ -82,30 +69,6 @@ class MPSDevice(Device):
             )
         return MPSEstimator(observables, n_wires, found.entanglement, found.repeats, self)
 
-    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """Whether the device can differentiate the circuit itself.
-
-        It gives exact first derivatives of ``expval``, ``var`` and ``probs`` with respect to gate
-        angles, without shots.
-
-        Args:
-            execution_config: PennyLane's execution settings, or None to ask in general.
-            circuit: the tape to differentiate, or None to ask in general.
-        """
-        if execution_config is None:
-            return True
-        if execution_config.gradient_method not in _OWN_METHODS:
-            return False
-        if execution_config.derivative_order > 1:
-            return False
-        if circuit is None:
-            return True
-        return not circuit.shots and all(
-            type(measurement) in DIFFERENTIABLE
-            and not any(map(qml.math.requires_grad, getattr(measurement.obs, "data", ())))
-            for measurement in circuit.measurements
-        )
-
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         """The execution settings, with the method of differentiation filled in.
 
@@ -113,19 +76,10 @@ class MPSDevice(Device):
             config: the settings so far, or None for the defaults.
             circuit: the tape to be run, if it is known.
         """
-        config = ExecutionConfig() if config is None else config
+        config = super().setup_execution_config(config, circuit)
         if config.gradient_method is qml.gradients.param_shift:
             return replace(config, gradient_method=param_shift)
-        if not self.supports_derivatives(config, circuit):
-            return config
-        return replace(
-            config,
-            gradient_method="device"
-            if config.gradient_method == "best"
-            else config.gradient_method,
-            use_device_gradient=True,
-            grad_on_execution=bool(config.grad_on_execution),
-        )
+        return config
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         """The transforms that check wires, split broadcast angles and rewrite gates.
@@ -135,66 +89,11 @@ class MPSDevice(Device):
         Args:
             execution_config: PennyLane's execution settings.
         """
-        program = qml.CompilePipeline()
-        program.add_transform(validate_device_wires, self.wires, name=self.name)
-        program.add_transform(qml.transforms.broadcast_expand)
+        program = super().preprocess_transforms(execution_config)
         program.add_transform(rewrite_gates)
         if execution_config is not None and execution_config.use_device_gradient:
             program.add_transform(expand_trainable)
         return program
 
-    def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
-        """Run a batch of tapes, and return a result for each.
-
-        Args:
-            circuits: the preprocessed tapes.
-            execution_config: not used.
-        """
-        operators: dict[Any, DiagonalOperator] = {}
-        results = []
-        for tape in circuits:
-            simulation = Simulation(recognise(tape.operations), self._all_wires(tape), operators)
-            if tape.shots:
-                parts = simulation.sampled(tape.measurements, tape.shots, self._rng)
-            else:
-                parts = [tuple(map(simulation.exact, tape.measurements))]
-            results.append(_unwrapped([_unwrapped(part) for part in parts]))
-        return tuple(results)
-
-    def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
-        """The exact Jacobian of each tape with respect to its trainable angles.
-
-        Args:
-            circuits: the preprocessed tapes, without shots.
-            execution_config: not used.
-        """
-        operators: dict[Any, DiagonalOperator] = {}
-        results = []
-        for tape in circuits:
-            circuit = recognise(tape.operations)
-            if tape.shots or any(k >= len(circuit.slots) for k in tape.trainable_params):
-                raise DeviceError(
-                    "The derivative of vqec.mps is exact and covers angles only. With shots or "
-                    'trainable observables, use diff_method="parameter-shift".'
-                )
-            simulation = Simulation(circuit, self._all_wires(tape), operators)
-            slots = [circuit.slots[k] for k in tape.trainable_params]
-            by_measurement = [
-                _unwrapped([np.asarray(jacobian[places].sum(axis=0)) for places in slots])
-                for jacobian in map(simulation.jacobian, tape.measurements)
-            ]
-            results.append(_unwrapped(by_measurement))
-        return tuple(results)
-
-    def _all_wires(self, tape: Any) -> list[Hashable]:
-        """The wires of a measurement that names none, in default.qubit's order."""
-        if self.wires:
-            return self.wires.tolist()
-        wires, acted_on = tape.wires.tolist(), set(tape.op_wires)
-        is_numbered = acted_on == set(range(len(acted_on))) and set(wires) == set(range(len(wires)))
-        return list(range(len(wires))) if is_numbered else wires
-
-
-def _unwrapped(items: Any) -> Any:
-    """A single result is returned bare and several as a tuple, as PennyLane expects."""
-    return items[0] if len(items) == 1 else tuple(items)
+    def _recognised(self, tape: Any) -> Circuit:
+        return recognise(tape.operations)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from functools import lru_cache
 
 from ..circuits.two_local import entangling_pairs
+from ..simulator.limits import MAX_BYTES, MAX_STATE_WIRES, LimitError
 from .chain import ChainState
 from .dense import DenseState
 from .layers import Layout
-from .limits import MAX_BOND, MAX_BYTES, MAX_DENSE_WIRES, MAX_STATE_WIRES, LimitError, check_memory
+from .limits import MAX_BOND, MAX_DENSE_WIRES, check_memory
 from .tensors import MIN_BOND
 
 State = ChainState | DenseState

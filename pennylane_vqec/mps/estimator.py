@@ -17,10 +17,11 @@ from ..circuits.usage import Usage
 from ..model.scoring.expansion import WireTerms
 from ..model.scoring.observables import Observables
 from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
+from ..simulator.limits import LimitError
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine, lightning_is_quicker
 from .layers import Layout, check_finite, merged_angles, merged_layers, two_local_layout
-from .limits import LimitError, check_memory
+from .limits import check_memory
 from .polynomials import FACTORS, Sweep
 
 # An exact run uses either a table of all bit strings or a sweep over monomials. Up to the first two

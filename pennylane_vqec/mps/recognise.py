@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
-from pennylane.exceptions import DeviceError
 
 from ..circuits.two_local import TwoLocal, entangling_pairs
+from ..simulator.simulation import refusal
 from .expand import AllPairsCZ
 from .layers import Layout, check_finite
 
@@ -36,12 +36,8 @@ class Circuit(NamedTuple):
     slots: list[NDArray]
 
 
-def unsupported(reason: str) -> DeviceError:
-    """The error for a circuit or measurement that another device should run."""
-    return DeviceError(
-        f"vqec.mps cannot run {reason}. It runs TwoLocal, or the same layers of RY and CZ gates, "
-        "measured in the computational basis. Use lightning.qubit for this circuit."
-    )
+CIRCUITS = "TwoLocal, or the same layers of RY and CZ gates"
+unsupported = partial(refusal, "vqec.mps", CIRCUITS)
 
 
 class _Schedule:

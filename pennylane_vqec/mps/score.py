@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..circuits import TwoLocalAnsatz
 from ..circuits.estimator import Estimator, Linearization, Outcomes
 from ..circuits.ledger import Ledger
+from ..simulator.limits import LimitError
 from .engines import choose_engine
 from .estimator import MPSEstimator
 from .layers import Layout, merged_angles, merged_layers, two_local_layout
-from .limits import LimitError
 
 #: Damping of 1/ψ in the score function: a sample whose amplitude is below about this share of a
 #: typical one gets less weight. An exact sampler hardly ever draws such a sample, but a noisy

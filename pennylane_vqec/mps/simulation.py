@@ -1,4 +1,4 @@
-"""One tape's measurements and their derivatives."""
+"""One tape's state as a chain: its measurements and their derivatives."""
 
 from __future__ import annotations
 
@@ -8,106 +8,55 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pennylane.exceptions import DeviceError
-from pennylane.measurements import (
-    CountsMP,
-    ExpectationMP,
-    ProbabilityMP,
-    SampleMP,
-    StateMP,
-    VarianceMP,
-)
+from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 
-from ..model.scoring.scorer import tabulate
+from ..simulator.simulation import Simulation
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine
 from .environments import marginal
 from .layers import SHIFTS
-from .limits import MAX_DENSE_WIRES, check_memory, check_outcomes
-from .operators import DiagonalOperator, Moment, select_wires
-from .recognise import Circuit, unsupported
+from .limits import MAX_DENSE_WIRES, check_memory
+from .operators import ChainOperator, Moment
+from .recognise import CIRCUITS, Circuit
 from .tensors import MIN_BOND
 
-DIFFERENTIABLE = (ExpectationMP, VarianceMP, ProbabilityMP)
-_EXACT = (*DIFFERENTIABLE, StateMP)
-_SAMPLED = (*DIFFERENTIABLE, SampleMP, CountsMP)
 
+class ChainSimulation(Simulation):
+    """Measures one recognised circuit."""
 
-class Simulation:
-    """Measures one circuit.
+    device, circuits = "vqec.mps", CIRCUITS
+    differentiable = ExpectationMP, VarianceMP, ProbabilityMP
 
-    Args:
-        circuit: the recognised gates.
-        all_wires: what a measurement without wires reads.
-        operators: a cache for the tapes of one batch, which mostly share their observables.
-    """
+    def __init__(self, circuit: Circuit, all_wires: list[Hashable], shared: dict[Any, Any]) -> None:
+        super().__init__(circuit.sites, all_wires, shared)
+        self._circuit, self._layout = circuit, circuit.layout
 
-    def __init__(
-        self, circuit: Circuit, all_wires: list[Hashable], operators: dict[Any, DiagonalOperator]
-    ) -> None:
-        self._circuit, self._all_wires, self._operators = circuit, all_wires, operators
-        self._layout, self._sites = circuit.layout, circuit.sites
-
-    def _operator(self, measurement: Any) -> DiagonalOperator:
+    def _operator(self, measurement: Any) -> ChainOperator:
         key = (id(measurement.obs), self._layout, tuple(self._sites))
-        if key not in self._operators:
-            self._operators[key] = DiagonalOperator(measurement.obs, self._layout, self._sites)
-        return self._operators[key]
+        if key not in self._shared:
+            self._shared[key] = ChainOperator(
+                self._diagonal(measurement), self._layout, self._sites
+            )
+        return self._shared[key]
 
-    def _wires(self, measurement: Any) -> list[Hashable]:
-        return measurement.wires.tolist() or self._all_wires
+    def _samples(self, shots: int, rng: np.random.Generator) -> NDArray:
+        state = choose_engine(self._layout, shots)(self._layout, self._circuit.angles)
+        return state.sample(shots, rng).T
 
-    def sampled(self, measurements: list[Any], shots: Any, rng: np.random.Generator) -> list[Any]:
-        """For each entry of the shot vector, a tuple of results from the same samples."""
-        widths = [self._layout.n_wires]
-        for measurement in measurements:
-            _check_kind(measurement, _SAMPLED, "with shots")
-            widths.append(len(self._wires(measurement)))
-            if isinstance(measurement, ProbabilityMP):
-                check_outcomes(widths[-1])
-            elif isinstance(measurement, CountsMP) and measurement.all_outcomes:
-                check_outcomes(widths[-1], is_dict=True)
-        total = shots.total_shots
-        check_memory(8 * total * max(widths), f"{total:,} samples", "Use fewer shots at a time.")
-        state = choose_engine(self._layout, total)(self._layout, self._circuit.angles)
-        bits = state.sample(total, rng).T
-        return [
-            tuple(self._from_bits(measurement, bits[start:stop]) for measurement in measurements)
-            for start, stop in shots.bins()
-        ]
+    def _moment(self, measurement: Any) -> float:
+        return self._statistic(measurement)[0]
 
-    def _from_bits(self, measurement: Any, bits: NDArray) -> Any:
-        if measurement.obs is None or isinstance(measurement, ProbabilityMP):
-            wires = self._wires(measurement)
-            chosen = select_wires(bits, self._sites, wires).astype(np.int64, order="C")
-            return measurement.process_samples(chosen, type(measurement.wires)(wires))
-        operator = self._operator(measurement)
-        values = operator.eigenvalues(select_wires(bits, self._sites, operator.wires))
-        if isinstance(measurement, CountsMP):
-            return _counts(values, operator, measurement.all_outcomes)
-        if isinstance(measurement, SampleMP):
-            return values if measurement._dtype is None else values.astype(measurement._dtype)
-        return values.mean() if isinstance(measurement, ExpectationMP) else values.var()
+    def _amplitudes(self) -> NDArray:
+        return self._state.amplitudes
 
-    def exact(self, measurement: Any) -> Any:
-        """One result without shots."""
-        _check_kind(measurement, _EXACT, "without shots")
-        if isinstance(measurement, ExpectationMP | VarianceMP):
-            return np.float64(self._statistic(measurement)[0])
-        wires = self._wires(measurement)
-        check_outcomes(len(wires))
-        if isinstance(measurement, StateMP):
-            return self._arranged(self._state.amplitudes, list(self._sites), wires, complex)
-        chosen = set(wires)
-        observed = [wire for wire in self._sites if wire in chosen]
-        probabilities = self._marginal([self._sites[wire] for wire in observed])
-        return self._arranged(probabilities, observed, wires, float)
+    def _slopes(self, measurement: Any) -> list[NDArray]:
+        if isinstance(measurement, ProbabilityMP):
+            by_angle = self._by_shifts(measurement)
+        else:
+            by_angle = self._statistic(measurement)[1]().ravel()
+        return [by_angle[places].sum(axis=0) for places in self._circuit.slots]
 
-    def jacobian(self, measurement: Any) -> NDArray:
-        """The exact derivative, of shape (flat angles, *the result's shape)."""
-        _check_kind(measurement, DIFFERENTIABLE, "under its own derivative")
-        if not isinstance(measurement, ProbabilityMP):
-            return self._statistic(measurement)[1]().ravel()
+    def _by_shifts(self, measurement: Any) -> NDArray:
         angles, size = self._circuit.angles, 1 << len(self._wires(measurement))
         check_memory(8 * angles.size * size, "the Jacobian of probs", "Measure fewer wires.")
         jacobian = np.zeros((angles.size, size))
@@ -115,7 +64,7 @@ class Simulation:
             for shift in SHIFTS:
                 circuit = self._circuit._replace(angles=angles.copy())
                 circuit.angles.flat[place] += shift
-                shifted = Simulation(circuit, self._all_wires, self._operators)
+                shifted = ChainSimulation(circuit, self._all_wires, self._shared)
                 jacobian[place] += 0.5 * np.sign(shift) * shifted.exact(measurement)
         return jacobian
 
@@ -145,18 +94,6 @@ class Simulation:
         )
         return marginal(self._chain, sites)
 
-    @staticmethod
-    def _arranged(
-        values: NDArray, given: list[Hashable], wanted: list[Hashable], dtype: type
-    ) -> NDArray:
-        """Reindex ``values`` from the wires ``given`` to ``wanted``. Extra wires hold bit 0."""
-        arranged: NDArray = np.zeros((2,) * len(wanted), dtype)
-        # A circuit without gates is simulated as one spare wire in state 0.
-        values = np.reshape(values, (2,) * len(given)) if given else np.ravel(values)[0]
-        axes = [given.index(wire) for wire in wanted if wire in given]
-        arranged[tuple(slice(None) if w in given else 0 for w in wanted)] = values.transpose(axes)
-        return arranged.ravel()
-
     def _statistic(self, measurement: Any) -> Moment:
         operator, is_mean = self._operator(measurement), isinstance(measurement, ExpectationMP)
         if self._is_narrow:
@@ -170,25 +107,3 @@ class Simulation:
             return mean + operator.offset, d_mean
         square, d_square = operator.moment(self._chain, 2)
         return max(square - mean**2, 0.0), lambda: d_square() - 2 * mean * d_mean()
-
-
-def _check_kind(measurement: Any, kinds: tuple[type, ...], when: str) -> None:
-    name = type(measurement).__name__.removesuffix("MP")
-    if type(measurement) not in (*_EXACT, *_SAMPLED):
-        raise unsupported(f"the measurement {name}")
-    if type(measurement) not in kinds:
-        remedy = "Set shots on the QNode" if kinds is _EXACT else "Use expval, var or probs"
-        raise DeviceError(f"vqec.mps cannot measure {name} {when}. {remedy}.")
-    if measurement.obs is None:
-        if isinstance(measurement, ExpectationMP | VarianceMP):
-            raise unsupported(f"the measurement {name} without an observable")
-    elif isinstance(measurement, ProbabilityMP) and measurement.obs.diagonalizing_gates():
-        raise unsupported(f"probs in the eigenbasis of {measurement.obs.name}")
-
-
-def _counts(values: NDArray, operator: DiagonalOperator, all_outcomes: bool) -> dict[float, int]:
-    possible = tabulate(operator.eigenvalues, 1, len(operator.wires)) if all_outcomes else values
-    seen, counts = np.unique(values, return_counts=True)
-    return dict.fromkeys(np.unique(possible).tolist(), 0) | dict(
-        zip(seen.tolist(), counts.tolist(), strict=True)
-    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ..circuits import TwoLocalAnsatz
 from ..circuits.billing import BY_SHOT, BY_TIME, billing_of
 from ..circuits.budget import Budget
-from ..circuits.devices import device_name, is_noiseless
+from ..circuits.devices import device_name, is_noiseless, n_cores
 from ..circuits.runner import Runner
 from ..circuits.usage import Usage
 from ..model import Problem
@@ -147,8 +146,7 @@ def _threads(request: Request, run: ProblemRun) -> int:
     is_narrow = run.observables.n_wires < run.method.threaded_from_wires
     if not is_mps or run.device.tracker.active or calls_user or is_narrow:
         return 0
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
+    return n_cores()
 
 
 def _needs_proof(run: ProblemRun) -> bool:

@@ -38,7 +38,7 @@ def assert_same(found, expected):
 @pytest.fixture(params=["amplitudes", "environments"])
 def route(request, monkeypatch):
     if request.param == "environments":
-        monkeypatch.setattr("pennylane_vqec.mps.simulation.Simulation._is_narrow", False)
+        monkeypatch.setattr("pennylane_vqec.mps.simulation.ChainSimulation._is_narrow", False)
 
 
 @pytest.mark.parametrize("device_wires", [None, DEVICE_WIRES])

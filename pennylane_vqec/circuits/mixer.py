@@ -1,0 +1,165 @@
+"""QAOA's mixer, and its ground state, from which the circuit starts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from numpy.typing import NDArray
+
+from .dicke import chances_of_one, dicke_gates
+from .templates import template
+
+
+class Group(NamedTuple):
+    """Wires of which exactly ``ones`` are 1."""
+
+    wires: tuple[int, ...]
+    ones: int
+
+
+@dataclass(frozen=True)
+class Mixer:
+    """X on each free wire, and XY on all pairs within each group, which keeps its count of ones.
+
+    Attributes:
+        bias: a warm start. In the ground state, a string's chance is proportional to
+            exp(bias · bits). Empty for the uniform state.
+    """
+
+    n_wires: int
+    groups: tuple[Group, ...] = ()
+    bias: tuple[float, ...] = ()
+
+    @property
+    def biases(self) -> NDArray:
+        return np.array(self.bias) if self.bias else np.zeros(self.n_wires)
+
+    @cached_property
+    def free(self) -> list[int]:
+        """The wires in no group."""
+        return sorted(set(range(self.n_wires)).difference(*(g.wires for g in self.groups)))
+
+    @property
+    def pairs(self) -> NDArray:
+        """The wires of the XY gates in their order, of shape (gates, 2)."""
+        return _pairs(self.groups)[0]
+
+    @property
+    def rates(self) -> NDArray:
+        """Each gate's angle for β = 1, the free wires' first. A group then has one wire's gap."""
+        return np.r_[np.ones(len(self.free)), _pairs(self.groups)[1]]
+
+    @property
+    def tilts(self) -> NDArray:
+        """The ``tilt`` of each gate, in the order of ``rates``."""
+        biases, (first, second) = self.biases, self.pairs.T
+        return 2 * np.arctan(np.exp(np.r_[biases[self.free], biases[first] - biases[second]] / 2))
+
+    def gates(self, beta: Any, wires: Any) -> list[Any]:
+        """One layer of the mixer."""
+        places = [*([wire] for wire in self.free), *self.pairs.tolist()]
+        return [
+            QAOAMix(rate * beta, [wires[k] for k in own], tilt)
+            for own, rate, tilt in zip(
+                places, self.rates.tolist(), self.tilts.tolist(), strict=True
+            )
+        ]
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Strings with the ground state's chances, computed classically, for sizing operators."""
+        biases, uniform = self.biases, rng.random((self.n_wires, count))
+        bits = uniform < 1 / (1 + np.exp(-biases[:, None]))
+        for wires, ones in self.groups:
+            left = np.full(count, ones)
+            for wire, chances in zip(wires, chances_of_one(biases[list(wires)], ones), strict=True):
+                bits[wire] = uniform[wire] < chances[left]
+                left -= bits[wire]
+        return bits.T.astype(np.uint8, order="C")
+
+
+def meeting_round(a: Any, b: Any, n: int) -> Any:
+    """The round in which a and b meet, in a tournament where each of n meets one a round."""
+    odd = n - 1 + n % 2
+    return np.where(np.maximum(a, b) == odd, 2 * np.minimum(a, b), a + b) % max(1, odd)
+
+
+@lru_cache(maxsize=16)
+def _pairs(groups: tuple[Group, ...]) -> tuple[NDArray, NDArray]:
+    """The pairs, in an order of least depth, and their rates."""
+    pairs, rates = [np.zeros((0, 2), dtype=int)], [np.zeros(0)]
+    for wires, ones in groups:
+        if 0 < ones < (n := len(wires)):
+            a, b = np.triu_indices(n, 1)
+            order = np.argsort(meeting_round(a, b, n), kind="stable")
+            pairs.append(np.array(wires)[np.c_[a, b][order]])
+            rates.append(np.full(len(a), 2 / n))
+    return np.vstack(pairs), np.concatenate(rates)
+
+
+@template
+class QAOAStart(qml.operation.Operation):
+    """Prepares a mixer's ground state from all zeros."""
+
+    num_params = 0
+
+    def __init__(self, wires: Any, mixer: Mixer) -> None:
+        self._hyperparameters = {"mixer": mixer}
+        super().__init__(wires=wires)
+
+    @staticmethod
+    def compute_decomposition(wires: Any, mixer: Mixer) -> list[Any]:
+        gates = [
+            qml.RY(tilt, [wires[k]]) if mixer.bias else qml.Hadamard([wires[k]])
+            for k, tilt in zip(mixer.free, mixer.tilts.tolist(), strict=False)
+        ]
+        for own, ones in mixer.groups:
+            gates += dicke_gates([wires[k] for k in own], ones, mixer.biases[list(own)])
+        return gates
+
+
+@template
+class QAOAMix(qml.operation.Operation):
+    """exp(i · angle · (sin(tilt) X + cos(tilt) Z)), on one wire or on the states 01 and 10 of two.
+
+    On two wires, X is (XX + YY)/2 and Z is half the first wire's Z less the second's.
+    """
+
+    num_params = 1
+    ndim_params = (0,)
+    grad_method = "A"
+
+    def __init__(self, angle: Any, wires: Any, tilt: float = math.pi / 2) -> None:
+        self._hyperparameters = {"tilt": tilt}
+        super().__init__(angle, wires=wires)
+
+    @property
+    def parameter_frequencies(self) -> list[tuple[int, ...]]:
+        return [(2,) if len(self.wires) == 1 else (1, 2)]
+
+    @staticmethod
+    def compute_decomposition(angle: Any, wires: Any, tilt: float) -> list[Any]:
+        if tilt == math.pi / 2:
+            return [qml.RX(-2 * angle, wires) if len(wires) == 1 else qml.IsingXY(2 * angle, wires)]
+        if len(wires) == 1:
+            return [qml.RY(-tilt, wires), qml.RZ(-2 * angle, wires), qml.RY(tilt, wires)]
+        phase, cos, sin = euler_form(angle, tilt, qml.math)
+
+        def half_phase() -> list[Any]:
+            return [qml.RZ(-phase / 2, wires[:1]), qml.RZ(phase / 2, wires[1:])]
+
+        return [*half_phase(), qml.IsingXY(2 * qml.math.arctan2(sin, cos), wires), *half_phase()]
+
+
+def euler_form(angle: Any, tilt: Any, xp: Any = np) -> tuple[Any, Any, Any]:
+    """A ``QAOAMix`` as exp(i·phase·Z/2) (cos + i·sin·X) exp(i·phase·Z/2): these three numbers."""
+    real, imaginary = xp.cos(angle), xp.sin(angle) * np.cos(tilt)
+    return (
+        xp.arctan2(imaginary, real),
+        xp.sqrt(real**2 + imaginary**2),
+        xp.sin(angle) * np.sin(tilt),
+    )
