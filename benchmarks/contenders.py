@@ -16,11 +16,11 @@ from pennylane_vqec.solver.options import Options
 from pennylane_vqec.solver.plan import plan
 
 
-def solve_with(change, problem, time_limit=math.inf, **options):
+def solve_with(change, problem, time_limit=math.inf, callback=None, **options):
     """``solve``, with its method passed through ``change``."""
     deadline, run = time.time() + time_limit, plan(problem, Options(**options))
     run = replace(run, method=change(run.method))
-    return finish(problem, Scheduler(run, run.begin(), deadline, None, None, False))
+    return finish(problem, Scheduler(run, run.begin(), deadline, None, callback, False))
 
 
 def without_learning(problem, **options):

@@ -75,6 +75,33 @@ def set_cover(seed: int, n: int = 14) -> vqec.Problem:
     return vqec.Problem(minimize=rng.uniform(1, 10, n) @ x, subject_to=rows)
 
 
+def set_packing(seed: int, n: int = 14) -> vqec.Problem:
+    rng, x = np.random.default_rng(seed), vqec.binaries("x", n)
+    sets = [rng.choice(n, rng.integers(2, 5), replace=False) for _ in range(2 * n // 3)]
+    rows = [x[members].sum() <= 1 for members in sets]
+    return vqec.Problem(maximize=rng.uniform(1, 10, n) @ x, subject_to=rows)
+
+
+def quadratic_knapsack(seed: int, n: int = 14) -> vqec.Problem:
+    """Half of the pairs have a profit. Weights of 1 to 3 keep the row's slack to four bits."""
+    rng, x = np.random.default_rng(seed), vqec.binaries("x", n)
+    profits = np.triu(rng.integers(1, 100, (n, n)) * (rng.random((n, n)) < 0.5))
+    weights = rng.integers(1, 4, n)
+    capacity = min(15, weights.sum() * 2 // 5)
+    return vqec.Problem(maximize=x @ profits @ x, subject_to=[weights @ x <= capacity])
+
+
+def rectangular_assignment(seed: int, n: int = 20) -> vqec.Problem:
+    """Each of four agents takes one of n / 4 tasks, and no task is taken twice."""
+    return vqec.problems.assignment(np.random.default_rng(seed).integers(1, 100, (4, n // 4)))
+
+
+def bisection(seed: int, n: int = 14) -> vqec.Problem:
+    graph, rng = nx.gnp_random_graph(n - n % 2, 0.4, seed=seed), np.random.default_rng(seed)
+    nx.set_edge_attributes(graph, {edge: rng.uniform(0.5, 1.5) for edge in graph.edges}, "weight")
+    return vqec.problems.graph_partition(graph)
+
+
 def chance_knapsack(seed: int, n: int = 12) -> vqec.Problem:
     """Even seeds hold two rows jointly with a probability; odd seeds hold each on its own."""
     rng = np.random.default_rng(seed)

@@ -51,7 +51,10 @@ class Mixer:
 
     @property
     def rates(self) -> NDArray:
-        """Each gate's angle for β = 1, the free wires' first. A group then has one wire's gap."""
+        """Each gate's angle for β = 1, the free wires' first.
+
+        It falls with a group's size, so that one β suits all, and a group of two acts as one wire.
+        """
         return np.r_[np.ones(len(self.free)), _pairs(self.groups)[1]]
 
     @property
@@ -97,7 +100,7 @@ def _pairs(groups: tuple[Group, ...]) -> tuple[NDArray, NDArray]:
             a, b = np.triu_indices(n, 1)
             order = np.argsort(meeting_round(a, b, n), kind="stable")
             pairs.append(np.array(wires)[np.c_[a, b][order]])
-            rates.append(np.full(len(a), 2 / n))
+            rates.append(np.full(len(a), 3 / (n + 1)))
     return np.vstack(pairs), np.concatenate(rates)
 
 

@@ -27,7 +27,7 @@ from .qaoa_layers import QAOAAnsatz, side_by_side
 _NOISE = 1e-13
 # In ``initial``, the local field of all constraints on a wire, beside the objective's. A square is
 # 0 where its row holds, so it can be stronger than a slope, which pushes even there.
-_SQUARE_FIELD, _SLOPE_FIELD = 2.0, 0.5
+_SQUARE_FIELD, _SLOPE_FIELD = 1.5, 1.0
 # The strings on which an operator is sized under an XY mixer.
 _PROBES = 4096
 
@@ -55,7 +55,7 @@ def qaoa_ansatz(
             order. With them, a layer has one angle γ for H_0 + Σ λ_j H_j. By default each H_j has
             an angle of its own.
         mixer: "x", or "auto" to keep disjoint hard rows of the form "exactly k of these bits".
-            Their m wires start in a Dicke state, and get exp(iβ (XX + YY) / m) on each pair in
+            Their m wires start in a Dicke state, and get ``IsingXY(6β / (m + 1))`` on each pair in
             place of X. Such a row has no H_j, and its weight in ``multipliers`` has no effect.
 
     >>> x = vqec.binaries("x", 3)

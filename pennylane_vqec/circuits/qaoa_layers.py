@@ -22,7 +22,7 @@ Word = tuple[int, ...]
 Term = tuple[Word, tuple[int, ...], tuple[float, ...]]
 
 # What the ramps of γ and β would reach one layer past the last, and one before the first.
-_TOP_GAMMA, _TOP_BETA = 0.9, 0.66
+_TOP_GAMMA, _TOP_BETA = 0.9, 0.62
 
 
 def ramp(depth: int) -> NDArray:

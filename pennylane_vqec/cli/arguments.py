@@ -24,12 +24,12 @@ def shot_limits(text: str) -> tuple[int | None, ...]:
 READ_OPTIONS = "problem", "format", "encoding", "header", "decimal", "maximize"
 # Flags that go to solve under the same name: type, placeholder and help.
 SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "method": (str, "NAME", "'annealing', 'cvar', 'primal-dual' or 'auto' (default)"),
-    "device": (str, "NAME", "a PennyLane device (default: vqec.mps)"),
+    "method": (str, "NAME", "'annealing', 'cvar', 'primal-dual', 'qaoa' or 'auto' (default)"),
+    "device": (str, "NAME", "a PennyLane device (default: vqec.mps, or vqec.qaoa for QAOA)"),
     "shots": (shots, "N", "shots for each circuit, 'exact' or 'auto' (default)"),
     "gradient": (str, "NAME", "'score', 'parameter-shift' or 'auto' (default)"),
     "seed": (int, "N", "makes the run repeatable"),
-    "depth": (int, "N", "RY layers of the circuit"),
+    "depth": (int, "N", "the circuit's layers"),
     "entanglement": (str, "NAME", "the CZ layers: 'full' (default), 'linear' or 'circular'"),
     "starts": (int, "N", "independent runs to keep the best of"),
     "cvar": (float, "SHARE", "train on this best share of the samples"),

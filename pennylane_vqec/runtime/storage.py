@@ -15,7 +15,7 @@ import numpy as np
 
 from ..model.atomic import replacing
 
-VERSION = 8
+VERSION = 9
 MAX_FILE_BYTES = 2**30
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "|u1", "b": "|b1"}

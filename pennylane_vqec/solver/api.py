@@ -77,8 +77,8 @@ def solve(
 
     Args:
         problem: what to solve.
-        device: a name or a device. By default "vqec.mps" if it can run the ansatz, and otherwise
-            "lightning.qubit".
+        device: a name or a device. By default "vqec.qaoa" for QAOA, "vqec.mps" if it can run the
+            ansatz, and otherwise "lightning.qubit".
         shots: the shots of each circuit: a number, a function of the step count, None for exact
             expectation values, or "auto". "auto" uses the shots set on the device, if any.
             Otherwise it takes exact values if the problem has average or chance constraints and
@@ -137,9 +137,11 @@ def solve(
         method: how to train. "annealing" is mean-field annealing of a product state, steered by
             local fields that are computed classically from the model. "cvar" descends the CVaR of
             the Lagrangian by the circuit's own gradient, with any ansatz. "primal-dual" is the
-            paper's method, with ``optimizer`` or else ``AdaptivePPDOptimizer()``. One that cannot
-            run is refused. What "auto" chooses depends on the problem and on the other options,
-            ``shots`` and ``device`` among them; ``result.method_reason`` says why.
+            paper's method, with ``optimizer`` or else ``AdaptivePPDOptimizer()``. "qaoa" runs one
+            QAOA circuit a step, of ``depth`` 4 by default, and learns its multipliers and its warm
+            start from the samples. One that cannot run is refused. What "auto" chooses depends on
+            the problem and on the other options, ``shots`` and ``device`` among them;
+            ``result.method_reason`` says why.
 
     >>> x = vqec.binaries("x", 4)
     >>> problem = vqec.Problem(maximize=[5, 4, 3, 2] @ x, subject_to=[[4, 3, 2, 2] @ x <= 5])
@@ -176,7 +178,9 @@ def solve(
     def report(start: Start, record: Record) -> Any:
         params = run.on_all_wires(start.state.params.reshape(run.angles.shape))
         assert callback is not None
-        return callback(to_step(start.number, params.copy(), record, run.observables))
+        return callback(
+            to_step(start.number, run.reported(params)[1].copy(), record, run.observables)
+        )
 
     scheduler = Scheduler(
         run, done, deadline, store, None if callback is None else report, progress

@@ -169,13 +169,15 @@ def _report(
     if run.reduction is not None:
         samples = [sample._replace(bits=run.reduction.complete(sample.bits)) for sample in samples]
     usage = progress.in_steps + progress.other_in_this_call
+    ansatz, params = run.reported(mixture[0][1])
+    mixture = [(mixture[0][0], params), *mixture[1:]]
     return assemble(
         problem,
         status,
         samples,
         evaluation,
         winner.candidate.duals.copy(),
-        params=mixture[0][1] if len(mixture) == 1 else None,
+        params=params if len(mixture) == 1 else None,
         mixture=mixture if run.is_mixture else None,
         histories=[
             to_history(progress.records_of(start), run.observables) for start in progress.starts
@@ -191,7 +193,7 @@ def _report(
         classical_help=in_order(helpers),
         gradient=run.gradient,
         seed=run.entropy,
-        ansatz=run.own_ansatz,
+        ansatz=ansatz,
         wires=run.ansatz.labels if isinstance(run.ansatz, LabelledAnsatz) else None,
         n_searched_qubits=min(problem.n_qubits, run.observables.n_wires),
     )

@@ -12,7 +12,7 @@ from ..circuits import Ansatz
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer, check_lent
 
-SCORE, PARAMETER_SHIFT = "score", "parameter-shift"
+SCORE, PARAMETER_SHIFT, NO_GRADIENT = "score", "parameter-shift", "none"
 _GRADIENTS = "auto", SCORE, PARAMETER_SHIFT
 
 

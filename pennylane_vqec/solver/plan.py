@@ -14,19 +14,20 @@ from ..model import Problem
 from ..mps.layers import two_local_layout
 from ..optimize.adaptive import AdaptivePPDOptimizer
 from .checkpoint import Earlier
-from .methods import annealing, cvar, mixture, primal_dual
+from .methods import annealing, cvar, mixture, primal_dual, qaoa
 from .methods.interface import Request
 from .options import Options
 from .request import make_request
 from .run import ProblemRun
 from .sizing import sized
 
-METHODS = {"annealing": annealing, "cvar": cvar, "primal-dual": primal_dual}
+METHODS = {"annealing": annealing, "cvar": cvar, "primal-dual": primal_dual, "qaoa": qaoa}
 
 #: ``method="auto"`` takes the first row that applies and whose method has all that it needs.
 AUTO: tuple[tuple[str, str, Callable[[Request], bool]], ...] = (
     ("primal-dual", "optimizer= is given", lambda r: r.options.optimizer is not None),
     ("annealing", "it trained the checkpoint", lambda r: r.resumed == "annealing"),
+    ("qaoa", "it trained the checkpoint", lambda r: r.resumed == "qaoa"),
     ("cvar", "it trained the checkpoint", lambda r: r.resumed == "cvar"),
     ("cvar", "a constraint is not hard", lambda r: not (r.is_hard or r.options.mixture)),
     ("cvar", "cvar= is given", lambda r: r.options.cvar is not None),

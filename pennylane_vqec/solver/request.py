@@ -34,15 +34,18 @@ def make_request(
 ) -> tuple[Request, Reduction | None]:
     """The request, and the reduction whose rows it is about, if any."""
     check(problem, options)
-    reduction = _reduction(problem, options, earlier)
+    resumed = earlier.method if earlier else None
+    # QAOA writes its own circuit, on all wires, and its needs refuse the options for any other.
+    is_qaoa = options.method == "qaoa" or (options.method, resumed) == ("auto", "qaoa")
+    reduction = None if is_qaoa else _reduction(problem, options, earlier)
     observables = (reduction or problem).observables
     if options.optimizer is None:
         observables = observables.with_hinge(prefers_terms(options, observables))
     shots, gradient = _given_shots(options), options.gradient
-    if gradient == "auto" and earlier is not None and shots is not None:
+    if gradient == "auto" and earlier is not None and shots is not None and resumed != "qaoa":
         gradient = earlier.gradient
-    ansatz, angles = _circuit(problem, options, observables, reduction)
-    resumed, duals = earlier.method if earlier else None, _duals(options.init, observables)
+    ansatz, angles = _circuit(problem, Options() if is_qaoa else options, observables, reduction)
+    duals = _duals(options.init, observables)
     earlier_help = options.init.classical_help if isinstance(options.init, Result) else ()
     inherited = tuple(name for name in earlier_help if name != POLISHED)
     request = Request(

@@ -13,6 +13,7 @@ from ..circuits.billing import BY_SHOT, Billing, billing_of
 from ..circuits.budget import Budget
 from ..circuits.devices import is_noiseless
 from ..circuits.estimator import Estimator
+from ..circuits.qaoa_layers import LearnedQAOA
 from ..circuits.runner import Runner
 from ..circuits.usage import Usage
 from ..circuits.wire_labels import LabelledAnsatz
@@ -26,7 +27,7 @@ from .methods.angles import Angles
 from .methods.device_oracle import DeviceOracle
 from .methods.interface import Method
 from .methods.start import Start
-from .options import PARAMETER_SHIFT
+from .options import SCORE
 from .results.result import Result
 
 
@@ -38,7 +39,7 @@ class ProblemRun(Run):
         choice, reason: the ``method=`` that runs, and why in a line.
         classical_help: that of the method, and of a result in ``init=``.
         optimizer_name: "default", or the class name of the user's optimizer.
-        gradient: ``SCORE`` or ``PARAMETER_SHIFT``.
+        gradient: ``SCORE``, ``PARAMETER_SHIFT`` or ``NO_GRADIENT``.
         step_batches: the number of circuits in each batch of a step.
         final_shots: the shots that each trained circuit is sampled with.
         is_mixture, most_circuits: whether ``mixture=True`` was given, and how many circuits the
@@ -100,7 +101,7 @@ class ProblemRun(Run):
     def estimator(self) -> Estimator:
         """A new estimator of this run's gradient, whose ledger is empty."""
         own = self.device_estimator(None if self.method.scores_samples else self.observables)
-        if self.gradient == PARAMETER_SHIFT:
+        if self.gradient != SCORE:
             return own
         assert isinstance(self.ansatz, TwoLocalAnsatz)
         return ScoreEstimator(own, self.ansatz, is_noiseless(self.device))
@@ -120,6 +121,12 @@ class ProblemRun(Run):
         bits = self.reduction.complete(self.angles.nearest_bits(params))
         others = replace(self.angles, shape=(len(params), len(bits))).exactly(bits)
         return self.reduction.widen(params, others.reshape(len(params), -1))
+
+    def reported(self, params: NDArray) -> tuple[Ansatz, NDArray]:
+        """The circuit at these parameters, as the ansatz and the angles that the user is shown."""
+        if isinstance(self.ansatz, LearnedQAOA):
+            return self.ansatz.settled(params)
+        return self.own_ansatz, params
 
     def step_usage(self, k: int) -> Usage:
         shots = shots_at(self.shots, k)

@@ -11,6 +11,7 @@ from ..circuits import TwoLocalAnsatz
 from ..circuits.billing import BY_SHOT, BY_TIME, billing_of
 from ..circuits.budget import Budget
 from ..circuits.devices import device_name, is_noiseless, n_cores
+from ..circuits.qaoa_layers import LearnedQAOA
 from ..circuits.runner import Runner
 from ..circuits.usage import Usage
 from ..model import Problem
@@ -21,7 +22,7 @@ from ..runtime.run import MAX_STARTS, entropy_of
 from ..runtime.shots import shots_at
 from .methods.interface import Allowance, Method, Proposal, Request
 from .methods.sampling import most_score_shots
-from .options import SCORE, Options
+from .options import PARAMETER_SHIFT, Options
 from .results.exact_check import is_tabulated
 from .run import ProblemRun
 
@@ -46,9 +47,9 @@ def sized(
 ) -> ProblemRun:
     """The run, with all that the user left open fitted to its budget."""
     options, observables, method = request.options, request.observables, proposal.method
-    register, ansatz = None if reduction else problem.register, request.ansatz
+    register, ansatz = None if reduction else problem.register, proposal.ansatz or request.ansatz
     runner = Runner(proposal.device, observables.n_wires, options.shot_limits, register)
-    if not isinstance(ansatz, TwoLocalAnsatz):
+    if not isinstance(ansatz, TwoLocalAnsatz | LearnedQAOA):
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
     limits = limits_of(runner, options)
@@ -168,15 +169,19 @@ def _wanted_final_shots(run: ProblemRun) -> int:
 
 
 def _step_batches(run: ProblemRun) -> tuple[int, ...]:
-    shifted = run.estimator().shifted_circuits(run.angles.generic(), shots_at(run.shots, 1))
-    cost = run.method.cost
+    cost, shifted = run.method.cost, 0
+    if cost.linearizations:
+        shifted = run.estimator().shifted_circuits(run.angles.generic(), shots_at(run.shots, 1))
     return (1 + shifted,) * cost.linearizations + (1,) * cost.evaluations
 
 
 def _check(run: ProblemRun) -> None:
     """Refuse now what the device would refuse in a step or in the final evaluation."""
     most_shots = max(shots_at(run.shots, k) or 0 for k in (1, run.max_iterations or 1))
-    run.estimator().check(run.angles.generic(), most_shots or None)
+    if run.method.cost.linearizations:
+        run.estimator().check(run.angles.generic(), most_shots or None)
+    else:
+        run.estimator().check_sampling(run.angles.generic(), most_shots)
     run.device_estimator(None).check_sampling(run.angles.generic(), run.final_shots)
 
 
@@ -208,7 +213,7 @@ def _circuit_shots(options: Options, run: ProblemRun) -> int:
     is_cut_short = steps < min(_USUAL_STEPS, run.method.max_iterations)
     are_jobs_scarce = is_cut_short or run.is_remote
     if are_jobs_scarce and options.optimizer is None:
-        if run.gradient == SCORE:
+        if run.gradient != PARAMETER_SHIFT:
             shots = most_score_shots(run.observables, _STEP_SHOTS)
         # The tail pools the samples of all shifted circuits, so each needs few.
         each = _step_shots(run, steps, budget) // sum(run.step_batches)

@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import BitFunction
+from ..expressions.derived import atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.tolerance import probe_bits, rounding
 from ..program.program import Program
 from .bit_rows import BitRow, bit_row
 from .close_calls import MOST_RELATIVE_ERROR, CloseCalls, DelicateRow
 from .continuous_values import ContinuousValues
-from .expansion import WireTerms, wire_terms
+from .expansion import WirePolynomial, WireTerms, wire_terms
+from .hamiltonian import spin_words
 from .inner_lp import MAX_WIRES_WITH_LP
 from .network import Nodes
 from .scorer import Scorer, tabulate
@@ -84,7 +86,8 @@ class Observables:
                 for sign, bound in sides
                 if math.isfinite(bound)
             ]
-        self._sides = limits
+        #: The lower and the upper bound of each of ``bodies``.
+        self.sides = limits
         #: The numerical uncertainty of each of ``bodies``.
         self.roundings = [
             rounding(body, *sides, self.n_wires)
@@ -121,7 +124,7 @@ class Observables:
         return hinged
 
     def _plan(self, hinge: bool) -> None:
-        rows, limits, self.hinge = self.rows, np.array(self._sides), hinge
+        rows, limits, self.hinge = self.rows, np.array(self.sides), hinge
         self.guided = [m for m, row in enumerate(rows) if hinge and row.kind == "chance"]
         self.n_rows = 1 + len(rows) + len(self.guided)
         self._lower = (limits[:, 0] - self.tolerances)[:, None]
@@ -271,8 +274,18 @@ class Observables:
     ) -> BitRow | None:
         """One of :meth:`bit_rows`. Without bounds, its constant is never moved into them."""
         expression = self._expressions[body] if body else self._expressions[0] * self.sign
-        sides = self._sides[body if with_bounds else 0]
+        sides = self.sides[body if with_bounds else 0]
         return bit_row(expression, self._register, *sides, self.roundings[body], nodes)
+
+    @property
+    def is_in_closed_form(self) -> bool:
+        """Whether no table or function of the bits is among ``bodies``."""
+        atoms = atoms_in([expression.terms for expression in self._expressions])
+        return not any(isinstance(atom, BitFunction) for atom in atoms)
+
+    def spin_words(self, body: int) -> WirePolynomial:
+        """The cost, or another of ``bodies``, as Z words."""
+        return spin_words(self._expressions[body] * (1.0 if body else self.sign), self._register)
 
     def new_nodes(self) -> Nodes:
         """A new ``Nodes`` to pass to :meth:`bit_rows`."""

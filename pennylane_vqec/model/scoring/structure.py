@@ -93,7 +93,7 @@ def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes | None = N
         elif _forbids_each_product(row):
             clauses += [(body, dict.fromkeys(key, True), c) for key, c in row.terms.items()]
         else:
-            general[body] = _tightened(row)
+            general[body] = tightened(row)
     units = [distance for *_, distance in clauses]
     units += map(typical_coefficient, [*general.values(), *networked.values()])
     wires = [sorted(nodes.wires([r.terms]), key=place.__getitem__) for r in networked.values()]
@@ -194,7 +194,7 @@ def _forbids_each_product(row: BitRow) -> bool:
     return not row.is_linear and row.lower <= row.constant <= row.upper < row.constant + least
 
 
-def _tightened(row: BitRow) -> BitRow:
+def tightened(row: BitRow) -> BitRow:
     """The row without bounds that cannot be violated, and with big-M coefficients reduced.
 
     The violation stays the same on every bit string.

@@ -74,13 +74,17 @@ Needs = dict[str, Callable[[Request], bool]]
 
 
 class Proposal(NamedTuple):
-    """A method with its defaults. ``starts`` is for a local simulator, with no cap."""
+    """A method with its defaults. ``starts`` is for a local simulator, with no cap.
+
+    ``ansatz`` is set if the method writes its own circuit.
+    """
 
     method: Method
     device: Any
     gradient: str
     shots: Shots
     starts: int
+    ansatz: Ansatz | None = None
 
 
 class Allowance(NamedTuple):

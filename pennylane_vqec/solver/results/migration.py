@@ -24,7 +24,16 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
         data = _from_version_5(kind, data)
     if version < 7:
         data = _from_version_6(kind, data)
-    return _from_version_7(kind, data) if version < 8 else data
+    if version < 8:
+        data = _from_version_7(kind, data)
+    return _from_version_8(kind, data) if version < 9 else data
+
+
+def _from_version_8(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 8 kept no QAOA circuit."""
+    if kind == "result":
+        return data | {"qaoa": None}
+    return data | {"result": data["result"] and _from_version_8("result", data["result"])}
 
 
 def _from_version_7(kind: str, data: dict[str, Any]) -> dict[str, Any]:

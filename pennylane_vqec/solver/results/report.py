@@ -22,6 +22,8 @@ def tables(result: Any) -> list[Table]:
         probability += " (the circuit was set on the best sample)"
     if result.method == "variational annealing":
         gradient += " (one circuit a step; the direction comes from classical local fields)"
+    if result.method == "qaoa":
+        gradient += " (fixed ramps; the phase operator is fitted classically to the multipliers)"
     status = f"{result.status} ({result.cap})" if result.cap else result.status
     summary = [
         ("status", f"{status}. {result.status.advice}"),

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ...circuits.ansatz import without_idle_layers
 from ...circuits.protocol import with_one_array
+from ...circuits.qaoa_layers import QAOAAnsatz
 from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text
@@ -83,7 +84,8 @@ class Result:
             least often comes first.
         distribution: for a simplex LP, its solution, a probability vector; otherwise None.
         params: the trained angles.
-        ansatz: the circuit function that takes ``params``.
+        ansatz: the circuit function that takes ``params``. With ``method="qaoa"`` it holds the last
+            phase operator and warm start, and ``params`` has each layer's (γ, β).
         wires: the labels that an ansatz of your own was called with, in the order of the bits; None
             if they were 0..n-1.
         duals: the trained Lagrange multipliers, as one array. ``constraints`` has them by name.
@@ -104,7 +106,7 @@ class Result:
         n_jobs: the total jobs, counted in the same way. A job is one batch sent to the device. None
             if the result was loaded from a release that did not count jobs.
         method: "variational annealing", "sample search", "distribution search", "column
-            generation", or the class name of the given optimizer.
+            generation", "qaoa", or the class name of the given optimizer.
         method_reason: which ``method=`` that is and why it ran, in a line.
         classical_help: what shaped the answer or the returned circuit, besides the circuit's
             samples and the update rule. "local fields": each step read from the model's
@@ -116,6 +118,7 @@ class Result:
         gradient: "score" or "parameter-shift". An exact run on a simulator reports
             "parameter-shift", since it computes the same values without running shifted circuits.
             Annealing reports "score", since it runs one circuit a step, but follows local fields.
+            QAOA takes no gradient, and reports "none".
         device: the name of the device.
         optimizer: the class name of the given optimizer, or "default".
         seed: the seed that repeats the run.
@@ -255,8 +258,8 @@ class Result:
     def load(cls, path: str | os.PathLike, ansatz: Ansatz | None = None) -> Result:
         """Read a result that :meth:`save` wrote.
 
-        The file holds no code. If the run used an ansatz other than ``TwoLocal``, pass it again as
-        ``ansatz``; :meth:`circuit` and :meth:`sample` need it.
+        The file holds no code. If the run used an ansatz of your own, other than ``TwoLocal`` or a
+        ``qaoa_ansatz``, pass it again as ``ansatz``; :meth:`circuit` and :meth:`sample` need it.
         """
         stored = storage.read(path, "result", migrated)
         with storage.reporting_damage(path, "result"):
@@ -281,10 +284,14 @@ class Result:
             "solutions": [vars(solution) for solution in self.solutions],
             "polished": self.polished and vars(self.polished),
             "ansatz": vars(self.ansatz) if isinstance(self.ansatz, TwoLocalAnsatz) else None,
+            "qaoa": self.ansatz.stored() if isinstance(self.ansatz, QAOAAnsatz) else None,
         }
 
     @classmethod
     def _from_stored(cls, stored: dict[str, Any], ansatz: Ansatz | None) -> Result:
+        stored = dict(stored)
+        if qaoa := stored.pop("qaoa"):
+            ansatz = QAOAAnsatz.from_stored(qaoa)
         rebuilt: dict[str, Any] = {
             "status": Status(stored["status"]),
             "constraints": {k: ConstraintReport(**v) for k, v in stored["constraints"].items()},

@@ -1,0 +1,138 @@
+"""``method="qaoa"`` and its controls, each as (case, seed) -> shots until an optimum is drawn."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from contenders import solve_with
+from qiskit_comparison import as_program
+from qiskit_optimization import QiskitOptimizationError
+from qiskit_optimization.converters import QuadraticProgramToQubo
+
+import pennylane_vqec as vqec
+from pennylane_vqec.qaoa import QAOADevice
+from pennylane_vqec.solver.methods.qaoa.lagrangian import Lagrangian
+
+BUDGET = 2000
+#: Penalty weights, in units of the cost's change per flipped bit over a row's typical square.
+WEIGHTS = 0.25, 0.5, 1.0, 2.0, 4.0
+MOST_QUBITS = 22
+
+
+class Case(NamedTuple):
+    problem: vqec.Problem
+    optimum: float
+
+    @classmethod
+    def of(cls, problem):
+        return cls(problem, vqec.solve_exactly(problem).objective)
+
+    def are_optimal(self, bits):
+        """For samples whose first wires are the problem's. Slack bits play no part."""
+        observables = self.problem.observables
+        scores = observables.score(np.asarray(bits, dtype=np.uint8)[:, : self.problem.n_qubits])
+        is_best = np.isclose(observables.sign * scores[0], self.optimum, 1e-9, 1e-12)
+        return observables.feasible(scores) & is_best
+
+
+class Found(Exception):
+    """Ends a run at its first optimum, with the shots up to that one."""
+
+
+class Watched(QAOADevice):
+    def __init__(self, case):
+        super().__init__()
+        self.case, self.sizes = case, []
+
+    def execute(self, circuits, execution_config=None):
+        (bits,) = results = super().execute(circuits, execution_config)
+        if (hits := self.case.are_optimal(bits)).any():
+            raise Found(sum(self.sizes) + int(hits.argmax()) + 1)
+        self.sizes.append(len(bits))
+        return results
+
+
+def first_optimum(case, seed, change=lambda method: method, posed=None):
+    """inf if the budget, or the run's own test of convergence, ends it first."""
+    options = {"method": "qaoa", "device": Watched(case), "max_shots": BUDGET, "seed": seed}
+    try:
+        solve_with(change, posed or case.problem, **options)
+    except Found as found:
+        return found.args[0]
+    return math.inf
+
+
+class NoCost(Lagrangian):
+    def coefficients(self, signs, multipliers):
+        return np.zeros(len(self.words))
+
+
+class MeanField(Lagrangian):
+    """In each word, all spins but one in turn are replaced by their means under the warm start."""
+
+    def coefficients(self, signs, multipliers):
+        singles = [self.words.index((wire,)) for wire in range(self.mixer.n_wires)]
+        means = np.r_[signs[singles].mean(axis=1), 1.0][self._wires]
+        weights, fields = super().coefficients(signs, multipliers), np.zeros(len(singles) + 1)
+        for k, wires in enumerate(self._wires.T):
+            np.add.at(fields, wires, weights * np.delete(means, k, axis=1).prod(axis=1))
+        return np.bincount(singles, fields[:-1], len(self.words))
+
+
+def with_phases(kind, **constants):
+    """A change to the method: this kind of phase operator, and other constants."""
+
+    def change(method):
+        return replace(method, lagrangian=kind(**fields_of(method.lagrangian)), **constants)
+
+    return change
+
+
+def fields_of(lagrangian):
+    return {name: getattr(lagrangian, name) for name in lagrangian.__dataclass_fields__}
+
+
+def fixed_multipliers(method):
+    return replace(method, dual_stepsize=0.0)
+
+
+def penalty_qubo(problem, weight):
+    """Qiskit Optimization's QUBO, with its slack bits last. None if it has none."""
+    spreads, n_wires = problem.observables.spreads, problem.n_qubits
+    sizes = [
+        abs(coefficient)
+        for rule in problem.constraints.values()
+        for part in rule.conditions
+        for factors, coefficient in part.body.terms.items()
+        if factors and coefficient
+    ]
+    unit = 2 * spreads[0] / math.sqrt(n_wires) / np.mean(np.square(sizes))
+    try:
+        return vqec.convert(QuadraticProgramToQubo(weight * unit).convert(as_program(problem)))
+    except QiskitOptimizationError:
+        return None
+
+
+def by_penalty(case, seed):
+    """The same loop on the QUBO, for each weight. NaN if that cannot be simulated here."""
+    qubos = [penalty_qubo(case.problem, weight) for weight in WEIGHTS]
+    if qubos[0] is None or qubos[0].n_qubits > MOST_QUBITS:
+        return [math.nan] * len(WEIGHTS)
+    return [first_optimum(case, seed, posed=qubo) for qubo in qubos]
+
+
+def by_annealing(case, seed):
+    """Counted to the end of the step, which is four shots."""
+    found = []
+
+    def watch(start, record):
+        if start.best and case.are_optimal(start.best.bits[None])[0]:
+            found.append(record.n_shots)
+        return bool(found)
+
+    options = {"method": "annealing", "starts": 1, "max_shots": BUDGET, "seed": seed}
+    result = solve_with(lambda method: method, case.problem, callback=watch, **options)
+    if not found and result.feasible and np.isclose(result.objective, case.optimum, 1e-9, 1e-12):
+        return result.n_shots
+    return found[0] if found else math.inf

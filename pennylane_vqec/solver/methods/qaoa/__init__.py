@@ -1,0 +1,72 @@
+"""QAOA whose phase operator the multipliers write, with a warm start learned from its samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....circuits.devices import device_name
+from ....circuits.kept_rows import kept_rows
+from ....circuits.mixer import Mixer
+from ....circuits.qaoa_layers import LearnedQAOA, ramp
+from ....model.counts import whole
+from ...options import NO_GRADIENT
+from ..angles import Angles
+from ..interface import Needs, Proposal, Request
+from .lagrangian import Lagrangian
+from .method import QAOA
+
+DEPTH = 4
+#: The most gates in the whole circuit.
+MAX_GATES = 1_000_000
+# The shots of a step. Under max_shots there are fewer, so that about _STEPS steps fit.
+_FEWEST_SHOTS, _MOST_SHOTS, _STEPS = 10, 100, 200
+
+NEEDS: Needs = {
+    "optimizer=, cvar= and gradient= left out, since it has a rule of its own": lambda r: (
+        r.options.optimizer is None and r.options.cvar is None and r.options.gradient == "auto"
+    ),
+    "ansatz=, entanglement= and init= left out, since it writes its own circuit": lambda r: (
+        r.options.ansatz is None and r.options.entanglement is None and r.options.init is None
+    ),
+    "hard constraints only, since it seeks one best sample": lambda r: r.is_hard,
+    "a checkpoint that it began itself": lambda r: r.resumed in (None, "qaoa"),
+    "samples, which shots=None does not give": lambda r: r.shots is not None,
+    "all variables on wires, and this model has a continuous one": lambda r: (
+        r.observables.continuous is None
+    ),
+    "polynomials, and this model has a table or a function of the bits": lambda r: (
+        r.observables.is_in_closed_form
+    ),
+}
+
+
+def propose(request: Request) -> Proposal:
+    options, observables = request.options, request.observables
+    depth = DEPTH if options.depth is None else whole(options.depth, "depth")
+    kept = kept_rows(observables)
+    mixer = Mixer(observables.n_wires, kept.groups)
+    lagrangian = Lagrangian.of(observables, mixer, kept.bodies)
+    if (n_gates := depth * (len(lagrangian.words) + len(mixer.rates))) > MAX_GATES:
+        raise ValueError(
+            f"At {depth=} this circuit has {n_gates:,} gates, past the limit of {MAX_GATES:,}. "
+            "Use a lower depth."
+        )
+    ansatz = LearnedQAOA(mixer, lagrangian.words, depth)
+    # No gate is left out of a check or a count for having the angle 0.
+    others = np.random.default_rng(0).uniform(0.1, 1, mixer.n_wires + len(lagrangian.words))
+    generic = np.r_[ramp(depth).ravel(), others]
+    device = "vqec.qaoa" if options.device is None else options.device
+    angles, is_compiled = (
+        Angles(generic.shape, depth, given=generic),
+        device_name(device) == "vqec.qaoa",
+    )
+    method = QAOA(observables, angles, float(options.tol), ansatz, lagrangian, is_compiled)
+    shots = _shots(options.max_shots) if isinstance(request.shots, str) else request.shots
+    return Proposal(method, device, NO_GRADIENT, shots, 1, ansatz)
+
+
+def _shots(max_shots: int | None) -> int:
+    if max_shots is None:
+        return _MOST_SHOTS
+    cap = whole(max_shots, "max_shots")
+    return int(np.clip(cap // _STEPS, min(_FEWEST_SHOTS, 1 + cap // 4), _MOST_SHOTS))
