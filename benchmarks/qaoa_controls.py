@@ -6,15 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 from contenders import solve_with
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
 from qiskit_comparison import as_program
 from qiskit_optimization import QiskitOptimizationError
+from qiskit_optimization.algorithms import MinimumEigenOptimizer
 from qiskit_optimization.converters import QuadraticProgramToQubo
+from qiskit_optimization.minimum_eigensolvers import QAOA
+from qiskit_optimization.optimizers import COBYLA
+from qiskit_optimization.utils import algorithm_globals
 
 import pennylane_vqec as vqec
 from pennylane_vqec.qaoa import QAOADevice
 from pennylane_vqec.solver.methods.qaoa.lagrangian import Lagrangian
 
-BUDGET = 2000
+BUDGET, QISKIT_SHOTS = 2000, 80
 #: Penalty weights, in units of the cost's change per flipped bit over a row's typical square.
 WEIGHTS = 0.25, 0.5, 1.0, 2.0, 4.0
 MOST_QUBITS = 22
@@ -136,3 +143,29 @@ def by_annealing(case, seed):
     if not found and result.feasible and np.isclose(result.objective, case.optimum, 1e-9, 1e-12):
         return result.n_shots
     return found[0] if found else math.inf
+
+
+class WatchedSampler(SamplerV2):
+    def __init__(self, case, seed):
+        super().__init__(default_shots=QISKIT_SHOTS, seed=seed)
+        self.case, self.is_found = case, False
+
+    def run(self, pubs, *, shots=None):
+        job = super().run(pubs, shots=shots)
+        self._seed += QISKIT_SHOTS  # Aer would repeat its random numbers in each job.
+        for result in job.result():
+            bits = result.data.meas.to_bool_array(order="little")
+            self.is_found |= self.case.are_optimal(bits).any()
+        return job
+
+
+def by_qiskit(case, seed):
+    """Whether Qiskit's QAOA, with COBYLA and its own penalty weight, draws an optimum."""
+    qubo = penalty_qubo(case.problem, 1.0)
+    if qubo is None or qubo.n_qubits > MOST_QUBITS:
+        return math.nan
+    algorithm_globals.random_seed, sampler = seed, WatchedSampler(case, seed)
+    passes = generate_preset_pass_manager(1, AerSimulator(), seed_transpiler=seed)
+    solver = QAOA(sampler, COBYLA(BUDGET // QISKIT_SHOTS - 1), reps=4, pass_manager=passes)
+    MinimumEigenOptimizer(solver).solve(as_program(case.problem))
+    return float(sampler.is_found)

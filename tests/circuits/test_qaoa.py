@@ -83,6 +83,7 @@ def test_a_constant_objective_leaves_the_uniform_state():
     ("call", "message"),
     [
         (lambda: vqec.qaoa_ansatz(vqec.Problem(minimize=vqec.diagonal([1, 2]))), "polynomial"),
+        (lambda: vqec.qaoa_ansatz(problem(), mixer="xy"), "mixer must be"),
         (lambda: vqec.qaoa_ansatz(problem(), [1]), "each of the 3 constraints"),
         (lambda: vqec.qaoa_ansatz(problem(), {"pik": 1}), "no constraint 'pik'"),
         (lambda: vqec.qaoa_ansatz(problem(), {"pick": np.nan}), "must be finite"),
@@ -93,3 +94,72 @@ def test_a_constant_objective_leaves_the_uniform_state():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_xy_mixer_follows_its_formula_and_its_row_has_no_angle():
+    x = vqec.binaries("x", 3)
+    kept = vqec.Problem(minimize=x[0] * x[1] - x[2] + 100 * x.sum(), subject_to=[2 * x.sum() == 4])
+    ansatz, (gamma, beta) = vqec.qaoa_ansatz(kept, mixer="auto"), (0.7, 0.4)
+    cost, state = BITS[0] * BITS[1] - BITS[2], (BITS.sum(axis=0) == 2) / np.sqrt(3)
+    # Two of the three swaps change the cost by 2, and each moves two wires.
+    state = state * np.exp(-1j * gamma * cost / np.sqrt(2 / 3 / 2))
+    for pair in ansatz.mixer.pairs.tolist():
+        state = qml.IsingXY(6 * beta / 4, pair).matrix(range(3)) @ state
+    assert sorted(ansatz.mixer.pairs.tolist()) == [[0, 1], [0, 2], [1, 2]]
+    assert np.allclose(
+        probabilities(ansatz, np.array([[gamma, beta]])), abs(state) ** 2, atol=0.005
+    )
+
+
+@pytest.mark.parametrize(
+    ("rules", "groups"),
+    [
+        (lambda x: [x[:3].sum() == 1, x[3:].sum() == 2], [((0, 1, 2), 1), ((3, 4, 5), 2)]),
+        (lambda x: [x[:4].sum() <= 2, x[:4].sum() >= 1.5], [((0, 1, 2, 3), 2)]),
+        (lambda x: [(1 - 2 * x[2:]).sum() == 2], [((2, 3, 4, 5), 1)]),
+        (lambda x: [x[0] == 1, x.sum() == 1], [((0, 1, 2, 3, 4, 5), 1)]),
+        (
+            lambda x: [x.sum() == 3, x[:3].sum() == 1, x[3:].sum() == 2],
+            [((0, 1, 2), 1), ((3, 4, 5), 2)],
+        ),
+        (lambda x: [x.sum() <= 2, x[0] + 2 * x[1] == 2, x[2] * x[3] == 1], []),
+        (lambda x: [(x.sum() == 2).on_average(), (x.sum() == 2).with_probability(0.9)], []),
+        (lambda x: [x.sum() == 7, x[:2].sum() == 0.5], []),
+    ],
+)
+def test_which_rows_the_mixer_keeps(rules, groups):
+    x = vqec.binaries("x", 6)
+    ansatz = vqec.qaoa_ansatz(vqec.Problem(minimize=x[0], subject_to=rules(x)), mixer="auto")
+    assert list(ansatz.mixer.groups) == groups
+
+
+def test_a_choice_is_kept_and_the_ramp_needs_no_training():
+    costs = np.random.default_rng(0).integers(1, 100, (4, 4))
+    picks = [vqec.choice(f"agent {k}", range(4)) for k in range(4)]
+    rules = [sum(pick[task] for pick in picks) == 1 for task in range(4)]
+    total = sum(vqec.lookup(own, pick) for own, pick in zip(costs, picks, strict=True))
+    problem = vqec.Problem(minimize=total, subject_to=rules)
+    ansatz = vqec.qaoa_ansatz(problem, mixer="auto")
+    tape = qml.tape.make_qscript(lambda: (ansatz(ansatz.initial(12), range(16)), qml.probs()))()
+    chances = qml.execute([tape], qml.device("vqec.qaoa"))[0]
+    assert (chances > 0).sum() == 4**4 and ansatz.shape(12) == (12, 6)
+    assert chances[int(vqec.solve_exactly(problem).bitstring, 2)] > 30 / 4**4
+
+
+def test_hardware_gets_gates_on_two_wires_at_most():
+    x = vqec.binaries("x", 6)
+    problem = vqec.Problem(minimize=x @ np.ones((6, 6)) @ x + x[0], subject_to=[x.sum() == 2])
+    ansatz = vqec.qaoa_ansatz(problem, mixer="auto")
+    tape = qml.tape.make_qscript(ansatz)(ansatz.initial(2), range(6))
+    names = {"PauliX", "RY", "RZ", "CNOT", "SingleExcitation", "IsingZZ", "IsingXY"}
+    (tape,), _ = qml.transforms.decompose(tape, gate_set=names, max_expansion=2)
+    assert {gate.name for gate in tape.operations} == names
+    assert sum(gate.name == "IsingXY" for gate in tape.operations) == 2 * 15
+
+
+def test_noise_reaches_each_gate():
+    ansatz = vqec.qaoa_ansatz(problem(), {})
+    tape = qml.tape.make_qscript(ansatz)(ansatz.initial(2), range(3))
+    model = qml.NoiseModel({qml.noise.op_eq(qml.RX): qml.noise.partial_wires(qml.BitFlip, 0.1)})
+    (noisy,), _ = qml.add_noise(tape, model)
+    assert sum(gate.name == "BitFlip" for gate in noisy.operations) == 2 * 3

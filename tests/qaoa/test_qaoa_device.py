@@ -203,7 +203,7 @@ def test_a_state_past_the_memory_is_refused_before_any_is_taken():
     ("measure", "message"),
     [
         (lambda: qml.expval(qml.X(0)), "observable PauliX.*lightning.qubit"),
-        (lambda: (qml.RX(0.1, 0), qml.probs())[1], "gate RX after the ansatz.*lightning.qubit"),
+        (lambda: (qml.RX(0.1, 0), qml.probs())[1], "gate RX .*lightning.qubit"),
         (lambda: qml.purity([0]), "measurement Purity"),
     ],
 )

@@ -205,7 +205,7 @@ def test_functions_and_tables_are_told_apart(path):
         (lambda data: data.replace(b'"other_shots", 1000', b'"other_shots", 1001'), "checksum"),
         (lambda data: b"\x80\x04my thesis", "damaged"),
         (lambda data: b"[" * 100_000, "damaged"),
-        (lambda data: data.replace(b'"version": 8', b'"version": 9'), "Upgrade"),
+        (lambda data: data.replace(b'"version": 9', b'"version": 10'), "Upgrade"),
         (lambda data: data.replace(b"vqec checkpoint", b"vqec result"), "not a checkpoint"),
     ],
 )
@@ -231,7 +231,7 @@ def test_results_save_and_load_with_any_labels(path, assert_same):
     loaded = vqec.Result.load(path)
     assert_same(loaded, result)
     assert np.array_equal(loaded.sample(20), result.sample(20))
-    assert json.loads(path.read_text())["version"] == 8
+    assert json.loads(path.read_text())["version"] == 9
 
 
 def test_an_ansatz_of_the_users_is_passed_back_in(knapsack, path):
