@@ -18,7 +18,7 @@ import pennylane as qml
 import qaoa_controls as controls
 import qaoa_noise
 from contenders import solve_with
-from qaoa_controls import BUDGET, WEIGHTS, Case
+from qaoa_controls import BUDGET, VARIANTS, WEIGHTS, Case
 from tables import header, row
 
 import pennylane_vqec as vqec
@@ -42,8 +42,6 @@ FAMILIES = {
     "3 quadratic rows": families.dense_quadratic,
     "constrained MaxCut": families.constrained_maxcut,
 }
-NO_COST = controls.with_phases(controls.NoCost)
-MEAN_FIELD = controls.with_phases(controls.MeanField)
 
 
 def case_of(name, seed):
@@ -84,22 +82,13 @@ def pair(counts):
 
 def searched(name, seed):
     case = case_of(name, seed)
-    changes = (
-        lambda method: method,
-        NO_COST,
-        MEAN_FIELD,
-        controls.fixed_multipliers,
-        *controls.TUNED,
-    )
-    shots = [controls.first_optimum(case, seed, change) for change in changes]
+    shots = [controls.first_optimum(case, seed, change) for change in VARIANTS.values()]
     return *shots, controls.by_annealing(case, seed), *gates_of(case.problem)
 
 
 def search(seeds):
     """Median shots until an optimum is first drawn, at depth 4 with max_shots=2000."""
-    titles = "QAOA", "no cost layer", "mean field", "fixed multipliers"
-    titles += "no cost layer, tuned", "mean field, tuned", "annealing"
-    header("family", *titles, "solved", "two-qubit gates / depth")
+    header("family", *VARIANTS, "annealing", "solved", "two-qubit gates / depth")
     measured = by_family(searched, seeds)
     for name, part in measured.items():
         solved = f"{np.isfinite(part[:, 0]).sum()} of {len(seeds)}"
@@ -108,7 +97,7 @@ def search(seeds):
     row("solved", *(f"{share:.0%}" for share in np.isfinite(shots).mean(axis=(0, 1))), "", "")
     medians = np.minimum(np.median(shots, axis=1), BUDGET)
     row("geometric mean", *(f"{geometric_mean(column):.0f}" for column in medians.T), "", "")
-    for title, columns in ("the same", [1, 2]), ("the better", [1, 2, 4, 5]):
+    for title, columns in ("the same", [1, 2]), ("the better", [1, 2, 3, 4]):
         ratio = geometric_mean(medians[:, columns].min(axis=1) / medians[:, 0])
         print(f"Against the better of the first two controls, with {title} constants: {ratio:.1f}")
 
@@ -207,8 +196,7 @@ def demo(seeds):
     case = Case.of(vqec.problems.knapsack([8, 47, 10, 5, 16], [3, 11, 14, 19, 5], 26))
     print("Two-qubit gates / depth:", pair([gates_of(case.problem, depth=10)]))
     header("circuit", "median", "least", "most shots")
-    changes = {"QAOA": lambda method: method, "no cost layer": NO_COST, "mean field": MEAN_FIELD}
-    for name, change in changes.items():
+    for name, change in list(VARIANTS.items())[:3]:
         options = {"method": "qaoa", "depth": 10, "max_shots": 5000}
         results = [solve_with(change, case.problem, seed=seed, **options) for seed in seeds]
         chances = [final_chance(case, result) for result in results]
@@ -299,7 +287,7 @@ def speed(seeds):
 def under_noise(depth, seed):
     """Depth 0 stands for the control."""
     case, device = Case.of(families.sparse_independent_set(seed, 20)), qaoa_noise.Noisy(20, seed)
-    change = (lambda method: method) if depth else NO_COST
+    change = VARIANTS["QAOA" if depth else "no cost layer"]
     options = {"method": "qaoa", "depth": depth or 1, "device": device, "seed": seed}
     result = solve_with(change, case.problem, **options)
     hits = case.are_optimal(np.concatenate(device.batches))
@@ -310,7 +298,7 @@ def under_noise(depth, seed):
 
 
 def noise(seeds):
-    """Sparse 20-node independent sets with FakeTorino's noise, within the default 10 QPU minutes."""
+    """Sparse 20-node independent sets with FakeTorino's noise, in the default 10 QPU minutes."""
     titles = "median shots to the first", "first P(optimum)", "last P(optimum)", "most QPU minutes"
     header("depth", "solved", *titles, "two-qubit gates / depth, routed")
     cases = [(depth, seed) for depth in range(4) for seed in seeds[:8]]

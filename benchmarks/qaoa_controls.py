@@ -1,7 +1,7 @@
 """``method="qaoa"`` and its controls, each as (case, seed) -> shots until an optimum is drawn."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,21 +87,28 @@ class MeanField(Lagrangian):
         return np.bincount(singles, fields[:-1], len(self.words))
 
 
-def with_phases(kind, **constants):
-    """A change to the method: this kind of phase operator, and other constants."""
+def variant(kind=Lagrangian, ramps=(1.0, 1.0), patience=None, **constants):
+    """A change to the method: its kind of phase operator, factors on its ramps, its constants."""
 
     def change(method):
-        return replace(method, lagrangian=kind(**fields_of(method.lagrangian)), **constants)
+        own = method.learning.lagrangian
+        lagrangian = kind(**{field.name: getattr(own, field.name) for field in fields(own)})
+        learning = replace(method.learning, lagrangian=lagrangian, **constants)
+        layers, steps = method.layers * ramps, patience or method.patience
+        return replace(method, learning=learning, layers=layers, patience=steps)
 
     return change
 
 
-def fields_of(lagrangian):
-    return {name: getattr(lagrangian, name) for name in lagrangian.__dataclass_fields__}
-
-
-def fixed_multipliers(method):
-    return replace(method, dual_stepsize=0.0)
+#: The tuned constants were searched for as the method's own were, on seeds below 1000.
+VARIANTS = {
+    "QAOA": variant(),
+    "no cost layer": variant(NoCost),
+    "mean field": variant(MeanField),
+    "no cost layer, tuned": variant(NoCost),
+    "mean field, tuned": variant(MeanField),
+    "fixed multipliers": variant(dual_stepsize=0.0),
+}
 
 
 def penalty_qubo(problem, weight):

@@ -3,33 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import count
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..model import Constraint, Problem
 from ..model.atoms import BitFunction
 from ..model.constraint import Condition
 from ..model.expressions.derived import atoms_in
 from ..model.expressions.polynomial import Polynomial
-from ..model.scoring.expansion import WirePolynomial
 from ..model.scoring.hamiltonian import spin_words
 from .kept_rows import KeptRows, kept_rows, shortened
+from .local_field import LocalField
 from .mixer import Mixer
 from .qaoa_layers import QAOAAnsatz, side_by_side
 
-# Relative size below which a coefficient is what rounding left of a cancellation.
-_NOISE = 1e-13
 # In ``initial``, the local field of all constraints on a wire, beside the objective's. A square is
 # 0 where its row holds, so it can be stronger than a slope, which pushes even there.
 _SQUARE_FIELD, _SLOPE_FIELD = 1.5, 1.0
-# The strings on which an operator is sized under an XY mixer.
-_PROBES = 4096
 
 
 def qaoa_ansatz(
@@ -82,8 +76,8 @@ def qaoa_ansatz(
     own_mixer = Mixer(problem.n_qubits, kept.groups)
     phases, fields = _phases(problem, multipliers, kept)
     hamiltonians = [shortened(spin_words(each, problem.register), kept.groups) for each in phases]
-    local_field = _LocalField(own_mixer)
-    hamiltonians = [_normalised(words, local_field) for words in hamiltonians]
+    local_field = LocalField(own_mixer)
+    hamiltonians = [local_field.normalised(words) for words in hamiltonians]
     drivers: dict[tuple[int, ...], dict[int, float]] = {}
     for column, words in enumerate(hamiltonians):
         for word, weight in words.items():
@@ -91,7 +85,7 @@ def qaoa_ansatz(
     # Stored checkpoints know the X mixer's circuit by its gates, in this order.
     order = sorted(drivers) if mixer == "x" else side_by_side(drivers, problem.n_qubits)
     terms = tuple((word, tuple(drivers[word]), tuple(drivers[word].values())) for word in order)
-    return QAOAAnsatz(own_mixer, _shares(hamiltonians, fields, local_field), terms)
+    return QAOAAnsatz(own_mixer, local_field.shares(hamiltonians, fields), terms)
 
 
 def _phases(
@@ -100,7 +94,8 @@ def _phases(
     """Each H_j before scaling, and the local field that ``initial`` aims at for it."""
     cost = problem.objective if problem.sense == "min" else -problem.objective
     weights = None if multipliers is None else _by_name(multipliers, list(problem.constraints))
-    phases, fields, bodies = [cost], [1.0], count(1)
+    phases: list[Polynomial] = [cost]
+    fields, bodies = [1.0], count(1)
     for name, constraint in problem.constraints.items():
         parts = [part for part in constraint.conditions if next(bodies) not in kept.bodies]
         penalties = [_penalty(part, constraint) for part in parts if not _reads_bits(part.body)]
@@ -130,71 +125,6 @@ def _penalty(part: Condition, constraint: Constraint) -> Polynomial:
         miss = part.body - (part.lower + part.upper) / 2
         return miss * miss
     return part.body if math.isfinite(part.upper) else -part.body
-
-
-class _LocalField:
-    """The root mean square of half the change that one move of the mixer makes to an operator.
-
-    A move flips a free wire, or swaps a 1 with a 0 in a group, and then counts for two wires.
-    """
-
-    def __init__(self, mixer: Mixer) -> None:
-        self.n_wires, self._spins = mixer.n_wires, None
-        if mixer.groups:
-            bits = mixer.draw(_PROBES, rng := np.random.default_rng(0))
-            moved = bits ^ _moves(bits, mixer, rng)
-            self._spins = 1 - 2 * np.array([bits.T, moved.T], dtype=np.int8)
-            self._flips = max(1, int((bits != moved).sum()))
-
-    def __call__(self, words: WirePolynomial) -> float:
-        if self._spins is None:
-            total = sum(len(word) * weight**2 for word, weight in words.items())
-            return math.sqrt(total / max(1, self.n_wires))
-        values = np.zeros((2, _PROBES))
-        for word, weight in words.items():
-            values += weight * self._spins[:, word].prod(axis=1)
-        return math.sqrt(((values[1] - values[0]) ** 2).sum() / 4 / self._flips)
-
-
-def _moves(bits: NDArray, mixer: Mixer, rng: np.random.Generator) -> NDArray:
-    """For each string, the wires that one random move flips."""
-    rows, firsts = np.arange(len(bits)), rng.integers(mixer.n_wires, size=len(bits))
-    flips = np.zeros_like(bits)
-    flips[rows, firsts] = 1
-    for wires, ones in mixer.groups:
-        own = rows[np.isin(firsts, wires)]
-        differs = bits[np.ix_(own, wires)] != bits[own, firsts[own], None]
-        partners = np.array(wires)[(differs * rng.random(differs.shape)).argmax(axis=1)]
-        flips[own, partners if 0 < ones < len(wires) else firsts[own]] ^= 1
-    return flips
-
-
-def _normalised(words: WirePolynomial, local_field: _LocalField) -> WirePolynomial:
-    """With a local field of 1; or empty, if no move of the mixer changes it."""
-    largest = max((abs(weight) for word, weight in words.items() if word), default=0.0)
-    kept = {word: w / largest for word, w in words.items() if word and abs(w) > _NOISE * largest}
-    field = local_field(kept)
-    return (
-        {word: float(w / field) for word, w in kept.items()} if field > _NOISE * len(kept) else {}
-    )
-
-
-def _shares(
-    hamiltonians: list[WirePolynomial], fields: list[float], local_field: _LocalField
-) -> tuple[float, ...]:
-    """Weights that give each H_j its field on its own wires, split among those that meet there."""
-    wires = [list({wire for word in words for wire in word}) for words in hamiltonians]
-    crowds = np.bincount([wire for own in wires[1:] for wire in own], minlength=local_field.n_wires)
-    shares = [1.0] + [
-        field * math.sqrt(len(own) / len(crowds)) / crowds[own].mean() if own else 0.0
-        for field, own in zip(fields[1:], wires[1:], strict=True)
-    ]
-    total: WirePolynomial = defaultdict(float)
-    for share, words in zip(shares, hamiltonians, strict=True):
-        for word, weight in words.items():
-            total[word] += share * weight
-    field = local_field(total)
-    return tuple(float(share / field if field > 1e-6 else share) for share in shares)
 
 
 def _by_name(multipliers: Any, names: list[str]) -> dict[str, float]:

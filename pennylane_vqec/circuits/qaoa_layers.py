@@ -15,6 +15,7 @@ from scipy import sparse
 from ..model.counts import whole
 from .mixer import Group, Mixer, QAOAStart, meeting_round
 from .templates import template
+from .tracing import stacked
 
 Word = tuple[int, ...]
 #: One Z word: its wires, the indices j of the Hamiltonians H_j that contain it, and its coefficient
@@ -22,7 +23,7 @@ Word = tuple[int, ...]
 Term = tuple[Word, tuple[int, ...], tuple[float, ...]]
 
 # What the ramps of γ and β would reach one layer past the last, and one before the first.
-_TOP_GAMMA, _TOP_BETA = 0.9, 0.62
+_TOP_GAMMA, _TOP_BETA = 0.92, 0.62
 
 
 def ramp(depth: int) -> NDArray:
@@ -61,7 +62,8 @@ class QAOAAnsatz:
         return qml.numpy.array(np.c_[np.outer(gammas, self.shares), betas])
 
     def __call__(self, params: Any, wires: Any) -> None:
-        wires, shape = qml.wires.Wires(wires), tuple(qml.math.shape(params))
+        wires, params = qml.wires.Wires(wires), stacked(params)
+        shape = tuple(qml.math.shape(params))
         if len(wires) != self.n_wires or len(shape) != 2 or shape != self.shape(shape[0]):
             raise ValueError(
                 f"This QAOA ansatz takes {self.n_wires} wires and parameters of shape (depth, "

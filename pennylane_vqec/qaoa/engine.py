@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..circuits.mixer import euler_form
 from ..circuits.qaoa_layers import Word
 from . import measuring_kernel, pair_kernel, phase_kernel, rotation_kernel
-from .lanes import WIDTH
+from .lanes import aligned
 from .recognise import Circuit
 from .subspace import CHUNK_BITS, subspace_of
 from .threads import MOST_PARTS, in_parts, n_parts
@@ -46,7 +46,7 @@ class Engine:
         circuit, n_free, n_words = self._circuit, self._n_free, len(self._circuit.words)
         by_phase, by_mixing = np.zeros(circuit.phases.shape), np.zeros(circuit.mixing.shape)
         ket = self.evolve()
-        states = np.multiply(ket, values, out=_empty_state(len(values))), ket
+        states = np.multiply(ket, values, out=aligned(2, len(values))), ket
         # Between these two rotations, a free wire's gate is a phase too.
         cos, sin = np.cos(self._free_tilts / 2), np.sin(self._free_tilts / 2)
         undone = None
@@ -81,13 +81,12 @@ class Engine:
         """The mixer's ground state, which is a product of a row's factor and a column's."""
         grid, n_high = self._grid, self._subspace.n_high
         halves = self._circuit.mixer.biases[np.argsort(self._subspace.places)] / 2
-        high, low = np.zeros((4, len(grid.sectors))), np.zeros((4, grid.column_bits.shape[1]))
-        high[0] = np.exp(halves[:n_high] @ grid.row_bits)
-        low[0] = np.exp(halves[n_high:] @ grid.column_bits)
-        by_sector = np.add.reduceat(low[0] ** 2, grid.sector_starts[:-1])
-        high[0] /= np.sqrt((high[0] ** 2 * by_sector[grid.sectors]).sum())
-        state = _empty_state(self._subspace.size)
-        in_parts(state.shape[1], phase_kernel.tabulate, state[0], grid, high, low)
+        high = np.exp(halves[:n_high] @ grid.row_bits)
+        low = np.r_[np.exp(halves[n_high:] @ grid.column_bits), np.zeros(phase_kernel.STRIDE)]
+        by_sector = np.add.reduceat(low**2, grid.sector_starts[:-1])
+        high /= np.sqrt((high**2 * by_sector[grid.sectors]).sum())
+        state = aligned(2, self._subspace.size)
+        in_parts(state.shape[1], phase_kernel.tabulate, state[0], grid, high[None], low[None])
         state[1] = 0.0
         return state
 
@@ -126,10 +125,3 @@ class Engine:
             in_parts(ket.shape[1] // 2, pair_kernel.undo_pair, *arguments)
             slopes[k] = sums.sum()
         return slopes
-
-
-def _empty_state(size: int) -> NDArray:
-    """Aligned, so that no vector straddles two lines of the cache."""
-    memory = np.empty(2 * size + WIDTH)
-    first = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[first : first + 2 * size].reshape(2, size)

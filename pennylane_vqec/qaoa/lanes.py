@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 WIDTH = 8
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
@@ -38,9 +40,16 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, WIDTH)(order))
 
 
+def aligned(rows: int, columns: int) -> NDArray:
+    """An empty array that begins on a line of the cache, so that its vectors straddle none."""
+    memory = np.empty(rows * columns + WIDTH)
+    first = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[first : first + rows * columns].reshape(rows, columns)
+
+
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
-    """``array[at : at + WIDTH]`` of a contiguous array."""
+    """``array.flat[at : at + WIDTH]`` of a contiguous array."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)

@@ -13,9 +13,12 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from ..model.compiled import cached, inlined, internal
+from .lanes import WIDTH, combine, load, splat, store
 from .rotation_kernel import turn_chunk
 from .subspace import Grid
 
+#: Rows are read in steps of this many columns, so each factor in ``low`` ends with as many zeros.
+STRIDE = 4 * WIDTH
 # Taylor's series of sin(πt)/t and cos(πt) in t², highest power first. They are exact to 1e-16 for
 # |t| <= 1/2, and unlike the library's functions they vectorise.
 _SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))[
@@ -30,16 +33,24 @@ def _series(c: tuple[float, ...], u: float) -> float:
     return ((((head * u + c[6]) * u + c[7]) * u + c[8]) * u + c[9]) * u + c[10]
 
 
-@internal
-def _row_values(grid: Grid, high: NDArray, low: NDArray, row: int, out: NDArray) -> None:
-    """The rank is a multiple of four."""
-    begin = grid.sector_starts[grid.sectors[row]]
-    out[:] = 0.0
-    for r in range(0, len(low), 4):
-        a, b, c, d = high[r, row], high[r + 1, row], high[r + 2, row], high[r + 3, row]
-        for k in range(len(out)):
-            at = uint64(begin + k)
-            out[k] += a * low[r, at] + b * low[r + 1, at] + c * low[r + 2, at] + d * low[r + 3, at]
+@inlined
+def _row_values(
+    high: NDArray, low: NDArray, row: int, first: int, length: int, out: NDArray
+) -> None:
+    """Of ``length`` columns from ``first`` on, and of some more up to a whole stride."""
+    one, width = splat(1.0), low.shape[1]
+    for k in range(0, length, STRIDE):
+        a = b = c = d = splat(0.0)
+        for r in range(len(low)):
+            factor, at = splat(high[r, row]), r * width + first + k
+            a = combine(factor, load(low, at), one, a)
+            b = combine(factor, load(low, at + WIDTH), one, b)
+            c = combine(factor, load(low, at + 2 * WIDTH), one, c)
+            d = combine(factor, load(low, at + 3 * WIDTH), one, d)
+        store(out, k, a)
+        store(out, k + WIDTH, b)
+        store(out, k + 2 * WIDTH, c)
+        store(out, k + 3 * WIDTH, d)
 
 
 @internal
@@ -69,7 +80,7 @@ def apply_layer(
     for chunk in range(n_chunks * part // parts, n_chunks * (part + 1) // parts):
         for row in range(chunks[chunk], chunks[chunk + 1] if len(low) else 0):
             begin, end = starts[row], starts[row + 1]
-            _row_values(grid, high, low, row, angles[: end - begin])
+            _row_values(high, low, row, grid.sector_starts[grid.sectors[row]], end - begin, angles)
             _shift_phases(state[0, begin:end], state[1, begin:end], angles[: end - begin])
         for plane in range(2):
             turn_chunk(state[plane, starts[chunks[chunk]] : starts[chunks[chunk + 1]]], turns)
@@ -78,9 +89,12 @@ def apply_layer(
 @cached
 def tabulate(out: NDArray, grid: Grid, high: NDArray, low: NDArray, part: int, parts: int) -> None:
     """Write the value of each string."""
-    n_rows, starts = len(grid.sectors), grid.row_starts
+    n_rows, starts, values = len(grid.sectors), grid.row_starts, np.empty(low.shape[1])
     for row in range(n_rows * part // parts, n_rows * (part + 1) // parts):
-        _row_values(grid, high, low, row, out[starts[row] : starts[row + 1]])
+        begin, length = starts[row], starts[row + 1] - starts[row]
+        _row_values(high, low, row, grid.sector_starts[grid.sectors[row]], length, values)
+        for k in range(length):
+            out[uint64(begin + k)] = values[k]
 
 
 @cached
@@ -90,7 +104,7 @@ def add_rows(
     """``out[targets[k]] += weights[k] * signs[ids[k]]`` for each k."""
     for k in range(len(targets)):
         target, source, weight = out[targets[k]], signs[ids[k]], weights[k]
-        for at in range(len(target)):
+        for at in range(len(source)):
             target[at] += weight * source[at]
 
 
@@ -107,17 +121,21 @@ def pull_back(
 ) -> None:
     """Sum 2 Im(bra* · ket) over each row, times each of ``low``; and over each column."""
     n_rows, starts, slopes = len(grid.sectors), grid.row_starts, np.empty(low.shape[1])
+    one, lanes = splat(1.0), np.empty(WIDTH)
     for row in range(n_rows * part // parts, n_rows * (part + 1) // parts):
         begin, first = starts[row], grid.sector_starts[grid.sectors[row]]
         length = starts[row + 1] - begin
         for k in range(length):
             at = uint64(begin + k)
             slopes[k] = 2 * (bra[0, at] * ket[1, at] - bra[1, at] * ket[0, at])
+        for k in range(length):
             by_column[part, uint64(first + k)] += slopes[k]
-        for r in range(0, len(low), 4):
-            a = b = c = d = 0.0
-            for k in range(length):
-                at, slope = uint64(first + k), slopes[k]
-                a, b = a + slope * low[r, at], b + slope * low[r + 1, at]
-                c, d = c + slope * low[r + 2, at], d + slope * low[r + 3, at]
-            by_row[r, row], by_row[r + 1, row], by_row[r + 2, row], by_row[r + 3, row] = a, b, c, d
+        slopes[length : length + 2 * WIDTH] = 0.0
+        for r in range(len(low)):
+            a = b = splat(0.0)
+            for k in range(0, length, 2 * WIDTH):
+                place = r * low.shape[1] + first + k
+                a = combine(load(slopes, k), load(low, place), one, a)
+                b = combine(load(slopes, k + WIDTH), load(low, place + WIDTH), one, b)
+            store(lanes, 0, combine(one, a, one, b))
+            by_row[r, row] = lanes.sum()

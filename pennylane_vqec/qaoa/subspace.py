@@ -111,8 +111,8 @@ def _splits(spans: list[Span]) -> Iterator[tuple[list[Span], list[list[Span]]]]:
 
 
 def _effort(high: list[Span], lows: list[list[Span]]) -> int:
-    """A row costs more than a column, since short rows leave vector instructions idle."""
-    return 2 * _count(high) + sum(map(_count, lows))
+    """Columns cost more than rows, since each row reads their factors, which should stay cached."""
+    return 2 * _count(high) + 5 * sum(map(_count, lows))
 
 
 def _count(spans: list[Span]) -> int:

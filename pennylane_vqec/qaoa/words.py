@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..circuits.qaoa_layers import Word
 from . import phase_kernel
+from .lanes import aligned
 from .subspace import Subspace
 from .threads import MOST_PARTS, in_parts
 
@@ -33,12 +34,12 @@ class Words:
         self._low_ids, self._low_signs = _signs(by_side[0], grid.column_bits)
         ids, signs = _signs(by_side[1], grid.column_bits)
         self._factors = 1 + ids
-        self._low = np.pad(signs, ((1, -(1 + len(signs)) % 4), (0, 0)))
+        self._low = np.pad(signs, ((1, 0), (0, phase_kernel.STRIDE)))
 
     def factored(self, weights: NDArray) -> tuple[NDArray, NDArray]:
         """The factors of Σ weight · word on the rows and on the columns."""
-        high, low = np.zeros((len(self._low), self._high_signs.shape[1])), self._low.copy()
-        high[0], is_low = 1.0, self._is_low
+        high, low = np.zeros((len(self._low), self._high_signs.shape[1])), aligned(*self._low.shape)
+        high[0], low[:], is_low = 1.0, self._low, self._is_low
         add = phase_kernel.add_rows
         add(high, self._factors, self._high_signs, self._high_ids, weights[~is_low])
         add(low, 0 * self._low_ids, self._low_signs, self._low_ids, weights[is_low])
@@ -53,7 +54,7 @@ class Words:
     def slopes(self, bra: NDArray, ket: NDArray) -> NDArray:
         """2 Im ⟨bra| word |ket⟩ for each word."""
         by_row = np.empty((len(self._low), self._high_signs.shape[1]))
-        by_column, grid = np.zeros((MOST_PARTS, self._low.shape[1])), self._subspace.grid
+        by_column, grid = np.zeros((MOST_PARTS, self._low_signs.shape[1])), self._subspace.grid
         in_parts(ket.shape[1], phase_kernel.pull_back, bra, ket, grid, self._low, by_row, by_column)
         slopes = np.empty(len(self._is_low))
         slopes[self._is_low] = (self._low_signs @ by_column.sum(axis=0))[self._low_ids]

@@ -49,6 +49,10 @@ class Diagonal:
 
     def words(self, power: int = 1) -> WirePolynomial:
         """``(operator - offset) ** power`` as Z words on positions in :attr:`wires`."""
+        if power == 1:  # It is in spins already.
+            terms = {key: c for key, c in self._expression.terms.items() if key and c}
+            places = {s: self._register.wires_of([s])[0] for s in set().union(*terms)}
+            return {tuple(sorted(places[s] for s in key)): c for key, c in terms.items()}
         return expand((self._expression - self.offset) ** power, self._register, "spin")
 
 

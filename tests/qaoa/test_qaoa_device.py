@@ -153,6 +153,25 @@ def test_parameter_shift_and_the_jacobian_of_probabilities(small):
     assert np.allclose(qml.grad(sampled)(params), exact, atol=0.25) and np.abs(exact).max() > 1
 
 
+def test_shifts_of_some_angles_with_a_shot_vector_and_two_measurements(small, doubles):
+    import jax
+
+    ansatz = small[0]
+
+    def slopes(name, **options):
+        @qml.qnode(qml.device(name, seed=0), **options)
+        def circuit(beta):
+            ansatz([[0.4, beta]], range(5))
+            return qml.expval(observable(5)), qml.probs(wires=[0, 4])
+
+        return jax.jacobian(circuit)(0.3)
+
+    mean, chances = slopes("default.qubit")
+    for own_mean, own_chances in slopes("vqec.qaoa", shots=(40_000, 50_000)):
+        assert np.allclose(own_chances, chances, atol=0.03) and np.abs(chances).max() > 0.1
+        assert own_mean == pytest.approx(float(mean), abs=0.1)
+
+
 def test_its_own_gradient_takes_one_circuit_also_under_jit(small, doubles):
     import jax
 

@@ -265,7 +265,7 @@ def refused_problems():
 @pytest.mark.parametrize("message", refused_problems())
 def test_a_model_that_it_cannot_take_is_refused(message):
     with pytest.raises(ValueError, match=message):
-        qaoa(vqec.Problem(**refused_problems()[message]))
+        qaoa(vqec.Problem(**refused_problems()[message]), device="null.qubit")
 
 
 @pytest.mark.parametrize(

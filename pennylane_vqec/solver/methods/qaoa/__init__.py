@@ -9,10 +9,12 @@ from ....circuits.kept_rows import kept_rows
 from ....circuits.mixer import Mixer
 from ....circuits.qaoa_layers import LearnedQAOA, ramp
 from ....model.counts import whole
+from ....qaoa.subspace import checked_size
 from ...options import NO_GRADIENT
 from ..angles import Angles
 from ..interface import Needs, Proposal, Request
 from .lagrangian import Lagrangian
+from .learning import Learning
 from .method import QAOA
 
 DEPTH = 4
@@ -45,6 +47,9 @@ def propose(request: Request) -> Proposal:
     depth = DEPTH if options.depth is None else whole(options.depth, "depth")
     kept = kept_rows(observables)
     mixer = Mixer(observables.n_wires, kept.groups)
+    device = "vqec.qaoa" if options.device is None else options.device
+    if is_compiled := device_name(device) == "vqec.qaoa":
+        checked_size(mixer.n_wires, mixer.groups)
     lagrangian = Lagrangian.of(observables, mixer, kept.bodies)
     if (n_gates := depth * (len(lagrangian.words) + len(mixer.rates))) > MAX_GATES:
         raise ValueError(
@@ -55,12 +60,9 @@ def propose(request: Request) -> Proposal:
     # No gate is left out of a check or a count for having the angle 0.
     others = np.random.default_rng(0).uniform(0.1, 1, mixer.n_wires + len(lagrangian.words))
     generic = np.r_[ramp(depth).ravel(), others]
-    device = "vqec.qaoa" if options.device is None else options.device
-    angles, is_compiled = (
-        Angles(generic.shape, depth, given=generic),
-        device_name(device) == "vqec.qaoa",
-    )
-    method = QAOA(observables, angles, float(options.tol), ansatz, lagrangian, is_compiled)
+    angles, learning = Angles(generic.shape, depth, given=generic), Learning(lagrangian)
+    tol = float(options.tol)
+    method = QAOA(observables, angles, tol, ansatz, learning, ramp(depth), is_compiled)
     shots = _shots(options.max_shots) if isinstance(request.shots, str) else request.shots
     return Proposal(method, device, NO_GRADIENT, shots, 1, ansatz)
 

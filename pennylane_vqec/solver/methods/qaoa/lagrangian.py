@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -62,20 +62,21 @@ class Lagrangian:
         """Rows that the mixer keeps, or that always hold, are left out."""
         rows = {
             body: row
-            for body in range(1, len(observables.tolerances))
+            for body in range(1, len(observables.sides))
             if body not in kept and (row := _row(observables, body))
         }
         sides = [words for words, _, _ in rows.values()]
         linear = [words if all(len(word) == 1 for word in words) else {} for words in sides]
         pairs = [math.comb(len(words), 2) for words in linear]
-        _check_size(max(pairs, default=0), sum(pairs))
+        _check_size(max([len(rows), *pairs]), sum(pairs))
         sums = [observables.spin_words(0), *sides, *map(_square, linear)]
         sums = [shortened(words, mixer.groups) for words in sums]
         # A product of two spins of a one-hot group leaves a constant, which moves the bounds.
         shifts = np.array([words.get((), 0.0) for words in sums[1 : 1 + len(rows)]])
         used = {word for words in sums for word, weight in words.items() if word and weight}
+        used |= {(wire,) for wire in range(mixer.n_wires)}
         _check_size(len(used))
-        words = side_by_side(used | {(wire,) for wire in range(mixer.n_wires)}, mixer.n_wires)
+        words = side_by_side(used, mixer.n_wires)
         table = _as_matrix(sums, words)
         lower, upper = np.array([bounds for _, *bounds in rows.values()]).reshape(-1, 2).T - shifts
         cost, n_rows = table[[0]].toarray()[0], len(rows)
@@ -85,7 +86,7 @@ class Lagrangian:
     @cached_property
     def cost_unit(self) -> float:
         """About what flipping one bit changes the cost by; 1 if the cost is constant."""
-        bits = self.mixer.draw(4 * self.draws, np.random.default_rng(0))
+        bits = self.mixer.draw(self.draws, np.random.default_rng(0))
         spread = _spread(self.cost, self._signs(bits))
         return 2 * spread / math.sqrt(self.mixer.n_wires) or 1.0
 
@@ -101,8 +102,11 @@ class Lagrangian:
         reads = self._reads
         return np.maximum(1, reads @ reads.sum(axis=0) / np.maximum(1, reads.sum(axis=1)))
 
-    def phase_operator(self, bits: NDArray, multipliers: NDArray) -> NDArray:
-        """Each word's coefficient, fitted on ``bits`` and scaled to local fields of about 1."""
+    def phase_operator(
+        self, bias: NDArray, multipliers: NDArray, rng: np.random.Generator
+    ) -> NDArray:
+        """Each word's coefficient under this warm start, scaled so that a flip changes about 2."""
+        bits = replace(self.mixer, bias=tuple(bias)).draw(self.draws, rng)
         weights = self.coefficients(signs := self._signs(bits), multipliers)
         spread = _spread(weights, signs)
         return weights * (2 * math.sqrt(bits.var(axis=0).sum()) / spread if spread else 0.0)
@@ -172,9 +176,9 @@ def _square(linear: WirePolynomial) -> WirePolynomial:
 def _check_size(n_gates: int, n_terms: int = 0) -> None:
     if n_gates > MAX_LAYER_GATES or n_terms > MAX_TERMS:
         raise ValueError(
-            f"method='qaoa' would need {max(n_gates, n_terms):,} terms or more in a layer, with one "
-            f"for each pair of wires in a linear row. The limit is {MAX_LAYER_GATES:,} gates, made "
-            f"of {MAX_TERMS:,} terms. Use method='annealing'."
+            f"method='qaoa' would need {max(n_gates, n_terms):,} terms or more in a layer, with "
+            f"one for each pair of wires in a linear row. The limits are {MAX_LAYER_GATES:,} gates "
+            f"or rows, and {MAX_TERMS:,} terms before they are summed. Use method='annealing'."
         )
 
 

@@ -1,10 +1,9 @@
-"""A step samples one circuit, and moves the multipliers and the warm start by its best samples."""
+"""QAOA's rounds. A step samples one circuit, learns from it, and writes the next."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,56 +11,39 @@ from numpy.typing import NDArray
 
 from ....circuits import make_estimator
 from ....circuits.estimator import Outcomes
-from ....circuits.qaoa_layers import LearnedQAOA, ramp
+from ....circuits.qaoa_layers import LearnedQAOA
 from ....optimize.state import Cost, State
 from ....runtime.run import Horizon, Measurement
 from ....runtime.status import Status
 from ..device_oracle import DeviceOracle
 from ..interface import Allowance, Method
-from ..start import Round, Start, distinct_rows
-from .lagrangian import Lagrangian
+from ..start import UNMEASURED, Round, Start, distinct_rows
+from .learning import Learning
 
-_NONE_YET = (math.inf, math.inf)
+Memory = dict[str, NDArray]
 
 
 @dataclass(frozen=True)
 class QAOA(Method):
-    """Rounds that each begin from the uniform state, and a closing round that goes on from the best.
+    """Searching rounds from the uniform state, and a closing round that goes on from the best one.
 
-    A start's memory holds the warm start's ``chances`` and the ``multipliers``; both again as the
-    best round left them; and ``standing``: this round's best (violation, cost), the step at which
-    it was drawn, and how many later rounds have found the start's best cost again.
+    A start ranks by its best sample's (broken rows, cost). Its memory holds ``chances`` and
+    ``multipliers``; both again as the best round left them; this round's best rank and the step
+    that drew it; and how many ``confirmations`` the best cost has had.
 
     Attributes:
+        layers: each layer's (γ, β).
         is_compiled: whether the device is ``vqec.qaoa``.
-        shots: the shots of a step for which ``elite``, ``stepsize``, ``dual_stepsize`` and
-            ``patience`` are stated. More shots allow longer steps.
-        elite: the weights of the distinct samples fall by a factor of e every so many ranks.
-        stepsize: the share of the way that the chances move towards the weighted samples.
-        uniform_share: each bit keeps at least this share of its first chance of being 0, and 1.
-        first_multiplier: in units of the cost per unit of the row.
-        crowding: the power of ``Lagrangian.crowds`` by which that is divided.
-        dual_stepsize, broken_share: a multiplier's logarithm moves by the first times how far the
-            weight of the samples that break its row exceeds the second.
-        least_violation: any violation counts as this many of its row's units more, in ranking.
-        patience: a round ends after so many steps without a better sample.
-        confirmations: the search ends once so many later rounds have found its best cost again.
-        closing_steps: the length of the closing round.
+        patience: a search ends after so many steps without a better sample, at a pace of 1.
+        confirmations: the closing round begins once so many later searches have found the best
+            cost again, or when the limits leave no more than its ``closing_steps``.
     """
 
     ansatz: LearnedQAOA
-    lagrangian: Lagrangian
+    learning: Learning
+    layers: NDArray
     is_compiled: bool
-    shots: int = 10
-    elite: float = 2.0
-    stepsize: float = 0.35
-    uniform_share: float = 0.5
-    first_multiplier: float = 1.44
-    crowding: float = 0.38
-    dual_stepsize: float = 0.44
-    broken_share: float = 0.2
-    least_violation: float = 0.35
-    patience: float = 13.0
+    patience: float = 9.0
     confirmations: int = 3
     closing_steps: int = 12
     name = "qaoa"
@@ -73,145 +55,120 @@ class QAOA(Method):
 
     def compile(self) -> None:
         if self.is_compiled:
-            params, rng = self.angles.generic(), np.random.default_rng(0)
-            n_wires, layer = self.observables.n_wires, self.ansatz.settled(params)[0]
-            make_estimator(None, layer, "vqec.qaoa", None, n_wires).sample(ramp(1), 1, rng)
+            ansatz, n_wires = (
+                self.ansatz.settled(self.angles.generic())[0],
+                self.ansatz.mixer.n_wires,
+            )
+            simulator = make_estimator(None, ansatz, "vqec.qaoa", None, n_wires)
+            simulator.sample(self.layers[:1], 1, np.random.default_rng(0))
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
-        memory = {"chances": self._uniform, "multipliers": self._first_multipliers}
-        memory |= {f"best_{name}": array for name, array in memory.items()}
-        memory["standing"] = np.array([*_NONE_YET, 0.0, 0.0])
+        chances, multipliers = self.learning.first_chances, self.learning.first_multipliers
+        memory = _round_memory(chances, multipliers, 0) | {"confirmations": np.array(0)}
+        memory |= {"best_chances": chances, "best_multipliers": multipliers}
         return Start(number, self._state(memory, 0, rng), Round(0, 0, 0, False, math.inf))
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        assert start.round is not None
-        values, count = device.values(start.state.params), start.state.count + 1
-        outcomes, memory = device.batches[-1], dict(start.state.memory)
-        pace = math.sqrt(len(outcomes.weights) / self.shots)
-        memory |= self._learned(memory, outcomes, pace, start.round.is_refining)
-        start = start._replace(samples=device.samples)
-        left = min(horizon.steps_in_budget, horizon.steps_in_time) - 1
-        if count <= self.max_iterations:
-            left = min(left, self.max_iterations - count)
-        start = self._judged(start, memory, outcomes, count)
-        start = self._scheduled(start, memory, count, pace, left)
+        now, count = start.round, start.state.count + 1
+        assert now is not None
+        values, outcomes = device.values(start.state.params), device.batches[-1]
+        pace = self.learning.pace(len(outcomes.weights))
+        memory = start.state.memory | self._learned(start.state.memory, outcomes, pace, now)
+        n_broken, cost = rank = _best_rank(outcomes)
+        if (n_broken, cost + self.observables.resolution(cost)) < tuple(memory["round_rank"]):
+            memory |= {"round_rank": np.array(rank), "improved_at": np.array(count)}
+        start = start._replace(samples=device.samples, rank=min(start.rank, rank))
+
+        own_steps = self.max_iterations - count if count <= self.max_iterations else math.inf
+        left = min(horizon.steps_in_budget - 1, horizon.steps_in_time - 1, own_steps)
+        is_late = left <= self.closing_steps
+        if not now.is_refining:
+            if is_late or count - memory["improved_at"] >= self.patience / pace:
+                memory |= self._after_search(start, memory)
+                start, memory = self._next_round(start, memory, count, is_late)
+        elif count >= now.offset + now.steps:
+            if self._is_confirmed(memory):
+                start = start.ended(Status.CONVERGED)
+            elif not is_late:  # The limits have been raised since.
+                start, memory = self._next_round(start, memory, count, is_late)
         state = self._state(memory, count, device.rng)
         return start._replace(state=state), [Measurement(count, values, state.duals)]
 
-    def _learned(
-        self, memory: dict[str, NDArray], outcomes: Outcomes, pace: float, is_closing: bool
-    ) -> dict[str, NDArray]:
-        """The chances and the multipliers after these samples."""
+    def _learned(self, memory: Memory, outcomes: Outcomes, pace: float, now: Round) -> Memory:
+        """A search counts each string once, which keeps it broad, and lets some break a row.
+
+        The closing round does neither, so that it settles on feasible strings.
+        """
         assert outcomes.bits is not None
-        observables, lagrangian, multipliers = (
-            self.observables,
-            self.lagrangian,
-            memory["multipliers"],
-        )
-        # Without repeats a search stays broad. With them, the closing round settles.
-        chosen = slice(None) if is_closing else distinct_rows(outcomes.bits)[0]
+        observables, learning, multipliers = self.observables, self.learning, memory["multipliers"]
+        chosen = slice(None) if now.is_refining else distinct_rows(outcomes.bits)[0]
         bits, costs = outcomes.bits[chosen], outcomes.scores[0, chosen]
-        distances = observables.distances(observables.bodies(bits))[lagrangian.bodies]
-        is_broken = distances > 0
-        distances += is_broken * (self.least_violation * lagrangian.units[:, None])
-        # Only noise breaks a row that the mixer keeps.
-        order = np.lexsort((costs + multipliers @ distances, self._miscounts(bits)))
-        weights = np.exp(-np.argsort(order) / (self.elite * pace))
-        weights /= weights.sum()
-        stepsize = 1 - (1 - self.stepsize) ** math.sqrt(pace)
-        chances = memory["chances"] + stepsize * (weights @ bits - memory["chances"])
-        floor = self.uniform_share * self._uniform
-        excess = is_broken @ weights - self.broken_share
-        if is_closing:
-            excess = is_broken.mean(axis=1)
-        multipliers = multipliers * np.exp(self.dual_stepsize * excess)
-        first = self._first_multipliers
+        distances = observables.distances(observables.bodies(bits))[learning.lagrangian.bodies]
+        weights, is_broken = (
+            learning.weights(bits, costs, distances, multipliers, pace),
+            distances > 0,
+        )
+        excess = is_broken @ weights - learning.broken_share
         return {
-            "chances": np.clip(chances, floor, floor + 1 - self.uniform_share),
-            "multipliers": np.clip(multipliers, first / 10, first * 100),
+            "chances": learning.moved(memory["chances"], weights @ bits, pace),
+            "multipliers": learning.ascended(
+                multipliers, is_broken.mean(axis=1) if now.is_refining else excess
+            ),
         }
 
-    def _judged(
-        self, start: Start, memory: dict[str, NDArray], outcomes: Outcomes, count: int
-    ) -> Start:
-        """Rank the start, and note in ``memory`` if its round has drawn a better sample."""
-        violations = (outcomes.scores[1:] > 0).sum(axis=0)
-        k = np.lexsort((outcomes.scores[0], violations))[0]
-        violation, cost = float(violations[k]), float(outcomes.scores[0, k])
-        standing = memory["standing"]
-        if (violation, cost + self.observables.resolution(cost)) < tuple(standing[:2]):
-            memory["standing"] = np.array([violation, cost, count, standing[3]])
-        return start._replace(rank=min(start.rank, (violation, cost)))
+    def _after_search(self, start: Start, memory: Memory) -> Memory:
+        """What changes if the round has matched or beaten all earlier ones."""
+        assert start.round is not None
+        n_broken, cost = memory["round_rank"].tolist()
+        tolerance = self.observables.resolution(cost)
+        if (n_broken, cost - tolerance) > start.rank:
+            return {}
+        is_repeat = not n_broken and cost + tolerance >= start.round.cost_before
+        return {
+            "confirmations": np.array(memory["confirmations"] + 1 if is_repeat else 0),
+            "best_chances": memory["chances"],
+            "best_multipliers": memory["multipliers"],
+        }
 
-    def _scheduled(
-        self, start: Start, memory: dict[str, NDArray], count: int, pace: float, left: float
-    ) -> Start:
-        """Go on, begin another round in ``memory``, or end. The limits allow ``left`` more steps."""
-        now, is_late = start.round, left <= self.closing_steps
-        assert now is not None
-        violation, cost, improved_at, confirmed = memory["standing"].tolist()
-        if now.is_refining:
-            if count < now.offset + now.steps:
-                return start
-            if confirmed >= self.confirmations and self.tol > 0:
-                return start.ended(Status.CONVERGED)
-            if is_late:
-                return start
+    def _is_confirmed(self, memory: Memory) -> bool:
+        return bool(memory["confirmations"] >= self.confirmations) and self.tol > 0
+
+    def _next_round(
+        self, start: Start, memory: Memory, count: int, is_late: bool
+    ) -> tuple[Start, Memory]:
+        assert start.round is not None
+        if is_closing := is_late or self._is_confirmed(memory):
+            fresh = _round_memory(memory["best_chances"], memory["best_multipliers"], count)
         else:
-            if not is_late and count - improved_at < self.patience / math.sqrt(pace):
-                return start
-            tolerance = self.observables.resolution(cost)
-            if (violation, cost - tolerance) <= start.rank:
-                is_new = violation or cost + tolerance < now.cost_before
-                confirmed = 0 if is_new else confirmed + 1
-                memory |= {f"best_{name}": memory[name] for name in ("chances", "multipliers")}
-        is_closing = is_late or (confirmed >= self.confirmations and self.tol > 0)
-        memory["standing"] = np.array([*_NONE_YET, count, confirmed])
-        memory["chances"] = memory["best_chances"] if is_closing else self._uniform
-        memory["multipliers"] = memory["best_multipliers" if is_closing else "multipliers"]
-        best_cost, steps = (
-            start.best.cost if start.best else math.inf,
-            is_closing * self.closing_steps,
-        )
-        return start._replace(round=Round(now.number + 1, count, steps, is_closing, best_cost))
+            # A new search keeps half of what the multipliers have learned.
+            halfway = np.sqrt(memory["multipliers"]) * np.sqrt(self.learning.first_multipliers)
+            fresh = _round_memory(self.learning.first_chances, halfway, count)
+        cost, steps = start.best.cost if start.best else math.inf, is_closing * self.closing_steps
+        following = Round(start.round.number + 1, count, steps, is_closing, cost)
+        return start._replace(round=following), memory | fresh
 
-    def _state(self, memory: dict[str, NDArray], count: int, rng: np.random.Generator) -> State:
+    def _state(self, memory: Memory, count: int, rng: np.random.Generator) -> State:
         """With the circuit that the chances and the multipliers describe."""
-        lagrangian, multipliers = self.lagrangian, memory["multipliers"]
-        bias = self._bias(memory["chances"])
-        bits = replace(self.ansatz.mixer, bias=tuple(bias)).draw(lagrangian.draws, rng)
-        weights = lagrangian.phase_operator(bits, multipliers)
-        by_body = np.bincount(lagrangian.bodies, multipliers, len(self.observables.tolerances))
-        duals = np.array([by_body[list(row.bodies)].sum() for row in self.observables.rows])
-        return State(np.r_[ramp(self.ansatz.depth).ravel(), bias, weights], duals, count, memory)
+        lagrangian, multipliers = self.learning.lagrangian, memory["multipliers"]
+        bias = self.learning.bias(memory["chances"])
+        weights = lagrangian.phase_operator(bias, multipliers, rng)
+        by_body = np.bincount(lagrangian.bodies, multipliers, len(self.observables.sides))
+        duals = np.array([by_body[list(row.bodies)].sum() for row in self.observables.rows], float)
+        return State(np.r_[self.layers.ravel(), bias, weights], duals, count, memory)
 
-    def _bias(self, chances: NDArray) -> NDArray:
-        """Log odds, less a group's own. In a one-hot group the chances themselves are the weights."""
-        uniform = self._uniform
-        ratios = np.divide(chances, uniform, out=np.ones(len(uniform)), where=uniform > 0)
-        against = np.divide(1 - chances, 1 - uniform, out=np.ones(len(uniform)), where=uniform < 1)
-        for wires, ones in self.ansatz.mixer.groups:
-            if ones == 1:
-                against[list(wires)] = 1.0
-        return np.log(ratios / against)
 
-    def _miscounts(self, bits: NDArray) -> NDArray:
-        groups = self.ansatz.mixer.groups
-        misses = (np.abs(bits[:, wires].sum(axis=1, dtype=int) - ones) for wires, ones in groups)
-        return sum(misses, np.zeros(len(bits)))
+def _round_memory(chances: NDArray, multipliers: NDArray, count: int) -> Memory:
+    return {
+        "chances": chances,
+        "multipliers": multipliers,
+        "round_rank": np.array(UNMEASURED),
+        "improved_at": np.array(count),
+    }
 
-    @cached_property
-    def _uniform(self) -> NDArray:
-        """Each wire's chance of being 1 without a warm start."""
-        chances = np.full(self.observables.n_wires, 0.5)
-        for wires, ones in self.ansatz.mixer.groups:
-            chances[list(wires)] = ones / len(wires)
-        return chances
 
-    @cached_property
-    def _first_multipliers(self) -> NDArray:
-        lagrangian = self.lagrangian
-        unit = lagrangian.cost_unit / lagrangian.units
-        return self.first_multiplier * unit / lagrangian.crowds**self.crowding
+def _best_rank(outcomes: Outcomes) -> tuple[float, float]:
+    costs, n_broken = outcomes.scores[0], (outcomes.scores[1:] > 0).sum(axis=0)
+    best = np.lexsort((costs, n_broken))[0]
+    return float(n_broken[best]), float(costs[best])
