@@ -103,7 +103,7 @@ def search(seeds):
 
 
 def penalised(name, seed):
-    case = case_of(name, seed)
+    case = Case.of(FAMILIES[name](seed, 18))
     qubo = controls.penalty_qubo(case.problem, 1.0)
     size = (
         (qubo.n_qubits, *gates_of(qubo, device=qml.device("null.qubit")))
@@ -114,7 +114,7 @@ def penalised(name, seed):
 
 
 def penalty(seeds):
-    """The same loop on a penalty QUBO with slack bits, at each family's best of five weights."""
+    """18 bits: the same loop on a penalty QUBO with slack bits, at the best of five weights."""
     header("family", "QAOA", "penalty", "best weight", "its qubits", "its gates / depth")
     for name, part in by_family(penalised, seeds[:9]).items():
         shots, qubits = part[:, 1:-3], np.median(part[:, -3])
@@ -125,13 +125,13 @@ def penalty(seeds):
 
 
 def by_qiskit(name, seed):
-    return controls.by_qiskit(case_of(name, seed), seed)
+    return controls.by_qiskit(Case.of(FAMILIES[name](seed, 18)), seed)
 
 
 def qiskit(seeds):
-    """Qiskit Optimization's QAOA at depth 4, with 2,000 shots: how often it draws an optimum."""
+    """18 bits: how often Qiskit Optimization's QAOA draws an optimum, at depth 4 in 2,000 shots."""
     header("family", "solved", "of those that it can run here")
-    for name, part in by_family(by_qiskit, seeds[:6]).items():
+    for name, part in by_family(by_qiskit, seeds[:5]).items():
         row(name, int(np.nansum(part)), np.isfinite(part).sum())
 
 
@@ -313,8 +313,8 @@ def noise_check(seeds, n=8, shots=20_000):
     """That noise model against Aer's, at 8 nodes and depth 3: distances in total variation."""
     problem = families.sparse_independent_set(seeds[0], n)
     result = vqec.solve(problem, method="qaoa", depth=3, max_iterations=0, seed=seeds[0])
-    aer = qml.device("qiskit.remote", wires=n, backend=qaoa_noise.backend())
-    devices = aer, aer, qaoa_noise.Noisy(n, seeds[0], draws=shots), "vqec.qaoa"
+    noisy = qaoa_noise.Noisy(n, seeds[0], draws=shots)
+    devices = noisy.remote, noisy.remote, noisy, "vqec.qaoa"
     numbers = [
         result.sample(shots, d, seed) @ (1 << np.arange(n)) for seed, d in enumerate(devices)
     ]

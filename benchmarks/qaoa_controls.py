@@ -24,7 +24,7 @@ from pennylane_vqec.solver.methods.qaoa.lagrangian import Lagrangian
 BUDGET, QISKIT_SHOTS = 2000, 80
 #: Penalty weights, in units of the cost's change per flipped bit over a row's typical square.
 WEIGHTS = 0.25, 0.5, 1.0, 2.0, 4.0
-MOST_QUBITS = 22
+MOST_QUBITS, MOST_QISKIT_QUBITS = 22, 20
 
 
 class Case(NamedTuple):
@@ -105,8 +105,27 @@ VARIANTS = {
     "QAOA": variant(),
     "no cost layer": variant(NoCost),
     "mean field": variant(MeanField),
-    "no cost layer, tuned": variant(NoCost),
-    "mean field, tuned": variant(MeanField),
+    "no cost layer, tuned": variant(
+        NoCost,
+        patience=20,
+        uniform_share=0.16,
+        stepsize=0.8,
+        elite=1.5,
+        first_multiplier=1.3,
+        dual_stepsize=0.14,
+        broken_share=0.44,
+        crowding=0.25,
+    ),
+    "mean field, tuned": variant(
+        MeanField,
+        (0.6, 1.33),
+        patience=4,
+        uniform_share=0.34,
+        stepsize=0.53,
+        elite=1.5,
+        first_multiplier=1.25,
+        crowding=0.55,
+    ),
     "fixed multipliers": variant(dual_stepsize=0.0),
 }
 
@@ -169,7 +188,7 @@ class WatchedSampler(SamplerV2):
 def by_qiskit(case, seed):
     """Whether Qiskit's QAOA, with COBYLA and its own penalty weight, draws an optimum."""
     qubo = penalty_qubo(case.problem, 1.0)
-    if qubo is None or qubo.n_qubits > MOST_QUBITS:
+    if qubo is None or qubo.n_qubits > MOST_QISKIT_QUBITS:
         return math.nan
     algorithm_globals.random_seed, sampler = seed, WatchedSampler(case, seed)
     passes = generate_preset_pass_manager(1, AerSimulator(), seed_transpiler=seed)

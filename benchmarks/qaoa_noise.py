@@ -116,7 +116,10 @@ class Noisy(QAOADevice):
 
     def __init__(self, n_wires, seed, draws=DRAWS):
         super().__init__(seed=seed)
-        self.remote = qml.device("qiskit.remote", wires=n_wires, backend=backend())
+        # Higher levels rewrite runs of Clifford gates with other angles.
+        self.remote = qml.device(
+            "qiskit.remote", wires=n_wires, backend=backend(), optimization_level=1
+        )
         self.sender, self.draws, self.batches = SamplerSender(self.remote), draws, []
 
     def execute(self, circuits, execution_config=None):

@@ -85,14 +85,14 @@ class Lagrangian:
 
     @cached_property
     def cost_unit(self) -> float:
-        """About what flipping one bit changes the cost by; 1 if the cost is constant."""
+        """About what flipping one of its bits changes the cost by; 1 if the cost is constant."""
         bits = self.mixer.draw(self.draws, np.random.default_rng(0))
-        spread = _spread(self.cost, self._signs(bits))
-        return 2 * spread / math.sqrt(self.mixer.n_wires) or 1.0
+        wires = {wire for k in np.flatnonzero(self.cost) for wire in self.words[k]}
+        return 2 * _spread(self.cost, self._signs(bits)) / math.sqrt(len(wires) or 1) or 1.0
 
     @cached_property
     def units(self) -> NDArray:
-        """The same for each row's g, among its own wires."""
+        """The same for each row's g."""
         squares = self.sides.power(2) @ np.array(list(map(len, self.words)))
         return np.where(squares, 2 * np.sqrt(squares / np.maximum(1, self._reads.sum(axis=1))), 1)
 

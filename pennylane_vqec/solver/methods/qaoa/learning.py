@@ -19,6 +19,7 @@ class Learning:
         elite: the samples' weights fall by a factor of e every so many ranks.
         stepsize: the share of the way that the chances move towards the weighted samples.
         uniform_share: each bit keeps at least this share of its first chance of being 0, and 1.
+        closing_share: the same in the closing round.
         first_multiplier: in units of the cost per unit of the row.
         crowding: the power of ``Lagrangian.crowds`` by which that is divided.
         multiplier_range: the least and the most multiple of its first value that one can reach.
@@ -32,6 +33,7 @@ class Learning:
     elite: float = 2.0
     stepsize: float = 0.35
     uniform_share: float = 0.5
+    closing_share: float = 0.2
     first_multiplier: float = 1.5
     crowding: float = 0.38
     multiplier_range: tuple[float, float] = (1 / 3, 100.0)
@@ -71,11 +73,11 @@ class Learning:
         weights = np.exp(-np.argsort(order) / (self.elite * pace**2))
         return weights / weights.sum()
 
-    def moved(self, chances: NDArray, target: NDArray, pace: float) -> NDArray:
+    def moved(self, chances: NDArray, target: NDArray, pace: float, is_closing: bool) -> NDArray:
         """The chances after a step towards the weighted samples' mean."""
         chances = target + (1 - self.stepsize) ** pace * (chances - target)
-        floor = self.uniform_share * self.first_chances
-        return np.clip(chances, floor, floor + 1 - self.uniform_share)
+        share = self.closing_share if is_closing else self.uniform_share
+        return np.clip(chances, share * self.first_chances, 1 - share * (1 - self.first_chances))
 
     def ascended(self, multipliers: NDArray, excess: NDArray) -> NDArray:
         """The multipliers after a step, for rows that are broken this much too often."""

@@ -89,9 +89,9 @@ class QAOA(Method):
                 memory |= self._after_search(start, memory)
                 start, memory = self._next_round(start, memory, count, is_late)
         elif count >= now.offset + now.steps:
-            if self._is_confirmed(memory):
+            if self._is_confirmed(memory) and self._matches(rank, start):
                 start = start.ended(Status.CONVERGED)
-            elif not is_late:  # The limits have been raised since.
+            elif not is_late:  # It settled on a worse string, or the limits have been raised.
                 start, memory = self._next_round(start, memory, count, is_late)
         state = self._state(memory, count, device.rng)
         return start._replace(state=state), [Measurement(count, values, state.duals)]
@@ -112,7 +112,7 @@ class QAOA(Method):
         )
         excess = is_broken @ weights - learning.broken_share
         return {
-            "chances": learning.moved(memory["chances"], weights @ bits, pace),
+            "chances": learning.moved(memory["chances"], weights @ bits, pace, now.is_refining),
             "multipliers": learning.ascended(
                 multipliers, is_broken.mean(axis=1) if now.is_refining else excess
             ),
@@ -122,15 +122,19 @@ class QAOA(Method):
         """What changes if the round has matched or beaten all earlier ones."""
         assert start.round is not None
         n_broken, cost = memory["round_rank"].tolist()
-        tolerance = self.observables.resolution(cost)
-        if (n_broken, cost - tolerance) > start.rank:
+        if not self._matches((n_broken, cost), start):
             return {}
+        tolerance = self.observables.resolution(cost)
         is_repeat = not n_broken and cost + tolerance >= start.round.cost_before
         return {
             "confirmations": np.array(memory["confirmations"] + 1 if is_repeat else 0),
             "best_chances": memory["chances"],
             "best_multipliers": memory["multipliers"],
         }
+
+    def _matches(self, rank: tuple[float, float], start: Start) -> bool:
+        """Whether a sample of this rank is as good as the start's best."""
+        return (rank[0], rank[1] - self.observables.resolution(rank[1])) <= start.rank
 
     def _is_confirmed(self, memory: Memory) -> bool:
         return bool(memory["confirmations"] >= self.confirmations) and self.tol > 0
