@@ -12,6 +12,7 @@ subtrees:
       - file: docs/modelling
       - file: docs/solving
       - file: docs/methods
+      - file: docs/qaoa
       - file: docs/optimizers
       - file: docs/frameworks
       - file: docs/hardware

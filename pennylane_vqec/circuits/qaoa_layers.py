@@ -71,6 +71,10 @@ class QAOAAnsatz:
             )
         QAOALayers(*(angle for layer in params for angle in layer), wires=wires, ansatz=self)
 
+    def __deepcopy__(self, memo: Any) -> QAOAAnsatz:
+        # It cannot change, and PennyLane would copy each term whenever it binds new angles.
+        return self
+
     @cached_property
     def coefficients(self) -> sparse.csr_array:
         """Of shape (words, phases)."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..circuits.devices import device_name
 from ..circuits.shift import gates_for
@@ -72,7 +73,7 @@ def forecast(run: ProblemRun) -> Plan:
     return Plan(
         device=device_name(run.device),
         n_qubits=run.observables.n_wires,
-        n_parameters=math.prod(run.angles.shape),
+        n_parameters=run.reported(np.zeros(run.angles.shape))[1].size,
         starts=run.starts,
         steps=steps,
         circuits_per_step=sum(run.step_batches),

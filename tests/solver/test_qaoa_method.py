@@ -286,3 +286,14 @@ def test_a_model_that_it_cannot_take_is_refused(message):
 def test_options_that_it_cannot_take_are_refused(options, message):
     with pytest.raises((ValueError, qml.exceptions.DeviceError), match=message):
         qaoa(mixed(), **options)
+
+
+def test_a_checkpoint_from_before_the_ansatz_was_one_operation_resumes(tmp_path):
+    x = vqec.binaries("x", 4)
+    rules = [x.sum() == 2, x[0] + x[3] <= 1]
+    problem = vqec.Problem(maximize=[3, 1, 2, 2] @ x - x[0] * x[1] * x[2], subject_to=rules)
+    shutil.copy(STORED / "checkpoint_v8_qaoa_ansatz.json", path := tmp_path / "run.json")
+    options = {"depth": 1, "shots": 20, "max_iterations": 3, "checkpoint": path}
+    resumed = vqec.solve(problem, ansatz=vqec.qaoa_ansatz(problem), **options)
+    assert resumed.history.objective[:2] == pytest.approx([3.25, 3.55])
+    assert resumed.history.iterations[-1] == 3
