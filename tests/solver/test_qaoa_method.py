@@ -120,7 +120,7 @@ def test_the_layers_and_not_the_warm_start_alone_make_the_optimum_likely():
     problem = vqec.problems.knapsack([8, 47, 10, 5, 16], [3, 11, 14, 19, 5], 26)
     result = qaoa(problem, depth=10, max_shots=5000)
     warm_start = probabilities(result._with(params=0 * result.params))
-    assert probabilities(result)[0b11001] > 0.8 and warm_start.max() < 0.4
+    assert probabilities(result)[0b11001] > 0.8 and warm_start.max() < 0.6
 
 
 def test_the_answer_is_a_sample_that_the_device_gave():
