@@ -243,7 +243,7 @@ def test_a_small_budget_does_not_make_fine_tuning_rough(knapsack):
     assert 0 < np.abs(tuned.params - first.params).max() < 0.07
 
 
-def test_other_ansatzes_go_to_lightning(knapsack):
+def test_other_ansatzes_go_to_lightning_or_to_their_own_simulator(knapsack):
     def product(params, wires):
         for angle, wire in zip(params, wires, strict=True):
             qml.RX(angle, wire)
@@ -254,9 +254,9 @@ def test_other_ansatzes_go_to_lightning(knapsack):
     qaoa = vqec.solve(
         knapsack, ansatz=vqec.qaoa_ansatz(knapsack), depth=1, shots=None, starts=1, seed=0
     )
-    assert qaoa.params.shape == (1, 3)
-    # Uniform bits are feasible 8 times in 32.
-    assert qaoa.feasible_probability > 0.4
+    assert (qaoa.device, qaoa.params.shape) == ("vqec.qaoa", (1, 3))
+    # Uniform bits give the optimum once in 32.
+    assert qaoa.objective == 7 and qaoa.probability > 0.2
 
 
 def test_a_pennylane_template_gives_its_own_shape(knapsack):
