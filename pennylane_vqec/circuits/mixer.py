@@ -50,8 +50,13 @@ class Mixer:
         return _pairs(self.groups)[0]
 
     @property
+    def gate_wires(self) -> list[tuple[int, ...]]:
+        """The wires of each gate in a layer, the free wires' first."""
+        return [*((wire,) for wire in self.free), *map(tuple, self.pairs.tolist())]
+
+    @property
     def rates(self) -> NDArray:
-        """Each gate's angle for β = 1, the free wires' first.
+        """Each gate's angle for β = 1.
 
         It falls with a group's size, so that one β suits all, and a group of two acts as one wire.
         """
@@ -59,19 +64,14 @@ class Mixer:
 
     @property
     def tilts(self) -> NDArray:
-        """The ``tilt`` of each gate, in the order of ``rates``."""
+        """The ``tilt`` of each gate."""
         biases, (first, second) = self.biases, self.pairs.T
         return 2 * np.arctan(np.exp(np.r_[biases[self.free], biases[first] - biases[second]] / 2))
 
     def gates(self, beta: Any, wires: Any) -> list[Any]:
         """One layer of the mixer."""
-        places = [*([wire] for wire in self.free), *self.pairs.tolist()]
-        return [
-            QAOAMix(rate * beta, [wires[k] for k in own], tilt)
-            for own, rate, tilt in zip(
-                places, self.rates.tolist(), self.tilts.tolist(), strict=True
-            )
-        ]
+        gates = zip(self.gate_wires, self.rates.tolist(), self.tilts.tolist(), strict=True)
+        return [QAOAMix(rate * beta, [wires[k] for k in own], tilt) for own, rate, tilt in gates]
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Strings with the ground state's chances, computed classically, for sizing operators."""

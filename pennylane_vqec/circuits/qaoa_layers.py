@@ -85,8 +85,10 @@ class QAOAAnsatz:
 
     def stored(self) -> dict[str, Any]:
         """As plain tuples and numbers."""
-        mixer = self.mixer
-        return {"n_wires": mixer.n_wires, "groups": mixer.groups, "bias": mixer.bias} | {
+        return {
+            "n_wires": self.n_wires,
+            "groups": self.mixer.groups,
+            "bias": self.mixer.bias,
             "shares": self.shares,
             "terms": self.terms,
         }

@@ -36,7 +36,7 @@ class Engine:
             phase, cos, sin = euler_form(mixing[: self._n_free], self._free_tilts)
             self._layer(state, np.r_[phases, owed - phase / 2 - np.pi / 4], (cos, sin))
             owed = np.pi / 4 - phase / 2
-            self._exchange(state, mixing[self._n_free :], slice(None))
+            self._exchange(state, mixing[self._n_free :])
         if keeps_phases and self._n_free:
             self._layer(state, np.r_[np.zeros(len(circuit.words)), owed], None)
         return state
@@ -102,9 +102,9 @@ class Engine:
         for done in range(CHUNK_BITS, turns.shape[1], 3):
             in_parts(size, rotation_kernel.turn_high_bits, state, turns, done)
 
-    def _exchange(self, state: NDArray, angles: NDArray, chosen: slice) -> None:
-        """Apply these of the XY gates."""
-        pairs, tilts, angles = self._pairs[chosen], self._pair_tilts[chosen], angles[chosen]
+    def _exchange(self, state: NDArray, angles: NDArray) -> None:
+        """Apply a layer's XY gates."""
+        pairs, tilts = self._pairs, self._pair_tilts
         if not len(pairs):
             return
         sin = np.sin(angles)

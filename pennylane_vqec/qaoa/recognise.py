@@ -68,8 +68,7 @@ def recognise(gates: Sequence[Any]) -> Circuit:
 def _by_gate(
     gates: Sequence[Any], angles: NDArray, mixer: Mixer, sites: dict[Hashable, int]
 ) -> tuple[tuple[Word, ...], NDArray, NDArray, Callable[[NDArray, NDArray], NDArray]]:
-    places = [*((wire,) for wire in mixer.free), *map(tuple, mixer.pairs.tolist())]
-    expected = list(zip(places, mixer.tilts.tolist(), strict=True))
+    expected = list(zip(mixer.gate_wires, mixer.tilts.tolist(), strict=True))
     words: dict[Word, int] = {}
     slots, n_mixed = [], 0
     for gate in gates:

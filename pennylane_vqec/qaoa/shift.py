@@ -11,13 +11,12 @@ import numpy as np
 import pennylane as qml
 
 from ..circuits.qaoa_layers import QAOALayers
+from ..simulator.device import trains_observable
 
 
 def trains_layers_alone(tape: Any) -> bool:
     """Whether this is the whole ansatz, with no trainable observable."""
-    numbers = (x for each in tape.measurements for x in getattr(each.obs, "data", ()))
-    is_whole = list(map(type, tape.operations)) == [QAOALayers]
-    return is_whole and not any(map(qml.math.requires_grad, numbers))
+    return list(map(type, tape.operations)) == [QAOALayers] and not trains_observable(tape)
 
 
 def _param_shift(tape: Any) -> Any:

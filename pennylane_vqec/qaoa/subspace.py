@@ -49,12 +49,12 @@ class Subspace:
     """
 
     def __init__(self, n_wires: int, groups: tuple[Group, ...]) -> None:
-        self.n_wires, self.size = n_wires, checked_size(n_wires, groups)
+        self.size = checked_size(n_wires, groups)
         order = [wire for group in groups for wire in group.wires]
-        self.free = sorted(set(range(n_wires)).difference(order))
-        self.places = np.argsort(order + self.free)
+        free = sorted(set(range(n_wires)).difference(order))
+        self.places = np.argsort(order + free)
         spans = [(len(wires), count, count) for wires, count in groups]
-        spans.append((len(self.free), 0, len(self.free)))
+        spans.append((len(free), 0, len(free)))
         high, lows = min(_splits(spans), key=lambda split: _effort(*split))
         self.n_high = sum(width for width, *_ in high)
         row_bits, columns = _strings(high), list(map(_strings, lows))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,10 +30,10 @@ class Words:
         lows = [tuple(places[w] - n_high for w in word if places[w] >= n_high) for word in words]
         self._is_low = np.array([not high for high in highs], dtype=bool)
         self._high_ids, self._high_signs = _signs(list(filter(None, highs)), grid.row_bits)
-        by_side = [[low for low, high in zip(lows, highs, strict=True) if bool(high) == is_high]
-                   for is_high in (False, True)]  # fmt: skip
-        self._low_ids, self._low_signs = _signs(by_side[0], grid.column_bits)
-        ids, signs = _signs(by_side[1], grid.column_bits)
+        self._low_ids, self._low_signs = _signs(
+            list(compress(lows, self._is_low)), grid.column_bits
+        )
+        ids, signs = _signs(list(compress(lows, ~self._is_low)), grid.column_bits)
         self._factors = 1 + ids
         self._low = np.pad(signs, ((1, 0), (0, phase_kernel.STRIDE)))
 

@@ -53,11 +53,10 @@ class Simulator(Device):
             return False
         if circuit is None:
             return True
-        return not circuit.shots and all(
-            type(measurement) in self.simulation.differentiable
-            and not any(map(qml.math.requires_grad, getattr(measurement.obs, "data", ())))
-            for measurement in circuit.measurements
+        is_known = all(
+            type(each) in self.simulation.differentiable for each in circuit.measurements
         )
+        return not circuit.shots and is_known and not trains_observable(circuit)
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         """The execution settings, with the method of differentiation filled in.
@@ -138,6 +137,12 @@ class Simulator(Device):
         wires, acted_on = tape.wires.tolist(), set(tape.op_wires)
         is_numbered = acted_on == set(range(len(acted_on))) and set(wires) == set(range(len(wires)))
         return list(range(len(wires))) if is_numbered else wires
+
+
+def trains_observable(tape: Any) -> bool:
+    """Whether a number in one of the tape's observables is trainable."""
+    numbers = (x for each in tape.measurements for x in getattr(each.obs, "data", ()))
+    return any(map(qml.math.requires_grad, numbers))
 
 
 def _unwrapped(items: Any) -> Any:

@@ -273,9 +273,8 @@ class Observables:
         self, body: int, with_bounds: bool = True, nodes: Nodes | None = None
     ) -> BitRow | None:
         """One of :meth:`bit_rows`. Without bounds, its constant is never moved into them."""
-        expression = self._expressions[body] if body else self._expressions[0] * self.sign
         sides = self.sides[body if with_bounds else 0]
-        return bit_row(expression, self._register, *sides, self.roundings[body], nodes)
+        return bit_row(self._minimised(body), self._register, *sides, self.roundings[body], nodes)
 
     @property
     def is_in_closed_form(self) -> bool:
@@ -285,7 +284,11 @@ class Observables:
 
     def spin_words(self, body: int) -> WirePolynomial:
         """The cost, or another of ``bodies``, as Z words."""
-        return spin_words(self._expressions[body] * (1.0 if body else self.sign), self._register)
+        return spin_words(self._minimised(body), self._register)
+
+    def _minimised(self, body: int) -> Polynomial:
+        """One of ``bodies``, with the objective negated if it is maximised."""
+        return self._expressions[body] if body else self._expressions[0] * self.sign
 
     def new_nodes(self) -> Nodes:
         """A new ``Nodes`` to pass to :meth:`bit_rows`."""
