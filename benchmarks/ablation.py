@@ -13,7 +13,7 @@ import families
 import numpy as np
 import wide_families
 from contenders import solve_with
-from tables import header, row
+from tables import header, recorded, row
 
 VARIANTS = {
     "another seed": {},
@@ -57,7 +57,7 @@ def costs(case):
     return [cost({}, seed), *(cost(VARIANTS[n], seed + (not VARIANTS[n])) for n in NAMES)]
 
 
-if __name__ == "__main__":
+def main():
     sets = {
         "narrow": [(name, k) for name in families.HARD_FAMILIES for k in range(100, 160)],
         "wide": [(name, k) for name in wide_families.TUNED for k in range(5)],
@@ -71,3 +71,8 @@ if __name__ == "__main__":
         for name, own, gap in zip(["nothing", *NAMES], table.T, gaps.T, strict=True):
             counts = (own < table[:, 0]).sum(), (own > table[:, 0]).sum()
             row(name, *counts, f"{100 * gap.mean():.2f}")
+
+
+if __name__ == "__main__":
+    with recorded():
+        main()

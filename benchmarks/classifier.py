@@ -14,7 +14,7 @@ import numpy as np
 import pennylane as qml
 import torch
 from families import FIRST_REPORT_SEED
-from tables import header, row
+from tables import header, recorded, row
 
 from pennylane_vqec.torch import PPD
 
@@ -126,7 +126,7 @@ def rates(model, points, labels):
     return [float(alarms[labels == label].mean()) for label in (0, 1)]
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=FIRST_REPORT_SEED)
     parser.add_argument("--seeds", type=int, default=10)
@@ -146,3 +146,8 @@ if __name__ == "__main__":
                 *(f"{each.mean():.1%}" for each in held_out),
                 f"{np.median(seconds):.1f}",
             )
+
+
+if __name__ == "__main__":
+    with recorded():
+        main()

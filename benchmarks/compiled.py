@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pennylane as qml
-from tables import header, row
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 from pennylane_vqec.jax import PPD
@@ -102,7 +102,7 @@ def table(title, contenders):
         row(name, f"{1e3 * step:.3g}", f"{each_step[0] / step:.3g}", f"{max(extra, 0):.1f}")
 
 
-if __name__ == "__main__":
+def main():
     paper, default = PPD(optax.sgd(STEP), *SIZES), PPD(optax.adam(STEP))
     plain, lightning = circuit_on("default.qubit"), circuit_on("lightning.qubit")
     table(
@@ -123,4 +123,10 @@ if __name__ == "__main__":
     table("`lightning.qubit` under `qjit`", loops)
     expected = in_python(jax.jit(plain), jnp.array, 300)
     errors = [np.abs(run() - expected).max() for run, _ in list(loops.values())[:3]]
-    print(f"\nAfter 300 steps, the first three are within {max(errors):.0e} of PPDOptimizer.")
+    header("greatest distance of the first three from PPDOptimizer, after 300 steps")
+    row(f"{max(errors):.0e}")
+
+
+if __name__ == "__main__":
+    with recorded():
+        main()

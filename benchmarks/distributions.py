@@ -3,7 +3,6 @@
 Instance k is solved with seed k, and every instance is reported.
 """
 
-import argparse
 import math
 from functools import cache
 
@@ -13,7 +12,7 @@ import hardware
 import numpy as np
 from quality import probabilities, timed
 from scipy.optimize import linprog
-from tables import header, row
+from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 
@@ -142,12 +141,7 @@ def claims(seeds):
             row(name, "mixture" if mixture else "one circuit", *counts, median)
 
 
-SECTIONS = {section.__name__: section for section in (wide, claims)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    sections = section_parser(__doc__, (wide, claims)).parse_args().sections
     vqec.solve(families.knapsack(0, 4))  # Compile outside the clock.
-    for section in parser.parse_args().sections or SECTIONS:
-        print(f"\n## {section}: {SECTIONS[section].__doc__}")
-        SECTIONS[section](range(families.FIRST_REPORT_SEED, families.FIRST_REPORT_SEED + 60))
+    run_sections(sections, range(families.FIRST_REPORT_SEED, families.FIRST_REPORT_SEED + 60))

@@ -4,7 +4,6 @@ Every device here is simulated on this machine. Instance k is solved with seed k
 instance is reported.
 """
 
-import argparse
 import math
 import time
 import warnings
@@ -20,7 +19,7 @@ import numpy as np
 import pennylane as qml
 from qiskit_ibm_runtime.base_primitive import BasePrimitiveV2
 from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeManilaV2, FakeTorino
-from tables import header, row
+from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits.usage import Usage
@@ -179,15 +178,7 @@ def heavy_hex(seeds):
         row(seed, *("none" if value is None else f"{value:.2g}" for value in values))
 
 
-SECTIONS = {
-    section.__name__: section
-    for section in (qnode, plans, default, misreading, per_shot, heavy_hex)
-}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser = section_parser(__doc__, (qnode, plans, default, misreading, per_shot, heavy_hex))
     first = families.FIRST_REPORT_SEED
-    for section in parser.parse_args().sections or SECTIONS:
-        print(f"\n## {section}: {SECTIONS[section].__doc__}")
-        SECTIONS[section](range(first, first + 20))
+    run_sections(parser.parse_args().sections, range(first, first + 20))

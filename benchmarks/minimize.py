@@ -4,7 +4,6 @@
 on a quicker simulator of their own. Every seed is reported.
 """
 
-import argparse
 import itertools
 import time
 import warnings
@@ -24,7 +23,7 @@ from families import FIRST_REPORT_SEED
 from scipy import optimize, sparse
 from scipy.sparse.linalg import aslinearoperator
 from state_simulator import Sampler, Simulator
-from tables import header, row
+from tables import header, row, run_sections, section_parser
 from threadpoolctl import threadpool_limits
 
 import pennylane_vqec as vqec
@@ -139,8 +138,9 @@ def states(pool):
     for name in STATES:
         # COBYLA's own arithmetic takes many minutes a run on the wider cases.
         is_wide = len(simulator(name).case.wires) > 4
-        pending[name] = [pool.map(partial(state_by_minimize, name), SEEDS)] + [
-            pool.map(partial(state_by_scipy, name, **options), SEEDS[:5])
+        seeds = SEEDS[:3] if is_wide else SEEDS
+        pending[name] = [pool.map(partial(state_by_minimize, name), seeds)] + [
+            pool.map(partial(state_by_scipy, name, **options), seeds)
             for options in list(controls.values())[: len(controls) - is_wide]
         ]
     for name, (ours, *theirs) in pending.items():
@@ -218,9 +218,8 @@ def shots(pool, seeds=SEEDS[:5]):
         row(name, f"{ours:.2g}", *(f"{e:.2g} ({e / ours:.1f})" for e in errors))
     row("geometric mean", "", *(f"({x:.1f})" for x in np.exp(np.log(ratios).mean(axis=0))))
     errors = list(pool.map(partial(sampled_by_minimize, next(iter(MEANS)), 10**6), SEEDS))
-    print(
-        f"\nThe first in a million shots: median {np.median(errors):.2g}, worst {max(errors):.2g}."
-    )
+    header("the first problem in a million shots: median error", "worst error")
+    row(f"{np.median(errors):.2g}", f"{max(errors):.2g}")
 
 
 def verdict(seed):
@@ -343,12 +342,7 @@ def prepare_worker():
     warnings.simplefilter("ignore")
 
 
-SECTIONS = {s.__name__: s for s in (states, shots, verdicts, smooth, gradient, hardware)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser = section_parser(__doc__, (states, shots, verdicts, smooth, gradient, hardware))
     with ProcessPoolExecutor(2, get_context("spawn"), prepare_worker) as pool:
-        for section in parser.parse_args().sections or SECTIONS:
-            print(f"\n## {section}: {SECTIONS[section].__doc__}")
-            SECTIONS[section](pool)
+        run_sections(parser.parse_args().sections, pool)

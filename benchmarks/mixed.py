@@ -1,9 +1,8 @@
-"""Continuous variables and logic against HiGHS: ``python benchmarks/mixed.py [SECTION ...]``.
+"""Continuous variables and logic against HiGHS: ``python benchmarks/mixed.py``.
 
 Each run gets one core, and as many run at once as there are cores.
 """
 
-import argparse
 import math
 import multiprocessing
 import os
@@ -14,7 +13,7 @@ import mixed_families as families
 import numpy as np
 from families import FIRST_REPORT_SEED
 from suite import take_a_core
-from tables import header, row
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 
@@ -92,17 +91,14 @@ def spread(gaps):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", choices=[[], *SECTIONS])
     context = multiprocessing.get_context("spawn")
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count())
     free = context.Queue()
     for core in cores:
         free.put(core)
     with context.Pool(len(cores), prepare, (free,)) as pool:
-        for section in parser.parse_args().sections or SECTIONS:
+        for cases in SECTIONS.values():
             header("model", "qubits", "seconds", "solve", "uniform samples")
-            cases = SECTIONS[section]
             tasks = [
                 (f, FIRST_REPORT_SEED + k, limit)
                 for f, n, limit in cases.values()
@@ -118,4 +114,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with recorded():
+        main()

@@ -4,7 +4,6 @@ A value counts as one circuit and a Jacobian as 2P, for every contender and for 
 Each gets the circuits of ``STEPS`` steps. Tuning is not counted.
 """
 
-import argparse
 import itertools
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -17,7 +16,7 @@ import optimizer_cases
 import pennylane as qml
 from families import FIRST_REPORT_SEED
 from scipy import optimize
-from tables import header, row
+from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 
@@ -195,13 +194,8 @@ def shots(pool):
         row(family, f"{np.median(first):.2g}", *cells)
 
 
-SECTIONS = {section.__name__: section for section in (exact, shots)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    sections = section_parser(__doc__, (exact, shots)).parse_args().sections
     optimizer_cases.check_simulator()
     with ProcessPoolExecutor() as pool:
-        for section in parser.parse_args().sections or SECTIONS:
-            print(f"\n## {section}: {SECTIONS[section].__doc__}")
-            SECTIONS[section](pool)
+        run_sections(sections, pool)

@@ -1,10 +1,8 @@
-"""The paper's experiments, with its settings and with solve's defaults, as Markdown tables.
+"""The paper's experiments, with its settings and with solve's defaults.
 
-python benchmarks/paper.py [--only NAME] [--pictures docs/images]
+python benchmarks/paper.py [SECTION ...] [--pictures docs/images]
 """
 
-import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +19,7 @@ from paper_setups import (
     simplex_lp,
     with_defaults,
 )
+from tables import header, recorded, row, section_parser
 
 from pennylane_vqec import analysis
 
@@ -30,9 +29,9 @@ FIRST = INSTANCES[0]
 
 
 def table(titles, rows):
-    for row in (titles, ["---"] * len(titles), *rows):
-        print(f"| {' | '.join(map(str, row))} |")
-    print()
+    header(*titles)
+    for cells in rows:
+        row(*cells)
 
 
 def column(trials, field):
@@ -75,16 +74,13 @@ def pd_against_ppd():
         perturbed = groups[f"PPD, {reading}"] = [as_in_paper(p, "S1", None) for p in problems]
         groups[f"defaults, {reading}"] = [with_defaults(p, seed=0) for p in problems]
         gain = column(plain, "cost_error") - column(perturbed, "cost_error")
-        verdicts.append(
-            f"With {reading}, PPD's cost error is lower by over 0.1% on {count(gain > 1e-3)}, "
-            f"PD's on {count(gain < -1e-3)}."
-        )
+        verdicts.append([reading, count(gain > 1e-3), count(gain < -1e-3)])
     paper = [
         ["paper, PD (one instance)", "", "far from 0", "none", "about 500"],
         ["paper, PPD (one instance)", "", "0", "0", "about 500"],
     ]
     summary(groups, "P(optimum) > 0.9", "cost error", "violation", "steps", paper=paper)
-    print(*verdicts, "", sep="\n")
+    table(["cost error lower by over 0.1%", "PPD", "PD"], verdicts)
     first = {name: groups[f"{name}, {RANDOM}"][:1] for name in ("PD", "PPD")}
     return {"pd-ppd": lambda: runs_side_by_side(maxcut(FIRST, RANDOM, True), first)}
 
@@ -197,7 +193,7 @@ def lp():
     summary(groups, "cost error", "violation", "steps", paper=paper)
     largest = analysis.degradation_bound(problem, 0).max_epsilon
     estimate = analysis.estimate_epsilon(problem.n_qubits, depth=3)
-    print(f"Theorem 2 applies for ε below {largest:.4f}; the estimate of ε is {estimate:.2f}.\n")
+    table(["Theorem 2 needs ε below", "estimate of ε"], [[f"{largest:.4f}", f"{estimate:.2f}"]])
     errors = {name: column(trials, "cost_error") for name, trials in groups.items()}
     return {"lp": lambda: cost_errors(errors, in_paper=0.1)}
 
@@ -214,29 +210,23 @@ def repeats():
     once, thrice = (column(trials, "lagrangian_error") for trials in groups.values())
     fields = "Lagrangian error < 20%", "Lagrangian error", "cost error", "violation"
     summary(groups, *fields, paper=[["paper, L = 3", "8 of 10", "", "", ""]])
-    print(f"L = 3 has the lower Lagrangian error on {count(thrice < once)} (paper: 9 of 10).\n")
+    table(["L = 3 has the lower Lagrangian error", "paper"], [[count(thrice < once), "9 of 10"]])
     return {}
 
 
-EXPERIMENTS = {
-    experiment.__name__: experiment
-    for experiment in (pd_against_ppd, shots, table_1, instances, depth, staying, lp, repeats)
-}
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", choices=EXPERIMENTS, help="run one experiment")
+    every = pd_against_ppd, shots, table_1, instances, depth, staying, lp, repeats
+    parser = section_parser(__doc__.splitlines()[0], every)
     parser.add_argument("--pictures", type=Path, metavar="FOLDER", help="write PNG files here")
     arguments = parser.parse_args()
     if arguments.pictures:
         arguments.pictures.mkdir(parents=True, exist_ok=True)
-    for name in [arguments.only] if arguments.only else EXPERIMENTS:
-        print(f"## {EXPERIMENTS[name].__doc__}\n", flush=True)
-        pictures = EXPERIMENTS[name]()
+    for experiment in arguments.sections:
+        print(f"\n## {experiment.__doc__}", flush=True)
+        with recorded(experiment.__name__):
+            pictures = experiment()
         for title, draw in pictures.items() if arguments.pictures else ():
             draw().savefig(arguments.pictures / f"paper-{title}.png", dpi=100)
-    print(f"CPU time: {time.process_time():.0f} s")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 Instance k is solved with seed k, and every instance is reported.
 """
 
-import argparse
 import math
 import os
 import time
@@ -19,7 +18,7 @@ import qaoa_controls as controls
 import qaoa_noise
 from contenders import solve_with
 from qaoa_controls import BUDGET, VARIANTS, WEIGHTS, Case
-from tables import header, row
+from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits.gate_counts import count_gates
@@ -97,9 +96,9 @@ def search(seeds):
     row("solved", *(f"{share:.0%}" for share in np.isfinite(shots).mean(axis=(0, 1))), "", "")
     medians = np.minimum(np.median(shots, axis=1), BUDGET)
     row("geometric mean", *(f"{geometric_mean(column):.0f}" for column in medians.T), "", "")
-    for title, columns in ("the same", [1, 2]), ("the better", [1, 2, 3, 4]):
-        ratio = geometric_mean(medians[:, columns].min(axis=1) / medians[:, 0])
-        print(f"Against the better of the first two controls, with {title} constants: {ratio:.1f}")
+    header("constants of the controls", "shots of the better control without ZZ gates, over QAOA's")
+    for title, columns in ("the same as QAOA's", [1, 2]), ("also tuned", [1, 2, 3, 4]):
+        row(title, f"{geometric_mean(medians[:, columns].min(axis=1) / medians[:, 0]):.1f}")
 
 
 def penalised(name, seed):
@@ -194,7 +193,6 @@ def final_chance(case, result):
 def demo(seeds):
     """PennyLane's knapsack demo at depth 10, with max_shots=5000: the last circuit's P(optimum)."""
     case = Case.of(vqec.problems.knapsack([8, 47, 10, 5, 16], [3, 11, 14, 19, 5], 26))
-    print("Two-qubit gates / depth:", pair([gates_of(case.problem, depth=10)]))
     header("circuit", "median", "least", "most shots")
     for name, change in list(VARIANTS.items())[:3]:
         options = {"method": "qaoa", "depth": 10, "max_shots": 5000}
@@ -202,6 +200,8 @@ def demo(seeds):
         chances = [final_chance(case, result) for result in results]
         most = max(result.n_shots for result in results)
         row(name, f"{np.median(chances):.0%}", f"{min(chances):.0%}", f"{most:,}")
+    header("two-qubit gates / depth")
+    row(pair([gates_of(case.problem, depth=10)]))
 
 
 def first_chance(case, seed, depth):
@@ -323,15 +323,7 @@ def noise_check(seeds, n=8, shots=20_000):
     row("", *(f"{np.abs(first - other).sum() / 2:.3f}" for other in others))
 
 
-SECTIONS = {
-    section.__name__: section
-    for section in (search, penalty, qiskit, untrained, demo, scale, speed, noise, noise_check)
-}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    every = search, penalty, qiskit, untrained, demo, scale, speed, noise, noise_check
     os.environ["OMP_NUM_THREADS"], first = "1", families.FIRST_REPORT_SEED
-    for section in parser.parse_args().sections or SECTIONS:
-        print(f"\n## {section}: {SECTIONS[section].__doc__}")
-        SECTIONS[section](range(first, first + 21))
+    run_sections(section_parser(__doc__, every).parse_args().sections, range(first, first + 21))

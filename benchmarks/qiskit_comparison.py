@@ -14,7 +14,6 @@ import importlib.util
 import io
 import json
 import math
-import time
 import warnings
 from pathlib import Path
 
@@ -33,6 +32,7 @@ from qiskit_optimization.minimum_eigensolvers import QAOA, SamplingVQE
 from qiskit_optimization.optimizers import COBYLA
 from qiskit_optimization.translators import from_docplex_mp, from_gurobipy
 from qiskit_optimization.utils import algorithm_globals
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 
@@ -106,9 +106,9 @@ def as_program(problem):
         return parts[0][()], {name: w for (name,), w in parts[1].items()}, parts[2]
 
     for constraint in problem.constraints.values():
-        for row in constraint.conditions:
-            constant, linear, quadratic = by_degree(row.body)
-            add_row(program, linear, quadratic, row.lower - constant, row.upper - constant)
+        for limit in constraint.conditions:
+            constant, linear, quadratic = by_degree(limit.body)
+            add_row(program, linear, quadratic, limit.lower - constant, limit.upper - constant)
     # Qiskit wants the objective after every variable, and a range adds one.
     set_objective = program.minimize if problem.sense == "min" else program.maximize
     set_objective(*by_degree(problem.objective))
@@ -222,17 +222,11 @@ def train(problem, program, n, optimum):
     return cells
 
 
-def print_row(*cells, is_header=False):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-    if is_header:
-        print_row(*["---"] * len(cells))
-
-
 def compare_reading(folder):
     """Print the first table, and return the models that have an optimum to train for."""
     models, reasons = {}, []
-    header = *(f"Qiskit by {name}" for name in READERS), "vqec qubits", "QUBO qubits, model rebuilt"
-    print_row("file", *header, is_header=True)
+    titles = *(f"Qiskit by {name}" for name in READERS), "vqec qubits", "QUBO qubits, model rebuilt"
+    header("file", *titles)
     for entry in json.loads((folder / "expected.json").read_text()):
         # Files marked "refuse" have continuous or unbounded variables or an SOS, so no QUBO.
         if entry["format"] not in ("lp", "mps", "qplib") or entry["expect"] == "refuse":
@@ -246,7 +240,7 @@ def compare_reading(folder):
         if entry["optimum"] is not None:
             # One model in two formats is trained once.
             models.setdefault(path.stem, (path.name, problem, program, size, entry["optimum"]))
-        print_row(path.name, *cells)
+        row(path.name, *cells)
         reasons += [f"- {path.name}, {note}" for note in notes]
     print("", *reasons, "", sep="\n")
     return list(models.values())
@@ -262,11 +256,11 @@ def main():
     warnings.filterwarnings("ignore", message="Using Sampler V2|.*is deprecated")
     models = compare_reading(folder)
     print("Probability of the optimum (share of the budget used)\n")
-    print_row("file", "budget in shots", "vqec", *METHODS, is_header=True)
+    header("file", "budget in shots", "vqec", *METHODS)
     for name, *model in models:
-        print_row(name, *train(*model))
-    print(f"\n{time.process_time():.0f} CPU seconds")
+        row(name, *train(*model))
 
 
 if __name__ == "__main__":
-    main()
+    with recorded():
+        main()

@@ -4,7 +4,6 @@ Instance k is solved with seed k, and every instance is reported. Probabilities 
 trained circuit, computed exactly where it has at most 20 qubits.
 """
 
-import argparse
 import json
 import time
 from pathlib import Path
@@ -13,7 +12,7 @@ import contenders
 import families
 import numpy as np
 import pennylane as qml
-from tables import header, row
+from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 
@@ -184,16 +183,9 @@ def files(_):
             row(entry["file"], problem.n_qubits, *shown, f"{took:.1f} s")
 
 
-SECTIONS = {
-    section.__name__: section for section in (small, budget, penalties, soft, outliers, files)
-}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser = section_parser(__doc__, (small, budget, penalties, soft, outliers, files))
     parser.add_argument("--tuning", action="store_true", help="use the seeds kept for tuning")
     arguments = parser.parse_args()
     first = 0 if arguments.tuning else families.FIRST_REPORT_SEED
-    for section in arguments.sections or SECTIONS:
-        print(f"\n## {section}: {SECTIONS[section].__doc__}")
-        SECTIONS[section](range(first, first + 20))
+    run_sections(arguments.sections, range(first, first + 20))

@@ -9,6 +9,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 
@@ -20,9 +21,9 @@ def files(n):
     """Each format's text. Models and graphs have n variables and 3n rows or edges of two."""
     edges = [(i, (i + step) % n) for i in range(n) for step in (1, 7, 31)]
     touching = [[] for _ in range(n)]
-    for row, edge in enumerate(edges):
+    for k, edge in enumerate(edges):
         for node in edge:
-            touching[node].append(row)
+            touching[node].append(k)
     nodes = range(n)
     lp = ["Maximize", *(f" + 2.5 x{i}" for i in nodes), "Subject To"]
     lp += [f" c{k}: x{i} + x{j} <= 1" for k, (i, j) in enumerate(edges)]
@@ -47,7 +48,7 @@ def files(n):
         "QUBO": ("m.qs", qubo),
         "DIMACS": ("g.col", [f"p edge {n} {3 * n}", *(f"e {i + 1} {j + 1}" for i, j in edges)]),
         "Edge list": ("g.csv", [f"{i},{j}" for i, j in edges]),
-        "Table": ("t.csv", [",".join(map(str, row)) for row in table]),
+        "Table": ("t.csv", [",".join(map(str, line)) for line in table]),
     }
 
 
@@ -74,12 +75,12 @@ def main():
                 path = Path(folder, name)
                 path.write_text("\n".join(map(str, lines)))
                 figures.setdefault(label, []).append(measure(path, n))
-    print(f"| Format | {SIZES[0]:,} variables | {SIZES[1]:,} variables | Growth (time, memory) |")
-    print("| --- | --- | --- | --- |")
+    header("format", *(f"{n:,} variables" for n in SIZES), "growth (time, memory)")
     for label, (small, large) in figures.items():
-        cells = " | ".join(f"{seconds:.3f} s, {mb:.1f} MB" for seconds, mb in (small, large))
-        print(f"| {label} | {cells} | {large[0] / small[0]:.1f}, {large[1] / small[1]:.1f} |")
+        cells = (f"{seconds:.3f} s, {mb:.1f} MB" for seconds, mb in (small, large))
+        row(label, *cells, f"{large[0] / small[0]:.1f}, {large[1] / small[1]:.1f}")
 
 
 if __name__ == "__main__":
-    main()
+    with recorded():
+        main()

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from speed import SHOTS, peak_gigabytes, plain_step_time
-from tables import header, row
+from speed import peak_gigabytes
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 
@@ -47,8 +47,8 @@ def main():
 
     if DENSE_GRAPH.exists():
         dense = vqec.read(DENSE_GRAPH, problem="independent-set")
-        ours, plain = step_time(dense, gradient="score", shots=256), plain_step_time(14, SHOTS, 7)
-        ratio = f"1/{plain / ours:.0f} of the plain step, which took {1e3 * plain:.0f} ms"
+        ours = step_time(dense, gradient="score", shots=256)
+        ratio = f"{ours / small:.1f} times a default step at 1,000 nodes"
         row("a step of 256 shots, R_1000_005_1 (24,670 rows)", f"{1e3 * ours:.2f} ms", ratio)
 
     problem, options = sparse_problem(300), {"starts": 4, "max_iterations": 15_000}
@@ -64,4 +64,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with recorded():
+        main()

@@ -13,7 +13,7 @@ import time
 import networkx as nx
 import numpy as np
 import pennylane as qml
-from tables import header, row
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.observables import Observables
@@ -224,4 +224,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with recorded():
+        main()

@@ -17,7 +17,7 @@ import numpy as np
 import wide_families
 from families import FIRST_REPORT_SEED
 from suite_contenders import CONTROLS, NOT_APPLICABLE
-from tables import header, row
+from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 
@@ -124,7 +124,8 @@ def report(entries, runs, columns):
     ours = [each for each in runs if "shots" in each]
     answered = sum(each["found"][DEFAULT] is not None for each in ours)
     shots = np.median([each["shots"] for each in ours])
-    print(f"\nsolve: {answered} of {len(ours)} runs feasible; median {shots:,.0f} shots.")
+    header("runs of solve", "feasible", "median shots")
+    row(len(ours), answered, f"{shots:,.0f}")
 
 
 def report_published(entries):
@@ -158,9 +159,10 @@ def main():
             for entry in entries
         ]
         print(f"\n## {name}: gaps in per cent")
-        report(entries, run(tasks, arguments.log), [DEFAULT, POLISHED, *arguments.controls])
-        if name == "public":
-            report_published(entries)
+        with recorded(name):
+            report(entries, run(tasks, arguments.log), [DEFAULT, POLISHED, *arguments.controls])
+            if name == "public":
+                report_published(entries)
 
 
 if __name__ == "__main__":

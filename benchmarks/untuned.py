@@ -14,7 +14,7 @@ import numpy as np
 import optax
 import optimizer_cases
 from optimizers import FAMILIES, SEEDS
-from tables import header, row
+from tables import header, recorded, row
 
 from pennylane_vqec.circuits.jax_bridge import call_from_jax
 from pennylane_vqec.jax import PPD
@@ -54,7 +54,7 @@ def errors(case):
     return [min(map(error, grid)) for grid in CONTENDERS.values()]
 
 
-if __name__ == "__main__":
+def main():
     groups = {name: list(map(family, SEEDS)) for name, family in FAMILIES.items()}
     groups["Hock–Schittkowski"] = list(map(optimizer_cases.published, hock_schittkowski.PROBLEMS))
     header("solved (median error, in tolerances)", *CONTENDERS)
@@ -65,3 +65,8 @@ if __name__ == "__main__":
                 f"{name}, of {len(cases)}",
                 *(f"{(e <= 1).sum()} ({np.median(e):.2g})" for e in found),
             )
+
+
+if __name__ == "__main__":
+    with recorded():
+        main()
