@@ -7,25 +7,29 @@ PYTEST := pytest -q -n 2 --dist worksteal
 # The test extra is large, so pip leaves it uncompiled, and Python caches only what is imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test test-more lint
+.PHONY: demo kernels docs test test-more lint
 
 demo: $(VENV)/.installed
-	$(BIN)/vqec solve examples/projects.lp --seed 0
+	$(BIN)/python examples/constrained_vqe.py
+
+# Fills Numba's cache, so that the test workers do not each compile the kernels.
+kernels: $(VENV)/.installed
+	$(BIN)/vqec solve examples/projects.lp --seed 0 > /dev/null
 
 docs: $(VENV)/.installed-for-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 	@echo "Open build/site/index.html"
 
-# The demo also fills Numba's cache, so that the test workers do not each compile the kernels.
 test: $(VENV)/.installed-for-tests
-	$(MAKE) --no-print-directory --jobs 2 demo docs lint
+	$(MAKE) --no-print-directory --jobs 2 kernels docs lint demo
 	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m "not slow"
 
 # What `test` leaves out: the slow checks, PyTorch and Catalyst.
 test-more: $(VENV)/.installed-for-tests $(FRAMEWORKS)/.installed
 	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m slow
 	OMP_NUM_THREADS=1 $(FRAMEWORKS)/bin/$(PYTEST) tests/frameworks tests/optimize/test_optax.py \
-		pennylane_vqec/torch.py "tests/test_docs.py::test_examples_run_and_links_lead_somewhere[frameworks.md]"
+		pennylane_vqec/torch.py "tests/test_docs.py::test_examples_run_and_links_lead_somewhere[frameworks.md]" \
+		"tests/test_tutorials.py::test_it_runs_in_an_empty_folder[5_pytorch]"
 
 lint: $(VENV)/.installed-for-tests
 	$(BIN)/ruff check .

@@ -115,7 +115,7 @@ def chance_knapsack(seed: int, n: int = 12) -> vqec.Problem:
 
 
 def mixed_portfolio(seed: int, n: int = 12) -> vqec.Problem:
-    """A hard, an average and a chance constraint at once; dear and risky assets pay more."""
+    """A hard, an average and a chance constraint at once; costly and risky assets pay more."""
     rng = np.random.default_rng(seed)
     loadings, price, stress = (
         rng.normal(0, 0.1, (n, 3)),

@@ -16,7 +16,7 @@ MAGNETISATION = (qml.Z(0) + qml.Z(1)) / 2
 LEAST_MAGNETISATION = 0.8
 
 
-@qml.qnode(qml.device("default.qubit"))
+@qml.qnode(qml.device("lightning.qubit"))
 def values(weights):
     vqec.TwoLocal(weights, wires=[0, 1])
     return qml.expval(ENERGY), qml.expval(LEAST_MAGNETISATION - MAGNETISATION)

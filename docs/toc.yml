@@ -6,19 +6,21 @@ subtrees:
       - file: tutorials/README
         entries:
           - glob: tutorials/[0-9]*
-  - caption: Manual
+  - caption: Your own QNode
     entries:
+      - file: docs/optimizers
       - file: docs/minimize
+      - file: docs/frameworks
+      - file: docs/hardware
+  - caption: Discrete problems
+    entries:
       - file: docs/modelling
+      - file: docs/problems
+      - file: docs/formats
       - file: docs/solving
       - file: docs/methods
       - file: docs/qaoa
-      - file: docs/optimizers
-      - file: docs/frameworks
-      - file: docs/hardware
       - file: docs/mps
-      - file: docs/formats
-      - file: docs/problems
       - file: docs/analysis
   - caption: Evidence
     entries:

@@ -22,6 +22,10 @@ def dual_bound(result: Result, problem: Problem) -> float:
     It is the best Lagrangian value of any bit string, so a lower bound when minimising and an
     upper bound when maximising. A feasible result that reaches it is optimal.
 
+    A hard constraint enters as it was trained: as its distance from being met, or with
+    ``optimizer=`` as an indicator. Its multiplier only has to be large enough for training, so the
+    bound can be loose.
+
     >>> x = vqec.binary("x")
     >>> problem = vqec.Problem(maximize=2 * x, subject_to=[(x <= 0.3).on_average()])
     >>> round(vqec.analysis.dual_bound(vqec.solve(problem, starts=1, seed=0), problem), 1)

@@ -31,6 +31,9 @@ def plot_graph(
 ) -> Any:
     """Draw a graph with each node's 0 or 1, and return the matplotlib Figure.
 
+    Nodes at 1 are filled squares and nodes at 0 open circles. Edges between the two are solid, and
+    the others dotted. It labels up to 120 nodes.
+
     Args:
         result: from ``solve`` or ``solve_exactly``, or an assignment.
         graph: a networkx graph whose nodes name the variables, as in ``vqec.problems``.

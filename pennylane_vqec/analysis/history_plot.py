@@ -57,6 +57,9 @@ def plot_history(
     A line is the median of the starts, and its band runs from the lowest to the highest. A start
     that has ended keeps its last value.
 
+    With more than 6 constraints, it draws the 6 most violated and one band for the rest. An axis
+    turns logarithmic when its values differ by a factor of more than 100.
+
     Args:
         results: a result of ``solve`` or ``minimize``; a list of results, whose starts are pooled;
             or a dict of either by label, to compare. A comparison shows each one's worst violation

@@ -1,4 +1,8 @@
-"""Problems with hard constraints as mixed-integer linear programs."""
+"""Problems with hard constraints as mixed-integer linear programs.
+
+Each product of bits gets a column, and ``abs`` and similar terms get big-M rows. Those terms and
+continuous variables must be bounded, and may be multiplied by bits only.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""HiGHS's optimum of a linearised problem, checked against the problem itself."""
+"""HiGHS's optimum of a linearised problem, checked against the problem itself.
+
+HiGHS runs with a relative gap of 0, and its proof holds within its floating-point tolerances. An
+answer that fails ``is_feasible`` is cut off, and the search is repeated. Those tolerances let a big
+M switch a row while its bit counts as 0. So bounds are first tightened, and each big M is reduced
+to what its row needs. If a row's coefficients still span more than 10⁶, HiGHS runs both with and
+without presolve, and the better checked answer counts.
+"""
 
 from __future__ import annotations
 

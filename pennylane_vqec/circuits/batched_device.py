@@ -1,4 +1,8 @@
-"""``batched``: a PennyLane device that sends another's circuits as few jobs, within caps."""
+"""``batched``: a PennyLane device that sends another's circuits as few jobs, within caps.
+
+Private API: the attribute through which ``qiskit_session`` sets a session. Without it, open the
+session on the device inside.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,12 @@
 The plugin's ``execute`` loses a batch's finished tasks when one fails, resends tasks unseen, and
 leaves a task running when its wait is cut short. Here the plugin only translates and submits.
 Braket is imported only when such a device is used.
+
+Tasks go one after another or, with ``parallel=True``, ``max_parallel`` at a time. One that Braket
+reports as failed is retried.
+
+Private API: the plugin's methods that translate a circuit and submit a task. Without them, or for a
+subclass with an ``execute`` of its own, circuits go through that ``execute``, at a job each.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""What is known about devices: their names, their wires and their limits."""
+"""What is known about devices: their names, their wires and their limits.
+
+IonQ's plugin builds a table of 2ⁿ entries after the job is paid for, so a device too wide for this
+machine's memory is refused first.
+"""
 
 from __future__ import annotations
 

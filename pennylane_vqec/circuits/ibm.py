@@ -3,6 +3,12 @@
 The plugin transpiles each circuit and submits it as a job of its own. Here each sequence of gates
 is transpiled once with its angles left free, and a job holds arrays of angles for it. Qiskit is
 imported only when such a device is used.
+
+A batch is split only at the backend's ``max_circuits``, and at IBM's limit of ten million circuits
+times shots (https://quantum.cloud.ibm.com/docs/guides/job-limits).
+
+Private API: the Qiskit device's options. Without them, or for a subclass with an ``execute`` of its
+own, circuits go through that ``execute``, at a job each.
 """
 
 from __future__ import annotations

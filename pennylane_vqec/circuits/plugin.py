@@ -1,4 +1,9 @@
-"""Sending a job through PennyLane's own interface, which every device has."""
+"""Sending a job through PennyLane's own interface, which every device has.
+
+Measurements are ``qml.sample``, or ``qml.counts`` on a device that refuses it; neither needs a
+table of 2ⁿ values. Some plugins, such as IonQ's, return a few shots more or fewer than were asked
+for. Each circuit is then averaged over its own samples, and budgets count the shots asked for.
+"""
 
 from __future__ import annotations
 

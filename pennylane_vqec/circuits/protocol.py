@@ -1,4 +1,7 @@
-"""The optional methods of an ansatz: ``shape``, ``initial`` and ``prepare``."""
+"""The optional methods of an ansatz: ``shape``, ``initial`` and ``prepare``.
+
+On up to 16 wires, ``prepare`` is first tried on a simulator, and refused if it gives other strings.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Trying again after a connection error or a time-out."""
+"""Trying again after a connection error or a time-out.
+
+The pauses are 1, 2, 4, ... seconds, and a minute at most. If the caps do not allow a step's retry,
+the run goes on to its final evaluation.
+"""
 
 from __future__ import annotations
 

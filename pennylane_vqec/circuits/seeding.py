@@ -1,7 +1,7 @@
 """Running a simulator on our own random numbers, without touching the user's device.
 
-PennyLane has no public way to reseed a device, so each batch runs on a shallow copy whose private
-generator is replaced. The copy shares the tracker, and lets threads share one device object.
+Private API: PennyLane has no public way to reseed a device, so each batch runs on a shallow copy
+whose generator is replaced. The copy shares the tracker, and lets threads share one device object.
 Where a release lacks such an attribute, the device runs on its own random numbers instead.
 """
 

@@ -1,4 +1,8 @@
-"""Values and gradients on any device, through ``qml.gradients.param_shift``."""
+"""Values and gradients on any device, through ``qml.gradients.param_shift``.
+
+Each trainable gate is shifted by itself, so the cost counts gates, and a gate with a four-term rule
+counts twice.
+"""
 
 from __future__ import annotations
 

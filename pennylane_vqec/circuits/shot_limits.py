@@ -1,4 +1,10 @@
-"""The least and the most shots that a device takes for one circuit."""
+"""The least and the most shots that a device takes for one circuit.
+
+They are read from Braket's ``shotsRange`` and its limits on program sets, from a Qiskit backend's
+options or configuration, and from attributes ``min_shots`` and ``max_shots``.
+
+Private API: the Braket device behind the plugin. Without it, ``shot_limits=`` must be given.
+"""
 
 from __future__ import annotations
 

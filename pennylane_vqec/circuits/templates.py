@@ -1,4 +1,8 @@
-"""Making an operation of ours count as a template, so that noise reaches each of its gates."""
+"""Making an operation of ours count as a template, so that noise reaches each of its gates.
+
+Private API: the names are added to ``qml.templates``, since ``qml.add_noise`` and
+``qml.noise.insert`` reach the gates of no other operations.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Matching a problem's wire labels with those of a device and of an ansatz."""
+"""Matching a problem's wire labels with those of a device and of an ansatz.
+
+An operator's label, or a binary variable's name, meets the device's wire of that label if the
+device has them all. Otherwise problem wire k is the device's wire labelled k if it has the labels
+0..n-1, and else its k-th wire. Variables named by numbers go by position on such a device. An
+ansatz may name the problem's labels on any device.
+"""
 
 from __future__ import annotations
 

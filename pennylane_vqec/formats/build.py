@@ -1,4 +1,8 @@
-"""From a draft to a problem: the one place where variables and rows are accepted or refused."""
+"""From a draft to a problem: the one place where variables and rows are accepted or refused.
+
+A binary with tighter bounds keeps them. The ``Rg...`` or ``~r_...`` variable with which CPLEX,
+Gurobi and GLPK write a range is removed, and its row becomes one ranged constraint.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Rows of cells as spreadsheets and scripts save them: separators, quotes and decimal marks."""
+"""Rows of cells as spreadsheets and scripts save them: separators, quotes and decimal marks.
+
+Title lines above the data, blank rows, Excel's ``sep=`` line, and lines that start with ``#``,
+``%`` or ``//`` are skipped, with a warning if one looks like data. A header may stand in a comment,
+as ``numpy.savetxt`` writes it. A quoted cell may span lines.
+
+One decimal mark must fit every number. Where both fit, as in ``1,200``, semicolons imply a decimal
+comma and other separators a decimal point. ``1.200`` between semicolons and ``"1,200"`` between
+commas are then refused until ``decimal=`` says which is meant.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Edge lists: two labels and perhaps a weight on each line, with or without a header."""
+"""Edge lists: two labels and perhaps a weight on each line, with or without a header.
+
+A header may also say ``from``, ``to`` and the like, among other columns. A first row that could be
+a header or an edge is refused, except in a space-separated list of text labels, where it is an edge
+unless it has those names.
+
+A first line gives the counts of nodes and edges if they fit, and it reads ``N N M`` or the edges
+are listed both ways. If they merely fit, a .csv file gives a warning, and an unknown extension is
+refused.
+"""
 
 from __future__ import annotations
 

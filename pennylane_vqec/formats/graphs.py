@@ -1,4 +1,10 @@
-"""Graph files that number their nodes from 1: DIMACS and Gset."""
+"""Graph files that number their nodes from 1: DIMACS and Gset.
+
+Isolated nodes are kept, and a declared count of edges must match the lines or the distinct edges.
+In DIMACS, ``n NODE WEIGHT`` or ``v NODE WEIGHT`` weighs a node: the default is 1, and two different
+weights are refused. After a ``d`` line, ``v`` lines are coordinates, as in the specification, and
+add no edges.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Indicator rows and special ordered sets as constraints, with no big M."""
+"""Indicator rows and special ordered sets as constraints, with no big M.
+
+An indicator's row implies no bounds. If a member of an SOS is continuous, the model gains a choice
+``name:first`` of the first member that may be non-zero, with a wire for each member. An assignment
+may leave that choice out.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Files that would parse as a table or a graph, but most likely hold something else."""
+"""Files that would parse as a table or a graph, but most likely hold something else.
+
+A Gset layout with diagonal entries, and a symmetric or triangular table, are refused as likely
+QUBOs until ``problem="qubo"`` or ``format=`` says what they are. So is a table that looks like an
+edge list; ``format="table"`` reads it anyway.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,19 @@
-"""The LP format of CPLEX, with the dialects of Gurobi, SCIP, HiGHS, GLPK and modelling tools."""
+"""The LP format of CPLEX, with the dialects of Gurobi, SCIP, HiGHS, GLPK and modelling tools.
+
+- Sense: ``Minimize``, ``Minimise``, ``Minimum``, ``Min``, and the same for ``Max``.
+- Rows: ``Subject To``, ``such that``, ``s.t.``, ``st``; ``<=``, ``=<``, ``<``, ``>=``, ``=>``,
+  ``>``, ``=``; ``1 <= x + y <= 3``; constants and variables on either side; wrapped lines.
+- Terms: ``3 x``, ``3x``, ``3 * x``, ``.5``, ``1e3``. Repeated terms add up, and a product outside
+  brackets counts as written.
+- Bounds: ``l <= x <= u``, either half, ``x = v``, ``x free``, ``inf``.
+- Integers: ``Binary``, ``Binaries``, ``Bin``; ``General``, ``Generals``, ``Gen``, ``Integer``,
+  ``Integers``, ``Int``.
+- Indicators: ``b = 1 -> row`` and ``b = 0 -> row``; ``<->`` if the row is discrete.
+- SOS: ``name: S1:: x:1 y:2``, with the members ordered by weight.
+- Names: ``x[M1,L1]``, ``x#1``, ``x(a,b)``, any alphabet. ``a-b`` is one name if the file lists it
+  as an integer, and a difference otherwise.
+- The objective's constant: a number in it, or GLPK's comment ``constant term = 7``.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,15 @@
-"""The MPS format, fixed and free, with its integer and quadratic extensions."""
+"""The MPS format, fixed and free, with its integer and quadratic extensions.
+
+- Names with spaces need the fixed columns.
+- The sense comes from ``OBJSENSE``, then from PuLP's ``*SENSE:Maximize``, then from ``maximize=``.
+- ``RANGES`` R gives [b - |R|, b] on an ``L`` row, [b, b + |R|] on ``G``, and b to b + R on ``E``.
+- ``BOUNDS`` takes ``LO``, ``UP``, ``FX``, ``FR``, ``MI``, ``PL``, ``BV``, ``LI`` and ``UI``.
+- ``QUADOBJ`` and ``QSECTION`` refuse a pair that is listed in both orders.
+- ``INDICATORS`` has lines ``IF row column value``.
+- ``SOS`` has ``S1 name`` or ``S2 SOS name``, then lines ``column weight``. Without weights, the
+  lines give the order. Sets by markers or under ``SETS`` are refused.
+- Two named sets in ``RHS``, ``RANGES`` or ``BOUNDS`` are refused.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,16 @@
-"""The OPB format of the pseudo-Boolean competitions: sums of products of literals."""
+"""The OPB format of the pseudo-Boolean competitions: sums of products of literals.
+
+- Statements end in ``;``. The objective is ``min:`` or ``max:``; without one, any feasible point
+  will do. Rows use ``>=``, ``=`` or ``<=``.
+- Whole numbers keep every digit. A product with k literals ``~x`` is multiplied out to 2^k terms.
+- After ``* #variable= N #constraint= M``, unused variables of ``x1`` to ``xN`` are kept, after the
+  others, and a file with fewer than M rows is refused as cut off. Under another extension, this
+  line marks the file as OPB.
+- With ``* Obj. scale`` and ``* Obj. offset``, the objective is scale · (sum + offset), as SCIP
+  means it; a negative scale turns the sense. With the comment ``new objective = (old objective -
+  offset) * scale`` it is the old objective. With any other such formula it is the sum as written,
+  with a warning.
+"""
 
 from __future__ import annotations
 

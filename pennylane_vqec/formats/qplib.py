@@ -1,4 +1,7 @@
-"""The QPLIB format: a fixed sequence of counts and lists, with free text after the values."""
+"""The QPLIB format: a fixed sequence of counts and lists, with free text after the values.
+
+Every problem type is parsed, and starting points are ignored.
+"""
 
 from __future__ import annotations
 

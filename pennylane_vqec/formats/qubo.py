@@ -1,4 +1,10 @@
-"""QUBOs listed entry by entry: the layout of QOBLIB and Biq Mac, and that of qbsolv."""
+"""QUBOs listed entry by entry: the layout of QOBLIB and Biq Mac, and that of qbsolv.
+
+All N variables are kept. The counts must match the entries, and a pair listed twice, in either
+order, is refused. ``# ObjectiveOffset`` is added to the objective; it or ``p qubo`` marks a QUBO
+under any extension. ZIMPL negates the entries of a maximisation, so ``maximize=True`` is refused
+for its files.
+"""
 
 from __future__ import annotations
 

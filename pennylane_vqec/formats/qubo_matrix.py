@@ -1,4 +1,9 @@
-"""A QUBO as a square matrix Q, for x'Qx: every entry counts as it is written."""
+"""A QUBO as a square matrix Q, for x'Qx: every entry counts as it is written.
+
+It may label its rows, its columns or both; columns are then matched to rows by label, as text.
+Empty cells are refused. So are three rows that could also be entries ``I J V``, unless
+``format="matrix"`` is given.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""An answer as a .sol file in MIPLIB's layout: the objective, then a name and a value a line."""
+"""An answer as a .sol file in MIPLIB's layout: the objective, then a name and a value a line.
+
+A name that is not one printable word, or begins with ``=``, gets the stand-in that it has in an LP
+file. A choice is written as ``name[option] 1``, which for numbers as options needs ``model=``.
+Range variables that ``read`` removed, and the choices of an SOS, are not written.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""What each column of a table is: the objective, a constraint, or the rows' labels."""
+"""What each column of a table is: the objective, a constraint, or the rows' labels.
+
+- The objective is the column titled ``cost`` or ``objective``, or the only one with no bound if the
+  first has one, or else the first. It is maximised if its title begins with ``max``. A title such
+  as ``profit``, ``revenue`` or ``value`` is refused until ``maximize=`` says which is meant.
+- One column of labels is skipped: one titled ``id``, ``index`` or ``name``, one that is mostly
+  words, or a first column that is untitled or counts up beside the objective. So is any other
+  column of words with no digits whose title sets no bound, unless they are yes, no, true or false.
+- A column of positive numbers with no bound can never be met. It is refused as a likely knapsack,
+  unless ``format="table"`` is given.
+"""
 
 from __future__ import annotations
 

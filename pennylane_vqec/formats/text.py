@@ -1,4 +1,8 @@
-"""From a file on disk to lines and numbers: compression, encodings and line ends."""
+"""From a file on disk to lines and numbers: compression, encodings and line ends.
+
+Compression is known by the first bytes. Text that falls back to cp1252 gives a ``UnicodeWarning``
+if that affects a name.
+"""
 
 from __future__ import annotations
 

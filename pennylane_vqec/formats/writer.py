@@ -1,4 +1,14 @@
-"""``write``: a problem as an LP file that other solvers read too."""
+"""``write``: a problem as an LP file that other solvers read too.
+
+- A comment restores each name that has a stand-in. Names other than text, numbers and tuples come
+  back as text.
+- The objective's constant is a multiple of a variable fixed at 1, since Gurobi misreads a bare
+  number. A ranged constraint is two rows. ``read`` undoes both.
+- ``all_of(a, b)`` is the rows ``name[0]`` and ``name[1]``, and a choice the binaries
+  ``name[option]``. Pauli Z terms of degree 1 or 2 are written in bits.
+- Whole coefficients keep every digit. Large terms that cancel are refused if others would be
+  rounded too much, and so is a side of 1e20 or more.
+"""
 
 from __future__ import annotations
 

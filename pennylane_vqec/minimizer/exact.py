@@ -1,4 +1,8 @@
-"""Training on exact values: when to stop, and which point to keep."""
+"""Training on exact values: when to stop, and which point to keep.
+
+A start that rests at a saddle, or with a broken row, is moved at random a few times before it gives
+up. It goes on until the bias from a leakage is below 20 ``tol`` of the cost's scale.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""What ``minimize`` works out from a QNode's observables: sizes, sectors and matrices."""
+"""What ``minimize`` works out from a QNode's observables: sizes, sectors and matrices.
+
+Where a spectrum is too large to find, twice the least Pauli weight stands for the distance to the
+next eigenvalue. The warning that a mean is met by a mixture of sectors needs an observable that
+commutes with the cost and, on a remote device, a diagonal one.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""How many starts a run gets when the user does not say: as many as are cheap."""
+"""How many starts a run gets when the user does not say: as many as are cheap.
+
+The cost is estimated from the circuit's size and the steps so far. Further starts begin anywhere,
+or first near the given angles if those are all small.
+"""
 
 from __future__ import annotations
 

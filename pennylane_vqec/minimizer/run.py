@@ -1,4 +1,8 @@
-"""A run of ``minimize``, with every default settled, and its checkpoint."""
+"""A run of ``minimize``, with every default settled, and its checkpoint.
+
+A checkpoint is recognised by a digest of the limits, and of the gates and observables at fixed
+angles, or of a plain function's values there.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Where the shots go, and how the steps are fitted to them."""
+"""Where the shots go, and how the steps are fitted to them.
+
+Noise in a gradient costs to second order, but noise in a constraint to first, so closing on the
+constraints gets a large share. The steps' shots grow 16 times, and a gradient's circuit gets at
+most 50,000 on average, so a huge cap is left unspent. Where one job can mix shots, a basis gets
+them by the weight of its terms. Without ``max_shots``, each of the last three measurements gets as
+many shots as a whole step.
+"""
 
 from __future__ import annotations
 

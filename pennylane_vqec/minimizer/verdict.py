@@ -1,4 +1,9 @@
-"""Whether the final measurement meets each constraint, and within what."""
+"""Whether the final measurement meets each constraint, and within what.
+
+Standard errors come from 32 parts of the last measurement. They allow for outcomes that no shot
+drew, and for a leakage of 1/√shots. With so few shots that the tolerance is over half the
+observable's spread, a row must clearly hold to be satisfied.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,15 @@
-"""Expressions, constraints and problems."""
+"""Expressions, constraints and problems.
+
+Imports run down this list:
+
+- simplex, problem, modelling: what users write with.
+- scoring: from bits to objectives and distances from feasibility.
+- program: an objective and constraints as data, and rewriting them with fewer variables.
+- constraint, expressions, atoms: conditions, polynomials and variables.
+
+``Problem`` and ``Expression`` are a ``Program`` and a ``Polynomial`` with the methods that need the
+parts in between.
+"""
 
 from .constraint import Constraint, all_of
 from .modelling.choice import choice

@@ -1,4 +1,8 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all.
+
+It goes to a hidden .tmp file beside the target and is then renamed. A kill in between may leave
+that file behind.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""How this package's loops are compiled. Importing this module imports Numba, which is slow."""
+"""How this package's loops are compiled. Importing this module imports Numba, which is slow.
+
+Private API: Numba's cache object is replaced, so that an edit to any file that a kernel draws on
+compiles it again. A damaged cache is compiled again, and if none can be written, each process
+compiles once.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The circuit's state as an exact matrix product state: any width, low depth."""
+"""The circuit's state as an exact matrix product state: any width, low depth.
+
+With n wires and bond dimension χ, samples cost nχ³ for the environments and nχ² a shot. A shifted
+circuit differs in one site, so only the environments left of it are redone. All amplitudes, and
+their gradient, cost 2ⁿχ.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The estimator of ``vqec.mps``, which runs all circuits of a step in one call, with no tapes."""
+"""The estimator of ``vqec.mps``, which runs all circuits of a step in one call, with no tapes.
+
+An exact gradient counts as one circuit. An exact run uses the table of all bit strings up to 20
+wires and 2²⁵ entries, and wherever a table fits and χ is above 32. Otherwise it uses polynomials,
+if the objective and all constraints are polynomials held on average. A default method prefers those
+from 2²⁰ entries on, unless it needs the table for ``cvar`` or for outliers.
+"""
 
 from __future__ import annotations
 

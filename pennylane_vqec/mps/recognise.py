@@ -1,4 +1,8 @@
-"""Reading a tape's gates as RY layers and CZ layers."""
+"""Reading a tape's gates as RY layers and CZ layers.
+
+Linear and circular layers must follow one order of the wires, which is found here. The CNOT form of
+the full layer, ``Identity``, ``Barrier``, ``GlobalPhase`` and ``Snapshot`` are accepted too.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Gradients from one circuit: samples from any device, and amplitudes from the exact model."""
+"""Gradients from one circuit: samples from any device, and amplitudes from the exact model.
+
+∇log p(x) takes one sweep from each end along the sample's own bits, at nχ² a sample. Where the
+device may be noisy, a sample with under 3% of a typical amplitude is damped, since 1/ψ would let it
+decide the step.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""Site tensors of the matrix product state from each wire's angles, and their gradient."""
+"""Site tensors of the matrix product state from each wire's angles, and their gradient.
+
+A full CZ layer gives a bit string b the sign Π_j (-1)^(b_j · p_j), where p_j is the parity of the
+bits before wire j. So one bit is all that the wires on one side of a cut need to know of the other.
+For a linear layer that bit is the neighbour's. A circular layer needs two: the neighbour's and the
+last wire's.
+
+At depth d, let c¹..cᵈ be a wire's bit after each RY layer, with c⁰ = 0, and let p be the d - 1
+parities that come from the left. The state is a real matrix product state with the site tensor::
+
+    A[cᵈ][p, p xor (c¹..cᵈ⁻¹)] = Π_l RY(θ_l)[cˡ, cˡ⁻¹] · (-1)^(Σ_{l<d} cˡ p_l)
+
+The left boundary is p = 0, and the right one sums over p.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""The perturbed primal-dual method that needs no step sizes."""
+"""The perturbed primal-dual method that needs no step sizes.
+
+[.]+ projects in the metric C, so first-order steps rest at KKT points only. C is a running mean,
+which shot noise pulls towards the identity. It is also damped, more so far from feasibility, which
+keeps it sound with more rows than angles. Past 200 constraints, or 2²⁴ entries of the Jacobian, C
+is the identity. The Jacobian costs a reverse pass for each row, but no further circuits.
+
+On leaving quasi-Newton steps, the multipliers go back to the last ones that a well-tested model
+gave. So gradients by SPSA converge too, though tuned PPD ends closer with them. A tiny gradient is
+tested by three further calls, so that small units are not mistaken for rounding.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 Catalyst 0.15 differentiates a bare QNode, but its compiler crashes on most functions that call one
 and return several values. One Jacobian also serves all of a step's gradients.
+
+Private API: ``QNode.__call__`` is replaced while a step is traced, as Catalyst itself does.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""What the QNodes behind a function show: copies of a cost, or a device that is slow to use."""
+"""What the QNodes behind a function show: copies of a cost, or a device that is slow to use.
+
+Private API: a QNode's latest tape. Without it, shot vectors and batches get at most a warning about
+their shape.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 A step takes one Jacobian and is never rejected. The values at the next step show how well the model
 predicted it, and set the trust radius.
+
+The curvature is a damped BFGS estimate. The radius begins at 0.1, is halved or doubled, and is at
+most 1 or a tenth of the largest parameter.
 """
 
 from __future__ import annotations

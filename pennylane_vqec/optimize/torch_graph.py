@@ -1,4 +1,8 @@
-"""Repeated vector-Jacobian products on one of PyTorch's graphs."""
+"""Repeated vector-Jacobian products on one of PyTorch's graphs.
+
+Private API: the switch by which PennyLane keeps a QNode's Jacobian under PyTorch. Without it, each
+reverse pass runs the shifted circuits again.
+"""
 
 from __future__ import annotations
 

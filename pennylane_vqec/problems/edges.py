@@ -1,4 +1,7 @@
-"""A graph from what users pass for one: a list of edges, or a networkx view of them."""
+"""A graph from what users pass for one: a list of edges, or a networkx view of them.
+
+A view of a multigraph's edges keeps its parallel edges, and its keys are never weights.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Running a circuit forwards, and backwards for its gradient. Importing it imports Numba.
 
 A state has shape (2, amplitudes): its real plane, and its imaginary one.
+
+The phases, and the rotations of the 15 lowest wires, are applied to one cached piece of the state
+at a time. Threads are used from 2¹⁸ amplitudes on.
 """
 
 from __future__ import annotations

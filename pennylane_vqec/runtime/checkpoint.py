@@ -1,4 +1,8 @@
-"""Keeping a run on disk, so that it can go on after any kind of stop."""
+"""Keeping a run on disk, so that it can go on after any kind of stop.
+
+On hardware the file is written before and after every step, and counts a step as spent before it is
+sent. On a local simulator it is written as often as takes a tenth of the time.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The record of a run: one step at a time for callbacks, and whole for results."""
+"""The record of a run: one step at a time for callbacks, and whole for results.
+
+A history keeps at most 2²⁰ / rows steps, but never under 16. For annealing and mixtures that number
+is 2¹⁸ / rows, and at most 2¹⁵ and 2¹².
+"""
 
 from __future__ import annotations
 

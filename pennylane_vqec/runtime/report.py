@@ -9,6 +9,23 @@ from dataclasses import dataclass
 class ConstraintReport:
     """How the trained circuit does on one constraint, in the user's units.
 
+    Training aims inside each inequality, but :func:`solve` counts a small miss as satisfied:
+
+    - An inequality on average may be missed by 2·10⁻⁴ of a unit. The unit is its smallest
+      coefficient or, for a table or a function, the spacing of the values near the bound. If the
+      bound, or the largest slack that it allows, is smaller and not 0, that is the unit.
+    - An equality on average may be missed by 2·10⁻⁴ of its bound or of its smallest coefficient,
+      whichever is more, but never by over 2% of a bound that is not 0. With shots, 6% of a sample's
+      mean distance from the bound is added.
+    - A chance p may be missed by 10⁻⁴, or by a thousandth of p or 1 - p if that is less and not 0.
+      If it is known only from shots, its one-sided 97.5% Clopper–Pearson bound must meet p, unless
+      p is 1.
+
+    No tolerance exceeds that share of the row's standard deviation over uniform bits. Two tests
+    guard against huge coefficients. A mean that is known only from N shots must have a slack of 3/N
+    of its worst outlier. Beside hard constraints, it must also hold, to 3%, over the feasible
+    samples alone.
+
     Attributes:
         kind: "hard", "average" or "chance". :class:`Minimum` describes the reports of
             :func:`minimize`, which have other kinds and two more fields.

@@ -1,4 +1,11 @@
-"""Running all starts, in turn or on an executor, and reporting their progress."""
+"""Running all starts, in turn or on an executor, and reporting their progress.
+
+Starts get equal shares of a budget.
+
+A worker never retries. It reports the failure with the results so far, and the scheduler charges
+the try, writes the checkpoint and runs the step again; the ledger hands back what was already paid
+for. So the caps hold across a kill with any executor.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""The stored form of results and checkpoints: versioned JSON with a checksum, and no pickle."""
+"""The stored form of results and checkpoints: versioned JSON with a checksum, and no pickle.
+
+``sha256`` is that of ``data`` as ``json.dumps`` writes it, which includes NaN and Infinity. Inside
+``data``, a mapping is ``{"dict": [[key, value], ...]}``, a tuple is ``{"tuple": [...]}``, a frozen
+set is ``{"set": [...]}``, and an array is ``{"array": base64 of its little-endian bytes, "dtype":
+..., "shape": ...}``. A name or an option of any other type is kept as its ``repr``.
+
+The keys are the field names of ``Result``, ``Solution``, ``History`` and ``ConstraintReport``; of
+the tuples in solver/methods/start.py and columns.py; of the arrays of annealing's ``Search``,
+``Schedule`` and ``Fit`` and of QAOA's memory; and of ``Minimum`` and the ``Start`` in
+minimizer/trainer.py. A result with several circuits has null for ``params``. A result's ``qaoa``
+holds ``n_wires``, ``groups``, ``bias``, ``shares`` and ``terms``. Changing any key needs a new
+version and a migration, which for ``minimize`` is passed to :func:`read`.
+"""
 
 from __future__ import annotations
 

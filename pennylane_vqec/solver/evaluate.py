@@ -1,4 +1,10 @@
-"""Running the final evaluation, within what is left of the budget."""
+"""Running the final evaluation, within what is left of the budget.
+
+It usually takes 1,000 shots. A sampled run with average or chance constraints takes 10,000, and on
+a local simulator 40,000 if only shots can show that a chance holds. An LP lowers the number, down
+to 100. It is at most a tenth of ``max_shots``, if the device takes so few. An exact run evaluates
+exactly, and draws 1,000 samples for the answer, which never comes from a table.
+"""
 
 from __future__ import annotations
 

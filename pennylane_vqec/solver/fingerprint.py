@@ -1,4 +1,9 @@
-"""The digests by which a checkpoint recognises its problem and its ansatz."""
+"""The digests by which a checkpoint recognises its problem and its ansatz.
+
+A problem is known by its variables and terms, with coefficients as plain floats would have computed
+them. A function of the bits enters by its values on 256 fixed bit strings. An ansatz is known by
+its gates at fixed angles; one that draws them at random is not checked.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""From a stopped run to its result."""
+"""From a stopped run to its result.
+
+A circuit that misses a constraint is set on the best sample that meets them all. On a noiseless
+simulator, that also replaces a circuit that has trained to the end and is worse on average. With a
+user's ansatz, or on a device that may be noisy, the new circuit gets an evaluation of its own,
+which the budget holds back unless it is under four evaluations. The trained circuit stays if that
+one fails too: noise can break any constraint, and no shots rule out a huge outlier.
+"""
 
 from __future__ import annotations
 

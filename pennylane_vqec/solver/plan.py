@@ -2,6 +2,10 @@
 
 Each method's module lists its ``NEEDS``, and its ``propose`` fills in its defaults. With
 ``mixture=True`` and average or chance constraints, the chosen one trains a mixture's circuits.
+
+"auto" prefers "cvar" to annealing for a circuit whose bond dimension is over 32, and takes "qaoa"
+only to resume its checkpoint. If an annealing checkpoint cannot go on, as with ``shots=None``, a
+sample search refines its circuit. Annealing takes over no other method's run.
 """
 
 from __future__ import annotations

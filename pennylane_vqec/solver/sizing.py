@@ -1,4 +1,15 @@
-"""Fitting a method's proposal to the device and the budget: shots, starts and schedules."""
+"""Fitting a method's proposal to the device and the budget: shots, starts and schedules.
+
+On vqec.mps annealing takes four starts (two past 2000 qubits), and the CVaR searches up to eight,
+fewer as the problem widens. Other local simulators get two. A mixture takes two if it anneals, and
+else one. A small budget lowers these numbers.
+
+Where jobs are scarce (a remote device, or ``max_jobs`` that cuts a start to under 250 steps), a
+step gets about 2,000 shots in all, and the tail pools those of its circuits. A very short run gets
+more, up to the usual number a circuit. ``max_shots`` is spread over 100 steps, or 200 with average
+or chance constraints. Where each shot is billed, a step is sized for the default cap unless
+``max_shots`` is given.
+"""
 
 from __future__ import annotations
 
@@ -93,7 +104,7 @@ def sized(
 def _sizing_budget(budget: Budget, runner: Runner) -> Budget:
     """The budget that shots are chosen for.
 
-    Where each shot and task is billed, lifting the cap does not make a step dearer. Only
+    Where each shot and task is billed, lifting the cap does not enlarge a step. Only
     ``max_shots`` does, and it buys circuits in the default's proportion.
     """
     if billing_of(runner.device) != BY_SHOT:

@@ -1,4 +1,17 @@
-"""How far a computed value may miss a bound: by rounding, and by the data's own precision."""
+"""How far a computed value may miss a bound: by rounding, and by the data's own precision.
+
+A coefficient or bound may be off by about:
+
+- nothing, if it is like 3, 2**60, 0.25 or 6e11 + 0.25;
+- two units in a double's last place (a bound, eight), if it is like 0.1 or 1 / 3;
+- half of its last digit or of its twelfth, if it has ten digits or more, six of them decimals;
+- half a unit in its type's last place (a bound, two), if it is float32 or float16.
+
+The values of a function of the bits count as doubles. Most rows are summed in floats, with one
+tolerance of at most 10⁻⁶ of their smallest coefficient. A row for which that would not do is
+*delicate*: scoring/close_calls.py sums its samples near a bound again in whole numbers, and only
+the terms that a sample switches on add doubt.
+"""
 
 from __future__ import annotations
 

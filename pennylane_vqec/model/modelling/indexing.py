@@ -1,4 +1,8 @@
-"""What an index selects along one labelled axis: labels, a slice or a mask."""
+"""What an index selects along one labelled axis: labels, a slice or a mask.
+
+A mask is any list or Series of truth values. A slice goes by position, so one whose ends can only
+be labels, such as years, is refused.
+"""
 
 from __future__ import annotations
 

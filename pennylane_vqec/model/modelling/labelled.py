@@ -1,4 +1,8 @@
-"""Arrays that are indexed by label, and the alignment of data with them."""
+"""Arrays that are indexed by label, and the alignment of data with them.
+
+A Series meets the axis that has its labels, or the last if both do. Variables labelled by a list of
+0..n-1 refuse shuffled or filtered data, which needs ``df.index`` as the labels.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The LP that sets a sample's continuous variables, in blocks that share no row."""
+"""The LP that sets a sample's continuous variables, in blocks that share no row.
+
+Answers are cached. Where no values meet the rows, the least total distance from them guides the
+search.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Searching a problem on fewer wires, and mapping the bits found back to the full problem."""
+"""Searching a problem on fewer wires, and mapping the bits found back to the full problem.
+
+The final circuit is set on the best sample, with the other wires fixed to suit it. A search keeps
+all wires with average or chance constraints, operators or functions of the bits, ``optimizer=``,
+``ansatz=``, ``shots=None``, ``init=`` as angles or a ``Result``, and a checkpoint that had them.
+"""
 
 from __future__ import annotations
 

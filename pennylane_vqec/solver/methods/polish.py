@@ -1,4 +1,10 @@
-"""Classical repair and local search on a circuit's best samples."""
+"""Classical repair and local search on a circuit's best samples.
+
+On polynomials it is a tabu search with constraint weights, for a fixed amount of work. On tables
+and functions it is a descent over flips of one or two bits. With no feasible sample it starts from
+the least infeasible one. It tries to meet average and chance constraints as if they were hard, and
+drops them if it cannot.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,10 @@
 
 Shots cannot show a rare outcome, and one with a huge value decides a mean. Nothing here gives an
 answer or steers training.
+
+The exact figures come from a table of up to 2²² entries (2¹⁶ with hard constraints only), or at any
+width for polynomial rows on average under ``TwoLocal``. They decide ``satisfied``. They replace the
+sampled figures where those are four standard errors off or would give the other verdict.
 """
 
 from __future__ import annotations

@@ -1,4 +1,14 @@
-"""How many steps and rounds a start takes."""
+"""How many steps and rounds a start takes.
+
+On n qubits the first round takes 40 + n steps, and at most 300. Later ones grow to 400 + 10n and
+beyond on even starts, and to a quarter of that on odd ones. A start ends when 4 + n/20 fresh rounds
+have found its best cost again, after 1000(n + 1) steps, or after about half a minute's work.
+
+Where a step costs more time or money, the schedule is shorter. On devices other than vqec.mps, a
+start takes at most five rounds' worth of 40 + 4n steps. Under a cap on jobs, a round takes a third
+of them, if that is at least n and 15. With an LP, a round takes about 8 + 2n steps and a start 250n
+at most, and 10 + n/4 rounds must agree.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Annealing's rounds, and what goes to the compiled steps and comes back."""
+"""Annealing's rounds, and what goes to the compiled steps and comes back.
+
+Two rounds in five begin by reheating the best sample. Up to 20 qubits, some stay near the uniform
+state, to find a lone feasible string. After a round with no feasible sample, later penalties act
+ten times as hard; a second such round undoes that.
+
+On vqec.mps, one compiled call of about 30 ms samples, scores and updates without the GIL, which is
+why threads speed it up. With an LP it returns to Python after each step. The compiled scorer works
+in floats, so the plain scorer checks every answer before it is reported.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,16 @@
-"""Descent on the CVaR of the per-sample Lagrangian, for any model, ansatz and gradient."""
+"""Descent on the CVaR of the per-sample Lagrangian, for any model, ansatz and gradient.
+
+1. Each row is divided by its scale, its standard deviation over uniform bits. A hard row's scale is
+   at most twice its median violation, which keeps big-M rows in proportion.
+2. Training starts near the uniform state.
+3. A hard constraint's multiplier is multiplied by exp(μ · the share of the tail that breaks it). μ
+   rises slowly over the round, which leaves time to choose among the solutions of many equalities.
+   The others take perturbed steps of ascent, in units of their scales.
+4. In a sample search a round is 45 + 1.5n steps, at most 300. While a round improves on the best
+   sample, up to two more begin near that sample. If the circuit then does not give it, refining
+   rounds of 25 steps begin almost on it. Exact runs draw no samples, and so never begin near one.
+5. In a distribution search a round is 400 steps, and a second follows only if the first fails.
+"""
 
 from __future__ import annotations
 

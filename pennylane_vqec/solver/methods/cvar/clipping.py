@@ -1,4 +1,11 @@
-"""Clipping that keeps outliers from dominating a step of a distribution search."""
+"""Clipping that keeps outliers from dominating a step of a distribution search.
+
+A row's scale leaves its outliers out, except for a big M that relaxes the row, since it pays to use
+that with a tiny chance. Each outcome's Lagrangian is clipped at four scales from the median, and
+the multipliers see a clipped outcome as that much rarer. A sample that breaks a hard constraint
+cannot make a mean good. The outliers' wires stay unentangled, and in the last quarter of a round
+they are set exactly to 0 or 1 if nearly there.
+"""
 
 from __future__ import annotations
 

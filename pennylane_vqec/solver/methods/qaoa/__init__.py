@@ -1,4 +1,17 @@
-"""QAOA whose phase operator the multipliers write, with a warm start learned from its samples."""
+"""QAOA whose phase operator the multipliers write, with a warm start learned from its samples.
+
+These numbers are for 10 shots a step. With more shots, steps are longer and searches shorter.
+
+- The phase operator is fitted and scaled over 256 strings from the warm start's distribution,
+  weighted towards the good ones. No sample's local fields are read.
+- In layer l of d, γ = 0.92 f and β = 0.62 (1 - f), with f = l / (d + 1).
+- A multiplier grows while more than a quarter of a step's best samples break its row, and otherwise
+  shrinks. The warm start moves a third of the way towards them, and a free bit's chance stays
+  between 0.25 and 0.75.
+- A search restarts after nine steps without a better sample.
+- The closing round has 12 steps, with chances between 0.1 and 0.9. The run has converged if its
+  last step draws the best cost.
+"""
 
 from __future__ import annotations
 
