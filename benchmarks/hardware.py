@@ -14,17 +14,15 @@ from unittest import mock
 
 import contenders
 import families
-import networkx as nx
 import numpy as np
 import pennylane as qml
 from qiskit_ibm_runtime.base_primitive import BasePrimitiveV2
-from qiskit_ibm_runtime.fake_provider import FakeKolkataV2, FakeManilaV2, FakeTorino
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 from pennylane_vqec.circuits.usage import Usage
 from pennylane_vqec.mps import MPSDevice
-from pennylane_vqec.solver.methods.polish import Polish
 from pennylane_vqec.solver.results.tally import tally_samples
 
 # The devices below are simulators, whatever the warnings about their bills say.
@@ -149,36 +147,7 @@ def plans(seeds):
             row(n, entanglement, plan.n_jobs, plan.shots, f"{plan.qpu_seconds / 60:.1f}", *counts)
 
 
-def on_heavy_hex(seed):
-    problem = vqec.problems.independent_set(nx.gnp_random_graph(20, 0.3, seed=seed))
-    backend = FakeKolkataV2()
-    # Noisy shots on a state vector of 20 qubits would take hours. This method truncates nothing.
-    backend.set_options(method="matrix_product_state", max_parallel_threads=1)
-    device = qml.device("qiskit.remote", wires=20, backend=backend)
-    options = SMALL_BUDGET | {"polish": True}
-    result = vqec.solve(problem, device=device, seed=seed, **options)
-    uniform = uniform_samples(problem, result.n_shots, seed)
-    starts = [each.bits for each in uniform.best] or [uniform.least_infeasible]
-    polished = Polish()(problem.observables, starts, np.random.default_rng(seed))
-    return (
-        vqec.solve_exactly(problem).objective,
-        result.objective,
-        result.polished.objective,
-        best_of(problem, uniform),
-        problem.evaluate(polished.bits),
-        result.probability,
-    )
-
-
-def heavy_hex(seeds):
-    """20-node independent sets on a noisy fake IBM backend, in 60 jobs and 10,000 shots."""
-    titles = "raw", "polished", "uniform", "uniform, polished", "final P(as good as raw)"
-    header("seed", "optimum", *titles)
-    for seed, values in zip(seeds[:10], in_parallel(on_heavy_hex, seeds[:10]), strict=True):
-        row(seed, *("none" if value is None else f"{value:.2g}" for value in values))
-
-
 if __name__ == "__main__":
-    parser = section_parser(__doc__, (qnode, plans, default, misreading, per_shot, heavy_hex))
+    parser = section_parser(__doc__, (qnode, plans, default, misreading, per_shot))
     first = families.FIRST_REPORT_SEED
     run_sections(parser.parse_args().sections, range(first, first + 20))
