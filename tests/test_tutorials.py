@@ -66,8 +66,10 @@ def test_the_stored_copy_is_a_clean_run_with_pictures(path):
         assert output.output_type != "error" and output.get("name") != "stderr"
         text = output.get("text") or output.get("data", {}).get("text/plain", "")
         assert not re.search(r"site-packages|/tmp/|/home/|/Users/|\r", text)
-    for cell in notebook.cells:
-        assert all((TUTORIALS / name).is_file() for name in links(cell.source))
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "markdown"):
+        # A link names a file and no heading, so that a renamed heading breaks nothing.
+        for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", cell.source):
+            assert (TUTORIALS / target).is_file(), target
 
 
 @each_notebook
@@ -76,6 +78,8 @@ def test_it_runs_in_an_empty_folder(path, kernel, tmp_path):
     folder = tmp_path / "empty"
     folder.mkdir()
     notebook = nbformat.read(path, as_version=4)
+    if any(re.search(r"^import torch$", cell.source, re.M) for cell in code_cells(notebook)):
+        pytest.importorskip("torch", reason="`make test-more` runs this notebook")
     stored_pictures = count_pictures(notebook)
     resources = {"metadata": {"path": str(folder)}}
     NotebookClient(notebook, kernel_name=kernel, timeout=300, resources=resources).execute()
