@@ -34,7 +34,7 @@ _ADVICE = {
         "max_iterations, starts or shots. If no answer is feasible, check the model too."
     ),
     Status.BUDGET: (
-        "This is the best within the limit that the result's `cap` names. A higher one may improve "
+        "The run used its budget, and this is the best that it found. A larger budget may improve "
         "it; a checkpoint lets the run go on."
     ),
     Status.INTERRUPTED: "The run was stopped. This is the best so far; a checkpoint lets it go on.",

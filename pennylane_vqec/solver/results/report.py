@@ -23,7 +23,7 @@ def tables(result: Any) -> list[Table]:
     if result.method == "variational annealing":
         gradient += " (one circuit a step; the direction comes from classical local fields)"
     if result.method == "qaoa":
-        gradient += " (fixed ramps; the phase operator is fitted classically to the multipliers)"
+        gradient += " (fixed ramps; the phase operator and the warm start are fitted classically)"
     status = f"{result.status} ({result.cap})" if result.cap else result.status
     summary = [
         ("status", f"{status}. {result.status.advice}"),
