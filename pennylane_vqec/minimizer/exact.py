@@ -13,7 +13,7 @@ from ..optimize.quasi_newton import Point
 from ..optimize.state import State
 from ..runtime.status import Status
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
-from .weights import are_held_back, are_lost
+from .weights import are_held_back, are_lost, are_saturated
 
 # The steps over which a run must make progress.
 _WINDOW = 20
@@ -38,8 +38,9 @@ class ExactTrainer(Trainer):
         if "params" not in notes or (is_met and is_stationary) or self._beats(point, notes, duals):
             notes |= noted(point) | {"duals": duals}
         is_held = are_held_back(weights, leakages, point.jacobian[rows.leakages], gradient)
-        is_raised = is_leaking & is_held
-        is_still, is_blocked = self._progress(point, notes, is_broken)
+        is_saturated = are_saturated(weights, leakages, self.cost_size(notes))
+        is_raised = is_leaking & is_held & ~is_saturated
+        is_still, is_blocked = self._progress(point, notes, is_broken, is_saturated)
         if not self.tol or not (is_still or is_blocked or (is_stationary and not breaks_means)):
             return Decision(weights * (1 + is_raised))
         # A first point with no gradient at all may be a saddle.
@@ -60,7 +61,9 @@ class ExactTrainer(Trainer):
         new, old = (own[0] + prices @ self.misses(own) for own in (point.values, notes["values"]))
         return bool(new <= old)
 
-    def _progress(self, point: Point, notes: Notes, is_broken: NDArray) -> tuple[bool, bool]:
+    def _progress(
+        self, point: Point, notes: Notes, is_broken: NDArray, is_saturated: NDArray
+    ) -> tuple[bool, bool]:
         """Whether no row has changed lately, and whether a broken one has stopped improving."""
         rows, earlier = self.rows, notes.get("trail", np.empty((0, len(point.values))))
         notes["trail"] = trail = np.vstack([earlier, point.values])[-2 * _WINDOW :]
@@ -68,7 +71,7 @@ class ExactTrainer(Trainer):
         is_still = len(trail) >= _WINDOW and bool((ranges <= self.tolerances(notes)).all())
         if len(trail) > _WINDOW // 2:
             before = trail[-1 - _WINDOW // 2, rows.leakages]
-            if are_lost(before, point.values[rows.leakages]).any():
+            if are_lost(before, point.values[rows.leakages], is_saturated).any():
                 return is_still, True
         if len(trail) < 2 * _WINDOW or not is_broken[: rows.n_means].any():
             return is_still, False

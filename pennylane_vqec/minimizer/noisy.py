@@ -11,7 +11,7 @@ from ..optimize.quasi_newton import Point
 from ..optimize.state import State
 from ..runtime.status import Status
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
-from .weights import are_held_back, are_lost
+from .weights import are_held_back, are_lost, are_saturated
 
 # Step k has the weight k**_RECENCY in the means, which so hold about the last third of the run.
 _RECENCY = 5
@@ -70,7 +70,8 @@ class NoisyTrainer(Trainer):
         before, notes["leakages"] = notes.get("leakages", values[own] + np.inf), values[own]
         weights = np.r_[1.0, duals]
         is_held = are_held_back(weights[own], values[own], jacobian[own], weights @ jacobian)
-        return are_lost(before, values[own]) | (is_broken & is_held)
+        is_saturated = are_saturated(weights[own], values[own], self.cost_size(notes))
+        return ~is_saturated & (are_lost(before, values[own], is_saturated) | is_broken & is_held)
 
     def rank(self, notes: Notes, scales: NDArray) -> tuple[float, float]:
         # Noise breaks every row a little, which the Lagrangian prices.

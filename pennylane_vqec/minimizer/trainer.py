@@ -100,6 +100,10 @@ class Trainer(ABC):
         """What the source knows of each row's size."""
         return np.array(list(map(self.source.size, self.rows.quantities)))[self.rows.columns]
 
+    def cost_size(self, notes: Notes) -> float:
+        """The cost's scatter in a random state, or its steepest slope so far if that is more."""
+        return float(max(self.sizes[0], notes["peaks"][0]))
+
     def begin(self, number: int, params: NDArray) -> Start:
         weights = first_weights(self.sizes[0], self.sizes[self.rows.leakages])
         return Start(number, State(params, np.r_[self.first_duals, weights], 0, {}), {})

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 # With the cost and the leakage each in units of its size. Beginning low avoids more local optima.
 _FIRST = 0.25
+# A leakage lowers the cost by less than so many times the cost's size.
+_MOST_GAIN = 10
 
 
 def first_weights(cost_size: float, sizes: NDArray) -> NDArray:
@@ -32,6 +34,14 @@ def are_held_back(
     return (along < pulls / 2) & (across < allowed)
 
 
-def are_lost(before: NDArray, now: NDArray) -> NDArray:
-    """Whether the state has settled in another sector, where no gradient tells of the mistake."""
-    return (now > 0.5) & (now > 0.9 * before)
+def are_saturated(weights: NDArray, leakages: NDArray, cost_size: float) -> NDArray:
+    """Whether a leakage already outweighs the cost, so that more weight cannot lower it.
+
+    What holds it up is then the circuit, another row or the device's noise.
+    """
+    return weights * leakages > _MOST_GAIN * (cost_size or 1.0)
+
+
+def are_lost(before: NDArray, now: NDArray, is_saturated: NDArray) -> NDArray:
+    """Whether a leakage has settled where no gradient helps: in another sector, or saturated."""
+    return ((now > 0.5) | is_saturated) & (now > 0.9 * before)

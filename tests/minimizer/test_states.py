@@ -107,6 +107,24 @@ def test_a_sector_out_of_reach_reports_its_leakage():
     assert (report.leakage, report.probability) == pytest.approx((0.5, 0.5), abs=1e-3)
 
 
+@pytest.mark.parametrize(("tilt", "shots"), [(0.03, None), (0.3, None), (0.3, 1000)])
+def test_leakages_that_exclude_each_other_keep_moderate_weights(tilt, shots):
+    tilted = np.cos(tilt) * qml.Z(0) + np.sin(tilt) * qml.X(0)
+
+    @qml.qnode(qml.device("lightning.qubit", wires=1))
+    def circuit(angle):
+        qml.RY(angle, 0)
+        return qml.expval(qml.Z(0)), qml.expval(tilted)
+
+    limits = {"subject_to": {1: vqec.eigenvalue(1)}, "orthogonal_to": [minimize(circuit, 1.0)]}
+    long_run = {"tol": 0, "max_iterations": 400} if shots else {}
+    result = minimize(qml.set_shots(circuit, shots), 1.0, **limits, **long_run)
+    # Each row holds at one end of this range.
+    assert -0.02 < np.arcsin(np.sin(result.params)) < tilt + 0.02
+    assert max(report.multiplier for report in result.constraints.values()) < 1e10
+    assert shots or (result.status == "stalled" and len(result.history) < 400)
+
+
 @pytest.mark.parametrize(
     ("measure", "message"),
     [
