@@ -1,5 +1,6 @@
 """Every example in the README and the manual runs, and the manual covers the public names."""
 
+import csv
 import inspect
 import re
 import shlex
@@ -56,3 +57,19 @@ def test_the_site_has_every_public_name_of_the_top_level():
 def test_the_citation_names_this_version():
     citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     assert f"\nversion: {version('pennylane-vqec')}\n" in citation
+
+
+@pytest.mark.parametrize("name", ["benchmarks.md", "reproduction.md"])
+def test_a_table_of_figures_is_in_the_data_files_that_its_section_links(name):
+    sections = re.split(r"^#+ ", (ROOT / "docs" / name).read_text(encoding="utf-8"), flags=re.M)
+    checked = 0
+    for section in sections:
+        files = re.findall(r"\]\(\.\./(benchmarks/results/[^)]+)\)", section)
+        lines = [line for file in files for line in (ROOT / file).read_text("utf-8").splitlines()]
+        measured = {cell.strip("()") for line in csv.reader(lines) for cell in line}
+        for body in re.findall(r"^\| --- .*\n((?:\|.*\n)+)", section, re.M) if files else ():
+            cells = [cell.strip() for line in body.splitlines() for cell in line.split("|")[2:]]
+            figures = {cell for cell in cells if cell[:1].isdigit()}
+            assert figures <= measured, section.partition("\n")[0]
+            checked += len(figures)
+    assert checked
