@@ -128,13 +128,6 @@ def report(entries, runs, columns):
     row(len(ours), answered, f"{shots:,.0f}")
 
 
-def report_published(entries):
-    header("problem", "published quantum result")
-    for entry in entries:
-        if "published_quantum_result" in entry:
-            row(entry["name"], entry["published_quantum_result"])
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -161,8 +154,6 @@ def main():
         print(f"\n## {name}: gaps in per cent")
         with recorded(name):
             report(entries, run(tasks, arguments.log), [DEFAULT, POLISHED, *arguments.controls])
-            if name == "public":
-                report_published(entries)
 
 
 if __name__ == "__main__":
