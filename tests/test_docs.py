@@ -66,7 +66,8 @@ def test_a_table_of_figures_is_in_the_data_files_that_its_section_links(name):
     for section in sections:
         files = re.findall(r"\]\(\.\./(benchmarks/results/[^)]+)\)", section)
         lines = [line for file in files for line in (ROOT / file).read_text("utf-8").splitlines()]
-        measured = {cell.strip("()") for line in csv.reader(lines) for cell in line}
+        measured = {cell for line in csv.reader(lines) for cell in line}
+        measured |= {cell.strip("()") for cell in measured}
         for body in re.findall(r"^\| --- .*\n((?:\|.*\n)+)", section, re.M) if files else ():
             cells = [cell.strip() for line in body.splitlines() for cell in line.split("|")[2:]]
             figures = {cell for cell in cells if cell[:1].isdigit()}
