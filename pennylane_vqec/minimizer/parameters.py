@@ -31,7 +31,8 @@ class Parameters:
         leaves, self._tree = _flatten(params, self._is_jax)
         if not any(math.prod(np.shape(leaf)) for leaf in leaves):
             raise ValueError("params is empty. Give the parameters to start from.")
-        self._arguments = as_arguments(_trainable(leaves, self._is_jax))
+        argnums = range(len(leaves)) if self._is_jax else None
+        self._arguments = as_arguments(_trainable(leaves, self._is_jax), argnums)
         self.shapes, self.epsilon = self._arguments.shapes, epsilon_of(self._arguments.trainable)
         self.lower, self.upper = _box(bounds, self.shapes, len(self._arguments.flat))
         self.first = self.clip(self._arguments.flat)

@@ -236,7 +236,7 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
             5 / (k + 49) at step k.
         dual_stepsize: μ_λ, the step size of the multipliers.
         dual_perturbation: ν_λ, the step size to the trial multipliers λ~.
-        **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
+        **options: as for :class:`PPDOptimizer`.
 
     Minimise <Z> subject to <X> >= 0.6, with the cost in much larger units:
 

@@ -21,6 +21,12 @@ from .arrays import as_numpy, is_sequence, is_torch, leaves_of
 Function = Callable[..., Any]
 #: One function's values, and the map from weights on them to a flat gradient.
 Piece = tuple[NDArray, Callable[[NDArray], NDArray]]
+Argnums = int | Sequence[int] | None
+
+_TO_TRAIN = (
+    "A plain NumPy array or a list is frozen; use qml.numpy.array(params, requires_grad=True), a "
+    "PyTorch tensor with requires_grad=True, or a JAX array of floats."
+)
 
 
 class Arguments(ABC):
@@ -29,7 +35,10 @@ class Arguments(ABC):
     Attributes:
         positions: the indices of the arguments that are trained.
         trainable, shapes, flat: the trained arrays, their shapes, and all joined into one vector.
+        is_rest_data: whether the user has said that the other arguments are not to be trained.
     """
+
+    is_rest_data = False
 
     def __init__(self, args: Sequence[Any], positions: list[int], trainable: list[Any]) -> None:
         self._args, self.positions, self.trainable = args, positions, trainable
@@ -61,6 +70,7 @@ class Arguments(ABC):
         return [
             f"argument {position}{path} {reason}"
             for position, arg in enumerate(self._args)
+            if position in self.positions or not self.is_rest_data
             for path, leaf in _named_leaves(arg)
             if id(leaf) not in trained
             and (reason := _why_frozen(leaf, bool(path), position in self.positions))
@@ -203,19 +213,34 @@ class TorchArguments(Arguments):
         return self._by_array(list(leaves_of(jacobian)))
 
 
-def as_arguments(args: Sequence[Any]) -> Arguments:
+def as_arguments(args: Sequence[Any], argnums: Argnums = None) -> Arguments:
     """For autograd or PyTorch if any has ``requires_grad=True``, and otherwise for JAX."""
-    if positions := [k for k, arg in enumerate(args) if getattr(arg, "requires_grad", False)]:
+    named = range(len(args)) if argnums is None else _positions(argnums, len(args))
+    kind: type[Arguments] = JaxArguments
+    if positions := [k for k in named if getattr(args[k], "requires_grad", False)]:
         kind = TorchArguments if is_torch(args[positions[0]]) else AutogradArguments
-        return kind(args, positions)
-    trees = map(_jax().tree.leaves, args) if _jax() else ()
-    if positions := [k for k, leaves in enumerate(trees) if any(map(_is_jax_float, leaves))]:
-        return JaxArguments(args, positions)
-    raise ValueError(
-        "Nothing is trainable: no positional argument has requires_grad=True. A plain NumPy array "
-        "or a list is frozen; use qml.numpy.array(params, requires_grad=True), a PyTorch tensor "
-        "with requires_grad=True, or a JAX array of floats."
-    )
+    elif _jax():
+        positions = [k for k in named if any(map(_is_jax_float, _jax().tree.leaves(args[k])))]
+    if argnums is None and kind is JaxArguments and len(positions) > 1:
+        raise ValueError(
+            f"Arguments {positions} hold JAX arrays, and some may be data. Say which to train, as "
+            f"in jax.grad: argnums={positions[0]}, or argnums={tuple(positions)} for all."
+        )
+    if argnums is not None and (untrainable := set(named) - set(positions)):
+        raise ValueError(f"argnums names argument {min(untrainable)}, which is frozen. {_TO_TRAIN}")
+    if not positions:
+        raise ValueError(f"Nothing is trainable among the positional arguments. {_TO_TRAIN}")
+    arguments = kind(args, positions)
+    arguments.is_rest_data = argnums is not None
+    return arguments
+
+
+def _positions(argnums: Any, n_args: int) -> list[int]:
+    listed = list(argnums) if np.iterable(argnums) else [argnums]
+    valid = [k for k in listed if np.issubdtype(type(k), np.integer) and -n_args <= k < n_args]
+    if len({k % n_args for k in valid}) != len(listed):
+        raise ValueError(f"argnums={argnums!r} must be distinct positions in {n_args} arguments.")
+    return [int(k) % n_args for k in valid]
 
 
 def _rescaled(pullback: Callable[[NDArray], NDArray], weights: NDArray) -> NDArray:

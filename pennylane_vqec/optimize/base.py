@@ -11,7 +11,7 @@ import pennylane as qml
 from numpy.typing import ArrayLike, NDArray
 
 from ..warning import warn
-from .arguments import Arguments, Function, as_arguments, concatenate
+from .arguments import Argnums, Arguments, Function, as_arguments, concatenate
 from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
 from .oracle import FunctionOracle
 from .outputs import sends_a_job_a_circuit
@@ -31,6 +31,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         equalities: zero-based positions of the constraints that mean F_m = 0. By default, the
             objective's own ``equalities`` attribute, if it has one.
         duals: the multipliers to start from, one number for all or one each. By default 0.
+        argnums: as in ``jax.grad``, the positions of the arguments to train. It is needed if
+            several hold JAX arrays of floats.
 
     Attributes:
         constraint_values: [F_1, ..., F_M] before the latest step, or None.
@@ -49,17 +51,18 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         constraints: Iterable[Function] | Function | None = None,
         equalities: Iterable[int] | None = None,
         duals: ArrayLike | None = None,
+        argnums: Argnums = None,
         **unknown: Any,
     ) -> None:
         if unknown:
             raise TypeError(
                 f"{type(self).__name__} has no option {', '.join(unknown)}. Beside its step sizes "
-                "it takes constraints, equalities and duals."
+                "it takes constraints, equalities, duals and argnums."
                 + " For bounds, return lower - x and x - upper as constraints."
                 * ("bounds" in unknown)
             )
         super().__init__(stepsize)
-        self.constraints = _as_functions(constraints)
+        self.constraints, self.argnums = _as_functions(constraints), argnums
         self.equalities = None if equalities is None else as_positions(equalities)
         self._first_duals = as_duals(duals)
         self.reset()
@@ -90,6 +93,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         """Return to the starting multipliers, and restart the schedules at step 1."""
         self._state, self._applied = None, 0
         self._is_equality = np.zeros(0, dtype=bool)
+        # A rule's memory holds only for the arguments that it was trained on.
+        self._memories: dict[tuple[int, ...], dict[str, NDArray]] = {}
         self.constraint_values: NDArray | None = None
 
     def initial_state(self, params: ArrayLike, is_equality: ArrayLike) -> State:
@@ -117,10 +122,11 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         Args:
             objective_fn: returns the cost F_0, or [F_0, F_1, ..., F_M].
             *args: its positional arguments. Those with ``requires_grad=True`` are trained or, if
-                there is none, every JAX array of floats.
+                there is none, the one that holds JAX arrays of floats.
             grad_fn: the derivative of ``objective_fn``, as ``qml.jacobian`` or its counterpart in
                 JAX or PyTorch would give it.
-            **kwargs: passed to ``objective_fn``, ``grad_fn`` and the constraints.
+            **kwargs: passed to ``objective_fn``, ``grad_fn`` and the constraints, except for
+                ``argnums``, which replaces the optimizer's own for this step.
         """
         return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=False)[0]
 
@@ -136,31 +142,34 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         args: Sequence[Any],
         kwargs: dict[str, Any],
         grad_fn: Function | None = None,
+        argnums: Argnums = None,
     ) -> tuple[tuple[NDArray, ...], float]:
         """The Lagrangian's gradient at the current multipliers, and the cost. No step is taken.
 
         Args:
-            objective_fn, args, kwargs, grad_fn: as for :meth:`step`.
+            objective_fn, args, kwargs, grad_fn, argnums: as for :meth:`step`.
 
         Returns:
             A tuple with the gradient for each trainable array, and F_0.
         """
-        arguments = as_arguments(args)
+        arguments = self._arguments(args, argnums)
         oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost=True)
         values, gradient_at = oracle.linearize(state.params)
         self._is_equality = oracle.is_equality
         return tuple(arguments.split(gradient_at(state.duals))), values[0]
 
-    def apply_grad(self, grad: Sequence[Any], args: Sequence[Any]) -> list[Any]:
+    def apply_grad(
+        self, grad: Sequence[Any], args: Sequence[Any], argnums: Argnums = None
+    ) -> list[Any]:
         """A plain gradient descent step. Raises if the optimizer has met constraints.
 
         Args:
             grad: the gradient for each trainable array.
-            args: the current arguments.
+            args, argnums: the current arguments, and those to train if not the optimizer's own.
         """
         if self.constraints or len(self._is_equality):
             raise ValueError("apply_grad would ignore the constraints. Use step or step_and_cost.")
-        arguments = as_arguments(args)
+        arguments = self._arguments(args, argnums)
         count = self._applied + (self._state.count if self._state else 0)
         size = size_at(for_parameters(self.rule, arguments.shapes).stepsize, count + 1, "stepsize")
         pairs = zip(grad, arguments.shapes, strict=False)
@@ -177,16 +186,20 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         grad_fn: Function | None,
         needs_cost: bool,
     ) -> tuple[Any, float]:
-        arguments = as_arguments(args)
+        arguments = self._arguments(args, kwargs.pop("argnums", None))
         rule = for_parameters(self.rule, arguments.shapes)
         oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost)
         state, values = rule.update(oracle, state)
         check_step(state.params, state.duals)
         self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
+        self._memories[tuple(arguments.positions)] = state.memory
         self.constraint_values = values[1:]
         self._review(state, values)
         new_args = arguments.rebuild(state.params)
         return new_args[0] if len(new_args) == 1 else new_args, values[0]
+
+    def _arguments(self, args: Sequence[Any], argnums: Argnums) -> Arguments:
+        return as_arguments(args, self.argnums if argnums is None else argnums)
 
     def _begin(
         self,
@@ -216,7 +229,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
             check_count(len(self._state.duals), n_constraints)
         oracle.is_equality = equality_mask(self.equalities, objective_fn, n_constraints)
         state = self._state or self.initial_state(arguments.flat, oracle.is_equality)
-        return oracle, state._replace(params=arguments.flat, count=state.count + self._applied)
+        memory = self._memories.get(tuple(arguments.positions), {})
+        return oracle, State(arguments.flat, state.duals, state.count + self._applied, memory)
 
     def _review(self, state: State, values: NDArray) -> None:
         """Called after each step, for a subclass to warn of what its rule has found."""

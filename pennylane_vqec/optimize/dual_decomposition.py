@@ -59,7 +59,7 @@ class DualDecompositionOptimizer(ConstrainedOptimizer):
         stepsize: μ_θ, the step size of the parameters.
         dual_stepsize: μ_λ, the step size of the multipliers.
         inner_steps: K, the number of descent steps for each update of the multipliers.
-        **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
+        **options: as for :class:`PPDOptimizer`.
 
     >>> opt = vqec.DualDecompositionOptimizer(0.25, 0.5, inner_steps=2)
     >>> x = opt.step(lambda x: (x**2, 3 - x), qml.numpy.array(2.0))

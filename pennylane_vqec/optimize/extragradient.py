@@ -46,7 +46,7 @@ class ExtragradientOptimizer(ConstrainedOptimizer):
         dual_stepsize: μ_λ, the step size of the multipliers.
         perturbation: ν_θ, the step size to the trial parameters; by default μ_θ.
         dual_perturbation: ν_λ, the step size to the trial multipliers; by default μ_λ.
-        **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
+        **options: as for :class:`PPDOptimizer`.
 
     >>> opt = vqec.ExtragradientOptimizer(0.25, 0.5)
     >>> x = opt.step(lambda x: (x**2, 3 - x), qml.numpy.array(2.0))

@@ -62,7 +62,7 @@ class PPDOptimizer(ConstrainedOptimizer):
             each.
         **options: ``constraints=[fn, ...]`` for constraints that are separate functions,
             ``equalities=[...]`` for the zero-based positions of the constraints that mean F_m = 0,
-            and ``duals=`` for the multipliers to start from.
+            ``duals=`` for the multipliers to start from, and ``argnums=`` as in ``jax.grad``.
 
     Minimise <Z> subject to <X> >= 0.6:
 

@@ -42,7 +42,7 @@ class PrimalDualOptimizer(ConstrainedOptimizer):
     Args:
         stepsize: μ_θ, the step size of the parameters.
         dual_stepsize: μ_λ, the step size of the multipliers.
-        **options: ``constraints``, ``equalities`` and ``duals``, as for :class:`PPDOptimizer`.
+        **options: as for :class:`PPDOptimizer`.
 
     >>> opt = vqec.PrimalDualOptimizer(0.25, 0.5)
     >>> x = opt.step(lambda x: (x**2, 3 - x), qml.numpy.array(2.0))

@@ -74,6 +74,50 @@ def test_pytrees_are_trained_and_other_arguments_are_not(has_grad_fn):
     assert opt.duals.tolist() == [1, 1]
 
 
+def fit(a, data, b):
+    return ((a * data + b) ** 2).sum(), 1 - b
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("argnums", [0, -1, (0, 2), (2, 0)])
+@pytest.mark.parametrize("way", ["option", "keyword", "grad_fn", "compute_grad"])
+def test_argnums_trains_what_jax_grad_would(argnums, way):
+    args = jnp.array([1.0, 2.0]), jnp.array([3.0, 4.0]), jnp.array(0.5)
+    expected = list(args)
+    for k in np.atleast_1d(argnums).tolist():
+        expected[k] -= 0.1 * jax.grad(lambda *own: fit(*own)[0], k)(*args)
+    opt = vqec.PrimalDualOptimizer(0.1, argnums=1 if way == "keyword" else argnums)
+    if way == "compute_grad":
+        found = opt.apply_grad(opt.compute_grad(lambda *own: fit(*own)[0], args, {})[0], args)
+    elif way == "keyword":
+        found, _ = opt.step_and_cost(fit, *args, argnums=argnums)
+    else:
+        found = opt.step(
+            fit, *args, grad_fn=jax.jacobian(fit, argnums) if way != "option" else None
+        )
+    assert found[1] is args[1] and np.allclose(np.hstack(found), np.hstack(expected))
+
+
+@pytest.mark.parametrize(
+    ("argnums", "message"),
+    [(None, r"argnums=\(0, 1\)"), ((0, 2), "argument 2, which is frozen"), ((), "Nothing is")]
+    + [(bad, "distinct positions") for bad in (3, (0, -3), 0.0, True, "a")],
+)
+def test_data_is_never_trained_by_a_guess(argnums, message):
+    with pytest.raises(ValueError, match=message):
+        vqec.PPDOptimizer().step(fit, jnp.ones(2), jnp.ones(2), 0.5, argnums=argnums)
+
+
+def test_argnums_may_change_between_steps_and_also_freezes_autograd_arrays():
+    opt, args = (
+        vqec.AdaptivePPDOptimizer(),
+        [qml.numpy.ones(2), qml.numpy.ones(2), qml.numpy.ones(1)],
+    )
+    for argnums in [2] * 20 + [0] * 20:
+        args = opt.step(fit, *args, argnums=argnums)
+    assert np.allclose(np.hstack(args), [-1, -1, 1, 1, 1], atol=1e-3)
+
+
 def test_what_cannot_be_trained_is_refused_by_name():
     opt = vqec.PPDOptimizer()
     with pytest.raises(ValueError, match="Jit the objective"):
