@@ -9,6 +9,7 @@ that sets the shots (metered_device).
 - order: waiting for the provider's live jobs, and cancelling them.
 - ledger, account: counting each circuit before it is sent, and keeping its result for a retry.
 - outages, retries: which errors are retried, and how often.
+- tab, rerouting: counting and capping what a user's function sends, as it happens.
 - budget, billing: caps, and each provider's default.
 """
 

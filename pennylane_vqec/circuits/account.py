@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from pennylane.exceptions import DeviceError
@@ -25,10 +25,9 @@ _LOCK = threading.Lock()
 class Account:
     """All that is sent through one device, whoever sends it."""
 
-    def __init__(self, billing: Billing, given: Budget, retries: Any) -> None:
+    def __init__(self, billing: Billing, given: Mapping[str, float], retries: Any) -> None:
         self._billing, self.retries = billing, whole(retries, "retries", least=0)
-        self.is_default = given == Budget() != billing.cap
-        self._budget = billing.cap if self.is_default else given
+        self._budget, self.default_caps = billing.beside(given)
         self.usage = Usage()
 
     @property
@@ -40,9 +39,9 @@ class Account:
         if exceeded := self.left.exceeded_by(usage):
             raise DeviceError(
                 f"A batch of {usage} was not sent, since it would pass "
-                f"{self._billing.name_caps(exceeded, self.is_default)}. This device has sent "
-                f"{self.usage}. Use fewer shots, or make a new vqec.batched(device, max_jobs=..., "
-                "max_shots=...) with higher caps."
+                f"{self._billing.name_caps(exceeded, self.default_caps)}. This device has sent "
+                f"{self.usage}. Use fewer shots, or make a new vqec.batched(device, ...) with "
+                "higher caps."
             )
 
     def charge(self, usage: Usage) -> None:
@@ -62,7 +61,7 @@ class Account:
                 if not retries.allow(Failure.of(error, ledger, Usage())):
                     raise
                 if exceeded := self.left.exceeded_by(usage - paid_for(retries.receipts)):
-                    caps = self._billing.name_caps(exceeded, self.is_default)
+                    caps = self._billing.name_caps(exceeded, self.default_caps)
                     error.add_note(f"There was no retry, since it would pass {caps}.")
                     raise
             back_off(retries.failures)

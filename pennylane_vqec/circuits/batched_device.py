@@ -19,7 +19,7 @@ from pennylane.exceptions import DeviceError
 from ..warning import warn
 from .account import Account
 from .billing import billing_of
-from .budget import Budget
+from .budget import given_caps
 from .devices import (
     UNUSABLE,
     check_width,
@@ -33,6 +33,7 @@ from .devices import (
 from .dispatch import Dispatcher
 from .plugin import make_tape
 from .readout import Readout, is_readable
+from .shot_vectors import for_each_copy
 
 # What Qiskit's plugin takes for a circuit that has no shots.
 _FALLBACK_SHOTS = 1024
@@ -41,8 +42,9 @@ _FALLBACK_SHOTS = 1024
 def batched(
     device: Any,
     *,
-    max_jobs: int | None = None,
-    max_shots: int | None = None,
+    max_jobs: float | None = None,
+    max_shots: float | None = None,
+    max_circuits: float | None = None,
     retries: int = 3,
     shot_limits: tuple[int | None, int | None] | None = None,
 ) -> BatchedDevice:
@@ -53,15 +55,16 @@ def batched(
     On IBM each distinct circuit is transpiled once. There is no error mitigation. Exact runs and a
     simulator's own gradient methods pass through.
 
-    A batch that would pass a cap is not sent, and raises a ``DeviceError``. With no cap given, a
-    remote device gets the default cap that it has in :func:`solve`, for this object's whole life.
-    Giving either cap lifts the default altogether.
+    A batch that would pass a cap is not sent, and raises a ``DeviceError``. A remote device has
+    the default cap that it has in :func:`solve`, for this object's whole life. Each cap replaces
+    only the default of its own quantity, and ``math.inf`` lifts it.
 
     Args:
         device: a PennyLane device. Its wires, session, layout and options apply. An option that
             cannot be honoured is refused.
         max_jobs: a cap on the jobs that are sent, retries included.
         max_shots: a cap on the total shots, counted in the same way.
+        max_circuits: a cap on the circuits, counted in the same way.
         retries: how often the unfinished circuits of a batch are sent again after a connection
             error or a time-out.
         shot_limits: the (minimum, maximum) shots that the device accepts for one circuit, if it
@@ -83,15 +86,14 @@ def batched(
     device = make_device(device, 0)
     check_width(device, 0)
     billing = billing_of(device)
-    account = Account(billing, Budget.given(max_jobs, max_shots), retries)
+    account = Account(billing, given_caps(max_jobs, max_shots, max_circuits), retries)
     # Transforms apply in preprocessing, so that they do not meet the rotations added later.
     dispatcher = Dispatcher(without_transforms(device), shot_limits, account, reseeds=False)
     made = BatchedDevice(device, dispatcher, shot_limits)
-    if account.is_default and billing.notice:
+    if (defaults := account.default_caps) and billing.notice:
         warn(
             f"{device_name(device)} {billing.notice}. This device will send no more than "
-            f"{billing.cap_name}. Give max_shots and max_jobs to set your own; either one lifts "
-            "the default altogether."
+            f"{billing.name_caps(defaults, defaults)}. {billing.remedy}"
         )
     return made
 
@@ -168,16 +170,11 @@ class BatchedDevice(qml.devices.Device):
         for_readout.add_transform(qml.transforms.broadcast_expand)
         needs_own = config.use_device_gradient or is_transformed(self._wrapped)
 
-        @qml.transform
-        def preprocess(tape: Any) -> tuple[Any, Any]:
-            tape = self._with_shots(tape)
-            chosen = own if needs_own or not self._is_readable(tape) else for_readout
-            tapes, combine = chosen([tape])
-            return tapes, lambda results: combine(results)[0]
+        def preprocess(tapes: Sequence[Any]) -> tuple[Any, Any]:
+            tape = self._with_shots(*tapes)
+            return (own if needs_own or not self._is_readable(tape) else for_readout)([tape])
 
-        program = qml.CompilePipeline()
-        program.add_transform(preprocess)
-        return program
+        return for_each_copy(preprocess)
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         config = execution_config or self.setup_execution_config(None, next(iter(circuits), None))
@@ -231,6 +228,12 @@ class BatchedDevice(qml.devices.Device):
 
     def _is_readable(self, tape: Any) -> bool:
         return self.short_name not in UNUSABLE and is_readable(tape, self.wires)
+
+    def with_spare_shots(self, tape: Any, shots: int) -> Any:
+        """With about these shots, if it needs some and the user has chosen none."""
+        if not self._dispatcher.lacks_shots(tape.shots.total_shots):
+            return tape
+        return tape.copy(shots=max(shots, self._dispatcher.shot_limits.least))
 
     def _with_shots(self, tape: Any) -> Any:
         if tape.shots or self._dispatcher.can_be_exact:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from .budget import Budget
 from .devices import comes_from, device_name, is_local_simulator
-from .usage import Usage
 
 #: Devices that bill by the shot or the task: by their names, and by a Qiskit backend's package.
 _BY_SHOT_NAMES = "braket.aws.", "ionq.qpu", "honeywell.", "quantinuum."
@@ -26,52 +25,55 @@ _IBM_BACKENDS = (
     "qiskit.providers.basic_provider",
     "qiskit.providers.fake_provider",
 )
-# A task's fee in shots, as at $0.30 a task and $0.03 a shot.
-_TASK_SHOTS = 10
 
 
 class Billing(NamedTuple):
     """One way of billing.
 
     Attributes:
-        cap, cap_name: the default budget, and what messages call it.
+        cap: the default budget.
         notice: what the warning about that default says of the device; None for no warning.
     """
 
     cap: Budget
-    cap_name: str = ""
     notice: str | None = None
 
-    def name_caps(self, exceeded: Iterable[str], is_default: bool) -> str:
+    def beside(self, given: Mapping[str, float]) -> tuple[Budget, frozenset[str]]:
+        """The budget with these caps of the user's, and its fields that are still the default's.
+
+        A cap replaces only the default of its own quantity. Jobs and shots make up QPU time.
+        """
+        lifted = {"qpu_microseconds"} if {"jobs", "shots"} <= given.keys() else set()
+        defaults = frozenset(Budget._fields) - lifted - given.keys()
+        default = self.cap.only(defaults)
+        return default._replace(**given), frozenset() if default == Budget() else defaults
+
+    def name_caps(self, fields: Iterable[str], defaults: frozenset[str]) -> str:
         """Those fields of a ``Budget`` in the user's words."""
-        if is_default:
-            return self.cap_name
-        return " and ".join(f"max_{name}" for name in sorted(set(exceeded)))
+        names = [f"max_{name}" for name in sorted(set(fields) - defaults)]
+        if defaults.intersection(fields):
+            _, shots, circuits, time = self.cap.only(defaults)
+            caps = {"shots": shots, "circuits": circuits, "QPU minutes": time / 60e6}
+            held = (f"{cap:,.0f} {unit}" for unit, cap in caps.items() if cap < math.inf)
+            names.append(f"the default cap of {' and '.join(held)}")
+        return " and ".join(names)
 
-    def is_surprise(self, planned: Usage, given: Budget) -> bool:
-        """Whether a plan costs more than the default, mostly for what the user has not capped."""
-        jobs, shots = (int(cap) if cap < math.inf else 0 for cap in given[:2])
-        capped = Usage(jobs, jobs, shots)
-        return not self.cap.covers(planned) and self._cost(planned) > 2 * self._cost(capped)
-
-    def _cost(self, usage: Usage) -> float:
-        if self == BY_SHOT:
-            return usage.shots + _TASK_SHOTS * usage.circuits
-        return usage.qpu_seconds
+    @property
+    def remedy(self) -> str:
+        """How to replace the default."""
+        if self.cap.qpu_microseconds < math.inf:
+            return "To replace the default, give both max_jobs and max_shots."
+        return "max_shots and max_circuits each replace their own part of the default."
 
 
 FREE = Billing(Budget())
 #: All that IBM's free plan gives in 28 days.
-BY_TIME = Billing(Budget(qpu_microseconds=600 * 10**6), "the default cap of 10 QPU minutes")
+BY_TIME = Billing(Budget(qpu_microseconds=600 * 10**6))
 UNKNOWN = BY_TIME._replace(
     notice="is no known local simulator, so it may cost money, and its QPU time is estimated by "
     "IBM's rule of thumb"
 )
-BY_SHOT = Billing(
-    Budget(shots=10_000, circuits=100),
-    "the default cap of 10,000 shots and 100 circuits",
-    "bills by the shot or the task",
-)
+BY_SHOT = Billing(Budget(shots=10_000, circuits=100), "bills by the shot or the task")
 
 
 def billing_of(device: Any) -> Billing:

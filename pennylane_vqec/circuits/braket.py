@@ -116,7 +116,7 @@ def _run_tasks(
 
 def _finished(task: Any, order: Order, is_set: bool) -> dict[int, Any]:
     """Wait for the task, and give the results of its circuits that succeeded, by their places."""
-    result = order.wait(task.id)
+    result = order.wait(task.id, lambda task: task.state() == "COMPLETED")
     # Braket gives None for a task that has failed, and for one that it has stopped waiting for.
     if result is None and task.state() not in ("FAILED", "CANCELLED"):
         raise TimeoutError(f"Braket's {task.id} gave no result within poll_timeout_seconds.")

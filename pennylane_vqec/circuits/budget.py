@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 from ..model.counts import whole
@@ -16,12 +17,6 @@ class Budget(NamedTuple):
     shots: float = math.inf
     circuits: float = math.inf
     qpu_microseconds: float = math.inf
-
-    @classmethod
-    def given(cls, max_jobs: Any, max_shots: Any) -> Budget:
-        """From the user's two options."""
-        caps = {"max_jobs": max_jobs, "max_shots": max_shots}
-        return cls(*(math.inf if n is None else whole(n, name) for name, n in caps.items()))
 
     @classmethod
     def exactly(cls, usage: Usage) -> Budget:
@@ -46,6 +41,10 @@ class Budget(NamedTuple):
         """The lower of each two caps."""
         return Budget(*map(min, self, other))
 
+    def only(self, names: Container[str]) -> Budget:
+        """With every other cap lifted."""
+        return Budget(**{name: cap for name, cap in self._asdict().items() if name in names})
+
     def share(self, parts: int) -> Budget:
         """One of equal parts."""
         return Budget(*(_quotient(cap, parts) for cap in self))
@@ -53,6 +52,16 @@ class Budget(NamedTuple):
     def holds(self, usage: Usage) -> float:
         """How many times it covers ``usage``."""
         return min(map(_quotient, self, self.exactly(usage)))
+
+
+def given_caps(max_jobs: Any, max_shots: Any, max_circuits: Any) -> dict[str, float]:
+    """The caps that the user has set or lifted, by their fields in a ``Budget``."""
+    caps = {"jobs": max_jobs, "shots": max_shots, "circuits": max_circuits}
+    return {
+        name: math.inf if isinstance(cap, float) and cap == math.inf else whole(cap, f"max_{name}")
+        for name, cap in caps.items()
+        if cap is not None
+    }
 
 
 def _quotient(cap: float, each: float) -> float:

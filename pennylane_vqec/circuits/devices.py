@@ -71,6 +71,17 @@ def device_name(device: Any) -> str:
     return str(getattr(device, "short_name", None) or getattr(device, "name", ""))
 
 
+def device_details(device: Any) -> str:
+    """Its name and settings, its backend's name, and any noise model that a simulator was given."""
+    inner, backend = getattr(device, "target_device", device), getattr(device, "backend", None)
+    settings = {k: v for k, v in sorted(vars(inner).items()) if isinstance(v, str | float | type)}
+    names = [getattr(each, "name", None) for each in (backend, getattr(inner, "_device", None))]
+    noise: Any = getattr(inner, "_noise_model", None)
+    if comes_from(backend, "qiskit_aer") and (model := backend.options.get("noise_model")):  # type: ignore[union-attr]
+        noise = [error | {"id": None} for error in model.to_dict()["errors"]]
+    return f"{device_name(device)} {settings} {names} {noise}"
+
+
 def is_local_simulator(device: Any) -> bool:
     """Whether a device, or a name, is known to run on this machine, so that shots cost nothing."""
     return device_name(device) in LOCAL_SIMULATORS

@@ -16,13 +16,14 @@ from pennylane.exceptions import DeviceError
 
 from .account import Account
 from .braket import TaskSender
-from .devices import can_be_exact, device_name
+from .devices import can_be_exact, default_shots, device_name
 from .ibm import SamplerSender
 from .ledger import Charge, Ledger
 from .order import Order
 from .plugin import PluginSender
 from .seeding import seeded
 from .shot_limits import shot_limits_of
+from .tab import charged_to, stand_ins, tab_for
 from .usage import Usage
 
 T = TypeVar("T")
@@ -48,6 +49,12 @@ class Dispatcher:
     def can_be_exact(self) -> bool:
         """False if the device would refuse a request for exact values, or answer with samples."""
         return can_be_exact(self.device) and not self.shot_limits.least
+
+    def lacks_shots(self, shots: int | None) -> bool:
+        """Whether a QNode with these shots needs some, and the user has not chosen them."""
+        if shots is None:
+            return not self.can_be_exact
+        return shots == self.device.shots.total_shots and default_shots(self.device) is None
 
     def usage(self, n_circuits: int, shots: int | None) -> Usage:
         """The jobs, circuits and shots that ``send`` would take for such a batch."""
@@ -84,6 +91,8 @@ class Dispatcher:
         sent = [tape for copies in parts for tape in copies]
         costs = [cost_of(tape, config) for tape in sent]
         shots = [tape.shots.total_shots for tape in sent]
+        tab = tab_for(self.device)
+        rng = tab.rng if tab else rng
         jobs = [(job, int(rng.integers(2**63))) for job in self._jobs(shots)]
 
         def attempt(ledger: Ledger) -> dict[int, Any]:
@@ -94,7 +103,10 @@ class Dispatcher:
                 results.update(zip(job, arrived, strict=True))
             return results
 
-        results = self._retried(attempt, sum(costs, Usage(jobs=len(jobs))), ledger)
+        def rehearse() -> dict[int, Any]:
+            return dict(enumerate(stand_ins(sent, config, rng)))
+
+        results = self._carried_out(attempt, rehearse, sent, sum(costs, Usage(len(jobs))), ledger)
         in_order = (results[k] for k in range(len(sent)))
         joined = [[next(in_order) for _ in copies] for copies in parts]
         return [np.concatenate(own) if own[1:] else own[0] for own in joined]
@@ -120,13 +132,29 @@ class Dispatcher:
         def attempt(ledger: Ledger) -> Any:
             return ledger.send([cost], submit, self._charge)[0]
 
-        return self._retried(attempt, cost + Usage(jobs=1), ledger)
+        def rehearse() -> Any:
+            return getattr(qml.device("null.qubit"), method)(*arguments)
+
+        return self._carried_out(attempt, rehearse, arguments[0], cost + Usage(jobs=1), ledger)
 
     def _charge(self, usage: Usage) -> None:
         if self.account is not None:
             self.account.charge(usage)
 
-    def _retried(self, attempt: Callable[[Ledger], T], usage: Usage, ledger: Ledger | None) -> T:
+    def _carried_out(
+        self,
+        attempt: Callable[[Ledger], T],
+        rehearse: Callable[[], T],
+        tapes: Sequence[Any],
+        usage: Usage,
+        ledger: Ledger | None,
+    ) -> T:
+        is_begun = ledger is not None and ledger.receipts is not None
+        if not is_begun and (tab := tab_for(self.device)):
+            ledger = tab.ledger_for(self, tapes)
+            if tab.stands_in_for(self.device):
+                tab.ledger.usage += usage
+                return rehearse()
         if self.account is None or (ledger is not None and ledger.receipts is not None):
             return attempt(ledger or Ledger())
         return self.account.retrying(usage, attempt)
@@ -183,9 +211,11 @@ class Dispatcher:
 
     @contextmanager
     def _prepared(self, rng: np.random.Generator) -> Iterator[Any]:
-        own_rng = rng if self._reseeds else None
-        with seeded(self.device, own_rng) as device, qml.QueuingManager.stop_recording():
-            yield device
+        own_rng = rng if self._reseeds or tab_for(self.device) else None
+        # What a plugin executes on the way has been counted here.
+        with charged_to(None), qml.QueuingManager.stop_recording():  # noqa: SIM117
+            with seeded(self.device, own_rng) as device:
+                yield device
 
 
 def cost_of(tape: Any, config: Any) -> Usage:

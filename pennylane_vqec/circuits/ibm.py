@@ -4,8 +4,9 @@ The plugin transpiles each circuit and submits it as a job of its own. Here each
 is transpiled once with its angles left free, and a job holds arrays of angles for it. Qiskit is
 imported only when such a device is used.
 
-A batch is split only at the backend's ``max_circuits``, and at IBM's limit of ten million circuits
-times shots (https://quantum.cloud.ibm.com/docs/guides/job-limits).
+A job has one number of shots, as the Sampler requires. Beyond that, a batch is split only at the
+backend's ``max_circuits``, and at IBM's limit of ten million circuits times shots
+(https://quantum.cloud.ibm.com/docs/guides/job-limits).
 
 Private API: the Qiskit device's options. Without them, or for a subclass with an ``execute`` of its
 own, circuits go through that ``execute``, at a job each.
@@ -57,7 +58,6 @@ class SamplerSender(PluginSender):
     def __init__(self, device: Any) -> None:
         super().__init__(device)
         _sampler_options(device)
-        self.mixes_shots = True
         self._max_circuits = getattr(device.backend, "max_circuits", None)
         self._transpiled: dict[Hashable, Any] = {}
 
@@ -79,16 +79,18 @@ class SamplerSender(PluginSender):
         tapes = {k: in_native_gates(device, tape) for k, tape in order.tapes.items()}
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for position, tape in tapes.items():
-            alike[_form(tape), tape.shots.total_shots].append(position)
+            alike[_form(tape)].append(position)
         sampler = SamplerV2(mode=device.session or device.backend)
         sampler.options.update(**_sampler_options(device))
         groups = [[tapes[k] for k in positions] for positions in alike.values()]
         shots = groups[0][0].shots.total_shots
-        pubs = [_pub(sampler, self._template(device, own[0]), own, shots) for own in groups]
+        pubs = [_pub(sampler, self._template(device, own[0]), own) for own in groups]
         order.charge(tapes)
         job = sampler.run(pubs, shots=shots)
         order.watch(job_id := job.job_id(), job)
-        results = order.wait(job_id, lambda job: job.in_final_state() and not job.done())
+        results = order.wait(
+            job_id, lambda job: job.done(), lambda job: job.in_final_state() and not job.done()
+        )
         order.release(job_id)
         track(device.tracker, tapes.values())
         for positions, result in zip(alike.values(), results, strict=True):
@@ -163,14 +165,12 @@ def _with_free_angles(gates: Gates, measured: Sequence[int], n_qubits: int) -> A
     return circuit
 
 
-def _pub(sampler: Any, circuit: Any, tapes: Sequence[Any], job_shots: int) -> Any:
-    """A transpiled circuit with a row of angles for each tape, and its shots if not the job's."""
+def _pub(sampler: Any, circuit: Any, tapes: Sequence[Any]) -> Any:
+    """A transpiled circuit with a row of angles for each tape."""
     rows = [[a for gate in _gates(tape) if _has_angles(gate) for a in gate.data] for tape in tapes]
     # The transpiler sorts the angles by name, and drops those that cannot affect a measurement.
     kept = [int(angle.name.removeprefix("angle_")) for angle in circuit.parameters]
-    pub: tuple[Any, ...] = circuit, np.array(rows, dtype=float)[:, kept]
-    if (shots := tapes[0].shots.total_shots) != job_shots:
-        pub += (shots,)
+    pub = circuit, np.array(rows, dtype=float)[:, kept]
     if "rzz" not in circuit.count_ops() or not kept:
         return pub
     # IBM's native RZZ takes angles in [0, π/2] only, and the transpiler cannot bring unbound

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+from .budget import Budget
 from .usage import Usage
 
 #: Counts the circuits at these positions of a job. It is called just before they are sent.
@@ -26,6 +27,10 @@ class Receipt(NamedTuple):
         return sum((self.costs[k] for k in self.results), whole)
 
 
+class OverBudgetError(Exception):
+    """A job was not sent. The arguments are the fields of the budget that it would have passed."""
+
+
 class Ledger:
     """Counts jobs, and keeps their results so that a retry does not pay for them again.
 
@@ -43,10 +48,23 @@ class Ledger:
         self.receipts: list[Receipt] | None = None
         self.is_waiting = False
         self._earlier: list[Receipt] = []
+        self._budget = Budget()
+        self._before = Usage()
+        self._record: Callable[[Usage], None] | None = None
 
-    def begin(self, earlier: tuple[Receipt, ...] = ()) -> None:
-        """Begin an attempt. Circuits with results from an ``earlier`` one are not sent again."""
+    def begin(
+        self,
+        earlier: tuple[Receipt, ...] = (),
+        left: Budget = Budget(),  # noqa: B008
+        record: Callable[[Usage], None] | None = None,
+    ) -> None:
+        """Begin an attempt, which may send what is ``left``.
+
+        Circuits with results from an ``earlier`` one are not sent again. ``record`` is told the
+        attempt's usage whenever that is about to grow.
+        """
         self.receipts, self._earlier = [], list(earlier)
+        self._before, self._budget, self._record = self.usage, left, record
 
     def send(
         self, costs: Sequence[Usage], submit: Submit, also: Callable[[Usage], None] | None = None
@@ -62,10 +80,15 @@ class Ledger:
             usage = sum((costs[k] for k in positions), Usage(jobs=int(not self.is_waiting)))
             if also is not None:
                 also(usage)
+            if self._record is not None:
+                self._record(self.usage + usage - self._before)
             self.usage, self.is_waiting = self.usage + usage, True
 
         if len(receipt.results) < len(costs):
             self._earlier, self.is_waiting = [], False
+            whole = sum(costs, self.usage + Usage(jobs=1)) - receipt.paid - self._before
+            if exceeded := self._budget.exceeded_by(whole):
+                raise OverBudgetError(*exceeded)
             submit(receipt.results, charge)
             self.is_waiting = False
         return [receipt.results[k] for k in range(len(costs))]

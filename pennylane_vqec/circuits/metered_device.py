@@ -12,6 +12,7 @@ from .batched_device import BatchedDevice
 from .dispatch import Dispatcher, cost_of
 from .ledger import Ledger
 from .readout import Readout
+from .tab import stand_ins
 from .usage import Usage
 
 
@@ -19,7 +20,7 @@ class Meter(NamedTuple):
     """How one call of a QNode is run.
 
     Attributes:
-        ledger: counts what is sent. With None nothing is, and every result is zero.
+        ledger: counts what is sent. With None nothing is, and stand-ins give the results.
         shots, gradient_shots: the mean shots of a circuit for the values, and for their gradient.
         shares_shots: whether a circuit's shots follow the weight of the terms that it measures.
         copies: the values come as so many independent estimates, which share the shots.
@@ -36,14 +37,14 @@ class Meter(NamedTuple):
 class Load(NamedTuple):
     """The batches of one call: for each circuit, its shots as a multiple of the mean."""
 
-    for_values: list[NDArray]
-    for_gradient: list[NDArray]
+    for_values: list[Any]
+    for_gradient: list[Any]
 
-    def usage(self, dispatcher: Dispatcher, meter: Meter) -> Usage:
+    def usage(self, dispatcher: Any, meter: Meter) -> Usage:
         """What the call sends with these shots."""
         batches = [allotted(dispatcher, own, meter.shots, meter.copies) for own in self.for_values]
         batches += [allotted(dispatcher, own, meter.gradient_shots) for own in self.for_gradient]
-        return sum(map(dispatcher.mixed_usage, batches), Usage())
+        return sum((dispatcher.mixed_usage(own) for own in batches), Usage())
 
 
 def allotted(dispatcher: Dispatcher, shares: NDArray, shots: int | None, copies: int = 1) -> list:
@@ -62,9 +63,9 @@ class MeteredDevice(BatchedDevice):
         load: what it has been asked to send.
     """
 
-    def __init__(self, device: Any, dispatcher: Dispatcher, meter: Meter) -> None:
+    def __init__(self, device: Any, dispatcher: Dispatcher, meter: Meter, load: Load) -> None:
         super().__init__(device, dispatcher)
-        self._meter, self._rng, self.load = meter, meter.rng, Load([], [])
+        self._meter, self._rng, self.load = meter, meter.rng, load
         self._shares: list[float] = []
         self._has_values = False
 
@@ -93,10 +94,7 @@ class MeteredDevice(BatchedDevice):
         self._note(tapes, config)
         if self._meter.ledger is not None:
             return self._dispatcher.send(tapes, self._rng, self._meter.ledger, config)
-        if config is not None:
-            return list(qml.device("null.qubit").execute(tuple(tapes), config))
-        shapes = ((tape.shots.total_shots, len(tape.measurements[0].wires)) for tape in tapes)
-        return [np.zeros(shape, dtype=np.uint8) for shape in shapes]
+        return stand_ins(tapes, config, self._rng)
 
     def _differentiate(self, method: str, arguments: tuple[Any, ...]) -> Any:
         self._note(arguments[0], arguments[-1])

@@ -14,6 +14,8 @@ from .outages import back_off, is_transient, mark_abandoned
 
 # How often in a row a job's status may fail to arrive. The pauses between add up to an hour.
 _POLLS = 65
+# The same for an error that is no known outage, such as a broken download: two minutes.
+_ASKS = 8
 _CANCEL_TRIES = 3
 
 
@@ -51,9 +53,15 @@ class Order:
         """The job has ended, so there is nothing to cancel."""
         self._live.pop(job_id, None)
 
-    def wait(self, job_id: str, has_failed: Callable[[Any], bool] = lambda job: False) -> Any:
-        """A watched job's result. Through an outage it keeps asking, since the job runs on.
+    def wait(
+        self,
+        job_id: str,
+        has_result: Callable[[Any], bool],
+        has_failed: Callable[[Any], bool] = lambda job: False,
+    ) -> Any:
+        """A watched job's result. After any error it asks again, since the job is paid for.
 
+        ``has_result`` tells whether the job has ended well, so that an empty reply is no answer.
         ``has_failed`` tells whether an error is the job's own, and not that of asking for it.
         """
         job, failures = self._live.get(job_id), 0
@@ -61,13 +69,15 @@ class Order:
             self._check()
             assert job is not None
             try:
-                return job.result()
+                if (result := job.result()) is None and has_result(job):
+                    raise ConnectionError(f"The reply with the result of job {job_id} was empty.")
+                return result
             except Exception as error:
                 if _is_known(has_failed, job):
                     self.release(job_id)
                     error.add_note(f"Job {job_id} has failed.")
                     raise
-                if not is_transient(error) or (failures := failures + 1) >= _POLLS:
+                if (failures := failures + 1) >= (_POLLS if is_transient(error) else _ASKS):
                     raise
             back_off(failures)
 

@@ -37,6 +37,7 @@ SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "tol": (float, "X", "stop at this relative change of the angles; 0 never stops early"),
     "max_shots": (float, "N", "the most shots in all"),
     "max_jobs": (float, "N", "the most batches sent to the device"),
+    "max_circuits": (float, "N", "the most circuits; 'inf' lifts any of these three caps"),
     "retries": (int, "N", "further tries after a connection error or a time-out (default: 3)"),
     "shot_limits": (shot_limits, "LEAST,MOST", "the shots that the device takes for a circuit"),
     "time_limit": (float, "SECONDS", "fit the training into this time"),

@@ -1,7 +1,7 @@
 """Keeping a run on disk, so that it can go on after any kind of stop.
 
-On hardware the file is written before and after every step, and counts a step as spent before it is
-sent. On a local simulator it is written as often as takes a tenth of the time.
+On hardware the file is written after every step and before every submission, which it counts as
+spent. On a local simulator it is written as often as takes a tenth of the time.
 """
 
 from __future__ import annotations
@@ -67,12 +67,15 @@ class Checkpoint(ABC, Generic[R]):
             ]
             other = Usage(stored["other_jobs"], stored["other_circuits"], stored["other_shots"])
             progress = self._restore(stored, records, other)
-            if run.has_default_budget:
+            if defaults := run.default_caps:
                 # The default budget is granted once, however often the run is resumed. What is left
                 # of a stored one counts only as far as this device's default goes.
-                anew = run.budget.plus(progress.in_steps + progress.other)
+                anew = run.budget.plus(progress.sent)
                 granted = Budget(*stored["default_budget"] or anew)
-                self.run = replace(self.run, budget=granted.within(anew))
+                given = run.budget.only(set(Budget._fields) - defaults)
+                self.run = replace(
+                    self.run, budget=granted.only(defaults).within(anew).within(given)
+                )
         if not same_problem:
             raise ValueError(
                 f"{path} is the checkpoint of another problem. It was left as it is; "
@@ -87,7 +90,7 @@ class Checkpoint(ABC, Generic[R]):
         return progress
 
     def reserve(self, progress: Progress, number: int | None, usage: Usage) -> None:
-        """Record the usage of start ``number``'s next step as spent, before the step runs.
+        """Record this usage of start ``number``'s next step as spent, before it is sent.
 
         A process that is killed meanwhile could not record what a paid device ran for it. With
         ``number=None``, the usage is that of the final evaluation.
@@ -113,7 +116,7 @@ class Checkpoint(ABC, Generic[R]):
     def write(self, progress: Progress) -> None:
         """Store the run as it stands."""
         began, n_duals = time.monotonic(), len(progress.starts[0].state.duals)
-        other = sum(self._reserved.values(), progress.other)
+        other, defaults = sum(self._reserved.values(), progress.other), self.run.default_caps
         data = {
             "problem": self._fingerprint,
             "settings": self._settings(),
@@ -124,7 +127,7 @@ class Checkpoint(ABC, Generic[R]):
             "other_jobs": other.jobs,
             "other_circuits": other.circuits,
             "other_shots": other.shots,
-            "default_budget": tuple(self.run.budget) if self.run.has_default_budget else None,
+            "default_budget": tuple(self.run.budget.only(defaults)) if defaults else None,
         }
         storage.write(self._path, self.kind, data | self._details(progress))
         self._due = began + (time.monotonic() - began) / _TIME_SHARE

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from ..circuits.budget import Budget
-from ..circuits.ledger import Ledger
+from ..circuits.ledger import Ledger, OverBudgetError
 from ..circuits.outages import back_off
 from ..circuits.retries import Failure, Retries
 from ..circuits.usage import Usage
@@ -16,8 +17,8 @@ from .run import Run
 
 T = TypeVar("T")
 
-#: One try: what it sends, the ledger that counts it, and the call that sends it.
-Attempt = tuple[Usage, Ledger, Callable[[], T]]
+#: One try: the ledger that counts it, and the call that sends it.
+Attempt = tuple[Ledger, Callable[[], T]]
 
 
 def send_final(
@@ -29,12 +30,13 @@ def send_final(
     """The result of the try that ``prepare`` fits to the budget left. None if it fits none."""
     retries, attempt = Retries(run.retries), prepare(progress.left_of(run))
     while attempt is not None:
-        usage, ledger, call = attempt
-        ledger.begin(retries.receipts)
-        if store is not None:
-            store.reserve(progress, None, usage)
+        ledger, call = attempt
+        record = None if store is None else partial(store.reserve, progress, None)
+        ledger.begin(retries.receipts, progress.left_of(run), record)
         try:
             return call()
+        except OverBudgetError:
+            return None
         except Exception as error:
             failure = Failure.of(error, ledger, Usage())
         finally:

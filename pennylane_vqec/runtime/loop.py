@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any, NamedTuple
@@ -40,6 +40,7 @@ class Limits(NamedTuple):
         receipts: the results that an earlier try of its next step has paid for.
         paced_from: the time and the step count from which its pace is measured. Its first step is
             left out, since that may compile or connect.
+        record: told what the step under way has sent, just before each part of that is sent.
     """
 
     budget: Budget
@@ -47,6 +48,7 @@ class Limits(NamedTuple):
     one_by_one: bool = False
     receipts: tuple[Receipt, ...] = ()
     paced_from: tuple[float, int] | None = None
+    record: Callable[[Usage], None] | None = None
 
     def paced(self, start: Start) -> Limits:
         """The same, with the pace measured from now on unless it already is."""
@@ -78,7 +80,7 @@ def steps(run: Run, start: Start, limits: Limits) -> Iterator[Advance | Failure]
     while stop_reason(run, start, limits) is None:
         count, before = start.state.count, ledger.usage
         shots = shots_at(run.shots, count + 1)
-        ledger.begin(limits.receipts)
+        ledger.begin(limits.receipts, limits.budget.less(start.usage), limits.record)
         try:
             moved, measured = _advance(run, stepper, start, shots, limits)
         except (Exception, KeyboardInterrupt) as error:

@@ -43,7 +43,6 @@ class Progress(Generic[S]):
 
     Attributes:
         other: the usage outside any finished step: of final evaluations and of failed tries.
-        other_in_this_call: the part of ``other`` that the current call has spent.
         result: the latest result, until a further step outdates it.
     """
 
@@ -51,7 +50,6 @@ class Progress(Generic[S]):
     records: list[list[Record]]
     other: Usage = Usage()  # noqa: RUF009
     result: Any = None
-    other_in_this_call: Usage = Usage()  # noqa: RUF009
 
     def accept(self, run: Run, start: S, records: list[Record]) -> None:
         """Store a start's new state. Of its records, keep the latest and those on the stride."""
@@ -76,13 +74,12 @@ class Progress(Generic[S]):
     def charge(self, usage: Usage) -> None:
         """Count what was sent outside any finished step."""
         self.other += usage
-        self.other_in_this_call += usage
 
     def left_of(self, run: Run) -> Budget:
         """What is unspent of the run's budget."""
-        return run.budget.less(self.in_steps + self.other)
+        return run.budget.less(self.sent)
 
     @property
-    def in_steps(self) -> Usage:
-        """What the finished steps have sent."""
-        return sum((start.usage for start in self.starts), Usage())
+    def sent(self) -> Usage:
+        """All that has been sent, by earlier calls with the same checkpoint too."""
+        return sum((start.usage for start in self.starts), self.other)

@@ -28,7 +28,7 @@ class ConstraintReport:
 
     Attributes:
         kind: "hard", "average" or "chance". :class:`Minimum` describes the reports of
-            :func:`minimize`, which have other kinds and two more fields.
+            :func:`minimize`, which have other kinds and more fields.
         value: the circuit's mean of the side that has the variables. If both sides have variables,
             it is the mean of the left side minus the right. For a chance or joint constraint, it is
             the probability that the constraint is met.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -93,8 +94,7 @@ class Run(ABC):
     Attributes:
         entropy: the seed, or the number that was drawn in place of one.
         budget: the caps on all that the run sends.
-        has_default_budget: whether those are a remote device's default, and not the user's.
-        given_caps: the fields of ``budget`` that this call's own options set.
+        default_caps: the fields of ``budget`` that a remote device's default sets, not the user.
         retries: how often a job is sent again after a connection error or a time-out.
         threads: how many threads the starts share when no executor is given. With 0 they run one
             after another in the calling thread.
@@ -105,8 +105,7 @@ class Run(ABC):
     max_iterations: int
     entropy: int
     budget: Budget
-    has_default_budget: bool = False
-    given_caps: frozenset[str] = frozenset()
+    default_caps: frozenset[str] = frozenset()
     retries: int
     threads: int = 0
 
@@ -142,11 +141,9 @@ class Run(ABC):
     def stepper(self) -> Stepper:
         """A new stepper, whose ledger is empty."""
 
-    def name_caps(self, exceeded: list[str]) -> str:
+    def name_caps(self, fields: Iterable[str]) -> str:
         """Those fields of the budget in the user's words."""
-        # A batched device's default holds beside the caps that the call was given.
-        given = self.given_caps.intersection(exceeded)
-        return self.billing.name_caps(given or exceeded, self.has_default_budget and not given)
+        return self.billing.name_caps(fields, self.default_caps)
 
     def rng(self, purpose: int, start: int = 0, step: int = 0) -> np.random.Generator:
         """Random numbers that depend on the seed and on these three alone."""

@@ -13,14 +13,17 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from ..circuits.ledger import OverBudgetError
 from ..circuits.outages import back_off
 from ..circuits.retries import Failure, Retries
+from ..circuits.usage import Usage
 from .allowances import allowances
 from .checkpoint import Checkpoint
 from .loop import Advance, Limits, exceeded_caps, one_blas_thread, steps, steps_for, stop_reason
@@ -120,11 +123,12 @@ class Scheduler:
     def _in_turn(self) -> None:
         for number in range(self.run.starts):
             stream: Iterator[Advance | Failure] = iter(())
-            while self._goes_on(start := self.progress.starts[number]):
-                self._reserve(start)
+            while self._goes_on(self.progress.starts[number]):
                 try:
                     if (step := next(stream, None)) is None:
-                        stream = steps(*self._task(number))
+                        run, start, limits = self._task(number)
+                        record = partial(self._reserve, number)
+                        stream = steps(run, start, limits._replace(record=record))
                         step = next(stream, None)
                 except BaseException as error:
                     step = self._unaccounted(error, number)
@@ -135,7 +139,8 @@ class Scheduler:
 
         def submit(number: int) -> None:
             if self._goes_on(self.progress.starts[number]):
-                self._reserve(self.progress.starts[number])
+                # A worker cannot write the checkpoint, so its whole step counts as sent.
+                self._reserve(number, self._next_usage(number))
                 pending[executor.submit(steps_for, *self._task(number), seconds)] = number
 
         try:
@@ -169,7 +174,10 @@ class Scheduler:
 
     def _unaccounted(self, error: BaseException, number: int) -> Failure:
         """A failure whose usage is unknown, and which is therefore charged as a full step."""
-        return Failure(error, self.run.step_usage(self.progress.starts[number].state.count + 1))
+        return Failure(error, self._next_usage(number))
+
+    def _next_usage(self, number: int) -> Usage:
+        return self.run.step_usage(self.progress.starts[number].state.count + 1)
 
     def _take(self, number: int, taken: list[Advance | Failure]) -> list[Advance | Failure]:
         """Record steps in the run. Of a failed step, the usage and what it salvaged are kept."""
@@ -191,15 +199,18 @@ class Scheduler:
         for step in taken:
             if not isinstance(step, Failure):
                 self._announce(*step)
+            elif isinstance(step.error, OverBudgetError):
+                # The step took more than was foreseen, so those caps allow no other.
+                limits, spent = self._limits[number], dict.fromkeys(step.error.args, -1)
+                self._limits[number] = limits._replace(budget=limits.budget._replace(**spent))
             elif not self._retries[number].allow(step):
                 raise step.error
             else:
                 back_off(self._retries[number].failures)
 
-    def _reserve(self, start: Start) -> None:
+    def _reserve(self, number: int, usage: Usage) -> None:
         if self.checkpoint is not None:
-            usage = self.run.step_usage(start.state.count + 1)
-            self.checkpoint.reserve(self.progress, start.number, usage)
+            self.checkpoint.reserve(self.progress, number, usage)
 
     def _release(self, number: int) -> None:
         if self.checkpoint is not None:

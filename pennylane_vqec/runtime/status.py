@@ -20,6 +20,7 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     DIVERGED = "diverged"
     STALLED = "stalled"
+    UNDECIDED = "undecided"
 
     @property
     def advice(self) -> str:
@@ -43,5 +44,9 @@ _ADVICE = {
         "Training came to rest short of a solution. A constraint in `violated` may be impossible, "
         "out of the circuit's reach, or hidden by the device's noise. Try more starts, a deeper "
         "circuit or a looser bound."
+    ),
+    Status.UNDECIDED: (
+        "The shots cannot tell whether a constraint in `violated` holds. Its report has the shots "
+        "that would."
     ),
 }

@@ -28,7 +28,7 @@ import numpy as np
 
 from ..model.atomic import replacing
 
-VERSION = 9
+VERSION = 10
 MAX_FILE_BYTES = 2**30
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "|u1", "b": "|b1"}

@@ -49,7 +49,7 @@ def solve(
     starts: int | None = None,
     max_iterations: int | None = None,
     tol: float = 1e-5,
-    max_shots: int | None = None,
+    max_shots: float | None = None,
     time_limit: float | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
@@ -59,11 +59,12 @@ def solve(
     gradient: str = "auto",
     polish: bool = False,
     entanglement: str | None = None,
-    max_jobs: int | None = None,
+    max_jobs: float | None = None,
     retries: int = 3,
     shot_limits: tuple[int | None, int | None] | None = None,
     mixture: bool = False,
     method: str = "auto",
+    max_circuits: float | None = None,
 ) -> Result:
     """Train a circuit whose samples solve ``problem``.
 
@@ -72,8 +73,8 @@ def solve(
 
     A device that bills by the shot or the task is capped at 10,000 shots and 100 circuits. Any
     other that is not a known local simulator is capped at ten minutes of QPU time, estimated by
-    IBM's rule of thumb. Giving ``max_jobs``, ``max_shots`` or ``max_iterations`` lifts the cap
-    altogether.
+    IBM's rule of thumb. Each cap that you give replaces only the default of its own quantity, and
+    ``math.inf`` lifts it. It takes both ``max_jobs`` and ``max_shots`` to replace the ten minutes.
 
     Args:
         problem: what to solve.
@@ -119,16 +120,17 @@ def solve(
             "score" is the score-function estimator, which runs one circuit a step; it needs
             ``TwoLocal`` and works on any device. "auto" means "score" on "vqec.mps" if the run uses
             shots and neither ``shots`` nor ``optimizer`` is given. So it does on a device that
-            bills by the task, where ``shots`` may be given under the default cap. Otherwise it
-            means "parameter-shift".
+            bills by the task, where ``shots`` may be given unless ``max_circuits`` is.
+            Otherwise it means "parameter-shift".
         polish: also run classical repair and local search on the best samples. The outcome is
             reported separately, in ``result.polished``.
         entanglement: the CZ layers of ``TwoLocal``: "full", the default, "linear" or "circular".
             "linear" suits hardware, since its depth does not grow with the width.
         max_jobs: a cap on the jobs (batches of circuits) sent to the device, counted like
             ``max_shots``.
+        max_circuits: a cap on the circuits, counted in the same way.
         retries: how often a batch is sent again after a connection error or a time-out. Each try
-            counts against ``max_jobs`` and ``max_shots``.
+            counts against the caps.
         shot_limits: the (minimum, maximum) shots that the device accepts for one circuit, if it
             does not report them itself. A request above the maximum is split over several circuits.
         mixture: with average or chance constraints, train several circuits and draw each sample

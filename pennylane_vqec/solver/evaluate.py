@@ -47,7 +47,7 @@ def evaluate(
             draws = estimator.sample_each(circuits, shots, rng := run.rng(FINAL))
             return draws, [estimator.measure(params, None, rng) for params in circuits if is_exact]
 
-        return run.final_usage(shots), estimator.ledger, call
+        return estimator.ledger, call
 
     if (sent := send_final(run, progress, store, prepare)) is None:
         return None

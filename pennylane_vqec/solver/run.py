@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ..circuits.adjoint import ADJOINT
 from ..circuits.billing import BY_SHOT, Billing, billing_of
 from ..circuits.budget import Budget
 from ..circuits.devices import is_noiseless
@@ -23,6 +24,7 @@ from ..mps.score import ScoreEstimator
 from ..runtime.progress import Progress
 from ..runtime.run import BEGIN, Horizon, Measurement, Run
 from ..runtime.shots import shots_at
+from .classical_help import LOCAL_FIELDS
 from .methods.angles import Angles
 from .methods.device_oracle import DeviceOracle
 from .methods.interface import Method
@@ -77,6 +79,14 @@ class ProblemRun(Run):
     @property
     def billing(self) -> Billing:
         return billing_of(self.device)
+
+    @property
+    def gradient_taken(self) -> str:
+        """How the steps get their direction. ``gradient`` is the option that was settled."""
+        if LOCAL_FIELDS in self.method.classical_help:
+            return LOCAL_FIELDS
+        is_unshifted = self.shots is None and max(self.step_batches) == 1
+        return ADJOINT if is_unshifted else self.gradient
 
     def halt(self) -> None:
         self.runner.halt()
@@ -170,7 +180,7 @@ class ProblemRun(Run):
 
         Where that budget is a few shots, it covers one.
         """
-        retries = self.retries * self.has_default_budget
+        retries = self.retries * self.default_caps.issuperset(Budget._fields)
         retries = min(1, retries) if self.billing == BY_SHOT else retries
         return self.closing_usage + self.final_usage(self.final_shots) * retries
 

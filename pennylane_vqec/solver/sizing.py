@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..circuits import TwoLocalAnsatz
-from ..circuits.billing import BY_SHOT, BY_TIME, billing_of
+from ..circuits.billing import BY_SHOT, billing_of
 from ..circuits.budget import Budget
 from ..circuits.devices import device_name, is_noiseless, n_cores
 from ..circuits.qaoa_layers import LearnedQAOA
@@ -63,8 +63,8 @@ def sized(
     if not isinstance(ansatz, TwoLocalAnsatz | LearnedQAOA):
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
-    limits = limits_of(runner, options)
-    budget, is_default = limits["budget"], limits["has_default_budget"]
+    limits = limits_of(billing_of(runner.device), runner.account, options)
+    budget = limits["budget"]
     limits["budget"] = _sizing_budget(budget, runner)
     run = ProblemRun(
         method=method,
@@ -91,39 +91,37 @@ def sized(
     elif not callable(run.shots):
         run.runner.shot_limits.check(run.shots, device_name(run.device))
     _check(run)
-    run = fitted = replace(run, budget=budget, starts=_starts(options, run, proposal.starts))
-    if is_default:
-        _check_one_step(run)
-    elif budget == Budget() and run.is_remote and not callable(run.shots):
-        # max_iterations lifts the default budget, but the method's schedules are still fitted to
-        # ten minutes. Not with a shot schedule, which fitting would call past max_iterations.
-        fitted = replace(run, budget=BY_TIME.cap, has_default_budget=True)
-    return replace(run, method=_hurried(fitted), threads=_threads(request, run))
+    run = replace(run, budget=budget, starts=_starts(options, run, proposal.starts))
+    _check_one_step(run)
+    return replace(run, method=_hurried(run), threads=_threads(request, run))
 
 
 def _sizing_budget(budget: Budget, runner: Runner) -> Budget:
     """The budget that shots are chosen for.
 
-    Where each shot and task is billed, lifting the cap does not enlarge a step. Only
-    ``max_shots`` does, and it buys circuits in the default's proportion.
+    Where each shot and task is billed, a cap that is lifted does not enlarge a step.
     """
     if billing_of(runner.device) != BY_SHOT:
         return budget._replace(qpu_microseconds=math.inf)
     default = BY_SHOT.cap
     shots = budget.shots if budget.shots < math.inf else default.shots
     circuits = default.circuits * max(1, shots // default.shots)
-    return budget.within(Budget(shots=shots, circuits=circuits))
+    circuits = budget.circuits if budget.circuits < math.inf else circuits
+    return budget._replace(shots=shots, circuits=circuits)
 
 
 def _hurried(run: ProblemRun) -> Method:
     """The method with its schedules shortened to fit the budget.
 
     They ignore ``max_iterations``, so that a run resumed with a higher one takes the same steps as
-    a run that never stopped.
+    a run that never stopped. A schedule of shots is not read past that, though.
     """
-    steps = math.inf
+    steps, most = math.inf, run.method.max_iterations
+    is_cut = callable(run.shots) and run.max_iterations < most
     if run.budget != Budget():
-        steps = run.affordable_steps(run.method.max_iterations)[0]
+        steps = run.affordable_steps(run.max_iterations if is_cut else most)[0]
+    if is_cut and steps == run.max_iterations:
+        steps = math.inf
     proof_shots = run.final_shots if _needs_proof(run) else math.inf
     jobs = run.budget.holds(Usage(jobs=1, circuits=1))
     return run.method.within(Allowance(steps, jobs, run.final_shots, proof_shots))
@@ -203,7 +201,7 @@ def _final_shots(run: ProblemRun) -> int:
     if not run.budget.covers(smallest):
         raise ValueError(
             f"The final evaluation alone takes {smallest.jobs} job(s) and {smallest.shots:,} "
-            f"shot(s) on {device_name(run.device)}. Raise max_jobs or max_shots to that at least."
+            f"shot(s) on {device_name(run.device)}. Raise the caps to that at least."
         )
     tenth = run.budget.share(10)
     if run.shots is None:  # An exact run spends its shots on nothing else.
@@ -242,13 +240,12 @@ def _step_shots(run: ProblemRun, steps: float, budget: Budget) -> float:
 
 
 def _check_one_step(run: ProblemRun) -> None:
-    if not run.affordable_steps(1)[0]:
-        usage = run.step_usage(1) * run.starts + run.reserve
-        excess = f"{usage}, past {BY_SHOT.cap_name} on {device_name(run.device)}"
-        if run.billing != BY_SHOT:
-            excess = f"{usage.qpu_seconds / 60:.1f} QPU minutes by IBM's rule, past the 10 that a "
-            excess += "remote device gets by default"
+    """Refuse a run in which a default cap leaves no room for a step."""
+    if not (run.default_caps and run.max_iterations):
+        return
+    usage = run.step_usage(1) * run.starts + run.reserve
+    if exceeded := run.default_caps.intersection(run.budget.exceeded_by(usage)):
         raise ValueError(
-            f"One step and the final evaluation take {excess}. Use fewer shots or "
-            "gradient='score', or set your own max_jobs and max_shots."
+            f"One step and the final evaluation take {usage}, past {run.name_caps(exceeded)} on "
+            f"{device_name(run.device)}. Use fewer shots or gradient='score'. {run.billing.remedy}"
         )
