@@ -11,8 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pennylane as qml
-
+from ..circuits.devices import device_name
 from ..optimize.base import ConstrainedOptimizer
 from ..runtime import storage
 from ..runtime.caps import announce
@@ -22,14 +21,15 @@ from ..runtime.progress import Progress, Record
 from ..runtime.scheduler import Scheduler, check_watching
 from ..runtime.status import Status
 from ..warning import warn
+from .checkpoint import MinimizeCheckpoint
 from .finish import best_so_far, close
 from .parameters import Parameters
-from .plan import Options, check_calls, plan
+from .plan import Options, plan
 from .qnode_source import source_of
 from .restarts import further_starts
 from .result import Minimum, circuits_of
 from .rows import rows_of
-from .run import MinimizeCheckpoint, MinimizeRun
+from .run import MinimizeRun
 from .trainer import Start
 
 
@@ -46,8 +46,9 @@ def minimize(
     starts: int | None = None,
     tol: float = 1e-5,
     max_iterations: int | None = None,
-    max_shots: int | None = None,
-    max_jobs: int | None = None,
+    max_shots: float | None = None,
+    max_jobs: float | None = None,
+    max_circuits: float | None = None,
     time_limit: float | None = None,
     retries: int = 3,
     seed: int | None = None,
@@ -65,8 +66,8 @@ def minimize(
 
     Args:
         fn: ``fn(params, *args)`` returns a dict or a sequence. It is a QNode, or any function that
-            autograd, JAX or PyTorch can differentiate. Only a QNode itself can have
-            :func:`eigenvalue`, ``orthogonal_to``, ``max_shots`` or ``max_jobs``.
+            autograd, JAX or PyTorch can differentiate. What it executes is counted and capped.
+            Only a QNode itself can have :func:`eigenvalue` or ``orthogonal_to``.
         params: where to start: an array of NumPy, JAX or PyTorch, or a dict, list or tuple of them.
         cost: the key or position of the output to minimise; by default the first.
         subject_to: limits, by key or position: ``(lower, upper)`` with None for no side, a number
@@ -86,9 +87,12 @@ def minimize(
             below ``tol``. With 0, each start takes ``max_iterations`` steps.
         max_iterations: the most steps of each start, counting those in a checkpoint; by default
             1,000.
-        max_shots: the total shots to spend, earlier calls with the same checkpoint included. It
-            then chooses each circuit's shots, whatever the QNode's own are.
+        max_shots: the total shots to spend, earlier calls with the same checkpoint included. For a
+            QNode it then chooses each circuit's shots, whatever the QNode's own are. As in
+            :func:`solve`, each of the three caps replaces only the default of its own quantity,
+            and ``math.inf`` lifts it.
         max_jobs: a cap on the jobs (batches of circuits), counted in the same way.
+        max_circuits: a cap on the circuits, counted in the same way.
         time_limit: seconds after which no further step begins.
         retries: how often a batch is sent again after a connection error or a time-out.
         seed: the same seed gives the same result for a QNode on a simulator, with any executor.
@@ -106,7 +110,8 @@ def minimize(
     -0.8000 0.7500 True
     """
     began = time.time()
-    options = Options(optimizer, starts, tol, max_iterations, max_shots, max_jobs, retries, seed)
+    caps = max_shots, max_jobs, max_circuits
+    options = Options(optimizer, starts, tol, max_iterations, *caps, retries, seed)
     earlier = _as_earlier(orthogonal_to)
     args = args if isinstance(args, tuple) else (args,)
     check_watching(time_limit, callback)
@@ -115,8 +120,6 @@ def minimize(
             f"minimize takes a QNode or a function, got {type(fn).__name__}. For a vqec.Problem, "
             "call vqec.solve."
         )
-    if not isinstance(fn, qml.QNode):
-        check_calls(fn, max_iterations)
     source = source_of(fn, Parameters(params, bounds), args)
     rows = rows_of(source.shapes, cost, subject_to, len(earlier))
     source.prepare(rows.quantities, circuits_of(earlier, fn, args))
@@ -135,9 +138,11 @@ def minimize(
         if store:
             # Before any shot is spent, so that a path that cannot be written costs nothing.
             store.write(done)
-    if run.is_remote and source.dispatcher is not None:
+    done.charge(source.spent)
+    if run.is_remote:
         steps, each_start = run.affordable_steps(run.max_iterations)
-        announce(run, source.dispatcher, steps, each_start * run.starts + run.reserve)
+        usage = each_start * run.starts + run.reserve
+        announce(run, device_name(source.devices[0]), source.account is not None, steps, usage)
 
     def report(start: Start, record: Record) -> Any:
         assert callback is not None

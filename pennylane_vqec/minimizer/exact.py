@@ -2,6 +2,11 @@
 
 A start that rests at a saddle, or with a broken row, is moved at random a few times before it gives
 up. It goes on until the bias from a leakage is below 20 ``tol`` of the cost's scale.
+
+A row's scale is its slope or curvature. Before a start ends as converged, that is measured at the
+end point itself, so a steep way there counts for nothing. A stiff term can still hide a weak one,
+so a row is judged in units of at most 1, and the cost in those of at most its own value, as far as
+rounding allows.
 """
 
 from __future__ import annotations
@@ -9,6 +14,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits.metered_device import Meter
 from ..optimize.quasi_newton import Point
 from ..optimize.state import State
 from ..runtime.status import Status
@@ -19,24 +25,67 @@ from .weights import are_held_back, are_lost, are_saturated
 _WINDOW = 20
 # A start that rests with a broken leakage is kicked so often, and with a broken mean a third of it.
 _MOST_KICKS = 8
+# The Jacobian is checked at a start's first step, at its last, and every so many between.
+_CHECK_EVERY = 50
+# The least share of its scale that a row's unit may be. A smaller error in a gradient is no fault.
+_FINEST = 1e-6
+# One direction's curvature may be so many times less than the largest.
+_LEEWAY = 10
 
 
 class ExactTrainer(Trainer):
     """Stops at a KKT point. Where it rests at any other, it moves at random and goes on."""
 
+    def advance(self, start: Start, meter: Meter) -> tuple[Start, NDArray]:
+        moved, values = super().advance(start, meter)
+        state, notes = moved.state, dict(moved.notes)
+        is_due = moved.outcome or not (start.state.count - notes.get("since", 0)) % _CHECK_EVERY
+        if not (is_due and np.array_equal(notes["last_params"], start.state.params)):
+            return moved, values
+        point = point_in(notes, "last_")
+        allowed = np.maximum(self._precision * notes["units"], _FINEST * notes["scales"])
+        is_off, bends = self.differences(meter, self.rows.values).test(point, allowed, meter.rng)
+        if (is_off := is_off & self.is_trained).any() and "is_differenced" not in notes:
+            notes |= {"is_differenced": is_off, "since": np.asarray(state.count)}
+            state = start.state._replace(count=state.count, memory={})
+            return start._replace(state=state, notes=notes), values
+        if moved.outcome == Status.CONVERGED:
+            local = np.maximum(np.linalg.norm(point.jacobian, axis=1), bends)
+            notes["scales"] = np.minimum(notes["scales"], _LEEWAY * local)
+            if self.judge(start.state, point, dict(notes)).outcome != Status.CONVERGED:
+                return start._replace(state=state._replace(memory={}), notes=notes), values
+        return moved, values
+
+    @property
+    def _precision(self) -> float:
+        return max(self.tol, 3 * self.source.epsilon**0.5)
+
+    def _units(self, point: Point, scales: NDArray, weights: NDArray) -> NDArray:
+        """What each row's gradient and its miss are compared with."""
+        finest = max(_FINEST, self.source.gradient_error / self._precision) * scales
+        finest[0] += weights @ finest[self.rows.leakages]
+        wanted = np.ones(len(scales))
+        wanted[0] = min(1.0, abs(point.values[0]))
+        return np.minimum(scales, np.maximum(wanted, finest))
+
     def judge(self, state: State, point: Point, notes: Notes) -> Decision:
-        rows, tolerances, scales = self.rows, self.tolerances(notes), units_in(notes)
-        precision = max(self.tol, 3 * self.source.epsilon**0.5)
+        rows, scales, precision = self.rows, units_in(notes), self._precision
+        notes["units"] = self._units(point, notes["scales"], state.duals[rows.n_means :])
+        tolerances = self.tolerances(notes)
         duals, gradient = self.folding.balance(point, state.duals, scales, 10 * tolerances)
         weights, leakages = duals[rows.n_means :], point.values[rows.leakages]
         is_broken = self.misses(point.values) > tolerances[1:]
         breaks_means, is_leaking = is_broken[: rows.n_means].any(), is_broken[rows.n_means :]
         # A leakage can lower the cost by twice its weighted value, however small it is.
         is_leaking = is_leaking | (weights * leakages > 10 * precision * scales[0])
-        slope = np.linalg.norm(gradient) / scales[0]
+        slope = np.linalg.norm(gradient) / units_in(notes, "units")[0]
         is_met, is_stationary = not (breaks_means or is_leaking.any()), slope <= precision
-        if "params" not in notes or (is_met and is_stationary) or self._beats(point, notes, duals):
+        is_first = state.count == notes.get("since", 0)
+        if is_first or (is_met and is_stationary) or self._beats(point, notes, duals):
             notes |= noted(point) | {"duals": duals}
+        if is_first:
+            notes.pop("trail", None)
+            notes.pop("kicks", None)
         is_held = are_held_back(weights, leakages, point.jacobian[rows.leakages], gradient)
         is_saturated = are_saturated(weights, leakages, self.cost_size(notes))
         is_raised = is_leaking & is_held & ~is_saturated
@@ -45,7 +94,10 @@ class ExactTrainer(Trainer):
             return Decision(weights * (1 + is_raised))
         # A first point with no gradient at all may be a saddle.
         if is_met and (notes["peaks"][0] or "kicks" in notes):
-            return Decision(weights, Status.CONVERGED if slope**2 <= precision else Status.STALLED)
+            if slope**2 > precision:
+                return Decision(weights, Status.STALLED)
+            notes |= noted(point) | {"duals": duals}
+            return Decision(weights, Status.CONVERGED)
         del notes["trail"]
         if is_raised.any() and not is_blocked:
             return Decision(weights * (1 + is_raised))

@@ -26,7 +26,7 @@ from .exact import ExactTrainer
 from .result import Minimum
 from .run import MinimizeRun, Reading
 from .trainer import Start, noted, point_in, units_in
-from .verdict import Estimate, outputs_of, reports_of, sector_hints
+from .verdict import Estimate, MeasuredConstraint, hints_of, outputs_of, reports_of, sector_hints
 
 # How far a trained point lies from its constraints, in radians: about, and at most. The first damps
 # a step onto a row whose slope is small beside its noise.
@@ -37,7 +37,7 @@ def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
     """The result of a run whose starts have stopped for these reasons."""
     run, progress = scheduler.run, scheduler.progress
     assert isinstance(run, MinimizeRun)
-    winner = _winner(run, progress)
+    winner = winner_of(run, progress)
     status = reasons[winner.number]
     is_spent = status in (Status.BUDGET, Status.ITERATION_LIMIT)
     if Status.INTERRUPTED in reasons:
@@ -62,21 +62,29 @@ def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
         result = _report(run, progress, winner, estimate)
         if estimate is not None and status != Status.INTERRUPTED:
             progress.result = result
-    if status == Status.CONVERGED and not result.feasible:
-        status = Status.STALLED
-    smallest = run.reading_usage(replace(run.final, shots=run.final.shots and 2))
-    cap = cap_reached(scheduler, smallest) if status == Status.BUDGET else None
+    if not result.feasible and status != Status.INTERRUPTED:
+        status = _infeasible(status, [result.constraints[name] for name in result.violated])
+    cap = cap_reached(scheduler, run.smallest_reading) if status == Status.BUDGET else None
     return replace(result, status=status, cap=cap)
+
+
+def _infeasible(status: Status, reports: list[MeasuredConstraint]) -> Status:
+    """The status of a run that has stopped so, and has not met these constraints."""
+    if any(each.shots_to_decide is None for each in reports):
+        return Status.STALLED if status == Status.CONVERGED else status
+    # A cap that has left even the means vague is the better reason.
+    are_means = all(each.leakage is None for each in reports)
+    return status if are_means and status == Status.BUDGET else Status.UNDECIDED
 
 
 def best_so_far(scheduler: Scheduler) -> Minimum:
     """The result of a run that an error has ended. It executes nothing."""
     run, progress = scheduler.run, scheduler.progress
     assert isinstance(run, MinimizeRun)
-    return progress.result or _report(run, progress, _winner(run, progress), None)
+    return progress.result or _report(run, progress, winner_of(run, progress), None)
 
 
-def _winner(run: MinimizeRun, progress: Progress[Start]) -> Start:
+def winner_of(run: MinimizeRun, progress: Progress[Start]) -> Start:
     """The first start that no other clearly beats."""
     trainer = run.trainer
     if not (stepped := [start for start in progress.starts if start.notes]):
@@ -84,10 +92,11 @@ def _winner(run: MinimizeRun, progress: Progress[Start]) -> Start:
         blank = Point(first.state.params, np.full(n_rows, math.nan), np.zeros((n_rows, 0)))
         return first._replace(notes=noted(blank) | {"duals": first.state.duals})
     scales = np.max([units_in(start.notes) for start in stepped], axis=0)
+    unit = min(start.notes.get("units", scales)[0] for start in stepped)
     scales[trainer.rows.leakages] = 1.0
     ranks = [trainer.rank(start.notes, scales) for start in stepped]
     miss, cost = min(ranks)
-    close_enough = miss, cost + 0.1 * trainer.tol * scales[0]
+    close_enough = miss, cost + 0.1 * trainer.tol * unit
     return next(start for start, rank in zip(stepped, ranks, strict=True) if rank <= close_enough)
 
 
@@ -135,7 +144,6 @@ def _read(scheduler: Scheduler, reading: Reading, params: NDArray, k: int) -> Es
         meter = run.reading_meter(Ledger(), run.rng(FINAL, step=k), fitted.shots)
         assert meter.ledger is not None
         return (
-            run.reading_usage(fitted),
             meter.ledger,
             lambda: Estimate.of(run.source.measure(reading.quantities, params, meter), meter.shots),
         )
@@ -154,10 +162,10 @@ def _report(
         # Means from training are no verdict, unless they are exact.
         error = 0.0 if isinstance(trainer, ExactTrainer) else math.nan
         estimate = Estimate(values, np.full(len(values), error), None)
-    reports = reports_of(trainer, notes, quantities, estimate)
-    usage = progress.in_steps + progress.other_in_this_call
+    usage = progress.sent
+    reports = reports_of(trainer, notes, quantities, estimate, usage.shots)
     counts: list[Any] = [usage.jobs, usage.circuits, usage.shots]
-    n_jobs, n_circuits, n_shots = counts if source.dispatcher else [None] * 3
+    n_jobs, n_circuits, n_shots = counts if source.devices else [None] * 3
     return Minimum(
         status=Status.INTERRUPTED,
         cap=None,
@@ -167,13 +175,16 @@ def _report(
         standard_error=float(estimate.errors[0]),
         constraints=reports,
         outputs=outputs_of(source.shapes, estimate.values[len(rows.quantities) :]),
-        hints=sector_hints(rows, quantities, estimate, reports),
+        hints=(
+            *hints_of(trainer, notes, reports),
+            *sector_hints(rows, quantities, estimate, reports),
+        ),
         histories=[to_history(progress.records_of(start), rows) for start in progress.starts],
         best_start=winner.number,
         n_jobs=n_jobs,
         n_circuits=n_circuits,
         n_shots=n_shots,
-        device=device_name(source.dispatcher.device) if source.dispatcher else None,
+        device=", ".join(dict.fromkeys(map(device_name, source.devices))) or None,
         seed=run.entropy,
         _quantities=rows.quantities,
         _duals=notes["duals"],

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..optimize.quasi_newton import Point
+from ..optimize.slopes import has_slope
 from ..optimize.state import State
 from ..runtime.status import Status
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
@@ -35,8 +36,11 @@ class NoisyTrainer(Trainer):
 
     fewest_steps: float = 100
 
+    def has_slope(self, point: Point, notes: Notes) -> NDArray:
+        return has_slope(point.jacobian[1:], notes, self.misses(point.values))
+
     def judge(self, state: State, point: Point, notes: Notes) -> Decision:
-        k, n_means = state.count + 1, self.rows.n_means
+        k, n_means = state.count + 1 - int(notes.get("since", 0)), self.rows.n_means
         gradient = np.r_[1.0, state.duals] @ point.jacobian
         seen = noted(point) | {"mean_duals": state.duals, "gradient": gradient}
         seen |= {"value_squares": point.values**2, "gradient_squares": gradient**2}

@@ -22,7 +22,7 @@ _MOST_ENTRIES = 2**22
 #: The most products of Pauli words that a square or a commutator may take.
 _MOST_PRODUCTS = 2_000_000
 # A difference below this share of an observable's size is rounding.
-_ROUNDING = 1e-9
+_ROUNDING, _SINGLE_ROUNDING = 1e-9, 1e-6
 
 
 def size_of(measurement: Any) -> float:
@@ -61,6 +61,16 @@ def matrix_of(observable: Any, wires: Any = None) -> Any:
     return sparse.csr_matrix(np.asarray(qml.matrix(observable, wire_order=wires)))
 
 
+def is_hermitian(observable: Any) -> bool:
+    """False if it is known not to be."""
+    if (sentence := observable.pauli_rep) is not None:
+        parts = np.array(list(_scaled(sentence)[0].values()))
+        return bool(np.abs(parts.imag).max(initial=0.0) <= _SINGLE_ROUNDING)
+    if isinstance(observable, qml.Projector) or (matrix := matrix_of(observable)) is None:
+        return True
+    return bool(abs(matrix - matrix.conj().T).max() <= _SINGLE_ROUNDING * abs(matrix).max())
+
+
 def gap_of(observable: Any, value: float, name: Hashable) -> float:
     """The distance from the eigenvalue ``value`` to the next. Raises if it is no eigenvalue.
 
@@ -97,7 +107,8 @@ def leakage_observable(observable: Any, value: float, gap: float) -> Any:
             f"eigenvalue() would square an observable of {len(sentence):,} Pauli words, and the "
             f"limit is {math.isqrt(_MOST_PRODUCTS):,}. Constrain its mean instead."
         )
-    shifted = (sentence - value) * (1 / gap)
+    # Scaled first, since a sum would change the tensors of the user's sentence in place.
+    shifted = sentence * (1 / gap) - value / gap
     square = {word: qml.math.real(weight) for word, weight in (shifted @ shifted).items()}
     kept = {w: c for w, c in square.items() if not isinstance(c, float) or abs(c) > _ROUNDING}
     return qml.pauli.PauliSentence(kept).operation(observable.wires)
@@ -116,7 +127,7 @@ def commute(first: Any, second: Any) -> bool:
             return False
         parts = (each.data for each in (a, b, a @ b - b @ a))
     size_a, size_b, rest = (np.abs(part).max(initial=0.0) for part in parts)
-    return bool(rest <= 1e-6 * size_a * size_b)
+    return bool(rest <= _SINGLE_ROUNDING * size_a * size_b)
 
 
 def _scaled(sentence: Any) -> tuple[Any, float]:
@@ -130,7 +141,7 @@ def _spectrum(observable: Any) -> NDArray | None:
     """The eigenvalues, or None if too costly. A symmetry's matrix falls into small blocks."""
     if (matrix := matrix_of(observable)) is None:
         return None
-    matrix = sparse.csr_matrix(matrix)
+    matrix = sparse.csr_matrix(matrix, copy=True)
     matrix.eliminate_zeros()
     _, blocks = connected_components(abs(matrix), directed=False)
     order, sizes = np.argsort(blocks, kind="stable"), np.bincount(blocks)

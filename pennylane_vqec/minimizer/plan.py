@@ -5,28 +5,29 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ..circuits.billing import FREE, billing_of
-from ..circuits.devices import default_shots, device_name
+from ..circuits.billing import FREE
+from ..circuits.devices import device_name
 from ..circuits.metered_device import Load, Meter
 from ..circuits.usage import Usage
 from ..model.counts import whole
 from ..optimize.adaptive import AdaptivePPDOptimizer
 from ..optimize.base import check_lent
-from ..optimize.outputs import qnodes_behind
 from ..optimize.quasi_newton import QuasiNewton
 from ..optimize.schedules import for_parameters, harmonic
 from ..runtime.caps import limits_of
 from ..runtime.run import MAX_STARTS, entropy_of
 from .exact import ExactTrainer
 from .folding import Folding
+from .function_source import FunctionSource
 from .noisy import NoisyTrainer
 from .rows import AVERAGE, Quantity, Rows
-from .run import MinimizeRun, Reading
+from .run import COPIES, MinimizeRun, Reading
 from .source import Source
 from .spending import USUAL_STEPS, fitted, with_own_shots
 
@@ -37,6 +38,7 @@ _FIRST_STEP = 0.4
 _NOISY_CLOSINGS, _EXACT_CLOSINGS = 2, 10
 # The shots of a circuit on a device that needs some, if nothing else says how many.
 _USUAL_SHOTS = 1000
+_NO_CAP = {None, math.inf}
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,9 @@ class Options:
     starts: int | None = None
     tol: float = 1e-5
     max_iterations: int | None = None
-    max_shots: int | None = None
-    max_jobs: int | None = None
+    max_shots: float | None = None
+    max_jobs: float | None = None
+    max_circuits: float | None = None
     retries: int = 3
     seed: int | None = None
 
@@ -56,7 +59,11 @@ class Options:
 def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     """The run. No circuit of a QNode is executed for it."""
     _check(source, options)
-    limits = limits_of(source.dispatcher, options)
+    limits = limits_of(source.billing, source.account, options)
+    if isinstance(source, FunctionSource):
+        # Shots and circuits then run out together.
+        _, most_shots, most_circuits, _ = limits["budget"].within(source.billing.cap)
+        source.spare_shots = int(min(_USUAL_SHOTS, most_shots / min(most_circuits, 100)) or 1)
     shots, chooses_shots = _shots(source, options)
     is_noisy = source.is_noisy or shots is not None
     optimizer = options.optimizer or AdaptivePPDOptimizer()
@@ -68,9 +75,12 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
             rule, quasi_newton=None if Folding(rows, source.parameters).only_clips else newton
         )
     duals = optimizer.initial_state([], rows.is_equality[: rows.n_means]).duals
-    trainer = (NoisyTrainer if is_noisy else ExactTrainer)(source, rows, rule, options.tol, duals)
+    is_trained = ~np.array([False, *source.conserved(rows.quantities[1:], shots is not None)])
+    kind = NoisyTrainer if is_noisy else ExactTrainer
+    trainer = kind(source, rows, rule, options.tol, duals, is_trained[rows.columns])
     meter = Meter(None, np.random.default_rng(0), shots, shots, chooses_shots)
-    means = [each for each in rows.quantities[1:] if each.kind == AVERAGE]
+    trained = list(compress(rows.quantities, is_trained))[1:]
+    means = [each for each in trained if each.kind == AVERAGE]
     reported = _reported(source, rows)
     steps = _MOST_STEPS if options.max_iterations is None else options.max_iterations
     if (starts := whole(1 if options.starts is None else options.starts, "starts")) > MAX_STARTS:
@@ -102,69 +112,47 @@ def _check(source: Source, options: Options) -> None:
     check_lent(options.optimizer, "Return them from fn, and name them in subject_to.")
     if not isinstance(options.tol, Real) or not 0 <= float(options.tol) < 1:
         raise ValueError(f"tol must be a number from 0 to below 1, got {options.tol!r}.")
-    if source.dispatcher is None and (options.max_shots, options.max_jobs) != (None, None):
+    caps = options.max_shots, options.max_jobs, options.max_circuits
+    is_exact = source.dispatcher is None and not source.is_noisy and source.billing == FREE
+    if (not source.devices and set(caps) - _NO_CAP) or (is_exact and caps[0] not in _NO_CAP):
         raise TypeError(
-            "max_shots and max_jobs need fn to be the QNode itself, since minimize cannot see or "
-            "choose what a function sends. Put its QNodes on vqec.batched(device, max_shots=...)."
+            "minimize sees no circuits or shots in fn to cap: a compiled function hides them, and "
+            "a function's QNodes keep their own shots. Pass the QNode itself, or give no cap."
         )
-
-
-def check_calls(fn: Any, max_iterations: Any) -> None:
-    """Refuse a function that would send to a remote device with no cap at all."""
-    for qnode in qnodes_behind(fn) if max_iterations is None else ():
-        if billing_of(qnode.device) != FREE and not hasattr(qnode.device, "account"):
-            raise ValueError(
-                f"fn calls a QNode on {device_name(qnode.device)}, which may cost money, and "
-                "minimize cannot cap what a function sends. Pass the QNode itself, put it on "
-                "vqec.batched(device), or give max_iterations."
-            )
 
 
 def _shots(source: Source, options: Options) -> tuple[int | None, bool]:
     """The QNode's own shots or a stand-in, and whether the run is to choose them."""
     if (dispatcher := source.dispatcher) is None:
         return None, False
-    own, device = source.fn.shots.total_shots, dispatcher.device
-    if own == device.shots.total_shots:
-        own = default_shots(device)
-        needs_shots = bool(device.shots) or not dispatcher.can_be_exact
-    else:
-        needs_shots = own is not None or not dispatcher.can_be_exact
-    if options.max_shots is None and not needs_shots:
+    own = source.fn.shots.total_shots
+    chooses_shots = options.max_shots not in _NO_CAP or dispatcher.lacks_shots(own)
+    if own is None and not chooses_shots:
         return None, False
     if (method := source.fn.diff_method) in ("backprop", "adjoint"):
         raise ValueError(
             f"diff_method={method!r} takes no shots, and this run has some. Use "
             "'parameter-shift', or leave out max_shots."
         )
-    if own is not None and options.max_shots is None:
-        dispatcher.shot_limits.check(own, device_name(device))
-        return own, False
-    return _USUAL_SHOTS, True
+    if chooses_shots:
+        return _USUAL_SHOTS, True
+    dispatcher.shot_limits.check(own, device_name(dispatcher.device))
+    return own, False
 
 
 def _reported(source: Source, rows: Rows) -> list[Quantity]:
     """The rows' quantities, then every entry of every output, then the suspects."""
-    entries = [
-        Quantity(key, AVERAGE, key, entry)
-        for key, shape in source.shapes.items()
-        for entry in range(math.prod(shape))
-    ]
-    return [*rows.quantities, *entries, *source.suspects(rows.quantities)]
+    return [*rows.quantities, *source.entries(), *source.suspects(rows.quantities)]
 
 
 def _load(
     source: Source, quantities: list[Quantity], meter: Meter, has_gradient: bool = True
 ) -> Load:
     """The circuits that a call would send, from a rehearsal that sends none."""
-    if source.dispatcher is None or not quantities:
+    if not quantities:
         return Load([], [])
-    first = source.parameters.first
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if has_gradient:
-            return source.linearize(quantities, first, meter)[2]
-        params = source.parameters.fixed(first)
-        return source.metered(source.places(quantities)[0], params, meter)[1]
+        return source.load(quantities, meter, has_gradient)
 
 
 def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:
@@ -172,10 +160,17 @@ def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:
     most = USUAL_STEPS if options.max_iterations is None else run.max_iterations
     trainer: Any = run.trainer
     if run.shares_shots and run.budget.holds(Usage(shots=1)) < math.inf:
-        run, steps = fitted(run, most)
+        # A run that the user has cut short does not put the default's whole time into a few steps.
+        is_cut_short = options.max_iterations is not None or "jobs" not in run.default_caps
+        is_modest = is_cut_short and "qpu_microseconds" in run.default_caps
+        run, steps = fitted(run, most, _USUAL_SHOTS if is_modest else math.inf)
         trainer = replace(trainer, fewest_steps=math.inf)
     else:
-        run = with_own_shots(run)
+        if run.source.dispatcher is None:
+            calls = run.budget.share(10).holds(run.reading_usage(run.final))
+            run = replace(run, repeats=int(max(2, min(COPIES, calls))))
+        else:
+            run = with_own_shots(run)
         steps = run.affordable_steps(min(most, USUAL_STEPS))[0]
     if options.optimizer is None:
         # Averaging cancels the jitter of long steps, which cross plateaus sooner.
@@ -190,5 +185,5 @@ def _refuse_budget(run: MinimizeRun) -> None:
     caps = run.name_caps(run.budget.exceeded_by(needed))
     raise ValueError(
         f"One step of each start and the final measurements take {needed}, which is past {caps}. "
-        "Nothing was sent. Give higher max_shots and max_jobs, or use fewer shots or parameters."
+        "Nothing was sent. Give higher caps, or use fewer shots or parameters."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -14,21 +15,27 @@ from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP
 
 from ..circuits.batched_device import opened
+from ..circuits.billing import billing_of
 from ..circuits.devices import (
     check_width,
     device_name,
     is_ideal,
     is_local_simulator,
+    is_noiseless,
     without_transforms,
 )
 from ..circuits.dispatch import Dispatcher
-from ..circuits.metered_device import Meter, MeteredDevice
+from ..circuits.metered_device import Load, Meter, MeteredDevice
+from ..circuits.shot_vectors import for_each_copy
+from ..optimize.arguments import flatten
 from ..optimize.oracle import ROUNDING
 from . import tapes
+from .conservation import commutes_with_gates, is_constant, without_noise
+from .function_source import FunctionSource
 from .observables import commute, gap_of, leakage_observable, matrix_of, size_of
 from .parameters import Parameters, frozen
 from .rows import AVERAGE, EIGENVALUE, ORTHOGONAL, Quantity
-from .source import Source, is_spsa
+from .source import Source
 
 # A gradient below this share of its observable's size is rounding, even by finite differences.
 _FLAT = 1e-7
@@ -46,14 +53,14 @@ class QNodeSource(Source):
     dispatcher: Dispatcher
 
     def inspect(self) -> None:
-        """Find the outputs. No circuit is run."""
-        self.device, limits, account = opened(self.fn.device)
-        self.dispatcher = Dispatcher(without_transforms(self.device), limits, account)
+        self.device, limits, self.account = opened(self.fn.device)
+        self.dispatcher = Dispatcher(without_transforms(self.device), limits, self.account)
+        self.devices, self.billing = [self.device], billing_of(self.device)
         first, rng = self.parameters.first, np.random.default_rng(0)
         self.tape, self._outputs = tapes.record(self.fn, self.parameters.fixed(first), self.args)
         self._wires = self.device.wires or self.tape.wires
         check_width(self.device, len(self._wires))
-        tapes.check(self.tape)
+        tapes.check(self.tape, self._outputs)
         if self.fn.diff_method is None:
             raise ValueError("The QNode has diff_method=None, but minimize needs its gradients.")
         other = self.parameters.fixed(self.parameters.moved(first, 0.1, rng))
@@ -64,7 +71,7 @@ class QNodeSource(Source):
         for key, own in self._outputs.items():
             shapes = [each.shape(None, len(self._wires)) for each in own]
             self.shapes[key] = (sum(map(math.prod, shapes)),) if own[1:] else shapes[0]
-        self.is_noisy = is_spsa(self.fn)
+        self.is_noisy = self.fn.diff_method in ("spsa", qml.gradients.spsa_grad)
         if getattr(self.device, "c_dtype", None) == np.complex64:
             self.epsilon = float(np.finfo(np.float32).eps)
         self._gaps: dict[Quantity, float] = {}
@@ -116,6 +123,44 @@ class QNodeSource(Source):
         own = self._fixed(quantity.probe, is_exact=False) or self._outputs[quantity.key]
         return max(map(size_of, own))
 
+    def conserved(self, quantities: Sequence[Quantity], has_shots: bool) -> list[bool]:
+        rng, first = np.random.default_rng(0), self.parameters.first
+        points = [self.parameters.fixed(self.parameters.moved(first, np.pi, rng)) for _ in range(4)]
+        records = [tapes.record(self.fn, point, self.args) for point in points]
+        has_channels = any(isinstance(gate, qml.operation.Channel) for gate in self.tape)
+        is_clean = is_noiseless(self.device) and not (has_channels or self.fn.compile_pipeline)
+        if not quantities or (is_clean and not has_shots):
+            return [False] * len(quantities)
+        probes, places = self.places(quantities)
+
+        def ideal_values(tape: Any, outputs: tapes.Outputs) -> NDArray:
+            measured = [self._fixed(probe, False) or outputs[probe.key] for probe in probes]
+            options = {"diff_method": None, "device_vjp": False, "interface": None}
+            options |= {"transform_program": self.fn.compile_pipeline + without_noise}
+            twin = qml.device("default.qubit", seed=0)
+            return flatten(self._execute(tape, probes, measured, twin, None, options)[0])[places]
+
+        sizes = np.array(list(map(self.size, quantities)))
+        if (found := is_constant(ideal_values, records, sizes)) is not None:
+            return found.tolist()
+        observables = (q.kind != ORTHOGONAL and self._observable(q.key) for q in quantities)
+        return [bool(each) and commutes_with_gates(each, records) for each in observables]
+
+    def samples(self) -> tuple[list[Any], NDArray]:
+        tape = tapes.record(self.fn, self.parameters.fixed(self._generic()), self.args)[0]
+        undone = [qml.tape.QuantumScript(gates) for gates in self._inverses]
+        return [*self.fn.compile_pipeline([tape.copy(shots=self.fn.shots)])[0], *undone], np.empty(
+            0
+        )
+
+    def halt(self) -> None:
+        self.dispatcher.halt()
+
+    @property
+    def gradient_error(self) -> float:
+        is_differenced = self.fn.diff_method in ("finite-diff", qml.gradients.finite_diff)
+        return max(super().gradient_error, _FLAT * is_differenced)
+
     def describe(self, quantities: Sequence[Quantity]) -> Any:
         tape, outputs = tapes.record(self.fn, self.parameters.fixed(self._generic()), self.args)
         measured = [outputs[each.key] for each in quantities if each.kind != ORTHOGONAL]
@@ -132,7 +177,7 @@ class QNodeSource(Source):
         return slowness * (3e-3 + each_gate * (terms + gates * (1 + len(self._inverses))))
 
     def is_rounding(
-        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray
+        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray, meter: Meter
     ) -> bool:
         size = self.size(quantity)
         floor = _FLAT * size + ROUNDING * self.epsilon * (size + abs(value))
@@ -149,16 +194,25 @@ class QNodeSource(Source):
         shots = self.fn.shots.total_shots
         return self._execute(tape, probes, measurements, self.fn.device, shots, options)[0]
 
-    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> tuple[list, Any]:
+    def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
+        self._rehearsed = load = Load([], [])
+        (self.linearize if has_gradient else self.measure)(quantities, self.parameters.first, meter)
+        return load
+
+    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
         tape, outputs = tapes.record(self.fn, params, self.args)
-        measurements = [
-            self._fixed(probe, meter.shots is None) or outputs[probe.key] for probe in probes
-        ]
-        device, options = MeteredDevice(self.device, self.dispatcher, meter), {}
-        if is_spsa(self.fn):
+        # Only gradients use our matrices, so what is checked or reported is the QNode's own.
+        as_matrix = meter.shots is None and any(map(qml.math.requires_grad, tape.data))
+        measurements = [self._fixed(probe, as_matrix) or outputs[probe.key] for probe in probes]
+        load = self._rehearsed if meter.ledger is None else Load([], [])
+        device = MeteredDevice(self.device, self.dispatcher, meter, load)
+        options: dict[str, Any] = {"max_diff": 1, "cache": False}
+        if self.is_noisy:
             options["gradient_kwargs"] = self.fn.gradient_kwargs | {"sampler_rng": meter.rng}
+        if meter.copies > 1:
+            options["transform_program"] = for_each_copy(self.fn.compile_pipeline)
         shots = meter.shots and [(meter.shots // meter.copies, meter.copies)]
-        return self._execute(tape, probes, measurements, device, shots, options), device.load
+        return self._execute(tape, probes, measurements, device, shots, options)
 
     def _execute(
         self,
@@ -220,16 +274,33 @@ class QNodeSource(Source):
             )
         return self._prepared[probe, is_exact]
 
+    @cached_property
+    def _sparse_wires(self) -> list[Hashable]:
+        """The wires of a sparse matrix that lightning would differentiate rightly, if any.
+
+        Its adjoint method takes the matrix to be on all of its state's wires, in their order, and
+        its vector-Jacobian product confuses matrices of one shape.
+        """
+        gates = tapes.small_gates(self.tape)
+        is_adjoint = self.fn.diff_method in ("best", "adjoint")
+        is_dynamic = any(isinstance(gate, qml.ops.MidMeasure) for gate in gates)
+        if is_dynamic or not is_adjoint or self.fn.execute_kwargs["device_vjp"]:
+            return []
+        numbers = list(range(len(self._wires)))
+        is_numbered = {wire for gate in gates for wire in gate.wires} == set(numbers)
+        return list(self.device.wires or numbers * is_numbered)
+
     @qml.QueuingManager.stop_recording()
     def _as_matrix(self, measurement: Any) -> Any:
         """A simulator applies one matrix many times sooner than a sum's terms one by one."""
-        observable, wires = measurement.obs, self._wires
+        observable = measurement.obs
         is_plain = is_ideal(self.device) and not self.fn.compile_pipeline
         if not (is_plain and isinstance(measurement, ExpectationMP) and observable is not None):
             return measurement
         if device_name(self.device) == "lightning.qubit":
+            wires = self._sparse_wires
             matrix = matrix_of(observable, wires) if set(observable.wires) <= set(wires) else None
-            if matrix is not None and matrix.nnz and self.fn.diff_method in ("best", "adjoint"):
+            if matrix is not None and matrix.nnz:
                 return qml.expval(qml.SparseHamiltonian(matrix, wires))
         elif (
             len(observable.pauli_rep or ()) > _FEW_TERMS
@@ -243,7 +314,7 @@ def source_of(
     fn: Any, parameters: Parameters, args: tuple[Any, ...], outputs: dict | None = None
 ) -> Source:
     """``fn`` with its outputs found. A function is not called if its ``outputs`` are known."""
-    source = (QNodeSource if isinstance(fn, qml.QNode) else Source)(fn, parameters, args)
+    source = (QNodeSource if isinstance(fn, qml.QNode) else FunctionSource)(fn, parameters, args)
     if outputs is None or isinstance(source, QNodeSource):
         source.inspect()
     else:

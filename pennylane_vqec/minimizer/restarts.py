@@ -6,9 +6,7 @@ or first near the given angles if those are all small.
 
 from __future__ import annotations
 
-from ..circuits.billing import FREE, billing_of
 from ..circuits.budget import Budget
-from ..optimize.outputs import qnodes_behind
 from ..runtime.progress import Progress
 from .exact import ExactTrainer
 from .run import MinimizeRun
@@ -21,9 +19,8 @@ _CHEAP_SECONDS = 45
 def further_starts(run: MinimizeRun, progress: Progress) -> int:
     """How many starts to add, now that the present ones show how many steps one takes."""
     steps = sum(start.state.count for start in progress.starts)
-    is_free = all(billing_of(qnode.device) == FREE for qnode in qnodes_behind(run.source.fn))
     is_default = run.optimizer_name == "default" and run.budget == Budget()
-    if not (steps and is_free and is_default and isinstance(run.trainer, ExactTrainer)):
+    if not (steps and not run.is_remote and is_default and isinstance(run.trainer, ExactTrainer)):
         return 0
     each = run.source.seconds(run.step_usage(1).circuits) * steps / run.starts
     # The first starts may have been quick by chance.

@@ -38,18 +38,23 @@ class Minimum:
             stopped before its last measurement. The values are then means from training, and no
             constraint counts as satisfied.
         constraints: a :class:`ConstraintReport` for each constraint, by key or position, in your
-            units. Its ``kind`` is "average", "eigenvalue" or "orthogonal", and it has two more
+            units. Its ``kind`` is "average", "eigenvalue" or "orthogonal", and it has four more
             fields. ``leakage`` is None for a mean. For a sector it is ⟨(A - c)²⟩ over the squared
             distance to the next eigenvalue, which is at least the chance to measure another value
             than c. For an earlier state it is the squared overlap. ``probability`` is 1 minus that,
             and ``multiplier`` is its weight in the Lagrangian. ``tolerance`` is the most by which
             a satisfied mean truly misses its bound, or the most true leakage, at 95% confidence.
+            ``is_conserved`` says that only noise could move the constraint, as a classical check of
+            the circuit found, so that it was not trained on. ``shots_to_decide`` is None, unless
+            the shots cannot tell whether it holds: it is then about how many a run would need.
         outputs: the value of every output, by key or position, constrained or not.
-        hints: what may have been meant otherwise, in sentences. Each is also given as a warning.
+        hints: what the run has found, and what may have been meant otherwise, in sentences. Each is
+            also given as a warning.
         histories: the :class:`History` of each start.
         best_start: the index of the start that gave ``params``. Start 0 began at the given ones.
-        n_jobs: the total jobs of all starts, the last measurements, and any tries that failed. This
-            and the next three are None if ``fn`` is no QNode.
+        n_jobs: the total jobs of all starts, the last measurements, and any tries that failed. It
+            includes earlier calls with the same checkpoint. This and the next three are None if
+            ``fn`` runs no circuit, or is compiled.
         n_circuits: the total circuits, counted in the same way.
         n_shots: the total shots, counted in the same way.
         device: the name of the device.
@@ -182,8 +187,8 @@ class Minimum:
                 c.bound,
                 "" if c.leakage is None else f"{c.leakage:.2g}",
                 f"{c.tolerance:.2g}",
-                f"{c.multiplier:.4g}",
-                c.satisfied,
+                "conserved" if c.is_conserved else f"{c.multiplier:.4g}",
+                c.satisfied if c.shots_to_decide is None else "undecided",
             )
             for name, c in reports.items()
         )

@@ -1,27 +1,18 @@
-"""A run of ``minimize``, with every default settled, and its checkpoint.
-
-A checkpoint is recognised by a digest of the limits, and of the gates and observables at fixed
-angles, or of a plain function's values there.
-"""
+"""A run of ``minimize``, with every default settled."""
 
 from __future__ import annotations
 
-import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..circuits.billing import FREE, Billing, billing_of
+from ..circuits.billing import Billing
 from ..circuits.ledger import Ledger
 from ..circuits.metered_device import Load, Meter
 from ..circuits.usage import Usage
-from ..optimize.state import State
-from ..runtime.checkpoint import Checkpoint
-from ..runtime.progress import Progress, Record
 from ..runtime.run import BEGIN, Horizon, Measurement, Run
 from ..runtime.shots import shots_at
-from .result import Minimum
 from .rows import Quantity
 from .source import Source
 from .trainer import Start, Trainer
@@ -53,6 +44,7 @@ class MinimizeRun(Run):
         shares_shots: whether a circuit's shots follow the weight of the terms that it measures.
         closings: what the steps onto the constraints measure, after training.
         final: what the result reports.
+        repeats: the calls that each of those takes of a function with noise of its own.
     """
 
     trainer: Trainer
@@ -60,6 +52,7 @@ class MinimizeRun(Run):
     load: Load
     final: Reading
     closings: tuple[Reading, ...] = ()
+    repeats: int = 1
     value_factor: float = 1.0
     shares_shots: bool = False
     _usages: dict[Any, Usage] = field(default_factory=dict, init=False, repr=False)
@@ -70,12 +63,10 @@ class MinimizeRun(Run):
 
     @property
     def billing(self) -> Billing:
-        dispatcher = self.source.dispatcher
-        return FREE if dispatcher is None else billing_of(dispatcher.device)
+        return self.source.billing
 
     def halt(self) -> None:
-        if self.source.dispatcher is not None:
-            self.source.dispatcher.halt()
+        self.source.halt()
 
     @property
     def history_length(self) -> int:
@@ -99,8 +90,7 @@ class MinimizeRun(Run):
         return Meter(ledger, rng, for_values, shots, self.shares_shots)
 
     def reading_meter(self, ledger: Ledger | None, rng: Any, shots: int | None) -> Meter:
-        is_repeated = self.source.is_noisy and self.source.dispatcher is None
-        copies = min(COPIES, shots or (COPIES if is_repeated else 1))
+        copies = min(COPIES, shots or self.repeats)
         return Meter(ledger, rng, shots and shots - shots % copies, None, self.shares_shots, copies)
 
     def step_usage(self, k: int) -> Usage:
@@ -116,9 +106,17 @@ class MinimizeRun(Run):
     def reading_usage(self, reading: Reading) -> Usage:
         return self._usage(reading.load, self.reading_meter(None, None, reading.shots))
 
+    @property
+    def smallest_reading(self) -> Usage:
+        return self.reading_usage(replace(self.final, shots=self.final.shots and 2))
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether one start is all that it should get."""
+        return self.is_remote or self.shots is not None or self.source.is_noisy
+
     def _usage(self, load: Load, meter: Meter) -> Usage:
-        dispatcher = self.source.dispatcher
-        return Usage() if dispatcher is None else load.usage(dispatcher, meter)
+        return load.usage(self.source.dispatcher, meter)
 
     @property
     def reserve(self) -> Usage:
@@ -139,35 +137,3 @@ class _Stepper:
 
     def salvage(self, start: Start) -> Start:
         return start
-
-
-class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
-    kind = "minimize checkpoint"
-
-    def __init__(self, path: Any, run: MinimizeRun) -> None:
-        source, rows = run.source, run.trainer.rows
-        parameters = source.parameters
-        text = ascii((rows.quantities, parameters.shapes, source.describe(rows.quantities)))
-        digest = hashlib.sha256(text.encode())
-        digest.update(np.r_[parameters.lower, parameters.upper].astype("<f8").tobytes())
-        super().__init__(path, run, digest.hexdigest())
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {
-            "optimizer": self.run.optimizer_name,
-            "training": type(self.run.trainer).__name__.removesuffix("Trainer").lower(),
-        }
-
-    def _details(self, progress: Progress) -> dict[str, Any]:
-        return {"result": progress.result and progress.result._stored()}
-
-    def _restore(
-        self, stored: dict[str, Any], records: list[list[Record]], other: Usage
-    ) -> Progress:
-        starts = [
-            Start(**own | {"state": State(**own["state"]), "usage": Usage(**own["usage"])})
-            for own in stored["starts"]
-        ]
-        return Progress(
-            starts, records, other, stored["result"] and Minimum._from(stored["result"])
-        )

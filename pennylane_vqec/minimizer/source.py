@@ -5,98 +5,120 @@ from __future__ import annotations
 import importlib
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import autograd
 import numpy as np
-import pennylane as qml
 from numpy.typing import NDArray
 
+from ..circuits.account import Account
+from ..circuits.billing import FREE
 from ..circuits.dispatch import Dispatcher
 from ..circuits.metered_device import Load, Meter
+from ..circuits.usage import Usage
 from ..optimize.arguments import flatten
-from ..optimize.arrays import as_numpy, epsilon_of, is_sequence
-from ..optimize.oracle import is_rounding
-from ..optimize.outputs import qnodes_behind
+from ..optimize.arrays import is_sequence
+from ..optimize.oracle import ROUNDING
 from .parameters import Parameters, frozen
 from .rows import AVERAGE, Quantity
 
-_UNMETERED = Meter(None, np.random.default_rng(0))
 
-
-class Source:
-    """Any differentiable function. It runs its circuits itself, so they are not counted.
+class Source(ABC):
+    """What training sees of a QNode, or of any other differentiable function.
 
     Attributes:
         shapes: that of each output, by key or position.
         is_noisy: whether values or gradients differ from call to call, even with no shots chosen.
         epsilon: the machine epsilon of its least precise part.
         dispatcher: what sends a QNode's circuits.
+        devices: those whose circuits are counted; none if they cannot be seen.
+        billing, account: how those bill, and the account of a ``batched`` one.
     """
 
     dispatcher: Dispatcher | None = None
+    account: Account | None = None
+    billing = FREE
     _name: tuple[str, str] | None = None
 
     def __init__(self, fn: Any, parameters: Parameters, args: tuple[Any, ...]) -> None:
         self.fn, self.parameters, self.args = fn, parameters, frozen(args)
         self.epsilon, self.is_noisy = parameters.epsilon, False
         self.shapes: dict[Hashable, tuple[int, ...]] = {}
+        self.devices: list[Any] = []
 
+    @abstractmethod
     def inspect(self) -> None:
-        """Find the outputs, from two calls."""
-        self.parameters.check_differentiable(self.fn)
-        params = self.parameters.rebuild(self.parameters.first)
-        # A compiled function sorts a dict's keys, which would change which output is the first.
-        is_compiled = type(self.fn).__module__.startswith(("jax", "catalyst"))
-        plain = getattr(self.fn, "__wrapped__", self.fn) if is_compiled else self.fn
-        first, second = (by_key(fn(params, *self.args)) for fn in (self.fn, self.fn))
-        order = by_key(plain(params, *self.args)) if is_compiled and 0 not in first else first
-        outputs = {key: _as_array(key, first[key]) for key in order}
-        self.shapes = {key: output.shape for key, output in outputs.items()}
-        self.epsilon = max(self.epsilon, epsilon_of([a * 1.0 for a in outputs.values()]))
-        self.is_noisy = any(
-            not np.array_equal(output, _as_array(key, second[key]), equal_nan=True)
-            for key, output in outputs.items()
-        ) or any(qnode.shots or is_spsa(qnode) for qnode in qnodes_behind(self.fn))
+        """Find the outputs and the devices. A paid one is sent nothing."""
 
+    @abstractmethod
     def prepare(self, quantities: Sequence[Quantity], earlier: Sequence[Any]) -> None:
         """Get ready to measure these quantities. ``earlier`` holds each state's (fn, *args)."""
-        if any(quantity.kind != AVERAGE for quantity in quantities):
-            raise TypeError(
-                "eigenvalue() and orthogonal_to= measure the circuit in new ways, so fn must be "
-                "the QNode itself, and not a function that calls it or a compiled one."
-            )
 
+    @abstractmethod
     def traced(self, probes: Sequence[Quantity], params: Any, args: Sequence[Any]) -> list[Any]:
         """The probes' values as the user's own call would give them, differentiably."""
-        outputs = by_key(self.fn(params, *args))
-        return [outputs[probe.key] for probe in probes]
 
-    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> tuple[list, Any]:
-        """The probes' values in each of the meter's copies, and the device's ``Load``."""
-        return [self.traced(probes, params, self.args) for _ in range(meter.copies)], Load([], [])
+    @abstractmethod
+    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
+        """The probes' values in each of the meter's copies."""
+
+    @abstractmethod
+    def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
+        """The circuits that a call would send."""
+
+    @abstractmethod
+    def is_rounding(
+        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray, meter: Meter
+    ) -> bool:
+        """Whether this gradient is rounding error, as that of a conserved quantity is."""
+
+    @abstractmethod
+    def describe(self, quantities: Sequence[Quantity]) -> Any:
+        """Plain data by which a checkpoint of any version knows the problem."""
+
+    @abstractmethod
+    def samples(self) -> tuple[list[Any], NDArray]:
+        """At fixed parameters: the circuits, and the outputs if the circuits do not fix those."""
+
+    @abstractmethod
+    def halt(self) -> None:
+        """Have other threads send nothing new, and cancel the jobs that they wait for."""
+
+    @property
+    def spent(self) -> Usage:
+        """What simulators have run before training."""
+        return Usage()
+
+    def charging(self, meter: Meter) -> AbstractContextManager[Any]:
+        """The context of a call and of its reverse passes."""
+        return nullcontext()
 
     def measure(self, quantities: Sequence[Quantity], flat: NDArray, meter: Meter) -> NDArray:
         """An array of shape (copies, quantities)."""
         probes, places = self.places(quantities)
-        copies, _ = self.metered(probes, frozen(self.parameters.rebuild(flat)), meter)
+        with self.charging(meter):
+            copies = self.metered(probes, frozen(self.parameters.rebuild(flat)), meter)
         return np.array([np.asarray(flatten(copy), dtype=float)[places] for copy in copies])
 
     def linearize(
         self, quantities: Sequence[Quantity], flat: NDArray, meter: Meter
-    ) -> tuple[NDArray, NDArray, Load]:
-        """The quantities, their Jacobian, and what was sent for them."""
-        (probes, places), loads = self.places(quantities), []
+    ) -> tuple[NDArray, NDArray]:
+        """The quantities and their Jacobian."""
+        probes, places = self.places(quantities)
+        with self.charging(meter):
+            values, pullback = self.parameters.differentiate(
+                lambda params: self.metered(probes, params, meter)[0], flat
+            )
+            jacobian = [pullback(np.eye(1, len(values), place)[0]) for place in places]
+        return np.asarray(values, dtype=float)[places], np.array(jacobian)
 
-        def function(params: Any) -> Any:
-            copies, load = self.metered(probes, params, meter)
-            loads.append(load)
-            return copies[0]
-
-        values, pullback = self.parameters.differentiate(function, flat)
-        jacobian = [pullback(np.eye(1, len(values), place)[0]) for place in places]
-        return np.asarray(values, dtype=float)[places], np.array(jacobian), loads[0]
+    def entries(self) -> list[Quantity]:
+        """Every entry of every output."""
+        sizes = ((key, math.prod(shape)) for key, shape in self.shapes.items())
+        return [Quantity(key, AVERAGE, key, entry) for key, size in sizes for entry in range(size)]
 
     def places(self, quantities: Sequence[Quantity]) -> tuple[list[Quantity], list[int]]:
         """The distinct probes, and each quantity's position in their joined values."""
@@ -110,24 +132,14 @@ class Source:
         """About how far a quantity ranges, or 1 if that is not known."""
         return 1.0
 
-    def is_rounding(
-        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray
-    ) -> bool:
-        """Whether this gradient is rounding error, as that of a conserved quantity is."""
+    @property
+    def gradient_error(self) -> float:
+        """The share of a gradient's scale that may be wrong with no fault."""
+        return ROUNDING * self.epsilon
 
-        def value_at(point: NDArray) -> float:
-            return self.measure([quantity], self.parameters.clip(point), _UNMETERED)[0, 0]
-
-        return is_rounding(value_at, flat, value, gradient, self.epsilon) is not False
-
-    def describe(self, quantities: Sequence[Quantity]) -> Any:
-        """Plain data by which a checkpoint knows the function: its values, or else its data."""
-        if self.is_noisy:
-            leaves = map(as_numpy, qml.pytrees.flatten(self.args)[0])
-            return [leaf.tobytes() for leaf in leaves if leaf.dtype.kind in "biuf"]
-        with np.errstate(all="ignore"):
-            (values,) = self.measure(quantities, self._generic(), _UNMETERED)
-        return [f"{value:.6g}" for value in values]
+    def conserved(self, quantities: Sequence[Quantity], has_shots: bool) -> list[bool]:
+        """For each, whether it is known that only a device's noise gives it a gradient."""
+        return [False] * len(quantities)
 
     def _generic(self) -> NDArray:
         size = len(self.parameters.first)
@@ -156,11 +168,6 @@ class Source:
             self._name = name
 
 
-def is_spsa(qnode: Any) -> bool:
-    """Whether the QNode's gradients are drawn at random."""
-    return qnode.diff_method in ("spsa", qml.gradients.spsa_grad)
-
-
 def by_key(output: Any) -> dict[Hashable, Any]:
     """A function's outputs by key or position."""
     if isinstance(output, Mapping | autograd.builtins.DictBox):
@@ -172,19 +179,3 @@ def by_key(output: Any) -> dict[Hashable, Any]:
     if not outputs:
         raise ValueError("The function returned no values. It must return at least the cost.")
     return outputs
-
-
-def _as_array(key: Hashable, output: Any) -> NDArray:
-    try:
-        if (array := np.asarray(_numbers(output))).dtype.kind in "iuf":
-            return array
-    except ValueError:
-        pass
-    raise TypeError(
-        f"Output {key!r} must be a real number or an array of them, got {output!r}. Return the "
-        "quantities themselves, and give their limits in subject_to."
-    )
-
-
-def _numbers(output: Any) -> Any:
-    return list(map(_numbers, output)) if is_sequence(output) else as_numpy(output)

@@ -56,8 +56,8 @@ def with_own_shots(run: MinimizeRun) -> MinimizeRun:
     return replace(run, closings=closings, final=_given(run.final, total)) if total else run
 
 
-def fitted(run: MinimizeRun, most_steps: int) -> tuple[MinimizeRun, int]:
-    """The run that spends its whole budget, and its steps."""
+def fitted(run: MinimizeRun, most_steps: int, most_shots: float) -> tuple[MinimizeRun, int]:
+    """The run that spends its budget, up to ``most_shots`` a circuit, and its steps."""
     steps = _steps_in_budget(run, most_steps)
 
     def fits(total: float) -> bool:
@@ -65,7 +65,7 @@ def fitted(run: MinimizeRun, most_steps: int) -> tuple[MinimizeRun, int]:
         return trial.affordable_steps(steps)[0] == steps and trial.budget.covers(trial.reserve)
 
     circuits = run.starts * steps * _count(run.load.for_gradient)
-    low, high = 1.0, _MOST_SHOTS * circuits / _training_share(run)
+    low, high = 1.0, min(most_shots, _MOST_SHOTS) * circuits / _training_share(run)
     if fits(high):
         return replace(_spending(run, steps, high), max_iterations=min(steps, most_steps)), steps
     while high > 1.002 * low:

@@ -11,6 +11,7 @@ from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP
 from scipy import sparse
 
 from ..circuits.tracing import decompose
+from .observables import is_hermitian
 from .parameters import frozen
 from .source import by_key
 
@@ -31,14 +32,19 @@ def record(qnode: Any, params: Any, args: Sequence[Any]) -> tuple[Any, Outputs]:
     return qml.tape.QuantumScript.from_queue(queue), outputs
 
 
-def check(tape: Any) -> None:
+def check(tape: Any, outputs: Outputs) -> None:
     """Refuse a tape whose outputs are not numbers to minimise or to report."""
     if tape.batch_size is not None:
         raise ValueError(
             f"The QNode is broadcast over a batch of {tape.batch_size}. Minimise a function that "
             "calls it and reduces the batch, as by its mean."
         )
-    for each in tape.measurements:
+    for key, each in ((key, each) for key, own in outputs.items() for each in own):
+        if each.obs is not None and not is_hermitian(each.obs):
+            raise ValueError(
+                f"The observable of output {key!r} is not Hermitian, so no device can measure it. "
+                "Return its Hermitian parts, (A + A†)/2 and (A - A†)/2i, as two outputs."
+            )
         if isinstance(each, SampleMP | CountsMP) or each.numeric_type is not float:
             raise ValueError(
                 f"The QNode returns {each}, which has no mean to report. Return qml.expval, "
@@ -68,9 +74,12 @@ def inverse(tape: Any) -> list[Any]:
 
 
 def are_equal(first: list[Any], second: list[Any]) -> bool:
-    """Whether two lists of measurements are the same to the last digit."""
+    """Whether two lists of measurements are the same to the last digit.
+
+    Those of mid-circuit values never are, since each belongs to the tape that it came with.
+    """
     return all(
-        a.obs is b.obs or qml.equal(a, b, check_interface=False, rtol=0, atol=0)
+        a.mv is None and (a.obs is b.obs or qml.equal(a, b, check_interface=False, rtol=0, atol=0))
         for a, b in zip(first, second, strict=True)
     )
 

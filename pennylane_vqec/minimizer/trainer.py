@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..optimize.quasi_newton import Point, violations
 from ..optimize.state import Rule, State
 from ..runtime.run import DivergedError
 from ..runtime.status import Status
+from .differences import Differences
 from .folding import FoldedOracle, Folding
 from .rows import Rows
 from .source import Source
@@ -41,7 +43,9 @@ class Start(NamedTuple):
     Attributes:
         state: the rule's. Its duals are those of the means, and then the leakages' weights.
         notes: the trainer's; empty before the first step. They hold the point to return, as a
-            ``Point``'s fields and ``duals``, and each row's ``scales`` and ``peaks``.
+            ``Point``'s fields and ``duals``, and each row's ``scales`` and ``peaks``. What they
+            say of steps before the count ``since`` no longer holds. ``is_differenced`` marks the
+            rows whose own gradient was found wrong.
     """
 
     number: int
@@ -71,6 +75,7 @@ class Trainer(ABC):
 
     Attributes:
         first_duals: the multipliers of the means to start from.
+        is_trained: for each of [F_0, ..., F_M]; False if the circuit conserves it.
     """
 
     source: Source
@@ -78,6 +83,7 @@ class Trainer(ABC):
     rule: Rule
     tol: float
     first_duals: NDArray
+    is_trained: NDArray
 
     @abstractmethod
     def judge(self, state: State, point: Point, notes: Notes) -> Decision:
@@ -90,6 +96,10 @@ class Trainer(ABC):
     @abstractmethod
     def needs_closing(self, start: Start) -> bool:
         """Whether the point to return should take Newton steps onto the means."""
+
+    def has_slope(self, point: Point, notes: Notes) -> NDArray | bool:
+        """For each constraint, False if its gradient is only noise. Updates ``notes``."""
+        return True
 
     @cached_property
     def folding(self) -> Folding:
@@ -106,7 +116,8 @@ class Trainer(ABC):
 
     def begin(self, number: int, params: NDArray) -> Start:
         weights = first_weights(self.sizes[0], self.sizes[self.rows.leakages])
-        return Start(number, State(params, np.r_[self.first_duals, weights], 0, {}), {})
+        duals = np.r_[self.first_duals, weights] * self.is_trained[1:]
+        return Start(number, State(params, duals, 0, {}), {})
 
     def advance(self, start: Start, meter: Meter) -> tuple[Start, NDArray]:
         """The start after one step, and [F_0, ..., F_M] before it."""
@@ -121,6 +132,8 @@ class Trainer(ABC):
             # The step has left the function's domain.
             halfway = stepped._replace(params=(state.params + last.params) / 2)
             return start._replace(state=halfway), last.values
+        is_trained = self.is_trained[1:] & self.has_slope(point, notes)
+        point = point._replace(jacobian=point.jacobian * np.r_[True, is_trained][:, None])
         notes |= _scales(point, notes)
         point = self.folding.along_box(point, state.duals)
         weights, outcome, kicks = self.judge(state, point, notes)
@@ -134,6 +147,8 @@ class Trainer(ABC):
                 added = more @ last.values[rows.leakages], more @ last.jacobian[rows.leakages]
                 memory = add_to_cost(memory, *added)
             stepped = self._update(start, state._replace(duals=duals, memory=memory), point, meter)
+        is_kept = is_trained | (np.arange(len(is_trained)) >= rows.n_means)
+        stepped = stepped._replace(duals=stepped.duals * is_kept)
         start = start._replace(state=stepped, notes=notes | noted(point, "last_"))
         return start.ended(outcome) if outcome else start, point.values
 
@@ -157,7 +172,12 @@ class Trainer(ABC):
     def _linearize(self, start: Start, params: NDArray, meter: Meter) -> Point:
         source, rows = self.source, self.rows
         with np.errstate(divide="ignore"):
-            measured, jacobian, _ = source.linearize(rows.quantities, params, meter)
+            if "is_differenced" in start.notes:
+                differences = self.differences(meter, lambda measured: measured)
+                measured = differences.values(params)
+                jacobian = differences.jacobian(params, len(measured))
+            else:
+                measured, jacobian = source.linearize(rows.quantities, params, meter)
         if not (is_finite := np.isfinite(np.c_[measured, jacobian]).all(axis=1)).all():
             if start.number or start.state.count:
                 raise DivergedError
@@ -169,21 +189,30 @@ class Trainer(ABC):
         has_moved = start.notes.get("peaks", np.zeros(len(rows.columns))) > 0
         for k in set(rows.columns[~has_moved].tolist()):
             own = rows.quantities[k], params, measured[k], jacobian[k]
-            if jacobian[k].any() and source.is_rounding(*own):
+            if jacobian[k].any() and source.is_rounding(*own, meter):
                 jacobian[k] = 0.0
-        return Point(params, rows.values(measured), rows.jacobian(jacobian))
+        return Point(
+            params, rows.values(measured), rows.jacobian(jacobian) * self.is_trained[:, None]
+        )
+
+    def differences(self, meter: Meter, of: Callable[[NDArray], NDArray]) -> Differences:
+        """Those of a function ``of`` the quantities."""
+        measure = partial(self.source.measure, self.rows.quantities, meter=meter)
+        return Differences(
+            lambda at: of(measure(at)[0]), self.source.parameters, self.source.epsilon
+        )
 
     def tolerances(self, notes: Notes) -> NDArray:
         """By how much each of [F_0, ..., F_M] may be off, besides any noise."""
         scales, leakages = notes.get("scales", 0 * self.sizes), self.rows.leakages
         sizes = np.where(scales > 0, scales, self.sizes) + np.abs(self.rows.bounds)
-        wanted = 0.1 * (tol := self.tol or _USUAL_TOL) * scales
+        wanted = 0.1 * (tol := self.tol or _USUAL_TOL) * notes.get("units", scales)
         wanted[leakages] = tol
         return np.maximum(wanted, 0.1 * ROUNDING * self.source.epsilon * sizes)
 
     def misses(self, values: NDArray) -> NDArray:
-        """How far each row is broken."""
-        return violations(values, self.rows.is_equality)
+        """How far each row that is trained is broken."""
+        return violations(values, self.rows.is_equality) * self.is_trained[1:]
 
     def is_cornered(self, point: Point, notes: Notes, is_broken: NDArray) -> bool:
         """Whether some means are broken, and no small step within the box would help them."""

@@ -1,8 +1,9 @@
 """Whether the final measurement meets each constraint, and within what.
 
 Standard errors come from 32 parts of the last measurement. They allow for outcomes that no shot
-drew, and for a leakage of 1/√shots. With so few shots that the tolerance is over half the
-observable's spread, a row must clearly hold to be satisfied.
+drew. A leakage must be shown to be under 5%, and so must a mean be shown to hold if the shots are
+so few that its tolerance is over half the observable's spread. Such a row is undecided while it is
+neither shown to hold nor to be broken.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ from .trainer import Notes, Trainer
 _MET, _SURE = 3, 2
 # A mean equality whose state leaks more than this was probably meant as a sector.
 _MIXED = 0.01
+# With shots, the leakage that a sector or an overlap must be shown to be under.
+_MOST_LEAKAGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class MeasuredConstraint(ConstraintReport):
 
     tolerance: float
     leakage: float | None
+    is_conserved: bool = False
+    shots_to_decide: int | None = None
 
 
 class Estimate(NamedTuple):
@@ -49,34 +54,34 @@ class Estimate(NamedTuple):
 
 
 def reports_of(
-    trainer: Trainer, notes: Notes, quantities: list[Quantity], estimate: Estimate
+    trainer: Trainer, notes: Notes, quantities: list[Quantity], estimate: Estimate, n_shots: int
 ) -> dict[Hashable, MeasuredConstraint]:
-    """By name. ``quantities`` begins with those of the rows."""
+    """By name. ``quantities`` begins with those of the rows, and the run has sent ``n_shots``."""
     rows, reports = trainer.rows, {}
     multipliers = multipliers_by_name(notes["duals"], rows)
     floors = np.zeros(len(rows.quantities))
     floors[rows.columns] = trainer.tolerances(notes)
+    conserved = set(rows.columns[~trainer.is_trained].tolist())
     for k, quantity in list(enumerate(rows.quantities))[1:]:
         name, kind, key, _, lower, upper = quantity
         value, error = float(estimate.values[k]), float(estimate.errors[k])
-        floor, shots = float(floors[k]), estimate.shots or math.inf
         if kind == AVERAGE:
-            miss, size, leakage = (
-                max(lower - value, value - upper),
-                trainer.source.size(quantity),
-                None,
-            )
+            miss, size = max(lower - value, value - upper), trainer.source.size(quantity)
             bound = lower if abs(value - lower) < abs(value - upper) or upper == math.inf else upper
-            # Outcomes that no shot has drawn add no standard error.
-            floor += 3 * size / shots
         else:
-            miss, size, leakage, bound = value, 1.0, min(1.0, max(0.0, value)), 0.0
-            # Within a symmetry, less leakage moves the cost by less than its standard error.
-            floor += shots**-0.5
-        tolerance = floor + (_MET + _SURE) * error
-        # So few shots that any state would pass show nothing.
-        is_vague = shots < math.inf and tolerance > size / 2 > 0
-        is_met = miss <= (-floor - _SURE * error if is_vague else floor + _MET * error)
+            miss, size, bound = value, 1.0, 0.0
+        leakage = None if kind == AVERAGE else min(1.0, max(0.0, value))
+        # Outcomes that no shot has drawn add no standard error.
+        floor = float(floors[k]) + 3 * size / (estimate.shots or math.inf)
+        tolerance, doubt = floor + (_MET + _SURE) * error, floor + _SURE * error
+        is_met, shortfall = miss <= floor + _MET * error, None
+        if estimate.shots and leakage is not None:
+            tolerance, is_met = _MOST_LEAKAGE, max(0.0, miss) + doubt < _MOST_LEAKAGE
+            if not is_met and miss - doubt <= _MOST_LEAKAGE:
+                # Enough to tell no leakage from twice the most.
+                shortfall = max(2.0, 2 * doubt / _MOST_LEAKAGE)
+        elif estimate.shots and is_met and tolerance > size / 2 > 0 and miss > -doubt:
+            is_met, shortfall = False, max(2.0, 4 * tolerance / size)
         if kind == EIGENVALUE:
             place = quantities.index(Quantity(key, AVERAGE, key), len(rows.quantities))
             value, error, bound = (
@@ -86,7 +91,17 @@ def reports_of(
             )
         chance: Any = None if leakage is None else 1 - leakage
         reports[name] = MeasuredConstraint(
-            kind, value, bound, float(multipliers[name]), is_met, chance, error, tolerance, leakage
+            kind,
+            value,
+            bound,
+            float(multipliers[name]),
+            is_met,
+            chance,
+            error,
+            tolerance,
+            leakage,
+            is_conserved=k in conserved,
+            shots_to_decide=None if shortfall is None else int(n_shots * shortfall**2),
         )
     return reports
 
@@ -98,6 +113,30 @@ def outputs_of(shapes: Mapping[Hashable, tuple[int, ...]], values: NDArray) -> d
         key: part.reshape(shape) if shape else float(part[0])
         for (key, shape), part in zip(shapes.items(), parts, strict=False)
     }
+
+
+def hints_of(trainer: Trainer, notes: Notes, reports: Mapping[Hashable, Any]) -> list[str]:
+    """What training has found, and what the shots could not."""
+    hints, rows = [], trainer.rows
+    if (is_off := notes.get("is_differenced")) is not None:
+        names = dict.fromkeys(repr(rows.quantities[k].name) for k in rows.columns[is_off])
+        hints.append(
+            f"The gradient of {', '.join(names)} disagreed with the values, so the run went on by "
+            "finite differences, at two calls for each parameter. Another diff_method or device "
+            "may be right, and quicker."
+        )
+    for name, report in reports.items():
+        if report.shots_to_decide is not None:
+            hints.append(
+                f"The shots cannot tell whether {name!r} holds. A run of about "
+                f"{float(f'{report.shots_to_decide:.2g}'):,.0f} shots would."
+            )
+        elif report.is_conserved and not (report.satisfied or math.isnan(report.standard_error)):
+            hints.append(
+                f"Without noise the circuit conserves {name!r}, so that was not trained on. Its "
+                "miss comes from the device's noise, or from the state that the circuit starts in."
+            )
+    return hints
 
 
 def sector_hints(

@@ -1,0 +1,96 @@
+"""The checkpoint of ``minimize``.
+
+One of another circuit, other outputs or other limits is refused. On another device the run goes on
+from its best point, and keeps nothing that the earlier device measured but the history.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..circuits.usage import Usage
+from ..optimize.state import State
+from ..runtime.checkpoint import Checkpoint
+from ..runtime.progress import Progress, Record
+from .fingerprint import are_alike, sketches_of
+from .finish import winner_of
+from .result import Minimum
+from .run import MinimizeRun
+from .trainer import Start
+
+
+class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
+    kind = "minimize checkpoint"
+
+    def __init__(self, path: Any, run: MinimizeRun) -> None:
+        source, rows = run.source, run.trainer.rows
+        parameters = source.parameters
+        text = ascii((rows.quantities, parameters.shapes, source.describe(rows.quantities)))
+        digest = hashlib.sha256(text.encode())
+        digest.update(np.r_[parameters.lower, parameters.upper].astype("<f8").tobytes())
+        super().__init__(path, run, digest.hexdigest())
+        self._sketches = sketches_of(source)
+
+    def resume(self, stored: dict[str, Any], has_seed: bool, has_starts: bool) -> Progress:
+        # Before version 10 a file kept no sketches, so its finished starts may be another's.
+        kept = stored.get("sketches", {})
+        differing = {k for k, own in self._sketches.items() if not are_alike(own, kept.get(k))}
+        is_moved = "device" in differing
+        if differing - ({"device", "outputs"} if is_moved else set()):
+            stored = stored | {"problem": None}
+        elif is_moved:
+            stored["settings"]["training"] = self._settings()["training"]
+        progress = super().resume(stored, has_seed, has_starts)
+        if is_moved and not has_starts and self.run.is_costly:
+            self._keep_best(progress)
+        if is_moved or not kept:
+            self._reopen(progress, is_moved)
+        return progress
+
+    def _keep_best(self, progress: Progress[Start]) -> None:
+        best = winner_of(self.run, progress)
+        progress.other = progress.sent - best.usage
+        progress.records = [progress.records[best.number]]
+        progress.starts = [progress.starts[best.number]._replace(number=0)]
+        self.run = replace(self.run, starts=1)
+
+    def _reopen(self, progress: Progress[Start], is_moved: bool) -> None:
+        run = self.run
+        if not progress.left_of(run).covers(run.smallest_reading):
+            if not is_moved:
+                return
+            raise ValueError(
+                f"{self._path} is from another device, and has spent {progress.sent}. The caps "
+                "leave nothing to measure with here. It was left as it is; raise them."
+            )
+        progress.result = None
+        for k, start in enumerate(progress.starts):
+            if start.notes and (is_moved or start.outcome):
+                notes = {name: start.notes[name] for name in start.notes if name != "is_settled"}
+                notes["since"] = np.asarray(start.state.count)
+                state = start.state._replace(params=notes["params"], memory={})
+                progress.starts[k] = start._replace(state=state, notes=notes, outcome=None)
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {
+            "optimizer": self.run.optimizer_name,
+            "training": type(self.run.trainer).__name__.removesuffix("Trainer").lower(),
+        }
+
+    def _details(self, progress: Progress) -> dict[str, Any]:
+        return {"result": progress.result and progress.result._stored(), "sketches": self._sketches}
+
+    def _restore(
+        self, stored: dict[str, Any], records: list[list[Record]], other: Usage
+    ) -> Progress:
+        starts = [
+            Start(**own | {"state": State(**own["state"]), "usage": Usage(**own["usage"])})
+            for own in stored["starts"]
+        ]
+        return Progress(
+            starts, records, other, stored["result"] and Minimum._from(stored["result"])
+        )

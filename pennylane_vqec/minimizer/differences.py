@@ -1,0 +1,59 @@
+"""Finite differences of exact values: to check a Jacobian, and to replace one that is wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..optimize.oracle import ROUNDING
+from ..optimize.quasi_newton import Point
+from .parameters import Parameters
+
+# A suspect Jacobian is tested again with a step that is so many times shorter.
+_SHORTER = 8
+
+
+class Differences(NamedTuple):
+    """Of the function ``values``, which is called only inside the parameters' box."""
+
+    values: Callable[[NDArray], NDArray]
+    box: Parameters
+    epsilon: float
+
+    def jacobian(self, params: NDArray, n_rows: int) -> NDArray:
+        """From two calls for each parameter."""
+        columns = np.zeros((len(params), n_rows))
+        for k, length in enumerate(self.epsilon ** (1 / 3) * np.maximum(1.0, np.abs(params))):
+            step = length * np.eye(1, len(params), k)[0]
+            up, down = self.box.clip(params + step), self.box.clip(params - step)
+            if up[k] > down[k]:
+                columns[k] = (self.values(up) - self.values(down)) / (up[k] - down[k])
+        return columns.T
+
+    def test(
+        self, point: Point, allowed: NDArray, rng: np.random.Generator
+    ) -> tuple[NDArray, NDArray]:
+        """Along a random direction: whether each row's slope is off by more, and its curvature.
+
+        A wrong gradient is off by the same at any step, which rounding and curvature are not.
+        """
+        direction = rng.normal(size=len(point.params)) * np.maximum(1.0, np.abs(point.params))
+        step = self.epsilon**0.25 * direction / np.sqrt(len(direction))
+        errors, bends = self._errors(point, step)
+        rounding = ROUNDING * self.epsilon * np.abs(point.values) / np.linalg.norm(step)
+        is_off = np.abs(errors) > allowed + 0.1 * rounding
+        if is_off.any():
+            is_off &= np.abs(self._errors(point, step / _SHORTER)[0] - errors) < np.abs(errors) / 3
+        return is_off, np.nan_to_num(bends, nan=np.inf)
+
+    def _errors(self, point: Point, step: NDArray) -> tuple[NDArray, NDArray]:
+        moves = np.array([self.box.clip(point.params + own) for own in (step, -step)])
+        up, down = (
+            self.values(moved) - point.values - point.jacobian @ (moved - point.params)
+            for moved in moves
+        )
+        length = np.linalg.norm(moves[0] - moves[1]) or np.inf
+        return (up - down) / length, 4 * np.abs(up + down) / length**2

@@ -1,0 +1,109 @@
+"""How a checkpoint tells its circuit, and its device, from any other.
+
+Numbers differ between machines in their last digits, so they are not hashed. A random sum of them
+is kept instead, which shows a change in any of 10⁻⁸ of itself or 10⁻¹² of its array's largest.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from scipy import sparse
+
+from ..circuits.devices import device_details, is_transformed
+from ..circuits.tracing import decompose
+from .source import Source
+
+#: A digest of the names, and the random sum.
+Sketch = tuple[str, float]
+
+_ALIKE = 1e-8
+# Entries below this share of their array's largest are compared by their difference, not ratio.
+_SMALL = 1e-4
+_MOST_MATRIX_WIRES = 6
+
+
+def sketches_of(source: Source) -> dict[str, Sketch | None]:
+    """Of the circuits, the devices and the outputs. None for what differs from call to call."""
+    first, second = _sketches(source), _sketches(source)
+    return {name: own if are_alike(own, second[name]) else None for name, own in first.items()}
+
+
+def are_alike(first: Sketch | None, second: Sketch | None) -> bool:
+    """True also if either is not known."""
+    return not (first and second) or (first[0] == second[0] and abs(first[1] - second[1]) < _ALIKE)
+
+
+@qml.QueuingManager.stop_recording()
+def _sketches(source: Source) -> dict[str, Sketch]:
+    circuits, outputs = source.samples()
+    # A transform around a device, such as a noise model, shows in what it makes of the circuits.
+    wrapped = [each for each in source.devices if is_transformed(each)]
+    sent = [tape for each in wrapped for tape in each.preprocess_transforms()(circuits)[0]]
+    return {
+        "circuit": _sketch(_of_tapes(circuits)),
+        "device": _sketch([*map(device_details, source.devices), *_of_tapes(sent)]),
+        "outputs": _sketch(map(np.atleast_1d, [outputs])),
+    }
+
+
+def _sketch(parts: Iterable[Any]) -> Sketch:
+    """Of texts and arrays."""
+    digest, rng, total = hashlib.sha256(), np.random.RandomState(0), 0.0
+    for part in parts:
+        digest.update(ascii(part if isinstance(part, str) else np.shape(part)).encode())
+        if not isinstance(part, str):
+            numbers = np.nan_to_num(np.array(part, dtype=complex).ravel().view(float), posinf=0)
+            size = np.abs(numbers).max(initial=0.0) or 1.0
+            numbers = np.append(np.arcsinh(numbers / size / _SMALL), np.log(size))
+            total += numbers @ rng.uniform(1, 2, len(numbers))
+    return digest.hexdigest(), float(total)
+
+
+def _of_tapes(circuits: Iterable[Any]) -> Iterator[Any]:
+    for tape in circuits:
+        for gate in decompose(tape.operations, _is_elementary):
+            yield from _of_operator(gate)
+        for each in tape.measurements:
+            yield f"{type(each).__name__} {each.raw_wires} {getattr(each, 'log_base', None)}"
+            yield from _of_operator(each.obs) if each.obs else _of_values(each.mv)
+
+
+def _is_elementary(gate: Any) -> bool:
+    is_whole = isinstance(gate, qml.operation.StatePrepBase | qml.QubitUnitary)
+    return is_whole or _has_small_matrix(gate)
+
+
+def _has_small_matrix(operator: Any) -> bool:
+    return bool(operator.has_matrix and len(operator.wires) <= _MOST_MATRIX_WIRES)
+
+
+def _of_operator(operator: Any) -> Iterator[Any]:
+    if (sentence := operator.pauli_rep) is not None:
+        floor = _ALIKE * _SMALL * max(map(abs, sentence.values()), default=0.0)
+        words = {str(sorted(map(str, w.items()))): c for w, c in sentence.items() if abs(c) > floor}
+        yield from (str(sorted(words)), [complex(words[word]) for word in sorted(words)])
+        return
+    settings = (getattr(operator, name, None) for name in ("reset", "postselect"))
+    yield f"{operator.name} {operator.wires} {list(settings)}"
+    yield from _of_values(getattr(operator, "meas_val", None))
+    if inner := [operator.base] if hasattr(operator, "base") else getattr(operator, "operands", ()):
+        yield from (part for each in inner for part in _of_operator(each))
+    for array in [operator.matrix()] if _has_small_matrix(operator) else operator.data:
+        if sparse.issparse(array):
+            array = array.tocoo()
+            yield hashlib.sha256(np.array([array.row, array.col], "<i8").tobytes()).hexdigest()
+            array = array.data
+        yield array
+    if isinstance(operator, qml.operation.Channel):
+        yield np.array(operator.kraus_matrices())
+
+
+def _of_values(values: Any) -> Iterator[str]:
+    """Of what is computed from mid-circuit measurements."""
+    for value in [] if values is None else values if isinstance(values, list) else [values]:
+        yield f"{[each.wires for each in value.measurements]} {value.branches}"
