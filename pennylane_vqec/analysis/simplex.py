@@ -43,7 +43,8 @@ def _low_quartile(values: NDArray) -> float:
 def _small_size(row: NDArray) -> float:
     """A unit in which huge entries, however many, do not drown the rest of the row."""
     sizes = np.abs(row)
-    return _low_quartile(sizes[sizes > 1e-14 * sizes.max()]) if sizes.any() else 1.0
+    noise = min(1e-9, 1e-14 * sizes.max())
+    return _low_quartile(sizes[sizes > noise]) if sizes.any() else 1.0
 
 
 class SimplexProgram:

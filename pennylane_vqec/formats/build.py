@@ -48,7 +48,9 @@ class FixedValue(Variable):
 def build(draft: Draft) -> Problem:
     """The problem that a draft states. Variables keep their order, used or not."""
     for row in draft.rows:
-        _settle_sides(row, ROW_INFINITY, "Constraint")
+        # A side that the row's own coefficients reach is a big M, not a missing bound.
+        reach = 2 * sum(map(abs, row.terms.values()))
+        _settle_sides(row, max(ROW_INFINITY, reach), "Constraint")
     for column in draft.columns:
         _settle_sides(column, _COLUMN_INFINITY, "Variable")
     _fold_range_variables(draft)

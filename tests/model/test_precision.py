@@ -125,8 +125,8 @@ def test_single_precision_is_known_after_widening():
         ([6000000000.12, 3999999999.89], 1e10, False),
         ([6000000000.12, 3999999999.88], 1e10, True),
         ([0.333333333334, 0.666666666667], 1, True),
-        ([1e15, 0.1], 1e15, False),
-        ([1e17, 1], 1e17, False),
+        ([10**15, 0.1], 10**15, False),
+        ([10**17, 1], 10**17, False),
     ],
 )
 def test_a_miss_that_the_digits_show_is_a_miss(weights, bound, fits):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from ..atoms import MAX_INTEGER, Atom
+from .cancellation import checked_small_terms
 from .derived import Derived, atoms_in
 from .polynomial import EPSILON, Polynomial
 from .terms import Terms, as_text, extent, is_whole, size
@@ -20,6 +21,8 @@ def total(parts: Iterable[Polynomial]) -> Polynomial:
 def largest_of(parts: Sequence[Polynomial]) -> Polynomial:
     """The maximum of ``parts``. A part whose bounds show that it cannot win is dropped."""
     parts = [inner for part in parts for inner in _unnested(part)]
+    for part in parts:
+        _sum_error(part, 0.0)  # A blurred big M could make a part seem unable to win.
     extents = [extent(part.terms) for part in parts]
     best = max(range(len(parts)), key=extents.__getitem__)
     is_kept = [k == best or high > extents[best][0] for k, (_, high) in enumerate(extents)]
@@ -108,24 +111,28 @@ def _tolerance(body: Polynomial, lower: float, upper: float) -> float:
 
     All samples share it, so the second part is capped far below the smallest coefficient.
     """
-    terms, precision, error = body.terms, body.precision, _float_error(body)
+    terms, precision, error = body.terms, body.precision, _float_error(body, lower, upper)
     slack = size({key: doubt(c, precision) for key, c in terms.items()})
     slack += max(bound_doubt(side, precision) for side in (lower, upper, 0) if math.isfinite(side))
     return error + min(slack, 1e-3 * _least_step(terms))
 
 
-def _float_error(body: Polynomial) -> float:
-    """A bound on the rounding error of summing ``body`` in floats.
-
-    Raises if the error could reach half of the smallest coefficient.
-    """
+def _sum_error(body: Polynomial, *bounds: float) -> float:
+    """A bound on the rounding error of summing ``body`` in floats. Raises for too big an M."""
     magnitude = size(body.terms)
     error = 0.0 if is_whole(body.terms) and magnitude < MAX_INTEGER else SUM_ERROR * magnitude
-    if not error < _least_step(body.terms) / 2:
+    for bound in filter(math.isfinite, bounds):
+        checked_small_terms(body, bound, error)
+    return error
+
+
+def _float_error(body: Polynomial, *bounds: float) -> float:
+    """The same. Raises too if it could reach half of the smallest coefficient."""
+    if not (error := _sum_error(body, *bounds)) < _least_step(body.terms) / 2:
         raise ValueError(
             f"Floats cannot tell the values of {as_text(body.terms)} apart, since its terms reach "
-            f"{magnitude:.3g}. Inside abs, maximum, minimum, != and implies, count variables from "
-            "their lower bounds, and bring huge coefficients closer to the rest."
+            f"{size(body.terms):.3g}. Inside abs, maximum, minimum, != and implies, count "
+            "variables from their lower bounds, and bring huge coefficients closer to the rest."
         )
     return error
 

@@ -16,7 +16,7 @@ from ..atoms import Atom, Flag, Variable
 from .derived import Derived, atoms_in
 from .exact import Exact
 from .register import Register
-from .terms import Terms, as_text, divide, multiply, scale
+from .terms import Terms, add, as_text, divide, multiply, scale
 
 #: The precision of a double.
 EPSILON = sys.float_info.epsilon
@@ -88,7 +88,8 @@ class Polynomial:
             merged = {key: 0.0 for link in links if link._goes_first for key in link._terms}
             for link in reversed(links):
                 for key, coefficient in link._terms.items():
-                    merged[key] = merged.get(key, 0.0) + coefficient
+                    before = merged.get(key)
+                    merged[key] = add(before, coefficient) if before else 0.0 + coefficient
             self._terms, self._rest, self._goes_first = merged, None, False
             self._size = len(merged)
         return self._terms

@@ -19,6 +19,8 @@ MAX_TERMS = 2_000_000
 # Arithmetic turns exact when the ratio that ``_range`` computes exceeds this, since floats would
 # keep fewer than five digits of the polynomial's small terms.
 _MOST_RANGE = 2.0**36
+#: Beside a big M, a number is small if it is at most this share of it.
+BIG_M_GAP = 1e-6
 
 _by_serial = operator.attrgetter("serial")
 
@@ -98,9 +100,19 @@ def as_text(terms: Terms, name: Callable[[Atom], str] = repr, most: int = 8) -> 
     return ("-" if text[1:2] == "-" else "") + text[3:] or "0"
 
 
+def add(first: float, second: float) -> float:
+    """The sum of two coefficients. It is exact if a huge one would swallow the other's digits."""
+    total = first + second
+    is_huge = _MOST_RANGE < abs(total) < math.inf
+    if is_huge and 0 < min(abs(first), abs(second)) < BIG_M_GAP * abs(total):
+        return Exact(first) + second
+    return total
+
+
 def scale(terms: Terms, factor: float) -> Terms:
     """Each coefficient times ``factor``."""
-    if len(terms) > 1 and abs(factor) != 1 and _needs_digits(terms, factor):
+    may_round = len(terms) > 1 and abs(factor) != 1
+    if may_round and (_is_big_m(terms, factor) or _needs_digits(terms, factor)):
         factor = Exact(factor)
     return {key: factor * c for key, c in terms.items()}
 
@@ -157,6 +169,12 @@ def _needs_digits(terms: Terms, factor: float) -> bool:
     is_huge = max(map(abs, terms.values())) * abs(factor) >= MAX_INTEGER
     may_lose = is_huge or (abs(factor) != 1 and _range(terms, max) > _MOST_RANGE)
     return may_lose and math.isfinite(factor) and _are_finite(terms)
+
+
+def _is_big_m(terms: Terms, factor: float) -> bool:
+    """Whether a huge factor scales a switch such as 1 - y."""
+    is_huge = _MOST_RANGE < abs(factor) < math.inf
+    return is_huge and is_whole(terms) and min(terms.values()) < 0 < max(terms.values())
 
 
 def _range(terms: Terms, pick: Callable[[Iterable[float]], float]) -> float:

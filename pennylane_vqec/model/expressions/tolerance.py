@@ -10,7 +10,8 @@ A coefficient or bound may be off by about:
 The values of a function of the bits count as doubles. Most rows are summed in floats, with one
 tolerance of at most 10⁻⁶ of their smallest coefficient. A row for which that would not do is
 *delicate*: scoring/close_calls.py sums its samples near a bound again in whole numbers, and only
-the terms that a sample switches on add doubt.
+the terms that a sample switches on add doubt. A big M adds none, beyond the spacing of the float
+that it came in.
 """
 
 from __future__ import annotations
@@ -23,10 +24,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import MAX_INTEGER, Atom, BitFunction, Solved
+from .cancellation import checked_small_terms
 from .derived import Derived
 from .exact import Exact, exact_value
 from .polynomial import EPSILON, Polynomial
-from .terms import Terms
+from .terms import Terms, size
 
 #: The assumed error of a sum of floats, as a share of the sum of the terms' absolute values.
 SUM_ERROR = 8 * EPSILON
@@ -85,7 +87,10 @@ def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -
         abs(c) * math.prod(functions.get(a, 1) for a in key) for key, c in terms.items() if key
     )
     error = SUM_ERROR * magnitude
-    return Rounding(error, slack, error + slack > _NEGLIGIBLE * min([1.0, *filter(None, steps)]))
+    is_delicate = error + slack > _NEGLIGIBLE * min([1.0, *filter(None, steps)])
+    if is_delicate and not (is_whole and max(map(abs, numbers)) < MAX_INTEGER):
+        slack = min([slack, *(_slack_beside_big_m(expression, bound) for bound in bounds)])
+    return Rounding(error, slack, is_delicate)
 
 
 def term_doubts(expression: Polynomial, functions: dict[Atom, float]) -> Terms:
@@ -146,6 +151,18 @@ def _most_slack(expression: Polynomial) -> float:
         return _NEGLIGIBLE * min(1.0, *exact)
     wide = (abs(c) for key, c in terms if any(atom.largest > 1 for atom in key))
     return 1e-3 * min(wide, default=math.inf)
+
+
+def _slack_beside_big_m(expression: Polynomial, bound: float) -> float:
+    """A cap on ``Rounding.slack`` where huge numbers cancel: their spacing, not their doubt."""
+    # A round coefficient is taken as meant. A round side may be a sum such as 0.25 + 1e16.
+    is_mixed = isinstance(bound, Exact)
+    rounded = [c for key, c in expression.terms.items() if not key or is_mixed or doubt(c, EPSILON)]
+    blur = sum(math.ulp(n) for n in (*rounded, bound) if not isinstance(n, Exact))
+    if not (small := checked_small_terms(expression, bound, blur)):
+        return math.inf
+    own = size({key: doubt(c, expression.precision) for key, c in small.items()})
+    return blur + (1 + _BOUND_ROUNDINGS) * own + SUM_ERROR * size(small)
 
 
 def _is_whole(number: float) -> bool:

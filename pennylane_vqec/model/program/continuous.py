@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..atoms import Atom, Solved, Variable
+from ..expressions.cancellation import checked_small_terms
 from ..expressions.derived import Derived
 from ..expressions.logic import largest_of
 from ..expressions.polynomial import Polynomial
@@ -87,6 +88,10 @@ def resolve(program: Program) -> Resolved:
             "Use an LP solver, such as scipy.optimize.linprog or HiGHS.",
         )
     rewriting, sign = Rewriting(program), 1.0 if program.sense == "min" else -1.0
+    for row in dict.fromkeys(row for rows in rewriting.uses(continuous).values() for row in rows):
+        # Continuous values are computed in floats.
+        for side in filter(math.isfinite, (row.lower, row.upper)):
+            checked_small_terms(row.body, side, SUM_ERROR * abs(row.body.constant - side))
     rewriting.define({v: Polynomial.of(v.lower) for v in continuous if v.lower == v.upper})
 
     def pick(
@@ -120,8 +125,8 @@ def unbounded(variable: Variable) -> ValueError:
 
 
 def _tolerance(magnitude: float, side: float) -> float:
-    magnitude += abs(side) if math.isfinite(side) else 0.0
-    return max(2 * SUM_ERROR * magnitude, min(_RELATIVE_TOLERANCE * magnitude, _MOST_TOLERANCE))
+    whole = magnitude + (abs(side) if math.isfinite(side) else 0.0)
+    return max(2 * SUM_ERROR * magnitude, min(_RELATIVE_TOLERANCE * whole, _MOST_TOLERANCE))
 
 
 def _check_use(rewriting: Rewriting, left: Collection[Variable]) -> None:

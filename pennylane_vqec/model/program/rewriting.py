@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from ..atoms import Atom, Variable
 from ..constraint import Condition, Constraint
 from ..expressions.derived import Derived, atoms_in
+from ..expressions.exact import Exact
 from ..expressions.logic import Substitution, unexpanded
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
-from ..expressions.terms import size
+from ..expressions.terms import Terms, add, size
 from .program import Program
 
 # Elimination stops after visiting this many terms, since a chain of equalities takes one pass for
@@ -24,8 +25,8 @@ _MOST_WORK = 3_000_000
 class Row:
     """One condition of the constraint ``name``.
 
-    ``magnitude`` is the largest ``size`` that the body has had during rewriting, or 0 if it was
-    never rewritten. It scales the row's tolerance.
+    ``magnitude`` is the largest ``size`` of the terms that rewriting may have rounded, or 0 if
+    there are none. It scales the row's tolerance, which a big M thus leaves alone.
     """
 
     name: str
@@ -46,10 +47,10 @@ class Row:
 
     def project(self, variable: Variable) -> None:
         """Require only that some value within the variable's bounds meets the row."""
-        self.magnitude = max(self.magnitude, size(self.body.terms))
+        self.magnitude = max(self.magnitude, size({(variable,): self.body.terms[variable,]}))
         least, most = sorted(self.body.terms[variable,] * end for end in variable.extent)
         self.body = self.without(variable)
-        self.lower, self.upper = self.lower - most, self.upper - least
+        self.lower, self.upper = add(self.lower, -most), add(self.upper, -least)
 
 
 #: Chooses the variable to eliminate from an equality, or None. It is given the equality, the
@@ -83,7 +84,7 @@ class Rewriting:
         self.objective = substitute(self.objective)
         for row in self.rows:
             if (body := substitute(row.body)) is not row.body:
-                row.magnitude = max(row.magnitude, size(row.body.terms), size(body.terms))
+                row.magnitude = max(row.magnitude, _rounded_size(row.body.terms, body.terms))
                 row.body = body
         self.definitions = {v: substitute(value) for v, value in self.definitions.items()} | values
 
@@ -132,6 +133,13 @@ class Rewriting:
                 row.project(variable)
                 needed.update(present)
         return values
+
+
+def _rounded_size(before: Terms, after: Terms) -> float:
+    """The size of the terms that changed in float arithmetic."""
+    keys = [key for key in before | after if before.get(key) != after.get(key)]
+    keys = [key for key in keys if not isinstance(after.get(key), Exact)]
+    return max(size({key: terms.get(key, 0.0) for key in keys}) for terms in (before, after))
 
 
 def variables_in(body: Polynomial, variables: Collection[Variable]) -> list[Variable]:
