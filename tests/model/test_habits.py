@@ -35,10 +35,9 @@ def test_a_shape_that_counts_up_is_warned_of():
         lambda A, x, b: b * (A @ x),
     ],
 )
-def test_a_column_against_a_row_is_warned_of(formula):
-    with pytest.warns(UserWarning, match=r"\(3,\) and \(3, 1\)|\(3, 1\) and \(3,\)") as caught:
+def test_a_column_against_a_row_is_refused(formula):
+    with pytest.raises(ValueError, match=r"\(3,\) and \(3, 1\)|\(3, 1\) and \(3,\)"):
         formula(np.ones((3, 2)), vqec.binaries("x", 2), np.ones((3, 1)))
-    assert caught[0].filename == __file__
 
 
 def test_grids_that_are_meant_pass_in_silence():

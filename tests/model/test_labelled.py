@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import sparse
 
 import pennylane_vqec as vqec
@@ -178,3 +179,29 @@ def test_an_empty_sum_is_a_constraint():
     result = vqec.solve_exactly(vqec.Problem(maximize=x.sum(), subject_to=rules))
     assert not result.feasible
     assert vqec.Problem(maximize=x.sum(), subject_to=[rules["none"]]).is_feasible("11")
+
+
+@pytest.mark.parametrize(
+    "drop",
+    [
+        pd.Series,
+        pd.DataFrame,
+        lambda x: pd.DataFrame({"x": x, "price": pd.Series({"b": 1, "a": 2})}),
+        lambda x: pd.Series({"b": 1, "a": 2}).where([True, False], x),
+        lambda x: xr.DataArray(x).values,
+        np.asarray,
+        lambda x: np.array([x, x]),
+    ],
+)
+def test_labels_are_never_dropped_unasked(drop):
+    with pytest.raises(TypeError, match=r"drop the array's labels.*to_numpy"):
+        drop(vqec.binaries("x", ["a", "b"]))
+
+
+def test_the_ways_to_keep_labels_and_to_go_by_position():
+    x, on, point = vqec.binaries("x", ["a", "b"]), vqec.binaries("on", 2), {"x[a]": 1, "x[b]": 0}
+    price = pd.Series({"b": 1, "a": 7})
+    assert (pd.Series(dict(x.items())) @ price).evaluate(point) == 7
+    assert (price.to_numpy() @ x.to_numpy()).evaluate(point) == 1
+    problem = vqec.Problem(minimize=0, subject_to=[on.implies(x), (on <= 0).implies(x <= 0)])
+    assert [problem.is_feasible(bits) for bits in ("1010", "1001")] == [True, False]

@@ -16,7 +16,7 @@ from ..expressions.logic import largest_of, smallest_of, total
 from ..expressions.polynomial import Polynomial
 from ..labels import axes_of, refuse_filtered, refuse_shuffled
 from .indexing import is_mask
-from .shapes import as_objects, warn_of_spreading
+from .shapes import as_objects, refuse_spreading
 
 
 def refuse_strict(*_: object) -> NoReturn:
@@ -56,7 +56,7 @@ class ConstraintArray(np.ndarray):
         return self._each(Constraint.implies, consequences)
 
     def _each(self, function: Callable[..., Constraint], *others: Any) -> ConstraintArray:
-        entries = np.frompyfunc(function, 1 + len(others), 1)(self, *map(as_objects, others))
+        entries = np.frompyfunc(function, 1 + len(others), 1)(self, *map(_entries, others))
         return cast(ConstraintArray, entries)
 
     __bool__ = refuse_truth_value
@@ -81,7 +81,7 @@ class SymbolicArray(tensor):
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **kwargs: Any) -> Any:
         arrays, entry = list(map(as_objects, inputs)), type(self)._entry
         if method == "__call__" and ufunc in _ELEMENTWISE:
-            warn_of_spreading(arrays[0], arrays[1], ufunc in _COMPARISONS)
+            refuse_spreading(arrays[0], arrays[1], ufunc in _COMPARISONS)
         if ufunc in _COMPARISONS and method == "__call__":
             compare = _COMPARISONS[ufunc]
             return self._map(lambda left, right: compare(entry(left), right), *arrays)
@@ -152,7 +152,7 @@ class SymbolicArray(tensor):
     @classmethod
     def _map(cls, function: Callable[..., Any], *arrays: Any) -> Any:
         """Apply ``function`` across broadcast arrays, to give expressions or constraints."""
-        result = np.frompyfunc(function, len(arrays), 1)(*map(as_objects, arrays))
+        result = np.frompyfunc(function, len(arrays), 1)(*map(_entries, arrays))
         if not isinstance(result, np.ndarray):
             return result
         holds_expressions = result.size and isinstance(result.flat[0], Polynomial)
@@ -179,6 +179,11 @@ class Numbered(SymbolicArray):
     def _map(cls, function: Callable[..., Any], *arrays: Any) -> Any:
         _refuse_misaligned(arrays)
         return super()._map(function, *arrays)
+
+
+def _entries(data: Any) -> NDArray:
+    """An array without labels takes a labelled one by position."""
+    return as_objects(data.to_numpy() if hasattr(data, "in_order_of") else data)
 
 
 def _refuse_misaligned(operands: tuple[Any, ...]) -> None:

@@ -3,8 +3,8 @@
 In these places both libraries turn an operand into a NumPy array, and offer no protocol to opt out.
 SciPy then fails, and pandas silently drops the labels. The patches affect no other operands.
 
-Private API: pandas' methods for arithmetic and new columns. Without them, pandas takes a labelled
-array by position, with a warning.
+Private API: pandas' methods for arithmetic and new columns. Without them, a labelled array is
+refused there.
 """
 
 from __future__ import annotations

@@ -10,12 +10,12 @@ import itertools
 import operator
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
-from ...warning import calling_package, warn
+from ...warning import calling_package
 from ..constraint import refuse_truth_value
 from ..labels import Axis, are_positions, axes_of, label_text, refuse_shuffled
 from .arrays import Numbered
@@ -95,7 +95,8 @@ class LabelledArray:
         return zip(self.labels[0], self, strict=True)
 
     def __iter__(self) -> Iterator[Any]:
-        _warn_if_taken_by_position()
+        if calling_package() in ("pandas", "xarray"):
+            _refuse_to_drop_labels()
         return (_labelled(entry, self.labels[1:]) for entry in self._values)
 
     def __len__(self) -> int:
@@ -195,9 +196,8 @@ class LabelledArray:
     def __abs__(self) -> LabelledArray:
         return LabelledArray(abs(self._values), self.labels)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        _warn_if_taken_by_position()
-        return np.array(self._values, dtype=dtype, copy=copy, subok=True)
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
+        _refuse_to_drop_labels()
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if own := {np.sum: LabelledArray.sum, np.dot: operator.matmul}.get(function):
@@ -262,12 +262,12 @@ def _product(left: Any, right: Any) -> Any:
     return LabelledArray(values, [list(range(n)) if each is None else each for each, n in sized])
 
 
-def _warn_if_taken_by_position() -> None:
-    if (package := calling_package()) in ("pandas", "xarray"):
-        warn(
-            f"Here {package} takes a labelled array by position, and drops its labels. To keep "
-            "them, pass pd.Series(dict(x.items())). To go by position, pass x.to_numpy()."
-        )
+def _refuse_to_drop_labels() -> NoReturn:
+    raise TypeError(
+        "This would drop the array's labels, and pair its entries by position. To keep them, use "
+        "the array itself, as in data @ x, or pass pd.Series(dict(x.items())). To go by position, "
+        "pass x.to_numpy()."
+    )
 
 
 def _labelled(values: Any, labels: Sequence[Labels]) -> Any:

@@ -1,4 +1,4 @@
-"""Reading the shapes and labels that users give, and warning where NumPy's rules may surprise."""
+"""Reading the shapes and labels that users give, and catching NumPy's rules where they surprise."""
 
 from __future__ import annotations
 
@@ -98,17 +98,17 @@ def as_objects(data: Any) -> NDArray:
     return np.asarray(data, dtype=object)
 
 
-def warn_of_spreading(left: NDArray, right: NDArray, is_comparison: bool) -> None:
-    """Warn if a column and a row, one of data and one of expressions, broadcast to a grid."""
+def refuse_spreading(left: NDArray, right: NDArray, is_comparison: bool) -> None:
+    """Raise if a column and a row of one length, of data and of expressions, would make a grid."""
     if min(left.size, right.size) < 2 or _is_symbolic(left) == _is_symbolic(right):
         return
     column, row = sorted((left, right), key=lambda array: array.shape[-1])
-    if column.shape != (column.size, 1) or row.shape[-1] != row.size:
+    if column.shape != (column.size, 1) or not row.shape[-1] == row.size == column.size:
         return
-    # Arithmetic warns only for shapes (n, 1) and (n,). With others the grid is probably intended.
-    if is_comparison or row.shape == (column.size,):
-        warn(
-            f"The shapes {left.shape} and {right.shape} broadcast to a grid of {column.size} x "
+    # In arithmetic, the shapes (n, 1) and (1, n) ask for an outer product.
+    if is_comparison or row.ndim == 1:
+        raise ValueError(
+            f"The shapes {left.shape} and {right.shape} would make a grid of {column.size} x "
             f"{row.size} {'constraints' if is_comparison else 'expressions'}. To pair their "
             "entries, flatten both with ravel(). For the grid, use np.broadcast_to."
         )
