@@ -18,7 +18,7 @@ from .formats.errors import FormatError, quote
 from .formats.foreign import refuse_foreign_content
 from .formats.graphs import read_dimacs, read_gset
 from .formats.lp import read_lp
-from .formats.mps import is_from_glpk, read_mps
+from .formats.mps import read_mps, writer_without_sense
 from .formats.opb import read_opb
 from .formats.qplib import read_qplib
 from .formats.qubo import read_qbsolv, read_qs
@@ -59,8 +59,8 @@ def read(
         header: whether an edge list or a table starts with column titles. By default this is
             detected.
         decimal: the decimal mark of an edge list or a table, "." or ",". By default it is detected.
-        maximize: whether to maximise a table, a QUBO, or an MPS file that states no sense, such as
-            those from GLPK and python-mip. By default they are minimised.
+        maximize: whether to maximise a table, a QUBO, or an MPS file that states no sense. By
+            default they are minimised. An MPS file from GLPK, CBC or python-mip needs it.
 
     Raises:
         FormatError: the file is malformed, ambiguous or too large, or uses an unsupported feature.
@@ -117,7 +117,7 @@ def read_and_describe(
             problem == "qubo" and kind not in _MODEL_READERS
         ):
             draft = _qubo(data, text, kind, header, decimal, format is not None)
-            what = _settle_sense(draft, maximize, False)
+            what = _settle_sense(draft, maximize, None)
             result = build(draft)
         elif problem is not None:
             raise FormatError(
@@ -127,7 +127,8 @@ def read_and_describe(
             )
         elif kind in _MODEL_READERS:
             draft = _MODEL_READERS[kind](text)
-            what = _settle_sense(draft, maximize, kind == "mps" and is_from_glpk(text))
+            lost_by = writer_without_sense(text) if kind == "mps" else None
+            what = _settle_sense(draft, maximize, lost_by)
             result = build(draft)
         else:
             result, column = (
@@ -178,12 +179,12 @@ def _qubo(
     return read_npy_matrix(data) if kind == "npy" else read_matrix(text, header, decimal, certain)
 
 
-def _settle_sense(draft: Draft, maximize: bool | None, omits_sense: bool) -> str:
-    """Apply the user's sense, and say what the objective is."""
+def _settle_sense(draft: Draft, maximize: bool | None, lost_by: str | None) -> str:
+    """Apply the user's sense, and say what the objective is. ``lost_by`` is a writer's name."""
     if draft.maximize is None and maximize is None:
-        if omits_sense:
-            warn(
-                "GLPK's MPS files do not record the sense, so this one is minimised. Say which it "
+        if lost_by and any(value for key, value in draft.objective.items() if key):
+            raise FormatError(
+                f"This MPS file is from {lost_by}, which does not record the sense. Say which it "
                 "is with maximize=True (--maximize) or maximize=False (--no-maximize)."
             )
         return "the objective (the file states no sense)"

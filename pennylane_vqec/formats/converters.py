@@ -18,7 +18,7 @@ from .errors import quote, unsupported
 _RELATIONS = {"LE": "<=", "GE": ">=", "EQ": "="}
 
 
-def convert(model: Any, *, spins: bool | None = None) -> Problem:
+def convert(model: Any, *, spins: bool = True) -> Problem:
     """Convert another library's model to a problem, keeping its variables' names and order.
 
     Args:
@@ -26,7 +26,7 @@ def convert(model: Any, *, spins: bool | None = None) -> Problem:
             ``ConstrainedQuadraticModel`` or ``DiscreteQuadraticModel``; a Qiskit ``SparsePauliOp``
             or ``QuadraticProgram``; or a DOcplex ``Model``.
         spins: True keeps dimod's spins as -1 and +1, which ``model.energy`` needs. False turns them
-            into bits: 0 for -1 and 1 for +1. By default they become bits, with a warning.
+            into bits: 0 for -1 and 1 for +1.
 
     Raises:
         FormatError: the model has an unbounded integer, is not linear in a continuous variable, or
@@ -34,7 +34,7 @@ def convert(model: Any, *, spins: bool | None = None) -> Problem:
 
     >>> import dimod
     >>> model = dimod.BQM({"a": 1.0}, {("a", "b"): 2.0}, 0.0, "SPIN")
-    >>> vqec.convert(model, spins=True).evaluate({"a": -1, "b": 1})
+    >>> vqec.convert(model).evaluate({"a": -1, "b": 1})
     -3.0
     """
     if isinstance(model, Problem):

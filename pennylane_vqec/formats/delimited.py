@@ -18,7 +18,6 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..warning import warn
 from .errors import FormatError, check_count, quote
 from .text import numbered_lines, to_number
 
@@ -78,25 +77,24 @@ def split_cells(text: str) -> tuple[list[Line], str]:
             rows.append(Line(number, cells))
     if not rows:
         raise FormatError("The file holds no data.", 1)
-    _warn_of_hidden_row(text, separator, rows[-1].cells)
+    _refuse_hidden_row(text, separator, rows[-1].cells)
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
     return [Line(row.number, row.cells[margin:]) for row in rows] if margin else rows, separator
 
 
-def _warn_of_hidden_row(text: str, separator: str, last: list[str]) -> None:
-    """Warn if a skipped comment looks like a data row with a label such as #1 or %fat."""
+def _refuse_hidden_row(text: str, separator: str, last: list[str]) -> None:
+    """Raise if a skipped comment looks like a data row with a label such as #1 or %fat."""
     if len(last) < 2 or is_numeric(last[0]):
         return
     pattern = list(map(is_numeric, last[1:]))
     for found in _GLUED_COMMENT.finditer(text):
         cells = [cell.strip() for cell in found[0].split(separator.strip() or None)]
         if list(map(is_numeric, cells[1:])) == pattern:
-            number = text.count("\n", 0, found.start()) + 1
-            warn(
-                f"Line {number} is skipped as a comment, but looks like a row. If it is one, put "
-                f"{quote(cells[0])} in quotes; if not, put a space after the comment's mark."
+            raise FormatError(
+                f"This may be a comment or a row. If it is a row, put {quote(cells[0])} in quotes; "
+                "if not, put a space after the comment's mark.",
+                text.count("\n", 0, found.start()) + 1,
             )
-            return
 
 
 def _cells(

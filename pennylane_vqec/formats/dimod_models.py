@@ -12,7 +12,6 @@ from ..model.atoms import Selection
 from ..model.expressions.terms import Terms as FlagTerms
 from ..model.expressions.terms import monomial
 from ..model.labels import in_fixed_order
-from ..warning import warn
 from .draft import Draft, Terms, sides
 from .errors import check_counts, quote, unsupported
 
@@ -24,7 +23,7 @@ QUADRATIC_AND_POLYNOMIAL = (
 )
 
 
-def from_dimod(model: Any, spins: bool | None) -> Draft:
+def from_dimod(model: Any, spins: bool) -> Draft:
     """The draft of a model whose class is one of ``QUADRATIC_AND_POLYNOMIAL``."""
     draft = Draft()
     constraints = getattr(model, "constraints", {})
@@ -41,11 +40,6 @@ def from_dimod(model: Any, spins: bool | None) -> Draft:
         forms[label] = [((k,), 2.0), ((), -1.0)] if kind == "SPIN" and not spins else [((k,), 1.0)]
         if kind == "SPIN" and spins:
             draft.columns[k].lower, draft.columns[k].is_spin = -1.0, True
-    if spins is None and any(len(form) > 1 for form in forms.values()):
-        warn(
-            "The model's spins become bits, 0 for -1 and 1 for +1, so model.energy() would misread "
-            "an assignment. Pass spins=True to keep -1 and +1, or spins=False for bits."
-        )
 
     def terms_of(part: Any) -> Terms:
         terms: Terms = {}

@@ -19,7 +19,6 @@ from typing import Literal
 
 import networkx as nx
 
-from ..warning import warn
 from .delimited import Line, is_numeric, split_cells, to_numbers
 from .errors import FormatError, check_count, quote
 from .graphs import add_edge
@@ -43,19 +42,20 @@ def read_edge_list(
     """The graph of an edge list. Labels are integers if all of them are, and text otherwise.
 
     ``certain`` means that the format was named or came from the extension. Without it, a file that
-    looks like something else raises or warns.
+    looks like something else is refused.
     """
     every_row, separator = split_cells(text)
     rows, n_nodes = _without_titles(every_row), 0
     if header is None:
-        _warn_of_lone_nodes(every_row[: -len(rows)], rows)
+        _refuse_lone_nodes(every_row[: -len(rows)], rows)
         if (verdict := counts_line(rows)) == "yes":
             n_nodes, rows = int(float(rows[0].cells[0])), rows[1:]
             check_count(n_nodes, "variables", every_row[0].number)
         elif verdict == "maybe" and not certain:
-            warn(
-                f"Line {rows[0].number} is read as an edge, but may be the counts of nodes and "
-                "edges. Say which with header=False or header=True."
+            raise FormatError(
+                "This may be an edge, or the counts of nodes and edges. Give header=False "
+                "(--no-header) to read it as an edge, or header=True (--header) to skip it.",
+                rows[0].number,
             )
     if not certain:
         refuse_adjacency_matrix(rows)
@@ -118,14 +118,15 @@ def _declared_nodes(n_nodes: int, labels: set[Hashable]) -> range:
     return next((nodes for nodes in numberings if labels <= set(nodes)), range(0))
 
 
-def _warn_of_lone_nodes(titles: list[Line], rows: list[Line]) -> None:
+def _refuse_lone_nodes(titles: list[Line], rows: list[Line]) -> None:
     if is_numeric(rows[-1].cells[0]) or named_columns(rows[0].cells):
         return
     for number, cells in titles:
         if len(cells) == 1 and " " not in cells[0]:
-            warn(
-                f"Line {number}, {quote(cells[0])}, is skipped as a title. An edge list cannot "
-                "hold a node with no edge; if it is a title, begin it with #."
+            raise FormatError(
+                f"{quote(cells[0])} may be a title, or a node with no edge, which an edge list "
+                "cannot hold. If it is a title, begin it with '# ', or give header=.",
+                number,
             )
 
 

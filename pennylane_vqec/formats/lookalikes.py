@@ -12,9 +12,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..warning import warn
 from .delimited import Line, is_numeric
-from .errors import FormatError, quote
+from .errors import FormatError
 
 _DIAGONAL_ENTRY = re.compile(r"\n[ \t]*+([0-9]++)[ \t]++\1[ \t]++\S")
 _POSE_A_QUBO = 'To read it as a QUBO, give problem="qubo" (--problem qubo).'
@@ -36,9 +35,7 @@ def refuse_square_matrix(matrix: NDArray, is_labelled_alike: bool, line: int | N
     if len(matrix) < 2 or matrix.shape[0] != matrix.shape[1]:
         return
     n_triangles = sum(bool(part.any()) for part in (np.tril(matrix, -1), np.triu(matrix, 1)))
-    if not n_triangles:
-        warn(f"This diagonal matrix is read as a table of an LP. {_POSE_A_QUBO}")
-    elif is_labelled_alike or n_triangles == 1 or np.allclose(matrix, matrix.T, atol=0):
+    if is_labelled_alike or n_triangles < 2 or np.allclose(matrix, matrix.T, atol=0):
         raise FormatError(
             f"This square matrix looks like a QUBO, not like a table of an LP. {_POSE_A_QUBO} If "
             f"it is a graph, {_POSE_A_GRAPH}. If it is an LP, give the format 'table' or 'npy'.",
@@ -61,7 +58,7 @@ def refuse_adjacency_matrix(rows: list[Line]) -> None:
 
 
 def check_unbounded_column(title: str, values: NDArray, line: int | None) -> None:
-    """A column with no bound means "mean <= 0". Raise or warn if it has no negative entry."""
+    """A column with no bound means "mean <= 0". Raise if it looks like amounts instead."""
     if values.min() > 0:
         raise FormatError(
             f"This is no LP over the simplex: {title} has no bound, so its mean must be at most 0, "
@@ -71,7 +68,8 @@ def check_unbounded_column(title: str, values: NDArray, line: int | None) -> Non
             line,
         )
     if values.min() == 0 and values.max() > 1:
-        warn(
-            f"In the table, {title} has no bound, so only rows where it is 0 are allowed. Give a "
-            f"bound in its title, as in {quote('weight <= 4')}."
+        raise FormatError(
+            f"In the table, {title} has no bound, which would allow only rows where it is 0. Give "
+            "a bound in its title, as in 'weight <= 4', or the format 'table' if that is meant.",
+            line,
         )

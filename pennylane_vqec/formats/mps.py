@@ -25,7 +25,10 @@ from .sizes import check_mps_size
 from .text import is_number, to_number
 
 _PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*(MAX|MIN)", re.I | re.M)
-_GLPK_HEADER = re.compile(r"^\* Non-zeros: .*\n\* Format: +(Fixed|Free) MPS", re.M)
+_GLPK_HEADER = re.compile(
+    r"^[ \t]*\*\s+Non-zeros:.*\s+\*\s+Format:\s+(Fixed|Free) MPS", re.I | re.M
+)
+_COIN_OBJECTIVE = re.compile(r"^[ \t]*N[ \t]+OBJROW[ \t]*$", re.M)
 _RELATIONS = {"L": "<=", "G": ">=", "E": "="}
 _BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
 _BOUNDS_WITHOUT = ("FR", "MI", "PL", "BV")
@@ -46,9 +49,11 @@ def read_mps(text: str) -> Draft:
     raise max(errors, key=lambda error: error.line or 0)
 
 
-def is_from_glpk(text: str) -> bool:
-    """Whether GLPK wrote the file. It omits the sense, and signs the constant differently."""
-    return bool(_GLPK_HEADER.search(text))
+def writer_without_sense(text: str) -> str | None:
+    """The file's writer, if it is one that writes a maximisation just as it does a minimisation."""
+    if _GLPK_HEADER.search(text):
+        return "GLPK"
+    return "CBC or python-mip" if _COIN_OBJECTIVE.search(text) else None
 
 
 class _Reader:
@@ -57,7 +62,7 @@ class _Reader:
         if sense := _PULP_SENSE.search(text):
             self.draft.maximize = sense[1].lower() == "max"
         # The objective's right-hand side is minus its constant, except for GLPK.
-        self.constant_sign = 1.0 if is_from_glpk(text) else -1.0
+        self.constant_sign = 1.0 if _GLPK_HEADER.search(text) else -1.0
         self.objective_name: str | None = None
         self.terms: dict[str, Terms] = {}
         self.rows: dict[str, tuple[str, Row]] = {}

@@ -8,8 +8,7 @@
   line marks the file as OPB.
 - With ``* Obj. scale`` and ``* Obj. offset``, the objective is scale · (sum + offset), as SCIP
   means it; a negative scale turns the sense. With the comment ``new objective = (old objective -
-  offset) * scale`` it is the old objective. With any other such formula it is the sum as written,
-  with a warning.
+  offset) * scale`` it is the old objective. Any other such formula is refused.
 """
 
 from __future__ import annotations
@@ -18,7 +17,6 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ..warning import warn
 from .draft import Draft, Terms, sides
 from .errors import LIMITS, FormatError, LimitPassed, check_counts, cut_off, quote
 from .sizes import OPB_COMMENT, check_opb_size
@@ -80,10 +78,9 @@ def _undo_scaling(draft: Draft, text: str) -> None:
         draft.objective = {key: value / scale for key, value in terms.items()}
         draft.objective[()] = draft.objective.get((), 0.0) + offset
     else:
-        scale = 1.0
-        warn(
-            f"The comment {quote(rule[0].strip())} is not understood, so the objective is read as "
-            "it is written, with no scale and no offset."
+        raise FormatError(
+            f"The comment {quote(rule[0].strip())} is not understood, so the objective's scale and "
+            "offset cannot be undone. To read it as it is written, remove the comments on them."
         )
     draft.maximize = bool(draft.maximize) != (scale < 0)
 

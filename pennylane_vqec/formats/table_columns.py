@@ -6,7 +6,7 @@
 - One column of labels is skipped: one titled ``id``, ``index`` or ``name``, one that is mostly
   words, or a first column that is untitled or counts up beside the objective. So is any other
   column of words with no digits whose title sets no bound, unless they are yes, no, true or false.
-- A column of positive numbers with no bound can never be met. It is refused as a likely knapsack,
+- A column of amounts with no bound and no negative entry is refused as a likely knapsack,
   unless ``format="table"`` is given.
 """
 
@@ -15,7 +15,6 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ..warning import warn
 from .delimited import Line, is_numeric
 from .errors import FormatError, quote
 
@@ -72,13 +71,16 @@ def names_a_column(cell: str) -> bool:
     return column.has_bound or column.is_cost or bool(_GAIN.fullmatch(cell))
 
 
-def data_columns(titles: Line | None, rows: list[Line], maximize: bool | None) -> list[Column]:
+def data_columns(
+    titles: Line | None, rows: list[Line], maximize: bool | None, certain: bool
+) -> list[Column]:
     """The objective's column, and then the constraints'."""
     heads = titles.cells if titles else [""] * len(rows[0].cells)
     every = [Column(t, k, [row.cells[k] for row in rows]) for k, t in enumerate(heads)]
     # Past the first column, labels are looked for only if a title names the objective.
     n_searched = len(every) if any(column.may_be_objective for column in every) else 1
-    labels = next((c for c in every[:n_searched] if _holds_labels(c, every, bool(titles))), None)
+    searched = every[:n_searched]
+    labels = next((c for c in searched if _holds_labels(c, every, bool(titles), certain)), None)
     columns = [column for column in every if column is not labels and not _is_remark(column)]
     line = titles.number if titles else None
     if not columns:
@@ -111,7 +113,7 @@ def is_maximized(objective: Column, maximize: bool | None, line: int | None) -> 
     return bool(maximize)
 
 
-def _holds_labels(column: Column, every: list[Column], has_header: bool) -> bool:
+def _holds_labels(column: Column, every: list[Column], has_header: bool, certain: bool) -> bool:
     others = [other for other in every if other is not column]
     if not others or names_a_column(column.title):
         return False
@@ -121,7 +123,7 @@ def _holds_labels(column: Column, every: list[Column], has_header: bool) -> bool
     has_objective = any(other.may_be_objective for other in others)
     numbers = list(filter(is_numeric, cells))
     if len(numbers) == len(cells):
-        return is_first and _numbers_the_rows(column, others, has_objective)
+        return is_first and _numbers_the_rows(column, others, has_objective, certain)
     # A column of labels may include whole numbers such as 500, but no decimals and no "yes".
     if not all(map(str.isdecimal, numbers)):
         return False
@@ -132,7 +134,9 @@ def _holds_labels(column: Column, every: list[Column], has_header: bool) -> bool
     return 2 * sum(map(is_label, cells)) > len(cells)
 
 
-def _numbers_the_rows(column: Column, others: list[Column], has_objective: bool) -> bool:
+def _numbers_the_rows(
+    column: Column, others: list[Column], has_objective: bool, certain: bool
+) -> bool:
     cells = column.cells
     if column.may_be_objective or _AMOUNT.search(column.title) or len(cells) < 2:
         return False
@@ -144,10 +148,10 @@ def _numbers_the_rows(column: Column, others: list[Column], has_objective: bool)
         return False
     if has_objective or (len(cells) > 2 and any(other.has_bound for other in others)):
         return True
-    if len(cells) > 2:
-        warn(
-            "The table's first column counts up like row numbers, but is read as the objective. "
-            "Title it 'id' or 'objective' to say which it is."
+    if len(cells) > 2 and not certain:
+        raise FormatError(
+            "The table's first column counts up, so it may be row numbers or the objective. Title "
+            "it 'id' or 'objective'. With the format 'table', it is the objective."
         )
     return False
 

@@ -98,7 +98,7 @@ def read_table(
                 "column's title, as in 'risk <= 0.5'.",
                 row.number,
             )
-    columns = data_columns(titles, rows, maximize)
+    columns = data_columns(titles, rows, maximize, certain)
     _check_size(len(rows), len(columns))
     cells = [(row.number, row.cells[column.position]) for row in rows for column in columns]
     bounds = [(line or 1, _split_title(column.title)[2]) for column in columns[1:]]

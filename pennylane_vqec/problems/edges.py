@@ -1,6 +1,6 @@
 """A graph from what users pass for one: a list of edges, or a networkx view of them.
 
-A view of a multigraph's edges keeps its parallel edges, and its keys are never weights.
+``graph.edges`` keeps its weights and its parallel edges. A multigraph's keys are never weights.
 """
 
 from __future__ import annotations
@@ -11,14 +11,11 @@ from typing import Any
 import networkx as nx
 from networkx.classes import reportviews as views
 
-from ..warning import warn
-
 
 def from_edges(edges: Any, weight: str | None) -> nx.Graph:
     """``weight`` is the edge attribute that the problem will read, if any."""
-    is_bare = isinstance(edges, views.OutEdgeView) and weight is not None
-    if is_bare and any(data.get(weight, 1) != 1 for data in edges.values()):
-        warn("graph.edges holds no weights, so each edge counts as 1. Pass the graph itself.")
+    if isinstance(edges, views.OutEdgeView) and weight is not None:
+        edges = edges(data=True)
     if isinstance(edges, views.OutMultiEdgeView):
         edges = edges()
     if isinstance(edges, views.OutMultiEdgeDataView):
@@ -28,14 +25,16 @@ def from_edges(edges: Any, weight: str | None) -> nx.Graph:
     graph, listed = nx.Graph(), _listed(edges)
     for u, v, *rest in listed:
         data = _attributes(rest)
-        if graph.get_edge_data(u, v, data) != data:
+        if graph.get_edge_data(u, v, data).get(weight or "weight") != data.get(weight or "weight"):
             raise ValueError(
                 f"The edge {(u, v)!r} is listed twice with different weights. If it is from a "
                 "multigraph, pass the graph itself."
             )
         graph.add_edges_from([(u, v, data)])
     if weight is not None and listed and all(type(e[-1]) is int and e[2:] == (0,) for e in listed):
-        warn("Every edge weighs 0. If those are a multigraph's keys, pass the graph itself.")
+        raise ValueError(
+            "Every edge weighs 0, as a multigraph's keys would. Pass the graph itself."
+        )
     return graph
 
 

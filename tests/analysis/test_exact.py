@@ -73,11 +73,10 @@ def test_a_point_that_only_highs_tolerates_is_rejected():
     assert vqec.solve_exactly(problem).objective == 29
 
 
-@pytest.mark.filterwarnings("ignore:GLPK")
 def test_public_files(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         if entry["expect"] != "refuse" and entry["format"] in ("lp", "mps", "qplib"):
-            problem = vqec.read(instances / entry["file"])
+            problem = vqec.read(instances / entry["file"], maximize=entry["sense"] == "max")
             if problem.n_qubits <= 17 or entry["file"].startswith("cplex"):
                 objective = vqec.solve_exactly(problem).objective
                 assert objective == pytest.approx(entry["optimum"]), entry["file"]

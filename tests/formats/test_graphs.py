@@ -88,7 +88,6 @@ def test_two_weights_for_one_edge_matter_only_to_a_cut(load, refusal):
     assert load(text, "g.edges", problem="independent-set").n_constraints == 1
 
 
-@pytest.mark.filterwarnings("ignore:Line 3 is skipped")
 @pytest.mark.parametrize(
     ("name", "text", "line", "cause"),
     [

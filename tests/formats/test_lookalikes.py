@@ -12,6 +12,8 @@ from pennylane_vqec.formats import errors, sizes
 
 GLPK = "* Problem: p\n* Non-zeros:  1\n* Format:     Free MPS\n"
 MPS = "NAME p\n{}ROWS\n N o\nCOLUMNS\n x o 3\nBOUNDS\n BV b x\nENDATA\n"
+CBC = "NAME BLANK FREE\nROWS\n N  OBJROW\nCOLUMNS\n x OBJROW 3.\nBOUNDS\n BV BOUND x 1.\nENDATA\n"
+TABLE = {"format": "table"}
 
 
 def optimum(problem):
@@ -92,26 +94,58 @@ def test_a_qubo_in_a_numpy_file_is_refused(refusal):
 @pytest.mark.parametrize(
     ("name", "text", "options", "message"),
     [
-        ("t.csv", "plan,cost\n#1,2\nb,4\n", {}, "Line 2 is skipped"),
-        ("t.csv", "item,price,weight\ntent,6,3\nair,5,0\n", {}, "no bound"),
-        ("t.csv", "plan,a,b\n1,-.5,1\n2,.5,-1\n3,1,1\n4,0,0\n", {}, "row numbers"),
-        ("g.csv", "3,2\n1,2\n2,3\n", {"problem": "maxcut"}, "counts"),
-        ("g.txt", "z\na b\nb c\n", {"problem": "clique"}, "'z', is skipped"),
         ("g.edges", "1 1 -3\n1 2 1\n", {"problem": "maxcut"}, "loops"),
         ("g.col", "p edge 2 1\nn 1 5\ne 1 2\n", {"problem": "maxcut"}, "node weights"),
-        ("m.mps", GLPK + MPS.format(""), {}, "do not record the sense"),
     ],
 )
-def test_what_is_left_out_or_guessed_is_warned_of(load, name, text, options, message):
+def test_weights_that_play_no_part_are_warned_of(load, name, text, options, message):
     with pytest.warns(UserWarning, match=message):
         load(text, name, **options)
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("header", ["", GLPK])
-def test_the_sense_of_an_mps_file_that_states_none(load, header):
-    text = header + MPS.format("")
+@pytest.mark.parametrize(
+    ("name", "text", "problem", "cause", "remedy", "expected"),
+    [
+        ("t.csv", "item,price,weight\ntent,2,3\nair,5,0\n", None, "no bound", TABLE, 5),
+        ("t.csv", "plan,a\n1,1\n2,-1\n3,1\n", None, "row numbers", TABLE, 1.5),
+        ("t.csv", "-2,0\n0,-1\n", None, "QUBO", TABLE, -2),
+        ("g.csv", "3,2\n1,2\n1,3\n", "clique", "line 1.*counts", {"header": False}, 3),
+        ("g.csv", "3,2\n1,2\n1,3\n", "clique", "line 1.*counts", {"header": True}, 2),
+        ("g.txt", "z\na b\nb c\n", "clique", "line 1: 'z' may be a title", {"header": False}, 2),
+    ],
+)
+def test_a_file_with_two_readings_is_refused_until_one_is_named(
+    load, name, text, problem, cause, remedy, expected
+):
+    with pytest.raises(vqec.FormatError, match=cause):
+        load(text, name, problem=problem)
+    assert optimum(load(text, name, problem=problem, **remedy)) == pytest.approx(expected)
+
+
+def test_a_row_is_not_lost_as_a_comment(load):
+    text = "plan,cost\n{},2\nb,4\n"
+    with pytest.raises(vqec.FormatError, match=r"line 2.*a comment or a row"):
+        load(text.format("#1"), "t.csv")
+    assert [optimum(load(text.format(label), "t.csv")) for label in ('"#1"', "# 1")] == [2, 4]
+
+
+def test_an_mps_file_that_states_no_sense_is_minimised_by_default(load):
+    senses = None, False, True
+    assert [optimum(load(MPS.format(""), "m.mps", maximize=s)) for s in senses] == [0, 0, 3]
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", " \n\n"])
+@pytest.mark.parametrize(("writer", "text"), [("GLPK", GLPK + MPS.format("")), ("CBC", CBC)])
+def test_a_writer_that_loses_the_sense_needs_it_given(load, writer, text, newline):
+    text = text.replace("\n", newline)
+    with pytest.raises(vqec.FormatError, match=f"{writer}.*maximize=True.*--no-maximize"):
+        load(text, "m.mps")
     assert [optimum(load(text, "m.mps", maximize=sense)) for sense in (True, False)] == [3, 0]
+
+
+def test_such_a_writer_needs_no_sense_if_one_was_added_or_none_matters(load):
+    assert optimum(load(GLPK + MPS.format("OBJSENSE\n MAX\n"), "m.mps")) == 3
+    assert optimum(load(GLPK + MPS.format("").replace("x o 3", "x o 0"), "m.mps")) == 0
 
 
 def test_dimacs_v_lines_are_weights_unless_they_are_coordinates(load):
@@ -177,9 +211,9 @@ def test_the_quick_counts_name_their_limit(refusal, monkeypatch):
     assert refusal(mps, "m.mps").line is None
 
 
-def test_spins_keep_their_values_on_request(tmp_path):
+def test_spins_keep_their_values(tmp_path):
     model = dimod.generators.gnp_random_bqm(5, 0.8, "SPIN", random_state=0)
-    problem, best = vqec.convert(model, spins=True), dimod.ExactSolver().sample(model).first
+    problem, best = vqec.convert(model), dimod.ExactSolver().sample(model).first
     result = vqec.solve(problem, seed=0)
     assert (problem.n_qubits, result.assignment) == (5, best.sample)
     assert result.objective == pytest.approx(model.energy(result.assignment))
@@ -187,6 +221,5 @@ def test_spins_keep_their_values_on_request(tmp_path):
         problem.evaluate(dict.fromkeys(range(5), 0))
     with pytest.raises(ValueError, match="spin"):
         vqec.write(problem, tmp_path / "spins.lp")
-    with pytest.warns(UserWarning, match="spins=True"):
-        bits = vqec.convert(model)
+    bits = vqec.convert(model, spins=False)
     assert bits.evaluate(result.bitstring) == pytest.approx(result.objective)

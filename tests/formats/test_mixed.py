@@ -146,10 +146,14 @@ def test_choices_and_continuous_variables_are_written(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "optimum"), [("gurobi_range.mps", 3), ("objective_variable.lp", 2)]
+    ("rows", "optimum"),
+    [
+        ("3 a + 2 b\nst\n r: a + b + Rgr = 1\nBounds\n Rgr <= 0.5", 3),
+        ("z\nst\n z - a - 2 b = 0\n a + b <= 1\nBounds\n z free", 2),
+    ],
 )
-def test_slack_and_objective_variables_take_no_qubit(instances, name, optimum):
-    problem = vqec.read(instances.parent / "faults" / name)
+def test_slack_and_objective_variables_take_no_qubit(load, rows, optimum):
+    problem = load(f"Max\n {rows}\nBinary\n a b\nEnd\n")
     assert (problem.n_qubits, vqec.solve_exactly(problem).objective) == (2, optimum)
 
 

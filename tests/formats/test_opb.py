@@ -109,5 +109,5 @@ def test_the_scale_applies_as_the_comments_say(load):
     rule = "* NOTE: new objective = (old objective - offset) * scale\n"
     assert load(SCALED.format(rule), "m.opb").evaluate("1") == 5.5
     assert load(SCALED.format(""), "m.opb").evaluate("1") == 2_503_000
-    with pytest.warns(UserWarning, match="not understood"):
-        assert load(SCALED.format("* obj = scale / x\n"), "m.opb").evaluate("1") == 2500
+    with pytest.raises(vqec.FormatError, match="not understood"):
+        load(SCALED.format("* obj = scale / x\n"), "m.opb")

@@ -101,10 +101,10 @@ def test_scip_reads_what_we_write(tmp_path, seed):
     assert_scip_agrees(tmp_path / "m.lp", problem)
 
 
-@pytest.mark.filterwarnings("ignore:GLPK")
 def test_scips_optimum_of_each_public_file_has_the_same_value_here(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         solvable = entry["expect"] != "refuse" and entry["optimum"] is not None
         # SCIP rejects Gurobi's names.
         if solvable and entry["format"] in ("lp", "mps") and entry["writer"] != "Gurobi":
-            assert_scip_agrees(instances / entry["file"], vqec.read(instances / entry["file"]))
+            path = instances / entry["file"]
+            assert_scip_agrees(path, vqec.read(path, maximize=entry["sense"] == "max"))

@@ -149,7 +149,6 @@ def test_mutated_files_give_a_model_or_our_error(load, name):
             assert np.isfinite(problem.evaluate("1" * problem.n_qubits))
 
 
-@pytest.mark.filterwarnings("ignore:GLPK")
 def test_public_files_do_what_is_expected(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         path = instances / entry["file"]
@@ -157,7 +156,10 @@ def test_public_files_do_what_is_expected(instances):
             check_mixed_file(path)
             continue
         is_graph = entry["format"] in ("dimacs", "edgelist")
-        problem = vqec.read(path, problem="independent-set" if is_graph else None)
+        maximize = False if entry["writer"] == "GLPK" else None
+        problem = vqec.read(
+            path, problem="independent-set" if is_graph else None, maximize=maximize
+        )
         found = problem.sense, problem.n_variables, problem.n_constraints
         assert found == (entry["sense"], entry["n_vars"], entry["n_constraints"]), path.name
         assert entry["n_bits"] in (None, problem.n_qubits), path.name

@@ -104,10 +104,19 @@ def test_views_of_a_multigraph(view, edges):
         assert problem.evaluate(sides) == sum(sides[u] != sides[v] for u, v in edges)
 
 
-def test_lost_weights_and_stray_keys_are_warned_of():
-    with pytest.warns(UserWarning, match="holds no weights"):
-        problems.maxcut(nx.Graph([(0, 1, {"weight": 3})]).edges)
-    with pytest.warns(UserWarning, match="multigraph's keys"):
+@pytest.mark.parametrize("kind", [nx.Graph, nx.MultiGraph])
+@pytest.mark.parametrize("weight", ["weight", "length", None])
+def test_a_graphs_edges_keep_their_weights(kind, weight):
+    graph = kind([(0, 1, {"weight": 3, "length": 7}), (1, 2, {"length": 2}), (1, 0, {"weight": 5})])
+    problem = problems.maxcut(graph.edges, weight=weight)
+    for sides in itertools.product((0, 1), repeat=3):
+        assert problem.evaluate(sides) == nx.cut_size(
+            graph, {k for k in graph if sides[k]}, weight=weight
+        )
+
+
+def test_a_multigraphs_keys_are_not_taken_for_weights():
+    with pytest.raises(ValueError, match="multigraph's keys"):
         problems.maxcut(list(nx.MultiGraph([(0, 1), (1, 2)]).edges))
 
 

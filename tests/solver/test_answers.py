@@ -291,13 +291,14 @@ def test_the_seed_decides_everything_and_global_state_is_left_alone(knapsack, as
     assert np.array_equal(before, np.random.get_state()[1])  # noqa: NPY002
 
 
-@pytest.mark.filterwarnings("ignore:GLPK")
 def test_public_files_reach_their_optimum(instances):
     for entry in json.loads((instances / "expected.json").read_text()):
         if entry["expect"] == "solve":
             is_graph = entry["format"] in ("dimacs", "edgelist")
             problem = vqec.read(
-                instances / entry["file"], problem="independent-set" if is_graph else None
+                instances / entry["file"],
+                problem="independent-set" if is_graph else None,
+                maximize=entry["sense"] == "max",
             )
             result = vqec.solve(problem, seed=0)
             assert result.objective == pytest.approx(entry["optimum"]), entry["file"]
