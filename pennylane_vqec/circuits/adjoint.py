@@ -13,6 +13,8 @@ from scipy import sparse
 from .runner import Runner
 from .tracing import Trace, Undifferentiable, trace
 
+#: What a result calls an exact reverse pass, on these devices or on ``vqec.mps``.
+ADJOINT = "adjoint"
 # Gates with at most one parameter. Lightning indexes trainable parameters by gate, which matches a
 # tape's indices only for such gates.
 _GATES = frozenset(

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..circuits import Ansatz
+from ..circuits.devices import device_name
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer
 from ..runtime.executors import as_executor
@@ -139,7 +140,7 @@ def solve(
         method: how to train. "annealing" is mean-field annealing of a product state, steered by
             local fields that are computed classically from the model. "cvar" descends the CVaR of
             the Lagrangian by the circuit's own gradient, with any ansatz. "primal-dual" is the
-            paper's method, with ``optimizer`` or else ``AdaptivePPDOptimizer()``. "qaoa" runs one
+            paper's method, ``PPDOptimizer()``, unless ``optimizer`` is given. "qaoa" runs one
             QAOA circuit a step, of ``depth`` 4 by default, and learns its multipliers and its warm
             start from the samples. One that cannot run is refused. What "auto" chooses depends on
             the problem and on the other options, ``shots`` and ``device`` among them;
@@ -167,6 +168,8 @@ def solve(
     if store and stored:
         done = store.resume(stored, seed is not None, starts is not None)
         run = store.run
+        if device is not None and done.result and done.result.device != device_name(run.device):
+            done.result = None  # Its figures are another device's.
     else:
         done = run.begin()
         if store:

@@ -29,8 +29,9 @@ def read_checkpoint(path: str | os.PathLike) -> dict[str, Any] | None:
         return None
     stored = storage.read(path, "checkpoint", migrated)
     with storage.reporting_damage(path, "checkpoint"):
-        shape = stored["settings"]["the shape of the angles"]
-        return stored | {"earlier": Earlier(stored["method"], stored["gradient"], shape)}
+        settings = stored["settings"]
+        shape, optimizer = settings["the shape of the angles"], settings["optimizer"]
+        return stored | {"earlier": Earlier(stored["method"], stored["gradient"], shape, optimizer)}
 
 
 class Earlier(NamedTuple):
@@ -39,6 +40,7 @@ class Earlier(NamedTuple):
     method: str
     gradient: str
     shape: tuple[int, ...]
+    optimizer: str
 
 
 class ProblemCheckpoint(Checkpoint[ProblemRun]):

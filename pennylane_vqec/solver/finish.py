@@ -139,8 +139,7 @@ def _is_outdone(run: ProblemRun, result: Result) -> bool:
     is_paused = run.max_iterations < run.method.max_iterations and result.status != Status.CONVERGED
     if is_paused or result.status == Status.INTERRUPTED or not is_noiseless(run.device):
         return False
-    assert result.objective is not None
-    lead = run.observables.sign * (result.expected_objective - result.objective)
+    lead = run.observables.sign * (result.expected_objective - result.solutions[0].objective)
     return lead > 2 * result.standard_error + _LEAST_LEAD * run.observables.spreads[0]
 
 
@@ -175,7 +174,7 @@ def _report(
     samples = _samples(progress, winner)
     if run.reduction is not None:
         samples = [sample._replace(bits=run.reduction.complete(sample.bits)) for sample in samples]
-    usage = progress.in_steps + progress.other_in_this_call
+    usage = progress.sent
     ansatz, params = run.reported(mixture[0][1])
     mixture = [(mixture[0][0], params), *mixture[1:]]
     return assemble(
@@ -198,7 +197,7 @@ def _report(
         method=run.method.name,
         method_reason=run.reason,
         classical_help=in_order(helpers),
-        gradient=run.gradient,
+        gradient=run.gradient_taken,
         seed=run.entropy,
         ansatz=ansatz,
         wires=run.ansatz.labels if isinstance(run.ansatz, LabelledAnsatz) else None,

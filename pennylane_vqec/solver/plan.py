@@ -17,6 +17,7 @@ from ..circuits import TwoLocalAnsatz
 from ..model import Problem
 from ..mps.layers import two_local_layout
 from ..optimize.adaptive import AdaptivePPDOptimizer
+from ..optimize.ppd import PPDOptimizer
 from .checkpoint import Earlier
 from .methods import annealing, cvar, mixture, primal_dual, qaoa
 from .methods.interface import Request
@@ -50,12 +51,16 @@ def plan(problem: Problem, options: Options, earlier: Earlier | None = None) -> 
     if not (isinstance(options.method, str) and options.method in names):
         raise ValueError(f"method must be one of {names}, got {options.method!r}.")
     if options.method == "primal-dual" and options.optimizer is None:
-        options = replace(options, optimizer=AdaptivePPDOptimizer())
+        was_adaptive = earlier is not None and earlier.optimizer == AdaptivePPDOptimizer.__name__
+        optimizer = AdaptivePPDOptimizer() if was_adaptive else PPDOptimizer()
+        options = replace(options, optimizer=optimizer)
     request, reduction = make_request(problem, options, earlier)
     name, reason = choose(request)
     proposal = METHODS[name].propose(request)
     if options.mixture and not request.is_hard:
         proposal = mixture.around(proposal, request)
+    if isinstance(proposal.method, primal_dual.PrimalDual):
+        reason += f"; {proposal.method.steps}"
     return sized(problem, reduction, request, proposal, name, reason)
 
 

@@ -31,7 +31,11 @@ def on_average():
         ({"method": "annealing", "device": "default.qubit"}, ANNEALING, "was given"),
         ({"method": "annealing", "depth": 12}, ANNEALING, "was given"),
         ({"method": "cvar"}, SEARCH, "method='cvar' was given"),
-        ({"method": "primal-dual"}, "AdaptivePPDOptimizer", "was given"),
+        ({"method": "primal-dual"}, "PPDOptimizer", "was given; the paper's PPD steps"),
+        ({"optimizer": vqec.AdaptivePPDOptimizer()}, "AdaptivePPDOptimizer", "quasi-Newton"),
+        ({"optimizer": vqec.AdaptivePPDOptimizer(0.1)}, "AdaptivePPDOptimizer", "given; Adam"),
+        ({"optimizer": vqec.PrimalDualOptimizer()}, "PrimalDualOptimizer", "not PPD"),
+        ({"method": "primal-dual", "cvar": 0.5}, "PPDOptimizer", "on the CVaR"),
         ({"method": "primal-dual", "optimizer": vqec.PPDOptimizer()}, "PPDOptimizer", "was given"),
     ],
 )
@@ -141,3 +145,9 @@ def test_the_command_takes_a_method(knapsack, tmp_path, capsys):
     assert (printed["method"], printed["objective"]) == (SEARCH, 7)
     assert printed["method_reason"] == "method='cvar' was given"
     assert FIELDS not in printed["classical_help"]
+
+
+@pytest.mark.parametrize("method", ["annealing", "cvar", "qaoa"])
+def test_a_lifted_cap_on_shots_changes_no_plan(knapsack, method):
+    lifted = vqec.dry_run(knapsack, method=method, max_shots=float("inf"))
+    assert lifted == vqec.dry_run(knapsack, method=method)

@@ -13,7 +13,7 @@ import pennylane_vqec as vqec
 
 pytestmark = pytest.mark.slow
 
-SHIFT, ANNEALING = "parameter-shift", "variational annealing"
+SHIFT, FIELDS, ANNEALING = "parameter-shift", "local fields", "variational annealing"
 
 
 def own_ansatz(params, wires):
@@ -24,11 +24,11 @@ def own_ansatz(params, wires):
 @pytest.mark.parametrize(
     ("options", "method", "gradient"),
     [
-        ({}, ANNEALING, "score"),
-        ({"device": "vqec.mps", "init": "01100"}, ANNEALING, "score"),
-        ({"ansatz": partial(vqec.TwoLocal, entanglement="circular")}, ANNEALING, "score"),
-        ({"gradient": "score", "shots": vqec.growing_shots(1, 90, 2)}, ANNEALING, "score"),
-        ({"gradient": "score", "device": "lightning.qubit"}, ANNEALING, "score"),
+        ({}, ANNEALING, FIELDS),
+        ({"device": "vqec.mps", "init": "01100"}, ANNEALING, FIELDS),
+        ({"ansatz": partial(vqec.TwoLocal, entanglement="circular")}, ANNEALING, FIELDS),
+        ({"gradient": "score", "shots": vqec.growing_shots(1, 90, 2)}, ANNEALING, FIELDS),
+        ({"gradient": "score", "device": "lightning.qubit"}, ANNEALING, FIELDS),
         ({"cvar": 0.2}, "sample search", "score"),
         ({"init": np.ones((2, 5))}, "sample search", "score"),
         ({"ansatz": partial(vqec.TwoLocal, repeats=2)}, "sample search", "score"),
@@ -45,7 +45,7 @@ def test_what_runs_is_named_and_costs_what_was_planned(knapsack, options, method
     options = options | {"max_iterations": 2, "starts": 1}
     plan, result = vqec.dry_run(knapsack, **options), vqec.solve(knapsack, seed=0, **options)
     assert (result.method, result.gradient) == (method or "PrimalDualOptimizer", gradient)
-    assert (plan.circuits_per_step == 1) == (gradient == "score")
+    assert (plan.circuits_per_step == 1) == (gradient != SHIFT)
     assert (plan.n_circuits, plan.n_shots) == (result.n_circuits, result.n_shots)
     assert result.method in str(result) and gradient in str(result)
 

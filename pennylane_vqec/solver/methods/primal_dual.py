@@ -1,4 +1,4 @@
-"""The paper's method: an optimizer's rule on the paper's formulation."""
+"""An optimizer's rule on the paper's formulation. With ``PPDOptimizer``, the paper's method."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...optimize.adaptive import AdaptiveRule
+from ...optimize.ppd import PPDRule
 from ...optimize.schedules import for_parameters
 from ...optimize.state import Cost, Jacobian, Rule, State
 from ...runtime.run import Horizon, Measurement
@@ -55,6 +57,15 @@ class PrimalDual(Method):
     @property
     def name(self) -> str:
         return self.optimizer_name
+
+    @property
+    def steps(self) -> str:
+        """Which steps it takes, in words."""
+        steps = "the paper's PPD steps" if isinstance(self.rule, PPDRule) else "not PPD's steps"
+        if isinstance(self.rule, AdaptiveRule):
+            first = "quasi-Newton steps where they fit, else " if self.rule.quasi_newton else ""
+            steps = f"{first}Adam's steps, not the paper's"
+        return steps if self.cvar is None else f"{steps}, on the CVaR"
 
     @property
     def cost(self) -> Cost:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import Problem
+from ...model.simplex import SimplexLP
 from ...runtime.history import multipliers_by_name
 from ...runtime.report import ConstraintReport
 from ...runtime.status import Status
@@ -42,6 +43,8 @@ def assemble(
         status = Status.ITERATION_LIMIT
     solutions = [] if best is None else _solutions(problem, ranked)
     answer = vars(solutions[0]) if solutions else {part.name: None for part in fields(Solution)}
+    if isinstance(problem, SimplexLP):
+        answer = answer | {"objective": measured["expected_objective"] if evaluation else None}
     return Result(
         status=status,
         feasible=best is not None and not violated,

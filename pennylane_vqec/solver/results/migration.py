@@ -7,40 +7,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...circuits.adjoint import ADJOINT
 from ..classical_help import LOCAL_FIELDS, LP, POLISHED, SET_ON_BEST_SAMPLE
+from ..options import PARAMETER_SHIFT
+
+_ANNEALED = "variational annealing", "column generation"
 
 
 def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
     """The data of a result or a checkpoint in today's form."""
-    if version < 2:
-        data = _from_version_1(kind, data)
-    if version < 3:
-        data = _from_version_2(kind, data)
-    if version < 4:
-        data = _from_version_3(kind, data)
-    if version < 5:
-        data = _from_version_4(kind, data)
-    if version < 6:
-        data = _from_version_5(kind, data)
-    if version < 7:
-        data = _from_version_6(kind, data)
-    if version < 8:
-        data = _from_version_7(kind, data)
-    return _from_version_8(kind, data) if version < 9 else data
+    if kind != "result" and data["result"]:
+        data = data | {"result": migrated("result", data["result"], version)}
+    for step in _STEPS[version - 1 :]:
+        data = step(kind, data)
+    return data
+
+
+def _from_version_9(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Version 9 gave a simplex LP one vertex's objective, and named the option as the gradient."""
+    if kind != "result":
+        return data
+    gradient, history = data["gradient"], data["histories"][data["best_start"]]
+    # Parameter shift takes three circuits a step or more.
+    is_unshifted = any(history["n_circuits"] < 3 * history.get("iterations", 1))
+    if data["method"] in _ANNEALED and LOCAL_FIELDS in data["classical_help"]:
+        gradient = LOCAL_FIELDS
+    elif gradient == PARAMETER_SHIFT and is_unshifted:
+        gradient = ADJOINT
+    objective = data["objective" if data["distribution"] is None else "expected_objective"]
+    return data | {"gradient": gradient, "objective": objective}
 
 
 def _from_version_8(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     """Version 8 kept no QAOA circuit."""
-    if kind == "result":
-        return data | {"qaoa": None}
-    return data | {"result": data["result"] and _from_version_8("result", data["result"])}
+    return data | {"qaoa": None} if kind == "result" else data
 
 
 def _from_version_7(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     """Version 7 named no cap. Its default budget has jobs and shots only, which still hold."""
-    if kind == "result":
-        return data | {"cap": None}
-    return data | {"result": data["result"] and _from_version_7("result", data["result"])}
+    return data | {"cap": None} if kind == "result" else data
 
 
 def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
@@ -58,7 +63,6 @@ def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
         "method": method,
         "classical_help": (LOCAL_FIELDS,) * (method == "annealing"),
         "starts": [_with_origins(_as_product_state(s), can_prepare) for s in data["starts"]],
-        "result": data["result"] and _from_version_6("result", data["result"]),
     }
 
 
@@ -108,9 +112,7 @@ def _as_product_state(start: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_5(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     """Version 5 kept no wire labels. Its checkpoints call any ansatz of the user's "custom"."""
-    if kind == "result":
-        return data | {"wires": None}
-    return data | {"result": data["result"] and _from_version_5("result", data["result"])}
+    return data | {"wires": None} if kind == "result" else data
 
 
 def _from_version_4(kind: str, data: dict[str, Any]) -> dict[str, Any]:
@@ -123,7 +125,6 @@ def _from_version_4(kind: str, data: dict[str, Any]) -> dict[str, Any]:
             start | {"mixing": start["mixing"] and {"key": start["number"]} | start["mixing"]}
             for start in data["starts"]
         ],
-        "result": data["result"] and _from_version_4("result", data["result"]),
     }
 
 
@@ -134,7 +135,6 @@ def _from_version_3(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     return data | {
         "settings": data["settings"] | {"mixture": False},
         "starts": [start | {"columns": None, "mixing": None} for start in data["starts"]],
-        "result": data["result"] and _from_version_3("result", data["result"]),
     }
 
 
@@ -146,7 +146,6 @@ def _from_version_2(kind: str, data: dict[str, Any]) -> dict[str, Any]:
         "starts": [start | {"n_jobs": start["state"]["count"]} for start in data["starts"]],
         "other_jobs": min(1, data["other_circuits"]),
         "default_budget": None,
-        "result": data["result"] and _from_version_2("result", data["result"]),
     }
 
 
@@ -180,7 +179,6 @@ def _checkpoint(data: dict[str, Any]) -> dict[str, Any]:
             for columns in data["records"]
         ],
         "least_infeasible": None,
-        "result": data["result"] and _result(data["result"]),
     }
 
 
@@ -196,3 +194,16 @@ def _start(data: dict[str, Any]) -> dict[str, Any]:
 
 def _renamed(data: dict[str, Any], **names: str) -> dict[str, Any]:
     return {names.get(key, key): value for key, value in data.items()}
+
+
+_STEPS = (
+    _from_version_1,
+    _from_version_2,
+    _from_version_3,
+    _from_version_4,
+    _from_version_5,
+    _from_version_6,
+    _from_version_7,
+    _from_version_8,
+    _from_version_9,
+)

@@ -9,10 +9,12 @@ import numpy as np
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
 from ...runtime.report import measured
-from ..classical_help import SET_ON_BEST_SAMPLE
+from ..classical_help import LOCAL_FIELDS, SET_ON_BEST_SAMPLE
 
 # Entries of a distribution below this are not listed.
 _NEGLIGIBLE = 1e-4
+# A simplex LP's answer is no sample, so its report leaves these out.
+_OF_ONE_SAMPLE = "bitstring", "probability", "solutions"
 
 
 def tables(result: Any) -> list[Table]:
@@ -20,8 +22,8 @@ def tables(result: Any) -> list[Table]:
     probability, gradient = f"{result.probability:.4g}", result.gradient
     if SET_ON_BEST_SAMPLE in result.classical_help:
         probability += " (the circuit was set on the best sample)"
-    if result.method == "variational annealing":
-        gradient += " (one circuit a step; the direction comes from classical local fields)"
+    if result.gradient == LOCAL_FIELDS:
+        gradient += " (one circuit a step; the direction is computed classically)"
     if result.method == "qaoa":
         gradient += " (fixed ramps; the phase operator and the warm start are fitted classically)"
     status = f"{result.status} ({result.cap})" if result.cap else result.status
@@ -44,6 +46,8 @@ def tables(result: Any) -> list[Table]:
         ("n_shots", result.n_shots),
         ("seed", result.seed),
     ]
+    if result.distribution is not None:
+        summary = [row for row in summary if row[0] not in _OF_ONE_SAMPLE]
     if result.mixture and len(result.mixture) > 1:
         weights = ", ".join(f"{weight:.4g}" for weight, _ in result.mixture[:10])
         more = ", ..." * (len(result.mixture) > 10)

@@ -67,14 +67,15 @@ class Result:
             is no such sample. Samples that also meet each average and chance constraint on their
             own are preferred.
         bitstring: that sample's bits, or None.
-        objective: that sample's objective value, or None.
+        objective: that sample's objective value, or None. For a simplex LP it is that of
+            ``distribution``, and a sample is only one vertex of the simplex.
         solutions: up to ten best distinct feasible samples, each a :class:`Solution`, best first.
             The first is the sample in ``assignment``.
         polished: with ``polish=True``, the best :class:`Solution` that classical repair and local
             search reached from the samples. None without ``polish``, or if the search found nothing
             feasible. No other field but ``classical_help`` depends on it.
         probability: the probability that the trained circuit gives a feasible sample at least as
-            good as ``objective``.
+            good as the one in ``assignment``.
         feasible_probability: the probability that a sample of the trained circuit meets every hard
             constraint.
         expected_objective: the trained circuit's mean objective.
@@ -107,7 +108,8 @@ class Result:
             if the result was loaded from a release that did not count jobs.
         method: "variational annealing", "sample search", "distribution search", "column
             generation", "qaoa", or the class name of the given optimizer.
-        method_reason: which ``method=`` that is and why it ran, in a line.
+        method_reason: which ``method=`` that is and why it ran, in a line. For an optimizer, it
+            also says which steps that takes.
         classical_help: what shaped the answer or the returned circuit, besides the circuit's
             samples and the update rule. "local fields": each step read from the model's
             coefficients what flipping each bit would cost. "one-hot decoding": samples were
@@ -115,10 +117,9 @@ class Result:
             sample, or trained from near one, so ``probability`` is no sign of learning. "LP": a
             classical LP gave continuous values or a mixture's weights. "polish": ``polished`` is
             set. It includes the help behind a checkpoint, and behind a result in ``init``.
-        gradient: "score" or "parameter-shift". An exact run on a simulator reports
-            "parameter-shift", since it computes the same values without running shifted circuits.
-            Annealing reports "score", since it runs one circuit a step, but follows local fields.
-            QAOA takes no gradient, and reports "none".
+        gradient: how the latest steps got their direction. "parameter-shift" ran shifted circuits,
+            "score" used one circuit's samples, and "adjoint" is a simulator's exact reverse pass.
+            Annealing reports "local fields", and QAOA "none".
         device: the name of the device.
         optimizer: the class name of the given optimizer, or "default".
         seed: the seed that repeats the run.

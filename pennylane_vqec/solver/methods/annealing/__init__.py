@@ -82,6 +82,6 @@ def _shots(request: Request) -> int:
     observables, max_shots = request.observables, request.options.max_shots
     simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
     wanted = simulated if request.is_on_plain_mps else 100
-    if max_shots is None:
+    if max_shots in (None, np.inf):
         return wanted
     return int(np.clip(whole(max_shots, "max_shots") // 2000, 4, wanted))

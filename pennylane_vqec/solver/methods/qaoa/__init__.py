@@ -80,8 +80,8 @@ def propose(request: Request) -> Proposal:
     return Proposal(method, device, NO_GRADIENT, shots, 1, ansatz)
 
 
-def _shots(max_shots: int | None) -> int:
-    if max_shots is None:
+def _shots(max_shots: float | None) -> int:
+    if max_shots in (None, np.inf):
         return _MOST_SHOTS
     cap = whole(max_shots, "max_shots")
     return int(np.clip(cap // _STEPS, min(_FEWEST_SHOTS, 1 + cap // 4), _MOST_SHOTS))
