@@ -85,7 +85,8 @@ def test_the_gradient_is_named_as_it_was_taken(knapsack, method, options, gradie
     if options.get("device") == "vqec.qaoa":
         options["ansatz"] = vqec.qaoa_ansatz(knapsack)
     plan, result = vqec.dry_run(knapsack, **options), vqec.solve(knapsack, seed=0, **options)
-    assert plan.gradient == result.gradient == gradient and gradient in str(result)
+    assert result.gradient == gradient and gradient in str(result)
+    assert plan.circuits_per_step == result.history.n_circuits[0]
     has_shifted = result.history.n_circuits[0] > 2 * result.params.size
     assert has_shifted == (gradient == "parameter-shift")
 
