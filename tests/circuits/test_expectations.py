@@ -1,5 +1,6 @@
 import pickle
 
+import jax
 import numpy as np
 import pennylane as qml
 import pytest
@@ -55,6 +56,30 @@ def test_a_seed_fixes_the_samples_also_after_pickling():
     assert np.array_equal(drawn, again(PARAMS))
     assert np.array_equal(later := first(PARAMS), second(PARAMS))
     assert not np.array_equal(drawn, later)
+
+
+@pytest.mark.parametrize("is_jitted", [False, True])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda f: f,
+        jax.jit,
+        lambda f: lambda w: jax.lax.cond(w[0, 0] > 0, f, lambda _: jax.numpy.zeros(4), w),
+        lambda f: lambda w: jax.lax.map(lambda _: f(w), np.arange(1))[0],
+    ],
+    ids=["bare", "jit", "cond", "inner loop"],
+)
+def test_each_round_of_a_differentiated_loop_draws_its_own_shots(wrap, is_jitted):
+    def rounds(w):
+        return jax.lax.scan(lambda carry, _: (carry, values(w)[0]), 0, length=3)[1]
+
+    def seeded():
+        return vqec.expectations(problem(), vqec.TwoLocal, "default.qubit", 200, seed=0)
+
+    params, values, in_turn = jax.numpy.array(PARAMS.tolist()), wrap(seeded()), seeded()
+    found = (jax.jit(jax.jacrev(rounds)) if is_jitted else jax.jacrev(rounds))(params)
+    expected = [jax.grad(lambda w: in_turn(w)[0])(params) for _ in range(3)]
+    assert np.allclose(found, expected) and not np.allclose(found[0], found[1])
 
 
 def test_an_optimizer_reads_the_equalities():
