@@ -8,8 +8,9 @@ Private API: ``QNode.__call__`` is replaced while a step is traced, as Catalyst 
 
 from __future__ import annotations
 
-import copy
 import functools
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -33,7 +34,9 @@ def differentiable_qnodes() -> Iterator[None]:
     def call(qnode: Any, *args: Any, **kwargs: Any) -> Any:
         if isinstance(qnode.func, _OfArrays):
             return compiled_call(qnode, *args, **kwargs)
-        flat = copy.copy(qnode)
+        flat = _with_flat_sums(qnode)
+        # It goes first, since no transform of a tape may follow a compiler pass.
+        flat.compile_pipeline.insert(0, flat.compile_pipeline.pop())
         flat.func = _OfArrays(qnode.func, args, kwargs)
         return _with_derivative(flat)(*flat.func.arrays)
 
@@ -48,6 +51,35 @@ def differentiable_qnodes() -> Iterator[None]:
         raise
     finally:
         qml.QNode.__call__ = compiled_call
+
+
+@qml.transform
+def _with_flat_sums(tape: Any) -> tuple[list[Any], Callable[[Any], Any]]:
+    """With shots, Catalyst 0.15 takes a product that holds a sum or a coefficient for 0."""
+
+    def flat(measured: Any) -> Any:
+        if not isinstance(measured.obs, qml.ops.CompositeOp | qml.ops.SProd):
+            return measured
+        coefficients, words = zip(*_terms(measured.obs), strict=True)
+        products = [qml.prod(*word) if word else qml.I(tape.wires[0]) for word in words]
+        return type(measured)(qml.Hamiltonian([each.real for each in coefficients], products))
+
+    with qml.QueuingManager.stop_recording():
+        return [tape.copy(measurements=map(flat, tape.measurements))], lambda results: results[0]
+
+
+def _terms(op: Any) -> list[tuple[Any, list[Any]]]:
+    """Each term's coefficient and factors. ``qml.simplify`` works in place, and can crash."""
+    if op.pauli_rep:
+        return [(c, [getattr(qml, p)(w) for w, p in ps.items()]) for ps, c in op.pauli_rep.items()]
+    if isinstance(op, qml.ops.SProd):
+        return [(op.scalar * c, factors) for c, factors in _terms(op.base)]
+    if isinstance(op, qml.ops.Sum):
+        return [term for operand in op.operands for term in _terms(operand)]
+    if isinstance(op, qml.ops.Prod):
+        choices = (zip(*each, strict=True) for each in itertools.product(*map(_terms, op.operands)))
+        return [(math.prod(cs), list(itertools.chain(*factors))) for cs, factors in choices]
+    return [(1.0, [op])]
 
 
 class _OfArrays:

@@ -94,6 +94,43 @@ def test_autograph_and_a_compiled_step_agree_with_plain_jax():
     assert np.allclose(pair[0], expected, atol=1e-10)
 
 
+@pytest.mark.parametrize(
+    "compiler_pass", [lambda circuit: circuit, catalyst.passes.cancel_inverses]
+)
+def test_with_shots_nested_observables_have_their_values_and_gradients(compiler_pass):
+    x, z, h = qml.X, qml.Z, qml.H
+    rows = [
+        (z(0) + x(0)) @ (z(1) - 0.5 * x(1)),
+        (-x(0)) @ x(1) + 0.3 * qml.I(0) @ z(1) + z(0) @ z(0) + 0 * x(1),
+        qml.Hamiltonian([0.5, -1.0], [(h(0) - x(0)) @ (2 * h(1)), 0.5 * (1 - 2 * h(1))]),
+    ]
+    given = repr([(row, row.pauli_rep) for row in rows])
+
+    def circuit(t):
+        @qml.for_loop(2)
+        def rotate(wire):
+            qml.RY(t[wire], wire)
+
+        rotate()
+        qml.CNOT([0, 1])
+        return tuple(map(qml.expval, rows))
+
+    def exact(t):
+        halves = jnp.stack([jnp.cos(t / 2), jnp.sin(t / 2)], axis=1)
+        state = qml.CNOT.compute_matrix() @ jnp.kron(*halves)
+        return jnp.stack([state @ qml.matrix(row, [0, 1]).real @ state for row in rows])
+
+    device = qml.device("lightning.qubit", wires=2)
+    sampled = compiler_pass(qml.QNode(circuit, device, shots=50_000, diff_method="parameter-shift"))
+    opt = PPD(optax.sgd(1.0), 0, 0, 0, duals=[0.7, 0.4])
+    found, state = qml.qjit(lambda t: opt.step(sampled, t, opt.init(sampled, t)), seed=0)(START)
+    assert np.allclose(state.values, exact(START), atol=0.04)
+    assert np.allclose(
+        START - found, np.array([1, 0.7, 0.4]) @ jax.jacobian(exact)(START), atol=0.04
+    )
+    assert repr([(row, row.pauli_rep) for row in rows]) == given
+
+
 def test_catalysts_own_loops_around_a_qnode_name_the_remedy_and_leave_qnodes_as_they_were():
     def fn(t):
         return catalyst.vmap(qnode(), in_axes=(None, 0))(t, jnp.ones(3))[0].sum()
