@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from .optimize.arrays import epsilon_of
 from .optimize.multipliers import check_count, equality_mask, fit_duals
 from .optimize.schedules import StepSize
-from .optimize.wrapping import Multipliers, WrappedRule, as_rows
+from .optimize.wrapping import ON_ITS_WAY, Multipliers, WrappedRule, approach, as_rows
 
 try:
     import jax
@@ -32,6 +33,7 @@ class PPDState(NamedTuple):
     Attributes:
         duals: the Lagrange multipliers.
         values: [F_0, ..., F_M] at the parameters that the latest step, or ``init``, was given.
+            While gradients are accumulated, it is the mean over their minibatches.
         count: the steps taken so far.
         scales: the sizes of the gradients, from which the default step sizes follow.
         optimizer_state: that of the Optax optimizer.
@@ -61,7 +63,8 @@ class PPD:
     Args:
         optimizer: an Optax gradient transformation, such as ``optax.adam(0.05)``.
         dual_stepsize: μ_λ, the step size of the multipliers: one for all, or one for each. By
-            default 0.2 s_0 / s_m², where s_m is the measured size of F_m's gradient.
+            default 0.2 s_0 / s_m², where s_m is the measured size of F_m's gradient, and less at
+            a small learning rate. The multipliers always wait while the parameters do.
         perturbation: ν_θ, the step size to the trial parameters θ~. Any but 0 calls the function a
             second time. θ~ follows the plain gradient, so leave it at 0 if the optimizer freezes,
             decays or projects parameters.
@@ -96,7 +99,9 @@ class PPD:
             raise TypeError(
                 f"PPD takes an Optax optimizer, such as optax.adam(0.05), got {optimizer!r}."
             )
-        self._optimizer = optax.with_extra_args_support(optimizer)
+        # MultiSteps forwards value=, but is not of the class by which Optax knows that.
+        forwards = isinstance(getattr(optimizer.update, "__self__", None), optax.MultiSteps)
+        self._optimizer = optimizer if forwards else optax.with_extra_args_support(optimizer)
         sizes = dual_stepsize, perturbation, dual_perturbation
         self._rule = WrappedRule(*sizes, equalities, duals, traced=jax.core.Tracer)
 
@@ -136,6 +141,7 @@ class PPD:
         with _differentiable_qnodes():
             at = _Linearized(lambda own: _joined(fn(_with(params, own), *args, **kwargs)), trained)
             check_count(len(state.duals), len(at.values) - 1, "call init again")
+            at.average_with(state.values, _n_accumulated(state.optimizer_state))
             is_equality = equality_mask(self._rule.equalities, fn, len(state.duals))
             is_traced = isinstance(state.count, jax.core.Tracer)
             count = state.count if is_traced else int(state.count)
@@ -146,13 +152,18 @@ class PPD:
         gradient = jax.tree.map(lambda leaf: jnp.where(is_finite, leaf, jnp.nan), gradient)
         lagrangian = at.values[0] + jnp.sum(state.duals * at.values[1:])
         updates, inner = self._update(gradient, state.optimizer_state, trained, lagrangian)
+        # Parameters at rest need not be frozen: see too how far the opposite gradient takes them.
+        opposite = _opposite(gradient, after.scales[0])
+        probed, _ = self._update(opposite, state.optimizer_state, trained, lagrangian)
+        after = self._rule.in_step(before, after, jnp.maximum(_norm(updates), _norm(probed)))
+        tallied = partial(approach, at.latest, state.values, after, is_equality)
         dtype = state.values.dtype
         return _with(params, optax.apply_updates(trained, updates)), PPDState(
             jnp.where(is_finite, after.duals, state.duals).astype(dtype),
             at.values.astype(dtype),
             state.count + 1,
             jnp.where(is_finite, after.scales, state.scales).astype(dtype),
-            inner,
+            _without_false_plateaus(state.optimizer_state, inner, tallied),
         )
 
     def _update(self, gradient: Any, state: Any, trained: Any, lagrangian: Any) -> Any:
@@ -172,8 +183,14 @@ class PPD:
 class _Linearized:
     def __init__(self, function: Callable[[Any], Any], trained: Any) -> None:
         self._function, self._trained = function, trained
-        self.values, self._vjp = jax.vjp(function, trained)
+        self.latest, self._vjp = jax.vjp(function, trained)
+        self.values = self.latest
         self.epsilon = epsilon_of([each.real for each in (self.values, *jax.tree.leaves(trained))])
+
+    def average_with(self, mean: Any, count: Any) -> None:
+        """Take in the mean of ``count`` earlier minibatches at these parameters."""
+        shift = count / (count + 1) * (mean - self.latest)
+        self.values += jnp.where(jnp.isfinite(shift), shift, 0).astype(self.values.dtype)
 
     def pullback(self, weights: Any) -> Any:
         # For a complex leaf, JAX gives the conjugate of the direction of steepest ascent.
@@ -181,19 +198,57 @@ class _Linearized:
 
     def values_ahead(self, size: Any, gradient: Any) -> Any:
         move = jax.tree.map(lambda leaf: -size * leaf, gradient)
-        return self._function(optax.apply_updates(self._trained, move))
+        return self._function(optax.apply_updates(self._trained, move)) + (
+            self.values - self.latest
+        )
 
     def norms(self, is_due: Any) -> Any:
         rows, zeros = jnp.arange(len(self.values)), jnp.zeros_like(self.values)
 
         def norm(m: Any) -> Any:
-            parts = (jnp.abs(leaf).ravel() for leaf in jax.tree.leaves(self.pullback(rows == m)))
-            return jnp.linalg.norm(jnp.concatenate(list(parts)).astype(zeros.dtype))
+            return _norm(self.pullback(rows == m)).astype(zeros.dtype)
 
         # Outside a trace, lax would compile the reverse pass anew at every call.
         if isinstance(is_due, bool):
             return jnp.stack(list(map(norm, rows))) if is_due else zeros
         return jax.lax.cond(is_due, lambda: jax.lax.map(norm, rows), lambda: zeros)
+
+
+def _norm(tree: Any) -> Any:
+    parts = [jnp.abs(leaf).ravel().astype(float) for leaf in jax.tree.leaves(tree)]
+    return jnp.linalg.norm(jnp.concatenate(parts))
+
+
+def _opposite(gradient: Any, scale: Any) -> Any:
+    """Reversed, and longer by ten times the cost's scale, since momentum passes on a tenth."""
+    push = 10 * jnp.where(scale > 0, scale, 1.0) / np.sqrt(optax.tree.size(gradient))
+    return jax.tree.map(lambda g: -g - jnp.where(g < 0, -push, push).astype(g.dtype), gradient)
+
+
+def _n_accumulated(state: Any) -> Any:
+    """How many gradients the optimizer holds for its next update."""
+    counters = {optax.MultiStepsState: "mini_step", optax.ApplyEvery: "count"}
+    parts = jax.tree.leaves(state, is_leaf=lambda part: type(part) in counters)
+    return next((getattr(p, counters[type(p)]) for p in parts if type(p) in counters), 0)
+
+
+def _without_false_plateaus(before: Any, after: Any, tallied: Callable[[Any], Any]) -> Any:
+    def is_plateau(part: Any) -> bool:
+        return isinstance(part, optax.contrib.ReduceLROnPlateauState)
+
+    def reviewed(old: Any, new: Any) -> Any:
+        if not is_plateau(old):
+            return new
+        # The tally is kept as a cooldown below 0, which Optax ignores, so saved states still fit.
+        is_binding, tally = tallied(jnp.maximum(-old.cooldown_count, 0))
+        may_cut, cooldown = tally < ON_ITS_WAY, new.cooldown_count
+        return new._replace(
+            scale=jnp.where(may_cut, new.scale, old.scale),
+            best_value=jnp.where(is_binding & (new.scale < old.scale), jnp.inf, new.best_value),
+            cooldown_count=jnp.where(may_cut & (cooldown > 0), cooldown, -tally),
+        )
+
+    return jax.tree.map(reviewed, before, after, is_leaf=is_plateau)
 
 
 def _differentiable_qnodes() -> AbstractContextManager:

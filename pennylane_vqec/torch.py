@@ -19,7 +19,7 @@ from .optimize.multipliers import (
     fit_duals,
 )
 from .optimize.schedules import StepSize
-from .optimize.wrapping import Multipliers, WrappedRule, as_rows
+from .optimize.wrapping import Multipliers, WrappedRule, approach, as_rows
 from .warning import warn
 
 try:
@@ -29,11 +29,12 @@ except ModuleNotFoundError as error:
     raise
 
 from .optimize.torch_graph import INDEPENDENT, joined, pullback_of
+from .optimize.torch_rates import APPROACHES, stride_of
 
 __all__ = ["PPD"]
 
 # The entry that PPD adds to its optimizer's state_dict, and the version of what it holds.
-_KEY, _VERSION = "pennylane_vqec", 1
+_KEY, _VERSION = "pennylane_vqec", 2
 
 
 class PPD(torch.optim.Optimizer):
@@ -59,6 +60,9 @@ class PPD(torch.optim.Optimizer):
     >>> print(f"{cost:.3f} {opt.duals[0]:.2f}")
     -0.800 0.75
     """
+
+    # The latest values, and the tally that tells a plateau.
+    _approach: list[Any] | None = None
 
     # The base class's constructor is not called: the groups and the hooks are the optimizer's.
     def __init__(
@@ -124,12 +128,17 @@ class PPD(torch.optim.Optimizer):
             # Autograd may return one array, or views of it, for several tensors.
             tensor.grad = None if gradient is None else gradient.clone()
         self._optimizer.step()
-        self._multipliers = after
+        stride = stride_of(self._optimizer, after.scales[0])
+        self._multipliers = self._rule.in_step(before, after, stride)
+        earlier, tally = self._approach or (at.values, 0)
+        is_binding, tally = approach(at.values, np.array(earlier), after, is_equality, tally)
+        self._approach = [at.values.tolist(), int(tally)]
+        APPROACHES[self] = APPROACHES[self._optimizer] = is_binding, tally
         return at.detached
 
     def state_dict(self) -> dict[str, Any]:
         """The optimizer's own, with one more entry for the multipliers. It holds no code."""
-        own: dict[str, Any] = {"version": _VERSION}
+        own: dict[str, Any] = {"version": _VERSION, "approach": self._approach}
         if self._multipliers:
             duals, count, scales = self._multipliers
             own |= {"duals": duals.tolist(), "count": count, "scales": scales.tolist()}
@@ -142,16 +151,16 @@ class PPD(torch.optim.Optimizer):
                 "This state has no multipliers. Save the state_dict of the PPD, or load this one "
                 "into the optimizer inside, to start the multipliers afresh."
             )
-        if own.get("version") != _VERSION:
+        if own.get("version") not in (1, _VERSION):
             raise ValueError(
                 f"This state has version {own.get('version')!r}, but this release reads "
-                f"{_VERSION}. Upgrade pennylane-vqec."
+                f"up to {_VERSION}. Upgrade pennylane-vqec."
             )
         multipliers = None
         if "duals" in own:
             multipliers = Multipliers(as_duals(own["duals"]), own["count"], np.array(own["scales"]))
         self._optimizer.load_state_dict({k: v for k, v in state_dict.items() if k != _KEY})
-        self._multipliers = multipliers
+        self._multipliers, self._approach = multipliers, own.get("approach")
 
     def __getattr__(self, name: str) -> Any:
         if name == "_optimizer" or name.startswith("__"):
@@ -159,7 +168,7 @@ class PPD(torch.optim.Optimizer):
         return getattr(self._optimizer, name)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("_optimizer", "_rule", "_multipliers")}
+        return {n: getattr(self, n) for n in ("_optimizer", "_rule", "_multipliers", "_approach")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

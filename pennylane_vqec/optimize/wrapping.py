@@ -28,6 +28,13 @@ _KEPT = 0.7
 # In machine epsilons: a cost's gradient below the first is taken for none, and a row's scale is at
 # least the second, so that the rounding error of a conserved quantity is not magnified.
 _FLAT_COST, _FLAT_ROW = 10, 1000
+# Parameters that move less than this in a step lag behind the default μ_λ, which shrinks to match.
+_FULL_STRIDE = 0.01
+# Violations are steady if a step changes them by less than this share, as noise does once in six.
+# Nearer the bounds than the second, the parameters have arrived.
+_STEADY, _ARRIVED = 0.5, 1e-5
+# The tally of steady steps from which a run is on its way, and a cap that outlasts an overshoot.
+ON_ITS_WAY, _MOST = 2, 10
 
 
 class Multipliers(NamedTuple):
@@ -110,6 +117,13 @@ class WrappedRule:
         )
         return gradient, Multipliers(duals, k, scales)
 
+    def in_step(self, before: Multipliers, after: Multipliers, stride: Any) -> Multipliers:
+        """``after``, held to the parameters' stride. A given μ_λ is taken whole or not at all."""
+        share = stride / _FULL_STRIDE if self._sizes["dual_stepsize"] is None else stride > 0
+        xp = after.duals.__array_namespace__()
+        partway = before.duals + share * (after.duals - before.duals)
+        return after._replace(duals=xp.where(share < 1, partway, after.duals))
+
     def _size(self, name: str, k: Any) -> Any:
         size = self._sizes[name]
         if size is None and name != "perturbation":
@@ -121,6 +135,21 @@ class WrappedRule:
         if name == "perturbation" and np.ndim(size):
             raise ValueError(f"perturbation must be one number or a schedule, got {size!r}.")
         return size
+
+
+def approach(values: Any, earlier: Any, after: Multipliers, is_equality: Any, tally: Any) -> Any:
+    """Whether a constraint binds, and the tally: up if the run is steadily off those bounds.
+
+    Meeting a constraint raises the cost, which a plateau scheduler takes for a stall. So its cut is
+    dropped while the run is on its way. At any cut while a constraint binds, it also forgets its
+    best value, which may be that of an infeasible point.
+    """
+    xp, scales = values.__array_namespace__(), after.scales[1:]
+    binds = is_equality | (after.duals > 0) | (values[1:] > 0)
+    weights = binds / xp.where(scales > 0, scales, 1.0)
+    distance, change = (xp.linalg.norm(weights * each[1:]) for each in (values, values - earlier))
+    is_steady = (distance > _ARRIVED) & (change < _STEADY * distance)
+    return xp.any(binds), xp.clip(tally + xp.where(is_steady, 1, -1), 0, _MOST)
 
 
 def _scales(at: Linearized, scales: Any, k: Any, is_equality: Any) -> Any:

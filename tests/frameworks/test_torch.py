@@ -133,15 +133,85 @@ def test_a_saved_run_resumes_exactly(schedules_inner):
 
 def test_a_state_of_version_1_opens_and_others_are_refused():
     t = angles()
-    opt = PPD(inner := torch.optim.SGD([t], lr=0.0), dual_stepsize=vqec.harmonic(1))
+    opt = PPD(inner := torch.optim.SGD([t], lr=0.1), dual_stepsize=vqec.harmonic(1))
     own = {"version": 1, "duals": [0.5], "count": 3, "scales": [1.0, 2.0]}
     opt.load_state_dict(inner.state_dict() | {"pennylane_vqec": own})
     with pytest.raises(ValueError, match="no multipliers"):
         opt.load_state_dict(inner.state_dict())
     with pytest.raises(ValueError, match="Upgrade"):
-        opt.load_state_dict(inner.state_dict() | {"pennylane_vqec": {"version": 2}})
+        opt.load_state_dict(inner.state_dict() | {"pennylane_vqec": {"version": 3}})
     opt.step(lambda: (t[0], 2 + 0 * t[0]))
     assert opt.duals.tolist() == copy.deepcopy(opt).duals.tolist() == [1.0]
+
+
+def plateau_run(rows, bounds, schedules_inner=False):
+    """A function that takes steps to the shortest x with rows @ x = bounds, and what it changes."""
+    x = torch.zeros(rows.shape[1], dtype=torch.float64, requires_grad=True)
+    opt = PPD(adam := torch.optim.Adam([x], lr=0.05), equalities=range(len(bounds)))
+    scheduler = torch.optim.lr_scheduler.ReduceLROnPlateau(adam if schedules_inner else opt)
+
+    def run(steps):
+        for _ in range(steps):
+            scheduler.step(opt.step(lambda: (x @ x, rows @ x - bounds))[0])
+
+    return run, x.data, opt, scheduler
+
+
+def equations(seed):
+    rng = np.random.default_rng(seed)
+    return torch.tensor(rng.normal(size=(2, 6))), torch.tensor(rng.normal(size=2))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plateau_scheduler_cuts_the_rate_only_once_the_constraints_hold(seed):
+    rows, bounds = equations(seed)
+    run, x, opt, _ = plateau_run(rows, bounds, schedules_inner=seed % 2)
+    run(1000)
+    assert torch.allclose(x, rows.pinverse() @ bounds, atol=5e-3)
+    assert opt.param_groups[0]["lr"] < 1e-4
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_with_a_plateau_scheduler_resumes(version):
+    (run, x, *parts), (resume, y, *fresh) = (plateau_run(*equations(0)) for _ in range(2))
+    run(11 if version == 2 else 5)
+    states = copy.deepcopy([part.state_dict() for part in parts])
+    if version == 1:
+        own = states[0]["pennylane_vqec"]
+        states[0]["pennylane_vqec"] = {k: own[k] for k in ("duals", "count", "scales")}
+        states[0]["pennylane_vqec"]["version"] = 1
+    y.copy_(x)
+    for part, state in zip(fresh, states, strict=True):
+        part.load_state_dict(state)
+    run(40)
+    resume(40)
+    assert torch.equal(x, y) and torch.equal(parts[0].duals, fresh[0].duals)
+
+
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_a_plateau_scheduler_is_left_alone_where_no_constraint_binds(is_wrapped):
+    t = angles()
+    opt = PPD(sgd := torch.optim.SGD([t], lr=1.0))
+    scheduler = torch.optim.lr_scheduler.ReduceLROnPlateau(sgd, factor=0.5, patience=2)
+    for _ in range(10):
+        if is_wrapped:
+            opt.step(lambda: (t.cos().sum(), t[0] - 9))
+        scheduler.step(1.0)
+    assert sgd.param_groups[0]["lr"] == 0.5**3
+
+
+@pytest.mark.parametrize("kind", [torch.optim.Adam, torch.optim.SGD])
+def test_the_multipliers_wait_and_slow_down_with_the_rate(kind):
+    def dual(rate, *sizes):
+        t = angles()
+        opt = PPD(kind([t], lr=0.1), *sizes)
+        opt.param_groups[0]["lr"] = rate
+        for _ in range(9):
+            opt.step(lambda: formula(t))
+        return opt.duals[0].item()
+
+    assert dual(0.0) == dual(0.0, 0.3, 0.2, 0.4) == 0
+    assert dual(1e-5) / dual(1e-7) == pytest.approx(100, rel=0.01)
 
 
 def test_frozen_unused_added_and_sparse_parameters_and_hooks_work_as_usual():

@@ -12,7 +12,7 @@ import pytest
 from two_angles import qnode
 
 import pennylane_vqec as vqec
-from pennylane_vqec.jax import PPD
+from pennylane_vqec.jax import PPD, PPDState
 
 pytestmark = pytest.mark.usefixtures("singles")
 
@@ -128,7 +128,7 @@ def test_each_mapped_start_equals_its_serial_run(sizes, doubles):
 
 def test_sizes_can_be_mapped_over():
     def dual(size):
-        return scanned(PPD(optax.sgd(0.0), size), lambda x: (x, 2.0), 1.0, 3)[1].duals[0]
+        return scanned(PPD(optax.sgd(0.1), size), lambda x: (x, 2.0), 1.0, 3)[1].duals[0]
 
     assert jax.vmap(dual)(jnp.array([0.5, 1.0])).tolist() == [3, 6]
 
@@ -174,6 +174,115 @@ def test_expectations_brings_its_equalities():
     problem = vqec.Problem(maximize=[3, 1] @ x, subject_to=[(x.sum() == 1.5).on_average()])
     values = vqec.expectations(problem, vqec.TwoLocal, "vqec.mps")
     assert scanned(PPD(optax.adam(0.1)), values, jnp.full((1, 2), 0.3), 1)[1].duals[0] < 0
+
+
+@pytest.mark.parametrize(
+    "accumulating",
+    [
+        optax.MultiSteps(optax.sgd(0.1), 3),
+        optax.chain(optax.sgd(0.1 / 3), optax.apply_every(3)),
+        optax.apply_if_finite(optax.MultiSteps(optax.sgd(0.1), 3).gradient_transformation(), 1),
+    ],
+)
+def test_accumulated_minibatches_take_the_steps_of_their_whole_batch(accumulating, doubles):
+    def fn(t, shift=0.0):
+        return jnp.array(formula(t)) + shift
+
+    sizes, shifts = (0.3, 0.0, 0.0), jnp.tile(jnp.array([0.5, 0.25, -0.75]), 20)
+    expected, whole = scanned(PPD(optax.sgd(0.1), *sizes, equalities=[1]), fn, START, 20)
+    opt = PPD(accumulating, *sizes, equalities=[1])
+    first = START, opt.init(fn, START)
+    (found, state), _ = jax.lax.scan(
+        lambda p, shift: (opt.step(fn, *p, shift), None), first, shifts
+    )
+    assert np.allclose([*found, *state.duals], [*expected, *whole.duals], atol=1e-6, rtol=0)
+    assert np.allclose(state.values, whole.values, atol=1e-6, rtol=0)
+
+
+def skip_large(gradient, step, params):
+    return optax.skip_large_updates(gradient, step, params, max_squared_norm=1e-3)
+
+
+@pytest.mark.parametrize("sizes", [(), (0.3, 0.2, 0.4)])
+@pytest.mark.parametrize(
+    "waiting",
+    [
+        optax.adamw(lambda count: 0.05 * (count >= 5)),
+        optax.set_to_zero(),
+        optax.MultiSteps(optax.adam(0.05), 6),
+        optax.MultiSteps(optax.adam(0.05), 1, should_skip_update_fn=skip_large),
+    ],
+)
+def test_the_multipliers_wait_with_the_parameters(waiting, sizes):
+    found, state = scanned(PPD(waiting, *sizes, duals=0.25), formula, jnp.array(START), 5)
+    assert np.allclose(found, START) and state.duals.tolist() == [0.25, 0.25]
+
+
+@pytest.mark.parametrize("kind", [optax.adam, optax.sgd])
+def test_the_multipliers_slow_down_with_the_rate(kind):
+    slow, slower = (
+        scanned(PPD(kind(rate)), formula, START, 9)[1].duals[0] for rate in (1e-5, 1e-7)
+    )
+    assert slower > 0 and slow / slower == pytest.approx(100, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "resting",
+    [
+        optax.chain(optax.add_decayed_weights(0.5), optax.sgd(0.05)),
+        optax.chain(optax.sgd(0.05), optax.keep_params_nonnegative()),
+    ],
+)
+def test_parameters_that_rest_are_not_taken_for_frozen(resting):
+    found, _ = scanned(PPD(resting), lambda x: (x, 0.1 - x), 0.0, 600)
+    assert found == pytest.approx(0.1, abs=1e-4)
+
+
+@pytest.mark.parametrize("cooldown", [0, 4])
+@pytest.mark.parametrize("every", [1, 3])
+def test_a_plateau_scheduler_cuts_the_rate_only_once_the_constraints_hold(cooldown, every):
+    inner = optax.chain(optax.adam(0.05), optax.contrib.reduce_on_plateau(cooldown=cooldown))
+    opt = PPD(inner if every == 1 else optax.MultiSteps(inner, every), equalities=[0, 1])
+    rng = np.random.default_rng(0)
+    rows, bounds = rng.normal(size=(8, 2, 6)), rng.normal(size=(8, 2))
+
+    def train(a, b):
+        return scanned(opt, lambda x: (x @ x, a @ x - b), jnp.zeros(6), 1500 * every)
+
+    found, state = jax.vmap(train)(rows, bounds)
+    assert np.allclose(found, (np.linalg.pinv(rows) @ bounds[..., None])[..., 0], atol=5e-3)
+    assert (optax.tree.get(state.optimizer_state, "scale") < 1e-3).all()
+
+
+def test_a_plateau_scheduler_is_left_alone_where_no_constraint_binds():
+    inner = optax.chain(optax.adam(0.3), optax.contrib.reduce_on_plateau(0.5, 3, cooldown=2))
+    expected, state = 1.0, inner.init(1.0)
+    step = jax.jit(inner.update)
+    for _ in range(30):
+        update, state = step(2 * expected, state, value=expected**2 + 1)
+        expected += update
+    found, ours = scanned(PPD(inner), lambda x: (x**2 + 1, x - 9), 1.0, 30)
+    assert ours.optimizer_state[1].scale == state[1].scale < 1
+    assert found == pytest.approx(float(expected), abs=1e-5)
+
+
+def test_noise_at_a_bound_is_a_plateau():
+    def fn(x, noise):
+        return x**2 + noise[0], 1 - x + noise[1]
+
+    opt = PPD(optax.chain(optax.adam(0.05), optax.contrib.reduce_on_plateau(accumulation_size=10)))
+    noise = np.random.default_rng(0).normal(0, 0.1, (2000, 2))
+    first = 0.0, opt.init(fn, 0.0, noise[0])
+    (found, state), _ = jax.lax.scan(lambda p, each: (opt.step(fn, *p, each), None), first, noise)
+    assert found == pytest.approx(1, abs=0.05) and state.optimizer_state[1].scale < 0.02
+
+
+def test_a_state_keeps_the_layout_in_which_it_is_saved():
+    inner = optax.MultiSteps(optax.chain(optax.adam(0.05), optax.contrib.reduce_on_plateau()), 2)
+    saved = PPDState(np.ones(2), np.ones(3), np.array(4), np.ones(3), inner.init(START))
+    _, state = looped(PPD(inner), formula, START, 1)
+    assert state._fields == ("duals", "values", "count", "scales", "optimizer_state")
+    assert jax.tree.map(np.shape, state) == jax.tree.map(np.shape, saved)
 
 
 def test_a_nan_shows_in_the_parameters_or_is_skipped_whole():
