@@ -3,10 +3,12 @@
 Imports run down this list:
 
 - api, finish: ``minimize``; choosing the best start, closing on its constraints, measuring it.
-- plan, spending, restarts, run: the rule, the shots and the starts of a run, and its checkpoint.
+- checkpoint, fingerprint: keeping a run, and telling its circuit and device from any other.
+- plan, spending, restarts, run: the rule, the shots and the starts of a run.
 - result, verdict: ``Minimum``, and whether each row is met.
-- exact, noisy, trainer, folding, weights: what a step does around the rule.
-- qnode_source, tapes, observables, source: a QNode, or any function, as values and a Jacobian.
+- exact, noisy, trainer, folding, weights, differences: what a step does around the rule.
+- qnode_source, conservation, tapes, observables: a QNode as values and a Jacobian.
+- function_source, source: any other function as the same, and what the two share.
 - rows, parameters: the user's limits as rows, and their parameters as a vector in a box.
 """
 

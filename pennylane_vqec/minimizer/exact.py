@@ -26,11 +26,13 @@ _WINDOW = 20
 # A start that rests with a broken leakage is kicked so often, and with a broken mean a third of it.
 _MOST_KICKS = 8
 # The Jacobian is checked at a start's first step, at its last, and every so many between.
-_CHECK_EVERY = 50
+_CHECK_EVERY = 40
 # The least share of its scale that a row's unit may be. A smaller error in a gradient is no fault.
 _FINEST = 1e-6
 # One direction's curvature may be so many times less than the largest.
 _LEEWAY = 10
+# The rule's scales are lowered if one is so many times more than that.
+_OUTDATED = 100
 
 
 class ExactTrainer(Trainer):
@@ -49,12 +51,17 @@ class ExactTrainer(Trainer):
             notes |= {"is_differenced": is_off, "since": np.asarray(state.count)}
             state = start.state._replace(count=state.count, memory={})
             return start._replace(state=state, notes=notes), values
-        if moved.outcome == Status.CONVERGED:
-            local = np.maximum(np.linalg.norm(point.jacobian, axis=1), bends)
-            notes["scales"] = np.minimum(notes["scales"], _LEEWAY * local)
-            if self.judge(start.state, point, dict(notes)).outcome != Status.CONVERGED:
-                return start._replace(state=state._replace(memory={}), notes=notes), values
-        return moved, values
+        local = _LEEWAY * np.maximum(np.linalg.norm(point.jacobian, axis=1), bends)
+        notes["scales"] = np.minimum(notes["scales"], local)
+        outcome: str | None = moved.outcome
+        if outcome == Status.CONVERGED:
+            outcome = self.judge(start.state, point, dict(notes)).outcome
+        # A rule that still measures by a steep start takes steps that are too short.
+        if np.any(state.memory.get("scales", 0.0) > _OUTDATED * local):
+            scales = np.minimum(state.memory["scales"], local)
+            state = state._replace(memory=state.memory | {"scales": scales})
+            outcome = outcome if outcome == Status.CONVERGED or "kicks" in notes else None
+        return moved._replace(state=state, notes=notes, outcome=outcome and str(outcome)), values
 
     @property
     def _precision(self) -> float:
@@ -65,7 +72,9 @@ class ExactTrainer(Trainer):
         finest = max(_FINEST, self.source.gradient_error / self._precision) * scales
         finest[0] += weights @ finest[self.rows.leakages]
         wanted = np.ones(len(scales))
-        wanted[0] = min(1.0, abs(point.values[0]))
+        # A value that the slope and the curvature account for hides no weak term.
+        if (cost := abs(point.values[0])) * scales[0] > _LEEWAY**2 * (point.jacobian[0] ** 2).sum():
+            wanted[0] = min(1.0, cost)
         return np.minimum(scales, np.maximum(wanted, finest))
 
     def judge(self, state: State, point: Point, notes: Notes) -> Decision:

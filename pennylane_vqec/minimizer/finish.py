@@ -26,11 +26,21 @@ from .exact import ExactTrainer
 from .result import Minimum
 from .run import MinimizeRun, Reading
 from .trainer import Start, noted, point_in, units_in
-from .verdict import Estimate, MeasuredConstraint, hints_of, outputs_of, reports_of, sector_hints
+from .verdict import (
+    Estimate,
+    MeasuredConstraint,
+    error_of_cost,
+    hints_of,
+    outputs_of,
+    reports_of,
+    sector_hints,
+)
 
 # How far a trained point lies from its constraints, in radians: about, and at most. The first damps
 # a step onto a row whose slope is small beside its noise.
 _LIKELY_DISTANCE, _LONGEST_STEP = 0.03, 0.3
+# A leakage's root with less slope than this is of a sector that the circuit cannot quite reach.
+_LEAST_SLOPE = 0.07
 
 
 def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
@@ -85,7 +95,7 @@ def best_so_far(scheduler: Scheduler) -> Minimum:
 
 
 def winner_of(run: MinimizeRun, progress: Progress[Start]) -> Start:
-    """The first start that no other clearly beats."""
+    """The first start that no other clearly beats, and if possible one that has converged."""
     trainer = run.trainer
     if not (stepped := [start for start in progress.starts if start.notes]):
         first, n_rows = progress.starts[0], len(trainer.rows.columns)
@@ -97,11 +107,16 @@ def winner_of(run: MinimizeRun, progress: Progress[Start]) -> Start:
     ranks = [trainer.rank(start.notes, scales) for start in stepped]
     miss, cost = min(ranks)
     close_enough = miss, cost + 0.1 * trainer.tol * unit
-    return next(start for start, rank in zip(stepped, ranks, strict=True) if rank <= close_enough)
+    best = [start for start, rank in zip(stepped, ranks, strict=True) if rank <= close_enough]
+    return min(best, key=lambda start: start.outcome != Status.CONVERGED)
 
 
 def _closed(scheduler: Scheduler, start: Start) -> Start:
-    """After Newton steps onto the means, by the trained Jacobian and newly measured values."""
+    """After Newton steps onto the means, by the trained Jacobian and newly measured values.
+
+    With shots, a sector that is coupled to the cost is closed on too, since no weight that noise
+    allows would hold it. Its row is the leakage's root, which has no sign and so takes one step.
+    """
     run = scheduler.run
     assert isinstance(run, MinimizeRun)
     trainer, rows, folding, notes = run.trainer, run.trainer.rows, run.trainer.folding, start.notes
@@ -111,6 +126,11 @@ def _closed(scheduler: Scheduler, start: Start) -> Start:
     units = folding.with_box(scales[rows.means], 1.0)
     duals, weights = np.split(notes["duals"], [rows.n_means])
     duals = folding.with_box(duals, 0.0) * units / scales[0]
+    coupled = trainer.coupled if run.shots else []
+    duals, is_equality = (
+        np.r_[duals, [0.0] * len(coupled)],
+        np.r_[folding.is_equality, [True] * len(coupled)].astype(bool),
+    )
     for k, reading in enumerate(run.closings):
         if (estimate := _read(scheduler, reading, point.params, k)) is None:
             break
@@ -119,9 +139,14 @@ def _closed(scheduler: Scheduler, start: Start) -> Start:
         known[places], errors[places] = estimate.values, estimate.errors
         _, values, jacobian = folding(point._replace(values=rows.values(known)), weights)
         errors = folding.with_box(errors[rows.columns[rows.means]], 0.0) / units
-        slopes = jacobian[1:] / units[:, None]
-        metric = slopes @ slopes.T + np.diag((errors / _LIKELY_DISTANCE) ** 2 + 1e-6)
-        pushed = ascend_in_metric(duals, values[1:] / units, metric, folding.is_equality)
+        if not k:
+            roots = np.sqrt(np.maximum(known[rows.columns[coupled]], 1e-12))
+        slopes = np.vstack(
+            [jacobian[1:] / units[:, None], point.jacobian[coupled] / 2 / roots[:, None]]
+        )
+        damping = np.r_[(errors / _LIKELY_DISTANCE) ** 2 + 1e-6, [_LEAST_SLOPE**2] * len(coupled)]
+        misses = np.r_[values[1:] / units, roots * (not k)]
+        pushed = ascend_in_metric(duals, misses, slopes @ slopes.T + np.diag(damping), is_equality)
         if not 0 < (length := float(np.linalg.norm(move := (duals - pushed) @ slopes))) < math.inf:
             break
         move *= min(1.0, _LONGEST_STEP / length)
@@ -172,7 +197,7 @@ def _report(
         feasible=all(report.satisfied for report in reports.values()),
         params=source.parameters.rebuild(notes["params"]),
         objective=float(estimate.values[0]),
-        standard_error=float(estimate.errors[0]),
+        standard_error=error_of_cost(trainer, notes, estimate),
         constraints=reports,
         outputs=outputs_of(source.shapes, estimate.values[len(rows.quantities) :]),
         hints=(

@@ -22,6 +22,8 @@ _WINDOW = 8
 _STEPS_TO_SETTLE, _STEPS_TO_STALL = 35, 30
 # A row that is broken by less than this share of its scale can be mended by closing.
 _MENDABLE = 0.05
+# The same for a leakage that is coupled to the cost. More weight would only add noise.
+_CLOSABLE = 0.01
 # Keeps noise from setting the multiplier of a row that has hardly any slope.
 _DAMPING = 0.01
 
@@ -75,6 +77,9 @@ class NoisyTrainer(Trainer):
         weights = np.r_[1.0, duals]
         is_held = are_held_back(weights[own], values[own], jacobian[own], weights @ jacobian)
         is_saturated = are_saturated(weights[own], values[own], self.cost_size(notes))
+        is_closable = np.zeros(len(values), dtype=bool)
+        is_closable[self.coupled] = values[self.coupled] < _CLOSABLE
+        is_held &= ~is_closable[own]
         return ~is_saturated & (are_lost(before, values[own], is_saturated) | is_broken & is_held)
 
     def rank(self, notes: Notes, scales: NDArray) -> tuple[float, float]:

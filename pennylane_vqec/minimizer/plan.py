@@ -79,15 +79,16 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     kind = NoisyTrainer if is_noisy else ExactTrainer
     trainer = kind(source, rows, rule, options.tol, duals, is_trained[rows.columns])
     meter = Meter(None, np.random.default_rng(0), shots, shots, chooses_shots)
-    trained = list(compress(rows.quantities, is_trained))[1:]
-    means = [each for each in trained if each.kind == AVERAGE]
+    closed = [each for each in compress(rows.quantities, is_trained) if each.kind == AVERAGE][1:]
+    if shots is not None:
+        closed += [rows.quantities[k] for k in rows.columns[trainer.coupled]]
     reported = _reported(source, rows)
     steps = _MOST_STEPS if options.max_iterations is None else options.max_iterations
     if (starts := whole(1 if options.starts is None else options.starts, "starts")) > MAX_STARTS:
         raise ValueError(f"starts={starts:,} is past the limit of {MAX_STARTS:,}.")
-    closing = Reading(means, _load(source, means, meter, has_gradient=False))
+    closing = Reading(closed, _load(source, closed, meter, has_gradient=False))
     has_exact_values = not shots if source.dispatcher else not is_noisy
-    n_closings = bool(means) * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS)
+    n_closings = bool(closed) * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS)
     run = MinimizeRun(
         trainer=trainer,
         optimizer_name=type(optimizer).__name__ if options.optimizer else "default",

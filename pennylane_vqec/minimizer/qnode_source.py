@@ -117,6 +117,12 @@ class QNodeSource(Source):
                     found.append(suspect)
         return found
 
+    def is_coupled(self, quantity: Quantity, cost: Quantity) -> bool:
+        if quantity.kind != EIGENVALUE:
+            return False
+        own = self._observable(cost.key)
+        return own is None or not commute(own, self._observable(quantity.key))
+
     def size(self, quantity: Quantity) -> float:
         if quantity.kind == ORTHOGONAL:
             return 1.0

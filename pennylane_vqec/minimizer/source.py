@@ -141,6 +141,10 @@ class Source(ABC):
         """For each, whether it is known that only a device's noise gives it a gradient."""
         return [False] * len(quantities)
 
+    def is_coupled(self, quantity: Quantity, cost: Quantity) -> bool:
+        """Whether this is a sector whose leakage moves the cost by its square root."""
+        return False
+
     def _generic(self) -> NDArray:
         size = len(self.parameters.first)
         return self.parameters.clip(np.random.default_rng(0).uniform(0.1, 0.9, size))

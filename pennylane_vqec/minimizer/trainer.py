@@ -110,6 +110,14 @@ class Trainer(ABC):
         """What the source knows of each row's size."""
         return np.array(list(map(self.source.size, self.rows.quantities)))[self.rows.columns]
 
+    @cached_property
+    def coupled(self) -> list[int]:
+        """The trained leakages among [F_0, ..., F_M] that do not commute with the cost."""
+        own = [self.rows.quantities[k] for k in self.rows.columns]
+        return [
+            m for m in np.flatnonzero(self.is_trained) if self.source.is_coupled(own[m], own[0])
+        ]
+
     def cost_size(self, notes: Notes) -> float:
         """The cost's scatter in a random state, or its steepest slope so far if that is more."""
         return float(max(self.sizes[0], notes["peaks"][0]))

@@ -106,6 +106,20 @@ def reports_of(
     return reports
 
 
+def error_of_cost(trainer: Trainer, notes: Notes, estimate: Estimate) -> float:
+    """Its standard error, with what a leakage that is coupled to it may still move it by.
+
+    At a weight w, training rests at the leakage l where the cost changes by 2w√l for each unit of
+    the leakage's root. Half of the change at the measured root counts as a standard error.
+    """
+    if not estimate.shots:
+        return float(estimate.errors[0])
+    rows, columns = np.array(trainer.coupled, dtype=int), trainer.rows.columns[trainer.coupled]
+    left = np.maximum(0.0, estimate.values[columns]) + estimate.errors[columns] + 1 / estimate.shots
+    moves = notes["duals"][rows - 1] * np.sqrt(np.fmax(0.0, notes["values"][rows]) * left)
+    return math.hypot(estimate.errors[0], *moves)
+
+
 def outputs_of(shapes: Mapping[Hashable, tuple[int, ...]], values: NDArray) -> dict[Hashable, Any]:
     """Each output from its entries, which ``values`` begins with."""
     parts = np.split(values, np.cumsum(list(map(math.prod, shapes.values()))))

@@ -19,7 +19,7 @@ class Plan:
     """An upper bound on a run's cost, as :func:`dry_run` returns it.
 
     The run costs less if its starts converge early. Retries are not included; they add to the cost
-    as far as ``max_jobs`` and ``max_shots`` allow.
+    as far as the caps allow.
 
     Attributes:
         device: the name of the device.
@@ -41,6 +41,7 @@ class Plan:
             local simulator.
         method: the name that ``result.method`` will have.
         method_reason: which ``method=`` that is and why it runs, in a line.
+        gradient: what ``result.gradient`` will be.
 
     >>> problem = vqec.Problem(minimize=vqec.binary("x"))
     >>> plan = vqec.dry_run(problem, shots=50, starts=1, max_iterations=10)
@@ -64,6 +65,7 @@ class Plan:
     qpu_seconds: float | None = None
     method: str = ""
     method_reason: str = ""
+    gradient: str = ""
 
 
 def forecast(run: ProblemRun) -> Plan:
@@ -87,13 +89,15 @@ def forecast(run: ProblemRun) -> Plan:
         qpu_seconds=round(usage.qpu_seconds, 1) if run.is_remote else None,
         method=run.method.name,
         method_reason=run.reason,
+        gradient=run.gradient_taken,
     )
 
 
 def announce(run: ProblemRun) -> None:
     """Warn of a bill that the user has not chosen."""
     if run.is_remote:
-        caps.announce(run, run.runner, *_most_sent(run))
+        is_batched = run.runner.account is not None
+        caps.announce(run, device_name(run.device), is_batched, *_most_sent(run))
 
 
 def _most_sent(run: ProblemRun) -> tuple[int, Usage]:

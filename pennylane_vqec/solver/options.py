@@ -30,20 +30,16 @@ class Options:
     starts: int | None = None
     max_iterations: int | None = None
     tol: float = 1e-5
-    max_shots: int | None = None
+    max_shots: float | None = None
     seed: int | None = None
     gradient: str = "auto"
     entanglement: str | None = None
-    max_jobs: int | None = None
+    max_jobs: float | None = None
+    max_circuits: float | None = None
     retries: int = 3
     shot_limits: Any = None
     mixture: bool = False
     method: str = "auto"
-
-    @property
-    def is_uncapped(self) -> bool:
-        """Whether no limit is given, so that a remote device's default cap applies."""
-        return self.max_jobs is None and self.max_shots is None and self.max_iterations is None
 
 
 def check(problem: Problem, options: Options) -> None:

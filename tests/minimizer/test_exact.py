@@ -350,4 +350,4 @@ def test_a_run_that_a_limit_ends_is_still_measured(circle, limit, status):
     result = minimize(circle(), 1, subject_to=ABOVE, **limit)
     assert (result.status, result.feasible) == (status, True)
     assert result.objective == pytest.approx(np.cos(result.params))
-    assert result.n_jobs <= limit.get("max_jobs", 31)
+    assert result.n_jobs <= limit.get("max_jobs", 30 + 2 + 1)  # Steps, a check, the result.

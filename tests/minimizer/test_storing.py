@@ -135,7 +135,7 @@ def test_a_result_is_saved_whole(circle, assert_same, tmp_path, options):
     result.save(path := tmp_path / "result")
     loaded = vqec.Minimum.load(path)
     assert_same(loaded, result)
-    assert str(loaded) == str(result) and json.loads(path.read_text())["version"] == 9
+    assert str(loaded) == str(result) and json.loads(path.read_text())["version"] == 10
     with pytest.raises(ValueError, match=r"Minimum.load\(path, fn"):
         loaded.lagrangian()
     assert vqec.Minimum.load(path, circle()).lagrangian() == result.lagrangian()

@@ -71,7 +71,7 @@ def choose_sampling(request: Request) -> Sampling:
 def _saves_tasks(request: Request) -> bool:
     """Whether each circuit is billed, and the user has left room for one circuit a step."""
     options, ansatz = request.options, request.ansatz
-    is_open = options.optimizer is None and (request.shots == "auto" or options.is_uncapped)
+    is_open = options.optimizer is None and (request.shots == "auto" or options.max_circuits is None)
     is_billed = billing_of(options.device) == BY_SHOT
     if not (is_open and is_billed and isinstance(ansatz, TwoLocalAnsatz)):
         return False
@@ -129,7 +129,7 @@ def _shift_shots(observables: Observables) -> int:
 
 def _score_shots(options: Options, observables: Observables) -> int:
     wanted = (1000 if observables.is_hard.all() else 2000) // (10 if observables.lp else 1)
-    if options.max_shots is not None:
+    if options.max_shots not in (None, np.inf):
         # Under a cap on shots, many noisy steps do better than a few precise ones.
         wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
     return most_score_shots(observables, wanted)
