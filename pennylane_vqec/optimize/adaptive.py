@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..warning import warn
 from .adam import adam_direction, restart_adam
 from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
 from .quasi_newton import TRUSTED, Model, Point, QuasiNewton, violations
-from .schedules import StepSize, check_sizes, harmonic, sizes_at
+from .schedules import StepSize, StepSizes, harmonic
+from .slopes import has_slope
 from .state import Cost, Jacobian, Oracle, State, project
 
 #: The most constraints for which J Jᵀ is kept, and the most parameters for which a Hessian is.
@@ -37,15 +37,16 @@ _RESCALE_EVERY = 10
 _MOST_ENTRIES = 2**24
 #: A gradient within this factor of one that proved to be rounding error is taken for the same.
 _ROUNDING_RANGE = 100
-#: A constraint that is broken by more than this, and has had no gradient for so many steps, is
-#: reported.
-_CLEARLY_BROKEN, _REPORT_AT_STEP = 1e-5, 10
+#: The steps after which a broken constraint with no slope is reported, and one with a slope helped.
+_STEPS_TO_REPORT, _STEPS_TO_MEND = 10, 40
+#: The share of a recent norm that is kept over a step, and the factor past which a scale is stale.
+_RECENT, _STALE = 0.8, 4
 #: A model's multipliers are sound once it keeps this smoothness after so many steps.
 _PROVEN, _STEPS_TO_PROVE = 0.9, 2
 
 
 @dataclass(frozen=True)
-class AdaptiveRule:
+class AdaptiveRule(StepSizes):
     """The rule of :class:`AdaptivePPDOptimizer`. Each F_m is divided by its scale s_m.
 
     Attributes:
@@ -58,8 +59,6 @@ class AdaptiveRule:
         square_momentum: Adam's β₂.
     """
 
-    stepsize: StepSize
-    dual_stepsize: StepSize
     dual_perturbation: StepSize
     quasi_newton: QuasiNewton | None
     overlap_memory: float = 0.9
@@ -67,36 +66,28 @@ class AdaptiveRule:
     damping_by_violation: float = 2.0
     square_momentum: float = 0.999
 
-    def __post_init__(self) -> None:
-        check_sizes(
-            stepsize=self.stepsize,
-            dual_stepsize=self.dual_stepsize,
-            dual_perturbation=self.dual_perturbation,
-        )
-
-    @property
-    def cost(self) -> Cost:
-        return Cost(linearizations=1, evaluations=0)
+    cost = Cost(linearizations=1, evaluations=0)
 
     def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
-        names = "stepsize", "dual_stepsize", "dual_perturbation"
-        size, dual_size, perturbation = sizes_at(self, state.count + 1, *names)
+        size, dual_size, perturbation = self.sizes(state.count + 1)
         measured, gradient_at = oracle.linearize(state.params)
         jacobian, known = _rows_and_scales(oracle, state, measured, gradient_at)
         memory, is_equality = state.memory | known, oracle.is_equality
+        is_noise = _find_noise(jacobian, violations(measured, is_equality), memory)
         # No multiplier can move a constraint that has no gradient, so it is left out.
-        values = np.where(known["scales"] > 0, measured, 0.0)
+        values = np.where((known["scales"] > 0) & ~np.r_[False, is_noise], measured, 0.0)
         scales = np.where(known["scales"] > 0, known["scales"], 1.0)
         dual_units = scales[0] / scales[1:]
-        duals, move = state.duals / dual_units, None
+        duals, move = state.duals * ~is_noise / dual_units, None
         if jacobian is not None:
+            jacobian[1:][is_noise] = 0.0
             overlaps = jacobian[1:] @ jacobian[1:].T
             earlier = memory.get("overlaps", overlaps)
             memory["overlaps"] = overlaps + self.overlap_memory * (earlier - overlaps)
             point = Point(state.params, values, jacobian)
             move, duals = self._newton_step(point, scales, duals, is_equality, memory)
             if (sound := _sound_duals(state, memory, move is not None)) is not None:
-                duals = sound / dual_units
+                duals = sound * ~is_noise / dual_units
         perturbed = duals
         if move is None:
             perturbed, duals = (
@@ -169,6 +160,19 @@ def add_to_cost(memory: dict[str, NDArray], value: float, gradient: NDArray) -> 
     return memory | {"values": values, "jacobian": jacobian}
 
 
+def _find_noise(jacobian: NDArray | None, misses: NDArray, memory: dict[str, NDArray]) -> NDArray:
+    """The constraints whose gradient is only noise. Updates ``memory``."""
+    is_noise = was_noise = memory.get("is_noise", np.zeros(len(misses), dtype=bool))
+    # The gradients of a trusted model explain the values, however much they turn in a long step.
+    if jacobian is not None and (was_noise.any() or memory.get("smoothness", 0.0) <= TRUSTED):
+        is_noise = ~has_slope(jacobian[1:], memory, misses)
+    if (is_noise & ~was_noise).any():
+        # Adam's averages hold the noise, magnified by its multiplier.
+        restart_adam(memory)
+    memory["is_noise"] = is_noise
+    return is_noise
+
+
 def _sound_duals(state: State, memory: dict[str, NDArray], is_trusted: bool) -> NDArray | None:
     """The multipliers to go back to, if the model has just lost trust. Updates ``memory``.
 
@@ -194,8 +198,9 @@ def _rows_and_scales(
     error. A constraint that has had no larger gradient has the scale 0, and a row of zeros.
     """
     n_duals = len(state.duals)
-    known = {k: np.array(state.memory.get(k, np.zeros(1 + n_duals))) for k in ("scales", "floors")}
-    scales, floors = known.values()
+    names = "scales", "recent_norms", "floors"
+    known = {name: np.array(state.memory.get(name, np.zeros(1 + n_duals))) for name in names}
+    scales, recent, floors = known.values()
     is_small = n_duals <= min(MOST_COUPLED_CONSTRAINTS, _MOST_ENTRIES // max(1, len(state.params)))
     is_due = is_small or state.count <= _RESCALE_EVERY or not state.count % _RESCALE_EVERY
     matrix = np.zeros((1 + n_duals, len(state.params))) if is_small else None
@@ -206,7 +211,7 @@ def _rows_and_scales(
                 floors[m] = _ROUNDING_RANGE * norm
             if norm <= floors[m]:
                 continue
-        scales[m] = max(scales[m], norm)
+        scales[m], recent[m] = max(scales[m], norm), max(_RECENT * recent[m], norm)
         if matrix is not None:
             matrix[m] = row
     return matrix, known
@@ -228,8 +233,8 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
     run with shots until noise dominates. That needs at most 400 parameters and 200 constraints.
     Either kind of step takes 2P + 1 circuits for P parameters. Multiplying any F_m by a positive
     number does not change the path of θ, and the multipliers are reported in the units of your
-    functions. A constraint whose gradient is only rounding error, as when the circuit conserves
-    it, is left out until it has a true one.
+    functions. A constraint whose gradient is only rounding error or shot noise, as when the circuit
+    conserves it, is left out until it has a true one. One that stays broken restarts the schedules.
 
     Args:
         stepsize: μ_θ, about the most that an angle moves in a step. By default it falls from 0.1 as
@@ -263,23 +268,24 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
 
     @property
     def rule(self) -> AdaptiveRule:
-        """The update rule, built from the current attributes."""
-        sizes: list[Any] = [self.stepsize, self.dual_stepsize, self.dual_perturbation]
+        sizes: tuple[Any, Any, Any] = self.stepsize, self.dual_stepsize, self.dual_perturbation
         are_defaults = all(map(np.array_equal, sizes, _DEFAULT_SIZES))
-        return AdaptiveRule(
-            self.stepsize,
-            self.dual_stepsize,
-            self.dual_perturbation,
-            QuasiNewton() if are_defaults else None,
-        )
+        return AdaptiveRule(*sizes, QuasiNewton() if are_defaults else None)
 
-    def _review(self, state: State, values: NDArray) -> None:
-        if state.count != _REPORT_AT_STEP:
-            return
-        misses = violations(values, self._is_equality) * (state.memory["scales"][1:] == 0)
-        if misses.max(initial=0.0) > _CLEARLY_BROKEN:
-            warn(
-                f"Constraint {misses.argmax()} is broken by {misses.max():.3g}, and no parameter "
-                f"has moved it in {state.count} steps. If the circuit conserves it, start from a "
-                "state that meets it. Otherwise start from other parameters."
-            )
+    def _review(self, state: State) -> None:
+        watch, is_equality, memory = self._watch, self._is_equality, state.memory
+        scales, lasting = memory["scales"][1:], watch.lasting(is_equality, may_rise=True)
+        is_flat = memory["is_noise"] | (scales == 0)
+        watch.report(
+            np.maximum(lasting, watch.steady(is_equality, _STEPS_TO_REPORT) * is_flat),
+            "Start from other parameters, such as random ones, or use vqec.minimize.",
+        )
+        # What is left of a steep start, or the decay of the step sizes, may keep the steps short.
+        misses = watch.steady(is_equality, _STEPS_TO_MEND) * ~is_flat * (lasting == 0)
+        present = np.maximum(misses, memory["recent_norms"][1:])
+        is_stale = (misses > 0) & (scales > _STALE * present)
+        is_still = (misses > 0) & (watch.steady(is_equality, _STEPS_TO_MEND, margin=20) > 0)
+        if state.count >= _STEPS_TO_MEND and (is_stale | is_still).any():
+            scales[is_stale] = present[is_stale]
+            restart_adam(memory)
+            self._state = state._replace(count=0)

@@ -23,11 +23,6 @@ Function = Callable[..., Any]
 Piece = tuple[NDArray, Callable[[NDArray], NDArray]]
 Argnums = int | Sequence[int] | None
 
-_TO_TRAIN = (
-    "A plain NumPy array or a list is frozen; use qml.numpy.array(params, requires_grad=True), a "
-    "PyTorch tensor with requires_grad=True, or a JAX array of floats."
-)
-
 
 class Arguments(ABC):
     """A function's arguments, behind one interface for autograd, JAX and PyTorch.
@@ -216,7 +211,7 @@ class TorchArguments(Arguments):
 def as_arguments(args: Sequence[Any], argnums: Argnums = None) -> Arguments:
     """For autograd or PyTorch if any has ``requires_grad=True``, and otherwise for JAX."""
     named = range(len(args)) if argnums is None else _positions(argnums, len(args))
-    kind: type[Arguments] = JaxArguments
+    kind: Callable[..., Arguments] = JaxArguments
     if positions := [k for k in named if getattr(args[k], "requires_grad", False)]:
         kind = TorchArguments if is_torch(args[positions[0]]) else AutogradArguments
     elif _jax():
@@ -226,10 +221,13 @@ def as_arguments(args: Sequence[Any], argnums: Argnums = None) -> Arguments:
             f"Arguments {positions} hold JAX arrays, and some may be data. Say which to train, as "
             f"in jax.grad: argnums={positions[0]}, or argnums={tuple(positions)} for all."
         )
-    if argnums is not None and (untrainable := set(named) - set(positions)):
-        raise ValueError(f"argnums names argument {min(untrainable)}, which is frozen. {_TO_TRAIN}")
-    if not positions:
-        raise ValueError(f"Nothing is trainable among the positional arguments. {_TO_TRAIN}")
+    if not positions or (argnums is not None and positions != named):
+        among = "" if argnums is None else f" in one of the arguments argnums={argnums}"
+        raise ValueError(
+            f"Nothing is trainable{among}. A plain NumPy array or a list is frozen; use "
+            "qml.numpy.array(params, requires_grad=True), a PyTorch tensor with "
+            "requires_grad=True, or a JAX array of floats."
+        )
     arguments = kind(args, positions)
     arguments.is_rest_data = argnums is not None
     return arguments

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..warning import warn
 from .arguments import Argnums, Arguments, Function, as_arguments, concatenate
+from .arrays import epsilon_of
 from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
 from .oracle import FunctionOracle
 from .outputs import sends_a_job_a_circuit
 from .schedules import StepSize, for_parameters, size_at
+from .stalls import StallWatch
 from .state import Rule, State
 
 
@@ -91,7 +93,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
 
     def reset(self) -> None:
         """Return to the starting multipliers, and restart the schedules at step 1."""
-        self._state, self._applied = None, 0
+        self._state, self._applied, self._watch = None, 0, StallWatch()
         self._is_equality = np.zeros(0, dtype=bool)
         # A rule's memory holds only for the arguments that it was trained on.
         self._memories: dict[tuple[int, ...], dict[str, NDArray]] = {}
@@ -194,7 +196,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
         self._memories[tuple(arguments.positions)] = state.memory
         self.constraint_values = values[1:]
-        self._review(state, values)
+        self._watch.record(values[1:], epsilon_of(arguments.trainable))
+        self._review(state)
         new_args = arguments.rebuild(state.params)
         return new_args[0] if len(new_args) == 1 else new_args, values[0]
 
@@ -232,8 +235,10 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         memory = self._memories.get(tuple(arguments.positions), {})
         return oracle, State(arguments.flat, state.duals, state.count + self._applied, memory)
 
-    def _review(self, state: State, values: NDArray) -> None:
-        """Called after each step, for a subclass to warn of what its rule has found."""
+    def _review(self, state: State) -> None:
+        """After each step, warn if the run rests at a broken constraint."""
+        misses = self._watch.lasting(self._is_equality, may_rise=False)
+        self._watch.report(misses, "Try other step sizes, another start or AdaptivePPDOptimizer.")
 
 
 def check_lent(optimizer: Any, remedy: str) -> None:

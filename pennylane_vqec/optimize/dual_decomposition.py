@@ -10,20 +10,18 @@ from numpy.typing import NDArray
 
 from .ascent import ascend
 from .base import ConstrainedOptimizer
-from .schedules import StepSize, check_sizes, sizes_at
+from .schedules import StepSize, StepSizes
 from .state import Cost, Oracle, State
 
 
 @dataclass(frozen=True)
-class DualDecompositionRule:
+class DualDecompositionRule(StepSizes):
     """The rule of :class:`DualDecompositionOptimizer`."""
 
-    stepsize: StepSize
-    dual_stepsize: StepSize
     inner_steps: int
 
     def __post_init__(self) -> None:
-        check_sizes(stepsize=self.stepsize, dual_stepsize=self.dual_stepsize)
+        super().__post_init__()
         if not isinstance(self.inner_steps, Integral) or self.inner_steps < 1:
             raise ValueError(
                 f"inner_steps must be a whole number, at least 1, got {self.inner_steps!r}."
@@ -34,7 +32,7 @@ class DualDecompositionRule:
         return Cost(linearizations=self.inner_steps, evaluations=1)
 
     def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
-        size, dual_size = sizes_at(self, state.count + 1, "stepsize", "dual_stepsize")
+        size, dual_size = self.sizes(state.count + 1)
         params, duals, seen = state.params, state.duals, []
         for _ in range(self.inner_steps):
             values, gradient_at = oracle.linearize(params)
@@ -79,5 +77,4 @@ class DualDecompositionOptimizer(ConstrainedOptimizer):
 
     @property
     def rule(self) -> DualDecompositionRule:
-        """The update rule, built from the current attributes."""
         return DualDecompositionRule(self.stepsize, self.dual_stepsize, self.inner_steps)

@@ -18,9 +18,7 @@ from .state import Cost, Oracle, State
 class ExtragradientRule(PerturbedStepSizes):
     """The rule of :class:`ExtragradientOptimizer`."""
 
-    @property
-    def cost(self) -> Cost:
-        return Cost(linearizations=2, evaluations=0)
+    cost = Cost(linearizations=2, evaluations=0)
 
     def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
         size, dual_size, *trial_sizes = self.sizes(state.count + 1)
@@ -68,7 +66,6 @@ class ExtragradientOptimizer(ConstrainedOptimizer):
 
     @property
     def rule(self) -> ExtragradientRule:
-        """The update rule, built from the current attributes."""
         return ExtragradientRule(
             self.stepsize,
             self.dual_stepsize,

@@ -19,9 +19,7 @@ from .state import Cost, Oracle, State
 class PPDRule(PerturbedStepSizes):
     """The rule of :class:`PPDOptimizer`."""
 
-    @property
-    def cost(self) -> Cost:
-        return Cost(linearizations=1, evaluations=1)
+    cost = Cost(linearizations=1, evaluations=1)
 
     def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
         size, dual_size, perturbation, dual_perturbation = self.sizes(state.count + 1)
@@ -93,5 +91,4 @@ class PPDOptimizer(ConstrainedOptimizer):
 
     @property
     def rule(self) -> PPDRule:
-        """The update rule, built from the current attributes."""
         return PPDRule(self.stepsize, self.dual_stepsize, self.perturbation, self.dual_perturbation)

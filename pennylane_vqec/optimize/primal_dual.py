@@ -17,9 +17,7 @@ from .state import Cost, Oracle, State
 class PrimalDualRule(StepSizes):
     """The rule of :class:`PrimalDualOptimizer`."""
 
-    @property
-    def cost(self) -> Cost:
-        return Cost(linearizations=1, evaluations=0)
+    cost = Cost(linearizations=1, evaluations=0)
 
     def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
         size, dual_size = self.sizes(state.count + 1)
@@ -58,5 +56,4 @@ class PrimalDualOptimizer(ConstrainedOptimizer):
 
     @property
     def rule(self) -> PrimalDualRule:
-        """The update rule, built from the current attributes."""
         return PrimalDualRule(self.stepsize, self.dual_stepsize)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 StepSize = ArrayLike | Callable[[int], ArrayLike]
+_SIZES = "stepsize", "dual_stepsize", "perturbation", "dual_perturbation"
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,18 +126,6 @@ def for_parameters(rule: Any, shapes: Sequence[tuple[int, ...]]) -> Any:
     return replace(rule, **fitted) if fitted else rule
 
 
-def sizes_at(rule: Any, k: int, *names: str) -> list[Any]:
-    """The named step sizes of ``rule`` for step ``k``."""
-    return [size_at(getattr(rule, name), k, name) for name in names]
-
-
-def check_sizes(**sizes: StepSize | None) -> None:
-    """Refuse bad constants now. Schedules are checked as they are read."""
-    for name, size in sizes.items():
-        if not callable(size):
-            size_at(size, 1, name)  # type: ignore[arg-type]
-
-
 @dataclass(frozen=True)
 class StepSizes:
     """The settings of a rule that takes a primal and a dual step."""
@@ -145,11 +134,14 @@ class StepSizes:
     dual_stepsize: StepSize
 
     def __post_init__(self) -> None:
-        check_sizes(**vars(self))
+        # Schedules are checked as they are read.
+        for name in _SIZES:
+            if not callable(size := getattr(self, name, 0.0)):
+                size_at(size, 1, name)
 
     def sizes(self, k: int) -> list[Any]:
-        """Every step size for step ``k``, in the order of the fields."""
-        return sizes_at(self, k, *(field.name for field in fields(self)))
+        """Those of μ_θ, μ_λ, ν_θ and ν_λ that the rule has, for step ``k``."""
+        return [size_at(getattr(self, name), k, name) for name in _SIZES if hasattr(self, name)]
 
 
 @dataclass(frozen=True)

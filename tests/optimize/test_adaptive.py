@@ -131,7 +131,8 @@ def test_it_follows_an_objective_that_changes_after_it_has_settled():
 
 
 def test_rows_that_contradict_each_other_end_between_their_bounds():
-    x, opt = train(lambda x: (x[1] ** 2, x[0] - 1, 2 - x[0]), 150, [0.0, 1.0], [])
+    with pytest.warns(UserWarning, match="is broken by 0.5"):
+        x, opt = train(lambda x: (x[1] ** 2, x[0] - 1, 2 - x[0]), 150, [0.0, 1.0], [])
     assert 1 <= x[0] <= 2 and abs(x[1]) < 0.05 and np.isfinite(opt.duals).all()
 
 

@@ -100,7 +100,7 @@ def test_argnums_trains_what_jax_grad_would(argnums, way):
 
 @pytest.mark.parametrize(
     ("argnums", "message"),
-    [(None, r"argnums=\(0, 1\)"), ((0, 2), "argument 2, which is frozen"), ((), "Nothing is")]
+    [(None, r"argnums=\(0, 1\)"), ((0, 2), "one of the arguments"), ((), "Nothing is")]
     + [(bad, "distinct positions") for bad in (3, (0, -3), 0.0, True, "a")],
 )
 def test_data_is_never_trained_by_a_guess(argnums, message):

@@ -8,8 +8,8 @@ from pennylane_vqec.optimize.slopes import has_slope
 TRIALS = 400
 
 
-def shares_trained(gradients, misses=0.0):
-    memory = {}
+def shares_trained(gradients, misses=None):
+    memory, misses = {}, misses and np.full(TRIALS, misses)
     return np.array([has_slope(jacobian, memory, misses).mean() for jacobian in gradients])
 
 
@@ -24,7 +24,7 @@ def shifted(slope, shots, steps, n_params):
 def test_noise_is_left_out_and_sooner_if_it_is_far_from_its_bound(n_params):
     noise = shifted(0, 1000, 200, n_params)
     assert shares_trained(noise)[-1] < 0.04
-    assert shares_trained(noise, misses=2.0)[10] < 0.15
+    assert shares_trained(noise, misses=2.0)[20] < 0.15 < shares_trained(noise, misses=0.01)[20]
 
 
 @pytest.mark.parametrize(
@@ -45,6 +45,13 @@ def test_a_slope_counts_whenever_it_shows_and_for_good():
     noise, slope = shifted(0, 100, 100, 3), shifted(0.5, 100, 15, 3)
     shares = shares_trained([*noise, *slope, *noise], misses=1.0)
     assert shares[99] < 0.04 and (shares[114:] == 1).all()
+
+
+def test_a_row_whose_value_moves_has_a_slope_however_faint():
+    rng, memory = np.random.default_rng(1), {}
+    for k, jacobian in enumerate(shifted(0, 100, 100, 3)):
+        is_trained = has_slope(jacobian, memory, rng.normal(1 - k / 150, 0.05, TRIALS))
+    assert is_trained.all()
 
 
 def test_units_do_not_matter_and_an_earlier_memory_is_not_changed():
