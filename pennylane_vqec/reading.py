@@ -11,11 +11,10 @@ import networkx as nx
 from . import problems
 from .file_kinds import FORMATS, GRAPH_PROBLEMS, PROBLEMS
 from .formats.build import build
-from .formats.detect import by_content, by_extension
+from .formats.detect import by_content, by_extension, refuse_other_formats
 from .formats.draft import Draft
 from .formats.edge_list import read_edge_list
 from .formats.errors import FormatError, quote
-from .formats.foreign import refuse_foreign_content
 from .formats.graphs import read_dimacs, read_gset
 from .formats.lp import read_lp
 from .formats.mps import read_mps, writer_without_sense
@@ -101,11 +100,11 @@ def read_and_describe(
     try:
         data = load_bytes(file)
         kind = format or ("npy" if data.startswith(NPY_MAGIC) else by_extension(file))
-        text, guessed = ("", False) if kind == "npy" else _decode(data, encoding)
+        text, guessed = ("", False) if kind == "npy" else decode(data, encoding)
         kind, is_named = kind or by_content(text, file, problem), kind is not None
         if kind == "dimacs" and is_named:
             # CNF formulas use the extension .dimacs too.
-            refuse_foreign_content(text)
+            refuse_other_formats(text)
         if kind in _GRAPH_FORMATS:
             if problem is None or problem == "qubo":
                 also = " If it is a QUBO in Biq Mac's layout, give the format 'qs'."
@@ -160,15 +159,6 @@ def read_and_describe(
             f"; {n_continuous:,} of the variables {'are' if n_continuous > 1 else 'is'} continuous"
         )
     return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {sizes}"
-
-
-def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
-    try:
-        return decode(data, encoding)
-    except FormatError:
-        # If it is a known binary format, raise the error that names it instead.
-        refuse_foreign_content(data[:200].decode("latin-1"))
-        raise
 
 
 def _qubo(

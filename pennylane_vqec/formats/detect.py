@@ -6,28 +6,45 @@ import itertools
 import re
 from pathlib import Path
 
-from ..file_kinds import EXTENSIONS, FORMATS
+from ..file_kinds import EXTENSIONS
 from .delimited import COMMENTS, split_cells
 from .edge_list import counts_line
-from .errors import FormatError, quote
-from .foreign import refuse_foreign_content, refuse_foreign_extension
+from .errors import FormatError, not_read, quote
 from .lookalikes import refuse_diagonal_entries
 from .lp_sections import SENSE, begins_with_rows
 from .opb import OPB_HEADER
 from .qplib import PROBLEM_TYPE
-from .text import COMPRESSORS, numbered_lines
+from .text import COMPRESSED, numbered_lines
 
 _SPREADSHEETS = (".csv", ".tsv")
 _QUBO_MARKS = {
     "qbsolv": re.compile(r"^[ \t]*+p[ \t]+qubo[ \t]+\S+[ \t]+[0-9]", re.I | re.M),
     "qs": re.compile(r"^[ \t]*+[#c][ \t]*+(?:ObjectiveOffset|Vars[ \t]+Non-z)", re.I | re.M),
 }
+# Almost any short lines parse as an edge list or a table, so files in other formats are kept from
+# those readers by their extension, or by how they begin.
+_OTHER_EXTENSIONS = re.compile(
+    r"\.(w?cnf|wbo|a?tsp|vrp|hcp|sop|qap|nl|zpl|[mfd]zn|mod|ampl|gms|cbf|dat-s|sdpa|osil|cip"
+    r"|sol|mst|[bcd]qm|json|pkl|pickle|mat|h5|hdf5)"
+)
+_OTHER_BEGINNINGS = (
+    r"p\s+w?cnf\s+\d|(\d+( -?\d+)+ 0\n)*+h( -?\d+){3,} 0\n|soft:\s*\d*\s*;",  # clauses
+    r"(\w+ *:.*\n){0,9}TYPE *: *(A?TSP|CVRP|HCP|SOP|TOUR)\b",  # tours
+    r"\d{1,2}\n\d+ +\d+\n(\d+ +\d+ +-?\d+\n){3}|# *vartype *[=:] *(BINARY|SPIN)",  # QUBOs
+    r"(set|param|var) +\w[^;]*+;\n(?s:.*\n)?(set|param|var|m..imize) ",  # modelling languages
+    r"(?s:.*\n)?(var (bool|int|-?\d+\.\.\w+) *:|array *\[.*\] of |solve (satisfy|m..imize \w))",
+    r"(?s:.*)\nsubto \w+ *:|\$(title|ontext|offlisting)\b|[gb]\d+( \d+){3,}\s+# problem",
+    r"VER\n\d\n|(\".*\n)*\d+ *= *mDIM|STATISTICS\nProblem",  # other solvers' models
+    r"=obj= |solution status:|objective value:|(#.*\n)?# Objective value =",  # solutions
+    r"\{\s*\"[^\"]*\"\s*:|\[\s*(\{|\[\s*[^\s,]+,)|<(\?xml|graphml|osil|CPLEX)",  # JSON and XML
+    r"%%MatrixMarket|\*(vertices|network)|graph\s*\[|(strict |di)?graph\b.*\{",  # graphs
+)
 
 
 def extension(path: Path) -> str:
-    """The extension in lower case, ignoring .gz, .bz2 and .xz."""
+    """The extension in lower case, ignoring that of a compression."""
     suffixes = [suffix.lower() for suffix in path.suffixes]
-    return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSORS), "")
+    return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSED), "")
 
 
 def by_extension(path: Path) -> str | None:
@@ -44,7 +61,7 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
     # .qubo means qbsolv, unless problem="qubo" says that it is a matrix or Biq Mac's layout.
     if extension(path) == ".qubo" and problem != "qubo":
         return "qbsolv"
-    refuse_foreign_content(text)
+    refuse_other_formats(text)
     if OPB_HEADER.search(text, 0, 10_000):
         return "opb"
     head = list(itertools.islice(numbered_lines(text, (*COMMENTS, "\\", "*", "!")), 2))
@@ -63,7 +80,8 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
         return "mps"
     if PROBLEM_TYPE.fullmatch(words[1][0]) and re.search(r"^[ \t]*m..imi[sz]e", text, re.I | re.M):
         return "qplib"
-    refuse_foreign_extension(extension(path))
+    if _OTHER_EXTENSIONS.fullmatch(extension(path)):
+        raise not_read(f"its extension is {extension(path)}", 1)
     if problem == "qubo":
         return "qs" if has_counts and len(words[1]) != 2 else "matrix"
     if has_counts:
@@ -80,9 +98,17 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
         return "edgelist"
     if any(re.fullmatch(r"[-+0-9.,;|eE\s]+", line) for _, line in head):
         return "table"
-    raise FormatError(
-        f"This is not a model, a graph or a table: it starts with {quote(first.strip())}. If it "
-        f"is one, give its format ({', '.join(FORMATS)}), and for a graph or a QUBO's matrix the "
-        "problem.",
-        number,
-    )
+    raise not_read(f"it starts with {quote(first.strip())}", number)
+
+
+def refuse_other_formats(text: str) -> None:
+    """Raise if the text begins like a format that is not read, with or without its comments."""
+    lines = [" ".join(line.split()) + "\n" for _, line in numbered_lines(text[:20_000])][:200]
+    heads = "".join(lines), "".join(line for line in lines if not re.match(r"[#%*]|c\s", line))
+    is_other = any(re.match(mark, head, re.I) for mark in _OTHER_BEGINNINGS for head in heads)
+    # A QAPLIB file has no mark. It is known by its size n, followed by two n x n matrices.
+    if size := re.match(r"(\d{1,3})( \d+)?\n(\d+ ){3}\d", heads[0]):
+        count = 2 * int(size[1]) ** 2 + len(lines[0].split())
+        is_other |= len(text.split(None, count)) == count
+    if is_other:
+        raise not_read("its first lines are those of another format", 1)

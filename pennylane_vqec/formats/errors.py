@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..file_kinds import FORMATS
 from ..model.expressions.terms import MAX_TERMS
 
 MAX_BYTES = 64 * 2**20
@@ -58,6 +59,16 @@ def unsupported(feature: str, line: int | None = None) -> FormatError:
     return FormatError(
         f"{feature} are not supported. Rewrite them as linear or quadratic terms, or build the "
         "model in Python.",
+        line,
+    )
+
+
+def not_read(clue: str, line: int | None = None) -> FormatError:
+    """The refusal of a file in any other format. ``clue`` is what shows that."""
+    return FormatError(
+        f"This is not a model, a graph or a table that can be read: {clue}. The formats are "
+        f"{', '.join(FORMATS)}. If it is in one of them, give that format, and for a graph or a "
+        "QUBO's matrix the problem. If not, convert it, or build the problem in Python.",
         line,
     )
 

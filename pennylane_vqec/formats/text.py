@@ -6,33 +6,21 @@ if that affects a name.
 
 from __future__ import annotations
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
 import math
 import re
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+
+from xopen import xopen
 
 from ..model.atoms import MAX_INTEGER
 from ..model.expressions.exact import Exact
-from .errors import MAX_BYTES, FormatError, quote
+from .errors import MAX_BYTES, FormatError, not_read, quote
 
-COMPRESSORS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_MAGIC = {".gz": rb"\x1f\x8b", ".bz2": rb"BZh[1-9](1AY|\x17rE)", ".xz": rb"\xfd7zXZ\x00"}
-
+COMPRESSED = ".gz", ".bz2", ".xz", ".zst"
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_UNICODE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
 # Typographic and invisible characters that editors insert, and their plain replacements.
 _TYPOGRAPHY = {"\u2212": "-", "\ufeff": "", "\u200b": "", "\r\n": "\n", "\r": "\n"}
 #: The cp1252 character for each byte that is not valid UTF-8, keyed by its surrogate escape.
@@ -47,33 +35,25 @@ _NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED.replace('eE', 'eEdD')}|inf(?:inity)?)"
 def load_bytes(path: Path) -> bytes:
     """A file's content, decompressed if its first bytes say so."""
     with path.open("rb") as file:
-        data = _read_within_limit(file)
-    for suffix, magic in _MAGIC.items():
-        if re.match(magic, data):
-            try:
-                with COMPRESSORS[suffix](io.BytesIO(data)) as file:
-                    return _read_within_limit(file)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise FormatError(f"The {suffix} data is damaged or cut off ({error}).") from None
+        data = file.read(MAX_BYTES + 1)
+    if len(data) <= MAX_BYTES:
+        try:
+            # Given a path, xopen would trust its extension, which a browser keeps when it unpacks.
+            with xopen(io.BytesIO(data), "rb", threads=0) as file:
+                data = file.read(MAX_BYTES + 1)
+        except Exception as error:  # Each decompressor has exceptions of its own.
+            raise FormatError(f"The compressed data is damaged or cut off ({error}).") from None
+    if len(data) > MAX_BYTES:
+        raise FormatError(f"The content is larger than {MAX_BYTES >> 20} MiB, the limit.")
     return data
-
-
-def _read_within_limit(file: Any) -> bytes:
-    pieces, size = [], 0
-    while piece := file.read(2**16):
-        pieces.append(piece)
-        size += len(piece)
-        if size > MAX_BYTES:
-            raise FormatError(f"The content is larger than {MAX_BYTES >> 20} MiB, the limit.")
-    return b"".join(pieces)
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     """The text with ``\\n`` line ends, and whether its encoding is only a guess."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FormatError("This is a zip archive or a workbook. Unpack it, or save it as CSV.")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-    encoding = encoding or _unmarked_utf16(data)
+    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
+    encoding = marked or encoding or _unmarked_utf16(data)
     guessed = False
     try:
         text = data.decode(encoding or "utf-8")
@@ -87,9 +67,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         text = text.replace(fancy, plain)
     text = text.rstrip("\x1a\x00")
     if "\x00" in text:
-        raise FormatError(
-            "This is binary data, not text.", text.count("\n", 0, text.index("\0")) + 1
-        )
+        raise not_read("it holds binary data", text.count("\n", 0, text.index("\0")) + 1)
     if not text or text.isspace():
         raise FormatError("The file is empty.", 1)
     return text, guessed

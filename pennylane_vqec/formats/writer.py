@@ -18,6 +18,8 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from xopen import xopen
+
 from ..model import Problem
 from ..model.atomic import replacing
 from ..model.atoms import Atom, BitFunction, Continuous, Flag, Selection, Spin, Variable
@@ -30,7 +32,7 @@ from .detect import by_extension, extension
 from .draft import Row, Terms
 from .lp_names import CONSTANT_NOTE, note, portable_names
 from .solution import Answer, solution_text
-from .text import COMPRESSORS
+from .text import COMPRESSED
 
 _LINE_WIDTH = 100
 
@@ -45,7 +47,7 @@ def write(
 
     :func:`read` gives back the same variables, in the same order and under the same names, except
     that a choice becomes a binary for each option. The file is compressed if the path ends in .gz,
-    .bz2 or .xz. It is replaced atomically, so a failure leaves an existing file unchanged.
+    .bz2, .xz or .zst. It is replaced atomically, so a failure leaves an existing file unchanged.
 
     Args:
         problem: a problem, or an answer: a ``Result``, ``Solution`` or ``ExactSolution``.
@@ -84,13 +86,12 @@ def write(
             "Expected write(problem, path) or write(answer, path), got a "
             f"{type(problem).__name__} first."
         )
-    compressor = COMPRESSORS.get(file.suffix.lower())
     with replacing(file) as stream:
-        if compressor is None:
-            stream.write(data)
-        else:
-            with compressor(stream, "wb") as packed:
+        if (suffix := file.suffix.lower()) in COMPRESSED:
+            with xopen(stream, "wb", threads=0, format=suffix[1:]) as packed:
                 packed.write(data)
+        else:
+            stream.write(data)
 
 
 def _lines(problem: Problem) -> Iterator[str]:

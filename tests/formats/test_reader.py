@@ -98,6 +98,14 @@ def test_compressed_files_cut_off_or_too_large(refusal, monkeypatch, compress):
     assert "larger than" in refusal(compress(b" " * 2**21)).cause
 
 
+@pytest.mark.parametrize("suffix", [".gz", ".bz2", ".xz", ".zst"])
+def test_the_content_and_not_the_name_says_what_is_compressed(load, describe, tmp_path, suffix):
+    problem = load(LP, "unpacked.lp" + suffix)
+    vqec.write(problem, path := tmp_path / ("packed.lp" + suffix))
+    assert not path.read_bytes().isascii()
+    assert describe(load(path.read_bytes())) == describe(problem)
+
+
 def test_a_graph_needs_a_problem_and_a_model_takes_none(load, refusal):
     assert all(name in refusal(SAMPLES["g.col"], "g.col").cause for name in GRAPH_PROBLEMS)
     assert "not a graph" in refusal(LP, problem="maxcut").cause
@@ -110,7 +118,7 @@ def test_files_of_other_kinds(refusal):
     assert "binary data" in refusal(bytes(range(256))).cause
     assert "workbook" in refusal(b"PK\x03\x04....", "t.csv").cause
     market = "%%MatrixMarket matrix coordinate real symmetric\n3 3 1\n2 1 1\n"
-    assert "Matrix Market" in refusal(market, "g.mtx", problem="maxcut").cause
+    assert "another format" in refusal(market, "g.mtx", problem="maxcut").cause
 
 
 def test_errors_survive_pickling_and_escape_control_characters(refusal):
