@@ -18,15 +18,14 @@ def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
     """The data of a result or a checkpoint in today's form."""
     if kind != "result" and data["result"]:
         data = data | {"result": migrated("result", data["result"], version)}
-    for step in _STEPS[version - 1 :]:
-        data = step(kind, data)
+    for last, change in (_RESULT_CHANGES if kind == "result" else _CHECKPOINT_CHANGES).items():
+        if version <= last:
+            data = data | (change(data) if callable(change) else change)
     return data
 
 
-def _from_version_9(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+def _result_9(data: dict[str, Any]) -> dict[str, Any]:
     """Version 9 gave a simplex LP one vertex's objective, and named the option as the gradient."""
-    if kind != "result":
-        return data
     gradient, history = data["gradient"], data["histories"][data["best_start"]]
     # Parameter shift takes three circuits a step or more.
     is_unshifted = any(history["n_circuits"] < 3 * history.get("iterations", 1))
@@ -35,23 +34,11 @@ def _from_version_9(kind: str, data: dict[str, Any]) -> dict[str, Any]:
     elif gradient == PARAMETER_SHIFT and is_unshifted:
         gradient = ADJOINT
     objective = data["objective" if data["distribution"] is None else "expected_objective"]
-    return data | {"gradient": gradient, "objective": objective}
+    return {"gradient": gradient, "objective": objective}
 
 
-def _from_version_8(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 8 kept no QAOA circuit."""
-    return data | {"qaoa": None} if kind == "result" else data
-
-
-def _from_version_7(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 7 named no cap. Its default budget has jobs and shots only, which still hold."""
-    return data | {"cap": None} if kind == "result" else data
-
-
-def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+def _checkpoint_6(data: dict[str, Any]) -> dict[str, Any]:
     """Version 6 annealed the inner layers too, and knew no ``method=`` or classical help."""
-    if kind == "result":
-        return data | {"method_reason": "", "classical_help": _help_shown_by(data)}
     method = "cvar" if data["settings"]["optimizer"] == "default" else "primal-dual"
     if data["method"] == "variational annealing" or any(
         "logits" in start["state"]["memory"] for start in data["starts"]
@@ -59,7 +46,7 @@ def _from_version_6(kind: str, data: dict[str, Any]) -> dict[str, Any]:
         method = "annealing"
     ansatz = data["settings"]["ansatz"]
     can_prepare = method != "primal-dual" and isinstance(ansatz, dict) and ansatz["repeats"] == 1
-    return data | {
+    return {
         "method": method,
         "classical_help": (LOCAL_FIELDS,) * (method == "annealing"),
         "starts": [_with_origins(_as_product_state(s), can_prepare) for s in data["starts"]],
@@ -110,57 +97,35 @@ def _as_product_state(start: dict[str, Any]) -> dict[str, Any]:
     return start | {"state": start["state"] | {"memory": memory}}
 
 
-def _from_version_5(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 5 kept no wire labels. Its checkpoints call any ansatz of the user's "custom"."""
-    return data | {"wires": None} if kind == "result" else data
+def _checkpoint_4(data: dict[str, Any]) -> dict[str, Any]:
+    """The first files of version 4 kept no seed for a mixture's rounds."""
+    starts = [
+        start | {"mixing": start["mixing"] and {"key": start["number"]} | start["mixing"]}
+        for start in data["starts"]
+    ]
+    return {"starts": starts}
 
 
-def _from_version_4(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 4 had no continuous variables, and searched all wires."""
-    if kind == "result":
-        return data | {"n_searched_qubits": data["n_qubits"], "continuous_by": None}
-    return data | {
-        # Its first files kept no seed for a mixture's rounds.
-        "starts": [
-            start | {"mixing": start["mixing"] and {"key": start["number"]} | start["mixing"]}
-            for start in data["starts"]
-        ],
-    }
-
-
-def _from_version_3(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+def _checkpoint_3(data: dict[str, Any]) -> dict[str, Any]:
     """Version 3 had no mixtures."""
-    if kind == "result":
-        return data | {"mixture": None}
-    return data | {
-        "settings": data["settings"] | {"mixture": False},
-        "starts": [start | {"columns": None, "mixing": None} for start in data["starts"]],
-    }
+    starts = [start | {"columns": None, "mixing": None} for start in data["starts"]]
+    return {"settings": data["settings"] | {"mixture": False}, "starts": starts}
 
 
-def _from_version_2(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 counted no jobs. A result leaves them unknown; a checkpoint takes one a step."""
-    if kind == "result":
-        return data | {"n_jobs": None}
-    return data | {
-        "starts": [start | {"n_jobs": start["state"]["count"]} for start in data["starts"]],
-        "other_jobs": min(1, data["other_circuits"]),
-        "default_budget": None,
-    }
+def _checkpoint_2(data: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 counted no jobs, so each step counts as one."""
+    starts = [start | {"n_jobs": start["state"]["count"]} for start in data["starts"]]
+    return {"starts": starts, "other_jobs": min(1, data["other_circuits"]), "default_budget": None}
 
 
-def _from_version_1(kind: str, data: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 knew parameter shift only, kept one best sample, and recorded every step."""
-    return _result(data) if kind == "result" else _checkpoint(data)
-
-
-def _result(data: dict[str, Any]) -> dict[str, Any]:
+def _result_1(data: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew parameter shift only, and kept one best sample."""
     method = data["optimizer"]
     if method == "default":
         is_hard = all(report["kind"] == "hard" for report in data["constraints"].values())
         method = "sample search" if is_hard else "distribution search"
     answer = {key: data[key] for key in ("objective", "assignment", "bitstring")}
-    return data | {
+    return {
         "method": method,
         "gradient": "parameter-shift",
         "solutions": [] if data["bitstring"] is None else [answer],
@@ -168,8 +133,9 @@ def _result(data: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _checkpoint(data: dict[str, Any]) -> dict[str, Any]:
-    return data | {
+def _checkpoint_1(data: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 recorded every step."""
+    return {
         # The problem and the optimizer tell which of that release's methods it was.
         "method": None,
         "gradient": "parameter-shift",
@@ -196,14 +162,25 @@ def _renamed(data: dict[str, Any], **names: str) -> dict[str, Any]:
     return {names.get(key, key): value for key, value in data.items()}
 
 
-_STEPS = (
-    _from_version_1,
-    _from_version_2,
-    _from_version_3,
-    _from_version_4,
-    _from_version_5,
-    _from_version_6,
-    _from_version_7,
-    _from_version_8,
-    _from_version_9,
-)
+# By the last version that needs them, oldest first: the fields to set, or a function from the data
+# to those fields.
+_RESULT_CHANGES: dict[int, Any] = {
+    1: _result_1,
+    2: {"n_jobs": None},
+    3: {"mixture": None},
+    4: lambda data: {"n_searched_qubits": data["n_qubits"], "continuous_by": None},
+    5: {"wires": None},
+    6: lambda data: {"method_reason": "", "classical_help": _help_shown_by(data)},
+    7: {"cap": None},
+    8: {"qaoa": None},
+    9: _result_9,
+}
+# Up to version 5 any ansatz of the user's is "custom", and up to version 7 a default budget has
+# jobs and shots only. Both still hold as they are.
+_CHECKPOINT_CHANGES = {
+    1: _checkpoint_1,
+    2: _checkpoint_2,
+    3: _checkpoint_3,
+    4: _checkpoint_4,
+    6: _checkpoint_6,
+}
