@@ -42,6 +42,16 @@ def without_idle_layers(ansatz: Any, circuits: Sequence[NDArray]) -> list[NDArra
     return [params[first:] for params in circuits]
 
 
+def finite_angles(params: Any) -> NDArray:
+    """A copy in floats. A sampler would silently turn NaN or infinite angles into bits."""
+    angles = np.array(params, dtype=float)
+    if not np.isfinite(angles).all():
+        raise ValueError(
+            "The angles are NaN or infinite. Start from finite values, or lower the step size."
+        )
+    return angles
+
+
 def record(ansatz: Ansatz, params: Any, wires: Sequence[Hashable]) -> list[Any]:
     """The operations that ``ansatz`` applies."""
     with qml.queuing.AnnotatedQueue() as queue:

@@ -77,12 +77,12 @@ class Estimator(Protocol):
     ``shots=None`` is exact. On a simulator all randomness comes from ``rng``.
     """
 
-    @property
-    def ledger(self) -> Ledger:
-        """What has been executed so far, as ``qml.Tracker`` would count it."""
+    #: What has been executed so far, as ``qml.Tracker`` would count it.
+    ledger: Ledger
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
+        return self.sample_each([params], shots, rng)[0]
 
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator

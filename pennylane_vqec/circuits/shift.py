@@ -9,15 +9,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
+from ..model.scoring.observables import Observables
+from ..model.scoring.scorer import check_table
 from .adjoint import adjoint_gradient, adjoint_trace
-from .ansatz import Ansatz, record, without_idle_layers
+from .ansatz import Ansatz, finite_angles, record, without_idle_layers
 from .devices import device_name, is_transformed
 from .estimator import Estimator, Linearization, Outcomes
 from .ledger import Ledger
@@ -25,14 +26,11 @@ from .runner import Runner
 from .shot_limits import ShotLimits
 from .tracing import Trace, defer, has_shift_rule, trace
 
-if TYPE_CHECKING:
-    from ..model.scoring.observables import Observables
-
 #: The most bits and scores that one batch of samples may hold.
 MAX_BATCH_ENTRIES = 2**28
 
 
-class ShiftEstimator:
+class ShiftEstimator(Estimator):
     """An :class:`Estimator` for any ansatz on any device, given by name, as an object or a Runner.
 
     With ``observables=None`` it can only ``sample``, and needs ``n_wires``.
@@ -59,10 +57,6 @@ class ShiftEstimator:
             raise ValueError("This estimator has no observables, so it can only sample.")
         return self._observables
 
-    def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
-        """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
-        return self.sample_each([params], shots, rng)[0]
-
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
     ) -> list[NDArray]:
@@ -70,13 +64,13 @@ class ShiftEstimator:
         if shots is None:
             raise ValueError("Sampling needs a number of shots, got None.")
         self._check_batch(len(circuits), shots)
-        circuits = without_idle_layers(self._ansatz, list(map(_as_params, circuits)))
+        circuits = without_idle_layers(self._ansatz, list(map(finite_angles, circuits)))
         return self._run(list(map(self._gates, circuits)), shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
         self._check_batch(1, shots)
-        (params,) = without_idle_layers(self._ansatz, [_as_params(params)])
+        (params,) = without_idle_layers(self._ansatz, [finite_angles(params)])
         return self._outcomes(self._run([self._gates(params)], shots, rng), shots)
 
     def linearize(
@@ -114,7 +108,7 @@ class ShiftEstimator:
     def check_sampling(self, params: NDArray, shots: int) -> None:
         """Raise now, executing nothing, if ``measure`` with these shots is impossible."""
         self._check_batch(1, shots)
-        self._runner.validate(self._gates(_as_params(params)), shots)
+        self._runner.validate(self._gates(finite_angles(params)), shots)
 
     def _gates(self, params: Any) -> list[Any]:
         return gates_for(self._runner, self._ansatz, params)
@@ -125,7 +119,7 @@ class ShiftEstimator:
         With the adjoint method there are no copies, and the map is None.
         """
         self._check_batch(1, shots)
-        params = _as_params(params)
+        params = finite_angles(params)
         if shots is None and (traced := adjoint_trace(self._runner, self._gates, params)):
             return traced, [], None
         traced = trace(self._gates, params, has_shift_rule)
@@ -164,12 +158,8 @@ class ShiftEstimator:
                 f"{device_name(self._runner.device)} only samples, so it cannot give exact values. "
                 "Give a number of shots."
             )
-        elif not table_fits(height := max(n_rows, n_circuits), self.n_wires):
-            raise ValueError(
-                f"An exact run needs a table of {height} x 2**{self.n_wires} values, which is past "
-                f"the limit ({MAX_TABLE_WIRES} wires, {MAX_TABLE_ENTRIES:,} entries). "
-                "Give a number of shots, which need no table."
-            )
+        else:
+            check_table(max(n_rows, n_circuits), self.n_wires)
 
 
 def make_estimator(
@@ -216,10 +206,3 @@ def check_ansatz(ansatz: Any) -> None:
         raise TypeError(
             f"The ansatz must be a function (params, wires) such as vqec.TwoLocal, got {ansatz!r}."
         )
-
-
-def _as_params(params: Any) -> NDArray:
-    array = np.array(params, dtype=float)
-    if not np.isfinite(array).all():
-        raise ValueError("The parameters are NaN or infinite. Start from finite values.")
-    return array

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
 from ..circuits.ansatz import Ansatz, as_two_local
@@ -14,7 +12,6 @@ from ..model.scoring.observables import Observables
 from ..simulator.device import Simulator
 from .estimator import MPSEstimator
 from .expand import expand_trainable, param_shift
-from .recognise import Circuit, recognise
 from .rewrite import rewrite_gates
 from .simulation import ChainSimulation
 
@@ -40,6 +37,8 @@ class MPSDevice(Simulator):
     """
 
     simulation = ChainSimulation
+    # TwoLocal is not decomposed unless its angles are to be differentiated.
+    transforms, derivative_transforms = (rewrite_gates,), (expand_trainable,)
 
     def make_estimator(
         self, observables: Observables | None, ansatz: Ansatz, params: Any = None
@@ -60,40 +59,7 @@ class MPSDevice(Simulator):
         else:
             return None
         found = as_two_local(ansatz, params, n_wires)
-        if found is None or not n_wires:
-            return None
-        if self.wires is not None and len(self.wires) < n_wires:
-            raise ValueError(
-                f"The problem needs {n_wires} wires, and the device has {len(self.wires)}. "
-                "Give it more, or none."
-            )
-        return MPSEstimator(observables, n_wires, found.entanglement, found.repeats, self)
+        return MPSEstimator(observables, n_wires, found, self) if found and n_wires else None
 
-    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
-        """The execution settings, with the method of differentiation filled in.
-
-        Args:
-            config: the settings so far, or None for the defaults.
-            circuit: the tape to be run, if it is known.
-        """
-        config = super().setup_execution_config(config, circuit)
-        if config.gradient_method is qml.gradients.param_shift:
-            return replace(config, gradient_method=param_shift)
-        return config
-
-    def preprocess_transforms(self, execution_config: Any = None) -> Any:
-        """The transforms that check wires, split broadcast angles and rewrite gates.
-
-        ``TwoLocal`` is not decomposed unless its angles are to be differentiated.
-
-        Args:
-            execution_config: PennyLane's execution settings.
-        """
-        program = super().preprocess_transforms(execution_config)
-        program.add_transform(rewrite_gates)
-        if execution_config is not None and execution_config.use_device_gradient:
-            program.add_transform(expand_trainable)
-        return program
-
-    def _recognised(self, tape: Any) -> Circuit:
-        return recognise(tape.operations)
+    def _param_shift(self, config: Any, circuit: Any) -> Any:
+        return param_shift

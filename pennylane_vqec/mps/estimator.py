@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import TwoLocalAnsatz
-from ..circuits.ansatz import without_idle_layers
-from ..circuits.estimator import Linearization, Outcomes
+from ..circuits.ansatz import Ansatz, finite_angles, without_idle_layers
+from ..circuits.estimator import Estimator, Linearization, Outcomes
 from ..circuits.ledger import Ledger
-from ..circuits.two_local import check_layout
+from ..circuits.qaoa_layers import LearnedQAOA, QAOAAnsatz
 from ..circuits.usage import Usage
 from ..model.scoring.expansion import WireTerms
 from ..model.scoring.observables import Observables
@@ -26,7 +26,7 @@ from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fit
 from ..simulator.limits import LimitError
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine, lightning_is_quicker
-from .layers import Layout, check_finite, merged_angles, merged_layers, two_local_layout
+from .layers import Layout, merged_angles, merged_layers, two_local_layout
 from .limits import check_memory
 from .polynomials import FACTORS, Sweep
 
@@ -42,31 +42,24 @@ _SHIFT_REMEDY = (
 )
 
 
-class MPSEstimator:
+class MPSEstimator(Estimator):
     """The :class:`~pennylane_vqec.circuits.estimator.Estimator` of ``TwoLocal`` on ``vqec.mps``.
 
-    Every shifted circuit has its own shots, and ``ledger`` and ``tracker`` show what hardware
-    would have run. The depth is that of the parameters, which have shape (depth, n_wires).
-    ``tracker`` is a ``qml.Tracker``, or a device, whose tracker may be replaced at any time.
+    Every shifted circuit has its own shots, and ``ledger`` and the device's tracker show what
+    hardware would have run. The depth is that of the parameters, which have shape (depth, n_wires).
     """
 
     def __init__(
         self,
         observables: Observables | None,
         n_wires: int,
-        entanglement: str = "full",
-        repeats: int = 1,
-        tracker: Any = None,
+        ansatz: TwoLocalAnsatz | None = None,
+        device: Any = None,
     ) -> None:
         self._observables, self._n_wires = observables, n_wires
-        self._entanglement, self._repeats, self._tracker = entanglement, repeats, tracker
-        check_layout(entanglement, repeats)
+        self._ansatz, self._device = ansatz or TwoLocalAnsatz(), device
         self._sweeps: dict[Layout, Sweep | None] = {}
         self.ledger = Ledger()
-
-    def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
-        """Unscored uint8 bits of shape (shots, n), from one circuit."""
-        return self.sample_each([params], shots, rng)[0]
 
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
@@ -74,7 +67,7 @@ class MPSEstimator:
         """``sample`` for each array of angles in ``circuits``, counted as one batch."""
         total = len(circuits) * shots
         check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
-        circuits = without_idle_layers(TwoLocalAnsatz(repeats=self._repeats), circuits)
+        circuits = without_idle_layers(self._ansatz, circuits)
         states = (self._state(self._layout(params), params, shots) for params in circuits)
         drawn = [np.ascontiguousarray(state.sample(shots, rng).T) for state in states]
         self.count(len(circuits), shots)
@@ -92,10 +85,10 @@ class MPSEstimator:
     ) -> Linearization:
         """The circuit and, with shots, both shifts of each of its RY gates."""
         layout = self._layout(params)
-        layers = merged_layers(len(params), self._repeats)
+        layers = merged_layers(len(params), self._ansatz.repeats)
         if shots is None:
             center, pullback = self._exact(layout, params)
-            if self._repeats == 1:
+            if self._ansatz.repeats == 1:
                 return Linearization(center, center, pullback)
             return Linearization(center, center, lambda f: pullback(f)[layers].sum(axis=0))
         n_shifted = self.shifted_circuits(params, shots)
@@ -114,7 +107,7 @@ class MPSEstimator:
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
         """How many circuits ``linearize`` runs beyond the unshifted one."""
-        return 0 if shots is None else 2 * self._repeats * np.size(params)
+        return 0 if shots is None else 2 * self._ansatz.repeats * np.size(params)
 
     def check(self, params: NDArray, shots: int | None) -> None:
         """Raise now, executing nothing, if such a run is past a limit."""
@@ -137,13 +130,11 @@ class MPSEstimator:
                 f"TwoLocal on {self._n_wires} wires needs angles of shape (depth, "
                 f"{self._n_wires}), got {shape}."
             )
-        return two_local_layout(self._n_wires, shape[0], self._entanglement, self._repeats)
+        return two_local_layout(self._ansatz, shape)
 
     def _angles(self, params: NDArray) -> NDArray:
         # A copy, because a pullback may be called after the caller has updated its array.
-        angles = merged_angles(np.array(params, dtype=float), self._repeats)
-        check_finite(angles)
-        return angles
+        return merged_angles(finite_angles(params), self._ansatz.repeats)
 
     def _state(self, layout: Layout, params: NDArray, shots: int | None) -> State:
         return choose_engine(layout, shots)(layout, self._angles(params))
@@ -189,8 +180,9 @@ class MPSEstimator:
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
         """Record ``batches`` batches of ``n_circuits`` circuits in the ledger and tracker."""
         self.ledger.usage += Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
-        tracker = getattr(self._tracker, "tracker", self._tracker)
-        for _ in range(batches if tracker is not None and tracker.active else 0):
+        if self._device is None or not (tracker := self._device.tracker).active:
+            return
+        for _ in range(batches):
             tracker.update(batches=1)
             tracker.record()
             for _ in range(n_circuits):
@@ -224,8 +216,7 @@ def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
 
 def exact_means(terms: WireTerms, ansatz: TwoLocalAnsatz, params: NDArray) -> NDArray:
     """The expectations of polynomials, at any width. Raises ``LimitError`` past the limits."""
-    depth, n_wires = params.shape
-    layout = two_local_layout(n_wires, depth, ansatz.entanglement, ansatz.repeats)
+    layout = two_local_layout(ansatz, params.shape)
     check_chain(layout)
     state = ChainState(layout, merged_angles(params, ansatz.repeats))
     means, _ = Sweep(layout, terms.monomials, FACTORS[terms.basis])(state)
@@ -233,27 +224,38 @@ def exact_means(terms: WireTerms, ansatz: TwoLocalAnsatz, params: NDArray) -> ND
 
 
 def supports(
-    n_wires: int,
-    depth: int,
-    entanglement: str,
-    repeats: int,
-    shots: int | None,
-    observables: Observables | None,
+    ansatz: Ansatz, shape: tuple[int, ...], shots: int | None, observables: Observables | None
 ) -> bool:
-    """Whether ``vqec.mps`` can train this ``TwoLocal`` within its limits, faster than lightning.
+    """Whether this is a ``TwoLocal`` that ``vqec.mps`` can train, and faster than lightning.
 
-    >>> from pennylane_vqec import mps
-    >>> mps.supports(1000, 3, "full", 1, 50, None), mps.supports(30, 12, "full", 1, 50, None)
-    (True, False)
+    >>> [supports(TwoLocalAnsatz(), shape, 50, None) for shape in [(3, 1000), (12, 30)]]
+    [True, False]
     """
-    layout = two_local_layout(n_wires, depth, entanglement, repeats)
+    if not isinstance(ansatz, TwoLocalAnsatz):
+        return False
+    layout = two_local_layout(ansatz, shape)
     try:
         if observables is None:
             # The circuit is only sampled, so it needs no memory for shifted circuits.
             choose_engine(layout, shots)
         else:
-            estimator = MPSEstimator(observables, n_wires, entanglement, repeats)
-            estimator.check(np.broadcast_to(0.0, (depth, n_wires)), shots)
+            MPSEstimator(observables, shape[1], ansatz).check(np.broadcast_to(0.0, shape), shots)
     except LimitError:
         return False
     return shots is None or not lightning_is_quicker(layout, shots)
+
+
+def quicker_simulator(
+    ansatz: Ansatz,
+    shape: tuple[int, ...],
+    shots: int | None,
+    observables: Observables | None = None,
+) -> str:
+    """The simulator to use if none is named. ``observables=None`` means sampling only."""
+    if isinstance(ansatz, QAOAAnsatz | LearnedQAOA):
+        return "vqec.qaoa"
+    # Above 30 wires lightning cannot run either, and vqec.mps gives the more useful error.
+    is_wide = isinstance(ansatz, TwoLocalAnsatz) and shape[1] > 30
+    return (
+        "vqec.mps" if is_wide or supports(ansatz, shape, shots, observables) else "lightning.qubit"
+    )

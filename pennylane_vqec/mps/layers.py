@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..circuits import TwoLocalAnsatz
 
 #: The shift rule's two offsets, in the order in which shifted circuits are sampled.
 SHIFTS = np.array([np.pi / 2, -np.pi / 2])
@@ -30,11 +31,12 @@ class Layout(NamedTuple):
         return 1 << (len(self.entanglers) + self.entanglers.count("circular"))
 
 
-def two_local_layout(n_wires: int, depth: int, entanglement: str, repeats: int) -> Layout:
-    """The layout of ``TwoLocal``. A repeat's last RY layer merges with the next one's first."""
+def two_local_layout(ansatz: TwoLocalAnsatz, shape: tuple[int, ...]) -> Layout:
+    """For angles of this shape. A repeat's last RY layer merges with the next one's first."""
+    (depth, n_wires), entanglement = shape, ansatz.entanglement
     if entanglement == "circular" and n_wires <= 2:
         entanglement = "linear"
-    return Layout(n_wires, (entanglement,) * (repeats * (depth - 1)))
+    return Layout(n_wires, (entanglement,) * (ansatz.repeats * (depth - 1)))
 
 
 @lru_cache(maxsize=64)
@@ -52,12 +54,6 @@ def merged_angles(weights: NDArray, repeats: int) -> NDArray:
     for rows in layers:
         angles[rows] += weights
     return angles
-
-
-def check_finite(angles: NDArray) -> None:
-    """Raise for NaN or infinite angles, which the sampler would silently turn into bits."""
-    if not math.isfinite(angles.sum()):
-        raise ValueError("The angles contain NaN or infinity. Lower the step size, or check init.")
 
 
 def ry_entries(angles: NDArray) -> NDArray:

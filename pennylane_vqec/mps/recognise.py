@@ -16,10 +16,11 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
+from ..circuits.ansatz import finite_angles
 from ..circuits.two_local import TwoLocal, entangling_pairs
 from ..simulator.simulation import refusal
 from .expand import AllPairsCZ
-from .layers import Layout, check_finite
+from .layers import Layout
 
 # Wires of which every pair gets a CZ: those of one CZ gate, or of one full layer.
 Clique = frozenset[Hashable]
@@ -113,8 +114,7 @@ def recognise(operations: Sequence[Any]) -> Circuit:
         for places in slots[-1]:
             # On a single wire all RY layers merge, so an index can repeat, which needs add.at.
             np.add.at(angles, places, np.asarray(value))
-    check_finite(angles)
-    return Circuit(layout, angles.reshape(layout.n_layers, -1), sites, slots)
+    return Circuit(layout, finite_angles(angles).reshape(layout.n_layers, -1), sites, slots)
 
 
 @lru_cache(maxsize=8)

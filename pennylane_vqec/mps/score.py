@@ -7,18 +7,15 @@ decide the step.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import TwoLocalAnsatz
-from ..circuits.estimator import Estimator, Linearization, Outcomes
-from ..circuits.ledger import Ledger
+from ..circuits.estimator import Estimator, Linearization
 from ..simulator.limits import LimitError
 from .engines import choose_engine
 from .estimator import MPSEstimator
-from .layers import Layout, merged_angles, merged_layers, two_local_layout
+from .layers import merged_angles, merged_layers, two_local_layout
 
 #: Damping of 1/ψ in the score function: a sample whose amplitude is below about this share of a
 #: typical one gets less weight. An exact sampler hardly ever draws such a sample, but a noisy
@@ -35,31 +32,16 @@ class ScoreEstimator:
     """
 
     def __init__(self, sampler: Estimator, ansatz: TwoLocalAnsatz, is_noiseless: bool) -> None:
-        self.sampler, self._ansatz = sampler, ansatz
+        self.sampler, self._ansatz, self.ledger = sampler, ansatz, sampler.ledger
+        # All but the gradient is the sampler's.
+        self.sample, self.sample_each = sampler.sample, sampler.sample_each
+        self.measure, self.check_sampling = sampler.measure, sampler.check_sampling
         self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
-
-    @property
-    def ledger(self) -> Ledger:
-        return self.sampler.ledger
 
     @property
     def simulator(self) -> MPSEstimator | None:
         """The sampler if it is ``vqec.mps``, so that compiled code may sample in its place."""
         return self.sampler if isinstance(self.sampler, MPSEstimator) else None
-
-    def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
-        """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""
-        return self.sampler.sample(params, shots, rng)
-
-    def sample_each(
-        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
-    ) -> list[NDArray]:
-        """``sample`` for each array of angles in ``circuits``, sent as one batch."""
-        return self.sampler.sample_each(circuits, shots, rng)
-
-    def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
-        """The scored outcomes of one circuit."""
-        return self.sampler.measure(params, shots, rng)
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
@@ -78,7 +60,7 @@ class ScoreEstimator:
 
     def pull_scores(self, params: NDArray, bits: NDArray, weights: NDArray) -> NDArray:
         """Σ weight · ∇log p(sample), shaped like ``params``, for bits of shape (samples, n)."""
-        layout, repeats = self._layout(params), self._ansatz.repeats
+        layout, repeats = two_local_layout(self._ansatz, np.shape(params)), self._ansatz.repeats
         state = choose_engine(layout, len(bits))(layout, merged_angles(params, repeats))
         gradient = state.pull_scores(bits, np.asarray(weights, dtype=float), self.damping)
         return gradient[merged_layers(len(params), repeats)].sum(axis=0)
@@ -91,15 +73,7 @@ class ScoreEstimator:
         """Raise now, executing nothing, if such a run is impossible or past a stated limit."""
         assert shots is not None
         try:
-            choose_engine(self._layout(params), shots)
+            choose_engine(two_local_layout(self._ansatz, np.shape(params)), shots)
         except LimitError as error:
             raise LimitError(f"gradient='score' needs the circuit's amplitudes. {error}") from error
         self.sampler.check_sampling(params, shots)
-
-    def check_sampling(self, params: NDArray, shots: int) -> None:
-        """Raise now, executing nothing, if the device cannot sample this circuit."""
-        self.sampler.check_sampling(params, shots)
-
-    def _layout(self, params: NDArray) -> Layout:
-        depth, n_wires = np.shape(params)
-        return two_local_layout(n_wires, depth, self._ansatz.entanglement, self._ansatz.repeats)

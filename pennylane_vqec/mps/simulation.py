@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +13,10 @@ from ..simulator.simulation import Simulation
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine
 from .environments import marginal
-from .layers import SHIFTS
+from .layers import SHIFTS, Layout
 from .limits import MAX_DENSE_WIRES, check_memory
 from .operators import ChainOperator, Moment
-from .recognise import CIRCUITS, Circuit
+from .recognise import CIRCUITS, Circuit, recognise
 from .tensors import MIN_BOND
 
 
@@ -26,10 +25,12 @@ class ChainSimulation(Simulation):
 
     device, circuits = "vqec.mps", CIRCUITS
     differentiable = ExpectationMP, VarianceMP, ProbabilityMP
+    recognise = recognise
+    _circuit: Circuit
 
-    def __init__(self, circuit: Circuit, all_wires: list[Hashable], shared: dict[Any, Any]) -> None:
-        super().__init__(circuit.sites, all_wires, shared)
-        self._circuit, self._layout = circuit, circuit.layout
+    @property
+    def _layout(self) -> Layout:
+        return self._circuit.layout
 
     def _operator(self, measurement: Any) -> ChainOperator:
         key = (id(measurement.obs), self._layout, tuple(self._sites))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pennylane as qml
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
 from ..simulator.device import Simulator
-from .recognise import Circuit, mixer_of, recognise
+from .recognise import mixer_of, recognise
 from .shift import param_shift, trains_layers_alone
 from .simulation import QAOASimulation
 from .subspace import checked_size
@@ -47,30 +46,7 @@ class QAOADevice(Simulator):
     """
 
     simulation = QAOASimulation
-
-    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
-        """The execution settings, with the method of differentiation filled in.
-
-        Args:
-            config: the settings so far, or None for the defaults.
-            circuit: the tape to be run, if it is known.
-        """
-        config = super().setup_execution_config(config, circuit)
-        is_plain = config.derivative_order == 1 and not config.gradient_keyword_arguments
-        is_shifted = is_plain and config.gradient_method is qml.gradients.param_shift
-        if is_shifted and circuit is not None and trains_layers_alone(circuit):
-            return replace(config, gradient_method=param_shift)
-        return config
-
-    def preprocess_transforms(self, execution_config: Any = None) -> Any:
-        """The transforms that check the wires, the gates and the memory.
-
-        Args:
-            execution_config: PennyLane's execution settings.
-        """
-        program = super().preprocess_transforms(execution_config)
-        program.add_transform(_check_circuit)
-        return program
+    transforms = (_check_circuit,)
 
     def table_gradient(
         self, gates: Sequence[Any], wires: list[Hashable], table: NDArray
@@ -84,5 +60,7 @@ class QAOADevice(Simulator):
         """
         return QAOASimulation(recognise(gates), wires, {}).table_slopes(table)
 
-    def _recognised(self, tape: Any) -> Circuit:
-        return recognise(tape.operations)
+    def _param_shift(self, config: Any, circuit: Any) -> Any:
+        is_plain = config.derivative_order == 1 and not config.gradient_keyword_arguments
+        is_whole = is_plain and circuit is not None and trains_layers_alone(circuit)
+        return param_shift if is_whole else qml.gradients.param_shift

@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
+from ..circuits.ansatz import finite_angles
 from ..circuits.mixer import Mixer, QAOAMix, QAOAStart
 from ..circuits.qaoa_layers import QAOALayers, Word
 from ..simulator.simulation import refusal
@@ -48,9 +49,7 @@ def mixer_of(gates: Sequence[Any]) -> Mixer:
 def recognise(gates: Sequence[Any]) -> Circuit:
     """The ansatz whole, or as the gates into which parameter shift takes it apart."""
     mixer, sites = mixer_of(gates), {wire: k for k, wire in enumerate(gates[0].wires)}
-    angles = np.array([angle for gate in gates for angle in gate.data], dtype=float)
-    if not np.isfinite(angles).all():
-        raise ValueError("The circuit's angles are NaN or infinite. Start from finite values.")
+    angles = finite_angles([angle for gate in gates for angle in gate.data])
     if type(gates[0]) is QAOAStart:
         return Circuit(sites, mixer, *_by_gate(gates[1:], angles, mixer, sites))
     ansatz, rates = gates[0].hyperparameters["ansatz"], mixer.rates

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP, VarianceMP
 
 from ..simulator.simulation import Simulation
-from .recognise import CIRCUITS, Circuit
+from .recognise import CIRCUITS, Circuit, recognise
 
 if TYPE_CHECKING:
     from .engine import Engine
@@ -23,10 +22,8 @@ class QAOASimulation(Simulation):
 
     device, circuits = "vqec.qaoa", CIRCUITS
     differentiable = ExpectationMP, VarianceMP
-
-    def __init__(self, circuit: Circuit, all_wires: list[Hashable], shared: dict[Any, Any]) -> None:
-        super().__init__(circuit.sites, all_wires, shared)
-        self._circuit = circuit
+    recognise = recognise
+    _circuit: Circuit
 
     def table_slopes(self, table: NDArray) -> NDArray:
         """The derivative of the mean of a table on all wires, in each of the gates' parameters."""

@@ -22,6 +22,9 @@ class Simulator(Device):
     """Recognises each tape's gates, and has its ``simulation`` measure them."""
 
     simulation: ClassVar[type[Simulation]]
+    #: The device's own transforms: for every tape, and then for those that it differentiates.
+    transforms: ClassVar[tuple[Any, ...]]
+    derivative_transforms: ClassVar[tuple[Any, ...]] = ()
 
     def __init__(self, wires: Any = None, shots: Any = None, seed: Any = None) -> None:
         super().__init__(wires=wires, shots=shots)
@@ -33,8 +36,8 @@ class Simulator(Device):
         return self.simulation.device
 
     @abstractmethod
-    def _recognised(self, tape: Any) -> Any:
-        """The circuit as ``simulation`` takes it."""
+    def _param_shift(self, config: ExecutionConfig, circuit: Any) -> Any:
+        """The transform that stands in for ``qml.gradients.param_shift``, and is quicker here."""
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
         """Whether the device can differentiate the circuit itself.
@@ -66,6 +69,8 @@ class Simulator(Device):
             circuit: the tape to be run, if it is known.
         """
         config = ExecutionConfig() if config is None else config
+        if config.gradient_method is qml.gradients.param_shift:
+            return replace(config, gradient_method=self._param_shift(config, circuit))
         if not self.supports_derivatives(config, circuit):
             return config
         return replace(
@@ -78,7 +83,7 @@ class Simulator(Device):
         )
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
-        """The transforms that check wires and split broadcast angles.
+        """The transforms that check wires and split broadcast angles, and then the device's own.
 
         Args:
             execution_config: PennyLane's execution settings.
@@ -86,6 +91,9 @@ class Simulator(Device):
         program = qml.CompilePipeline()
         program.add_transform(validate_device_wires, self.wires, name=self.name)
         program.add_transform(qml.transforms.broadcast_expand)
+        differentiates = execution_config is not None and execution_config.use_device_gradient
+        for transform in self.transforms + (self.derivative_transforms if differentiates else ()):
+            program.add_transform(transform)
         return program
 
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
@@ -98,7 +106,7 @@ class Simulator(Device):
         shared: dict[Any, Any] = {}
         results = []
         for tape in circuits:
-            simulation = self.simulation(self._recognised(tape), self._all_wires(tape), shared)
+            simulation = self._simulated(tape, shared)
             if tape.shots:
                 parts = simulation.sampled(tape.measurements, tape.shots, self._rng)
             else:
@@ -122,13 +130,17 @@ class Simulator(Device):
                     f"The derivative of {self.name} is exact and covers angles only. With shots or "
                     'trainable observables, use diff_method="parameter-shift".'
                 )
-            simulation = self.simulation(self._recognised(tape), self._all_wires(tape), shared)
+            simulation = self._simulated(tape, shared)
             by_measurement = [
                 _unwrapped([np.asarray(jacobian[k]) for k in tape.trainable_params])
                 for jacobian in map(simulation.jacobian, tape.measurements)
             ]
             results.append(_unwrapped(by_measurement))
         return tuple(results)
+
+    def _simulated(self, tape: Any, shared: dict[Any, Any]) -> Simulation:
+        circuit = self.simulation.recognise(tape.operations)
+        return self.simulation(circuit, self._all_wires(tape), shared)
 
     def _all_wires(self, tape: Any) -> list[Hashable]:
         """The wires of a measurement that names none, in default.qubit's order."""

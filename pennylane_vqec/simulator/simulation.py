@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,7 +38,8 @@ class Simulation(ABC):
     """Measures one circuit.
 
     Args:
-        sites: the simulated position of each wire that a gate acts on. Other wires hold 0.
+        circuit: what ``recognise`` made of the gates. Its ``sites`` are the simulated position of
+            each wire that a gate acts on. Other wires hold 0.
         all_wires: what a measurement without wires reads.
         shared: a cache for the tapes of one batch, which mostly share their observables.
     """
@@ -47,11 +48,12 @@ class Simulation(ABC):
     device: ClassVar[str]
     circuits: ClassVar[str]
     differentiable: ClassVar[tuple[type, ...]]
+    #: Reads a tape's gates as a circuit, or refuses them.
+    recognise: ClassVar[Callable[[Any], Any]]
 
-    def __init__(
-        self, sites: dict[Hashable, int], all_wires: list[Hashable], shared: dict[Any, Any]
-    ) -> None:
-        self._sites, self._all_wires, self._shared = sites, all_wires, shared
+    def __init__(self, circuit: Any, all_wires: list[Hashable], shared: dict[Any, Any]) -> None:
+        self._circuit, self._sites = circuit, circuit.sites
+        self._all_wires, self._shared = all_wires, shared
 
     @abstractmethod
     def _samples(self, shots: int, rng: np.random.Generator) -> NDArray:

@@ -86,5 +86,4 @@ def _lack(name: str, request: Request) -> str | None:
 def _bond_dimension(request: Request) -> int:
     if not isinstance(ansatz := request.ansatz, TwoLocalAnsatz):
         return 1
-    depth, n_wires = request.angles.shape
-    return two_local_layout(n_wires, depth, ansatz.entanglement, 1).bond
+    return two_local_layout(replace(ansatz, repeats=1), request.angles.shape).bond

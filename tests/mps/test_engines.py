@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pennylane_vqec.circuits import TwoLocalAnsatz
 from pennylane_vqec.mps import chain, dense
 from pennylane_vqec.mps.chain import ChainState
 from pennylane_vqec.mps.dense import DenseState
@@ -20,7 +21,7 @@ ENGINES = [ChainState, DenseState]
 
 
 def state_of(engine, weights, entanglement="full", repeats=1):
-    layout = two_local_layout(weights.shape[1], len(weights), entanglement, repeats)
+    layout = two_local_layout(TwoLocalAnsatz(entanglement, repeats), weights.shape)
     return engine(layout, merged_angles(weights, repeats))
 
 

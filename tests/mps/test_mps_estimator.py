@@ -28,7 +28,7 @@ def test_exact_values_and_gradients(reference, monkeypatch, by_table, settings):
     if not by_table:
         monkeypatch.setattr(estimator, "_SMALL_TABLE_WIRES", 0)
     rows, params, weights = observables(5), angles(3, 5), np.array([1.0, 0.5, -2.0])
-    run = MPSEstimator(rows, 5, *settings)
+    run = MPSEstimator(rows, 5, TwoLocalAnsatz(*settings))
     changing = params.copy()
     found = run.linearize(changing, None, None)
     changing += 1
@@ -47,7 +47,7 @@ def test_exact_values_and_gradients(reference, monkeypatch, by_table, settings):
 @pytest.mark.parametrize(("n", "depth", "repeats"), [(12, 2, 2), (4, 1, 3), (5, 3, 3)])
 def test_shot_gradients_have_the_mean_and_spread_of_independent_shots(n, depth, repeats):
     rows, params, rng = observables(n, hard=True), angles(depth, n), np.random.default_rng(1)
-    run, weights = MPSEstimator(rows, n, "full", repeats), np.ones(3)
+    run, weights = MPSEstimator(rows, n, TwoLocalAnsatz(repeats=repeats)), np.ones(3)
     exact = run.linearize(params, None, rng).gradient(weights)
     found = run.linearize(params, 4000, rng)
     np.testing.assert_array_equal(found.batch.scores, rows.score(found.batch.bits))
@@ -124,19 +124,20 @@ def test_limits_are_checked_before_allocating(n, depth, shots, hard, message):
     finally:
         tracemalloc.stop()
     assert run.ledger.usage.circuits == 0
-    assert not supports(n, depth, "full", 1, shots, rows)
+    assert not supports(TwoLocalAnsatz(), (depth, n), shots, rows)
 
 
 @pytest.mark.parametrize(
     "case", [(8, 3, "circular", 3, 150), (12, 12, "full", 1, None), (200, 5, "full", 1, None)]
 )
 def test_supported(case):
-    assert supports(*case, observables(case[0]))
+    n, depth, *settings, shots = case
+    assert supports(TwoLocalAnsatz(*settings), (depth, n), shots, observables(n))
 
 
 def test_lightning_is_preferred_where_it_is_quicker():
-    assert not supports(21, 9, "linear", 1, 10_000, observables(21))
-    assert supports(40, 9, "linear", 1, 10_000, observables(40))
+    assert not supports(TwoLocalAnsatz("linear"), (9, 21), 10_000, observables(21))
+    assert supports(TwoLocalAnsatz("linear"), (9, 40), 10_000, observables(40))
 
 
 @pytest.mark.parametrize("shots", [None, 5])

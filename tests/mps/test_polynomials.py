@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pennylane_vqec.circuits import TwoLocalAnsatz
 from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.mps import polynomials
 from pennylane_vqec.mps.chain import ChainState
@@ -32,7 +33,10 @@ def random_monomials(rng, n, count):
 def test_any_degree_equals_default_qubit(reference, n, depth, entanglement, basis, seed):
     rng = np.random.default_rng(seed)
     angles, monomials = rng.uniform(0, 7, (depth, n)), random_monomials(rng, n, 12)
-    layout, weights = two_local_layout(n, depth, entanglement, 1), rng.normal(size=12)
+    layout, weights = (
+        two_local_layout(TwoLocalAnsatz(entanglement), (depth, n)),
+        rng.normal(size=12),
+    )
     means, pullback = Sweep(layout, monomials, FACTORS[basis])(ChainState(layout, angles))
     table = columns(monomials, n, basis)
     expected = table @ reference.amplitudes(angles, entanglement) ** 2
@@ -44,7 +48,7 @@ def test_any_degree_equals_default_qubit(reference, n, depth, entanglement, basi
 @pytest.mark.parametrize("basis", ["bit", "spin"])
 def test_jumping_blocks_equals_the_state_vector(monkeypatch, basis):
     monkeypatch.setattr(polynomials, "_BLOCK_SITES", 2)
-    rng, layout = np.random.default_rng(0), two_local_layout(13, 3, "full", 1)
+    rng, layout = np.random.default_rng(0), two_local_layout(TwoLocalAnsatz(), (3, 13))
     angles, weights = rng.uniform(0, 7, (3, 13)), rng.normal(size=300)
     monomials = [tuple(sorted(rng.choice(13, 4, replace=False).tolist())) for _ in weights]
     sweep = Sweep(layout, monomials, FACTORS[basis])
@@ -61,7 +65,10 @@ def test_jumping_blocks_equals_the_state_vector(monkeypatch, basis):
     ("n", "depth", "entanglement"), [(1000, 3, "full"), (300, 5, "full"), (300, 3, "circular")]
 )
 def test_wide_random_graph(n, depth, entanglement):
-    rng, layout = np.random.default_rng(1), two_local_layout(n, depth, entanglement, 1)
+    rng, layout = (
+        np.random.default_rng(1),
+        two_local_layout(TwoLocalAnsatz(entanglement), (depth, n)),
+    )
     edges = [tuple(sorted(edge)) for edge in nx.random_regular_graph(3, n, seed=0).edges]
     angles, sweep = rng.normal(0, 0.1, (depth, n)), Sweep(layout, edges, FACTORS["spin"])
     state = ChainState(layout, angles)
@@ -79,7 +86,7 @@ def test_wide_random_graph(n, depth, entanglement):
 def test_basis_states_have_exact_values_and_no_slope():
     flips, layout = (
         np.random.default_rng(2).integers(0, 2, (3, 200)),
-        two_local_layout(200, 3, "full", 1),
+        two_local_layout(TwoLocalAnsatz(), (3, 200)),
     )
     edges = [(k, k + 100) for k in range(100)]
     means, pullback = Sweep(layout, edges, FACTORS["bit"])(ChainState(layout, np.pi * flips))

@@ -33,7 +33,7 @@ def test_its_mean_is_the_exact_gradient(seed, n, depth, entanglement, repeats):
     strings, weights = index_to_bits(np.arange(2**n), n), probabilities * table
     estimator = ScoreEstimator(MPSEstimator(None, n), ansatz, is_noiseless=True)
     assert estimator.pull_scores(params, strings, weights) == pytest.approx(exact, abs=1e-7)
-    layout = two_local_layout(n, depth, entanglement, repeats)
+    layout = two_local_layout(ansatz, (depth, n))
     for engine in (ChainState, DenseState):
         merged = engine(layout, merged_angles(params, repeats)).pull_scores(strings, weights, 1e-9)
         assert merged[merged_layers(depth, repeats)].sum(axis=0) == pytest.approx(exact, abs=1e-7)

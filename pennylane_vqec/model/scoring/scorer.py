@@ -208,13 +208,18 @@ def table_fits(n_rows: int, n_wires: int) -> bool:
     return n_wires <= MAX_TABLE_WIRES and n_rows << n_wires <= MAX_TABLE_ENTRIES
 
 
-def tabulate(score: Callable[[NDArray], NDArray], n_rows: int, n_wires: int) -> NDArray:
-    """Scores of all bit strings, of shape (n_rows, 2**n_wires)."""
+def check_table(n_rows: int, n_wires: int) -> None:
+    """Refuse a table that is past those limits."""
     if not table_fits(n_rows, n_wires):
         raise ValueError(
             f"A table of {n_rows} x 2**{n_wires} values is past the limit ({MAX_TABLE_WIRES} "
-            f"wires, {MAX_TABLE_ENTRIES:,} entries). Use shots, which need no table."
+            f"wires, {MAX_TABLE_ENTRIES:,} entries). Give a number of shots, which need no table."
         )
+
+
+def tabulate(score: Callable[[NDArray], NDArray], n_rows: int, n_wires: int) -> NDArray:
+    """Scores of all bit strings, of shape (n_rows, 2**n_wires)."""
+    check_table(n_rows, n_wires)
     size = 1 << n_wires
     table = np.empty((n_rows, size))
     for start in range(0, size, 2**15):

@@ -13,8 +13,7 @@ from ...circuits.billing import BY_SHOT, billing_of
 from ...circuits.devices import EXACT_SIMULATORS, device_name
 from ...model.counts import whole
 from ...model.scoring.observables import Observables
-from ...mps.choice import quicker_simulator
-from ...mps.estimator import supports
+from ...mps.estimator import quicker_simulator, supports
 from ...runtime.shots import Shots, shots_at
 from ..options import PARAMETER_SHIFT, SCORE, Options
 from .angles import Angles
@@ -70,13 +69,12 @@ def choose_sampling(request: Request) -> Sampling:
 
 def _saves_tasks(request: Request) -> bool:
     """Whether each circuit is billed, and the user has left room for one circuit a step."""
-    options, ansatz = request.options, request.ansatz
-    is_open = options.optimizer is None and (request.shots == "auto" or options.max_circuits is None)
+    options = request.options
+    is_open = options.optimizer is None and (
+        request.shots == "auto" or options.max_circuits is None
+    )
     is_billed = billing_of(options.device) == BY_SHOT
-    if not (is_open and is_billed and isinstance(ansatz, TwoLocalAnsatz)):
-        return False
-    depth, n_wires = request.angles.shape
-    return supports(n_wires, depth, ansatz.entanglement, ansatz.repeats, 1, None)
+    return is_open and is_billed and supports(request.ansatz, request.angles.shape, 1, None)
 
 
 def _wants_depth(request: Request) -> bool:
@@ -99,10 +97,8 @@ def _is_best_exact(request: Request) -> bool:
     is_plain = request.is_on_plain_mps and options.shot_limits is None
     with suppress(ValueError):  # Too many terms.
         if is_plain and isinstance(ansatz, TwoLocalAnsatz) and prefers_terms(options, observables):
-            depth, n_wires = request.angles.shape
-            return observables.terms is not None and supports(
-                n_wires, depth, ansatz.entanglement, ansatz.repeats, None, observables
-            )
+            shape = request.angles.shape
+            return observables.terms is not None and supports(ansatz, shape, None, observables)
     return False
 
 

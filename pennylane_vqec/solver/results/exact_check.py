@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 
 from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ...model.scoring.observables import Observables
-from ...mps.choice import quicker_simulator
-from ...mps.estimator import exact_means
+from ...mps.estimator import exact_means, quicker_simulator
 from ..methods.angles import only_sample
 from .mixture import Mixture, mean_of
 

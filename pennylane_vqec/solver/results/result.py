@@ -19,7 +19,7 @@ from ...circuits.qaoa_layers import QAOAAnsatz
 from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text
-from ...mps.choice import quicker_simulator
+from ...mps.estimator import quicker_simulator
 from ...runtime import storage
 from ...runtime.history import History
 from ...runtime.report import ConstraintReport
