@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pennylane_vqec as vqec
+from pennylane_vqec.file_kinds import GRAPH_PROBLEMS
 
 EDGES = [(1, 2, 0.5), (2, 3, 1200.0), (3, 4, -2.0)]
 
@@ -32,7 +33,7 @@ def test_forms_of_one_weighted_graph(load, describe, name, text):
     assert describe(load(text, name, problem="maxcut")) == describe(vqec.problems.maxcut(EDGES))
 
 
-@pytest.mark.parametrize("problem", vqec.reading.GRAPH_PROBLEMS)
+@pytest.mark.parametrize("problem", GRAPH_PROBLEMS)
 def test_each_problem_with_an_isolated_node(load, describe, problem):
     graph = nx.empty_graph([1, 2, 3, 4])
     graph.add_edges_from([(1, 2), (2, 3)])
@@ -96,7 +97,7 @@ def test_two_weights_for_one_edge_matter_only_to_a_cut(load, refusal):
         ("g.col", "p edge 3 1\ne 0 2\n", 2, "no node 0"),
         ("g.col", "p edge 2 0\nn 1 2\nn 1 2.0\nn 1 3\n", 4, "Node 1 .* 2 and 3"),
         ("g.col", "p edge 4000000000 0\n", 1, "limit"),
-        ("g.col", "p cnf 3 1\n1 2 0\n", 1, "CNF"),
+        ("g.col", "p cnf 3 1\n1 2 0\n", 1, "another format"),
         ("G1", "3 3\n1 2 1\n2 3 1\n", 3, "cut off"),
         ("g.edges", "1 2 1\n2 3\n", 2, "3 cells"),
         ("g.edges", "1 2\n2 3\n3", 3, "2 cells"),
