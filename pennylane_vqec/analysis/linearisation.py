@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
+from ..formats.implied import LOWER, UPPER, Propagation
 from ..model import Problem
 from ..model.atoms import Atom, BitFunction, Continuous, Variable
 from ..model.expressions.derived import Derived, atoms_in
@@ -22,7 +23,6 @@ from ..model.expressions.terms import Terms, extent, is_whole
 from ..model.expressions.tolerance import rounding
 from ..model.scoring.big_m import without_big_m
 from ..model.scoring.expansion import expand
-from .implied_bounds import implied_bounds
 
 MAX_PRODUCTS = 20_000
 MAX_COEFFICIENT_RATIO = 1e12
@@ -70,9 +70,21 @@ def linearise(problem: Problem) -> LinearModel:
     return LinearModel(cost, offset, unit, model.constraints(), bounds, is_integer, model.row_ratio)
 
 
+def _implied_bounds(problem: Problem) -> dict[Atom, tuple[float, float]]:
+    """Bounds that hold at every feasible point, for the variables whose own they narrow."""
+    parts = [part for rule in problem.constraints.values() for part in rule.conditions]
+    rows = [(part.body.terms, part.lower, part.upper) for part in parts]
+    bounds = {atom: atom.extent for part in parts for key in part.body.terms for atom in key}
+    wide = [atom for atom in bounds if isinstance(atom, Variable) and not atom.is_binary]
+    movable = {(atom, side) for atom in wide for side in (LOWER, UPPER)}
+    # Only a bound's magnitude matters here. Both orders carry it along a chain of rows.
+    Propagation(bounds, movable, margin=0.01).run(rows + rows[::-1], passes=10)
+    return {atom: ends for atom, ends in bounds.items() if ends != atom.extent}
+
+
 class _Builder:
     def __init__(self, problem: Problem) -> None:
-        self._register, self._implied = problem.register, implied_bounds(problem)
+        self._register, self._implied = problem.register, _implied_bounds(problem)
         self.bounds, self.is_integer = [(0.0, 1.0)] * problem.n_qubits, [True] * problem.n_qubits
         self._rows: list[tuple[Linear, float, float]] = []
         self._columns: dict[Atom, int] = {}

@@ -19,7 +19,7 @@ from ..model.program.continuous import ContinuousError
 from ..warning import warn
 from .draft import Column, Draft, OrderedSet, Row, Terms
 from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
-from .implied import derive_bounds
+from .implied import LOWER, UPPER, Propagation
 from .logic import conditional, ordered_set
 
 # Solvers write "no bound" as 1e20 or more; dimod writes 2**53 - 1 for an integer variable.
@@ -60,7 +60,7 @@ def build(draft: Draft) -> Problem:
         raise FormatError("The model has no variables.")
     for column in kept.values():
         _round_bounds(column)
-    derive_bounds(draft)
+    _derive_bounds(draft)
     _refuse(
         [c for c in kept.values() if c.is_integer and math.isinf(c.upper - c.lower)],
         "is unbounded",
@@ -180,6 +180,20 @@ def _round_bounds(column: Column) -> None:
     column.upper = math.floor(upper + 1e-9) if math.isfinite(upper) else upper
     if column.lower > column.upper:
         _refuse([column], f"has no integer value from {lower:g} to {upper:g}", "Check its bounds.")
+
+
+def _derive_bounds(draft: Draft) -> None:
+    """Replace integers' infinite bounds by those that the rows imply."""
+    integers = {k: column for k, column in enumerate(draft.columns) if column.is_integer}
+    if all(math.isfinite(column.upper - column.lower) for column in integers.values()):
+        return
+    bounds = {k: (column.lower, column.upper) for k, column in enumerate(draft.columns)}
+    missing = {(k, side) for k in bounds for side in (LOWER, UPPER) if math.isinf(bounds[k][side])}
+    rows = [(row.terms, row.lower, row.upper) for row in draft.rows if row.indicator is None]
+    # Once every bound is finite, further passes only save qubits, so a few are enough.
+    Propagation(bounds, missing, margin=1e-11, integers=integers).run(rows, passes=2)
+    for k, column in integers.items():
+        column.lower, column.upper = bounds[k]
 
 
 def _variable(column: Column) -> Variable:
