@@ -1,22 +1,12 @@
 """Variational quantum optimization with constraints (VQEC) for PennyLane."""
 
-import importlib.util
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from ._public import *  # noqa: F403
-else:
-    # Imported on first use, so that `vqec --help` does not wait for PennyLane.
+# Each name in __init__.pyi is imported on first use, so `vqec --help` does not wait for PennyLane.
+__getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)
+# `import *` and `help` must not need JAX or PyTorch, or load the devices.
+__all__ = [name for name in _names if name not in ("jax", "mps", "qaoa", "torch")]
 
-    def __getattr__(name: str) -> Any:
-        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
-            return importlib.import_module(f"{__name__}.{name}")
-        if name == "__all__" or not name.startswith("_"):
-            public = importlib.import_module(f"{__name__}._public")
-            globals().update({key: getattr(public, key) for key in ("__all__", *public.__all__)})
-        if name not in globals():
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return globals()[name]
 
-    def __dir__() -> list[str]:
-        return list(__getattr__("__all__"))
+def __dir__() -> list[str]:
+    return __all__
