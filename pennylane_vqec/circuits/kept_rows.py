@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..model.scoring.expansion import WirePolynomial
 from ..model.scoring.observables import Observables
+from ..model.scoring.structure import disjoint
 from .mixer import Group
 
 #: The most gates in one layer of a mixer, or of the phase operator that ``solve`` writes.
@@ -55,13 +56,8 @@ def _bits_saved(group: Group) -> float:
 
 
 def _disjoint(groups: list[Group], worth: Callable[[Group], float]) -> tuple[Group, ...]:
-    chosen: list[Group] = []
-    taken: set[int] = set()
-    for group in sorted(groups, key=worth, reverse=True):
-        if taken.isdisjoint(group.wires):
-            taken.update(group.wires)
-            chosen.append(group)
-    return tuple(sorted(chosen))
+    ranked = {group.wires: group for group in sorted(groups, key=worth, reverse=True)}
+    return tuple(sorted(ranked[wires] for wires in disjoint(ranked)))
 
 
 def shortened(words: WirePolynomial, groups: tuple[Group, ...]) -> WirePolynomial:

@@ -80,11 +80,8 @@ class LabelledAnsatz:
         taken = set(wires)
         displaced = [wire for wire in wires if wire not in moves]
         moves |= zip(displaced, [k for k in self.labels if k not in taken], strict=True)
-        gates = record(self.ansatz, params, self.labels)
-        with qml.QueuingManager.stop_recording():
-            gates = [gate.map_wires(moves) for gate in gates]
-        for gate in gates:
-            qml.apply(gate)
+        for gate in record(self.ansatz, params, self.labels):
+            qml.map_wires(gate, moves, queue=True)
 
 
 def on_any_wires(ansatz: Ansatz, params: Any, wires: list[Hashable], labels: Labels) -> Ansatz:

@@ -112,13 +112,10 @@ class Spin(Variable):
     """-1 or +1, stored as bit 0 or 1."""
 
     __slots__ = ()
+    bit_weights = (2,)
 
     def __init__(self, name: Hashable) -> None:
         super().__init__(name, -1, 1)
-
-    @property
-    def bit_weights(self) -> tuple[int, ...]:
-        return (2,)
 
     def to_bits(self, value: Any) -> list[int]:
         if value not in (-1, 1):
@@ -131,6 +128,7 @@ class Continuous(Variable):
 
     __slots__ = ()
     is_whole = False
+    bit_weights = ()
 
     def __init__(self, name: Hashable, lower: float | None, upper: float | None) -> None:
         super().__init__(name, 0, 0)
@@ -142,10 +140,6 @@ class Continuous(Variable):
             )
         self.lower, self.upper = map(float, ends)  # type: ignore[assignment]
         self.is_binary, self.largest = False, 1.0
-
-    @property
-    def bit_weights(self) -> tuple[int, ...]:
-        return ()
 
     def to_bits(self, value: Any) -> list[int]:
         if not (isinstance(value, Real) and math.isfinite(value)):
@@ -216,14 +210,11 @@ class WireSpin(Atom):
     """The eigenvalue of Pauli Z on a labelled wire: +1 for bit 0, -1 for bit 1."""
 
     __slots__ = ("label", "n_wires")
+    extent = -1.0, 1.0
 
     def __init__(self, label: Hashable, n_wires: int | None) -> None:
         super().__init__()
         self.label, self.n_wires = label, n_wires
-
-    @property
-    def extent(self) -> tuple[float, float]:
-        return -1.0, 1.0
 
     def __repr__(self) -> str:
         return f"Z({self.label!r})"

@@ -23,7 +23,7 @@ class Derived(Atom):
         window: ``sides``, widened by the tolerance of the comparison.
     """
 
-    __slots__ = ("_extent", "arguments", "is_whole", "sides", "window")
+    __slots__ = ("arguments", "extent", "is_whole", "sides", "window")
 
     def __init__(
         self, arguments: Sequence[Terms], sides: Window | None = None, tolerance: float = 0.0
@@ -32,14 +32,10 @@ class Derived(Atom):
         self.window = sides and (sides[0] - tolerance, sides[1] + tolerance)
         self.is_whole = sides is not None or all(map(is_whole, arguments))
         lows, highs = zip(*map(extent, arguments), strict=True)
-        self._extent = (0.0, 1.0) if sides else (max(lows), max(highs))
+        self.extent: tuple[float, float] = (0.0, 1.0) if sides else (max(lows), max(highs))
         # ``largest`` is taken from the arguments' terms, because rounding error grows with the
         # terms even where they cancel to a small value.
         super().__init__(sides is not None, 1.0 if sides else max(map(size, arguments)))
-
-    @property
-    def extent(self) -> tuple[float, float]:
-        return self._extent
 
     def of(self, values: Iterable[float]) -> float:
         """Its value, from those of its arguments."""

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
+import numpy as np
 from scipy import sparse
 
 from ..atoms import Atom, BitFunction, Continuous, Solved, WireSpin
@@ -50,15 +52,24 @@ def wire_terms(expressions: Sequence[Polynomial], register: Register) -> WireTer
     if not all(map(is_polynomial, expressions)):
         return None
     basis: Basis = "spin" if any(isinstance(atom, WireSpin) for atom in atoms) else "bit"
-    columns: dict[tuple[int, ...], int] = {(): 0}
+    sums = [expand(expression, register, basis) for expression in expressions]
+    monomials = list(dict.fromkeys(chain([()], *sums)))
+    return WireTerms(basis, monomials, as_matrix(sums, monomials))
+
+
+def as_matrix(sums: list[dict], keys: list | range) -> sparse.csr_array:
+    """A row for each dict, and a column for each of ``keys``."""
+    columns = {key: k for k, key in enumerate(keys)}
     entries = [
-        (coefficient, row, columns.setdefault(key, len(columns)))
-        for row, expression in enumerate(expressions)
-        for key, coefficient in expand(expression, register, basis).items()
+        (row, columns[key], weight)
+        for row, own in enumerate(sums)
+        for key, weight in own.items()
+        if weight and key in columns
     ]
-    values, rows, cols = zip(*entries, (0.0, 0, 0), strict=True)
-    shape = (len(expressions), len(columns))
-    return WireTerms(basis, list(columns), sparse.csr_array((values, (rows, cols)), shape=shape))
+    rows, places, weights = np.array(entries, dtype=float).reshape(-1, 3).T
+    return sparse.csr_array(
+        (weights, (rows.astype(int), places.astype(int))), (len(sums), len(keys))
+    )
 
 
 def expansion_size(expression: Polynomial, register: Register, basis: Basis) -> int:

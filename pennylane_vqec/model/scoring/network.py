@@ -8,7 +8,7 @@ the keys of a ``BitRow`` can contain both.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -103,9 +103,20 @@ class Lists(NamedTuple):
     items: NDArray
 
     @classmethod
-    def of(cls, lists: Sequence[Sequence[int]]) -> Lists:
+    def of(cls, lists: Sequence[Collection[int]]) -> Lists:
         starts = np.fromiter(accumulate(map(len, lists), initial=0), np.uint32)
         return cls(starts, np.fromiter((item for each in lists for item in each), np.uint32))
+
+    @property
+    def owners(self) -> NDArray:
+        """For each item, the number of its list."""
+        return np.arange(len(self.starts) - 1, dtype=np.uint32).repeat(np.diff(self.starts))
+
+    def by_item(self, count: int, owners: bool = True) -> Lists:
+        """For each item from 0 to ``count - 1``: the lists that hold it, or else its positions."""
+        starts = np.cumsum(np.r_[0, np.bincount(self.items, minlength=count)], dtype=np.uint32)
+        places = np.argsort(self.items, kind="stable").astype(np.uint32)
+        return Lists(starts, self.owners[places] if owners else places)
 
 
 class Network(NamedTuple):
@@ -163,28 +174,19 @@ def pack_network(
     n_wires, polynomials = len(group_of), [terms for node in nodes for terms in node.arguments]
     polynomials += outputs
     keys = [key for terms in polynomials for key in terms]
-    uses: list[list[int]] = [[] for _ in range(n_wires + len(nodes))]
-    for term, key in enumerate(keys):
-        for column in set(key):
-            uses[column].append(term)
-    affected: list[list[int]] = [[] for _ in range(1 + max(group_of))]
-    for k, node in enumerate(nodes):
-        for group in {group_of[wire] for wire in node.wires}:
-            affected[group].append(k)
+    uses = Lists.of(list(map(set, keys))).by_item(n_wires + len(nodes))
+    groups = Lists.of([{group_of[wire] for wire in node.wires} for node in nodes])
     by_output = Lists.of([range(n_wires if nodes else 0), *row_wires])
-    slots: list[list[int]] = [[] for _ in range(n_wires)]
-    for slot, wire in enumerate(by_output.items.tolist()):
-        slots[wire].append(slot)
     lengths = list(map(len, polynomials))
     return Network(
         np.cumsum([0, *lengths], dtype=np.uint32),
         np.array([c for terms in polynomials for c in terms.values()], dtype=float),
         np.arange(len(lengths), dtype=np.uint32).repeat(lengths),
         Lists.of(keys),
-        Lists.of(uses),
+        uses,
         np.cumsum([0, *(len(node.arguments) for node in nodes)], dtype=np.uint32),
         np.array([node.window or (math.nan,) * 2 for node in nodes], dtype=float).reshape(-1, 2),
-        Lists.of(affected),
-        Lists.of(slots),
-        np.arange(len(outputs), dtype=np.uint32).repeat(np.diff(by_output.starts)),
+        groups.by_item(1 + max(group_of)),
+        by_output.by_item(n_wires, owners=False),
+        by_output.owners,
     )

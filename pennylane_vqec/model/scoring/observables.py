@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import BitFunction
-from ..expressions.derived import atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.tolerance import probe_bits, rounding
 from ..program.program import Program
@@ -205,13 +204,9 @@ class Observables:
             scores[mean] = self._signs[mean] * (values[self._first[mean]] - self._bounds[mean])
         return scores
 
-    def conditions_met(self, values: NDArray) -> NDArray:
-        """For the output of ``bodies``, whether each lies within its bounds."""
-        return (self._lower <= values) & (values <= self._upper)
-
     def rows_met(self, values: NDArray) -> NDArray:
         """For the output of ``bodies``, whether all conditions of each of ``rows`` hold."""
-        conditions = self.conditions_met(values)
+        conditions = (self._lower <= values) & (values <= self._upper)
         met = conditions[self._first]
         for m, bodies, _ in self._joint:
             met[m] = conditions[bodies].all(axis=0)
@@ -275,12 +270,6 @@ class Observables:
         """One of :meth:`bit_rows`. Without bounds, its constant is never moved into them."""
         sides = self.sides[body if with_bounds else 0]
         return bit_row(self._minimised(body), self._register, *sides, self.roundings[body], nodes)
-
-    @property
-    def is_in_closed_form(self) -> bool:
-        """Whether no table or function of the bits is among ``bodies``."""
-        atoms = atoms_in([expression.terms for expression in self._expressions])
-        return not any(isinstance(atom, BitFunction) for atom in atoms)
 
     def spin_words(self, body: int) -> WirePolynomial:
         """The cost, or another of ``bodies``, as Z words."""

@@ -133,9 +133,10 @@ class Scorer:
         supplied = set(supply.atoms if supply else ())
         self._supply = None if supplied.isdisjoint(atoms) else supply
         self._correct, self._n_wires = correct, register.n_wires
-        self._functions = [atom for atom in atoms if isinstance(atom, BitFunction)]
+        #: The tables and functions of the bits that the expressions read.
+        self.functions = [atom for atom in atoms if isinstance(atom, BitFunction)]
         levels = _levels(atoms)
-        computed = [*self._functions, *(self._supply.atoms if self._supply else ())]
+        computed = [*self.functions, *(self._supply.atoms if self._supply else ())]
         computed += [atom for level in levels for atom in level]
         column = self._plan_decoding(set(atoms).difference(computed), register)
         first = register.n_wires + len(self._offsets)
@@ -166,11 +167,11 @@ class Scorer:
     @property
     def has_functions(self) -> bool:
         """Whether scoring calls a function of the user's, or an LP."""
-        return self._supply is not None or any(atom.table is None for atom in self._functions)
+        return self._supply is not None or any(atom.table is None for atom in self.functions)
 
     def __call__(self, bits: NDArray, then: Callable[[NDArray], NDArray] | None = None) -> NDArray:
         """Score ``bits``. ``then`` maps each slice of values while it is still in cache."""
-        called = np.reshape([f(bits) for f in self._functions], (len(self._functions), len(bits)))
+        called = np.reshape([f(bits) for f in self.functions], (len(self.functions), len(bits)))
         scores = None
         for start in range(0, len(bits) or 1, self._slice):
             part = slice(start, start + self._slice)

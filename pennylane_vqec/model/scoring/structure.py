@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,9 @@ from numpy.typing import NDArray
 from ..expressions.register import Register
 from .big_m import without_big_m
 from .bit_rows import BitRow, PackedRows, indices, pack, typical_coefficient
-from .network import Network, Nodes, pack_network
+from .network import Lists, Network, Nodes, pack_network
+
+Wires = TypeVar("Wires", bound=Iterable[int])
 
 
 class Groups(NamedTuple):
@@ -105,11 +106,7 @@ def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes | None = N
     return Structure(
         groups,
         pack([cost]),
-        Clauses(
-            indices(accumulate(map(len, literals), initial=0)),
-            indices(wire for each in literals for wire in each),
-            negated * np.uint64(2**64 - 1),
-        ),
+        Clauses(*Lists.of(literals), negated * np.uint64(2**64 - 1)),
         pack(list(general.values()), place),
         np.array(units, dtype=float),
         indices([*(body for body, *_ in clauses), *general]),
@@ -134,19 +131,21 @@ def _find_groups(rows: Sequence[BitRow], n_wires: int) -> Groups:
     # "At most one of two" stays a clause, which the search can violate on its way to a better
     # sample.
     loose = [wires for wires in at_most_one if wires not in at_least_one and len(wires) > 2]
-    chosen: list[tuple[list[int], bool]] = []
-    taken: set[int] = set()
-    for wires in sorted(exact, key=len) + sorted(loose, key=len, reverse=True):
+    chosen = disjoint(sorted(exact, key=len) + sorted(loose, key=len, reverse=True))
+    alone = sorted(set(range(n_wires)).difference(*chosen))
+    may_be_empty = np.array([wires not in at_least_one for wires in chosen] + [True] * len(alone))
+    groups = Lists.of([*map(sorted, chosen), *([wire] for wire in alone)])
+    return Groups(*groups, may_be_empty, groups.owners[np.argsort(groups.items)])
+
+
+def disjoint(candidates: Iterable[Wires]) -> list[Wires]:
+    """Each set of wires that shares none with one that was chosen before it."""
+    chosen, taken = [], set[int]()
+    for wires in candidates:
         if taken.isdisjoint(wires):
-            taken |= wires
-            chosen.append((sorted(wires), wires not in at_least_one))
-    chosen += [([wire], True) for wire in range(n_wires) if wire not in taken]
-    sizes = [len(members) for members, _ in chosen]
-    ordered = indices(wire for members, _ in chosen for wire in members)
-    of_wire = np.empty_like(ordered)
-    of_wire[ordered] = np.repeat(np.arange(len(chosen)), sizes)
-    may_be_empty = np.array([flag for _, flag in chosen], dtype=bool)
-    return Groups(indices(accumulate(sizes, initial=0)), ordered, may_be_empty, of_wire)
+            taken.update(wires)
+            chosen.append(wires)
+    return chosen
 
 
 def _on_groups(row: BitRow, group_of: list[int]) -> BitRow:

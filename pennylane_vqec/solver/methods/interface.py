@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...circuits import Ansatz
 from ...circuits.devices import device_name, is_transformed
+from ...model.counts import whole
 from ...model.scoring.bit_rows import BitRow
 from ...model.scoring.network import Nodes
 from ...model.scoring.observables import Observables
@@ -60,6 +61,12 @@ class Request:
     @property
     def is_on_plain_mps(self) -> bool:
         return self.is_on_mps and not is_transformed(self.options.device)
+
+    def shots_within_cap(self, wanted: int, steps: int, fewest: int) -> int:
+        """``wanted`` shots a step, or down to ``fewest`` so that ``steps`` fit in ``max_shots``."""
+        if (cap := self.options.max_shots) in (None, np.inf):
+            return wanted
+        return int(np.clip(whole(cap, "max_shots") // steps, fewest, wanted))
 
     @cached_property
     def in_bits(self) -> tuple[list[BitRow], Nodes] | None:
@@ -113,6 +120,8 @@ class Method(ABC):
     scores_samples: ClassVar[bool] = False
     #: With fewer wires a step runs mostly in Python and holds the GIL, so threads gain nothing.
     threaded_from_wires: ClassVar[int] = 30
+    #: The most values, and the most steps, that a history keeps.
+    history_limits: ClassVar[tuple[int, int]] = 2**20, 2**20
 
     @property
     @abstractmethod
@@ -141,7 +150,8 @@ class Method(ABC):
 
     @property
     def history_length(self) -> int:
-        return max(16, 2**20 // self.observables.n_rows)
+        values, steps = self.history_limits
+        return max(16, min(values // self.observables.n_rows, steps))
 
     def within(self, allowance: Allowance) -> Self:
         """The same method, with schedules that end within the budget."""

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.scoring.bit_rows import BitRow, indices, pack, typical_coefficient
+from ...model.scoring.bit_rows import BitRow, pack, typical_coefficient
+from ...model.scoring.network import Lists
 from ...model.scoring.observables import Observables
 from .start import Sample, rescored
 
@@ -76,13 +77,9 @@ class Polish:
 
         rows, n_wires = pack(bit_rows), len(starts[0])
         lengths = np.diff(rows.starts).astype(int)
-        product_of = np.arange(len(rows.coefficients)).repeat(np.diff(rows.factor_starts))
-        entry_starts, entries = _grouped(rows.wires, n_wires)
-        product_starts, places = _grouped(rows.factors, len(rows.wires))
-        row_of = indices(np.arange(len(lengths)).repeat(lengths))
-        links = kernel.Links(
-            entry_starts, entries, row_of, product_starts, indices(product_of[places])
-        )
+        entries, factors = Lists(rows.starts, rows.wires), Lists(rows.factor_starts, rows.factors)
+        by_wire = entries.by_item(n_wires, owners=False)
+        links = kernel.Links(*by_wire, entries.owners, *factors.by_item(len(rows.wires)))
         units = np.array(list(map(typical_coefficient, bit_rows)))
         by_flip = n_wires + (2 * (lengths + 2) @ lengths + 4 * len(rows.factors)) / n_wires
         flips = min(self.flips_by_wire * n_wires, self.work / by_flip)
@@ -122,9 +119,3 @@ class Polish:
             if failures == self.patience:
                 break
         return bits
-
-
-def _grouped(keys: NDArray, n_keys: int) -> tuple[NDArray, NDArray]:
-    """Where each key's group begins, and the positions in ``keys`` sorted by key."""
-    starts = np.r_[0, np.cumsum(np.bincount(keys, minlength=n_keys))]
-    return starts.astype(np.uint32), np.argsort(keys, kind="stable").astype(np.uint32)

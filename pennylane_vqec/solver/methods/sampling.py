@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ...circuits import TwoLocalAnsatz
 from ...circuits.billing import BY_SHOT, billing_of
 from ...circuits.devices import EXACT_SIMULATORS, device_name
-from ...model.counts import whole
 from ...model.scoring.observables import Observables
 from ...mps.estimator import quicker_simulator, supports
 from ...runtime.shots import Shots, shots_at
@@ -27,15 +24,11 @@ QUICK_TABLE_ENTRIES, MOST_TABLE_ENTRIES = 2**20, 2**22
 _STEP_ENTRIES = 2**26
 
 
-class Sampling(NamedTuple):
-    device: Any
-    gradient: str
-    shots: Shots
-    angles: Angles
+def choose_sampling(request: Request) -> tuple[Any, str, Shots, Angles]:
+    """The device, the gradient, the shots and the angles.
 
-
-def choose_sampling(request: Request) -> Sampling:
-    """Parameter shift, or the score on ``vqec.mps`` and where each circuit is billed."""
+    The gradient is parameter shift, or the score on ``vqec.mps`` and where each circuit is billed.
+    """
     options, observables, angles = request.options, request.observables, request.angles
     gradient, shots, device = request.gradient, request.shots, options.device
     is_open = shots == "auto"
@@ -63,8 +56,8 @@ def choose_sampling(request: Request) -> Sampling:
             "ansatz only. Use gradient='parameter-shift' with this ansatz."
         )
     if gradient == SCORE and is_open:
-        shots = _score_shots(options, observables)
-    return Sampling(device, gradient, shots, angles)
+        shots = _score_shots(request)
+    return device, gradient, shots, angles
 
 
 def _saves_tasks(request: Request) -> bool:
@@ -123,12 +116,10 @@ def _shift_shots(observables: Observables) -> int:
     return min((50 if observables.is_hard.all() else 200) // (10 if observables.lp else 1), most)
 
 
-def _score_shots(options: Options, observables: Observables) -> int:
-    wanted = (1000 if observables.is_hard.all() else 2000) // (10 if observables.lp else 1)
-    if options.max_shots not in (None, np.inf):
-        # Under a cap on shots, many noisy steps do better than a few precise ones.
-        wanted = int(np.clip(whole(options.max_shots, "max_shots") // 300, 50, wanted))
-    return most_score_shots(observables, wanted)
+def _score_shots(request: Request) -> int:
+    wanted = (1000 if request.is_hard else 2000) // (10 if request.observables.lp else 1)
+    # Under a cap on shots, many noisy steps do better than a few precise ones.
+    return most_score_shots(request.observables, request.shots_within_cap(wanted, 300, 50))
 
 
 def most_score_shots(observables: Observables, wanted: int) -> int:

@@ -64,11 +64,11 @@ class Round(NamedTuple):
         cost_before: the cost of the best sample when it began.
     """
 
-    number: int
-    offset: int
-    steps: int
-    is_refining: bool
-    cost_before: float
+    number: int = 0
+    offset: int = 0
+    steps: int = 0
+    is_refining: bool = False
+    cost_before: float = np.inf
 
 
 class Start(NamedTuple):
@@ -87,7 +87,7 @@ class Start(NamedTuple):
 
     number: int
     state: State
-    round: Round | None = None
+    round: Round = Round()
     samples: tuple[Sample, ...] = ()
     kept: Candidate | None = None
     rank: tuple[float, ...] = UNMEASURED

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,9 +32,10 @@ class Moments:
         self.means += share * gaps
 
 
-@dataclass(frozen=True)
 class Tally:
     """Weighted outcomes under a problem's observables.
+
+    ``bits_at`` maps indices in ``weights`` to those outcomes' bits.
 
     Attributes:
         weights, costs: for each outcome, its weight and its F_0.
@@ -50,17 +50,38 @@ class Tally:
         least_infeasible: the bits of an outcome that breaks the fewest hard rows.
     """
 
-    weights: NDArray
-    costs: NDArray
-    is_feasible: NDArray
-    meets_all: NDArray
-    scores: Moments
-    bodies: Moments
-    sizes: NDArray
-    of_feasible: Moments
-    met: NDArray
-    best: tuple[Sample, ...]
-    least_infeasible: NDArray
+    def __init__(
+        self,
+        observables: Observables,
+        bits_at: Callable[[NDArray], NDArray],
+        weights: NDArray,
+        are_samples: bool,
+    ) -> None:
+        n_bodies, n_rows, size = len(observables.tolerances), observables.n_rows, len(weights)
+        self.weights, self.costs, self.meets_all = weights, np.empty(size), np.empty(size, bool)
+        self.scores, self.bodies = Moments(n_rows), Moments(n_bodies)
+        self.sizes, self.of_feasible = np.zeros(n_rows), Moments(2 * n_rows)
+        self.best: tuple[Sample, ...] = ()
+        n_broken, unmet = np.empty(size), np.zeros(len(observables.rows))
+        step = max(1, _SLICE_ENTRIES // max(n_bodies, observables.n_wires))
+        for first in range(0, size, step):
+            part = np.arange(first, min(size, first + step))
+            bodies = observables.bodies(bits := bits_at(part))
+            scores, own = observables.scores_of(bodies), weights[part]
+            self.scores.add(scores, own)
+            self.bodies.add(bodies, own)
+            unmet += ~observables.rows_met(bodies) @ own
+            self.costs[part], self.meets_all[part] = scores[0], observables.meets_all(scores)
+            n_broken[part] = observables.is_hard @ scores[1:]
+            if not observables.is_hard.all():
+                self.sizes += np.abs(scores) @ own
+                self.of_feasible.add(np.r_[scores, np.abs(scores)], own * (n_broken[part] == 0))
+            if are_samples:
+                self.best = best_samples(self.best, Outcomes(scores, own, bits), observables)
+        self.sizes /= weights.sum()
+        self.met = np.clip(1 - unmet / weights.sum(), 0.0, 1.0)
+        self.least_infeasible = bits_at(np.argmin(n_broken, keepdims=True))[0]
+        self.is_feasible = n_broken == 0
 
     def share(self, chosen: NDArray) -> float:
         """The weight of some outcomes."""
@@ -78,54 +99,10 @@ def tally_samples(observables: Observables, draws: list[NDArray], shares: list[f
         firsts, counts = distinct_rows(bits)
         strings.append(bits[firsts])
         weights.append(counts * (worth * share / len(bits) if draws[1:] else 1.0))
-    return _tally(observables, np.concatenate(strings).__getitem__, np.concatenate(weights), True)
+    return Tally(observables, np.concatenate(strings).__getitem__, np.concatenate(weights), True)
 
 
 def tally_table(observables: Observables, probabilities: NDArray) -> Tally:
     """For the probabilities of all bit strings. A table gives no samples."""
     n_wires = observables.n_wires
-    return _tally(observables, lambda part: index_to_bits(part, n_wires), probabilities, False)
-
-
-def _tally(
-    observables: Observables,
-    bits_at: Callable[[NDArray], NDArray],
-    weights: NDArray,
-    are_samples: bool,
-) -> Tally:
-    n_bodies, size = len(observables.tolerances), len(weights)
-    score_moments, body_moments = Moments(observables.n_rows), Moments(n_bodies)
-    costs, n_broken, meets_all = np.empty(size), np.empty(size), np.empty(size, dtype=bool)
-    unmet, best = np.zeros(len(observables.rows)), tuple[Sample, ...]()
-    sizes, of_feasible = np.zeros(observables.n_rows), Moments(2 * observables.n_rows)
-    step = max(1, _SLICE_ENTRIES // max(n_bodies, observables.n_wires))
-    for first in range(0, size, step):
-        part = np.arange(first, min(size, first + step))
-        bodies = observables.bodies(bits := bits_at(part))
-        scores = observables.scores_of(bodies)
-        score_moments.add(scores, weights[part])
-        body_moments.add(bodies, weights[part])
-        unmet += ~observables.rows_met(bodies) @ weights[part]
-        costs[part], meets_all[part] = scores[0], observables.meets_all(scores)
-        n_broken[part] = observables.is_hard @ scores[1:]
-        if not observables.is_hard.all():
-            sizes += np.abs(scores) @ weights[part]
-            of_feasible.add(np.r_[scores, np.abs(scores)], weights[part] * (n_broken[part] == 0))
-        if are_samples:
-            best = best_samples(best, Outcomes(scores, weights[part], bits), observables)
-    met = np.clip(1 - unmet / weights.sum(), 0.0, 1.0)
-    least_infeasible = bits_at(np.argmin(n_broken, keepdims=True))[0]
-    is_feasible = n_broken == 0
-    return Tally(
-        weights,
-        costs,
-        is_feasible,
-        meets_all,
-        score_moments,
-        body_moments,
-        sizes / weights.sum(),
-        of_feasible,
-        met,
-        best,
-        least_infeasible,
-    )
+    return Tally(observables, lambda part: index_to_bits(part, n_wires), probabilities, False)

@@ -26,9 +26,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from ....model.counts import whole
 from ....model.scoring.structure import find_structure
 from ....runtime.shots import shots_at
 from ...options import PARAMETER_SHIFT, SCORE
@@ -79,9 +76,6 @@ def propose(request: Request) -> Proposal:
 
 def _shots(request: Request) -> int:
     """Few, since sampling noise helps the search; more where a step's fixed cost is high."""
-    observables, max_shots = request.observables, request.options.max_shots
+    observables = request.observables
     simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
-    wanted = simulated if request.is_on_plain_mps else 100
-    if max_shots in (None, np.inf):
-        return wanted
-    return int(np.clip(whole(max_shots, "max_shots") // 2000, 4, wanted))
+    return request.shots_within_cap(simulated if request.is_on_plain_mps else 100, 2000, 4)

@@ -25,9 +25,7 @@ from ....model.scoring.network_scoring import score_network
 from ....model.scoring.sparse_scoring import Scores, decode, score
 from ....model.scoring.structure import Groups, Structure
 from .landscape import Landscape
-from .schedule import FINAL_FLIPS, Schedule
-
-PROGRESS, TEMPERATURE, DAMPING, ROUND_COST = range(4)
+from .schedule import DAMPING, FINAL_FLIPS, PROGRESS, ROUND_COST, TEMPERATURE, Schedule
 
 
 class Search(NamedTuple):

@@ -31,7 +31,7 @@ from ..interface import Allowance, Method
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
 from .lp_slopes import Fit
-from .schedule import FINAL_FLIPS, Schedule
+from .schedule import FINAL_FLIPS, PROGRESS, ROUND_COST, Schedule
 from .survey import Survey, survey
 
 _NO_STEPS = np.zeros(0, dtype=np.int64)
@@ -63,6 +63,7 @@ class Annealing(Method):
     name = "variational annealing"
     scores_samples = True
     threaded_from_wires = 0
+    history_limits = 2**18, 2**15
 
     @property
     def classical_help(self) -> tuple[str, ...]:
@@ -76,10 +77,6 @@ class Annealing(Method):
     @property
     def max_iterations(self) -> int:
         return self.effort.steps
-
-    @property
-    def history_length(self) -> int:
-        return int(np.clip(2**18 // self.observables.n_rows, 16, 2**15))
 
     def within(self, allowance: Allowance) -> Self:
         if allowance.jobs >= self.max_iterations:
@@ -97,7 +94,7 @@ class Annealing(Method):
         given = self.angles.bits
         uniform = self.angles.product(np.full(self.observables.n_wires, 0.5))
         params = uniform if given is None else self.angles.holding(given)
-        first = Round(0, 0, self.effort.round_steps(number, 0), given is not None, math.inf)
+        first = Round(steps=self.effort.round_steps(number, 0), is_refining=given is not None)
         return Start(number, State(params, duals, 0, memory), first)
 
     def advance(
@@ -109,12 +106,12 @@ class Annealing(Method):
         start, measured = self.anneal(device, start, horizon)
         if self.is_round_over(start):
             start = self._after_round(self._checked(start))
-        if start.round is not None and start.round.number:
+        if start.round.number:
             start = self.conclude(start)
         return start, measured
 
     def is_round_over(self, start: Start) -> bool:
-        return bool(start.state.memory["scalars"][_kernel().PROGRESS] == 1)
+        return bool(start.state.memory["scalars"][PROGRESS] == 1)
 
     def round_memory(
         self, rng: np.random.Generator, steps: int, bits: NDArray | None
@@ -173,19 +170,18 @@ class Annealing(Method):
     def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
         ended, best, memory = start.round, start.best, start.state.memory
-        assert ended is not None
         cost, count = math.inf if best is None else best.cost, start.state.count
         tolerance, confirmations = self.observables.resolution(cost), int(memory["confirmations"])
         if cost + tolerance < ended.cost_before:
             confirmations = 0
         elif best is not None and not ended.is_refining:
-            confirmations += memory["scalars"][_kernel().ROUND_COST] <= cost + tolerance
+            confirmations += memory["scalars"][ROUND_COST] <= cost + tolerance
         is_done = confirmations >= self.effort.confirmations or count >= self.effort.steps
         rng = np.random.default_rng([int(memory["key"]), ended.number])
         is_reheated = best is not None and rng.random() < self.reheated_share
         steps = self.effort.round_steps(start.number, ended.number + 1)
         schedule = self.schedule.varied(rng)._replace(steps=float(steps))
-        has_failed = memory["scalars"][_kernel().ROUND_COST] == math.inf
+        has_failed = memory["scalars"][ROUND_COST] == math.inf
         is_stiff = bool(memory.get("is_stiff", False)) != has_failed
         if is_stiff:
             schedule = schedule._replace(
@@ -259,9 +255,11 @@ class Annealing(Method):
 
         Returns the kernel's buffers, and how many steps were taken and logged.
         """
+        # Imported late, so that a dry run does not pay for Numba.
         from ....model.scoring.sparse_scoring import decode, empty_scores
+        from . import kernel
 
-        kernel, n_wires, n_rows = _kernel(), self.observables.n_wires, len(self.structure.units)
+        n_wires, n_rows = self.observables.n_wires, len(self.structure.units)
         bits = np.empty((n_wires, 0), dtype=np.uint8) if bits is None else bits
         steps = int(logged_steps.max(initial=-1)) + 1
         buffers = kernel.Buffers(
@@ -315,10 +313,3 @@ class Annealing(Method):
     def _by_row(self, values: NDArray) -> NDArray:
         """From the structure's rows to the problem's, along the last of two axes."""
         return (self._onto_rows @ values.T).T
-
-
-def _kernel() -> Any:
-    # Imported late, so that a dry run does not pay for Numba.
-    from . import kernel
-
-    return kernel

@@ -13,6 +13,8 @@ import numpy as np
 
 #: At the end of a round, about this many wires of a sample still differ from the likeliest string.
 FINAL_FLIPS = 0.001
+#: The positions in the kernel's ``Search.scalars``.
+PROGRESS, TEMPERATURE, DAMPING, ROUND_COST = range(4)
 
 
 class Schedule(NamedTuple):

@@ -64,7 +64,7 @@ class TailSearch(Method):
             params = self.angles.fresh(rng)
         duals = self.first_duals if self.duals is None else self._usable(self.duals)
         state = State(params, duals, 0, {})
-        first_round = Round(0, 0, self.schedule.steps, self.duals is not None, np.inf)
+        first_round = Round(steps=self.schedule.steps, is_refining=self.duals is not None)
         return Start(number, state, first_round)
 
     def take_over(self, start: Start) -> Start:
@@ -75,7 +75,6 @@ class TailSearch(Method):
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        assert start.round is not None
         taken = start.state.count + 1 - start.round.offset
         length = self.schedule.fitted(start.round, taken, horizon.steps_in_time)
         start, outcomes = self._step(device, start, taken, length, horizon.steps_in_time)
@@ -107,7 +106,6 @@ class TailSearch(Method):
         self, device: DeviceOracle, start: Start, progress: float, strictness: float = 1.0
     ) -> tuple[State, Outcomes]:
         """The state after one step, and the outcomes of the circuit before it."""
-        assert start.round is not None
         schedule = self.schedule.refining() if start.round.is_refining else self.schedule
         share, is_exact = schedule.share_at(progress), device.shots is None
         caution, stepsize = (
@@ -122,7 +120,6 @@ class TailSearch(Method):
 
     def _caution(self, start: Start, is_exact: bool) -> float:
         """The factor on the margins inside the bounds: 2 after a sampled run's first round."""
-        assert start.round is not None
         return 1.0 + (start.round.number > 0 and not is_exact)
 
     def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
@@ -147,7 +144,6 @@ class TailSearch(Method):
     def _next_round(
         self, start: Start, params: NDArray, duals: NDArray, is_refining: bool
     ) -> Start:
-        assert start.round is not None
         count, cost = start.state.count, start.best.cost if start.best else np.inf
         steps = self.schedule.refining_steps if is_refining else self.schedule.steps
         return start._replace(
@@ -184,7 +180,6 @@ class SampleSearch(TailSearch):
         self, device: DeviceOracle, start: Start, taken: int, length: int, steps_left: float
     ) -> tuple[Start, Outcomes]:
         now, progress = start.round, taken / (length + 1)
-        assert now is not None
         strictness = self.strictness if now.is_refining else 1.0
         state, outcomes = self._descend(device, start, progress, strictness)
         # While the step size decays, a small change of the angles does not indicate convergence.
@@ -233,7 +228,6 @@ class SampleSearch(TailSearch):
     ) -> Start:
         """Stop, or set up the next round."""
         ended, best = start.round, start.best if self.angles.can_prepare else None
-        assert ended is not None
         if best is None:
             if is_settled and self.tol > 0:
                 return start.ended(Status.CONVERGED)
@@ -373,7 +367,6 @@ class DistributionSearch(TailSearch):
             (pessimistic <= self.exact_tolerance * self.scaling.units)[rows].all()
         )
         grade = max(excess, self.tie) if excess else 0.0 if is_inside else self.tie / 2
-        assert start.round is not None
         is_met = not excess and (is_inside or start.round.number > 0)
         return start._replace(rank=(grade, float(averages[0])), averages=averages), is_met
 

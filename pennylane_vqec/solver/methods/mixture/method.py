@@ -47,14 +47,11 @@ class ColumnGeneration(Method):
     near_share: float = 0.4
     change_share: float = 0.4
     name = "column generation"
+    history_limits = 2**18, 2**12
 
     @property
     def classical_help(self) -> tuple[str, ...]:
         return (LP,)
-
-    @property
-    def history_length(self) -> int:
-        return int(np.clip(2**18 // self.observables.n_rows, 16, 2**12))
 
     @property
     def _pool(self) -> Pool:
@@ -156,7 +153,7 @@ class ColumnGeneration(Method):
     def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
         mixing, ended, kept = start.mixing, start.round, start.kept
-        assert mixing is not None and ended is not None and kept is not None
+        assert mixing is not None and kept is not None
         merit = kept.rank[1] + kept.rank[0] * self.master.scaling.scales[0]
         fall = (ended.cost_before - merit) / self.master.scaling.scales[0]
         misses = 0 if mixing.has_gained or fall > self.least_fall else mixing.misses + 1
@@ -172,7 +169,6 @@ class ColumnGeneration(Method):
             prices=prices, held=held, center=center, bound=bound, has_gained=False, misses=misses
         )
         start = self._next_round(start._replace(mixing=mixing), near, rng)
-        assert start.round is not None
         is_done = misses >= self.patience and self.tol > 0
         return start._replace(
             round=start.round._replace(cost_before=merit),
@@ -185,7 +181,7 @@ class ColumnGeneration(Method):
         Round 1 tries to meet all of them, and round 2 none. Each later round takes those that a
         random circuit of the mixture meets, with some random changes.
         """
-        assert start.columns is not None and start.mixing is not None and start.round is not None
+        assert start.columns is not None and start.mixing is not None
         is_chance, weights = self.observables.is_chance, start.mixing.weights
         if start.round.number < 2:
             return is_chance * (1 - start.round.number), None

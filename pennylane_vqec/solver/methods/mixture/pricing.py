@@ -73,10 +73,10 @@ class AnnealedColumns(ColumnGeneration):
     def _first_round(self, number: int, rng: np.random.Generator) -> Start:
         begun = self.annealing.begin(number, rng)
         state = State(begun.state.params, np.zeros(len(begun.state.duals)), 0, {})
-        return Start(number, state, Round(0, 0, 0, False, math.inf))
+        return Start(number, state)
 
     def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
-        assert start.mixing is not None and start.round is not None
+        assert start.mixing is not None
         effort, ended, count = self.annealing.effort, start.round, start.state.count
         steps = ended.steps * (2 if start.mixing.misses else 0.5)
         steps = int(np.clip(steps, effort.quick_round, self.longest_rounds * effort.full_round))
@@ -171,7 +171,7 @@ class TailColumns(ColumnGeneration):
         return self.opening.begin(number, rng)
 
     def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
-        assert start.mixing is not None and start.round is not None
+        assert start.mixing is not None
         observables, count = self.observables, start.state.count
         prices = start.mixing.prices * np.where(
             observables.is_chance, self.insistence * start.mixing.held, 1.0
@@ -190,7 +190,6 @@ class TailColumns(ColumnGeneration):
         self, device: DeviceOracle, start: Start, horizon: Horizon, spare: int
     ) -> tuple[Start, list[int], bool]:
         now, count = start.round, start.state.count
-        assert now is not None
         left, taken = min(horizon.steps_in_budget, horizon.steps_in_time), count + 1 - now.offset
         search = self.search if now.number else self.opening
         left = left - spare if now.number else (left - count) / 2

@@ -50,7 +50,7 @@ NEEDS: Needs = {
         r.observables.continuous is None
     ),
     "polynomials, and this model has a table or a function of the bits": lambda r: (
-        r.observables.is_in_closed_form
+        not r.observables.bodies.functions
     ),
 }
 
@@ -76,12 +76,10 @@ def propose(request: Request) -> Proposal:
     angles, learning = Angles(generic.shape, depth, given=generic), Learning(lagrangian)
     tol = float(options.tol)
     method = QAOA(observables, angles, tol, ansatz, learning, ramp(depth), is_compiled)
-    shots = _shots(options.max_shots) if isinstance(request.shots, str) else request.shots
+    shots = _shots(request) if isinstance(request.shots, str) else request.shots
     return Proposal(method, device, NO_GRADIENT, shots, 1, ansatz)
 
 
-def _shots(max_shots: float | None) -> int:
-    if max_shots in (None, np.inf):
-        return _MOST_SHOTS
-    cap = whole(max_shots, "max_shots")
-    return int(np.clip(cap // _STEPS, min(_FEWEST_SHOTS, 1 + cap // 4), _MOST_SHOTS))
+def _shots(request: Request) -> int:
+    fewest = min(_FEWEST_SHOTS, 1 + request.shots_within_cap(_FEWEST_SHOTS, 4, 0))
+    return request.shots_within_cap(_MOST_SHOTS, _STEPS, fewest)

@@ -21,7 +21,7 @@ from ....circuits.kept_rows import MAX_LAYER_GATES, shortened
 from ....circuits.mixer import Mixer
 from ....circuits.qaoa_layers import Word, side_by_side
 from ....model.expressions.terms import MAX_TERMS
-from ....model.scoring.expansion import WirePolynomial
+from ....model.scoring.expansion import WirePolynomial, as_matrix
 from ....model.scoring.observables import Observables
 from ....model.scoring.structure import tightened
 
@@ -77,7 +77,7 @@ class Lagrangian:
         used |= {(wire,) for wire in range(mixer.n_wires)}
         _check_size(len(used))
         words = side_by_side(used, mixer.n_wires)
-        table = _as_matrix(sums, words)
+        table = as_matrix(sums, words)
         lower, upper = np.array([bounds for _, *bounds in rows.values()]).reshape(-1, 2).T - shifts
         cost, n_rows = table[[0]].toarray()[0], len(rows)
         parts = table[1 : 1 + n_rows], table[1 + n_rows :]
@@ -144,7 +144,7 @@ class Lagrangian:
     def _reads(self) -> sparse.csr_array:
         """1 where a row reads a wire."""
         wires = [dict.fromkeys(word, 1.0) for word in self.words]
-        return (abs(self.sides) @ _as_matrix(wires, range(self.mixer.n_wires))).sign()
+        return (abs(self.sides) @ as_matrix(wires, range(self.mixer.n_wires))).sign()
 
     def _signs(self, bits: NDArray) -> NDArray:
         padded = np.vstack([bits.T, np.zeros(len(bits), dtype=np.uint8)])
@@ -180,21 +180,6 @@ def _check_size(n_gates: int, n_terms: int = 0) -> None:
             f"one for each pair of wires in a linear row. The limits are {MAX_LAYER_GATES:,} gates "
             f"or rows, and {MAX_TERMS:,} terms before they are summed. Use method='annealing'."
         )
-
-
-def _as_matrix(sums: list[dict], keys: list | range) -> sparse.csr_array:
-    """A row for each dict, and a column for each of ``keys``."""
-    columns = {key: k for k, key in enumerate(keys)}
-    entries = [
-        (row, columns[key], weight)
-        for row, own in enumerate(sums)
-        for key, weight in own.items()
-        if weight and key in columns
-    ]
-    rows, places, weights = np.array(entries, dtype=float).reshape(-1, 3).T
-    return sparse.csr_array(
-        (weights, (rows.astype(int), places.astype(int))), (len(sums), len(keys))
-    )
 
 
 def _spread(weights: NDArray, signs: NDArray) -> float:

@@ -66,13 +66,12 @@ class QAOA(Method):
         chances, multipliers = self.learning.first_chances, self.learning.first_multipliers
         memory = _round_memory(chances, multipliers, 0) | {"confirmations": np.array(0)}
         memory |= {"best_chances": chances, "best_multipliers": multipliers}
-        return Start(number, self._state(memory, 0, rng), Round(0, 0, 0, False, math.inf))
+        return Start(number, self._state(memory, 0, rng))
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
         now, count = start.round, start.state.count + 1
-        assert now is not None
         values, outcomes = device.values(start.state.params), device.batches[-1]
         pace = self.learning.pace(len(outcomes.weights))
         memory = start.state.memory | self._learned(start.state.memory, outcomes, pace, now)
@@ -120,7 +119,6 @@ class QAOA(Method):
 
     def _after_search(self, start: Start, memory: Memory) -> Memory:
         """What changes if the round has matched or beaten all earlier ones."""
-        assert start.round is not None
         n_broken, cost = memory["round_rank"].tolist()
         if not self._matches((n_broken, cost), start):
             return {}
@@ -142,7 +140,6 @@ class QAOA(Method):
     def _next_round(
         self, start: Start, memory: Memory, count: int, is_late: bool
     ) -> tuple[Start, Memory]:
-        assert start.round is not None
         if is_closing := is_late or self._is_confirmed(memory):
             fresh = _round_memory(memory["best_chances"], memory["best_multipliers"], count)
         else:
