@@ -6,6 +6,7 @@ the full layer, ``Identity``, ``Barrier``, ``GlobalPhase`` and ``Snapshot`` are 
 
 from __future__ import annotations
 
+import reprlib
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import lru_cache, partial
@@ -99,7 +100,7 @@ def recognise(operations: Sequence[Any]) -> Circuit:
             schedule.join(ladder)
             length = len(_ladder(len(ladder)))
         elif not isinstance(gate, qml.Identity | qml.Barrier):
-            raise unsupported(f"the gate {gate.name} on wires {_brief(wires)}")
+            raise unsupported(f"the gate {gate.name} on wires {reprlib.repr(wires)}")
         position += length
 
     cz_layers = [schedule.cliques[k] for k in range(len(schedule.cliques))]
@@ -169,10 +170,6 @@ def _entangler(layer: set[Clique], order: list[Hashable]) -> str:
             return name
     pairs = sorted((sorted(clique, key=str) for clique in layer), key=str)
     raise unsupported(
-        f"the layer of CZ gates on {_brief(pairs)}, which is not a full, linear or circular layer "
-        f"over the circuit's {len(order)} wires"
+        f"the layer of CZ gates on {reprlib.repr(pairs)}, which is not a full, linear or "
+        f"circular layer over the circuit's {len(order)} wires"
     )
-
-
-def _brief(items: list[Any]) -> str:
-    return str(items) if len(items) <= 6 else f"{str(items[:6])[:-1]}, ...]"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 
+from ..model.scoring.scorer import tabulate
+from ..simulator.diagonal import Diagonal, select_wires
 from ..simulator.simulation import Simulation
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine
 from .environments import marginal
 from .layers import SHIFTS, Layout
 from .limits import MAX_DENSE_WIRES, check_memory
-from .operators import ChainOperator, Moment
+from .polynomials import FACTORS, Sweep
 from .recognise import CIRCUITS, Circuit, recognise
 from .tensors import MIN_BOND
+
+#: A mean, and a function that computes its gradient.
+Moment = tuple[float, Callable[[], NDArray]]
 
 
 class ChainSimulation(Simulation):
@@ -31,14 +37,6 @@ class ChainSimulation(Simulation):
     @property
     def _layout(self) -> Layout:
         return self._circuit.layout
-
-    def _operator(self, measurement: Any) -> ChainOperator:
-        key = (id(measurement.obs), self._layout, tuple(self._sites))
-        if key not in self._shared:
-            self._shared[key] = ChainOperator(
-                self._diagonal(measurement), self._layout, self._sites
-            )
-        return self._shared[key]
 
     def _samples(self, shots: int, rng: np.random.Generator) -> NDArray:
         state = choose_engine(self._layout, shots)(self._layout, self._circuit.angles)
@@ -96,15 +94,55 @@ class ChainSimulation(Simulation):
         return marginal(self._chain, sites)
 
     def _statistic(self, measurement: Any) -> Moment:
-        operator, is_mean = self._operator(measurement), isinstance(measurement, ExpectationMP)
+        operator, is_mean = self._diagonal(measurement), isinstance(measurement, ExpectationMP)
         if self._is_narrow:
-            state, table = self._state, operator.table
+            state, table = self._state, self._planned(self._table, operator)
             if not is_mean:
                 table = (table - table @ state.amplitudes**2) ** 2
             weighted = table * state.amplitudes
             return weighted @ state.amplitudes, lambda: 2 * state.pullback(weighted)
-        mean, d_mean = operator.moment(self._chain, 1)
+        mean, d_mean = self._swept(operator, 1)
         if is_mean:
             return mean + operator.offset, d_mean
-        square, d_square = operator.moment(self._chain, 2)
+        square, d_square = self._swept(operator, 2)
         return max(square - mean**2, 0.0), lambda: d_square() - 2 * mean * d_mean()
+
+    def _planned(self, plan: Callable[..., Any], *arguments: Hashable) -> Any:
+        """``plan(*arguments)``, made once for the tapes of a batch that have this layout."""
+        key = plan.__name__, arguments, self._layout, tuple(self._sites)
+        if key not in self._shared:
+            self._shared[key] = plan(*arguments)
+        return self._shared[key]
+
+    def _table(self, operator: Diagonal) -> NDArray:
+        """The value on each bit string of the whole chain."""
+
+        def score(bits: NDArray) -> NDArray:
+            return operator.eigenvalues(select_wires(bits, self._sites, operator.wires))
+
+        return tabulate(score, 1, self._layout.n_wires)[0]
+
+    def _swept(self, operator: Diagonal, power: int) -> Moment:
+        """The mean of ``(operator - offset) ** power``, and a function that gives its gradient."""
+        state = self._chain
+        sweep, coefficients = self._planned(self._sweep, operator, power)
+        means, pullback = sweep(state)
+        return coefficients @ means, lambda: pullback(coefficients)
+
+    def _sweep(self, operator: Diagonal, power: int) -> tuple[Sweep, NDArray]:
+        sites = [self._sites.get(wire) for wire in operator.wires]
+        factors = np.tile(FACTORS["spin"], (self._layout.n_wires, 1))
+        if (target := operator.target) is None:
+            words = operator.words(power)
+        else:
+            is_possible = True
+            for site, bit in zip(sites, target, strict=True):
+                if site is None:
+                    is_possible &= bit == 0
+                else:
+                    factors[site] = 1 - bit, bit
+            words = {tuple(range(len(sites))): float(is_possible)}
+        monomials = [
+            tuple(sorted(s for k in word if (s := sites[k]) is not None)) for word in words
+        ]
+        return Sweep(self._layout, monomials, factors), np.array(list(words.values()))

@@ -91,7 +91,5 @@ class SiteForm:
         return 0.5 * np.einsum("pls,ps->ls", self._path_amplitudes(turned), d_paths)
 
 
-@lru_cache(maxsize=16)
-def site_form(entanglers: tuple[str, ...]) -> SiteForm:
-    """The shared :class:`SiteForm` for these CZ layers."""
-    return SiteForm(entanglers)
+#: The shared :class:`SiteForm` for some CZ layers.
+site_form = lru_cache(maxsize=16)(SiteForm)

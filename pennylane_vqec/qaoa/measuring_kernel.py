@@ -42,13 +42,8 @@ def draw(state: NDArray, uniforms: NDArray) -> NDArray:
         before[block + 1] = before[block] + _block_sum(real[own], imaginary[own], ones, lanes)
     drawn = np.zeros(len(uniforms), np.int64)
     for k in range(len(uniforms)):
-        level, block, past = uniforms[k] * before[-1], 0, n_blocks
-        while past - block > 1:
-            middle = (block + past) // 2
-            if before[middle] <= level:
-                block = middle
-            else:
-                past = middle
+        level = uniforms[k] * before[-1]
+        block = np.searchsorted(before[:-1], level, side="right") - 1
         left = level - before[block]
         for at in range(block * _BLOCK, min(len(real), (block + 1) * _BLOCK)):
             chance = real[at] ** 2 + imaginary[at] ** 2
