@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -85,13 +85,7 @@ class QAOAAnsatz:
 
     def stored(self) -> dict[str, Any]:
         """As plain tuples and numbers."""
-        return {
-            "n_wires": self.n_wires,
-            "groups": self.mixer.groups,
-            "bias": self.mixer.bias,
-            "shares": self.shares,
-            "terms": self.terms,
-        }
+        return asdict(self.mixer) | {"shares": self.shares, "terms": self.terms}
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> QAOAAnsatz:

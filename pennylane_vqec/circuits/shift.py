@@ -41,11 +41,9 @@ class ShiftEstimator(Estimator):
         observables: Observables | None,
         ansatz: Ansatz,
         device: Any,
-        n_wires: int | None = None,
+        n_wires: int = 0,
     ) -> None:
         n_wires = n_wires if observables is None else observables.n_wires
-        if n_wires is None:
-            raise ValueError("Without observables, give n_wires=.")
         check_ansatz(ansatz)
         self._observables, self._ansatz, self.n_wires = observables, ansatz, n_wires
         self._runner = _as_runner(device, n_wires)
@@ -61,17 +59,16 @@ class ShiftEstimator(Estimator):
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
     ) -> list[NDArray]:
         """``sample`` for each array of angles in ``circuits``, sent as one batch."""
-        if shots is None:
-            raise ValueError("Sampling needs a number of shots, got None.")
         self._check_batch(len(circuits), shots)
         circuits = without_idle_layers(self._ansatz, list(map(finite_angles, circuits)))
-        return self._run(list(map(self._gates, circuits)), shots, rng)
+        return self._runner.run(list(map(self._gates, circuits)), shots, rng, self.ledger)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
         self._check_batch(1, shots)
         (params,) = without_idle_layers(self._ansatz, [finite_angles(params)])
-        return self._outcomes(self._run([self._gates(params)], shots, rng), shots)
+        results = self._runner.run([self._gates(params)], shots, rng, self.ledger)
+        return self._outcomes(results, shots)
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
@@ -79,7 +76,7 @@ class ShiftEstimator(Estimator):
         """Run the circuit and all its parameter shifts as one batch."""
         traced, shifted, combine = self._plan(params, shots)
         self._check_batch(1 + len(shifted), shots)
-        results = self._run([traced.gates, *shifted], shots, rng)
+        results = self._runner.run([traced.gates, *shifted], shots, rng, self.ledger)
         center = self._outcomes(results[:1], shots)
         if combine is None:
             return Linearization(center, center, partial(adjoint_gradient, self._runner, traced))
@@ -132,11 +129,6 @@ class ShiftEstimator(Estimator):
             )
             tapes, combine = qml.gradients.param_shift(tape)
         return traced, [shifted.operations for shifted in tapes], combine
-
-    def _run(
-        self, circuits: list[Any], shots: int | None, rng: np.random.Generator
-    ) -> list[NDArray]:
-        return self._runner.run(circuits, shots, rng, self.ledger)
 
     def _outcomes(self, results: list[NDArray], shots: int | None) -> Outcomes:
         if shots is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 MAX_ROWS = 20
@@ -27,13 +28,10 @@ def _cell(value: Any) -> str:
 
 
 def _cells(table: Table, max_rows: int | None) -> list[list[str]]:
-    limit = max_rows if table.titles else None
-    cells: list[list[str]] = []
-    for row in table.rows:
-        if len(cells) == limit:
-            cells.append([f"... {table.n_rows} in all", *[""] * (len(row) - 1)])
-            break
-        cells.append([_cell(value) for value in row])
+    rows = iter(table.rows)
+    cells = [list(map(_cell, row)) for row in islice(rows, max_rows if table.titles else None)]
+    if next(rows, None) is not None:
+        cells.append([f"... {table.n_rows} in all", *[""] * (len(table.titles) - 1)])
     return cells
 
 

@@ -12,8 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .layers import SHIFTS, Layout
-from .limits import CHUNK_ENTRIES
+from .layers import CHUNK_ENTRIES, SHIFTS, Layout
 from .tensors import site_form
 
 #: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.atoms import bits_to_index, index_to_bits
-from .layers import Layout, ry_entries, ry_entry_index
-from .limits import CHUNK_ENTRIES, MAX_DENSE_WIRES
+from .layers import CHUNK_ENTRIES, MAX_DENSE_WIRES, Layout, ry_entries, ry_entry_index
 
 # An RY layer is applied as Kronecker products on groups of up to this many wires.
 _GROUP_WIRES = 4

@@ -11,8 +11,7 @@ from ..circuits.ansatz import Ansatz, as_two_local
 from ..model.scoring.observables import Observables
 from ..simulator.device import Simulator
 from .estimator import MPSEstimator
-from .expand import expand_trainable, param_shift
-from .rewrite import rewrite_gates
+from .rewrite import expand_trainable, param_shift, rewrite_gates
 from .simulation import ChainSimulation
 
 

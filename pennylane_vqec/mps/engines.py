@@ -8,8 +8,7 @@ from ..circuits.two_local import entangling_pairs
 from ..simulator.limits import MAX_BYTES, MAX_STATE_WIRES, LimitError
 from .chain import ChainState
 from .dense import DenseState
-from .layers import Layout
-from .limits import MAX_BOND, MAX_DENSE_WIRES, check_memory
+from .layers import MAX_BOND, MAX_DENSE_WIRES, Layout, check_memory
 from .tensors import MIN_BOND
 
 State = ChainState | DenseState

@@ -26,8 +26,7 @@ from ..model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fit
 from ..simulator.limits import LimitError
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine, lightning_is_quicker
-from .layers import Layout, merged_angles, merged_layers, two_local_layout
-from .limits import check_memory
+from .layers import Layout, check_memory, merged_angles, merged_layers, two_local_layout
 from .polynomials import FACTORS, Sweep
 
 # An exact run uses either a table of all bit strings or a sweep over monomials. Up to the first two
@@ -78,7 +77,7 @@ class MPSEstimator(Estimator):
         if shots is None:
             return self._exact(self._layout(params), params)[0]
         self._check_samples(shots)
-        return self._scored(self.sample(params, shots, rng))
+        return Outcomes.of_samples(self._rows, self.sample(params, shots, rng))
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
@@ -94,8 +93,8 @@ class MPSEstimator(Estimator):
         n_shifted = self.shifted_circuits(params, shots)
         self._check_samples(n_shifted * shots, _SHIFT_REMEDY)
         state = self._state(layout, params, shots)
-        center = self._scored(state.sample(shots, rng).T)
-        batch = self._scored(state.sample_shifts(layers.ravel(), shots, rng).T)
+        center = Outcomes.of_samples(self._rows, state.sample(shots, rng).T)
+        batch = Outcomes.of_samples(self._rows, state.sample_shifts(layers.ravel(), shots, rng).T)
         self.count(1 + n_shifted, shots)
         rule = np.repeat([0.5 / shots, -0.5 / shots], shots)
 
@@ -158,9 +157,6 @@ class MPSEstimator(Estimator):
         if layout not in self._sweeps:
             self._sweeps[layout] = _plan_exact(self._rows, layout)
         return self._sweeps[layout]
-
-    def _scored(self, bits: NDArray) -> Outcomes:
-        return Outcomes.of_samples(self._rows, bits)
 
     def _exact(
         self, layout: Layout, params: NDArray

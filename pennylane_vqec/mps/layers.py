@@ -1,17 +1,29 @@
-"""The circuits that this simulator runs: RY layers with a CZ layer between each two."""
+"""The circuits that this simulator runs: RY layers with a CZ layer between each two.
+
+Its stated limits are here too. All are checked before anything is allocated.
+"""
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits import TwoLocalAnsatz
+from ..simulator.limits import check_bytes
 
+MAX_BOND = 256
+#: The most wires that are simulated as a state vector.
+MAX_DENSE_WIRES = 20
+#: Long jobs are cut into pieces of about this many numbers.
+CHUNK_ENTRIES = 2**20
 #: The shift rule's two offsets, in the order in which shifted circuits are sampled.
 SHIFTS = np.array([np.pi / 2, -np.pi / 2])
+
+
+check_memory = partial(check_bytes, "vqec.mps")
 
 
 class Layout(NamedTuple):

@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 
 from .chain import ChainState
 from .environments import UNOBSERVED, advance, boundary, right_environments, tensor_gradient
-from .layers import Layout
-from .limits import check_memory
+from .layers import Layout, check_memory
 from .tensors import MIN_BOND
 
 #: A factor's value at bit 0 and at bit 1.

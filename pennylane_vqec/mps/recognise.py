@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from ..circuits.ansatz import finite_angles
 from ..circuits.two_local import TwoLocal, entangling_pairs
 from ..simulator.simulation import refusal
-from .expand import AllPairsCZ
 from .layers import Layout
+from .rewrite import AllPairsCZ
 
 # Wires of which every pair gets a CZ: those of one CZ gate, or of one full layer.
 Clique = frozenset[Hashable]
@@ -42,8 +42,7 @@ class Circuit(NamedTuple):
     slots: list[NDArray]
 
 
-CIRCUITS = "TwoLocal, or the same layers of RY and CZ gates"
-unsupported = partial(refusal, "vqec.mps", CIRCUITS)
+unsupported = partial(refusal, "vqec.mps", "TwoLocal, or the same layers of RY and CZ gates")
 
 
 class _Schedule:

@@ -16,10 +16,9 @@ from ..simulator.simulation import Simulation
 from .chain import ChainState
 from .engines import State, check_chain, choose_engine
 from .environments import marginal
-from .layers import SHIFTS, Layout
-from .limits import MAX_DENSE_WIRES, check_memory
+from .layers import MAX_DENSE_WIRES, SHIFTS, Layout, check_memory
 from .polynomials import FACTORS, Sweep
-from .recognise import CIRCUITS, Circuit, recognise
+from .recognise import Circuit, recognise, unsupported
 from .tensors import MIN_BOND
 
 #: A mean, and a function that computes its gradient.
@@ -29,9 +28,9 @@ Moment = tuple[float, Callable[[], NDArray]]
 class ChainSimulation(Simulation):
     """Measures one recognised circuit."""
 
-    device, circuits = "vqec.mps", CIRCUITS
+    device = "vqec.mps"
     differentiable = ExpectationMP, VarianceMP, ProbabilityMP
-    recognise = recognise
+    recognise, unsupported = staticmethod(recognise), staticmethod(unsupported)
     _circuit: Circuit
 
     @property

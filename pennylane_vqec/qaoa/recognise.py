@@ -15,8 +15,7 @@ from ..circuits.mixer import Mixer, QAOAMix, QAOAStart
 from ..circuits.qaoa_layers import QAOALayers, Word
 from ..simulator.simulation import refusal
 
-CIRCUITS = "one qaoa_ansatz with no other gate"
-_unsupported = partial(refusal, "vqec.qaoa", CIRCUITS)
+unsupported = partial(refusal, "vqec.qaoa", "one qaoa_ansatz with no other gate")
 
 
 class Circuit(NamedTuple):
@@ -39,9 +38,9 @@ class Circuit(NamedTuple):
 def mixer_of(gates: Sequence[Any]) -> Mixer:
     """The mixer of the circuit that these gates begin."""
     if not gates or type(gates[0]) not in (QAOALayers, QAOAStart):
-        raise _unsupported(f"the gate {gates[0].name}" if gates else "a circuit without gates")
+        raise unsupported(f"the gate {gates[0].name}" if gates else "a circuit without gates")
     if type(gates[0]) is QAOALayers and gates[1:]:
-        raise _unsupported(f"the gate {gates[1].name} after the ansatz")
+        raise unsupported(f"the gate {gates[1].name} after the ansatz")
     settings = gates[0].hyperparameters
     return settings.get("mixer") or settings["ansatz"].mixer
 
@@ -81,7 +80,7 @@ def _by_gate(
             slots.append((layer, k))
             n_mixed += 1
         else:
-            raise _unsupported(f"the gate {gate.name} on wires {gate.wires.tolist()} in this place")
+            raise unsupported(f"the gate {gate.name} on wires {gate.wires.tolist()} in this place")
     layers, columns = np.array(slots, dtype=int).reshape(-1, 2).T
     table = np.zeros((layers.max(initial=-1) + 1, len(expected) + len(words)))
     np.add.at(table, (layers, columns), angles)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP, VarianceMP
 
 from ..simulator.simulation import Simulation
-from .recognise import CIRCUITS, Circuit, recognise
+from .recognise import Circuit, recognise, unsupported
 
 if TYPE_CHECKING:
     from .engine import Engine
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 class QAOASimulation(Simulation):
     """Measures one recognised circuit."""
 
-    device, circuits = "vqec.qaoa", CIRCUITS
+    device = "vqec.qaoa"
     differentiable = ExpectationMP, VarianceMP
-    recognise = recognise
+    recognise, unsupported = staticmethod(recognise), staticmethod(unsupported)
     _circuit: Circuit
 
     def table_slopes(self, table: NDArray) -> NDArray:

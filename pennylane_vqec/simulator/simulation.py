@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -44,12 +44,12 @@ class Simulation(ABC):
         shared: a cache for the tapes of one batch, which mostly share their observables.
     """
 
-    #: The device's name, the circuits that it runs in words, and what it can differentiate.
+    #: The device's name, and what it can differentiate.
     device: ClassVar[str]
-    circuits: ClassVar[str]
     differentiable: ClassVar[tuple[type, ...]]
-    #: Reads a tape's gates as a circuit, or refuses them.
-    recognise: ClassVar[Callable[[Any], Any]]
+    #: Reading a tape's gates as a circuit, and the error for what the device cannot run.
+    recognise: ClassVar[staticmethod[[Any], Any]]
+    unsupported: ClassVar[staticmethod[[str], DeviceError]]
 
     def __init__(self, circuit: Any, all_wires: list[Hashable], shared: dict[Any, Any]) -> None:
         self._circuit, self._sites = circuit, circuit.sites
@@ -118,7 +118,9 @@ class Simulation(ABC):
                 self._shared[key] = Diagonal(measurement.obs)
             except ValueError as error:
                 cause = str(error).partition(". ")[0]
-                raise self._refusal(f"the observable {measurement.obs.name} ({cause})") from error
+                raise self.unsupported(
+                    f"the observable {measurement.obs.name} ({cause})"
+                ) from error
         return self._shared[key]
 
     def _wires(self, measurement: Any) -> list[Hashable]:
@@ -137,13 +139,10 @@ class Simulation(ABC):
             return values if measurement._dtype is None else values.astype(measurement._dtype)
         return values.mean() if isinstance(measurement, ExpectationMP) else values.var()
 
-    def _refusal(self, reason: str) -> DeviceError:
-        return refusal(self.device, self.circuits, reason)
-
     def _check_kind(self, measurement: Any, kinds: tuple[type, ...], when: str) -> None:
         name = type(measurement).__name__.removesuffix("MP")
         if type(measurement) not in (*_EXACT, *_SAMPLED):
-            raise self._refusal(f"the measurement {name}")
+            raise self.unsupported(f"the measurement {name}")
         if type(measurement) not in kinds:
             remedy = "Set shots on the QNode" if kinds is _EXACT else "Use expval, var or probs"
             if kinds is self.differentiable and type(measurement) is ProbabilityMP:
@@ -151,9 +150,9 @@ class Simulation(ABC):
             raise DeviceError(f"{self.device} cannot measure {name} {when}. {remedy}.")
         if measurement.obs is None:
             if isinstance(measurement, ExpectationMP | VarianceMP):
-                raise self._refusal(f"the measurement {name} without an observable")
+                raise self.unsupported(f"the measurement {name} without an observable")
         elif isinstance(measurement, ProbabilityMP) and measurement.obs.diagonalizing_gates():
-            raise self._refusal(f"probs in the eigenbasis of {measurement.obs.name}")
+            raise self.unsupported(f"probs in the eigenbasis of {measurement.obs.name}")
 
 
 def _arranged(

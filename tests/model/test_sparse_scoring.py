@@ -23,7 +23,7 @@ def decode_and_score(structure, raw, bits, clause_penalties, penalties, prices, 
 
 def structure_of(problem):
     observables = problem.observables
-    return find_structure(observables.bit_rows(), observables.n_wires)
+    return find_structure(observables.bit_rows(), observables.n_wires, observables.new_nodes())
 
 
 def random_problem(rng):

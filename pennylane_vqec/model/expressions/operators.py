@@ -46,9 +46,8 @@ def _from_qiskit(operator: Any, n_wires: int | None) -> Polynomial:
         raise ValueError(f"The operator's {operator.num_qubits} qubits do not fit in {n_wires=}.")
     sentence = qml.pauli.PauliSentence()
     for letters, qubits, coefficient in operator.to_sparse_list():
-        sentence[qml.pauli.PauliWord(dict(zip(map(int, qubits), letters, strict=True)))] += (
-            coefficient
-        )
+        word = qml.pauli.PauliWord(dict(zip(map(int, qubits), letters, strict=True)))
+        sentence[word] += coefficient
     spins: dict[Hashable, WireSpin] = {k: WireSpin(k, n_wires) for k in range(operator.num_qubits)}
     return _from_pauli_sentence(sentence, spins) + Polynomial({(s,): 0.0 for s in spins.values()})
 

@@ -63,20 +63,10 @@ class LinearPart(NamedTuple):
     misses: list[Solved]
 
 
-class Resolved(NamedTuple):
-    """A program without continuous variables, and how to recover their values.
+def resolve(program: Program) -> tuple[Program, dict[Variable, Polynomial], LinearPart | None]:
+    """The program without continuous variables, their closed forms, and the LP for the others.
 
-    ``definitions`` are the closed forms: polynomials in the discrete variables and in the variables
-    of the LP, ``linear_part``.
-    """
-
-    program: Program
-    definitions: dict[Variable, Polynomial]
-    linear_part: LinearPart | None
-
-
-def resolve(program: Program) -> Resolved:
-    """Eliminate the continuous variables.
+    A closed form is a polynomial in the discrete variables and in those of the LP.
 
     Raises if the program has no discrete variable, is unbounded, or is not linear in them.
     """
@@ -112,7 +102,7 @@ def resolve(program: Program) -> Resolved:
         if row.is_hard and row.magnitude:
             row.lower -= _tolerance(row.magnitude, row.lower)
             row.upper += _tolerance(row.magnitude, row.upper)
-    return Resolved(rewriting.program(program.register), rewriting.definitions, linear_part)
+    return rewriting.program(program.register), rewriting.definitions, linear_part
 
 
 def unbounded(variable: Variable) -> ValueError:

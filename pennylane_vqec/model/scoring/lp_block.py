@@ -54,6 +54,8 @@ class Block:
         )
         parts = [*costs.values(), *(terms for *_, terms in entries), *(row.rest for row in rows)]
         self._constants = np.array([terms.get((), 0.0) for terms in parts], dtype=float)
+        #: The count of variables, coefficients and rows, which predicts the time of a solve.
+        self.n_entries = len(parts)
         self._varies = np.array([any(terms) for terms in parts])
         self.varying = [terms for terms in parts if any(terms)]
         columns, self._rows = np.array([e[:2] for e in entries], dtype=np.int32).reshape(-1, 2).T
@@ -75,11 +77,6 @@ class Block:
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         self._unit = min(1.0, float(np.median(sizes))) if len(sizes) else 1.0
         self._cost_unit = float(np.median([cost for cost in costs if cost] or [1.0]))
-
-    @property
-    def n_entries(self) -> int:
-        """The count of variables, coefficients and rows, which predicts the time of a solve."""
-        return len(self._constants)
 
     def outcome(self, numbers: NDArray) -> Outcome:
         """The LP's outcome for one sample's ``numbers``, cached."""

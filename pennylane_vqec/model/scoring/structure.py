@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..expressions.register import Register
 from .big_m import without_big_m
 from .bit_rows import BitRow, PackedRows, indices, pack, typical_coefficient
 from .network import Lists, Network, Nodes, pack_network
@@ -68,9 +67,8 @@ class Structure(NamedTuple):
     network: Network
 
 
-def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes | None = None) -> Structure:
+def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes) -> Structure:
     """Sort the conditions ``rows[1:]`` by kind; ``rows[0]`` is the cost."""
-    nodes = nodes or Nodes(Register([]), n_wires, None)
     plain, networked = {}, {}
     for body, row in enumerate(rows[1:], 1):
         if not (nodes.nodes and any(key[-1] >= n_wires for key in row.terms)):

@@ -56,12 +56,8 @@ def _violation(value: float, lower: float, upper: float, per_unit: float) -> flo
 @inlined
 def _spread_row(rows: PackedRows, units: NDArray, walk: Walk, row: int, weight: float) -> None:
     """Add a row's part of ``changes``, with this weight."""
-    value, lower, upper, per_unit = (
-        walk.values[row],
-        rows.lower[row],
-        rows.upper[row],
-        1 / units[row],
-    )
+    value, per_unit = walk.values[row], 1 / units[row]
+    lower, upper = rows.lower[row], rows.upper[row]
     now = _violation(value, lower, upper, per_unit)
     for entry in range(rows.starts[row], rows.starts[row + 1]):
         wire = rows.wires[entry]

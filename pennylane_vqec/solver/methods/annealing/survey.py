@@ -50,10 +50,8 @@ def _uniform(groups: Groups, rng: np.random.Generator) -> NDArray:
     sizes = np.diff(groups.starts).astype(int)[:, None]
     options = sizes + groups.may_be_empty[:, None]
     picks = rng.integers(options, size=(len(sizes), _SAMPLES))
-    bits, (group, sample) = (
-        np.zeros((len(groups.wires), _SAMPLES), np.uint8),
-        np.nonzero(picks < sizes),
-    )
+    bits = np.zeros((len(groups.wires), _SAMPLES), np.uint8)
+    group, sample = np.nonzero(picks < sizes)
     bits[groups.wires[groups.starts[group] + picks[group, sample]], sample] = 1
     return bits
 

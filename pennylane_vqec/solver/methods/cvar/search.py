@@ -108,10 +108,8 @@ class TailSearch(Method):
         """The state after one step, and the outcomes of the circuit before it."""
         schedule = self.schedule.refining() if start.round.is_refining else self.schedule
         share, is_exact = schedule.share_at(progress), device.shots is None
-        caution, stepsize = (
-            self._caution(start, is_exact),
-            self._stepsize(schedule, progress, is_exact),
-        )
+        caution = self._caution(start, is_exact)
+        stepsize = self._stepsize(schedule, progress, is_exact)
         step = TailStep(device, self.scaling, share, strictness, caution, self.proof_shots)
         state, outcomes = step.take(start.state, schedule, stepsize, schedule.growth_at(progress))
         if self.needs_tail:

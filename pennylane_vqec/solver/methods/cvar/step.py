@@ -85,10 +85,8 @@ class TailStep:
         self, measured: Linearization, present: NDArray
     ) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
         """The constraints' values at the ``present`` multipliers, and the gradient at any."""
-        batch, center = (
-            measured.batch,
-            self.clipping.thinned(measured.center, self._weights(present)),
-        )
+        batch = measured.batch
+        center = self.clipping.thinned(measured.center, self._weights(present))
         values = means(center, self.observables)
         if self.share == 1 or not batch.is_distribution:
             return self._aimed(values, center), lambda duals: self._gradient(measured, duals)

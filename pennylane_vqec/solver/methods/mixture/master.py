@@ -81,10 +81,8 @@ class Master:
         """The best mixture, or the one that misses the constraints by least."""
         usable = self.usable(columns, is_hopeful)
         values, units = self._with_margins(columns.take(usable)), self.scaling.units[self.soft]
-        cost_unit, is_equality = (
-            self.scaling.scales[0],
-            self.scaling.observables.is_equality[self.soft],
-        )
+        cost_unit = self.scaling.scales[0]
+        is_equality = self.scaling.observables.is_equality[self.soft]
         costs = (values[:, 0] - np.median(values[:, 0])) / cost_unit
         rows = (values[:, 1 + self.soft] / units).T
         # An equality is two inequalities.

@@ -55,7 +55,7 @@ class ColumnGeneration(Method):
 
     @property
     def _pool(self) -> Pool:
-        return Pool(self.master, self.angles)
+        return Pool(self.observables, self.master, self.angles)
 
     def within(self, allowance: Allowance) -> Self:
         return replace(self, master=replace(self.master, final_shots=allowance.final_shots))

@@ -26,14 +26,11 @@ class Pool:
         offered: how many of a batch's samples may become columns.
     """
 
+    observables: Observables
     master: Master
     angles: Angles
     least_gain: float = 1e-4
     offered: int = 10
-
-    @property
-    def observables(self) -> Observables:
-        return self.master.scaling.observables
 
     def offer(self, start: Start, batches: list[Outcomes], circuit: Columns | None) -> Start:
         """Take in those of these samples, and this circuit, that could improve the mixture."""

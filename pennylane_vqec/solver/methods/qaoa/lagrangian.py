@@ -161,11 +161,8 @@ def _row(observables: Observables, body: int) -> tuple[WirePolynomial, float, fl
     else:
         words, (lower, upper) = observables.spin_words(body), observables.sides[body]
         constant = words.pop((), 0.0)
-    lower, upper, reach = (
-        float(lower - constant),
-        float(upper - constant),
-        sum(map(abs, words.values())),
-    )
+    lower, upper = float(lower - constant), float(upper - constant)
+    reach = sum(map(abs, words.values()))
     return None if lower <= -reach and reach <= upper else (words, lower, upper)
 
 

@@ -55,11 +55,8 @@ class QAOA(Method):
 
     def compile(self) -> None:
         if self.is_compiled:
-            ansatz, n_wires = (
-                self.ansatz.settled(self.angles.generic())[0],
-                self.ansatz.mixer.n_wires,
-            )
-            simulator = make_estimator(None, ansatz, "vqec.qaoa", None, n_wires)
+            ansatz, _ = self.ansatz.settled(self.angles.generic())
+            simulator = make_estimator(None, ansatz, "vqec.qaoa", None, ansatz.n_wires)
             simulator.sample(self.layers[:1], 1, np.random.default_rng(0))
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
@@ -105,10 +102,8 @@ class QAOA(Method):
         chosen = slice(None) if now.is_refining else distinct_rows(outcomes.bits)[0]
         bits, costs = outcomes.bits[chosen], outcomes.scores[0, chosen]
         distances = observables.distances(observables.bodies(bits))[learning.lagrangian.bodies]
-        weights, is_broken = (
-            learning.weights(bits, costs, distances, multipliers, pace),
-            distances > 0,
-        )
+        weights = learning.weights(bits, costs, distances, multipliers, pace)
+        is_broken = distances > 0
         excess = is_broken @ weights - learning.broken_share
         return {
             "chances": learning.moved(memory["chances"], weights @ bits, pace, now.is_refining),
