@@ -1,0 +1,9 @@
+from .bounds import DegradationBound as DegradationBound
+from .bounds import degradation_bound as degradation_bound
+from .bounds import dual_bound as dual_bound
+from .distribution_plot import plot_distribution as plot_distribution
+from .epsilon import estimate_epsilon as estimate_epsilon
+from .exact import ExactSolution as ExactSolution
+from .exact import solve_exactly as solve_exactly
+from .graph_plot import plot_graph as plot_graph
+from .history_plot import plot_history as plot_history
