@@ -9,7 +9,7 @@ from pathlib import Path
 import networkx as nx
 
 from . import problems
-from .file_kinds import FORMATS, GRAPH_PROBLEMS, PROBLEMS
+from .file_kinds import FORMATS, PROBLEMS
 from .formats.build import build
 from .formats.detect import by_content, by_extension, refuse_other_formats
 from .formats.draft import Draft
@@ -22,16 +22,16 @@ from .formats.opb import read_opb
 from .formats.qplib import read_qplib
 from .formats.qubo import read_qbsolv, read_qs
 from .formats.qubo_matrix import read_matrix, read_npy_matrix
-from .formats.tables import NPY_MAGIC, LooksLikeGraph, read_npy, read_table
+from .formats.tables import NAME_A_PROBLEM, NPY_MAGIC, read_npy, read_table
 from .formats.text import decode, load_bytes
 from .model import Problem
 from .warning import warn
 
 _USE_EDGE_WEIGHTS = ("maxcut", "graph-partition")
 _MODEL_READERS = {"lp": read_lp, "mps": read_mps, "qplib": read_qplib, "opb": read_opb}
+_READERS = _MODEL_READERS | {"qs": read_qs, "qbsolv": read_qbsolv}
 _QUBO_FORMATS = ("qs", "qbsolv", "matrix")
-_GRAPH_FORMATS = ("dimacs", "gset", "edgelist")
-_NAME_A_PROBLEM = f"Say which problem to pose on it: {', '.join(GRAPH_PROBLEMS)}."
+_GRAPH_READERS = {"dimacs": read_dimacs, "gset": read_gset}
 
 
 def read(
@@ -105,40 +105,40 @@ def read_and_describe(
         if kind == "dimacs" and is_named:
             # CNF formulas use the extension .dimacs too.
             refuse_other_formats(text)
-        if kind in _GRAPH_FORMATS:
+        if kind in (*_GRAPH_READERS, "edgelist"):
             if problem is None or problem == "qubo":
                 also = " If it is a QUBO in Biq Mac's layout, give the format 'qs'."
-                raise FormatError(f"This is a graph. {_NAME_A_PROBLEM}{also * (kind == 'gset')}")
-            graph = _graph(text, kind, problem in _USE_EDGE_WEIGHTS, header, decimal, is_named)
+                raise FormatError(f"This is a graph. {NAME_A_PROBLEM}{also * (kind == 'gset')}")
+            weighted = problem in _USE_EDGE_WEIGHTS
+            if kind == "edgelist":
+                graph = read_edge_list(text, weighted, header, decimal, is_named)
+            else:
+                graph = _GRAPH_READERS[kind](text, weighted)
             result = _pose(problem, graph, maximize)
             what = f"{problem} on {len(graph):,} nodes and {graph.number_of_edges():,} edges"
-        elif (kind in _QUBO_FORMATS and problem is None) or (
-            problem == "qubo" and kind not in _MODEL_READERS
-        ):
-            draft = _qubo(data, text, kind, header, decimal, format is not None)
-            what = _settle_sense(draft, maximize, None)
-            result = build(draft)
-        elif problem is not None:
+        elif problem is not None and (problem != "qubo" or kind in _MODEL_READERS):
             raise FormatError(
                 f"This is a {'QUBO' if kind in _QUBO_FORMATS else 'model'} ({kind}), not a "
                 f"{'matrix' if problem == 'qubo' else 'graph'}, so the problem {problem!r} does "
                 "not apply. Leave it out."
             )
-        elif kind in _MODEL_READERS:
-            draft = _MODEL_READERS[kind](text)
-            lost_by = writer_without_sense(text) if kind == "mps" else None
-            what = _settle_sense(draft, maximize, lost_by)
-            result = build(draft)
-        else:
+        elif problem is None and kind in ("table", "npy"):
             result, column = (
                 read_npy(data, maximize, format is not None)
                 if kind == "npy"
                 else read_table(text, header, decimal, maximize, format is not None)
             )
             what = f"{column} over the simplex"
-    except LooksLikeGraph as error:
-        cause = f"{error.cause} {_NAME_A_PROBLEM} If it is a table, give the format 'table'."
-        raise FormatError(cause, error.line, str(file)) from None
+        else:
+            if kind in _READERS:
+                draft = _READERS[kind](text)
+            elif kind == "npy":
+                draft = read_npy_matrix(data)
+            else:
+                draft = read_matrix(text, header, decimal, format is not None)
+            lost_by = writer_without_sense(text) if kind == "mps" else None
+            what = _settle_sense(draft, maximize, lost_by)
+            result = build(draft)
     except FormatError as error:
         raise FormatError(error.cause, error.line, str(file)) from None
     finally:
@@ -159,14 +159,6 @@ def read_and_describe(
             f"; {n_continuous:,} of the variables {'are' if n_continuous > 1 else 'is'} continuous"
         )
     return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {sizes}"
-
-
-def _qubo(
-    data: bytes, text: str, kind: str, header: bool | None, decimal: str | None, certain: bool
-) -> Draft:
-    if kind in ("qs", "qbsolv"):
-        return (read_qs if kind == "qs" else read_qbsolv)(text)
-    return read_npy_matrix(data) if kind == "npy" else read_matrix(text, header, decimal, certain)
 
 
 def _settle_sense(draft: Draft, maximize: bool | None, lost_by: str | None) -> str:
@@ -190,14 +182,6 @@ def _check_sense(owner: str, is_maximized: bool, maximize: bool | None) -> None:
             f"{owner} is a {'max' if is_maximized else 'min'}imisation, which contradicts "
             f"{maximize=}. Leave that out: it is for tables, and for files that state no sense."
         )
-
-
-def _graph(
-    text: str, kind: str, weighted: bool, header: bool | None, decimal: str | None, certain: bool
-) -> nx.Graph:
-    if kind == "edgelist":
-        return read_edge_list(text, weighted, header, decimal, certain)
-    return (read_dimacs if kind == "dimacs" else read_gset)(text, weighted)
 
 
 def _pose(problem: str, graph: nx.Graph, maximize: bool | None) -> Problem:

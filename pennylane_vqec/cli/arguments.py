@@ -43,6 +43,11 @@ SOLVE_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "time_limit": (float, "SECONDS", "fit the training into this time"),
     "checkpoint": (str, "FILE", "keep the run in this file, and resume from it"),
 }
+_SWITCHES = {
+    "--polish": "also report classical local search on the samples",
+    "--mixture": "with rows on average, as in a table, draw among a few circuits",
+    "--dry-run": "print the method and cost; run nothing",
+}
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -78,17 +83,8 @@ def make_parser() -> argparse.ArgumentParser:
     for name, (kind, metavar, text) in SOLVE_OPTIONS.items():
         flag = "--" + name.replace("_", "-")
         solving.add_argument(flag, type=kind, metavar=metavar, help=text, default=argparse.SUPPRESS)
-    solving.add_argument(
-        "--polish", action="store_true", help="also report classical local search on the samples"
-    )
-    solving.add_argument(
-        "--mixture",
-        action="store_true",
-        help="with rows on average, as in a table, draw among a few circuits",
-    )
-    solving.add_argument(
-        "--dry-run", action="store_true", help="print the method and cost; run nothing"
-    )
+    for flag, text in _SWITCHES.items():
+        solving.add_argument(flag, action="store_true", help=text)
     solving.add_argument("--save", metavar="FILE", help="write the result for Result.load")
     solving.add_argument("--solution", metavar="FILE", help="write the answer as a .sol file")
     solving.add_argument("--plot", metavar="FILE", help="draw the training to a PNG, PDF or SVG")

@@ -31,6 +31,7 @@ from ..solver.results.report import tables
 from .arguments import READ_OPTIONS, SOLVE_OPTIONS
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+_PICTURES = ".png", ".pdf", ".svg", ".jpg"
 _NOT_PRINTED = "histories", "best_start", "ansatz", "duals"
 
 
@@ -127,13 +128,8 @@ def _check_outputs(problem: Problem, arguments: argparse.Namespace) -> None:
         raise ValueError(f"--solution {arguments.solution} must end in .sol.")
     if arguments.solution and isinstance(problem, SimplexLP):
         raise ValueError("A table's answer is a distribution, not a .sol file. Use --save.")
-    if arguments.plot and Path(arguments.plot).suffix.lower() not in (
-        ".png",
-        ".pdf",
-        ".svg",
-        ".jpg",
-    ):
-        raise ValueError(f"--plot {arguments.plot} must end in .png, .pdf, .svg or .jpg.")
+    if arguments.plot and Path(arguments.plot).suffix.lower() not in _PICTURES:
+        raise ValueError(f"--plot {arguments.plot} must end in one of {', '.join(_PICTURES)}.")
     if arguments.plot and util.find_spec("matplotlib") is None:
         raise ValueError("--plot needs matplotlib. Install this package's 'plot' extra.")
 

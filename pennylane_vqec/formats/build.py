@@ -18,7 +18,7 @@ from ..model.expressions.terms import Monomial, monomial
 from ..model.program.continuous import ContinuousError
 from ..warning import warn
 from .draft import Column, Draft, OrderedSet, Row, Terms
-from .errors import LIMITS, MAX_COEFFICIENT, FormatError, quote
+from .errors import MAX_COEFFICIENT, FormatError, check_count, quote
 from .implied import LOWER, UPPER, Propagation
 from .logic import conditional, ordered_set
 
@@ -211,12 +211,7 @@ def _check_expansion(draft: Draft, variables: dict[int, Variable]) -> None:
     size = 0
     for line, terms in [(None, draft.objective), *((row.line, row.terms) for row in draft.rows)]:
         size += sum(math.prod(widths[k] for k in key) for key, value in terms.items() if value)
-        if size > LIMITS["terms"]:
-            raise FormatError(
-                f"Written in bits, the model has more than {LIMITS['terms']:,} terms, the limit. "
-                "Tighten the bounds of its integer variables.",
-                line,
-            )
+        check_count(size, "terms", line, "Integers count as written in bits: tighten their bounds.")
 
 
 def _expression(terms: Terms, variables: dict[int, Variable], line: int | None) -> Expression:

@@ -11,7 +11,7 @@ from typing import Any
 from ..model import Problem
 from ..model.expressions.operators import is_from_qiskit
 from .build import build
-from .dimod_models import QUADRATIC_AND_POLYNOMIAL, from_dimod, from_discrete
+from .dimod_models import from_dimod, from_discrete
 from .draft import Draft, Terms, sides
 from .errors import quote, unsupported
 
@@ -44,7 +44,7 @@ def convert(model: Any, *, spins: bool = True) -> Problem:
     classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(model).__mro__}
     if ("dimod", "DiscreteQuadraticModel") in classes:
         return from_discrete(model)
-    if any(("dimod", name) in classes for name in QUADRATIC_AND_POLYNOMIAL):
+    if any(lib == "dimod" and n.endswith(("QuadraticModel", "Polynomial")) for lib, n in classes):
         return build(from_dimod(model, spins))
     if ("qiskit_optimization", "QuadraticProgram") in classes:
         return build(_from_qiskit(model))
@@ -83,10 +83,13 @@ def _from_docplex(model: Any) -> Draft:
         if type(inner := getattr(row, "linear_constraint", row)).__name__ == "LinearConstraint":
             inner.resolve()
     rows = [*model.iter_constraints(), *model.iter_lazy_constraints()]
-    _refuse_docplex_features(model, rows)
+    if model.has_multi_objective():
+        raise unsupported("Several objectives")
     draft = Draft(model.name or "")
     positions: dict[int, int] = {}
     for v in model.iter_variables():
+        if v.cplex_typecode in "SN":
+            raise unsupported(f"Semi-continuous variables ({quote(v.lp_name)})")
         positions[v.index] = len(positions)
         draft.declare(v.name or v.lp_name, v.lb, v.ub, not v.is_continuous())
 
@@ -104,6 +107,9 @@ def _from_docplex(model: Any) -> Draft:
             draft.add_row(row.name, None, add({}, row.expr, 1.0), row.lb, row.ub)
             continue
         inner = row.linear_constraint if kind == "IndicatorConstraint" else row
+        # By exact class, because DOcplex derives its != constraint from the linear one.
+        if (kind := type(inner).__name__) not in ("LinearConstraint", "QuadraticConstraint"):
+            raise unsupported(f"Constraints of the kind {kind} ({quote(row.name or str(row))})")
         terms = add(add({}, inner.left_expr, 1.0), inner.right_expr, -1.0)
         bounds = sides(_RELATIONS[inner.sense.name], -terms.pop(()))
         added = draft.add_row(row.name, None, terms, *bounds)
@@ -114,17 +120,3 @@ def _from_docplex(model: Any) -> Draft:
         for v, weight in zip(members.iter_variables(), members.weights, strict=True):
             draft.add_member(positions[v.index], weight, None)
     return draft
-
-
-def _refuse_docplex_features(model: Any, rows: list[Any]) -> None:
-    if model.has_multi_objective():
-        raise unsupported("Several objectives")
-    for variable in model.iter_variables():
-        if variable.cplex_typecode in "SN":
-            raise unsupported(f"Semi-continuous variables ({quote(variable.lp_name)})")
-    for row in rows:
-        # By exact class, because DOcplex derives its != constraint from the linear one.
-        inner = row.linear_constraint if type(row).__name__ == "IndicatorConstraint" else row
-        kind = type(inner).__name__
-        if kind not in ("LinearConstraint", "QuadraticConstraint", "RangeConstraint"):
-            raise unsupported(f"Constraints of the kind {kind} ({quote(row.name or str(row))})")

@@ -15,16 +15,9 @@ from ..model.labels import in_fixed_order
 from .draft import Draft, Terms, sides
 from .errors import check_counts, quote, unsupported
 
-QUADRATIC_AND_POLYNOMIAL = (
-    "BinaryQuadraticModel",
-    "QuadraticModel",
-    "ConstrainedQuadraticModel",
-    "BinaryPolynomial",
-)
-
 
 def from_dimod(model: Any, spins: bool) -> Draft:
-    """The draft of a model whose class is one of ``QUADRATIC_AND_POLYNOMIAL``."""
+    """The draft of a quadratic model, with constraints or without, or of a polynomial."""
     draft = Draft()
     constraints = getattr(model, "constraints", {})
     if constraints and model.num_soft_constraints():

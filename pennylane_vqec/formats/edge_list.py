@@ -20,7 +20,7 @@ from typing import Literal
 import networkx as nx
 
 from .delimited import Line, is_numeric, split_cells, to_numbers
-from .errors import FormatError, check_count, quote
+from .errors import FormatError, check_count, expected, quote
 from .graphs import add_edge
 from .lookalikes import refuse_adjacency_matrix
 
@@ -131,9 +131,7 @@ def _refuse_lone_nodes(titles: list[Line], rows: list[Line]) -> None:
 
 
 def _not_an_edge(row: Line, wanted: str) -> FormatError:
-    return FormatError(
-        f"Expected an edge with {wanted}; found {quote(' '.join(row.cells))}.", row.number
-    )
+    return expected(f"an edge with {wanted}", " ".join(row.cells), row.number)
 
 
 def _weight_text(cell: str) -> str:

@@ -41,17 +41,23 @@ def quote(value: object) -> str:
     return repr(value[:60] + "..." if isinstance(value, str) and len(value) > 60 else value)
 
 
-def check_count(count: int, what: str, line: int | None = None) -> None:
+def check_count(count: int, what: str, line: int | None = None, note: str = "") -> None:
     """Refuse a count of variables, constraints or terms that is past its limit."""
     if count > LIMITS[what]:
-        check_counts(line, **{what: count})
+        check_counts(line, note, **{what: count})
 
 
-def check_counts(line: int | None = None, /, **counts: int) -> None:
+def check_counts(line: int | None = None, note: str = "", /, **counts: int) -> None:
     """Like :func:`check_count` for several counts. The error names each limit passed."""
     if passed := [f"{LIMITS[what]:,} {what}" for what in counts if counts[what] > LIMITS[what]]:
         limits = "the limit" if len(passed) == 1 else "the limits"
-        raise LimitPassed(f"The model has more than {' and '.join(passed)}, {limits}.", line)
+        cause = f"The model has more than {' and '.join(passed)}, {limits}. {note}"
+        raise LimitPassed(cause.strip(), line)
+
+
+def expected(wanted: str, found: str, line: int, remedy: str = "") -> FormatError:
+    """The error for the text ``found`` in the place of what was wanted."""
+    return FormatError(f"Expected {wanted}, found {quote(found.strip())}. {remedy}".strip(), line)
 
 
 def unsupported(feature: str, line: int | None = None) -> FormatError:

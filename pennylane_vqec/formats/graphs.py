@@ -9,27 +9,30 @@ add no edges.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Any
 
 import networkx as nx
 
 from .delimited import COMMENTS
-from .errors import FormatError, check_count, cut_off, quote
+from .errors import FormatError, check_count, cut_off, expected, quote
 from .text import is_number, numbered_lines, to_count, to_index, to_number
 
 
 def add_edge(graph: nx.Graph, u: Hashable, v: Hashable, weight: float | None, line: int) -> None:
     """Add an edge. Listed twice, in either direction, it is still one edge."""
-    if weight is None:
-        graph.add_edge(u, v)
-    elif graph.get_edge_data(u, v, {}).get("weight", weight) != weight:
+    graph.add_edge(u, v)
+    if weight is not None:
+        _weigh(graph.edges[u, v], weight, f"The edge {quote(u)} - {quote(v)}", line)
+    check_count(len(graph), "variables", line)
+
+
+def _weigh(attributes: dict[str, Any], weight: float, owner: str, line: int) -> None:
+    if (first := attributes.setdefault("weight", weight)) != weight:
         raise FormatError(
-            f"The edge {quote(u)} - {quote(v)} is listed with the weights "
-            f"{graph[u][v]['weight']:g} and {weight:g}. List it once, with the weight to use.",
+            f"{owner} is listed with the weights {first:g} and {weight:g}. List it once, with the "
+            "weight to use.",
             line,
         )
-    else:
-        graph.add_edge(u, v, weight=weight)
-    check_count(len(graph), "variables", line)
 
 
 class _NumberedGraph:
@@ -47,23 +50,10 @@ class _NumberedGraph:
     def node(self, word: str, line: int) -> int:
         return to_index(word, "node", self.n_nodes, line) + 1
 
-    def weigh_node(self, words: list[str], line: int) -> None:
-        node, weight = self.node(words[0], line), to_number(words[1], line)
-        if (first := self.graph.nodes[node].setdefault("weight", weight)) != weight:
-            raise FormatError(
-                f"Node {node} is listed with the weights {first:g} and {weight:g}. "
-                "List it once, with the weight to use.",
-                line,
-            )
-
     def add(self, words: list[str], line: int) -> None:
         self.width = self.width or len(words)
         if len(words) not in (2, 3) or len(words) != self.width:
-            raise FormatError(
-                "Every edge has two nodes, and either all have a weight or none does; "
-                f"found {quote(' '.join(words))}.",
-                line,
-            )
+            raise expected("two nodes, with a weight on all edges or none", " ".join(words), line)
         weight = to_number(words[2], line) if words[2:] else None
         u, v = self.node(words[0], line), self.node(words[1], line)
         add_edge(self.graph, u, v, weight if self.weighted else None, line)
@@ -92,26 +82,22 @@ def read_dimacs(text: str, weighted: bool) -> nx.Graph:
         if kind == "p" and numbered is None and len(words) == 3 and words[0] != "cnf":
             numbered = _NumberedGraph(words[1:], number, weighted)
         elif numbered is None:
-            raise FormatError(
-                f"Expected a DIMACS line 'p edge NODES EDGES', found {quote(line.strip())}.", number
-            )
+            raise expected("a DIMACS line 'p edge NODES EDGES'", line, number)
         elif kind in ("e", "a"):
             numbered.add(words, number)
         elif len(words) == 2 and (kind == "n" or (kind == "v" and not has_geometry)):
-            numbered.weigh_node(words, number)
+            node, weight = numbered.node(words[0], number), to_number(words[1], number)
+            _weigh(numbered.graph.nodes[node], weight, f"Node {node}", number)
         elif kind == "d":
             has_geometry = True
             if not numbered.n_edges:
                 raise FormatError("Edges are not derived from coordinates. List them.", number)
         elif kind == "v" and not has_geometry:
-            raise FormatError(
-                f"Expected 'v NODE WEIGHT', found {quote(line.strip())}. Coordinates need a line "
-                "'d DIM METRIC' above them.",
-                number,
-            )
+            remedy = "Coordinates need a line 'd DIM METRIC' above them."
+            raise expected("'v NODE WEIGHT'", line, number, remedy)
         # Skip coordinates and named parameters, which only record how the edges were generated.
         elif kind != "v" and not (kind == "x" and words and not is_number(words[0])):
-            raise FormatError(f"Expected an edge 'e U V', found {quote(line.strip())}.", number)
+            raise expected("an edge 'e U V'", line, number)
     if numbered is None:
         raise cut_off("a line 'p edge NODES EDGES'", text)
     return numbered.finish(text)
@@ -122,7 +108,7 @@ def read_gset(text: str, weighted: bool) -> nx.Graph:
     lines = numbered_lines(text, COMMENTS)
     number, first = next(lines, (1, ""))
     if len(first.split(None, 2)) != 2:
-        raise FormatError(f"A Gset file starts with 'NODES EDGES', found {quote(first)}.", number)
+        raise expected("a Gset file's 'NODES EDGES'", first, number)
     numbered = _NumberedGraph(first.split(), number, weighted)
     for number, line in lines:
         numbered.add(line.split(None, 4), number)

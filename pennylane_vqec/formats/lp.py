@@ -24,7 +24,7 @@ import re
 from collections import deque
 
 from .draft import Column, Draft, Terms, sides
-from .errors import FormatError, quote
+from .errors import FormatError, expected, quote
 from .lp_names import restore_names
 from .lp_sections import Section, split_sections
 from .lp_terms import SumReader, read_sign
@@ -185,8 +185,8 @@ def _read_sets(section: Section, draft: Draft) -> None:
                 draft.add_member(draft.position(ahead[0], line), to_number(weight, line), line)
                 taken = 3
             case _:
-                found = quote(" ".join(ahead))
-                raise FormatError(f"An SOS must read 'name: S1:: x:1 y:2'; found {found}.", line)
+                found = " ".join(ahead)
+                raise expected("an SOS, which must read 'name: S1:: x:1 y:2'", found, line)
         for _ in range(taken):
             words.popleft()
 

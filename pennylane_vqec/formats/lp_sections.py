@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .errors import FormatError, cut_off, quote, unsupported
+from .errors import FormatError, cut_off, not_read, quote, unsupported
 from .text import numbered_lines
 
 SENSE = re.compile(r"\s*(min|max)(?:imi[sz]e|imum)?(?=[\s:]|$)(\s*:)?", re.I | re.A)
@@ -62,11 +62,7 @@ def split_sections(text: str) -> tuple[bool, list[Section]]:
         first = first[: _indent(first)] + "Minimize"
     sense = SENSE.match(first)
     if first.lstrip().startswith(("/*", "//")) or (sense and sense[2] and ";\n" in text + "\n"):
-        raise FormatError(
-            "This looks like lp_solve's own LP format, which is another language. Save the model "
-            "as MPS or in the CPLEX LP format.",
-            number,
-        )
+        raise not_read("it looks like lp_solve's LP format, and 'lp' is CPLEX's", number)
     if not sense:
         found = quote(first.strip()) if first else "only comments"
         raise FormatError(f"An LP file starts with Minimize or Maximize; found {found}.", number)

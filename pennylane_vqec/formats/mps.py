@@ -18,7 +18,7 @@ import re
 from collections.abc import Iterator
 
 from .draft import Draft, Row, Terms, sides
-from .errors import FormatError, LimitPassed, quote, unsupported
+from .errors import FormatError, LimitPassed, expected, quote, unsupported
 from .lp_sections import SENSE
 from .mps_records import Record, records
 from .sizes import check_mps_size
@@ -257,8 +257,7 @@ class _Reader:
                 fields = fields[:position]
                 break
         if len(fields) not in counts:
-            found = quote(" ".join(fields))
-            raise FormatError(f"A {record.section} line has {wanted}; found {found}.", record.line)
+            raise expected(f"a {record.section} line with {wanted}", " ".join(fields), record.line)
         return fields
 
     def _terms_of(self, row: str, record: Record) -> Terms:

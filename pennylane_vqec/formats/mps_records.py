@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .errors import FormatError, cut_off, quote, unsupported
+from .errors import FormatError, cut_off, expected, unsupported
 from .text import numbered_lines
 
 # The most words that may follow each heading on its line.
@@ -14,13 +14,7 @@ _HEADINGS = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "SOS", "INDICATORS", "ENDATA"), 0),
     **dict.fromkeys(("OBJSENSE", "OBJSENS", "OBJNAME", "QCMATRIX", "QSECTION"), 1),
 }
-_UNSUPPORTED = {
-    "SETS": "Xpress's sets",
-    "GENCONS": "General constraints",
-    "PWLOBJ": "Piecewise-linear terms",
-    "CSECTION": "Cones",
-    "SCENARIOS": "Scenarios",
-}
+_UNSUPPORTED = "SETS", "GENCONS", "PWLOBJ", "CSECTION", "SCENARIOS"
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
 
@@ -55,12 +49,9 @@ def records(text: str, fixed: bool) -> Iterator[Record]:
         elif word in _UNSUPPORTED and (not rest or (at_margin and word == "CSECTION")):
             section = word
         elif section in _UNSUPPORTED:
-            raise unsupported(f"{_UNSUPPORTED[section]} (section {section})", number)
+            raise unsupported(f"The entries of a {section} section", number)
         elif section in ("", "NAME") or (not rest and not section.startswith(("OBJ", "SOS"))):
-            raise FormatError(
-                f"Expected an MPS section or a record, but found {quote(line.strip())}.",
-                number,
-            )
+            raise expected("an MPS section or a record", line, number)
         elif fixed and not section.startswith(("OBJ", "SOS", "INDICATORS")):
             fields = _fixed_fields(line, number)
             if section == "COLUMNS":

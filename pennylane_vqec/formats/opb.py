@@ -18,7 +18,7 @@ import re
 from collections.abc import Iterator
 
 from .draft import Draft, Terms, sides
-from .errors import LIMITS, FormatError, LimitPassed, check_counts, cut_off, quote
+from .errors import FormatError, check_count, check_counts, cut_off, expected, quote, unsupported
 from .sizes import OPB_COMMENT, check_opb_size
 from .text import UNSIGNED, to_count, to_number
 
@@ -103,11 +103,7 @@ class _Reader:
     def _statement(self) -> None:
         draft, line = self.draft, self._line
         if self._take(_SOFT):
-            raise FormatError(
-                "This is a WBO file: soft constraints are not read. Give each one a variable that "
-                "relaxes it, and minimise the weighted sum of those.",
-                line,
-            )
+            raise unsupported("Soft constraints (WBO)", line)
         if sense := self._take(_SENSE):
             if draft.maximize is not None:
                 raise FormatError("This is a second objective. Keep one.", line)
@@ -143,12 +139,7 @@ class _Reader:
             (negated if literal[1] else plain).add(self.draft.position(literal[2], line))
         # A very long product takes the memory of several terms.
         self._n_terms += 2 ** len(negated) * (1 + len(plain) // 32)
-        if self._n_terms > LIMITS["terms"]:
-            raise LimitPassed(
-                f"With each ~x multiplied out as 1 - x, the model has more than "
-                f"{LIMITS['terms']:,} terms, the limit.",
-                line,
-            )
+        check_count(self._n_terms, "terms", line, "Each ~x counts as multiplied out to 1 - x.")
         for size in range(len(negated) + 1):
             for chosen in itertools.combinations(negated, size):
                 yield tuple(sorted(plain.union(chosen))), (-1) ** size
@@ -160,7 +151,7 @@ class _Reader:
 
     def _unexpected(self, wanted: str) -> FormatError:
         found = self._text[self._at : self._at + 30].partition("\n")[0]
-        return FormatError(f"Expected {wanted}, found {quote(found)}.", self._line)
+        return expected(wanted, found, self._line)
 
 
 def _number(word: str, line: int) -> int | float:

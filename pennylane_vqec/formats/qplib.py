@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from .draft import Draft, Terms
-from .errors import FormatError, check_count, cut_off, quote
+from .errors import FormatError, check_count, cut_off, expected, quote
 from .lp_sections import SENSE
 from .text import numbered_lines, to_count, to_index, to_number
 
@@ -33,7 +33,7 @@ class _Lines:
             raise cut_off(what, self._text)
         words = line.split(None, count)[:count]
         if len(words) < count:
-            raise FormatError(f"Expected {what}, but found {quote(line.strip())}.", self.number)
+            raise expected(what, line, self.number)
         return words
 
     def value(self, what: str) -> str:

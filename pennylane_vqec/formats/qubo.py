@@ -13,7 +13,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from .delimited import COMMENTS
 from .draft import Draft
-from .errors import FormatError, check_counts, cut_off, quote
+from .errors import FormatError, check_counts, cut_off, expected
 from .text import numbered_lines, to_count, to_number
 
 _COMMENTS = ("c", "C", *COMMENTS)
@@ -35,7 +35,7 @@ def read_qs(text: str) -> Draft:
     number, first = next(lines, (1, ""))
     words = first.lower().lstrip().removeprefix("p").split(None, 2)
     if len(words) != 2:
-        raise FormatError(f"Expected 'VARIABLES ENTRIES', found {quote(first.strip())}.", number)
+        raise expected("'VARIABLES ENTRIES'", first, number)
     size = to_count(words[0], "the number of variables", number)
     count = to_count(words[1], "the number of entries", number)
     check_counts(number, variables=size, terms=count)
@@ -59,11 +59,8 @@ def read_qbsolv(text: str) -> Draft:
     number, first = next(lines, (1, ""))
     words = first.lower().split(None, 6)
     if len(words) != 6 or words[:2] != ["p", "qubo"] or words[2] not in ("0", "unconstrained"):
-        raise FormatError(
-            f"Expected qbsolv's 'p qubo 0 VARIABLES NODES COUPLERS', found {quote(first.strip())}. "
-            'For a square matrix or Biq Mac\'s layout, give problem="qubo" (--problem qubo).',
-            number,
-        )
+        remedy = 'For a square matrix or Biq Mac\'s layout, give problem="qubo" (--problem qubo).'
+        raise expected("qbsolv's 'p qubo 0 VARIABLES NODES COUPLERS'", first, number, remedy)
     size, n_nodes, n_couplers = (to_count(word, "a count", number) for word in words[3:])
     check_counts(number, variables=size, terms=n_nodes + n_couplers)
     draft = binary_draft((f"x{k}" for k in range(size)), number)
@@ -85,7 +82,7 @@ def _read_entries(
     for number, line in lines:
         words = line.partition("#")[0].split(None, 3)
         if len(words) != 3:
-            raise FormatError(f"Expected 'ROW COLUMN VALUE', found {quote(line.strip())}.", number)
+            raise expected("'ROW COLUMN VALUE'", line, number)
         i, j = sorted(to_count(word, "the number of a variable", number) for word in words[:2])
         if i < first or j > last:
             raise FormatError(

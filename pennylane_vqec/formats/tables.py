@@ -6,11 +6,11 @@ import io
 import math
 import tokenize
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..file_kinds import GRAPH_PROBLEMS
 from ..model.scoring.scorer import MAX_TABLE_ENTRIES, table_fits
 from ..model.simplex import SimplexLP
 from .delimited import Line, is_numeric, split_cells, to_numbers
@@ -20,20 +20,13 @@ from .lookalikes import check_unbounded_column, refuse_square_matrix
 from .table_columns import RELATION, Column, data_columns, is_label, is_maximized, names_a_column
 
 NPY_MAGIC = b"\x93NUMPY"
+NAME_A_PROBLEM = f"Say which problem to pose on it: {', '.join(GRAPH_PROBLEMS)}."
+_LOOKS_LIKE_GRAPH = (
+    f"This looks like an edge list. {NAME_A_PROBLEM} If it is a table, give the format 'table'."
+)
 
-
-class LooksLikeGraph(FormatError):
-    """A table that is more likely an edge list whose problem was not named."""
-
-    def __init__(self, line: int) -> None:
-        super().__init__("This looks like an edge list.", line)
-
-
-class Table(NamedTuple):
-    """A table's LP, and which column its objective came from."""
-
-    problem: SimplexLP
-    objective: str
+#: A table's LP, and which column its objective came from.
+Table = tuple[SimplexLP, str]
 
 
 def read_npy(data: bytes, maximize: bool | None, certain: bool) -> Table:
@@ -51,7 +44,7 @@ def load_npy(data: bytes) -> NDArray:
             warnings.simplefilter("ignore")
             is_first = np.lib.format.read_magic(file) == (1, 0)
             read_header = getattr(np.lib.format, f"read_array_header_{1 if is_first else 2}_0")
-            shape, _, dtype = read_header(file)
+            shape, is_by_column, dtype = read_header(file)
     except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError):
         raise FormatError("This is not a .npy file, or its header is damaged.") from None
     if dtype.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
@@ -59,10 +52,8 @@ def load_npy(data: bytes) -> NDArray:
     if math.prod(shape) * dtype.itemsize != len(data) - file.tell():
         raise FormatError(f"The data does not fill the declared shape {shape}: it may be cut off.")
     _check_size(shape[0], math.prod(shape[1:]))
-    try:
-        return np.load(io.BytesIO(data), allow_pickle=False).reshape(shape[0], -1)
-    except (ValueError, TypeError) as error:
-        raise FormatError(f"The .npy file is damaged ({error}).") from None
+    entries = np.frombuffer(data, dtype, offset=file.tell())
+    return entries.reshape(int(shape[0]), -1, order="F" if is_by_column else "C")
 
 
 def read_table(
@@ -77,7 +68,7 @@ def read_table(
         text = text[1:]
     rows, separator = split_cells(text)
     if not certain and all(len(row.cells) == 2 and all(map(is_label, row.cells)) for row in rows):
-        raise LooksLikeGraph(rows[0].number)
+        raise FormatError(_LOOKS_LIKE_GRAPH, rows[0].number)
     if separator == " " and len(rows[-1].cells) == 1:
         # The title of a lone column, such as "max profit", is one cell.
         rows = [Line(n, cells if is_numeric(cells[0]) else [" ".join(cells)]) for n, cells in rows]
@@ -88,7 +79,7 @@ def read_table(
     if not rows:
         raise FormatError("Expected a table of numbers, but there are none.", line)
     if not certain and _looks_like_graph(titles, rows):
-        raise LooksLikeGraph(line or rows[0].number)
+        raise FormatError(_LOOKS_LIKE_GRAPH, line or rows[0].number)
     for row in rows:
         if len(row.cells) != width:
             raise FormatError(f"Expected {width} cells, found {len(row.cells)}.", row.number)
@@ -210,7 +201,7 @@ def _table(
         sign = -1.0 if relation == ">" else 1.0
         (at_most if relation else equal_to)[name] = sign * matrix[:, m + 1], sign * bound
     problem = SimplexLP(matrix[:, 0], at_most, equal_to, is_maximized(columns[0], maximize, line))
-    return Table(problem, _described(columns[0]))
+    return problem, _described(columns[0])
 
 
 def _described(column: Column) -> str:

@@ -11,12 +11,13 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from xopen import xopen
 
 from ..model.atoms import MAX_INTEGER
 from ..model.expressions.exact import Exact
-from .errors import MAX_BYTES, FormatError, not_read, quote
+from .errors import MAX_BYTES, FormatError, expected, not_read, quote
 
 COMPRESSED = ".gz", ".bz2", ".xz", ".zst"
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
@@ -35,17 +36,24 @@ _NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED.replace('eE', 'eEdD')}|inf(?:inity)?)"
 def load_bytes(path: Path) -> bytes:
     """A file's content, decompressed if its first bytes say so."""
     with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) <= MAX_BYTES:
-        try:
-            # Given a path, xopen would trust its extension, which a browser keeps when it unpacks.
-            with xopen(io.BytesIO(data), "rb", threads=0) as file:
-                data = file.read(MAX_BYTES + 1)
-        except Exception as error:  # Each decompressor has exceptions of its own.
-            raise FormatError(f"The compressed data is damaged or cut off ({error}).") from None
-    if len(data) > MAX_BYTES:
+        stored = _read_up_to_limit(file)
+    try:
+        # Given a path, xopen would trust its extension, which a browser keeps when it unpacks.
+        with xopen(io.BytesIO(stored), "rb", threads=0) as file:
+            data = _read_up_to_limit(file)
+    except Exception as error:  # Each decompressor has exceptions of its own.
+        raise FormatError(f"The compressed data is damaged or cut off ({error}).") from None
+    if max(len(stored), len(data)) > MAX_BYTES:
         raise FormatError(f"The content is larger than {MAX_BYTES >> 20} MiB, the limit.")
     return data
+
+
+def _read_up_to_limit(file: BinaryIO) -> bytes:
+    """In pieces, since one ``read`` would reserve the whole limit for any file."""
+    data = io.BytesIO()
+    while data.tell() <= MAX_BYTES and (piece := file.read(2**16)):
+        data.write(piece)
+    return data.getvalue()
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
@@ -130,7 +138,7 @@ def to_number(word: str, line: int | None, *, finite: bool = True) -> float:
 def to_count(word: str, what: str, line: int) -> int:
     """A whole number, zero or more."""
     if not re.fullmatch(r"\+?[0-9]{1,18}", word):
-        raise FormatError(f"Expected {what}, a whole number, but found {quote(word)}.", line)
+        raise expected(f"{what}, a whole number", word, line)
     return int(word)
 
 

@@ -139,19 +139,14 @@ def _declarations(variables: dict[str, Variable], one: str | None) -> Iterator[s
     others = {name: v for name, v in variables.items() if name not in binaries}
     if others or one:
         yield "Bounds"
-        yield from (_bounds(name, variable) for name, variable in others.items())
+        for name, v in others.items():
+            yield f" {v.lower} <= {name} <= {'+inf' if v.upper == math.inf else v.upper}"
         yield from [f" {one} = 1"] if one else []
     generals = [name for name, v in others.items() if not isinstance(v, FixedValue | Continuous)]
     for heading, names in (("Binaries", binaries), ("Generals", generals)):
         if names:
             yield heading
             yield from _wrap(names)
-
-
-def _bounds(name: str, variable: Variable) -> str:
-    return (
-        f" {variable.lower} <= {name} <= {'+inf' if variable.upper == math.inf else variable.upper}"
-    )
 
 
 def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:

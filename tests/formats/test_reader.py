@@ -16,9 +16,9 @@ import numpy as np
 import pytest
 
 import pennylane_vqec as vqec
+from pennylane_vqec.file_kinds import GRAPH_PROBLEMS
 from pennylane_vqec.formats import errors, text
 from pennylane_vqec.model.program.continuous import ContinuousError
-from pennylane_vqec.reading import GRAPH_PROBLEMS
 
 LP = "\\ café\nMax\n 2 größe + [ 2 x * k ]/2\nst\n c: x + k <= 3\nBin\n größe x\nGen\n k\nEnd\n"
 MPS = (
@@ -104,6 +104,13 @@ def test_the_content_and_not_the_name_says_what_is_compressed(load, describe, tm
     vqec.write(problem, path := tmp_path / ("packed.lp" + suffix))
     assert not path.read_bytes().isascii()
     assert describe(load(path.read_bytes())) == describe(problem)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["<f8", ">f4", "i1"])
+def test_a_numpy_file_in_any_layout(load, order, dtype):
+    np.save(file := io.BytesIO(), np.array([[3, -1], [1, 1], [5, -2]], dtype, order=order))
+    assert vqec.solve_exactly(load(file.getvalue(), "t.npy")).objective == pytest.approx(2)
 
 
 def test_a_graph_needs_a_problem_and_a_model_takes_none(load, refusal):
