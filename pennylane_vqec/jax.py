@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .equalities import CALLED_EQUALITIES
 from .optimize.arrays import epsilon_of
 from .optimize.multipliers import check_count, equality_mask, fit_duals
 from .optimize.schedules import StepSize
@@ -116,7 +117,7 @@ class PPD:
             **kwargs: passed to ``fn`` too.
         """
         trained = _trained(params)
-        with _differentiable_qnodes():
+        with _calling():
             values = _joined(fn(_with(params, trained), *args, **kwargs))
         is_equality = equality_mask(self._rule.equalities, fn, len(values) - 1)
         duals = jnp.asarray(fit_duals(self._rule.first_duals, is_equality), values.dtype)
@@ -138,7 +139,7 @@ class PPD:
                 f"Got {type(state).__name__} for the state."
             )
         trained = _trained(params)
-        with _differentiable_qnodes():
+        with _calling():
             at = _Linearized(lambda own: _joined(fn(_with(params, own), *args, **kwargs)), trained)
             check_count(len(state.duals), len(at.values) - 1, "call init again")
             at.average_with(state.values, _n_accumulated(state.optimizer_state))
@@ -251,7 +252,9 @@ def _without_false_plateaus(before: Any, after: Any, tallied: Callable[[Any], An
     return jax.tree.map(reviewed, before, after, is_leaf=is_plateau)
 
 
-def _differentiable_qnodes() -> AbstractContextManager:
+def _calling() -> AbstractContextManager:
+    """The context in which the user's function is called."""
+    CALLED_EQUALITIES.set(())
     # A caller that compiles with Catalyst has already imported it, and PennyLane with it.
     if "catalyst" not in sys.modules:
         return nullcontext()

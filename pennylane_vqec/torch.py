@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .equalities import CALLED_EQUALITIES
 from .optimize.arrays import epsilon_of
 from .optimize.multipliers import (
     as_duals,
@@ -19,6 +20,7 @@ from .optimize.multipliers import (
     fit_duals,
 )
 from .optimize.schedules import StepSize
+from .optimize.stalls import StallWatch
 from .optimize.wrapping import Multipliers, WrappedRule, approach, as_rows
 from .warning import warn
 
@@ -88,6 +90,7 @@ class PPD(torch.optim.Optimizer):
         self._optimizer = optimizer
         self._rule = WrappedRule(dual_stepsize, perturbation, dual_perturbation, equalities, duals)
         self._multipliers: Multipliers | None = None
+        self._watch = StallWatch()
 
     @property
     def duals(self) -> torch.Tensor | None:
@@ -113,6 +116,7 @@ class PPD(torch.optim.Optimizer):
         if any(group.get("maximize") for group in self.param_groups):
             raise ValueError("maximize=True would break the constraints. Negate the cost instead.")
         tensors = [tensor for group in self.param_groups for tensor in group["params"]]
+        CALLED_EQUALITIES.set(())
         at = _Linearized(closure, [tensor for tensor in tensors if tensor.requires_grad])
         source = closure if hasattr(closure, "equalities") else at.output
         is_equality = equality_mask(self._rule.equalities, source, len(at.values) - 1)
@@ -134,6 +138,10 @@ class PPD(torch.optim.Optimizer):
         is_binding, tally = approach(at.values, np.array(earlier), after, is_equality, tally)
         self._approach = [at.values.tolist(), int(tally)]
         APPROACHES[self] = APPROACHES[self._optimizer] = is_binding, tally
+        if stride and len(is_equality):
+            self._watch.record(at.values[1:], at.epsilon)
+            misses = self._watch.lasting(is_equality, may_rise=False)
+            self._watch.report(misses, "Try a higher learning rate, or another start.")
         return at.detached
 
     def state_dict(self) -> dict[str, Any]:
@@ -171,7 +179,7 @@ class PPD(torch.optim.Optimizer):
         return {n: getattr(self, n) for n in ("_optimizer", "_rule", "_multipliers", "_approach")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update(state, _watch=StallWatch())
 
 
 class _Linearized:

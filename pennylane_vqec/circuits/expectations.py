@@ -11,6 +11,7 @@ from autograd.extend import defvjp, primitive
 from autograd.tracer import getval, isbox
 from numpy.typing import NDArray
 
+from ..equalities import CALLED_EQUALITIES
 from ..model import Problem
 from .ansatz import Ansatz
 from .devices import device_name
@@ -36,6 +37,7 @@ class Expectations:
         self._estimators: dict[tuple[int, ...], Estimator] = {}
 
     def __call__(self, params: Any) -> Any:
+        CALLED_EQUALITIES.set(tuple(self.equalities) or CALLED_EQUALITIES.get())
         if _holds_jax_arrays(params):
             from .jax_bridge import call_from_jax
 

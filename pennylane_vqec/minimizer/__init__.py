@@ -3,8 +3,7 @@
 Imports run down this list:
 
 - api, finish: ``minimize``; choosing the best start, closing on its constraints, measuring it.
-- checkpoint, fingerprint: keeping a run, and telling its circuit and device from any other.
-- plan, spending, restarts, run: the rule, the shots and the starts of a run.
+- checkpoint, plan, spending, restarts, run: a run's file, its rule, its shots and its starts.
 - result, verdict: ``Minimum``, and whether each row is met.
 - exact, noisy, trainer, folding, weights, differences: what a step does around the rule.
 - qnode_source, conservation, tapes, observables: a QNode as values and a Jacobian.

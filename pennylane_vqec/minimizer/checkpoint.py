@@ -16,10 +16,11 @@ from ..circuits.usage import Usage
 from ..optimize.state import State
 from ..runtime.checkpoint import Checkpoint
 from ..runtime.progress import Progress, Record
-from .fingerprint import are_alike, sketches_of
+from ..runtime.sketches import Sketch, are_alike, of_circuits, of_devices, sketch
 from .finish import winner_of
 from .result import Minimum
 from .run import MinimizeRun
+from .source import Source
 from .trainer import Start
 
 
@@ -33,10 +34,11 @@ class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
         digest = hashlib.sha256(text.encode())
         digest.update(np.r_[parameters.lower, parameters.upper].astype("<f8").tobytes())
         super().__init__(path, run, digest.hexdigest())
-        self._sketches = sketches_of(source)
+        # What differs from call to call, as under a random transform, can tell nothing.
+        first, second = _sketches(source), _sketches(source)
+        self._sketches = {k: own for k, own in first.items() if are_alike(own, second[k])}
 
     def resume(self, stored: dict[str, Any], has_seed: bool, has_starts: bool) -> Progress:
-        # Before version 10 a file kept no sketches, so its finished starts may be another's.
         kept = stored.get("sketches", {})
         differing = {k for k, own in self._sketches.items() if not are_alike(own, kept.get(k))}
         is_moved = "device" in differing
@@ -47,7 +49,8 @@ class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
         progress = super().resume(stored, has_seed, has_starts)
         if is_moved and not has_starts and self.run.is_costly:
             self._keep_best(progress)
-        if is_moved or not kept:
+        # Before version 10 a file kept no sketches, so its result is checked where that is free.
+        if is_moved or not (kept or self.run.is_remote):
             self._reopen(progress, is_moved)
         return progress
 
@@ -60,12 +63,12 @@ class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
 
     def _reopen(self, progress: Progress[Start], is_moved: bool) -> None:
         run = self.run
-        if not progress.left_of(run).covers(run.smallest_reading):
+        if not progress.left_of(run).covers(run.reading_usage(run.final)):
             if not is_moved:
                 return
             raise ValueError(
                 f"{self._path} is from another device, and has spent {progress.sent}. The caps "
-                "leave nothing to measure with here. It was left as it is; raise them."
+                "leave too little to measure with here. It was left as it is; raise them."
             )
         progress.result = None
         for k, start in enumerate(progress.starts):
@@ -94,3 +97,12 @@ class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
         return Progress(
             starts, records, other, stored["result"] and Minimum._from(stored["result"])
         )
+
+
+def _sketches(source: Source) -> dict[str, Sketch]:
+    circuits, outputs = source.samples()
+    return {
+        "circuit": of_circuits(circuits),
+        "device": of_devices(source.devices, circuits),
+        "outputs": sketch([outputs]),
+    }

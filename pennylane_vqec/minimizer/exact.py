@@ -57,6 +57,9 @@ class ExactTrainer(Trainer):
         if outcome == Status.CONVERGED:
             outcome = self.judge(start.state, point, dict(notes)).outcome
         # A rule that still measures by a steep start takes steps that are too short.
+        weights = state.duals[self.rows.n_means :]
+        of_cost = local[0] + weights @ local[self.rows.leakages]
+        local = np.r_[of_cost, self.folding.with_box(local[self.rows.means], np.inf)]
         if np.any(state.memory.get("scales", 0.0) > _OUTDATED * local):
             scales = np.minimum(state.memory["scales"], local)
             state = state._replace(memory=state.memory | {"scales": scales})

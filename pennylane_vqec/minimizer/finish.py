@@ -74,7 +74,8 @@ def close(scheduler: Scheduler, reasons: list[Status]) -> Minimum:
             progress.result = result
     if not result.feasible and status != Status.INTERRUPTED:
         status = _infeasible(status, [result.constraints[name] for name in result.violated])
-    cap = cap_reached(scheduler, run.smallest_reading) if status == Status.BUDGET else None
+    smallest = run.reading_usage(replace(run.final, shots=run.final.shots and 2))
+    cap = cap_reached(scheduler, smallest) if status == Status.BUDGET else None
     return replace(result, status=status, cap=cap)
 
 

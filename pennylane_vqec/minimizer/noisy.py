@@ -39,7 +39,11 @@ class NoisyTrainer(Trainer):
     fewest_steps: float = 100
 
     def has_slope(self, point: Point, notes: Notes) -> NDArray:
-        return has_slope(point.jacobian[1:], notes, self.misses(point.values))
+        found = notes["has_slope"] = has_slope(point.jacobian[1:], notes, self.misses(point.values))
+        if "mean_duals" in notes:  # The means hold what that noise has done so far.
+            notes["jacobian"] = notes["jacobian"] * np.r_[True, found][:, None]
+            notes["mean_duals"] = notes["mean_duals"] * found
+        return found
 
     def judge(self, state: State, point: Point, notes: Notes) -> Decision:
         k, n_means = state.count + 1 - int(notes.get("since", 0)), self.rows.n_means
@@ -53,7 +57,7 @@ class NoisyTrainer(Trainer):
         noise = np.sqrt(max(0.0, (notes["gradient_squares"] - notes["gradient"] ** 2).sum()))
         # The standard error of such a mean, as a share of one step's scatter.
         error = (_RECENCY + 1) / np.sqrt(k * (2 * _RECENCY + 1))
-        misses = self.misses(mean.values) - floors[1:]
+        misses = self.misses(mean.values) * notes["has_slope"] - floors[1:]
         is_broken = misses > 3 * error * scatter[1:]
         # The rule's own multipliers lag behind those that the mean Jacobian shows.
         notes["duals"], rest = self.folding.balance(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -105,10 +105,6 @@ class MinimizeRun(Run):
 
     def reading_usage(self, reading: Reading) -> Usage:
         return self._usage(reading.load, self.reading_meter(None, None, reading.shots))
-
-    @property
-    def smallest_reading(self) -> Usage:
-        return self.reading_usage(replace(self.final, shots=self.final.shots and 2))
 
     @property
     def is_costly(self) -> bool:

@@ -115,7 +115,9 @@ class Trainer(ABC):
         """The trained leakages among [F_0, ..., F_M] that do not commute with the cost."""
         own = [self.rows.quantities[k] for k in self.rows.columns]
         return [
-            m for m in np.flatnonzero(self.is_trained) if self.source.is_coupled(own[m], own[0])
+            m
+            for m in np.flatnonzero(self.is_trained).tolist()
+            if self.source.is_coupled(own[m], own[0])
         ]
 
     def cost_size(self, notes: Notes) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike, NDArray
 
+from ..equalities import CALLED_EQUALITIES
 from ..warning import warn
 from .arguments import Argnums, Arguments, Function, as_arguments, concatenate
 from .arrays import epsilon_of
@@ -226,6 +227,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         # Evaluate the objective until it is known to return no constraints, since grad_fn may have
         # left some out.
         needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0
+        CALLED_EQUALITIES.set(())
         oracle = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost, is_first)
         n_constraints = len(oracle.is_equality)
         if self._state is not None:

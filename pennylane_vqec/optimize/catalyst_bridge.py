@@ -12,7 +12,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import catalyst
@@ -20,6 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from catalyst.tracing.contexts import EvaluationContext, EvaluationMode
 
 
 @contextmanager
@@ -103,6 +104,25 @@ def _is_array(leaf: Any) -> bool:
     return isinstance(leaf, jax.Array | np.ndarray)
 
 
+def _refuse_trained_observables(function: Any, arrays: Any, moved: list[int]) -> None:
+    """Catalyst 0.15 would give their coefficients a gradient of 0."""
+    found: list[Any] = []
+
+    def observe(*own: Any) -> None:
+        given = dict(enumerate(arrays)) | dict(zip(moved, own, strict=True))
+        with qml.queuing.AnnotatedQueue():
+            found.extend(qml.pytrees.flatten(function(*given.values()))[0])
+
+    # Catalyst's loops then run in Python. A branch on a traced value cannot, and ends the check.
+    with suppress(Exception), EvaluationContext(EvaluationMode.INTERPRETATION):
+        jax.jvp(observe, *[[arrays[k] for k in moved]] * 2)
+    if any(isinstance(each, jax.interpreters.ad.JVPTracer) for each in found):
+        raise ValueError(
+            "Catalyst cannot differentiate an observable's coefficients, and one is trained. "
+            "Return the terms' means from the QNode, and apply the coefficients outside it."
+        )
+
+
 def _with_derivative(qnode: Any) -> Callable[..., Any]:
     def in_turn(function: Callable[..., Any]) -> Any:
         return jax.custom_batching.sequential_vmap(lambda *arrays: function(*arrays))
@@ -114,6 +134,7 @@ def _with_derivative(qnode: Any) -> Callable[..., Any]:
     def derivative(arrays: Any, tangents: Any) -> Any:
         zero = jax.custom_derivatives.SymbolicZero
         moved = [k for k, tangent in enumerate(tangents) if not isinstance(tangent, zero)]
+        _refuse_trained_observables(qnode.func, arrays, moved)
         outputs = in_turn(qnode)(*arrays)
         jacobian = in_turn(catalyst.jacobian(qnode, argnums=moved))(*arrays)
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..equalities import CALLED_EQUALITIES
+
 
 def as_positions(equalities: Any) -> list[int]:
     listed: list[Any] = list(equalities) if isinstance(equalities, Iterable) else [None]
@@ -21,6 +23,11 @@ def as_positions(equalities: Any) -> list[int]:
 
 def equality_mask(given: Any, source: Any, n_constraints: int) -> NDArray:
     """Whether each constraint is an equality: as given, or else by ``source.equalities``."""
+    if given is None and not hasattr(source, "equalities") and (own := CALLED_EQUALITIES.get()):
+        raise ValueError(
+            f"The function calls vqec.expectations, whose constraints {list(own)} are equalities. "
+            "Give their positions among the function's own constraints as equalities=[...]."
+        )
     positions = as_positions(getattr(source, "equalities", ()) if given is None else given)
     if any(position >= n_constraints for position in positions):
         raise ValueError(

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from ..circuits import Ansatz
-from ..circuits.devices import device_name
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer
 from ..runtime.executors import as_executor
@@ -166,10 +165,10 @@ def solve(
     began += time.time() - compiling
     store = None if checkpoint is None else ProblemCheckpoint(checkpoint, problem, run)
     if store and stored:
+        if device is not None:
+            store.drop_result_of_another_device(stored)
         done = store.resume(stored, seed is not None, starts is not None)
         run = store.run
-        if device is not None and done.result and done.result.device != device_name(run.device):
-            done.result = None  # Its figures are another device's.
     else:
         done = run.begin()
         if store:

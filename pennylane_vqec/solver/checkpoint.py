@@ -6,12 +6,16 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..circuits.devices import device_name, is_transformed
+from ..circuits.plugin import make_tape
+from ..circuits.shift import gates_for
 from ..circuits.usage import Usage
 from ..model import Problem
 from ..optimize.state import State
 from ..runtime import storage
 from ..runtime.checkpoint import Checkpoint
 from ..runtime.progress import Record
+from ..runtime.sketches import are_alike, of_devices
 from .classical_help import in_order
 from .fingerprint import UNKNOWN_ANSATZ, ansatz_fingerprint, fingerprint
 from .methods.columns import Columns, Mixing
@@ -46,9 +50,23 @@ class Earlier(NamedTuple):
 class ProblemCheckpoint(Checkpoint[ProblemRun]):
     """The checkpoint of a run on ``problem``."""
 
+    #: The stored result, and the sketch of the device that measured it.
+    _kept, _kept_device = None, None
+
     def __init__(self, path: str | os.PathLike, problem: Problem, run: ProblemRun) -> None:
         super().__init__(path, run, fingerprint(problem))
         self._ansatz = ansatz_fingerprint(run.ansatz, run.angles.shape, run.observables.n_wires)
+        angles = [run.angles.generic()] if is_transformed(run.device) else []
+        circuits = [gates_for(run.runner, run.ansatz, each) for each in angles]
+        self._device = of_devices(
+            [run.device], [make_tape(c, run.runner.wires, 1) for c in circuits]
+        )
+
+    def drop_result_of_another_device(self, stored: dict[str, Any]) -> None:
+        result, kept = stored["result"], stored.get("device")
+        is_same = result and result["device"] == device_name(self.run.device)
+        if not (is_same and are_alike(self._device, kept)):
+            stored["result"] = None
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {
@@ -72,6 +90,7 @@ class ProblemCheckpoint(Checkpoint[ProblemRun]):
             "gradient": self.run.gradient,
             "classical_help": in_order(progress.classical_help),
             "least_infeasible": progress.least_infeasible,
+            "device": self._kept_device if progress.result is self._kept else self._device,
             "result": progress.result and progress.result._stored(),
         }
 
@@ -87,6 +106,7 @@ class ProblemCheckpoint(Checkpoint[ProblemRun]):
             for start in stored["starts"]
         ]
         result = stored["result"] and Result._from_stored(stored["result"], self.run.own_ansatz)
+        self._kept, self._kept_device = result, stored.get("device")
         return ProblemProgress(
             starts,
             records,

@@ -268,11 +268,11 @@ def test_a_circuit_that_cannot_run_costs_nothing(circuit, message):
     assert device.n_jobs == 0
 
 
-def test_circuits_with_different_shots_are_one_job(jobs):
+def test_a_job_has_one_number_of_shots(jobs):
     tapes = [qml.tape.QuantumScript([qml.X(1)], [qml.sample()], shots=n) for n in (3, 7, 3)]
     results = qml.execute(tapes, device := vqec.batched(remote()))
     assert [bits.tolist() for bits in results] == [[[0, 1]] * n for n in (3, 7, 3)]
-    assert (len(jobs()), device.n_shots) == (1, 13)
+    assert (len(jobs()), device.n_shots) == (2, 13)
 
 
 @pytest.mark.parametrize(
@@ -280,6 +280,7 @@ def test_circuits_with_different_shots_are_one_job(jobs):
     [
         ({"max_jobs": 2}, 2, "max_jobs"),
         ({"max_shots": 799}, 3, "max_shots"),
+        ({"max_circuits": 5}, 2, "max_circuits"),
         ({"max_shots": 1}, 0, "max_shots"),
     ],
 )

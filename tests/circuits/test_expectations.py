@@ -112,3 +112,17 @@ def test_bad_arguments_are_refused_at_once(arguments, message):
 def test_a_problem_with_no_free_variable_runs_on_one_idle_wire():
     values = vqec.expectations(vqec.Problem(minimize=7), vqec.TwoLocal, "default.qubit")
     assert values(np.ones((1, 1))) == pytest.approx([7])
+
+
+def test_a_wrapper_does_not_turn_equalities_into_inequalities():
+    x = vqec.binaries("x", 2)
+    problem = vqec.Problem(minimize=x.sum(), subject_to=[(x.sum() == 1).on_average()])
+    values, params = (
+        vqec.expectations(problem, vqec.TwoLocal, "default.qubit"),
+        qml.numpy.ones((1, 2)),
+    )
+    with pytest.raises(ValueError, match=r"constraints \[0\] are equalities"):
+        vqec.PPDOptimizer().step(lambda own: 2 * values(own), params)
+    (told := vqec.PPDOptimizer(equalities=[0])).step(lambda own: 2 * values(own), params)
+    (other := vqec.PPDOptimizer()).step(lambda own: (own.sum(), -1 + 0 * own.sum()), params)
+    assert told.duals[0] < 0 == other.duals[0]

@@ -3,6 +3,7 @@
 No cloud device, session or client is made. The circuits run on local simulators.
 """
 
+import math
 import threading
 import time
 from concurrent import futures
@@ -14,7 +15,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 import requests
-from botocore.exceptions import EndpointConnectionError
+from botocore.exceptions import ClientError, EndpointConnectionError, IncompleteReadError
 from braket.aws import AwsQuantumTask
 from braket.devices import LocalSimulator
 from braket.pennylane_plugin.braket_device import BraketAwsQubitDevice, BraketQubitDevice
@@ -30,7 +31,7 @@ import pennylane_vqec as vqec
 from pennylane_vqec.runtime import storage
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::DeprecationWarning", "ignore:.*max_shots and max_jobs|.*bound the cost"
+    "ignore::DeprecationWarning", "ignore:.*within the default cap|.*no more than the default cap"
 )
 
 
@@ -39,7 +40,8 @@ def knapsack(n):
     return vqec.Problem(maximize=np.arange(n, 0, -1) @ x, subject_to=[x.sum() <= 2])
 
 
-solve = partial(vqec.solve, knapsack(3), depth=1, shots=10, max_iterations=2, seed=0)
+OPTIONS = {"depth": 1, "shots": 10, "gradient": "parameter-shift", "max_iterations": 2, "seed": 0}
+solve = partial(vqec.solve, knapsack(3), **OPTIONS)
 
 
 def by_solve(device, **options):
@@ -79,6 +81,7 @@ class IBMServer:
 
     def __init__(self):
         self.sent, self.cancelled, self.polls = [], [], iter(())
+        self.replies = iter(())
         self.refusals, self.cancel_errors, self.run = [], [], SamplerV2.run
         self.device = qml.device("qiskit.remote", wires=3, backend=AerSimulator())
 
@@ -100,7 +103,9 @@ class IBMServer:
         return {"state": {"status": "CANCELLED" if job_id in self.cancelled else status}}
 
     def job_results(self, job_id):
-        return "encoded"
+        if isinstance(reply := next(self.replies, "encoded"), Exception):
+            raise reply
+        return reply
 
     def job_cancel(self, job_id):
         if self.cancel_errors:
@@ -148,6 +153,16 @@ def test_a_failed_ibm_job_is_named_and_left_alone(ibm, run):
 
 
 @BOTH_WAYS
+@pytest.mark.parametrize(
+    "reply", ["", requests.exceptions.ChunkedEncodingError(), RequestsApiError("oops", 500)]
+)
+def test_a_paid_ibm_result_is_asked_for_again(ibm, run, reply):
+    ibm.replies = iter(["encoded", reply, reply])
+    assert run(ibm.device, retries=0).n_jobs == len(ibm.sent) == 3
+    assert not ibm.cancelled and next(ibm.replies, None) is None
+
+
+@BOTH_WAYS
 def test_a_failed_submission_is_retried_and_counted(ibm, run, pauses):
     ibm.refusals = [unavailable(), RequestsApiError("slow down", 429)]
     assert (run(ibm.device).n_jobs, len(ibm.sent), pauses()) == (5, 3, [1, 2])
@@ -191,6 +206,8 @@ def test_ctrl_c_reaches_a_job_that_another_thread_waits_for(ibm):
 
 class Task(AwsQuantumTask):
     def _download_result(self):
+        if self._aws_session.broken_downloads:
+            raise self._aws_session.broken_downloads.pop()
         return self._aws_session.results[self.id]
 
 
@@ -208,7 +225,7 @@ class BraketServer:
             self.properties.action["braket.ir.openqasm.program_set"].maximumTotalShots = set_shots
         self.dropped, self.polls, self.spoiled = dropped, polls or {}, spoiled or {}
         self.bill, self.results, self.cancelled, self.most_unread = [], {}, [], 0
-        self._unread = set()
+        self._unread, self.broken_downloads = set(), []
 
     @property
     def spent(self):
@@ -302,13 +319,29 @@ def test_a_step_that_is_past_the_default_cap_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("limit", "is_announced"),
-    [({"max_iterations": 500}, True), ({"max_jobs": 500}, True), ({"max_shots": 50_000}, False)],
+    ("caps", "named"),
+    [
+        ({"max_iterations": 500}, "10,000 shots and 100 circuits"),
+        ({"max_jobs": 500}, "10,000 shots and 100 circuits"),
+        ({"max_shots": 50_000}, "100 circuits"),
+        ({"max_circuits": math.inf}, "10,000 shots"),
+        ({"max_shots": 50_000, "max_circuits": 300}, ""),
+    ],
 )
-def test_lifting_the_cap_on_braket(recwarn, limit, is_announced):
-    plan = vqec.dry_run(knapsack(10), device=QPU(BraketServer(), 10), **limit)
-    assert 10_000 < plan.n_shots <= 50_000 and plan.circuits_per_step == 1
-    assert any("altogether" in str(w.message) for w in recwarn) == is_announced
+def test_a_cap_on_braket_replaces_only_its_own_default(recwarn, caps, named):
+    plan = vqec.dry_run(knapsack(10), device=QPU(BraketServer(), 10), **caps)
+    assert 5000 < plan.n_shots <= caps.get("max_shots", 10_000) and plan.circuits_per_step == 1
+    assert plan.n_circuits <= caps.get("max_circuits", 100)
+    assert (plan.n_shots > 10_000) == ("max_shots" in caps)
+    told = [str(w.message).split("default cap of ")[1].split(".")[0] for w in recwarn]
+    assert told == [named] * bool(named)
+
+
+def test_one_cap_on_a_batched_device_leaves_the_other_default():
+    device = vqec.batched(QPU(server := BraketServer()), max_jobs=500, max_circuits=math.inf)
+    with pytest.raises(DeviceError, match=r"pass the default cap of 10,000 shots\."):
+        qml.QNode(qml.probs, device, shots=10_001)()
+    assert not server.bill
 
 
 def test_a_stored_default_budget_does_not_outlast_a_smaller_one(tmp_path):
@@ -382,6 +415,48 @@ def test_only_a_failed_task_is_sent_again(run, parallel, trouble, resent):
     assert len(server.bill) == len(steady.bill) + resent
     assert (spent(result), result.n_jobs, server.cancelled) == (server.spent, 3 + resent, [])
     assert server.most_unread == (4 if parallel else 1)
+
+
+@BOTH_WAYS
+def test_a_paid_braket_result_is_asked_for_again(run):
+    oops = ClientError({"ResponseMetadata": {"HTTPStatusCode": 500}}, "GetQuantumTask")
+    steady, server = BraketServer(), BraketServer(polls={2: iter([oops])})
+    server.broken_downloads = [IncompleteReadError(actual_bytes=1, expected_bytes=9), ValueError()]
+    run(QPU(steady))
+    run(QPU(server), retries=0)
+    assert (server.bill, server.cancelled, server.broken_downloads) == (steady.bill, [], [])
+
+
+def two_spins(angles):
+    vqec.TwoLocal(angles, range(2))
+    return qml.expval(qml.Z(0) @ qml.Z(1) + 0.3 * qml.X(1)), qml.expval(qml.Z(0))
+
+
+def test_minimize_sends_ibm_one_number_of_shots_a_job(ibm):
+    vqec.minimize(qml.QNode(two_spins, ibm.device), np.eye(2), max_jobs=5, max_shots=4000, seed=0)
+    pubs = [pub for call in SamplerV2.run.call_args_list for pub in call.args[1]]
+    assert len(ibm.sent) == 5 and {len(pub) for pub in pubs} == {2}
+
+
+def test_after_a_kill_between_two_tasks_the_counts_are_the_bill(tmp_path):
+    path, kills = tmp_path / "run", []
+
+    class Watched(BraketServer):
+        def run(self, program, shots, *args, **options):
+            task = super().run(program, shots, *args, **options)
+            kills.append((self.spent, path.read_bytes()))
+            return task
+
+    def run(server):
+        qnode, caps = qml.QNode(two_spins, QPU(server, 2)), {"max_shots": 900, "max_circuits": 30}
+        return vqec.minimize(qnode, np.ones((1, 2)), checkpoint=path, seed=0, **caps)
+
+    run(Watched())
+    for before, left_behind in kills[::7]:
+        path.write_bytes(left_behind)
+        result = run(server := BraketServer())
+        total = np.add(before, server.spent or 0).tolist()
+        assert list(spent(result)) == total and total[0] <= 30 and total[1] <= 900
 
 
 @BOTH_WAYS

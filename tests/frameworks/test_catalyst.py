@@ -141,6 +141,34 @@ def test_catalysts_own_loops_around_a_qnode_name_the_remedy_and_leave_qnodes_as_
     assert qml.QNode.__call__ is call
 
 
+@pytest.mark.parametrize("has_loop", [False, True])
+def test_a_trained_coefficient_is_refused_and_one_from_data_is_not(has_loop):
+    @qml.qnode(qml.device("lightning.qubit", wires=1))
+    def circuit(angle, weight):
+        qml.for_loop(1)(lambda wire: qml.RY(angle, wire))() if has_loop else qml.RY(angle, 0)
+        return qml.expval(qml.Hamiltonian([weight], [qml.Z(0)]))
+
+    def step(fn):
+        opt = PPD(optax.sgd(1.0))
+        return qml.qjit(lambda a, data: opt.step(fn, a, opt.init(fn, a, data), data)[0])(1.0, 2.0)
+
+    assert step(circuit) == pytest.approx(1 + 2 * np.sin(1))
+    with pytest.raises(ValueError, match="apply the coefficients outside"):
+        step(lambda angle, data: circuit(angle, data * angle))
+
+
+def test_minimize_takes_a_compiled_qnode():
+    @qml.qjit
+    @qml.qnode(qml.device("lightning.qubit", wires=1))
+    def circuit(angle):
+        qml.RY(angle[0], 0)
+        return qml.expval(qml.Z(0)), qml.expval(qml.X(0))
+
+    for fn in (circuit, lambda angle: circuit(angle)):
+        result = vqec.minimize(fn, jnp.ones(1), subject_to={1: (0.6, None)}, starts=1, seed=0)
+        assert result.objective == pytest.approx(-0.8, abs=1e-5) and result.n_circuits is None
+
+
 def test_a_compiled_function_asks_for_jax_arrays():
     with pytest.raises(TypeError, match="JAX arrays"):
         vqec.PPDOptimizer().step(qml.qjit(qnode()), qml.numpy.array(START))

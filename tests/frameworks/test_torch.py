@@ -260,3 +260,11 @@ def test_misuse_is_named():
         opt.step(lambda: (t[0], (t > 0).float().mean()))
     with pytest.raises(ValueError, match="changed from 1 to 2"):
         opt.step(lambda: formula(t))
+
+
+def test_a_constraint_that_no_step_mends_is_named():
+    x = torch.zeros(1, requires_grad=True)
+    opt = PPD(torch.optim.Adam([x], lr=0.05))
+    with pytest.warns(UserWarning, match="Constraint 0 is broken by 1,"):
+        for _ in range(160):
+            opt.step(lambda: ((x**2).sum(), 1 - (x**2).sum()))

@@ -315,6 +315,7 @@ def test_the_history_is_drawn(circle):
         ({"fn": lambda x: (x * np.ones(2), x)}, ValueError, "Reduce it to one number"),
         ({"fn": lambda x: pnp.sqrt(x - 1)}, ValueError, "Output 0 or its gradient is NaN"),
         ({"fn": lambda x: x, "max_shots": 100}, TypeError, "QNode itself"),
+        ({"fn": lambda x: x, "max_jobs": 100}, TypeError, "sees no circuits"),
         ({"fn": lambda x: x, "subject_to": {0: vqec.eigenvalue(1)}}, TypeError, "QNode itself"),
         ({"fn": lambda x: x[0], "params": [1, 2], "bounds": [[0, 1], [2, 3]]}, ValueError, "tuple"),
     ],

@@ -139,18 +139,36 @@ def test_a_device_that_bills_by_the_shot_gets_its_default_cap(circle):
     assert np.sin(result.params) == pytest.approx(0.6, abs=0.08)
 
 
+@pytest.mark.parametrize("cap", [{"max_jobs": 9}, {"max_iterations": 500}, {"max_circuits": 999}])
+def test_one_cap_leaves_the_default_on_shots(circle, cap):
+    with pytest.warns(UserWarning, match="within the default cap of 10,000 shots"):
+        result = minimize(circle(PerShot(wires=1, seed=0)), 2.0, **cap)
+    assert result.n_shots <= 10_000 and result.n_circuits <= cap.get("max_circuits", 100)
+
+
+@pytest.mark.filterwarnings("ignore:.*within the default cap")
+def test_a_short_run_does_not_spend_the_whole_default(circle):
+    with mock.patch("pennylane_vqec.circuits.dispatch.can_be_exact", return_value=False):
+        result = minimize(circle(Remote(wires=1, seed=0)), 2.0, max_iterations=2)
+    assert Usage(result.n_jobs, 0, result.n_shots).qpu_seconds < 30
+
+
+@pytest.mark.parametrize("on_device", [True, False])
+def test_readout_noise(circle, on_device):
+    flip = qml.noise.partial_wires(qml.BitFlip, 0.1)
+    model = qml.NoiseModel({}, meas_map={qml.noise.meas_eq(qml.expval): flip})
+    device = qml.device("default.mixed", wires=1)
+    circuit = circle(qml.add_noise(device, model) if on_device else device, shots=500)
+    circuit = circuit if on_device else qml.add_noise(circuit, model)
+    result = minimize(circuit, 2.0, subject_to={}, max_iterations=15)
+    assert result.objective == pytest.approx(-0.8, abs=0.05) and result.standard_error < 0.03
+
+
 def test_a_batched_devices_caps_hold_and_count(circle):
     device = vqec.batched(Remote(wires=1, seed=0), max_jobs=13, shot_limits=(50, 150))
     result = minimize(circle(device, shots=200), 2.0)
     assert (result.n_jobs, result.n_shots) == (device.n_jobs, device.n_shots)
     assert (result.n_jobs, result.status, result.cap) == (13, "budget", "max_jobs")
-
-
-def test_a_function_on_a_bare_remote_device_is_refused(circle):
-    circuit = circle(Remote(wires=1), shots=10)
-    with qml.Tracker(circuit.device) as tracker, pytest.raises(ValueError, match="batched"):
-        minimize(lambda angle: circuit(angle), 1.0)
-    assert not tracker.totals
 
 
 def test_lost_jobs_are_sent_again_and_counted(circle):
@@ -189,7 +207,7 @@ def test_a_fake_ibm_backend(circle):
     assert result.constraints["x"].value == pytest.approx(0.6, abs=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:.*max_shots and max_jobs")
+@pytest.mark.filterwarnings("ignore:.*within the default cap")
 def test_the_default_cap_by_time_holds(circle):
     device = Remote(wires=1, seed=0)
     with mock.patch("pennylane_vqec.circuits.dispatch.can_be_exact", return_value=False):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -149,14 +150,27 @@ def test_files_of_other_kinds_and_damaged_ones_are_refused(tmp_path):
         vqec.Minimum.load(path)
 
 
-def test_the_files_of_version_8_open_and_resume(circle, tmp_path):
-    stored = vqec.Minimum.load(DATA / "minimum_v8.json")
+@pytest.mark.parametrize("version", [8, 9])
+def test_earlier_files_open_and_resume(circle, tmp_path, version):
+    stored = vqec.Minimum.load(DATA / f"minimum_v{version}.json")
     assert stored.objective == pytest.approx(-0.8) and stored.constraints["x"].satisfied
     for name, options in {"exact": {}, "shots": WAYS[1]}.items():
         path, steps = tmp_path / name, []
-        path.write_bytes((DATA / f"minimize_checkpoint_v8_{name}.json").read_bytes())
+        path.write_bytes((DATA / f"minimize_checkpoint_v{version}_{name}.json").read_bytes())
         result = minimize(circle(), 1.0, checkpoint=path, callback=steps.append, **options)
         assert steps[0].iteration == 4 and np.sin(result.params) == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_finished_file_of_version_9_is_not_taken_on_trust(circle, tmp_path):
+    noisy = qml.noise.insert(circle("default.mixed"), qml.DepolarizingChannel, 0.15, "end")
+    circuit = circle()
+    for name, fn, best in [
+        ("function", lambda angle: circuit(angle), -0.8),
+        ("finished", noisy, -np.sqrt(0.8**2 - 0.6**2)),
+    ]:
+        path = shutil.copy(DATA / f"minimize_checkpoint_v9_{name}.json", tmp_path)
+        result = minimize(fn, 1.0, checkpoint=path, starts=1)
+        assert result.status == "converged" and result.objective == pytest.approx(best, abs=1e-5)
 
 
 def test_names_stay_text():

@@ -14,7 +14,8 @@ def knapsack():
 
 @pytest.fixture
 def assert_same():
-    def check(first, second):
+    def check(first, second, is_resumed=False):
+        """A run that was resumed has also sent what its earlier calls ended with."""
         mixtures = (result.mixture or [(1, result.params)] for result in (first, second))
         for (weight, params), (same_weight, same_params) in zip(*mixtures, strict=True):
             assert weight == same_weight and np.array_equal(params, same_params)
@@ -28,10 +29,10 @@ def assert_same():
             "assignment",
             "probability",
             "seed",
-            "n_jobs",
-            "n_circuits",
-            "n_shots",
         ):
             assert getattr(first, name) == getattr(second, name)
+        for name in ("n_jobs", "n_circuits", "n_shots"):
+            more = (getattr(first, name) or 0) - (getattr(second, name) or 0)
+            assert more >= 0 if is_resumed else more == 0
 
     return check

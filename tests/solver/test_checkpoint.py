@@ -36,8 +36,11 @@ def path(tmp_path):
 )
 def test_two_halves_equal_the_whole(knapsack, path, assert_same, half, options):
     run = partial(vqec.solve, knapsack, seed=3, **options)
-    run(max_iterations=half, checkpoint=path)
-    assert_same(run(max_iterations=2 * half, checkpoint=path), run(max_iterations=2 * half))
+    first = run(max_iterations=half, checkpoint=path)
+    resumed, whole = run(max_iterations=2 * half, checkpoint=path), run(max_iterations=2 * half)
+    assert_same(resumed, whole, is_resumed=True)
+    first_evaluation = first.n_shots - sum(history.n_shots[-1] for history in first.histories)
+    assert resumed.n_shots == whole.n_shots + first_evaluation
 
 
 @pytest.mark.slow
@@ -89,7 +92,7 @@ def test_a_device_error_is_raised_and_loses_no_step(knapsack, path, assert_same)
     with pytest.raises(ConnectionError):
         run(device=Failing(ConnectionError()), checkpoint=path, retries=0)
     mended = Failing(None)
-    assert_same(run(device=mended, checkpoint=path), run(device=Failing(None)))
+    assert_same(run(device=mended, checkpoint=path), run(device=Failing(None)), is_resumed=True)
     assert mended.batches == [11, 11, 11, 1]
 
 
@@ -116,8 +119,19 @@ def test_max_shots_holds_across_a_kill_during_any_batch(knapsack, path, threaded
     assert whole.n_shots == first.spent > 400
     for spent, left_behind in first.kills:
         path.write_bytes(left_behind)
-        run(device=(second := Paid(path)))
-        assert 500 - 110 < spent + second.spent <= 500
+        resumed = run(device=(second := Paid(path)))
+        assert 500 - 110 < spent + second.spent == resumed.n_shots <= 500
+
+
+def test_a_finished_run_is_evaluated_again_under_another_noise_model(knapsack, path):
+    def noisy(chance):
+        return qml.noise.insert(qml.device("default.mixed", wires=5), qml.BitFlip, chance, "end")
+
+    options = {"depth": 1, "init": "01100", "max_iterations": 0, "seed": 0}
+    run = partial(vqec.solve, knapsack, checkpoint=path, **options)
+    first = run(device=noisy(0.0))
+    assert run(device=noisy(0.0)).n_shots == run().n_shots == first.n_shots
+    assert run(device=noisy(0.3)).probability < first.probability / 2
 
 
 def test_a_sampled_run_goes_on_exactly(knapsack, path):
@@ -205,7 +219,7 @@ def test_functions_and_tables_are_told_apart(path):
         (lambda data: data.replace(b'"other_shots", 1000', b'"other_shots", 1001'), "checksum"),
         (lambda data: b"\x80\x04my thesis", "damaged"),
         (lambda data: b"[" * 100_000, "damaged"),
-        (lambda data: data.replace(b'"version": 9', b'"version": 10'), "Upgrade"),
+        (lambda data: data.replace(b'"version": 10', b'"version": 11'), "Upgrade"),
         (lambda data: data.replace(b"vqec checkpoint", b"vqec result"), "not a checkpoint"),
     ],
 )
@@ -231,7 +245,7 @@ def test_results_save_and_load_with_any_labels(path, assert_same):
     loaded = vqec.Result.load(path)
     assert_same(loaded, result)
     assert np.array_equal(loaded.sample(20), result.sample(20))
-    assert json.loads(path.read_text())["version"] == 9
+    assert json.loads(path.read_text())["version"] == 10
 
 
 def test_an_ansatz_of_the_users_is_passed_back_in(knapsack, path):
@@ -270,7 +284,7 @@ def test_a_distribution_of_format_1_is_trained_to_its_end(path):
     result = vqec.solve(problem, shots=50, depth=1, checkpoint=path)
     assert (result.method, result.n_shots, len(result.history)) == (
         "distribution search",
-        110_000,
+        120_000,  # With the evaluation that the file had ended on.
         400,
     )
     # The best distribution has 1 and 0.25, and a sampled run aims a little inside its bound.
@@ -290,9 +304,9 @@ def test_files_of_format_2_still_open(knapsack, path):
 @pytest.mark.parametrize(
     ("options", "method", "gradient"),
     [
-        ({"device": "default.qubit"}, "variational annealing", "score"),
-        ({"shots": 50}, "variational annealing", "score"),
-        ({"shots": None}, "sample search", "parameter-shift"),
+        ({"device": "default.qubit"}, "variational annealing", "local fields"),
+        ({"shots": 50}, "variational annealing", "local fields"),
+        ({"shots": None}, "sample search", "adjoint"),
         ({"gradient": "parameter-shift"}, "sample search", "parameter-shift"),
     ],
 )
@@ -309,7 +323,8 @@ def test_a_thinned_history_is_the_same_after_a_stop(path, assert_same):
     run = partial(vqec.solve, problem, starts=1, seed=0)
     for steps in (333, 777):
         run(max_iterations=steps, checkpoint=path)
-    assert_same(resumed := run(max_iterations=1501, checkpoint=path), run(max_iterations=1501))
+    resumed = run(max_iterations=1501, checkpoint=path)
+    assert_same(resumed, run(max_iterations=1501), is_resumed=True)
     assert resumed.history.iterations.tolist() == [*range(8, 1501, 8), 1501]
 
 
@@ -318,7 +333,7 @@ def test_the_adaptive_optimizer_goes_on_with_what_it_had_learned(path, assert_sa
     problem = vqec.problems.random_simplex_lp(8, 2, seed=1)
     run = partial(vqec.solve, problem, optimizer=vqec.AdaptivePPDOptimizer(), shots=shots, seed=0)
     run(max_iterations=4, checkpoint=path)
-    assert_same(run(max_iterations=9, checkpoint=path), run(max_iterations=9))
+    assert_same(run(max_iterations=9, checkpoint=path), run(max_iterations=9), is_resumed=True)
 
 
 def rotations(params, wires, gate=qml.RY):

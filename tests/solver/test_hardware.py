@@ -1,5 +1,6 @@
 """Budgets, limits and outages, on mocks of paid devices."""
 
+import math
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -22,7 +23,9 @@ from pennylane_vqec.circuits.shot_limits import ShotLimits
 from pennylane_vqec.cli import main
 from pennylane_vqec.mps import MPSDevice
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*max_shots and max_jobs|.*bound the cost")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*within the default cap|.*no more than the default cap"
+)
 
 STORED = Path(__file__).parent.parent / "data"
 GRADIENTS = pytest.mark.parametrize("gradient", ["parameter-shift", "score"])
@@ -117,33 +120,23 @@ def test_a_default_run_is_planned_to_fit_ten_minutes(n, is_hard, options):
 
 
 @pytest.mark.parametrize(
-    "limit", [{"max_jobs": 10**4}, {"max_shots": 10**9}, {"max_iterations": 900}]
-)
-def test_a_limit_of_the_users_replaces_the_default_budget(knapsack, limit):
-    plan = vqec.dry_run(knapsack, device=Paid(), optimizer=vqec.PPDOptimizer(), **limit)
-    assert plan.steps >= 900
-
-
-def test_an_unknown_device_is_announced_with_its_cap(knapsack):
-    with pytest.warns(UserWarning, match="paid is no known.*cap of 10 QPU minutes.*max_iterations"):
-        vqec.dry_run(knapsack, device=Paid())
-
-
-@pytest.mark.parametrize(
-    ("limits", "is_announced"),
+    ("caps", "is_lifted"),
     [
-        ({"max_iterations": 500}, True),
-        ({"max_iterations": 5}, False),
-        ({"max_shots": 10**6}, True),
-        ({"max_jobs": 2000}, False),
-        ({"max_jobs": 200, "shots": 10**4}, True),
+        ({"max_jobs": 10**4}, False),
+        ({"max_shots": math.inf}, False),
+        ({"max_iterations": 900}, False),
+        ({"max_shots": 10**9, "max_circuits": math.inf}, False),
+        ({"max_jobs": 10**4, "max_shots": 10**9}, True),
+        ({"max_jobs": math.inf, "max_shots": math.inf}, True),
     ],
 )
-def test_a_lifted_cap_is_announced_if_the_rest_is_dear(knapsack, recwarn, limits, is_announced):
-    vqec.dry_run(knapsack, device=Paid(), optimizer=vqec.PPDOptimizer(), **{"shots": 5} | limits)
-    assert ["no limit on the rest or on time" in str(w.message) for w in recwarn] == [
-        True
-    ] * is_announced
+def test_it_takes_jobs_and_shots_to_replace_ten_minutes(knapsack, recwarn, caps, is_lifted):
+    plan = vqec.dry_run(knapsack, device=Paid(), optimizer=vqec.PPDOptimizer(), **caps)
+    assert (plan.qpu_seconds > 600) == (plan.steps == 1000) == is_lifted
+    told = "paid is no known", "within the default cap of 10 QPU minutes", "both max_jobs and"
+    assert [all(part in str(w.message) for part in told) for w in recwarn] == [True] * (
+        not is_lifted
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,6 +144,7 @@ def test_a_lifted_cap_is_announced_if_the_rest_is_dear(knapsack, recwarn, limits
     [
         ({"max_jobs": 3}, "max_jobs"),
         ({"max_jobs": 99, "max_shots": 900}, "max_shots"),
+        ({"max_circuits": 40}, "max_circuits"),
         ({"max_jobs": 99, "time_limit": 0}, "time_limit"),
         ({"shots": 30_000}, "the default cap of 10 QPU minutes"),
         ({"max_iterations": 2}, None),
@@ -274,11 +268,12 @@ def test_at_most_is_never_rounded_up(limits):
         ({"shots": None, "shot_limits": (100, None)}, "only samples"),
         ({"max_shots": 99, "shot_limits": (100, None)}, "final evaluation alone.*100 shot"),
         ({"max_jobs": 1, "shots": None}, "final evaluation alone takes 2 job"),
-        ({"shots": 10**5}, "past the 10 that a remote device gets"),
+        ({"shots": 10**5}, "past the default cap of 10 QPU minutes"),
         ({"shot_limits": (9, 5)}, "exceed the most"),
         ({"shot_limits": 2000}, "must be a pair"),
         ({"shot_limits": (1.5, 9)}, "shot_limits must be a whole number"),
         ({"max_jobs": 0}, "max_jobs must be"),
+        ({"max_circuits": -math.inf}, "max_circuits must be"),
         ({"retries": -1}, "retries must be"),
         ({"entanglement": "ring"}, "entanglement must be"),
         ({"entanglement": "linear", "ansatz": qml.BasicEntanglerLayers}, "one of the two"),
@@ -464,6 +459,8 @@ def test_the_command_prints_and_saves_what_was_paid_for(knapsack, tmp_path, caps
     flags = [
         "--max-jobs",
         "9",
+        "--max-circuits",
+        "inf",
         "--retries",
         "1",
         "--shot-limits",
@@ -482,7 +479,7 @@ def test_the_command_prints_and_saves_what_was_paid_for(knapsack, tmp_path, caps
 def test_a_checkpoint_of_format_2_goes_on_at_a_job_a_step(knapsack, tmp_path):
     shutil.copy(STORED / "checkpoint_v2.json", path := tmp_path / "run")
     result = vqec.solve(knapsack, device=(device := Paid()), checkpoint=path, max_iterations=22)
-    assert result.n_jobs == 22 * len(result.histories) + 1
+    assert result.n_jobs == 22 * len(result.histories) + 2
     assert len(device.bill) == 2 * len(result.histories) + 1
     assert vqec.Result.load(STORED / "result_v2.json").n_jobs is None
 
@@ -491,7 +488,7 @@ def test_files_of_format_3_still_open(knapsack, tmp_path):
     assert cost(vqec.Result.load(STORED / "result_v3.json")) == (4, 34, 2650)
     shutil.copy(STORED / "checkpoint_v3.json", path := tmp_path / "run")
     result = vqec.solve(knapsack, device=(device := Paid()), depth=1, checkpoint=path)
-    assert (result.status, result.n_jobs) == ("converged", 3 + len(device.bill))
+    assert (result.status, result.n_jobs) == ("converged", 4 + len(device.bill))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ is kept instead, which shows a change in any of 10⁻⁸ of itself or 10⁻¹² 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from scipy import sparse
 
 from ..circuits.devices import device_details, is_transformed
 from ..circuits.tracing import decompose
-from .source import Source
 
 #: A digest of the names, and the random sum.
 Sketch = tuple[str, float]
@@ -27,31 +26,25 @@ _SMALL = 1e-4
 _MOST_MATRIX_WIRES = 6
 
 
-def sketches_of(source: Source) -> dict[str, Sketch | None]:
-    """Of the circuits, the devices and the outputs. None for what differs from call to call."""
-    first, second = _sketches(source), _sketches(source)
-    return {name: own if are_alike(own, second[name]) else None for name, own in first.items()}
-
-
 def are_alike(first: Sketch | None, second: Sketch | None) -> bool:
     """True also if either is not known."""
     return not (first and second) or (first[0] == second[0] and abs(first[1] - second[1]) < _ALIKE)
 
 
 @qml.QueuingManager.stop_recording()
-def _sketches(source: Source) -> dict[str, Sketch]:
-    circuits, outputs = source.samples()
-    # A transform around a device, such as a noise model, shows in what it makes of the circuits.
-    wrapped = [each for each in source.devices if is_transformed(each)]
+def of_circuits(circuits: Iterable[Any]) -> Sketch:
+    return sketch(_of_tapes(circuits))
+
+
+@qml.QueuingManager.stop_recording()
+def of_devices(devices: Sequence[Any], circuits: Sequence[Any]) -> Sketch:
+    """A transform around one, such as a noise model, shows in what it makes of the circuits."""
+    wrapped = filter(is_transformed, devices)
     sent = [tape for each in wrapped for tape in each.preprocess_transforms()(circuits)[0]]
-    return {
-        "circuit": _sketch(_of_tapes(circuits)),
-        "device": _sketch([*map(device_details, source.devices), *_of_tapes(sent)]),
-        "outputs": _sketch(map(np.atleast_1d, [outputs])),
-    }
+    return sketch([*map(device_details, devices), *_of_tapes(sent)])
 
 
-def _sketch(parts: Iterable[Any]) -> Sketch:
+def sketch(parts: Iterable[Any]) -> Sketch:
     """Of texts and arrays."""
     digest, rng, total = hashlib.sha256(), np.random.RandomState(0), 0.0
     for part in parts:
