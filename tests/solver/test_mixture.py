@@ -189,7 +189,7 @@ def test_a_resumed_run_is_the_same(options, stops, tmp_path, assert_same):
     for steps in stops:
         run(max_iterations=steps, checkpoint=tmp_path / "run")
     resumed = run(max_iterations=stops[-1] + 7, checkpoint=tmp_path / "run")
-    assert_same(resumed, run(max_iterations=stops[-1] + 7))
+    assert_same(resumed, run(max_iterations=stops[-1] + 7), is_resumed=True)
 
 
 @pytest.mark.parametrize("order", [1, -1])
