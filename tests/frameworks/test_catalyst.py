@@ -145,16 +145,20 @@ def test_catalysts_own_loops_around_a_qnode_name_the_remedy_and_leave_qnodes_as_
 def test_a_trained_coefficient_is_refused_and_one_from_data_is_not(has_loop):
     @qml.qnode(qml.device("lightning.qubit", wires=1))
     def circuit(angle, weight):
-        qml.for_loop(1)(lambda wire: qml.RY(angle, wire))() if has_loop else qml.RY(angle, 0)
+        def rotate(wire):
+            qml.RY(angle[wire], wire)
+
+        qml.for_loop(1)(rotate)() if has_loop else rotate(0)
         return qml.expval(qml.Hamiltonian([weight], [qml.Z(0)]))
 
     def step(fn):
         opt = PPD(optax.sgd(1.0))
-        return qml.qjit(lambda a, data: opt.step(fn, a, opt.init(fn, a, data), data)[0])(1.0, 2.0)
+        compiled = qml.qjit(lambda a, data: opt.step(fn, a, opt.init(fn, a, data), data)[0])
+        return compiled(jnp.ones(1), 2.0)[0]
 
     assert step(circuit) == pytest.approx(1 + 2 * np.sin(1))
     with pytest.raises(ValueError, match="apply the coefficients outside"):
-        step(lambda angle, data: circuit(angle, data * angle))
+        step(lambda angle, data: circuit(angle, data * angle[0]))
 
 
 def test_minimize_takes_a_compiled_qnode():
