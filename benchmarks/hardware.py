@@ -26,7 +26,7 @@ from pennylane_vqec.mps import MPSDevice
 from pennylane_vqec.solver.results.tally import tally_samples
 
 # The devices below are simulators, whatever the warnings about their bills say.
-warnings.filterwarnings("ignore", ".*(max_shots and max_jobs|bound the cost)")
+warnings.filterwarnings("ignore", ".*the default cap")
 
 SMALL_BUDGET = {"method": "annealing", "max_jobs": 60, "max_shots": 10_000}
 

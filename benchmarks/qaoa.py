@@ -27,7 +27,7 @@ from pennylane_vqec.solver.options import Options
 from pennylane_vqec.solver.plan import plan
 
 # The noisy device is a simulator, whatever the warning about its bill says.
-warnings.filterwarnings("ignore", ".*max_shots and max_jobs")
+warnings.filterwarnings("ignore", ".*the default cap")
 
 FAMILIES = {
     "portfolio": families.portfolio,

@@ -233,7 +233,8 @@ def compare_reading(folder):
             continue
         path, notes = folder / entry["file"], []
         cells = [own_reading(package, path, notes) for package in READERS]
-        problem = vqec.read(path)
+        sense = {"maximize": entry["sense"] == "max"} if entry["format"] == "mps" else {}
+        problem = vqec.read(path, **sense)
         program = as_program(problem)
         size = qubo_size(program, notes, "rebuilt")
         cells += [problem.n_qubits, size or "no QUBO"]

@@ -176,7 +176,8 @@ def files(_):
     for entry in json.loads((INSTANCES / "expected.json").read_text()):
         if entry["expect"] != "refuse":
             kind = "independent-set" if entry["format"] in ("dimacs", "edgelist") else None
-            problem = vqec.read(INSTANCES / entry["file"], problem=kind)
+            sense = {"maximize": entry["sense"] == "max"} if entry["format"] == "mps" else {}
+            problem = vqec.read(INSTANCES / entry["file"], problem=kind, **sense)
             result, took = timed(vqec.solve, problem, seed=0)
             values = (entry["optimum"], result.objective)
             shown = ["infeasible" if v is None else f"{v:.7g}" for v in values]

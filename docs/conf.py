@@ -16,7 +16,7 @@ extensions = [
     "sphinx_copybutton",
     "sphinx_external_toc",
 ]
-include_patterns = ["README.md", "docs/**", "tutorials/**"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/**", "tutorials/**"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 # The table of contents has a file of its own, so that no page needs a directive.
 external_toc_path = "docs/toc.yml"

@@ -42,3 +42,4 @@ subtrees:
           - file: docs/reference/problems
           - file: docs/reference/analysis
       - file: docs/architecture
+      - file: CHANGELOG

@@ -14,7 +14,7 @@ import pennylane_vqec as vqec
 from pennylane_vqec.cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = [
     (module, name)
     for module in (vqec, vqec.problems, vqec.analysis, vqec.jax)

@@ -83,4 +83,6 @@ def billing_of(device: Any) -> Billing:
     backend = getattr(device, "backend", None)
     if device_name(device).startswith(_BY_SHOT_NAMES) or comes_from(backend, _BY_SHOT_BACKENDS):
         return BY_SHOT
+    if comes_from(backend, "qiskit_ibm_runtime.ibm_backend"):
+        return BY_TIME._replace(notice="bills by QPU time")
     return BY_TIME if comes_from(backend, _IBM_BACKENDS) else UNKNOWN

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -78,7 +79,8 @@ def charged_to(tab: Tab | None) -> Iterator[None]:
 
 def tab_for(device: Any) -> Tab | None:
     """The tab that pays for what this thread now sends to ``device``."""
-    return _CURRENT.get(next(reversed(_OPEN), None) if billing_of(device) != FREE else None)
+    is_adopted = billing_of(device) != FREE and threading.current_thread() != threading.main_thread()
+    return _CURRENT.get(next(reversed(_OPEN), None) if is_adopted else None)
 
 
 def stand_ins(tapes: Sequence[Any], config: Any, rng: np.random.Generator) -> list[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError, WireError
 
 from . import tapes
 from .observables import commute
@@ -38,7 +39,11 @@ def is_constant(
     is_too_wide = len(records[0][0].wires) > _MOST_SIMULATED_WIRES
     if is_too_wide or any(isinstance(gate, qml.operation.Channel) for gate in trained):
         return None
-    values = np.array([values_of(*record) for record in records], dtype=float)
+    try:
+        with np.errstate(all="ignore"):
+            values = np.array([values_of(*record) for record in records], dtype=float)
+    except (DeviceError, WireError):  # It holds what the simulator does not take.
+        return None
     return np.ptp(values, axis=0) <= _ROUNDING * (sizes + np.abs(values[0]))
 
 

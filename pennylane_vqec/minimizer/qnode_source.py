@@ -130,20 +130,20 @@ class QNodeSource(Source):
         return max(map(size_of, own))
 
     def conserved(self, quantities: Sequence[Quantity], has_shots: bool) -> list[bool]:
-        rng, first = np.random.default_rng(0), self.parameters.first
-        points = [self.parameters.fixed(self.parameters.moved(first, np.pi, rng)) for _ in range(4)]
-        records = [tapes.record(self.fn, point, self.args) for point in points]
         has_channels = any(isinstance(gate, qml.operation.Channel) for gate in self.tape)
         is_clean = is_noiseless(self.device) and not (has_channels or self.fn.compile_pipeline)
         if not quantities or (is_clean and not has_shots):
             return [False] * len(quantities)
+        rng, first = np.random.default_rng(0), self.parameters.first
+        points = [self.parameters.fixed(self.parameters.moved(first, np.pi, rng)) for _ in range(4)]
+        records = [tapes.record(self.fn, point, self.args) for point in points]
         probes, places = self.places(quantities)
 
         def ideal_values(tape: Any, outputs: tapes.Outputs) -> NDArray:
             measured = [self._fixed(probe, False) or outputs[probe.key] for probe in probes]
             options = {"diff_method": None, "device_vjp": False, "interface": None}
             options |= {"transform_program": self.fn.compile_pipeline + without_noise}
-            twin = qml.device("default.qubit", seed=0)
+            twin = qml.device("default.qubit", wires=self.device.wires, seed=0)
             return flatten(self._execute(tape, probes, measured, twin, None, options)[0])[places]
 
         sizes = np.array(list(map(self.size, quantities)))

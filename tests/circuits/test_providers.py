@@ -23,11 +23,12 @@ from braket.program_sets import ProgramSet
 from braket.task_result import ProgramSetExecutableFailure
 from pennylane.exceptions import DeviceError
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import RuntimeJobV2, SamplerV2
+from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2, SamplerV2
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobFailureError
 
 import pennylane_vqec as vqec
+from pennylane_vqec.circuits.billing import billing_of
 from pennylane_vqec.runtime import storage
 
 pytestmark = pytest.mark.filterwarnings(
@@ -166,6 +167,14 @@ def test_a_paid_ibm_result_is_asked_for_again(ibm, run, reply):
 def test_a_failed_submission_is_retried_and_counted(ibm, run, pauses):
     ibm.refusals = [unavailable(), RequestsApiError("slow down", 429)]
     assert (run(ibm.device).n_jobs, len(ibm.sent), pauses()) == (5, 3, [1, 2])
+
+
+def test_a_real_ibm_backend_is_announced(ibm):
+    backend = object.__new__(IBMBackend)  # Its constructor would connect.
+    with mock.patch.object(type(ibm.device), "backend", property(lambda _: backend)):
+        billing = billing_of(ibm.device)
+    assert billing.notice and not billing_of(ibm.device).notice
+    assert billing.cap == billing_of(ibm.device).cap
 
 
 def test_a_qnodes_retries_stop_at_its_cap(ibm):
