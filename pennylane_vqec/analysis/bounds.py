@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model import Problem
 from ..model.scoring.observables import Observables
-from ..solver import Result
+from ..solver.results.result import Result
 from .checks import outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, check_width, slices
 from .simplex import SimplexProgram

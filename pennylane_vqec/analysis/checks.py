@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..model import Problem
-from ..solver import Result
+from ..solver.results.result import Result
 
 
 class Outline(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..model import Problem
 from ..model.counts import whole
 from ..model.simplex import SimplexLP
-from ..solver import Result
+from ..solver.results.result import Result
 from .canvas import BLUE, ORANGE, legend, panels
 from .checks import outline, require, require_result_of
 

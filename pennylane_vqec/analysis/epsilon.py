@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from ..circuits import Ansatz
+from ..circuits.ansatz import Ansatz
 from ..circuits.estimator import Estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole

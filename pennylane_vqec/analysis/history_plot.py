@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..minimizer import Minimum
-from ..solver import History, Result
+from ..runtime.history import History
+from ..solver.results.result import Result
 from .canvas import COLORS, GREY, labels, legend, panels
 from .checks import require
 

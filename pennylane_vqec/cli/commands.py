@@ -26,8 +26,9 @@ from ..model import Problem
 from ..model.display import Table, as_text, printable
 from ..model.simplex import SimplexLP
 from ..reading import read_and_describe
-from ..solver import Result, dry_run, solve
+from ..solver.api import dry_run, solve
 from ..solver.results.report import tables
+from ..solver.results.result import Result
 from .arguments import READ_OPTIONS, SOLVE_OPTIONS
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130

@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits import TwoLocalAnsatz
-from ..circuits.ansatz import Ansatz, finite_angles, without_idle_layers
+from ..circuits.ansatz import Ansatz, TwoLocalAnsatz, finite_angles, without_idle_layers
 from ..circuits.estimator import Estimator, Linearization, Outcomes
 from ..circuits.ledger import Ledger
 from ..circuits.qaoa_layers import LearnedQAOA, QAOAAnsatz

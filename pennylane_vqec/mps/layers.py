@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits import TwoLocalAnsatz
+from ..circuits.ansatz import TwoLocalAnsatz
 from ..simulator.limits import check_bytes
 
 MAX_BOND = 256

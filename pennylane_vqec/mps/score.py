@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits import TwoLocalAnsatz
+from ..circuits.ansatz import TwoLocalAnsatz
 from ..circuits.estimator import Estimator, Linearization
 from ..simulator.limits import LimitError
 from .engines import choose_engine

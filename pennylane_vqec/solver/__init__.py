@@ -11,24 +11,3 @@ Imports run down this list:
 - methods: the algorithms. Their constants are fields, so a benchmark's variant is a
   ``dataclasses.replace``.
 """
-
-from ..runtime.history import History, Step
-from ..runtime.report import ConstraintReport
-from ..runtime.shots import growing_shots
-from ..runtime.status import Status
-from .api import dry_run, solve
-from .forecast import Plan
-from .results.result import Result, Solution
-
-__all__ = [
-    "ConstraintReport",
-    "History",
-    "Plan",
-    "Result",
-    "Solution",
-    "Status",
-    "Step",
-    "dry_run",
-    "growing_shots",
-    "solve",
-]

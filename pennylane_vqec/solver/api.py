@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits import Ansatz
+from ..circuits.ansatz import Ansatz
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer
 from ..runtime.executors import as_executor

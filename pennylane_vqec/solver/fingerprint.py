@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ..circuits import Ansatz, TwoLocalAnsatz
-from ..circuits.ansatz import record
+from ..circuits.ansatz import Ansatz, TwoLocalAnsatz, record
 from ..circuits.tracing import decompose, defer
 from ..model import Problem
 from ..model.atoms import BitFunction, Selection

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..circuits import TwoLocalAnsatz
+from ..circuits.ansatz import TwoLocalAnsatz
 from ..model import Problem
 from ..mps.layers import two_local_layout
 from ..optimize.adaptive import AdaptivePPDOptimizer

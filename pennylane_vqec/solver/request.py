@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits import Ansatz, TwoLocal, TwoLocalAnsatz, as_two_local
+from ..circuits.ansatz import Ansatz, TwoLocalAnsatz, as_two_local
 from ..circuits.devices import default_shots
 from ..circuits.protocol import depth_of, has, parameters_from, shape_of, with_one_array
 from ..circuits.shift import check_ansatz
+from ..circuits.two_local import TwoLocal
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.observables import Observables

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits import Ansatz, TwoLocalAnsatz, make_estimator
 from ..circuits.adjoint import ADJOINT
+from ..circuits.ansatz import Ansatz, TwoLocalAnsatz
 from ..circuits.billing import BY_SHOT, Billing, billing_of
 from ..circuits.budget import Budget
 from ..circuits.devices import is_noiseless
 from ..circuits.estimator import Estimator
 from ..circuits.qaoa_layers import LearnedQAOA
 from ..circuits.runner import Runner
+from ..circuits.shift import make_estimator
 from ..circuits.usage import Usage
 from ..circuits.wire_labels import LabelledAnsatz
 from ..model.scoring.observables import Observables

@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..circuits import TwoLocalAnsatz
+from ..circuits.ansatz import TwoLocalAnsatz
 from ..circuits.billing import BY_SHOT, billing_of
 from ..circuits.budget import Budget
 from ..circuits.devices import device_name, is_noiseless, n_cores

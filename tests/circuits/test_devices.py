@@ -5,7 +5,8 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits import ShiftEstimator, devices
+from pennylane_vqec.circuits import devices
+from pennylane_vqec.circuits.shift import ShiftEstimator
 from pennylane_vqec.circuits.wire_labels import problem_wires
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")

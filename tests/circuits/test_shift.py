@@ -7,7 +7,7 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits import ShiftEstimator, make_estimator
+from pennylane_vqec.circuits.shift import ShiftEstimator, make_estimator
 
 DUALS = np.array([1.0, 0.7, -0.4])
 

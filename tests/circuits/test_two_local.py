@@ -6,7 +6,8 @@ import pennylane as qml
 import pytest
 
 from pennylane_vqec import TwoLocal
-from pennylane_vqec.circuits import TwoLocalAnsatz, as_two_local, entangling_pairs
+from pennylane_vqec.circuits.ansatz import TwoLocalAnsatz, as_two_local
+from pennylane_vqec.circuits.two_local import entangling_pairs
 
 PAIRS = {
     "full": [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)],

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pennylane_vqec.circuits import TwoLocalAnsatz
+from pennylane_vqec.circuits.ansatz import TwoLocalAnsatz
 from pennylane_vqec.mps import chain, dense
 from pennylane_vqec.mps.chain import ChainState
 from pennylane_vqec.mps.dense import DenseState

@@ -6,7 +6,8 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits import ShiftEstimator, TwoLocalAnsatz, make_estimator
+from pennylane_vqec.circuits.ansatz import TwoLocalAnsatz
+from pennylane_vqec.circuits.shift import ShiftEstimator, make_estimator
 from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.mps import MPSEstimator, estimator, supports
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pennylane_vqec.circuits import TwoLocalAnsatz
+from pennylane_vqec.circuits.ansatz import TwoLocalAnsatz
 from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.mps import polynomials
 from pennylane_vqec.mps.chain import ChainState

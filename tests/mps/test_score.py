@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits import ShiftEstimator, TwoLocalAnsatz
+from pennylane_vqec.circuits.ansatz import TwoLocalAnsatz
+from pennylane_vqec.circuits.shift import ShiftEstimator
 from pennylane_vqec.circuits.usage import Usage
 from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.mps import MPSEstimator

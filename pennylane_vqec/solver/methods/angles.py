@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import Ansatz, TwoLocal, TwoLocalAnsatz
+from ...circuits.ansatz import Ansatz, TwoLocalAnsatz
 from ...circuits.protocol import check_prepare, parameters_from
+from ...circuits.two_local import TwoLocal
 
 # The standard deviation of the noise on starting angles: enough to break the symmetry of a product
 # state, and little enough to stay near it.

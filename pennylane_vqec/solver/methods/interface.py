@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import Ansatz
+from ...circuits.ansatz import Ansatz
 from ...circuits.devices import device_name, is_transformed
 from ...model.counts import whole
 from ...model.scoring.bit_rows import BitRow

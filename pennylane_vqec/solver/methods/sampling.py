@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ...circuits import TwoLocalAnsatz
+from ...circuits.ansatz import TwoLocalAnsatz
 from ...circuits.billing import BY_SHOT, billing_of
 from ...circuits.devices import EXACT_SIMULATORS, device_name
 from ...model.scoring.observables import Observables

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
+from ...circuits.ansatz import Ansatz, TwoLocalAnsatz
+from ...circuits.shift import make_estimator
 from ...model.scoring.observables import Observables
 from ...mps.estimator import exact_means, quicker_simulator
 from ..methods.angles import only_sample

@@ -12,10 +12,10 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ...circuits import Ansatz, TwoLocalAnsatz, make_estimator
-from ...circuits.ansatz import without_idle_layers
+from ...circuits.ansatz import Ansatz, TwoLocalAnsatz, without_idle_layers
 from ...circuits.protocol import with_one_array
 from ...circuits.qaoa_layers import QAOAAnsatz
+from ...circuits.shift import make_estimator
 from ...circuits.wire_labels import LabelledAnsatz
 from ...model.counts import whole
 from ...model.display import as_html, as_text

@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits import make_estimator
 from ....circuits.estimator import Outcomes
 from ....circuits.qaoa_layers import LearnedQAOA
+from ....circuits.shift import make_estimator
 from ....optimize.state import Cost, State
 from ....runtime.run import Horizon, Measurement
 from ....runtime.status import Status
