@@ -88,7 +88,7 @@ def described(item: Any) -> Any:
     """A gate or a measurement as plain data, to the digits that agree between machines."""
     if isinstance(item, MeasurementProcess):
         observable = None if item.obs is None else described(item.obs)
-        return type(item).__name__, observable, item.wires.tolist()
+        return type(item).__name__, observable, item.wires.tolist() if item.mv is None else None
     if (sentence := item.pauli_rep) is not None:
         words = sorted(sentence, key=lambda word: sorted(map(str, word.items())))
         names, arrays = [sorted(map(str, w.items())) for w in words], [[sentence[w] for w in words]]

@@ -99,4 +99,7 @@ def _of_operator(operator: Any) -> Iterator[Any]:
 def _of_values(values: Any) -> Iterator[str]:
     """Of what is computed from mid-circuit measurements."""
     for value in [] if values is None else values if isinstance(values, list) else [values]:
-        yield f"{[each.wires for each in value.measurements]} {value.branches}"
+        # PennyLane orders the measurements by random ids.
+        wires = [str(each.wires) for each in value.measurements]
+        branches = ((sorted(zip(wires, k, strict=True)), str(v)) for k, v in value.branches.items())
+        yield str(sorted(branches))

@@ -31,6 +31,14 @@ def conditioned(outcome):
     qml.cond(qml.measure(2) == outcome, qml.X)(0)
 
 
+def of_outcomes(weights):
+    def circuit(w):
+        qml.RY(w[0], 0), qml.RY(w[1], 1)
+        return qml.expval(weights[0] * qml.measure(0) + weights[1] * qml.measure(1))
+
+    return qml.QNode(circuit, qml.device("default.qubit"))
+
+
 def shifted(shift, shots=None):
     own = qnode(shots=shots)
     return lambda w: (own(w)["cost"], own(w)["other"] + shift)
@@ -50,6 +58,7 @@ CHANGES = {
     "word": (lambda word: qnode(lambda: qml.PauliRot(0.3, word, [0, 1])), ("XY", "YX")),
     "control": (lambda v: qnode(lambda: qml.ctrl(qml.RX(1, 0), 1, control_values=v)), (0, 1)),
     "condition": (lambda outcome: qnode(partial(conditioned, outcome)), (0, 1)),
+    "mid-circuit output": (of_outcomes, ((1, 2), (2, 1))),
     "transform": (lambda p: qml.noise.insert(qnode(), qml.BitFlip, p), (0.01, 0.02)),
     "sparse": (lambda w: qnode(cost=sparse(qml.X(w)), device=qml.device("default.qubit")), (0, 1)),
     "small term": (lambda j: qnode(cost=1e6 * qml.I(0) + j * qml.Z(0)), (1.0, 1.001)),
