@@ -114,6 +114,17 @@ def _shared(name: str) -> Any:
     )
 
 
+def _one_job(method: str) -> Any:
+    """The wrapped device's gradient method. ``single_tape_support`` gives it its signature."""
+
+    def call(self: BatchedDevice, *arguments: Any) -> Any:
+        *tapes_and_vectors, config = arguments
+        config = config or self.setup_execution_config()
+        return self._differentiate(method, (*tapes_and_vectors, config))
+
+    return call
+
+
 @qml.devices.modifiers.single_tape_support
 class BatchedDevice(qml.devices.Device):
     """What :func:`batched` returns."""
@@ -258,37 +269,12 @@ class BatchedDevice(qml.devices.Device):
                 "remote device. Measure with qml.expval, whose terms share their shots."
             )
 
-    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        return self._wrapped.supports_derivatives(execution_config, circuit)
-
-    def supports_jvp(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        return self._wrapped.supports_jvp(execution_config, circuit)
-
-    def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        return self._wrapped.supports_vjp(execution_config, circuit)
-
-    def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
-        return self._one_job("compute_derivatives", circuits, execution_config)
-
-    def execute_and_compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
-        return self._one_job("execute_and_compute_derivatives", circuits, execution_config)
-
-    def compute_jvp(self, circuits: Any, tangents: Any, execution_config: Any = None) -> Any:
-        return self._one_job("compute_jvp", circuits, execution_config, tangents)
-
-    def execute_and_compute_jvp(
-        self, circuits: Any, tangents: Any, execution_config: Any = None
-    ) -> Any:
-        return self._one_job("execute_and_compute_jvp", circuits, execution_config, tangents)
-
-    def compute_vjp(self, circuits: Any, cotangents: Any, execution_config: Any = None) -> Any:
-        return self._one_job("compute_vjp", circuits, execution_config, cotangents)
-
-    def execute_and_compute_vjp(
-        self, circuits: Any, cotangents: Any, execution_config: Any = None
-    ) -> Any:
-        return self._one_job("execute_and_compute_vjp", circuits, execution_config, cotangents)
-
-    def _one_job(self, method: str, circuits: Sequence[Any], config: Any, *vectors: Any) -> Any:
-        config = config or self.setup_execution_config()
-        return self._differentiate(method, (circuits, *vectors, config))
+    supports_derivatives = _shared("supports_derivatives")
+    supports_jvp = _shared("supports_jvp")
+    supports_vjp = _shared("supports_vjp")
+    compute_derivatives = _one_job("compute_derivatives")
+    compute_jvp = _one_job("compute_jvp")
+    compute_vjp = _one_job("compute_vjp")
+    execute_and_compute_derivatives = _one_job("execute_and_compute_derivatives")
+    execute_and_compute_jvp = _one_job("execute_and_compute_jvp")
+    execute_and_compute_vjp = _one_job("execute_and_compute_vjp")

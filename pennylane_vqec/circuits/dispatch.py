@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -15,18 +14,17 @@ from pennylane.devices.qubit.sampling import get_num_shots_and_executions
 from pennylane.exceptions import DeviceError
 
 from .account import Account
+from .billing import FREE, billing_of
 from .braket import TaskSender
 from .devices import can_be_exact, default_shots, device_name
 from .ibm import SamplerSender
-from .ledger import Charge, Ledger
+from .ledger import Charge, Ledger, Submit
 from .order import Order
 from .plugin import PluginSender
 from .seeding import seeded
 from .shot_limits import shot_limits_of
 from .tab import charged_to, stand_ins, tab_for
 from .usage import Usage
-
-T = TypeVar("T")
 
 
 class Dispatcher:
@@ -42,6 +40,8 @@ class Dispatcher:
         self.shot_limits = shot_limits_of(device, shot_limits)
         kind = next((k for k in (SamplerSender, TaskSender) if k.fits(device)), PluginSender)
         self._sender = kind(device)
+        #: Whether circuits whose shots differ can share a job.
+        self.mixes_shots = self._sender.mixes_shots
         self._orders: set[Order] = set()
         self._is_halted = False
 
@@ -56,24 +56,15 @@ class Dispatcher:
             return not self.can_be_exact
         return shots == self.device.shots.total_shots and default_shots(self.device) is None
 
-    def usage(self, n_circuits: int, shots: int | None) -> Usage:
-        """The jobs, circuits and shots that ``send`` would take for such a batch."""
-        copies, each = self._split(shots)
-        sent = n_circuits * copies
-        return Usage(
-            -(-sent // (self._sender.most_circuits(each) or sent)), sent, sent * (each or 0)
-        )
-
-    @property
-    def mixes_shots(self) -> bool:
-        """Whether circuits whose shots differ can share a job."""
-        return self._sender.mixes_shots
-
-    def mixed_usage(self, shots: Sequence[int | None]) -> Usage:
-        """Like ``usage``, for a batch whose circuits have these shots."""
-        split = {own: self._split(own) for own in set(shots)}
-        sent = [split[own][1] for own in shots for _ in range(split[own][0])]
-        return Usage(len(list(self._jobs(sent))), len(sent), sum(filter(None, sent)))
+    def usage(self, batch: Mapping[int | None, int]) -> Usage:
+        """What ``send`` would take for a batch, given how many circuits have each of the shots."""
+        sent: Counter[int | None] = Counter()
+        for shots, n_circuits in batch.items():
+            copies, each = self._split(shots)
+            sent[each] += n_circuits * copies
+        jobs = sum(-(-n // (self._sender.most_circuits(each) or n)) for each, n in sent.items())
+        n_shots = sum(n * (each or 0) for each, n in sent.items())
+        return Usage(min(1, jobs) if self.mixes_shots else jobs, sent.total(), n_shots)
 
     def send(
         self,
@@ -89,25 +80,18 @@ class Dispatcher:
         """
         parts = [[tape] if config is not None else self._copies(tape) for tape in tapes]
         sent = [tape for copies in parts for tape in copies]
-        costs = [cost_of(tape, config) for tape in sent]
-        shots = [tape.shots.total_shots for tape in sent]
         tab = tab_for(self.device)
         rng = tab.rng if tab else rng
-        jobs = [(job, int(rng.integers(2**63))) for job in self._jobs(shots)]
-
-        def attempt(ledger: Ledger) -> dict[int, Any]:
-            results: dict[int, Any] = {}
-            for job, seed in jobs:
-                submit = partial(self._submit, [sent[k] for k in job], config, seed)
-                arrived = ledger.send([costs[k] for k in job], submit, self._charge)
-                results.update(zip(job, arrived, strict=True))
-            return results
-
-        def rehearse() -> dict[int, Any]:
-            return dict(enumerate(stand_ins(sent, config, rng)))
-
-        results = self._carried_out(attempt, rehearse, sent, sum(costs, Usage(len(jobs))), ledger)
-        in_order = (results[k] for k in range(len(sent)))
+        jobs, positions = [], []
+        for job in self._jobs([tape.shots.total_shots for tape in sent]):
+            own = [sent[k] for k in job]
+            submit = partial(self._submit, own, config, int(rng.integers(2**63)))
+            jobs.append(([cost_of(tape, config) for tape in own], submit))
+            positions += job
+        if (results := self._carried_out(jobs, sent, ledger)) is None:
+            in_order = iter(stand_ins(sent, config, rng))
+        else:
+            in_order = (results[k] for k in np.argsort(positions))
         joined = [[next(in_order) for _ in copies] for copies in parts]
         return [np.concatenate(own) if own[1:] else own[0] for own in joined]
 
@@ -129,32 +113,26 @@ class Dispatcher:
             with self._prepared(rng) as device:
                 results[0] = getattr(device, method)(*arguments)
 
-        def attempt(ledger: Ledger) -> Any:
-            return ledger.send([cost], submit, self._charge)[0]
-
-        def rehearse() -> Any:
+        if (results := self._carried_out([([cost], submit)], arguments[0], ledger)) is None:
             return getattr(qml.device("null.qubit"), method)(*arguments)
-
-        return self._carried_out(attempt, rehearse, arguments[0], cost + Usage(jobs=1), ledger)
-
-    def _charge(self, usage: Usage) -> None:
-        if self.account is not None:
-            self.account.charge(usage)
+        return results[0]
 
     def _carried_out(
-        self,
-        attempt: Callable[[Ledger], T],
-        rehearse: Callable[[], T],
-        tapes: Sequence[Any],
-        usage: Usage,
-        ledger: Ledger | None,
-    ) -> T:
+        self, jobs: Sequence[tuple[list[Usage], Submit]], tapes: Any, ledger: Ledger | None
+    ) -> list[Any] | None:
+        """The results of these jobs, each given with its circuits' costs. None in a rehearsal."""
+        usage = sum((cost for costs, _ in jobs for cost in costs), Usage(len(jobs)))
+        charge = None if self.account is None else self.account.charge
+
+        def attempt(ledger: Ledger) -> list[Any]:
+            return [result for job in jobs for result in ledger.send(*job, charge)]
+
         is_begun = ledger is not None and ledger.receipts is not None
         if not is_begun and (tab := tab_for(self.device)):
             ledger = tab.ledger_for(self, tapes)
-            if tab.stands_in_for(self.device):
+            if tab.is_rehearsal and billing_of(self.device) != FREE:
                 tab.ledger.usage += usage
-                return rehearse()
+                return None
         if self.account is None or (ledger is not None and ledger.receipts is not None):
             return attempt(ledger or Ledger())
         return self.account.retrying(usage, attempt)
@@ -175,16 +153,8 @@ class Dispatcher:
         for k, own in enumerate(shots):
             alike[None if self.mixes_shots else own].append(k)
         for positions in alike.values():
-            job: list[int] = []
-            filled = Fraction()
-            for k in positions:
-                if most := self._sender.most_circuits(shots[k]):
-                    filled += Fraction(1, most)
-                    if filled > 1:
-                        yield job
-                        job, filled = [], Fraction(1, most)
-                job.append(k)
-            yield job
+            most = self._sender.most_circuits(shots[positions[0]]) or len(positions)
+            yield from (positions[k : k + most] for k in range(0, len(positions), most))
 
     def _submit(
         self, tapes: list[Any], config: Any, seed: int, results: dict[int, Any], charge: Charge

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Load(NamedTuple):
         """What the call sends with these shots."""
         batches = [allotted(dispatcher, own, meter.shots, meter.copies) for own in self.for_values]
         batches += [allotted(dispatcher, own, meter.gradient_shots) for own in self.for_gradient]
-        return sum((dispatcher.mixed_usage(own) for own in batches), Usage())
+        return sum((dispatcher.usage(Counter(own)) for own in batches), Usage())
 
 
 def allotted(dispatcher: Dispatcher, shares: NDArray, shots: int | None, copies: int = 1) -> list:

@@ -28,7 +28,7 @@ class PluginSender:
     """Sends an :class:`Order` through the device's ``execute``. Other senders build on it.
 
     Attributes:
-        mixes_shots: whether one job may hold circuits whose shots differ.
+        mixes_shots: whether one job may hold circuits whose shots differ. It then holds any number.
     """
 
     def __init__(self, device: Any) -> None:

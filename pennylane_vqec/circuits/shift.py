@@ -49,26 +49,17 @@ class ShiftEstimator(Estimator):
         self._runner = _as_runner(device, n_wires)
         self.ledger = Ledger()
 
-    @property
-    def observables(self) -> Observables:
-        if self._observables is None:
-            raise ValueError("This estimator has no observables, so it can only sample.")
-        return self._observables
-
     def sample_each(
-        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+        self, circuits: Sequence[NDArray], shots: int | None, rng: np.random.Generator
     ) -> list[NDArray]:
-        """``sample`` for each array of angles in ``circuits``, sent as one batch."""
+        """``sample`` for each array of angles, as one batch. With no shots, their probabilities."""
         self._check_batch(len(circuits), shots)
         circuits = without_idle_layers(self._ansatz, list(map(finite_angles, circuits)))
         return self._runner.run(list(map(self._gates, circuits)), shots, rng, self.ledger)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
-        self._check_batch(1, shots)
-        (params,) = without_idle_layers(self._ansatz, [finite_angles(params)])
-        results = self._runner.run([self._gates(params)], shots, rng, self.ledger)
-        return self._outcomes(results, shots)
+        return self._outcomes(self.sample_each([params], shots, rng), shots)
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
@@ -131,9 +122,11 @@ class ShiftEstimator(Estimator):
         return traced, [shifted.operations for shifted in tapes], combine
 
     def _outcomes(self, results: list[NDArray], shots: int | None) -> Outcomes:
+        if self._observables is None:
+            raise ValueError("This estimator has no observables, so it can only sample.")
         if shots is None:
-            return Outcomes(self.observables.table, results[0])
-        return Outcomes.of_samples(self.observables, np.concatenate(results))
+            return Outcomes(self._observables.table, results[0])
+        return Outcomes.of_samples(self._observables, np.concatenate(results))
 
     def _check_batch(self, n_circuits: int, shots: int | None) -> None:
         check_shots(shots)

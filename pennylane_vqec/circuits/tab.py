@@ -60,9 +60,6 @@ class Tab:
             )
         return self.ledger
 
-    def stands_in_for(self, device: Any) -> bool:
-        return self.is_rehearsal and billing_of(device) != FREE
-
 
 @contextmanager
 def charged_to(tab: Tab | None) -> Iterator[None]:
@@ -79,7 +76,9 @@ def charged_to(tab: Tab | None) -> Iterator[None]:
 
 def tab_for(device: Any) -> Tab | None:
     """The tab that pays for what this thread now sends to ``device``."""
-    is_adopted = billing_of(device) != FREE and threading.current_thread() != threading.main_thread()
+    is_adopted = (
+        billing_of(device) != FREE and threading.current_thread() != threading.main_thread()
+    )
     return _CURRENT.get(next(reversed(_OPEN), None) if is_adopted else None)
 
 

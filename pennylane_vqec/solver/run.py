@@ -141,12 +141,12 @@ class ProblemRun(Run):
 
     def step_usage(self, k: int) -> Usage:
         shots = shots_at(self.shots, k)
-        return sum((self.runner.usage(size, shots) for size in self.step_batches), Usage())
+        return sum((self.runner.usage({shots: size}) for size in self.step_batches), Usage())
 
     def final_usage(self, shots: int) -> Usage:
         """All that a final evaluation with these shots sends."""
-        exact = self.runner.usage(1, None) * (self.most_circuits * (self.shots is None))
-        return self.runner.usage(self.most_circuits, shots) + exact
+        exact = self.runner.usage({None: 1}) * (self.most_circuits * (self.shots is None))
+        return self.runner.usage({shots: self.most_circuits}) + exact
 
     def final_shots_within(self, budget: Budget) -> int:
         """As many of ``final_shots`` as the budget covers and the device takes. That may be 0."""
