@@ -38,11 +38,11 @@ class Expectations:
 
     def __call__(self, params: Any) -> Any:
         CALLED_EQUALITIES.set(tuple(self.equalities) or CALLED_EQUALITIES.get())
-        if _holds_jax_arrays(params):
+        if _holds(params, "jax", "Array"):
             from .jax_bridge import call_from_jax
 
             return call_from_jax(self._measure, self._jacobian, self._observables.n_rows, params)
-        if _holds_tensors(params):
+        if _holds(params, "torch", "Tensor"):
             from .torch_bridge import call_from_torch
 
             values = call_from_torch(self._measure, self._linearize, params)
@@ -77,16 +77,11 @@ class Expectations:
         return at.center.values, np.array(rows)
 
 
-def _holds_jax_arrays(params: Any) -> bool:
-    # JAX is optional. A caller that passes JAX arrays has already imported it.
-    jax = sys.modules.get("jax")
-    return jax is not None and any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(params))
-
-
-def _holds_tensors(params: Any) -> bool:
+def _holds(params: Any, library: str, kind: str) -> bool:
+    # The library is optional. A caller that passes its arrays has already imported it.
     if isinstance(params, list | tuple):
-        return any(map(_holds_tensors, params))
-    return (torch := sys.modules.get("torch")) is not None and isinstance(params, torch.Tensor)
+        return any(_holds(entry, library, kind) for entry in params)
+    return isinstance(params, getattr(sys.modules.get(library), kind, ()))
 
 
 @primitive

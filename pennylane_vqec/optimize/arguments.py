@@ -41,9 +41,17 @@ class Arguments(ABC):
         if not np.isfinite(self.flat).all():
             raise ValueError("The parameters are NaN or infinite. Start from finite values.")
 
-    @abstractmethod
     def rebuild(self, flat: NDArray) -> list[Any]:
         """All the arguments, with the trainable ones read from ``flat``."""
+        return self._with(map(self._like, self.trainable, self.split(flat)))
+
+    @abstractmethod
+    def _like(self, old: Any, numbers: NDArray) -> Any:
+        """A trainable array of the same kind as ``old``."""
+
+    def _with(self, trainable: Iterable[Any]) -> list[Any]:
+        new = dict(zip(self.positions, trainable, strict=True))
+        return [new.get(position, arg) for position, arg in enumerate(self._args)]
 
     @abstractmethod
     def differentiate(self, function: Function, args: list[Any]) -> Piece:
@@ -52,9 +60,16 @@ class Arguments(ABC):
         Repeated products run no more circuits, since PennyLane caches a circuit's Jacobian.
         """
 
-    @abstractmethod
     def blocks_of(self, jacobian: Any) -> list[Any]:
         """Split the result of a ``grad_fn`` into one block for each trainable array."""
+        leaves, count = list(leaves_of(jacobian)), len(self.shapes)
+        if len(leaves) % count or len(leaves) == count:
+            return leaves
+        # A function that returns a tuple has a tuple of derivatives, with the outputs first.
+        return [
+            np.concatenate([as_numpy(leaf).reshape(-1, *shape) for leaf in leaves[k::count]])
+            for k, shape in enumerate(self.shapes)
+        ]
 
     def check_differentiable(self, function: Function) -> None:  # noqa: B027
         """Refuse a function that this kind of array is known not to pass through."""
@@ -76,16 +91,6 @@ class Arguments(ABC):
         parts = np.split(flat, np.cumsum(list(map(math.prod, self.shapes[:-1])), dtype=int))
         return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
 
-    def _by_array(self, leaves: list[Any]) -> list[Any]:
-        """A function that returns a tuple has a tuple of derivatives, with the outputs first."""
-        count = len(self.shapes)
-        if len(leaves) % count or len(leaves) == count:
-            return leaves
-        return [
-            np.concatenate([as_numpy(leaf).reshape(-1, *shape) for leaf in leaves[k::count]])
-            for k, shape in enumerate(self.shapes)
-        ]
-
 
 class AutogradArguments(Arguments):
     """Trains the arrays that have ``requires_grad=True``."""
@@ -99,11 +104,8 @@ class AutogradArguments(Arguments):
                 )
         super().__init__(args, positions, [args[k] for k in positions])
 
-    def rebuild(self, flat: NDArray) -> list[Any]:
-        args = list(self._args)
-        for position, part in zip(self.positions, self.split(flat), strict=True):
-            args[position] = qml.numpy.array(part, dtype=args[position].dtype, requires_grad=True)
-        return args
+    def _like(self, old: Any, numbers: NDArray) -> Any:
+        return qml.numpy.array(numbers, dtype=old.dtype, requires_grad=True)
 
     def check_differentiable(self, function: Function) -> None:
         if type(function).__module__.startswith("catalyst."):
@@ -141,16 +143,13 @@ class JaxArguments(Arguments):
             )
         super().__init__(args, positions, list(filter(_is_jax_float, self._leaves)))
 
-    def rebuild(self, flat: NDArray) -> list[Any]:
-        pairs = zip(self.split(flat), self.trainable, strict=True)
-        return self._with([_jax().numpy.asarray(part, dtype=old.dtype) for part, old in pairs])
+    def _like(self, old: Any, numbers: NDArray) -> Any:
+        return _jax().numpy.asarray(numbers, dtype=old.dtype)
 
     def _with(self, trainable: Iterable[Any]) -> list[Any]:
-        args, new = list(self._args), iter(trainable)
+        new = iter(trainable)
         leaves = [next(new) if _is_jax_float(leaf) else leaf for leaf in self._leaves]
-        for position, arg in zip(self.positions, self._tree.unflatten(leaves), strict=True):
-            args[position] = arg
-        return args
+        return super()._with(self._tree.unflatten(leaves))
 
     def differentiate(self, function: Function, args: list[Any]) -> Piece:
         jax = _jax()
@@ -167,7 +166,7 @@ class JaxArguments(Arguments):
         return np.asarray(values), partial(_rescaled, pullback)
 
     def blocks_of(self, jacobian: Any) -> list[Any]:
-        return self._by_array(_jax().tree.leaves(jacobian))
+        return super().blocks_of(_jax().tree.leaves(jacobian))
 
 
 class TorchArguments(Arguments):
@@ -182,11 +181,8 @@ class TorchArguments(Arguments):
                 )
         super().__init__(args, positions, [args[k] for k in positions])
 
-    def rebuild(self, flat: NDArray) -> list[Any]:
-        args = list(self._args)
-        for position, part in zip(self.positions, self.split(flat), strict=True):
-            args[position] = args[position].new_tensor(part, requires_grad=True)
-        return args
+    def _like(self, old: Any, numbers: NDArray) -> Any:
+        return old.new_tensor(numbers, requires_grad=True)
 
     def differentiate(self, function: Function, args: list[Any]) -> Piece:
         from .torch_graph import INDEPENDENT, joined, pullback_of
@@ -203,9 +199,6 @@ class TorchArguments(Arguments):
             return concatenate(np.zeros(shape) if g is None else g for g, shape in pairs)
 
         return values, partial(_rescaled, pullback)
-
-    def blocks_of(self, jacobian: Any) -> list[Any]:
-        return self._by_array(list(leaves_of(jacobian)))
 
 
 def as_arguments(args: Sequence[Any], argnums: Argnums = None) -> Arguments:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,10 @@ from .stalls import StallWatch
 from .state import Rule, State
 
 
-class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
+class ConstrainedOptimizer(qml.GradientDescentOptimizer):
     """Minimises F_0 subject to F_m <= 0, for a function that returns [F_0, F_1, ..., F_M].
 
-    A subclass stores its settings, calls this constructor last, and supplies :attr:`rule`.
+    A subclass stores its settings, calls this constructor last, and names its rule's dataclass.
 
     Args:
         stepsize: the step on the parameters.
@@ -41,6 +41,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         constraint_values: [F_1, ..., F_M] before the latest step, or None.
     """
 
+    _rule_type: Any
     _state: State | None
     _is_equality: NDArray
     #: The calls of ``apply_grad`` since the latest step. They advance the schedules too.
@@ -72,9 +73,9 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer, ABC):
         _ = self.rule  # A rule checks its settings when it is built.
 
     @property
-    @abstractmethod
     def rule(self) -> Rule:
         """The update rule, built from the current attributes."""
+        return self._rule_type(*(getattr(self, each.name) for each in fields(self._rule_type)))
 
     @property
     def duals(self) -> NDArray | None:

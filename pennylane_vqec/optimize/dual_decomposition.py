@@ -65,6 +65,8 @@ class DualDecompositionOptimizer(ConstrainedOptimizer):
     0.5 [1.25]
     """
 
+    _rule_type = DualDecompositionRule
+
     def __init__(
         self,
         stepsize: StepSize = 0.01,
@@ -74,7 +76,3 @@ class DualDecompositionOptimizer(ConstrainedOptimizer):
     ) -> None:
         self.dual_stepsize, self.inner_steps = dual_stepsize, inner_steps
         super().__init__(stepsize, **options)
-
-    @property
-    def rule(self) -> DualDecompositionRule:
-        return DualDecompositionRule(self.stepsize, self.dual_stepsize, self.inner_steps)

@@ -20,7 +20,7 @@ from .arrays import is_sequence, leaves_of
 def check_outputs(function: Any, output: Any, is_objective: bool) -> None:
     """Refuse an output that holds several copies of the cost, and warn of one that may."""
     inner = _unwrapped(function)
-    for qnode in _qnodes_in(inner):
+    for qnode in qnodes_behind(function):
         if fault := _copies(_latest_tape(qnode), output, is_objective):
             if qnode is inner and is_objective:
                 raise ValueError(f"The QNode {fault}")
@@ -40,11 +40,6 @@ def sends_a_job_a_circuit(function: Any) -> bool:
     return any(kind.__module__ == "pennylane_qiskit.qiskit_device" for kind in kinds)
 
 
-def qnodes_behind(function: Any) -> list[Any]:
-    """The QNodes that a function is, wraps or names."""
-    return _qnodes_in(_unwrapped(function))
-
-
 def _unwrapped(function: Any) -> Any:
     """What ``functools.partial``, ``jax.jit`` and their like were given."""
     function = inspect.unwrap(function, stop=lambda each: isinstance(each, qml.QNode))
@@ -56,9 +51,9 @@ def _latest_tape(function: Any) -> Any:
     return getattr(function, "_tape", None) if isinstance(function, qml.QNode) else None
 
 
-def _qnodes_in(function: Any) -> list[Any]:
-    """The function itself if it is a QNode, or else the QNodes that it names."""
-    named = [function]
+def qnodes_behind(function: Any) -> list[Any]:
+    """The QNode that a function is or wraps, or else the QNodes that it names."""
+    named = [function := _unwrapped(function)]
     # This fails on a name that is not bound yet.
     with suppress(ValueError):
         if inspect.isfunction(function):

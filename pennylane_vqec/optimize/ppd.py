@@ -76,6 +76,8 @@ class PPDOptimizer(ConstrainedOptimizer):
     -0.800 0.750
     """
 
+    _rule_type = PPDRule
+
     def __init__(
         self,
         stepsize: StepSize = 0.01,
@@ -88,7 +90,3 @@ class PPDOptimizer(ConstrainedOptimizer):
         self.perturbation = perturbation
         self.dual_perturbation = dual_perturbation
         super().__init__(stepsize, **options)
-
-    @property
-    def rule(self) -> PPDRule:
-        return PPDRule(self.stepsize, self.dual_stepsize, self.perturbation, self.dual_perturbation)

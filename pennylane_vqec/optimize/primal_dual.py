@@ -48,12 +48,10 @@ class PrimalDualOptimizer(ConstrainedOptimizer):
     1.0 [0.5]
     """
 
+    _rule_type = PrimalDualRule
+
     def __init__(
         self, stepsize: StepSize = 0.01, dual_stepsize: StepSize = 0.05, **options: Any
     ) -> None:
         self.dual_stepsize = dual_stepsize
         super().__init__(stepsize, **options)
-
-    @property
-    def rule(self) -> PrimalDualRule:
-        return PrimalDualRule(self.stepsize, self.dual_stepsize)
