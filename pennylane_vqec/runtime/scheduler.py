@@ -64,10 +64,8 @@ class Scheduler:
     def train(self, executor: Any) -> list[Status]:
         """Run all starts, and return why each stopped. The checkpoint is written even on errors."""
         run, progress = self.run, self.progress
-        spent, is_open = (
-            [s.usage for s in progress.starts],
-            [not s.outcome for s in progress.starts],
-        )
+        spent = [start.usage for start in progress.starts]
+        is_open = [not start.outcome for start in progress.starts]
         shares = allowances(run.training_budget, spent, is_open, progress.other)
         self._limits = [Limits(share, self.deadline, self.callback is not None) for share in shares]
         self._retries = [Retries(run.retries) for _ in progress.starts]
@@ -191,7 +189,8 @@ class Scheduler:
             self._limits[number] = limits._replace(budget=limits.budget.less(step.usage))
             if step.receipts and step.salvaged is not None:
                 self.progress.accept(self.run, step.salvaged, [])
-        self._release(number)
+        if self.checkpoint is not None:
+            self.checkpoint.release(number)
         return taken
 
     def _react(self, number: int, taken: list[Advance | Failure]) -> None:
@@ -211,10 +210,6 @@ class Scheduler:
     def _reserve(self, number: int, usage: Usage) -> None:
         if self.checkpoint is not None:
             self.checkpoint.reserve(self.progress, number, usage)
-
-    def _release(self, number: int) -> None:
-        if self.checkpoint is not None:
-            self.checkpoint.release(number)
 
     def _goes_on(self, start: Start) -> bool:
         return not self._is_stopping and stop_reason(*self._task(start.number)) is None

@@ -59,20 +59,21 @@ def sketch(parts: Iterable[Any]) -> Sketch:
 
 def _of_tapes(circuits: Iterable[Any]) -> Iterator[Any]:
     for tape in circuits:
-        for gate in decompose(tape.operations, _is_elementary):
+        for gate in elementary(tape.operations):
             yield from _of_operator(gate)
         for each in tape.measurements:
             yield f"{type(each).__name__} {each.raw_wires} {getattr(each, 'log_base', None)}"
             yield from _of_operator(each.obs) if each.obs else _of_values(each.mv)
 
 
-def _is_elementary(gate: Any) -> bool:
-    is_whole = isinstance(gate, qml.operation.StatePrepBase | qml.QubitUnitary)
-    return is_whole or _has_small_matrix(gate)
+def elementary(gates: Iterable[Any], most_wires: int = _MOST_MATRIX_WIRES) -> Iterator[Any]:
+    """The gates, decomposed until each has a small matrix, or is given by a state or a matrix."""
+    whole = qml.operation.StatePrepBase | qml.QubitUnitary
+    return decompose(gates, lambda g: isinstance(g, whole) or has_small_matrix(g, most_wires))
 
 
-def _has_small_matrix(operator: Any) -> bool:
-    return bool(operator.has_matrix and len(operator.wires) <= _MOST_MATRIX_WIRES)
+def has_small_matrix(operator: Any, most_wires: int = _MOST_MATRIX_WIRES) -> bool:
+    return bool(operator.has_matrix and len(operator.wires) <= most_wires)
 
 
 def _of_operator(operator: Any) -> Iterator[Any]:
@@ -86,7 +87,7 @@ def _of_operator(operator: Any) -> Iterator[Any]:
     yield from _of_values(getattr(operator, "meas_val", None))
     if inner := [operator.base] if hasattr(operator, "base") else getattr(operator, "operands", ()):
         yield from (part for each in inner for part in _of_operator(each))
-    for array in [operator.matrix()] if _has_small_matrix(operator) else operator.data:
+    for array in [operator.matrix()] if has_small_matrix(operator) else operator.data:
         if sparse.issparse(array):
             array = array.tocoo()
             yield hashlib.sha256(np.array([array.row, array.col], "<i8").tobytes()).hexdigest()

@@ -25,7 +25,7 @@ from ..runtime.scheduler import Scheduler, check_watching
 from ..runtime.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
 from .classical_help import POLISHED
-from .finish import best_so_far, close, with_cap
+from .finish import Ending
 from .forecast import Plan, announce, forecast
 from .methods.polish import Polish
 from .methods.start import Start
@@ -215,12 +215,9 @@ def _polished(
 
 def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:
     """Train to the end, and evaluate."""
-    run, progress, store = scheduler.run, scheduler.progress, scheduler.checkpoint
-    assert isinstance(run, ProblemRun) and isinstance(progress, ProblemProgress)
-    with scheduler.guarded(lambda: best_so_far(problem, run, progress)):
-        reasons = scheduler.train(executor)
-        result = close(problem, run, progress, reasons, store, scheduler.may_send)
-        return with_cap(result, scheduler)
+    ending = Ending(problem, scheduler)
+    with scheduler.guarded(ending.best_so_far):
+        return ending.with_cap(ending.close(scheduler.train(executor)))
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:

@@ -16,22 +16,18 @@ from ..circuits.budget import Budget
 from ..circuits.devices import is_noiseless
 from ..circuits.estimator import Outcomes
 from ..model import Problem
-from ..runtime.checkpoint import Checkpoint
 from ..runtime.final import Attempt, send_final
 from ..runtime.run import FINAL
+from ..runtime.scheduler import Scheduler
 from .methods.angles import only_sample
 from .results.evaluation import Evaluation
 from .results.exact_check import known_exactly
 from .results.mixture import Mixture
-from .run import ProblemProgress, ProblemRun
+from .run import ProblemRun
 
 
 def evaluate(
-    problem: Problem,
-    run: ProblemRun,
-    progress: ProblemProgress,
-    mixture: Mixture,
-    store: Checkpoint | None,
+    problem: Problem, run: ProblemRun, mixture: Mixture, scheduler: Scheduler
 ) -> Evaluation | None:
     """Run the final evaluation of ``mixture``. None if no budget is left for it."""
     run, circuits = replace(run, most_circuits=len(mixture)), [params for _, params in mixture]
@@ -49,7 +45,7 @@ def evaluate(
 
         return estimator.ledger, call
 
-    if (sent := send_final(run, progress, store, prepare)) is None:
+    if (sent := send_final(run, scheduler.progress, scheduler.checkpoint, prepare)) is None:
         return None
     draws, exact = sent
     if is_exact:

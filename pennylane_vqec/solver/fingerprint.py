@@ -14,13 +14,14 @@ import numpy as np
 import pennylane as qml
 
 from ..circuits.ansatz import Ansatz, TwoLocalAnsatz, record
-from ..circuits.tracing import decompose, defer
+from ..circuits.tracing import defer
 from ..model import Problem
 from ..model.atoms import BitFunction, Selection
 from ..model.expressions.derived import Derived, atoms_in
 from ..model.expressions.exact import stepwise_value
 from ..model.expressions.terms import Terms
 from ..model.expressions.tolerance import probe_bits
+from ..runtime.sketches import elementary, has_small_matrix
 
 #: Stands for an ansatz of the user's that has no digest.
 UNKNOWN_ANSATZ = "custom"
@@ -83,16 +84,11 @@ def ansatz_fingerprint(ansatz: Ansatz, shape: tuple[int, ...], n_wires: int) -> 
 
 
 def _digest_of_gates(ansatz: Ansatz, shape: tuple[int, ...], n_wires: int) -> str:
-    def is_small(gate: Any) -> bool:
-        return gate.has_matrix and len(gate.wires) <= _MOST_MATRIX_WIRES
-
-    def stays_whole(gate: Any) -> bool:
-        return is_small(gate) or isinstance(gate, qml.operation.StatePrepBase | qml.QubitUnitary)
-
     params, wires = np.random.default_rng(0).uniform(0.1, 0.9, shape), list(range(n_wires))
     digest = hashlib.sha256()
-    for gate in decompose(defer(record(ansatz, params, wires), wires), stays_whole):
-        name, numbers = ("", [gate.matrix()]) if is_small(gate) else (gate.name, gate.data)
+    for gate in elementary(defer(record(ansatz, params, wires), wires), _MOST_MATRIX_WIRES):
+        is_small = has_small_matrix(gate, _MOST_MATRIX_WIRES)
+        name, numbers = ("", [gate.matrix()]) if is_small else (gate.name, gate.data)
         digest.update(ascii((name, list(map(_label, gate.wires)))).encode())
         for array in numbers:
             # Rounded, since the last digits may differ between machines. Adding 0 turns -0 into 0.
