@@ -14,9 +14,9 @@ from .circuits.two_local import TwoLocal as TwoLocal
 from .formats import FormatError as FormatError
 from .formats import convert as convert
 from .formats import write as write
-from .minimizer import Minimum as Minimum
-from .minimizer import eigenvalue as eigenvalue
-from .minimizer import minimize as minimize
+from .minimizer.api import minimize as minimize
+from .minimizer.result import Minimum as Minimum
+from .minimizer.rows import eigenvalue as eigenvalue
 from .model import Constraint as Constraint
 from .model import Expression as Expression
 from .model import Problem as Problem

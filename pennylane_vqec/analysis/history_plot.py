@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..minimizer import Minimum
+from ..minimizer.result import Minimum
 from ..runtime.history import History
 from ..solver.results.result import Result
 from .canvas import COLORS, GREY, labels, legend, panels

@@ -10,9 +10,3 @@ Imports run down this list:
 - function_source, source: any other function as the same, and what the two share.
 - rows, parameters: the user's limits as rows, and their parameters as a vector in a box.
 """
-
-from .api import minimize
-from .result import Minimum
-from .rows import eigenvalue
-
-__all__ = ["Minimum", "eigenvalue", "minimize"]

@@ -73,8 +73,8 @@ class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
         progress.result = None
         for k, start in enumerate(progress.starts):
             if start.notes and (is_moved or start.outcome):
-                notes = {name: start.notes[name] for name in start.notes if name != "is_settled"}
-                notes["since"] = np.asarray(start.state.count)
+                notes = start.notes | {"since": np.asarray(start.state.count)}
+                notes.pop("is_settled", None)
                 state = start.state._replace(params=notes["params"], memory={})
                 progress.starts[k] = start._replace(state=state, notes=notes, outcome=None)
 

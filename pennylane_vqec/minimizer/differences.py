@@ -34,17 +34,18 @@ class Differences(NamedTuple):
         return columns.T
 
     def test(
-        self, point: Point, allowed: NDArray, rng: np.random.Generator
+        self, point: Point, allowed: NDArray, sizes: NDArray, direction: NDArray
     ) -> tuple[NDArray, NDArray]:
-        """Along a random direction: whether each row's slope is off by more, and its curvature.
+        """Along ``direction``: whether each row's slope is off by more, and its curvature.
 
         A wrong gradient is off by the same at any step, which rounding and curvature are not.
+        ``sizes`` are those of the numbers that each row's value is worked out from.
         """
-        direction = rng.normal(size=len(point.params)) * np.maximum(1.0, np.abs(point.params))
+        direction = direction * np.maximum(1.0, np.abs(point.params))
         step = self.epsilon**0.25 * direction / np.sqrt(len(direction))
         errors, bends = self._errors(point, step)
-        rounding = ROUNDING * self.epsilon * np.abs(point.values) / np.linalg.norm(step)
-        is_off = np.abs(errors) > allowed + 0.1 * rounding
+        rounding = 0.1 * ROUNDING * self.epsilon * (sizes + np.abs(point.values))
+        is_off = (np.abs(errors) - allowed) * np.linalg.norm(step) > rounding
         if is_off.any():
             is_off &= np.abs(self._errors(point, step / _SHORTER)[0] - errors) < np.abs(errors) / 3
         return is_off, np.nan_to_num(bends, nan=np.inf)

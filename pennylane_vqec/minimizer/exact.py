@@ -45,8 +45,7 @@ class ExactTrainer(Trainer):
         if not (is_due and np.array_equal(notes["last_params"], start.state.params)):
             return moved, values
         point = point_in(notes, "last_")
-        allowed = np.maximum(self._precision * notes["units"], _FINEST * notes["scales"])
-        is_off, bends = self.differences(meter, self.rows.values).test(point, allowed, meter.rng)
+        is_off, bends = self._test(point, notes, meter)
         if (is_off := is_off & self.is_trained).any() and "is_differenced" not in notes:
             notes |= {"is_differenced": is_off, "since": np.asarray(state.count)}
             state = start.state._replace(count=state.count, memory={})
@@ -65,6 +64,14 @@ class ExactTrainer(Trainer):
             state = state._replace(memory=state.memory | {"scales": scales})
             outcome = outcome if outcome == Status.CONVERGED or "kicks" in notes else None
         return moved._replace(state=state, notes=notes, outcome=outcome and str(outcome)), values
+
+    def _test(self, point: Point, notes: Notes, meter: Meter) -> tuple[NDArray, NDArray]:
+        direction, box = meter.rng.normal(size=len(point.params)), self.source.parameters
+        if self.folding.only_clips:  # Slopes that lead out of the box have been taken away.
+            direction *= (box.lower < point.params) & (point.params < box.upper)
+        allowed = np.maximum(self._precision * notes["units"], _FINEST * notes["scales"])
+        differences = self.differences(meter, self.rows.values)
+        return differences.test(point, allowed, self.extents(notes["scales"]), direction)
 
     @property
     def _precision(self) -> float:

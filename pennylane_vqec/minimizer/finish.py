@@ -128,10 +128,8 @@ def _closed(scheduler: Scheduler, start: Start) -> Start:
     duals, weights = np.split(notes["duals"], [rows.n_means])
     duals = folding.with_box(duals, 0.0) * units / scales[0]
     coupled = trainer.coupled if run.shots else []
-    duals, is_equality = (
-        np.r_[duals, [0.0] * len(coupled)],
-        np.r_[folding.is_equality, [True] * len(coupled)].astype(bool),
-    )
+    duals = np.r_[duals, np.zeros(len(coupled))]
+    is_equality = np.r_[folding.is_equality, np.ones(len(coupled), dtype=bool)]
     for k, reading in enumerate(run.closings):
         if (estimate := _read(scheduler, reading, point.params, k)) is None:
             break
@@ -142,9 +140,8 @@ def _closed(scheduler: Scheduler, start: Start) -> Start:
         errors = folding.with_box(errors[rows.columns[rows.means]], 0.0) / units
         if not k:
             roots = np.sqrt(np.maximum(known[rows.columns[coupled]], 1e-12))
-        slopes = np.vstack(
-            [jacobian[1:] / units[:, None], point.jacobian[coupled] / 2 / roots[:, None]]
-        )
+        of_roots = point.jacobian[coupled] / (2 * roots[:, None])
+        slopes = np.vstack([jacobian[1:] / units[:, None], of_roots])
         damping = np.r_[(errors / _LIKELY_DISTANCE) ** 2 + 1e-6, [_LEAST_SLOPE**2] * len(coupled)]
         misses = np.r_[values[1:] / units, roots * (not k)]
         pushed = ascend_in_metric(duals, misses, slopes @ slopes.T + np.diag(damping), is_equality)

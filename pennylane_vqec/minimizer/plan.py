@@ -150,10 +150,8 @@ def _load(
     source: Source, quantities: list[Quantity], meter: Meter, has_gradient: bool = True
 ) -> Load:
     """The circuits that a call would send, from a rehearsal that sends none."""
-    if not quantities:
-        return Load([], [])
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        return source.load(quantities, meter, has_gradient)
+        return source.load(quantities, meter, has_gradient) if quantities else Load([], [])
 
 
 def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:

@@ -215,10 +215,13 @@ class Trainer(ABC):
     def tolerances(self, notes: Notes) -> NDArray:
         """By how much each of [F_0, ..., F_M] may be off, besides any noise."""
         scales, leakages = notes.get("scales", 0 * self.sizes), self.rows.leakages
-        sizes = np.where(scales > 0, scales, self.sizes) + np.abs(self.rows.bounds)
         wanted = 0.1 * (tol := self.tol or _USUAL_TOL) * notes.get("units", scales)
         wanted[leakages] = tol
-        return np.maximum(wanted, 0.1 * ROUNDING * self.source.epsilon * sizes)
+        return np.maximum(wanted, 0.1 * ROUNDING * self.source.epsilon * self.extents(scales))
+
+    def extents(self, scales: NDArray) -> NDArray:
+        """The size of the numbers that each row is worked out from, which sets its rounding."""
+        return np.where(scales > 0, scales, self.sizes) + np.abs(self.rows.bounds)
 
     def misses(self, values: NDArray) -> NDArray:
         """How far each row that is trained is broken."""

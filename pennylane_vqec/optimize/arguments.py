@@ -13,6 +13,7 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
+from autograd.tracer import getval
 from numpy.typing import NDArray
 
 from ..warning import warn
@@ -124,7 +125,8 @@ class AutogradArguments(Arguments):
             return flatten(output)
 
         vjp, values = autograd.make_vjp(flat_output, self.positions)(*args)
-        return values, lambda weights: concatenate(vjp(weights))
+        # With max_diff=2, PennyLane leaves its results in a box of the trace that has ended.
+        return getval(values), lambda weights: concatenate(map(getval, vjp(weights)))
 
     def blocks_of(self, jacobian: Any) -> list[Any]:
         return list(jacobian) if len(self.positions) > 1 and np.iterable(jacobian) else [jacobian]

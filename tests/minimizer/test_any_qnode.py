@@ -103,7 +103,8 @@ def kkt_residual(values, params, limits):
     jacobian = np.transpose([values(params + h) - values(params - h) for h in steps]) / 2e-5
     columns = [np.zeros(len(params))]
     for k, (lower, upper) in limits.items():
-        assert lower - 1e-5 <= (value := values(params)[k]) <= upper + 1e-5
+        value = values(params)[k]
+        assert lower - 1e-5 <= value <= upper + 1e-5
         columns += [jacobian[k] * (value > upper - 1e-4), -jacobian[k] * (value < lower + 1e-4)]
     return optimize.nnls(np.transpose(columns), -jacobian[0])[1]
 

@@ -218,7 +218,7 @@ def test_a_conserved_row_is_met_or_named(number, is_qnode):
         return qml.expval(qml.X(0) @ qml.X(1)), qml.expval(qml.qchem.particle_number(2))
 
     result = minimize(circuit if is_qnode else lambda a: circuit(a), 0.3, subject_to={1: number})
-    assert result.status == ("converged" if number == 1 else "stalled")
+    assert result.status == ("converged" if number == 1 else "stalled") and not result.hints
     assert result.objective == pytest.approx(-1) and result.constraints[1].multiplier == 0
 
 
@@ -334,7 +334,7 @@ def test_a_box_too_large_for_rows_is_kept_by_clipping():
         bounds=(0, 1),
     )
     shift = optimize.brentq(lambda s: (target - s).clip(0).sum() - 30, 0, 1)
-    assert result.status == "converged"
+    assert result.status == "converged" and not result.hints
     assert result.params == pytest.approx((target - shift).clip(0), abs=1e-3)
 
 

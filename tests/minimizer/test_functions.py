@@ -92,7 +92,7 @@ def test_a_problems_expectations_are_capped():
 
 def test_a_step_that_does_not_fit_is_refused_with_nothing_sent():
     qnode = qml.QNode(circuit, device := PerShot(), shots=4000)
-    with pytest.raises(ValueError, match="past the default cap .* Nothing was sent"):
+    with pytest.raises(ValueError, match=r"past the default cap .* Nothing was sent"):
         minimize(Model(qnode).loss, 2.0)
     assert not device.bill
 
@@ -101,7 +101,8 @@ def test_a_function_that_sends_more_than_it_first_did_stays_within_its_cap():
     qnode = qml.QNode(circuit, device := PerShot(), shots=10)
 
     def growing(angle):
-        return [qnode(angle) for _ in range(1 if angle == 2.0 else 7)][0]
+        calls = [qnode(angle) for _ in range(1 if angle == 2.0 else 7)]
+        return calls[0]
 
     result = minimize(growing, 2.0)
     assert result.status == "budget" and 50 < result.n_circuits == len(device.bill) <= 100
@@ -115,6 +116,15 @@ def test_a_paid_device_that_appears_midway_is_sent_nothing():
     with pytest.raises(ValueError, match="did not at the given parameters"):
         minimize(lambda angle: (free if angle == 2.0 else paid)(angle), 2.0)
     assert not paid.device.bill
+
+
+def test_a_qnode_that_allows_second_derivatives():
+    qnode = qml.QNode(
+        circuit, qml.device("default.qubit"), diff_method="parameter-shift", max_diff=2
+    )
+    assert minimize(Model(qnode).loss, 1.0, starts=1).objective == pytest.approx(-0.8, abs=1e-5)
+    stepped = vqec.PPDOptimizer(0.1, dual_perturbation=0).step(qnode, qml.numpy.array(1.0))
+    assert stepped == pytest.approx(1 + 0.1 * np.sin(1))
 
 
 def test_a_kept_stand_in_is_never_trained_on():

@@ -128,6 +128,6 @@ def test_from_a_simulator_to_one_chip_and_to_another(run):
     good = run(chip(0.01), max_iterations=steps + 2)
     assert (good.device, len(good.histories), len(good.history)) == ("qiskit.remote", 1, steps + 2)
     assert run(chip(0.01), max_iterations=steps + 2).n_jobs == good.n_jobs
-    with pytest.raises(ValueError, match="from another device.*left as it is"):
+    with pytest.raises(ValueError, match=r"from another device.*left as it is"):
         run(chip(0.2), max_jobs=good.n_jobs)
     assert run(chip(0.2), max_iterations=steps + 4).objective > good.objective + 0.3
