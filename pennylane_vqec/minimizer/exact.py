@@ -69,7 +69,9 @@ class ExactTrainer(Trainer):
         direction, box = meter.rng.normal(size=len(point.params)), self.source.parameters
         if self.folding.only_clips:  # Slopes that lead out of the box have been taken away.
             direction *= (box.lower < point.params) & (point.params < box.upper)
-        allowed = np.maximum(self._precision * notes["units"], _FINEST * notes["scales"])
+        # A row with no scale yet has had a gradient so small that it was taken for 0.
+        scales = np.where(notes["scales"] > 0, notes["scales"], self.sizes)
+        allowed = np.maximum(self._precision * notes["units"], _FINEST * scales)
         differences = self.differences(meter, self.rows.values)
         return differences.test(point, allowed, self.extents(notes["scales"]), direction)
 

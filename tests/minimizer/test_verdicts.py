@@ -44,6 +44,11 @@ def test_a_wrong_gradient_is_replaced_and_named(fn):
     assert result.status == "converged" and result.objective < polished.fun + 1e-6
 
 
+@pytest.mark.parametrize("distance", [0, 1e-9, 3e-8, 1e-6])
+def test_a_start_next_to_the_optimum_raises_no_false_alarm(circle, distance):
+    assert not minimize(circle(), np.pi + distance).hints
+
+
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e9])
 @pytest.mark.parametrize("start", [(60.0, -20.0), (-400.0, 300.0)])
 def test_a_steep_start_ends_at_the_optimum(unit, start):
