@@ -25,6 +25,7 @@ class Meter(NamedTuple):
         shots, gradient_shots: the mean shots of a circuit for the values, and for their gradient.
         shares_shots: whether a circuit's shots follow the weight of the terms that it measures.
         copies: the values come as so many independent estimates, which share the shots.
+        is_reported: whether they are for the result, and not for training.
     """
 
     ledger: Ledger | None
@@ -33,6 +34,7 @@ class Meter(NamedTuple):
     gradient_shots: int | None = None
     shares_shots: bool = False
     copies: int = 1
+    is_reported: bool = False
 
 
 class Load(NamedTuple):

@@ -151,6 +151,7 @@ def _load(
 ) -> Load:
     """The circuits that a call would send, from a rehearsal that sends none."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        meter = meter._replace(is_reported=not has_gradient)
         return source.load(quantities, meter, has_gradient) if quantities else Load([], [])
 
 

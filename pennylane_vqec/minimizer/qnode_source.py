@@ -207,8 +207,7 @@ class QNodeSource(Source):
 
     def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
         tape, outputs = tapes.record(self.fn, params, self.args)
-        # Only gradients use our matrices, so what is checked or reported is the QNode's own.
-        as_matrix = meter.shots is None and any(map(qml.math.requires_grad, tape.data))
+        as_matrix = meter.shots is None and not meter.is_reported
         measurements = [self._fixed(probe, as_matrix) or outputs[probe.key] for probe in probes]
         load = self._rehearsed if meter.ledger is None else Load([], [])
         device = MeteredDevice(self.device, self.dispatcher, meter, load)

@@ -91,7 +91,8 @@ class MinimizeRun(Run):
 
     def reading_meter(self, ledger: Ledger | None, rng: Any, shots: int | None) -> Meter:
         copies = min(COPIES, shots or self.repeats)
-        return Meter(ledger, rng, shots and shots - shots % copies, None, self.shares_shots, copies)
+        shots = shots and shots - shots % copies
+        return Meter(ledger, rng, shots, None, self.shares_shots, copies, is_reported=True)
 
     def step_usage(self, k: int) -> Usage:
         if (shots := shots_at(self.shots, k)) not in self._usages:
