@@ -57,9 +57,9 @@ class Result:
 
     Attributes:
         status: why the run stopped, as a :class:`Status`.
-        cap: with the status "budget", the limit that was reached: "max_jobs", "max_shots", both,
-            "time_limit", or a remote device's default cap in words. Otherwise None, as in a result
-            from a release that did not name it.
+        cap: with the status "budget", the limits that were reached: "max_jobs", "max_shots",
+            "max_circuits", "time_limit", or a remote device's default cap in words. Otherwise None,
+            as in a result from a release that did not name it.
         feasible: whether some sample met every hard constraint and the trained circuit meets every
             average and chance constraint.
         sense: "min" or "max", as in the problem.
