@@ -62,8 +62,8 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     limits = limits_of(source.billing, source.account, options)
     if isinstance(source, FunctionSource):
         # Shots and circuits then run out together.
-        _, most_shots, most_circuits, _ = limits["budget"].within(source.billing.cap)
-        source.spare_shots = int(min(_USUAL_SHOTS, most_shots / min(most_circuits, 100)) or 1)
+        _, in_all, circuits, _ = limits["budget"].within(source.billing.cap)
+        source.spare_shots = int(min(_USUAL_SHOTS, in_all / np.clip(circuits, 1, 100)) or 1)
     shots, chooses_shots = _shots(source, options)
     is_noisy = source.is_noisy or shots is not None
     optimizer = options.optimizer or AdaptivePPDOptimizer()

@@ -97,6 +97,14 @@ def test_a_step_that_does_not_fit_is_refused_with_nothing_sent():
     assert not device.bill
 
 
+def test_a_function_on_a_device_whose_cap_is_spent_is_refused():
+    qnode = qml.QNode(circuit, vqec.batched(device := PerShot(), max_circuits=2), shots=10)
+    qnode(2.0)
+    with pytest.raises(ValueError, match="past max_circuits"):
+        minimize(Model(qnode).loss, 2.0)
+    assert len(device.bill) == 2
+
+
 def test_a_function_that_sends_more_than_it_first_did_stays_within_its_cap():
     qnode = qml.QNode(circuit, device := PerShot(), shots=10)
 
