@@ -21,8 +21,8 @@ from qaoa_controls import BUDGET, VARIANTS, WEIGHTS, Case
 from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits.gate_counts import count_gates
-from pennylane_vqec.circuits.usage import Usage
+from pennylane_vqec.ansatz.gate_counts import count_gates
+from pennylane_vqec.backend.usage import Usage
 from pennylane_vqec.solver.options import Options
 from pennylane_vqec.solver.plan import plan
 

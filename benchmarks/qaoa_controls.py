@@ -18,8 +18,8 @@ from qiskit_optimization.optimizers import COBYLA
 from qiskit_optimization.utils import algorithm_globals
 
 import pennylane_vqec as vqec
-from pennylane_vqec.qaoa import QAOADevice
-from pennylane_vqec.solver.methods.qaoa.lagrangian import Lagrangian
+from pennylane_vqec.methods.qaoa.lagrangian import Lagrangian
+from pennylane_vqec.simulators.qaoa import QAOADevice
 
 BUDGET, QISKIT_SHOTS = 2000, 80
 #: Penalty weights, in units of the cost's change per flipped bit over a row's typical square.

@@ -16,13 +16,13 @@ from qiskit.quantum_info import Chi
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeTorino
 
-from pennylane_vqec.circuits.ibm import SamplerSender
-from pennylane_vqec.circuits.mixer import Mixer
-from pennylane_vqec.circuits.plugin import in_native_gates
-from pennylane_vqec.circuits.seeding import seeded
-from pennylane_vqec.qaoa import QAOADevice
-from pennylane_vqec.qaoa.engine import Engine
-from pennylane_vqec.qaoa.recognise import Circuit
+from pennylane_vqec.ansatz.mixer import Mixer
+from pennylane_vqec.backend.ibm import SamplerSender
+from pennylane_vqec.backend.plugin import in_native_gates
+from pennylane_vqec.backend.seeding import seeded
+from pennylane_vqec.simulators.qaoa import QAOADevice
+from pennylane_vqec.simulators.qaoa.engine import Engine
+from pennylane_vqec.simulators.qaoa.recognise import Circuit
 
 DRAWS = 40
 PAULIS = {"RX": qml.X.compute_matrix(), "RY": qml.Y.compute_matrix(), "RZ": qml.Z.compute_matrix()}

@@ -17,9 +17,9 @@ from tables import header, recorded, row
 
 import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.observables import Observables
-from pennylane_vqec.mps import MPSEstimator, kernel
-from pennylane_vqec.mps.chain import SITES_PER_UNIFORM, ChainState
-from pennylane_vqec.mps.layers import Layout
+from pennylane_vqec.simulators.mps import MPSEstimator, kernel
+from pennylane_vqec.simulators.mps.chain import SITES_PER_UNIFORM, ChainState
+from pennylane_vqec.simulators.mps.layers import Layout
 
 DEPTH, SHOTS = 3, 50
 STEP, DUAL_STEP, PERTURBATION = 0.02, 0.02, 0.05

@@ -4,8 +4,8 @@ import numpy as np
 import pennylane as qml
 from scipy import sparse
 
-from pennylane_vqec.circuits.readout import Readout
-from pennylane_vqec.circuits.tracing import decompose
+from pennylane_vqec.ansatz.tracing import decompose
+from pennylane_vqec.measure.readout import Readout
 
 
 class Simulator:

@@ -9,9 +9,9 @@ from contenders import without_learning
 from dwave.samplers import SimulatedAnnealingSampler
 from scipy import optimize, sparse
 
+from pennylane_vqec.methods.polish import Polish
+from pennylane_vqec.methods.start import MOST_SAMPLES, rescored
 from pennylane_vqec.model.scoring.bit_rows import pack
-from pennylane_vqec.solver.methods.polish import Polish
-from pennylane_vqec.solver.methods.start import MOST_SAMPLES, rescored
 
 #: What a contender returns for a problem that it does not take.
 NOT_APPLICABLE = "n/a"

@@ -16,7 +16,7 @@ import optimizer_cases
 from optimizers import FAMILIES, SEEDS
 from tables import header, recorded, row
 
-from pennylane_vqec.circuits.jax_bridge import call_from_jax
+from pennylane_vqec.autodiff.jax_bridge import call_from_jax
 from pennylane_vqec.jax import PPD
 
 jax.config.update("jax_enable_x64", True)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .autodiff.arrays import epsilon_of
 from .equalities import CALLED_EQUALITIES
-from .optimize.arrays import epsilon_of
 from .optimize.multipliers import check_count, equality_mask, fit_duals
 from .optimize.schedules import StepSize
 from .optimize.wrapping import ON_ITS_WAY, Multipliers, WrappedRule, approach, as_rows
@@ -258,7 +258,7 @@ def _calling() -> AbstractContextManager:
     # A caller that compiles with Catalyst has already imported it, and PennyLane with it.
     if "catalyst" not in sys.modules:
         return nullcontext()
-    from .optimize.catalyst_bridge import differentiable_qnodes
+    from .autodiff.catalyst_bridge import differentiable_qnodes
 
     return differentiable_qnodes()
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .autodiff.arrays import epsilon_of
 from .equalities import CALLED_EQUALITIES
-from .optimize.arrays import epsilon_of
 from .optimize.multipliers import (
     as_duals,
     check_count,
@@ -30,7 +30,7 @@ except ModuleNotFoundError as error:
     error.add_note("pennylane_vqec.torch needs PyTorch: pip install torch")
     raise
 
-from .optimize.torch_graph import INDEPENDENT, joined, pullback_of
+from .autodiff.torch_graph import INDEPENDENT, joined, pullback_of
 from .optimize.torch_rates import APPROACHES, stride_of
 
 __all__ = ["PPD"]

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from ..circuits.ansatz import Ansatz
-from ..circuits.estimator import Estimator
+from ..ansatz.callables import Ansatz
+from ..measure.estimator import Estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole
 from ..optimize.ppd import PPDOptimizer
-from ..runtime.loop import one_blas_thread
+from ..run.loop import one_blas_thread
 from ..solver.options import Options
 from ..solver.plan import plan
 

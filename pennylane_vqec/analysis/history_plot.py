@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..minimizer.result import Minimum
-from ..runtime.history import History
+from ..run.history import History
 from ..solver.results.result import Result
 from .canvas import COLORS, GREY, labels, legend, panels
 from .checks import require

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
-from ..formats.implied import LOWER, UPPER, Propagation
+from ..io.implied import LOWER, UPPER, Propagation
 from ..model import Problem
 from ..model.atoms import Atom, BitFunction, Continuous, Variable
 from ..model.expressions.derived import Derived, atoms_in

@@ -19,13 +19,13 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .. import analysis
-from ..circuits.outages import is_transient
-from ..formats import write
-from ..formats.detect import extension
+from ..backend.outages import is_transient
+from ..io import write
+from ..io.detect import extension
+from ..io.read import read_and_describe
 from ..model import Problem
 from ..model.display import Table, as_text, printable
 from ..model.simplex import SimplexLP
-from ..reading import read_and_describe
 from ..solver.api import dry_run, solve
 from ..solver.results.report import tables
 from ..solver.results.result import Result

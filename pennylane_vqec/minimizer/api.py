@@ -11,15 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..circuits.devices import device_name
+from ..backend.devices import device_name
 from ..optimize.base import ConstrainedOptimizer
-from ..runtime import storage
-from ..runtime.caps import announce
-from ..runtime.executors import as_executor
-from ..runtime.history import Step, to_step
-from ..runtime.progress import Progress, Record
-from ..runtime.scheduler import Scheduler, check_watching
-from ..runtime.status import Status
+from ..run import storage
+from ..run.caps import announce
+from ..run.executors import as_executor
+from ..run.history import Step, to_step
+from ..run.progress import Progress, Record
+from ..run.scheduler import Scheduler, check_watching
+from ..run.status import Status
 from ..warning import warn
 from .checkpoint import MinimizeCheckpoint
 from .finish import best_so_far, close

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.usage import Usage
+from ..backend.usage import Usage
 from ..optimize.state import State
-from ..runtime.checkpoint import Checkpoint
-from ..runtime.progress import Progress, Record
-from ..runtime.sketches import Sketch, are_alike, of_circuits, of_devices, sketch
+from ..run.checkpoint import Checkpoint
+from ..run.progress import Progress, Record
+from ..run.sketches import Sketch, are_alike, of_circuits, of_devices, sketch
 from .finish import winner_of
 from .result import Minimum
 from .run import MinimizeRun

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..optimize.oracle import ROUNDING
+from ..autodiff.oracle import ROUNDING
 from ..optimize.quasi_newton import Point
 from .parameters import Parameters
 

@@ -14,10 +14,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.metered_device import Meter
+from ..backend.metered_device import Meter
 from ..optimize.quasi_newton import Point
 from ..optimize.state import State
-from ..runtime.status import Status
+from ..run.status import Status
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
 from .weights import are_held_back, are_lost, are_saturated
 

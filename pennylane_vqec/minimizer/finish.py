@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.budget import Budget
-from ..circuits.devices import device_name
-from ..circuits.ledger import Ledger
+from ..backend.budget import Budget
+from ..backend.devices import device_name
+from ..backend.ledger import Ledger
 from ..optimize.ascent import ascend_in_metric
 from ..optimize.quasi_newton import Point
-from ..runtime.caps import cap_reached
-from ..runtime.final import Attempt, send_final
-from ..runtime.history import to_history
-from ..runtime.progress import Progress
-from ..runtime.run import FINAL
-from ..runtime.scheduler import Scheduler
-from ..runtime.status import Status
+from ..run.caps import cap_reached
+from ..run.final import Attempt, send_final
+from ..run.history import to_history
+from ..run.progress import Progress
+from ..run.run import FINAL
+from ..run.scheduler import Scheduler
+from ..run.status import Status
 from .exact import ExactTrainer
 from .result import Minimum
 from .run import MinimizeRun, Reading

@@ -17,15 +17,15 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..circuits.billing import BY_SHOT, FREE, billing_of
-from ..circuits.devices import device_name
-from ..circuits.ledger import Ledger
-from ..circuits.metered_device import Load, Meter
-from ..circuits.rerouting import rerouted
-from ..circuits.tab import Tab
-from ..circuits.usage import Usage
-from ..optimize.arrays import as_numpy, epsilon_of, is_sequence
-from ..optimize.oracle import is_rounding
+from ..autodiff.arrays import as_numpy, epsilon_of, is_sequence
+from ..autodiff.oracle import is_rounding
+from ..backend.billing import BY_SHOT, FREE, billing_of
+from ..backend.devices import device_name
+from ..backend.ledger import Ledger
+from ..backend.metered_device import Load, Meter
+from ..backend.rerouting import rerouted
+from ..backend.tab import Tab
+from ..backend.usage import Usage
 from .rows import AVERAGE, Quantity
 from .source import Source, by_key
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..optimize.quasi_newton import Point
 from ..optimize.slopes import has_slope
 from ..optimize.state import State
-from ..runtime.status import Status
+from ..run.status import Status
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
 from .weights import are_held_back, are_lost, are_saturated
 

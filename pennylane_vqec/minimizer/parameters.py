@@ -12,8 +12,8 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..optimize.arguments import Piece, as_arguments, concatenate
-from ..optimize.arrays import as_numpy, epsilon_of, is_torch
+from ..autodiff.arguments import Piece, as_arguments, concatenate
+from ..autodiff.arrays import as_numpy, epsilon_of, is_torch
 
 
 class Parameters:

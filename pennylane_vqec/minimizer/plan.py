@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.billing import FREE
-from ..circuits.devices import device_name
-from ..circuits.metered_device import Load, Meter
-from ..circuits.usage import Usage
+from ..backend.billing import FREE
+from ..backend.devices import device_name
+from ..backend.metered_device import Load, Meter
+from ..backend.usage import Usage
 from ..model.counts import whole
 from ..optimize.adaptive import AdaptivePPDOptimizer
 from ..optimize.base import check_lent
 from ..optimize.quasi_newton import QuasiNewton
 from ..optimize.schedules import for_parameters, harmonic
-from ..runtime.caps import limits_of
-from ..runtime.run import MAX_STARTS, entropy_of
+from ..run.caps import limits_of
+from ..run.run import MAX_STARTS, entropy_of
 from .exact import ExactTrainer
 from .folding import Folding
 from .function_source import FunctionSource

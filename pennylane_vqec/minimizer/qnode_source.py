@@ -14,9 +14,11 @@ import pennylane as qml
 from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP
 
-from ..circuits.batched_device import opened
-from ..circuits.billing import billing_of
-from ..circuits.devices import (
+from ..autodiff.arguments import flatten
+from ..autodiff.oracle import ROUNDING
+from ..backend.batched_device import opened
+from ..backend.billing import billing_of
+from ..backend.devices import (
     check_width,
     device_name,
     is_ideal,
@@ -24,11 +26,9 @@ from ..circuits.devices import (
     is_noiseless,
     without_transforms,
 )
-from ..circuits.dispatch import Dispatcher
-from ..circuits.metered_device import Load, Meter, MeteredDevice
-from ..circuits.shot_vectors import for_each_copy
-from ..optimize.arguments import flatten
-from ..optimize.oracle import ROUNDING
+from ..backend.dispatch import Dispatcher
+from ..backend.metered_device import Load, Meter, MeteredDevice
+from ..backend.shot_vectors import for_each_copy
 from . import tapes
 from .conservation import commutes_with_gates, is_constant, without_noise
 from .function_source import FunctionSource

@@ -6,8 +6,8 @@ or first near the given angles if those are all small.
 
 from __future__ import annotations
 
-from ..circuits.budget import Budget
-from ..runtime.progress import Progress
+from ..backend.budget import Budget
+from ..run.progress import Progress
 from .exact import ExactTrainer
 from .run import MinimizeRun
 

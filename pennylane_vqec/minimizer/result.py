@@ -11,12 +11,12 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
+from ..autodiff.arrays import as_numpy, leaves_of
 from ..model.display import Table, as_html, as_text
-from ..optimize.arrays import as_numpy, leaves_of
-from ..runtime import storage
-from ..runtime.history import History
-from ..runtime.report import measured
-from ..runtime.status import Status
+from ..run import storage
+from ..run.history import History
+from ..run.report import measured
+from ..run.status import Status
 from .parameters import Parameters
 from .qnode_source import source_of
 from .rows import ORTHOGONAL, Quantity, Rows

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.billing import Billing
-from ..circuits.ledger import Ledger
-from ..circuits.metered_device import Load, Meter
-from ..circuits.usage import Usage
-from ..runtime.run import BEGIN, Horizon, Measurement, Run
-from ..runtime.shots import shots_at
+from ..backend.billing import Billing
+from ..backend.ledger import Ledger
+from ..backend.metered_device import Load, Meter
+from ..backend.usage import Usage
+from ..run.run import BEGIN, Horizon, Measurement, Run
+from ..run.shots import shots_at
 from .rows import Quantity
 from .source import Source
 from .trainer import Start, Trainer

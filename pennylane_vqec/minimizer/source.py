@@ -14,14 +14,14 @@ import autograd
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.account import Account
-from ..circuits.billing import FREE
-from ..circuits.dispatch import Dispatcher
-from ..circuits.metered_device import Load, Meter
-from ..circuits.usage import Usage
-from ..optimize.arguments import flatten
-from ..optimize.arrays import is_sequence
-from ..optimize.oracle import ROUNDING
+from ..autodiff.arguments import flatten
+from ..autodiff.arrays import is_sequence
+from ..autodiff.oracle import ROUNDING
+from ..backend.account import Account
+from ..backend.billing import FREE
+from ..backend.dispatch import Dispatcher
+from ..backend.metered_device import Load, Meter
+from ..backend.usage import Usage
 from .parameters import Parameters, frozen
 from .rows import AVERAGE, Quantity
 

@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP
 from scipy import sparse
 
-from ..circuits.tracing import decompose
+from ..ansatz.tracing import decompose
 from .observables import is_hermitian
 from .parameters import frozen
 from .source import by_key

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.metered_device import Meter
-from ..circuits.usage import Usage
+from ..autodiff.oracle import ROUNDING
+from ..backend.metered_device import Meter
+from ..backend.usage import Usage
 from ..optimize.adaptive import add_to_cost
-from ..optimize.oracle import ROUNDING
 from ..optimize.quasi_newton import Point, violations
 from ..optimize.state import Rule, State
-from ..runtime.run import DivergedError
-from ..runtime.status import Status
+from ..run.run import DivergedError
+from ..run.status import Status
 from .differences import Differences
 from .folding import FoldedOracle, Folding
 from .rows import Rows

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime.history import multipliers_by_name
-from ..runtime.report import ConstraintReport
+from ..run.history import multipliers_by_name
+from ..run.report import ConstraintReport
 from .rows import AVERAGE, EIGENVALUE, Quantity, Rows
 from .trainer import Notes, Trainer
 

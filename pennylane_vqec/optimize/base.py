@@ -10,13 +10,13 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike, NDArray
 
+from ..autodiff.arguments import Argnums, Arguments, Function, as_arguments, concatenate
+from ..autodiff.arrays import epsilon_of
+from ..autodiff.oracle import FunctionOracle
+from ..autodiff.outputs import sends_a_job_a_circuit
 from ..equalities import CALLED_EQUALITIES
 from ..warning import warn
-from .arguments import Argnums, Arguments, Function, as_arguments, concatenate
-from .arrays import epsilon_of
 from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
-from .oracle import FunctionOracle
-from .outputs import sends_a_job_a_circuit
 from .schedules import StepSize, for_parameters, size_at
 from .stalls import StallWatch
 from .state import Rule, State

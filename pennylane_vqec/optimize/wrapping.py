@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import is_sequence, leaves_of
+from ..autodiff.arrays import is_sequence, leaves_of
 from .multipliers import as_duals, as_positions
 from .perturbed import perturbed_step
 from .schedules import StepSize, size_at

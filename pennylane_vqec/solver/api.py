@@ -13,22 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.ansatz import Ansatz
+from ..ansatz.callables import Ansatz
+from ..methods.polish import Polish
+from ..methods.start import Start
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer
-from ..runtime.executors import as_executor
-from ..runtime.history import Step, to_step
-from ..runtime.loop import one_blas_thread
-from ..runtime.progress import Record
-from ..runtime.run import POLISH
-from ..runtime.scheduler import Scheduler, check_watching
-from ..runtime.shots import Shots
+from ..run.executors import as_executor
+from ..run.history import Step, to_step
+from ..run.loop import one_blas_thread
+from ..run.progress import Record
+from ..run.run import POLISH
+from ..run.scheduler import Scheduler, check_watching
+from ..run.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
 from .classical_help import POLISHED
 from .finish import Ending
 from .forecast import Plan, announce, forecast
-from .methods.polish import Polish
-from .methods.start import Start
 from .options import Options
 from .plan import plan
 from .results.assembly import to_solution

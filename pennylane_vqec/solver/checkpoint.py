@@ -6,20 +6,20 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..circuits.devices import device_name, is_transformed
-from ..circuits.plugin import make_tape
-from ..circuits.shift import gates_for
-from ..circuits.usage import Usage
+from ..backend.devices import device_name, is_transformed
+from ..backend.plugin import make_tape
+from ..backend.usage import Usage
+from ..measure.shift import gates_for
+from ..methods.columns import Columns, Mixing
+from ..methods.start import Candidate, Round, Sample, Start
 from ..model import Problem
 from ..optimize.state import State
-from ..runtime import storage
-from ..runtime.checkpoint import Checkpoint
-from ..runtime.progress import Record
-from ..runtime.sketches import are_alike, of_devices
+from ..run import storage
+from ..run.checkpoint import Checkpoint
+from ..run.progress import Record
+from ..run.sketches import are_alike, of_devices
 from .classical_help import in_order
 from .fingerprint import UNKNOWN_ANSATZ, ansatz_fingerprint, fingerprint
-from .methods.columns import Columns, Mixing
-from .methods.start import Candidate, Round, Sample, Start
 from .results.migration import migrated
 from .results.result import Result
 from .run import ProblemProgress, ProblemRun

@@ -12,14 +12,14 @@ from dataclasses import replace
 
 from numpy.typing import NDArray
 
-from ..circuits.budget import Budget
-from ..circuits.devices import is_noiseless
-from ..circuits.estimator import Outcomes
+from ..backend.budget import Budget
+from ..backend.devices import is_noiseless
+from ..measure.estimator import Outcomes
+from ..methods.angles import only_sample
 from ..model import Problem
-from ..runtime.final import Attempt, send_final
-from ..runtime.run import FINAL
-from ..runtime.scheduler import Scheduler
-from .methods.angles import only_sample
+from ..run.final import Attempt, send_final
+from ..run.run import FINAL
+from ..run.scheduler import Scheduler
 from .results.evaluation import Evaluation
 from .results.exact_check import known_exactly
 from .results.mixture import Mixture

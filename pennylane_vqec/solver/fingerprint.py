@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ..circuits.ansatz import Ansatz, TwoLocalAnsatz, record
-from ..circuits.tracing import defer
+from ..ansatz.callables import Ansatz, TwoLocalAnsatz, record
+from ..ansatz.tracing import defer
 from ..model import Problem
 from ..model.atoms import BitFunction, Selection
 from ..model.expressions.derived import Derived, atoms_in
 from ..model.expressions.exact import stepwise_value
 from ..model.expressions.terms import Terms
 from ..model.expressions.tolerance import probe_bits
-from ..runtime.sketches import elementary, has_small_matrix
+from ..run.sketches import elementary, has_small_matrix
 
 #: Stands for an ansatz of the user's that has no digest.
 UNKNOWN_ANSATZ = "custom"

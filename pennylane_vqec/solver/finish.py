@@ -12,16 +12,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ..circuits.devices import device_name, is_noiseless
-from ..circuits.wire_labels import LabelledAnsatz
+from ..ansatz.wire_labels import LabelledAnsatz
+from ..backend.devices import device_name, is_noiseless
+from ..methods.start import Sample, Start
 from ..model import Problem
-from ..runtime.caps import cap_reached
-from ..runtime.history import to_history
-from ..runtime.scheduler import Scheduler
-from ..runtime.status import Status
+from ..run.caps import cap_reached
+from ..run.history import to_history
+from ..run.scheduler import Scheduler
+from ..run.status import Status
 from .classical_help import LP, SET_ON_BEST_SAMPLE, in_order
 from .evaluate import evaluate, without_running
-from .methods.start import Sample, Start
 from .results.assembly import assemble
 from .results.evaluation import Evaluation
 from .results.mixture import Mixture

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuits.devices import device_name
-from ..circuits.shift import gates_for
-from ..circuits.usage import Usage
-from ..runtime import caps
-from ..runtime.shots import shots_at
+from ..backend.devices import device_name
+from ..backend.usage import Usage
+from ..measure.shift import gates_for
+from ..run import caps
+from ..run.shots import shots_at
 from .run import ProblemRun
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.ansatz import Ansatz
+from ..ansatz.callables import Ansatz
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer, check_lent
 

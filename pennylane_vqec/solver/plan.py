@@ -13,14 +13,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..circuits.ansatz import TwoLocalAnsatz
+from ..ansatz.callables import TwoLocalAnsatz
+from ..methods import annealing, cvar, mixture, primal_dual, qaoa
+from ..methods.interface import Request
 from ..model import Problem
-from ..mps.layers import two_local_layout
 from ..optimize.adaptive import AdaptivePPDOptimizer
 from ..optimize.ppd import PPDOptimizer
+from ..simulators.mps.layers import two_local_layout
 from .checkpoint import Earlier
-from .methods import annealing, cvar, mixture, primal_dual, qaoa
-from .methods.interface import Request
 from .options import Options
 from .request import make_request
 from .run import ProblemRun

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.ansatz import Ansatz, TwoLocalAnsatz, as_two_local
-from ..circuits.devices import default_shots
-from ..circuits.protocol import depth_of, has, parameters_from, shape_of, with_one_array
-from ..circuits.shift import check_ansatz
-from ..circuits.two_local import TwoLocal
+from ..ansatz.callables import Ansatz, TwoLocalAnsatz, as_two_local
+from ..ansatz.protocol import depth_of, has, parameters_from, shape_of, with_one_array
+from ..ansatz.two_local import TwoLocal
+from ..backend.devices import default_shots
+from ..measure.shift import check_ansatz
+from ..methods.angles import Angles, only_sample
+from ..methods.interface import Request
+from ..methods.sampling import prefers_terms
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
-from ..runtime.shots import Shots
+from ..run.shots import Shots
 from .checkpoint import Earlier
 from .classical_help import POLISHED
-from .methods.angles import Angles, only_sample
-from .methods.interface import Request
-from .methods.sampling import prefers_terms
 from .options import Options, check
 from .results.result import Result
 

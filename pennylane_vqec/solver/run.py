@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.adjoint import ADJOINT
-from ..circuits.ansatz import Ansatz, TwoLocalAnsatz
-from ..circuits.billing import BY_SHOT, Billing, billing_of
-from ..circuits.budget import Budget
-from ..circuits.devices import is_noiseless
-from ..circuits.estimator import Estimator
-from ..circuits.qaoa_layers import LearnedQAOA
-from ..circuits.runner import Runner
-from ..circuits.shift import make_estimator
-from ..circuits.usage import Usage
-from ..circuits.wire_labels import LabelledAnsatz
+from ..ansatz.callables import Ansatz, TwoLocalAnsatz
+from ..ansatz.qaoa_layers import LearnedQAOA
+from ..ansatz.wire_labels import LabelledAnsatz
+from ..backend.billing import BY_SHOT, Billing, billing_of
+from ..backend.budget import Budget
+from ..backend.devices import is_noiseless
+from ..backend.usage import Usage
+from ..measure.adjoint import ADJOINT
+from ..measure.estimator import Estimator
+from ..measure.runner import Runner
+from ..measure.shift import make_estimator
+from ..methods.angles import Angles
+from ..methods.device_oracle import DeviceOracle
+from ..methods.interface import Method
+from ..methods.start import Start
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
-from ..mps.score import ScoreEstimator
-from ..runtime.progress import Progress
-from ..runtime.run import BEGIN, Horizon, Measurement, Run
-from ..runtime.shots import shots_at
+from ..run.progress import Progress
+from ..run.run import BEGIN, Horizon, Measurement, Run
+from ..run.shots import shots_at
+from ..simulators.mps.score import ScoreEstimator
 from .classical_help import LOCAL_FIELDS
-from .methods.angles import Angles
-from .methods.device_oracle import DeviceOracle
-from .methods.interface import Method
-from .methods.start import Start
 from .options import SCORE
 from .results.result import Result
 

@@ -18,21 +18,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..circuits.ansatz import TwoLocalAnsatz
-from ..circuits.billing import BY_SHOT, billing_of
-from ..circuits.budget import Budget
-from ..circuits.devices import device_name, is_noiseless, n_cores
-from ..circuits.qaoa_layers import LearnedQAOA
-from ..circuits.runner import Runner
-from ..circuits.usage import Usage
+from ..ansatz.callables import TwoLocalAnsatz
+from ..ansatz.qaoa_layers import LearnedQAOA
+from ..backend.billing import BY_SHOT, billing_of
+from ..backend.budget import Budget
+from ..backend.devices import device_name, is_noiseless, n_cores
+from ..backend.usage import Usage
+from ..measure.runner import Runner
+from ..methods.interface import Allowance, Method, Proposal, Request
+from ..methods.sampling import most_score_shots
 from ..model import Problem
 from ..model.counts import whole
 from ..model.scoring.reduction import Reduction
-from ..runtime.caps import limits_of
-from ..runtime.run import MAX_STARTS, entropy_of
-from ..runtime.shots import shots_at
-from .methods.interface import Allowance, Method, Proposal, Request
-from .methods.sampling import most_score_shots
+from ..run.caps import limits_of
+from ..run.run import MAX_STARTS, entropy_of
+from ..run.shots import shots_at
 from .options import PARAMETER_SHIFT, Options
 from .results.exact_check import is_tabulated
 from .run import ProblemRun

@@ -18,10 +18,10 @@ from qiskit_ibm_runtime import exceptions as ibm
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits.outages import is_transient
-from pennylane_vqec.circuits.shot_limits import ShotLimits
+from pennylane_vqec.backend.outages import is_transient
+from pennylane_vqec.backend.shot_limits import ShotLimits
 from pennylane_vqec.cli import main
-from pennylane_vqec.mps import MPSDevice
+from pennylane_vqec.simulators.mps import MPSDevice
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*within the default cap|.*no more than the default cap"
@@ -67,7 +67,7 @@ def cost(result):
 
 @pytest.fixture(autouse=True)
 def pauses():
-    with mock.patch("pennylane_vqec.circuits.outages.time") as clock:
+    with mock.patch("pennylane_vqec.backend.outages.time") as clock:
         yield lambda: [call.args[0] for call in clock.sleep.call_args_list]
 
 
@@ -469,7 +469,7 @@ def test_the_command_prints_and_saves_what_was_paid_for(knapsack, tmp_path, caps
         "linear",
     ]
     device = Paid(range(3, 9), takes=(30, np.inf))
-    with mock.patch("pennylane_vqec.circuits.runner.make_device", return_value=device):
+    with mock.patch("pennylane_vqec.measure.runner.make_device", return_value=device):
         code = main(["solve", str(model), *flags, "--depth", "1", "--save", str(tmp_path / "r")])
     printed, saved = capsys.readouterr(), vqec.Result.load(tmp_path / "r")
     assert (code, saved.n_jobs, saved.ansatz.entanglement) == (3, 4, "linear")

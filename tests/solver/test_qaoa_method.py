@@ -13,10 +13,10 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.circuits.kept_rows import kept_rows
-from pennylane_vqec.circuits.mixer import Mixer
+from pennylane_vqec.ansatz.kept_rows import kept_rows
+from pennylane_vqec.ansatz.mixer import Mixer
 from pennylane_vqec.cli import main
-from pennylane_vqec.solver.methods.qaoa.lagrangian import Lagrangian
+from pennylane_vqec.methods.qaoa.lagrangian import Lagrangian
 
 STORED = Path(__file__).parent.parent / "data"
 

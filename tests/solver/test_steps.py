@@ -8,8 +8,8 @@ import pytest
 from scipy.special import expit
 
 import pennylane_vqec as vqec
+from pennylane_vqec.methods.annealing.schedule import Schedule
 from pennylane_vqec.solver.checkpoint import read_checkpoint
-from pennylane_vqec.solver.methods.annealing.schedule import Schedule
 
 COVERS = [[0, 1, 2], [2, 3], [1, 4, 5]]
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...methods.start import MOST_SAMPLES, Sample, rescored
 from ...model import Problem
 from ...model.simplex import SimplexLP
-from ...runtime.history import multipliers_by_name
-from ...runtime.report import ConstraintReport
-from ...runtime.status import Status
-from ..methods.start import MOST_SAMPLES, Sample, rescored
+from ...run.history import multipliers_by_name
+from ...run.report import ConstraintReport
+from ...run.status import Status
 from .evaluation import Evaluation
 from .result import Result, Solution
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.estimator import Outcomes
+from ...measure.estimator import Outcomes
+from ...methods.start import Sample, distinct_rows
 from ...model import Problem
 from ...model.atoms import bits_to_index
 from ...model.simplex import SimplexLP
-from ...runtime.history import multipliers_by_name
-from ...runtime.report import ConstraintReport
-from ..methods.start import Sample, distinct_rows
+from ...run.history import multipliers_by_name
+from ...run.report import ConstraintReport
 from .exact_check import Known
 from .mixture import Mixture, error_of, mean_of
 from .tally import Moments, Tally, tally_samples, tally_table

@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.ansatz import Ansatz, TwoLocalAnsatz
-from ...circuits.shift import make_estimator
+from ...ansatz.callables import Ansatz, TwoLocalAnsatz
+from ...measure.shift import make_estimator
+from ...methods.angles import only_sample
 from ...model.scoring.observables import Observables
-from ...mps.estimator import exact_means, quicker_simulator
-from ..methods.angles import only_sample
+from ...simulators.mps.estimator import exact_means, quicker_simulator
 from .mixture import Mixture, mean_of
 
 # The largest table that is computed for the check: with hard constraints only, and otherwise.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.adjoint import ADJOINT
+from ...measure.adjoint import ADJOINT
 from ..classical_help import LOCAL_FIELDS, LP, POLISHED, SET_ON_BEST_SAMPLE
 from ..options import PARAMETER_SHIFT
 

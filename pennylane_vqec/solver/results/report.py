@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
-from ...runtime.report import measured
+from ...run.report import measured
 from ..classical_help import LOCAL_FIELDS, SET_ON_BEST_SAMPLE
 
 # Entries of a distribution below this are not listed.

@@ -12,18 +12,18 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ...circuits.ansatz import Ansatz, TwoLocalAnsatz, without_idle_layers
-from ...circuits.protocol import with_one_array
-from ...circuits.qaoa_layers import QAOAAnsatz
-from ...circuits.shift import make_estimator
-from ...circuits.wire_labels import LabelledAnsatz
+from ...ansatz.callables import Ansatz, TwoLocalAnsatz, without_idle_layers
+from ...ansatz.protocol import with_one_array
+from ...ansatz.qaoa_layers import QAOAAnsatz
+from ...ansatz.wire_labels import LabelledAnsatz
+from ...measure.shift import make_estimator
 from ...model.counts import whole
 from ...model.display import as_html, as_text
-from ...mps.estimator import quicker_simulator
-from ...runtime import storage
-from ...runtime.history import History
-from ...runtime.report import ConstraintReport
-from ...runtime.status import Status
+from ...run import storage
+from ...run.history import History
+from ...run.report import ConstraintReport
+from ...run.status import Status
+from ...simulators.mps.estimator import quicker_simulator
 from .migration import migrated
 from .mixture import Mixture, MixtureError, shots_by_circuit
 from .report import tables

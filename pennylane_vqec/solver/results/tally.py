@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.estimator import Outcomes
+from ...measure.estimator import Outcomes
+from ...methods.start import Sample, best_samples, distinct_rows
 from ...model.atoms import index_to_bits
 from ...model.scoring.observables import Observables
-from ..methods.start import Sample, best_samples, distinct_rows
 
 _SLICE_ENTRIES = 2**20
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from ...methods.scaling import Scaling
 from ...model.scoring.observables import Observables
-from ..methods.scaling import Scaling
 from .tally import Tally
 
 # Over the feasible samples alone, a mean may miss its bound by this share of E|F_m| plus its unit.

@@ -1,0 +1,1 @@
+"""Ansatz templates, and the protocol that any ansatz may follow."""

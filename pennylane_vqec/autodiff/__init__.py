@@ -1,0 +1,1 @@
+"""The linearization of a function or a QNode, in autograd, JAX or PyTorch."""

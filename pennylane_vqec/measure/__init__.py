@@ -1,0 +1,1 @@
+"""Observables into bases, samples into values, and gradients by parameter shift."""

@@ -1,0 +1,79 @@
+"""One step's access to the device, as the oracle that update rules expect."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..measure.estimator import Estimator, Linearization, Outcomes
+from ..model.scoring.observables import Observables
+from ..optimize.state import Jacobian
+from ..run.run import DivergedError
+from .start import Sample, best_samples
+
+# A gradient below this share of its row's size is rounding error.
+_ROUNDING = 1e-12
+
+
+class DeviceOracle:
+    """Runs circuits at flat parameters, and notes the best samples among all that they give.
+
+    ``batches`` holds all those samples.
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        observables: Observables,
+        shape: tuple[int, ...],
+        shots: int | None,
+        rng: np.random.Generator,
+        samples: tuple[Sample, ...],
+    ) -> None:
+        self.estimator, self._observables, self._shape = estimator, observables, shape
+        self.shots, self.rng, self.samples = shots, rng, samples
+        self.batches: list[Outcomes] = []
+        self.is_equality = observables.is_equality
+
+    def values(self, params: NDArray) -> NDArray:
+        outcomes = self.estimator.measure(self._angles(params), self.shots, self.rng)
+        self.note(outcomes)
+        return outcomes.values
+
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
+        measured = self.measure_shifts(params)
+        values = measured.center.values
+        return values, Jacobian(lambda weights: measured.gradient(weights).ravel(), len(values))
+
+    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
+        row = self._observables.rows[m - 1]
+        size = self._observables.spreads[row.bodies[0]] if row.kind == "average" else 1.0
+        return bool(np.linalg.norm(gradient) <= _ROUNDING * (size + abs(value)))
+
+    def measure_shifts(self, params: NDArray) -> Linearization:
+        """The circuit and its shifts, with the outcomes behind their values."""
+        measured = self.estimator.linearize(self._angles(params), self.shots, self.rng)
+        self.note(measured.center)
+        if measured.batch is not measured.center:
+            self.note(measured.batch)
+        return measured
+
+    def sample(self, params: NDArray) -> Outcomes:
+        """One circuit, sent as often as ``measure_shifts`` sends circuits."""
+        angles = self._angles(params)
+        assert self.shots is not None
+        copies = [angles] * (1 + self.estimator.shifted_circuits(angles, self.shots))
+        bits = np.concatenate(self.estimator.sample_each(copies, self.shots, self.rng))
+        self.note(outcomes := Outcomes.of_samples(self._observables, bits))
+        return outcomes
+
+    def _angles(self, params: NDArray) -> NDArray:
+        if not np.isfinite(params).all():
+            raise DivergedError
+        return params.reshape(self._shape)
+
+    def note(self, outcomes: Outcomes) -> None:
+        """Take in what a circuit has given."""
+        self.samples = best_samples(self.samples, outcomes, self._observables)
+        if outcomes.bits is not None:
+            self.batches.append(outcomes)

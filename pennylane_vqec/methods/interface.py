@@ -1,0 +1,179 @@
+"""What a method is asked, what it proposes, and what a run needs of it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ansatz.callables import Ansatz
+from ..backend.devices import device_name, is_transformed
+from ..model.counts import whole
+from ..model.scoring.bit_rows import BitRow
+from ..model.scoring.network import Nodes
+from ..model.scoring.observables import Observables
+from ..optimize.state import Cost
+from ..run.run import Horizon, Measurement
+from ..run.shots import Shots
+from ..solver.options import Options
+from .angles import Angles
+from .device_oracle import DeviceOracle
+from .start import Start
+
+
+@dataclass(frozen=True)
+class Request:
+    """A call of ``solve``, as far as it is settled before a method is chosen.
+
+    Attributes:
+        shots: those that the user set, in the call or on the device; else "auto".
+        gradient: the user's or else the checkpoint's; else "auto".
+        resumed: the ``method=`` that trained the checkpoint, if there is one.
+        duals: the multipliers of the result in ``init=``, if they are for these constraints.
+        inherited_help: the classical help that shaped that result's circuit.
+    """
+
+    options: Options
+    observables: Observables
+    ansatz: Ansatz
+    angles: Angles
+    shots: Shots | str
+    gradient: str
+    resumed: str | None
+    duals: NDArray | None
+    inherited_help: tuple[str, ...]
+
+    @property
+    def is_hard(self) -> bool:
+        """Whether all constraints are hard, so that the goal is one best sample."""
+        return bool(self.observables.is_hard.all())
+
+    @property
+    def is_on_mps(self) -> bool:
+        """Whether the device is left open, or is ``vqec.mps`` with or without a transform."""
+        return self.options.device is None or device_name(self.options.device) == "vqec.mps"
+
+    @property
+    def is_on_plain_mps(self) -> bool:
+        return self.is_on_mps and not is_transformed(self.options.device)
+
+    def shots_within_cap(self, wanted: int, steps: int, fewest: int) -> int:
+        """``wanted`` shots a step, or down to ``fewest`` so that ``steps`` fit in ``max_shots``."""
+        if (cap := self.options.max_shots) in (None, np.inf):
+            return wanted
+        return int(np.clip(whole(cap, "max_shots") // steps, fewest, wanted))
+
+    @cached_property
+    def in_bits(self) -> tuple[list[BitRow], Nodes] | None:
+        """The model as coefficients of bits and nodes, or None if it has no such form."""
+        nodes = self.observables.new_nodes()
+        rows = self.observables.bit_rows(nodes)
+        return None if rows is None else (rows, nodes)
+
+
+#: What a method needs, in words that follow "needs", each with its test.
+Needs = dict[str, Callable[[Request], bool]]
+
+
+class Proposal(NamedTuple):
+    """A method with its defaults. ``starts`` is for a local simulator, with no cap.
+
+    ``ansatz`` is set if the method writes its own circuit.
+    """
+
+    method: Method
+    device: Any
+    gradient: str
+    shots: Shots
+    starts: int
+    ansatz: Ansatz | None = None
+
+
+class Allowance(NamedTuple):
+    """What the budget leaves a method. Each is inf if there is no limit.
+
+    Attributes:
+        steps, jobs: a start's steps, and the whole run's jobs.
+        final_shots: the shots of each circuit in the final evaluation.
+        proof_shots: the same, if they must confirm the chance constraints.
+    """
+
+    steps: float
+    jobs: float
+    final_shots: int
+    proof_shots: float
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way to train. It holds settings only; all that changes is in the ``Start``."""
+
+    observables: Observables
+    angles: Angles
+    tol: float
+    #: Whether it takes unscored bits from the estimator, and scores them itself.
+    scores_samples: ClassVar[bool] = False
+    #: With fewer wires a step runs mostly in Python and holds the GIL, so threads gain nothing.
+    threaded_from_wires: ClassVar[int] = 30
+    #: The most values, and the most steps, that a history keeps.
+    history_limits: ClassVar[tuple[int, int]] = 2**20, 2**20
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What ``result.method`` says."""
+
+    @property
+    @abstractmethod
+    def max_iterations(self) -> int:
+        """The steps of one start, unless the user says otherwise."""
+
+    @property
+    def classical_help(self) -> tuple[str, ...]:
+        """The classical steps that are part of it, besides its update rule."""
+        return ()
+
+    @property
+    def usual_steps(self) -> int:
+        """The steps that a budget should leave each start."""
+        return self.max_iterations // 2
+
+    @property
+    def cost(self) -> Cost:
+        """The most oracle calls that a step makes."""
+        return Cost(linearizations=1, evaluations=0)
+
+    @property
+    def history_length(self) -> int:
+        values, steps = self.history_limits
+        return max(16, min(values // self.observables.n_rows, steps))
+
+    def within(self, allowance: Allowance) -> Self:
+        """The same method, with schedules that end within the budget."""
+        return self
+
+    def compile(self) -> None:  # noqa: B027
+        """Do the work that only the first run in a process or an installation needs."""
+
+    @abstractmethod
+    def begin(self, number: int, rng: np.random.Generator) -> Start:
+        """A start before its first step."""
+
+    def take_over(self, start: Start) -> Start:
+        """Continue a start that another method has trained."""
+        return start
+
+    @abstractmethod
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        """Take one step or more. The last is measured, and so are those on the stride."""
+
+    def conclude(self, start: Start) -> Start:
+        """The start with the best candidate that it can offer when a limit has stopped it."""
+        return start

@@ -1,0 +1,112 @@
+"""An optimizer's rule on the paper's formulation. With ``PPDOptimizer``, the paper's method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..optimize.adaptive import AdaptiveRule
+from ..optimize.ppd import PPDRule
+from ..optimize.schedules import for_parameters
+from ..optimize.state import Cost, Jacobian, Rule, State
+from ..run.run import Horizon, Measurement
+from ..run.status import Status
+from .cvar import tail
+from .device_oracle import DeviceOracle
+from .interface import Method, Needs, Proposal, Request
+from .sampling import choose_sampling
+from .scaling import Scaling
+from .start import Start
+
+NEEDS: Needs = {
+    "mixture=False, since an optimizer trains one circuit": lambda r: not r.options.mixture
+}
+
+
+def propose(request: Request) -> Proposal:
+    options, observables = request.options, request.observables
+    optimizer = options.optimizer
+    assert optimizer is not None
+    device, gradient, shots, angles = choose_sampling(request)
+    method = PrimalDual(
+        observables,
+        angles,
+        float(options.tol),
+        type(optimizer).__name__,
+        for_parameters(optimizer.rule, [angles.shape]),
+        optimizer.initial_state([], observables.is_equality).duals,
+        Scaling.of(observables),
+        None if options.cvar == 1 else options.cvar,
+    )
+    return Proposal(method, device, gradient, shots, starts=1)
+
+
+@dataclass(frozen=True)
+class PrimalDual(Method):
+    """An optimizer's rule on the paper's formulation, with nothing added."""
+
+    optimizer_name: str
+    rule: Rule
+    duals: NDArray
+    scaling: Scaling
+    cvar: float | None
+    max_iterations = 1000
+
+    @property
+    def name(self) -> str:
+        return self.optimizer_name
+
+    @property
+    def steps(self) -> str:
+        """Which steps it takes, in words."""
+        steps = "the paper's PPD steps" if isinstance(self.rule, PPDRule) else "not PPD's steps"
+        if isinstance(self.rule, AdaptiveRule):
+            first = "quasi-Newton steps where they fit, else " if self.rule.quasi_newton else ""
+            steps = f"{first}Adam's steps, not the paper's"
+        return steps if self.cvar is None else f"{steps}, on the CVaR"
+
+    @property
+    def cost(self) -> Cost:
+        return self.rule.cost if len(self.duals) else self.rule.cost._replace(evaluations=0)
+
+    def begin(self, number: int, rng: np.random.Generator) -> Start:
+        return Start(number, State(self.angles.as_in_paper(number, rng), self.duals, 0, {}))
+
+    def advance(
+        self, device: DeviceOracle, start: Start, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        oracle = (
+            device if self.cvar is None else _CVaROracle(device, self.cvar, self.scaling.scales[0])
+        )
+        state, values = self.rule.update(oracle, start.state)
+        still = start.still_after(state.params, self.tol)
+        sizes = None if device.shots is None else self.scaling.scales[1 : len(values)]
+        excess = self.scaling.excess_violation(values[1:], sizes)
+        rank = (excess, float(values[0]))
+        start = start._replace(state=state, still_steps=still, rank=rank, samples=device.samples)
+        if start.is_still(device.shots) and not excess:
+            start = start.ended(Status.CONVERGED)
+        return start, [Measurement(state.count, values, state.duals)]
+
+
+class _CVaROracle:
+    """Descends the CVaR of the per-sample Lagrangian; the multipliers still see plain means."""
+
+    def __init__(self, device: DeviceOracle, share: float, scale: float) -> None:
+        self._device, self._share, self._resolution = device, share, 1e-12 * scale
+        self.is_equality, self.values = device.is_equality, device.values
+        self.is_rounding = device.is_rounding
+
+    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
+        measured = self._device.measure_shifts(params)
+        tail.require_distribution(measured.batch)
+        chosen = tail.representatives(measured.batch)
+
+        def pullback(weights: NDArray) -> NDArray:
+            losses = weights @ measured.batch.scores
+            gains = tail.gains(losses, chosen, self._share, self._resolution)
+            return -measured.pullback(gains).ravel() / self._share
+
+        return measured.center.values, Jacobian(pullback, len(measured.center.values))

@@ -1,0 +1,5 @@
+"""``vqec.qaoa``: an exact simulator for the circuits of ``qaoa_ansatz``."""
+
+from .simulators.qaoa.device import QAOADevice
+
+__all__ = ["QAOADevice"]

@@ -1,0 +1,256 @@
+"""The estimator of ``vqec.mps``, which runs all circuits of a step in one call, with no tapes.
+
+An exact gradient counts as one circuit. An exact run uses the table of all bit strings up to 20
+wires and 2²⁵ entries, and wherever a table fits and χ is above 32. Otherwise it uses polynomials,
+if the objective and all constraints are polynomials held on average. A default method prefers those
+from 2²⁰ entries on, unless it needs the table for ``cvar`` or for outliers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...ansatz.callables import Ansatz, TwoLocalAnsatz, finite_angles, without_idle_layers
+from ...ansatz.qaoa_layers import LearnedQAOA, QAOAAnsatz
+from ...backend.ledger import Ledger
+from ...backend.usage import Usage
+from ...measure.estimator import Estimator, Linearization, Outcomes
+from ...model.scoring.expansion import WireTerms
+from ...model.scoring.observables import Observables
+from ...model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
+from ..limits import LimitError
+from .chain import ChainState
+from .engines import State, check_chain, choose_engine, lightning_is_quicker
+from .layers import Layout, check_memory, merged_angles, merged_layers, two_local_layout
+from .polynomials import FACTORS, Sweep
+
+# An exact run uses either a table of all bit strings or a sweep over monomials. Up to the first two
+# sizes it prefers the table, which gives the whole distribution. Above _QUICK_SWEEP_BOND it uses
+# the table whenever that fits, since the sweep is then slower.
+_SMALL_TABLE_WIRES = 20
+_SMALL_TABLE_ENTRIES = 2**25
+_QUICK_SWEEP_BOND = 32
+_SHIFT_REMEDY = (
+    "Parameter shift runs two circuits for each angle. Use solve's gradient='score', which runs "
+    "one in all, or fewer shots or a lower depth."
+)
+
+
+class MPSEstimator(Estimator):
+    """The :class:`~pennylane_vqec.measure.estimator.Estimator` of ``TwoLocal`` on ``vqec.mps``.
+
+    Every shifted circuit has its own shots, and ``ledger`` and the device's tracker show what
+    hardware would have run. The depth is that of the parameters, which have shape (depth, n_wires).
+    """
+
+    def __init__(
+        self,
+        observables: Observables | None,
+        n_wires: int,
+        ansatz: TwoLocalAnsatz | None = None,
+        device: Any = None,
+    ) -> None:
+        self._observables, self._n_wires = observables, n_wires
+        self._ansatz, self._device = ansatz or TwoLocalAnsatz(), device
+        self._sweeps: dict[Layout, Sweep | None] = {}
+        self.ledger = Ledger()
+
+    def sample_each(
+        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+    ) -> list[NDArray]:
+        """``sample`` for each array of angles in ``circuits``, counted as one batch."""
+        total = len(circuits) * shots
+        check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
+        circuits = without_idle_layers(self._ansatz, circuits)
+        states = (self._state(self._layout(params), params, shots) for params in circuits)
+        drawn = [np.ascontiguousarray(state.sample(shots, rng).T) for state in states]
+        self.count(len(circuits), shots)
+        return drawn
+
+    def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
+        """The scored outcomes of one circuit."""
+        if shots is None:
+            return self._exact(self._layout(params), params)[0]
+        self._check_samples(shots)
+        return Outcomes.of_samples(self._rows, self.sample(params, shots, rng))
+
+    def linearize(
+        self, params: NDArray, shots: int | None, rng: np.random.Generator
+    ) -> Linearization:
+        """The circuit and, with shots, both shifts of each of its RY gates."""
+        layout = self._layout(params)
+        layers = merged_layers(len(params), self._ansatz.repeats)
+        if shots is None:
+            center, pullback = self._exact(layout, params)
+            if self._ansatz.repeats == 1:
+                return Linearization(center, center, pullback)
+            return Linearization(center, center, lambda f: pullback(f)[layers].sum(axis=0))
+        n_shifted = self.shifted_circuits(params, shots)
+        self._check_samples(n_shifted * shots, _SHIFT_REMEDY)
+        state = self._state(layout, params, shots)
+        center = Outcomes.of_samples(self._rows, state.sample(shots, rng).T)
+        batch = Outcomes.of_samples(self._rows, state.sample_shifts(layers.ravel(), shots, rng).T)
+        self.count(1 + n_shifted, shots)
+        rule = np.repeat([0.5 / shots, -0.5 / shots], shots)
+
+        def shift_rule(values: NDArray) -> NDArray:
+            by_gate = values.reshape(-1, 2 * shots) @ rule
+            return by_gate.reshape(*layers.shape, -1).sum(axis=0)
+
+        return Linearization(center, batch, shift_rule)
+
+    def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
+        """How many circuits ``linearize`` runs beyond the unshifted one."""
+        return 0 if shots is None else 2 * self._ansatz.repeats * np.size(params)
+
+    def check(self, params: NDArray, shots: int | None) -> None:
+        """Raise now, executing nothing, if such a run is past a limit."""
+        layout = self._layout(params)
+        if shots is None:
+            self._sweep(layout)
+        else:
+            choose_engine(layout, shots)
+            self._check_samples(self.shifted_circuits(params, shots) * shots, _SHIFT_REMEDY)
+
+    def check_sampling(self, params: NDArray, shots: int) -> None:
+        """Raise now, executing nothing, if ``measure`` with these shots is past a limit."""
+        choose_engine(self._layout(params), shots)
+        self._check_samples(shots)
+
+    def _layout(self, params: NDArray) -> Layout:
+        shape = np.shape(params)
+        if len(shape) != 2 or not shape[0] or shape[1] != self._n_wires:
+            raise ValueError(
+                f"TwoLocal on {self._n_wires} wires needs angles of shape (depth, "
+                f"{self._n_wires}), got {shape}."
+            )
+        return two_local_layout(self._ansatz, shape)
+
+    def _angles(self, params: NDArray) -> NDArray:
+        # A copy, because a pullback may be called after the caller has updated its array.
+        return merged_angles(finite_angles(params), self._ansatz.repeats)
+
+    def _state(self, layout: Layout, params: NDArray, shots: int | None) -> State:
+        return choose_engine(layout, shots)(layout, self._angles(params))
+
+    @property
+    def _rows(self) -> Observables:
+        if self._observables is None:
+            raise ValueError("This estimator was made without observables, so it can only sample.")
+        return self._observables
+
+    def _check_samples(self, n_samples: int, remedy: str = "Use fewer shots.") -> None:
+        n_rows = 0 if self._observables is None else self._observables.n_rows
+        check_memory(
+            n_samples * max(self._n_wires, 8 * n_rows),
+            f"{n_samples:,} samples of {self._n_wires} bits and {n_rows} scores in one step",
+            remedy,
+        )
+
+    def _sweep(self, layout: Layout) -> Sweep | None:
+        """The sweep over monomials for an exact run, or None if the run uses the table."""
+        if layout not in self._sweeps:
+            self._sweeps[layout] = _plan_exact(self._rows, layout)
+        return self._sweeps[layout]
+
+    def _exact(
+        self, layout: Layout, params: NDArray
+    ) -> tuple[Outcomes, Callable[[NDArray], NDArray]]:
+        """The exact outcomes, and their pullback to the angles of ``merged_angles``."""
+        if (sweep := self._sweep(layout)) is not None:
+            assert self._rows.terms is not None
+            means, pullback = sweep(ChainState(layout, self._angles(params)))
+            self.count(1, None)
+            return Outcomes(self._rows.terms.coefficients, means, is_distribution=False), pullback
+        state = self._state(layout, params, None)
+        amplitudes = state.amplitudes
+        self.count(1, None)
+        outcomes = Outcomes(self._rows.table, amplitudes * amplitudes)
+        return outcomes, lambda values: 2 * state.pullback(values * amplitudes)
+
+    def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
+        """Record ``batches`` batches of ``n_circuits`` circuits in the ledger and tracker."""
+        self.ledger.usage += Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
+        if self._device is None or not (tracker := self._device.tracker).active:
+            return
+        for _ in range(batches):
+            tracker.update(batches=1)
+            tracker.record()
+            for _ in range(n_circuits):
+                tracker.update(simulations=1, executions=1, **({"shots": shots} if shots else {}))
+                tracker.record()
+
+
+def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
+    n_rows, n_wires = observables.n_rows, layout.n_wires
+    choose_engine(layout, None)
+    has_table = table_fits(n_rows, n_wires)
+    is_small = n_wires <= _SMALL_TABLE_WIRES and n_rows << n_wires <= _SMALL_TABLE_ENTRIES
+    is_small = is_small and not observables.prefers_terms
+    if has_table and (is_small or layout.bond > _QUICK_SWEEP_BOND):
+        return None
+    try:
+        if (terms := observables.terms) is not None:
+            check_chain(layout)
+            return Sweep(layout, terms.monomials, FACTORS[terms.basis])
+    except ValueError as error:  # Too many terms, or too wide a sweep.
+        if not has_table:
+            raise LimitError(f"This problem cannot run exactly; use shots. {error}") from error
+    if has_table:
+        return None
+    raise LimitError(
+        f"An exact run of this problem needs a table of {n_rows} x 2**{n_wires} values, past the "
+        f"limit of {MAX_TABLE_WIRES} wires and {MAX_TABLE_ENTRIES:,} entries. Only polynomials "
+        "with constraints on average run exactly without one. Use shots."
+    )
+
+
+def exact_means(terms: WireTerms, ansatz: TwoLocalAnsatz, params: NDArray) -> NDArray:
+    """The expectations of polynomials, at any width. Raises ``LimitError`` past the limits."""
+    layout = two_local_layout(ansatz, params.shape)
+    check_chain(layout)
+    state = ChainState(layout, merged_angles(params, ansatz.repeats))
+    means, _ = Sweep(layout, terms.monomials, FACTORS[terms.basis])(state)
+    return terms.coefficients @ means
+
+
+def supports(
+    ansatz: Ansatz, shape: tuple[int, ...], shots: int | None, observables: Observables | None
+) -> bool:
+    """Whether this is a ``TwoLocal`` that ``vqec.mps`` can train, and faster than lightning.
+
+    >>> [supports(TwoLocalAnsatz(), shape, 50, None) for shape in [(3, 1000), (12, 30)]]
+    [True, False]
+    """
+    if not isinstance(ansatz, TwoLocalAnsatz):
+        return False
+    layout = two_local_layout(ansatz, shape)
+    try:
+        if observables is None:
+            # The circuit is only sampled, so it needs no memory for shifted circuits.
+            choose_engine(layout, shots)
+        else:
+            MPSEstimator(observables, shape[1], ansatz).check(np.broadcast_to(0.0, shape), shots)
+    except LimitError:
+        return False
+    return shots is None or not lightning_is_quicker(layout, shots)
+
+
+def quicker_simulator(
+    ansatz: Ansatz,
+    shape: tuple[int, ...],
+    shots: int | None,
+    observables: Observables | None = None,
+) -> str:
+    """The simulator to use if none is named. ``observables=None`` means sampling only."""
+    if isinstance(ansatz, QAOAAnsatz | LearnedQAOA):
+        return "vqec.qaoa"
+    # Above 30 wires lightning cannot run either, and vqec.mps gives the more useful error.
+    is_wide = isinstance(ansatz, TwoLocalAnsatz) and shape[1] > 30
+    return (
+        "vqec.mps" if is_wide or supports(ansatz, shape, shots, observables) else "lightning.qubit"
+    )

@@ -1,0 +1,79 @@
+"""Gradients from one circuit: samples from any device, and amplitudes from the exact model.
+
+∇log p(x) takes one sweep from each end along the sample's own bits, at nχ² a sample. Where the
+device may be noisy, a sample with under 3% of a typical amplitude is damped, since 1/ψ would let it
+decide the step.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...ansatz.callables import TwoLocalAnsatz
+from ...measure.estimator import Estimator, Linearization
+from ..limits import LimitError
+from .engines import choose_engine
+from .estimator import MPSEstimator
+from .layers import merged_angles, merged_layers, two_local_layout
+
+#: Damping of 1/ψ in the score function: a sample whose amplitude is below about this share of a
+#: typical one gets less weight. An exact sampler hardly ever draws such a sample, but a noisy
+#: device does, and its large 1/ψ would dominate the gradient.
+EXACT_DAMPING, NOISY_DAMPING = 1e-9, 0.03
+
+
+class ScoreEstimator:
+    """An :class:`Estimator` by the score function, ∇E[f] = E[f(x) ∇log p(x)], for ``TwoLocal``.
+
+    ``sampler`` runs the circuit. ∇log p comes from the noiseless circuit, so this works only
+    because that circuit is classically easy. Under noise the result is no longer the gradient,
+    but a step of maximum likelihood towards the better samples.
+    """
+
+    def __init__(self, sampler: Estimator, ansatz: TwoLocalAnsatz, is_noiseless: bool) -> None:
+        self.sampler, self._ansatz, self.ledger = sampler, ansatz, sampler.ledger
+        # All but the gradient is the sampler's.
+        self.sample, self.sample_each = sampler.sample, sampler.sample_each
+        self.measure, self.check_sampling = sampler.measure, sampler.check_sampling
+        self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
+
+    @property
+    def simulator(self) -> MPSEstimator | None:
+        """The sampler if it is ``vqec.mps``, so that compiled code may sample in its place."""
+        return self.sampler if isinstance(self.sampler, MPSEstimator) else None
+
+    def linearize(
+        self, params: NDArray, shots: int | None, rng: np.random.Generator
+    ) -> Linearization:
+        """One circuit, whose samples give both the values and the gradients."""
+        outcomes, params = self.measure(params, shots, rng), np.array(params, dtype=float)
+        size = len(outcomes.weights)
+
+        def pullback(observable: NDArray) -> NDArray:
+            assert outcomes.bits is not None
+            # The mean of the other samples is a baseline that adds no bias.
+            centred = observable - observable.mean() if size > 1 else observable
+            return self.pull_scores(params, outcomes.bits, centred / max(1, size - 1))
+
+        return Linearization(outcomes, outcomes, pullback)
+
+    def pull_scores(self, params: NDArray, bits: NDArray, weights: NDArray) -> NDArray:
+        """Σ weight · ∇log p(sample), shaped like ``params``, for bits of shape (samples, n)."""
+        layout, repeats = two_local_layout(self._ansatz, np.shape(params)), self._ansatz.repeats
+        state = choose_engine(layout, len(bits))(layout, merged_angles(params, repeats))
+        gradient = state.pull_scores(bits, np.asarray(weights, dtype=float), self.damping)
+        return gradient[merged_layers(len(params), repeats)].sum(axis=0)
+
+    def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
+        """Always 0: the score function needs no shifted circuits."""
+        return 0
+
+    def check(self, params: NDArray, shots: int | None) -> None:
+        """Raise now, executing nothing, if such a run is impossible or past a stated limit."""
+        assert shots is not None
+        try:
+            choose_engine(two_local_layout(self._ansatz, np.shape(params)), shots)
+        except LimitError as error:
+            raise LimitError(f"gradient='score' needs the circuit's amplitudes. {error}") from error
+        self.sampler.check_sampling(params, shots)

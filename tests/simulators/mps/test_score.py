@@ -1,0 +1,67 @@
+"""The score function against parameter shift's exact gradient."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pennylane_vqec as vqec
+from pennylane_vqec.ansatz.callables import TwoLocalAnsatz
+from pennylane_vqec.backend.usage import Usage
+from pennylane_vqec.measure.shift import ShiftEstimator
+from pennylane_vqec.model.atoms import index_to_bits
+from pennylane_vqec.simulators.mps import MPSEstimator
+from pennylane_vqec.simulators.mps.chain import ChainState
+from pennylane_vqec.simulators.mps.dense import DenseState
+from pennylane_vqec.simulators.mps.layers import merged_angles, merged_layers, two_local_layout
+from pennylane_vqec.simulators.mps.score import ScoreEstimator
+
+seeds, entanglements = st.integers(0, 2**32), st.sampled_from(["full", "linear", "circular"])
+
+
+def by_parameter_shift(table, ansatz, params):
+    observables = vqec.Problem(minimize=vqec.diagonal(table)).observables
+    estimator = ShiftEstimator(observables, ansatz, "default.qubit")
+    measured = estimator.linearize(params, None, np.random.default_rng(0))
+    return observables, measured.center.weights, measured.gradient(np.ones(1))
+
+
+@given(seeds, st.integers(1, 5), st.integers(1, 3), entanglements, st.integers(1, 2))
+def test_its_mean_is_the_exact_gradient(seed, n, depth, entanglement, repeats):
+    rng, ansatz = np.random.default_rng(seed), TwoLocalAnsatz(entanglement, repeats)
+    table, params = rng.normal(size=2**n), rng.uniform(0, 2 * np.pi, (depth, n))
+    _, probabilities, exact = by_parameter_shift(table, ansatz, params)
+    strings, weights = index_to_bits(np.arange(2**n), n), probabilities * table
+    estimator = ScoreEstimator(MPSEstimator(None, n), ansatz, is_noiseless=True)
+    assert estimator.pull_scores(params, strings, weights) == pytest.approx(exact, abs=1e-7)
+    layout = two_local_layout(ansatz, (depth, n))
+    for engine in (ChainState, DenseState):
+        merged = engine(layout, merged_angles(params, repeats)).pull_scores(strings, weights, 1e-9)
+        assert merged[merged_layers(depth, repeats)].sum(axis=0) == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("shots", [1, 2, 30])
+def test_the_baseline_adds_no_bias(shots):
+    rng, ansatz = np.random.default_rng(0), TwoLocalAnsatz()
+    table, params = 1 + rng.normal(size=8), rng.uniform(0, 2 * np.pi, (2, 3))
+    observables, _, exact = by_parameter_shift(table, ansatz, params)
+    estimator = ScoreEstimator(MPSEstimator(observables, 3), ansatz, is_noiseless=True)
+    draws = np.array([estimator.linearize(params, shots, rng).gradient([1.0]) for _ in range(2000)])
+    assert (np.abs(draws.mean(axis=0) - exact) < 4 * draws.std(axis=0) / np.sqrt(2000)).all()
+    assert estimator.ledger.usage == Usage(2000, 2000, 2000 * shots)
+
+
+def test_amplitudes_too_small_for_a_float_do_no_harm():
+    rng, n = np.random.default_rng(0), 5000
+    params, bits = rng.uniform(1, 2, (1, n)), rng.integers(0, 2, (1, n), dtype=np.uint8)
+    estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=True)
+    expected = np.where(bits, 1 / np.tan(params / 2), -np.tan(params / 2))
+    assert estimator.pull_scores(params, bits, np.ones(1)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("n", [3, 30])
+@pytest.mark.parametrize("angle", [0.0, 1e-7])
+def test_a_sample_that_only_noise_gives_has_a_bounded_score(n, angle):
+    estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=False)
+    flipped = np.eye(1, n, dtype=np.uint8)
+    assert np.abs(estimator.pull_scores(np.full((2, n), angle), flipped, np.ones(1))).max() < 1
