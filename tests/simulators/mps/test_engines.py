@@ -104,7 +104,7 @@ def test_numba_loads_late_and_needs_no_cache(tmp_path):
     package = Path(chain.__file__).parents[2]
     shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))
     # A file where each cache folder would go stops every user, root too, from writing there.
-    blocked = tmp_path / package.name / "mps" / "__pycache__"
+    blocked = tmp_path / package.name / "simulators" / "mps" / "__pycache__"
     blocked.touch()
     script = (
         "import sys, pennylane_vqec.simulators.mps as mps\n"
