@@ -8,9 +8,9 @@ from numbers import Real
 
 import numpy as np
 
+from .. import Result
 from ..model import Problem
 from ..model.scoring.observables import Observables
-from ..solver.results.result import Result
 from .checks import outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, check_width, slices
 from .simplex import SimplexProgram

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from .. import Result
 from ..model import Problem
-from ..solver.results.result import Result
 
 
 class Outline(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import Result
 from ..model import Problem
 from ..model.counts import whole
 from ..model.simplex import SimplexLP
-from ..solver.results.result import Result
 from .canvas import BLUE, ORANGE, legend, panels
 from .checks import outline, require, require_result_of
 

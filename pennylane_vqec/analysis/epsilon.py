@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
+from threadpoolctl import threadpool_limits
 
-from ..ansatz.callables import Ansatz
+from ..ansatz.callables import Ansatz, TwoLocalAnsatz, as_two_local
+from ..ansatz.protocol import shape_of, with_one_array
 from ..measure.estimator import Estimator
+from ..measure.shift import check_ansatz, make_estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole
-from ..optimize.ppd import PPDOptimizer
-from ..run.loop import one_blas_thread
-from ..solver.options import Options
-from ..solver.plan import plan
+from ..simulators.mps.estimator import quicker_simulator
 
 MAX_WIRES = 14
 
@@ -55,16 +55,22 @@ def estimate_epsilon(
             "qubits. Estimate it on fewer."
         )
     targets, starts, size = whole(targets, "targets"), whole(starts, "starts"), 1 << n_qubits
+    check_ansatz(ansatz := TwoLocalAnsatz() if ansatz is None else ansatz)
+    ansatz = with_one_array(ansatz, n_qubits)
+    shape = shape_of(ansatz, whole(depth, "depth"), n_qubits)
+    ansatz = as_two_local(ansatz, np.zeros(shape), n_qubits) or ansatz
     # A table as the objective makes any device hand back the whole distribution.
-    options = Options(shots=None, ansatz=ansatz, depth=depth, optimizer=PPDOptimizer(), seed=seed)
-    run = plan(Problem(minimize=diagonal(np.arange(size))), options)
-    estimator, rng, worst = run.estimator(), np.random.default_rng(run.entropy), 0.0
-    with one_blas_thread():
+    table = Problem(minimize=diagonal(np.arange(size))).observables
+    device = quicker_simulator(ansatz, shape, None, table)
+    estimator = make_estimator(table, ansatz, device, np.zeros(shape))
+    rng, worst = np.random.default_rng(seed), 0.0
+    # Threaded sums round differently, which would make the estimate depend on the machine.
+    with threadpool_limits(1, "blas"):
         for k in range(targets):
             count, target = min(size, _SUPPORTS[k % len(_SUPPORTS)]), np.zeros(size)
             target[rng.choice(size, count, replace=False)] = 1 / count
             best = 1.0
-            for angles in rng.uniform(0, 2 * np.pi, (starts, *run.angles.shape)):
+            for angles in rng.uniform(0, 2 * np.pi, (starts, *shape)):
                 if best > worst:
                     best = min(best, _fit(estimator, angles, target, rng))
             worst = max(worst, best)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import Result
 from ..model import Problem
 from ..model.atoms import bits_to_index
 from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.simplex import SimplexLP
 from ..run.history import multipliers_by_name
-from ..solver.results.result import Result
 from .checks import Outline, outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
 from .linearisation import linearise

@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..solver.results.result import Result
+from .. import Result
 from .canvas import BLUE, GREY, labels, legend, matplotlib, panels
 from .exact import ExactSolution
 

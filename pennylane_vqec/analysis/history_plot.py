@@ -10,9 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..minimizer.result import Minimum
-from ..run.history import History
-from ..solver.results.result import Result
+from .. import History, Minimum, Result
 from .canvas import COLORS, GREY, labels, legend, panels
 from .checks import require
 

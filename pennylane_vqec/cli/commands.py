@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from .. import analysis
+from .. import Result, analysis, dry_run, solve
 from ..backend.outages import is_transient
 from ..io import write
 from ..io.detect import extension
@@ -26,9 +26,7 @@ from ..io.read import read_and_describe
 from ..model import Problem
 from ..model.display import Table, as_text, printable
 from ..model.simplex import SimplexLP
-from ..solver.api import dry_run, solve
 from ..solver.results.report import tables
-from ..solver.results.result import Result
 from .arguments import READ_OPTIONS, SOLVE_OPTIONS
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
