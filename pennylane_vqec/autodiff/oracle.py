@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,26 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..optimize.multipliers import check_count, check_finite, check_gradient
-from ..optimize.state import Jacobian
-from ..warning import warn
 from .arguments import Arguments, Function, Piece, concatenate, flatten
 from .arrays import as_numpy, epsilon_of
+from .linearization import Linearization
 from .outputs import check_outputs
-
-#: The most rounding error that a gradient is expected to hold, in units of the machine epsilon.
-ROUNDING = 1e3
-# A smaller gradient is tested, since large coefficients and finite differences add to that error.
-_TESTED_BELOW = 1e-7
-# The length of the step that tests a gradient, as a share of the parameters' size.
-_TEST_STEP = 1e-3
 
 
 class FunctionOracle:
     """The outputs of an objective and of any separate constraints, joined as [F_0, ..., F_M].
 
-    The constructor linearizes at the current parameters, because only the values tell how many
-    constraints there are. The first call of ``linearize`` reuses that result. With ``is_first``, it
-    also checks the outputs' layout.
+    With ``is_first``, the first linearization also checks the outputs' layout.
     """
 
     def __init__(
@@ -47,21 +37,14 @@ class FunctionOracle:
         self._checks_outputs, self._epsilon = is_first, epsilon_of(arguments.trainable)
         for function in functions if grad_fn is None else functions[1:]:
             arguments.check_differentiable(function)
-        self._start: tuple[NDArray, Jacobian] | None = None
-        self._start = self.linearize(arguments.flat)
-        self._checks_outputs = False
-        self.is_equality = np.zeros(len(self._start[0]) - 1, dtype=bool)
 
     def values(self, params: NDArray) -> NDArray:
         """One call of each function."""
         args = self._arguments.rebuild(params)
         return self._join([flatten(fn(*args, **self._kwargs)) for fn in self._functions])
 
-    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
+    def linearize(self, params: NDArray) -> Linearization:
         """One forward pass of each function."""
-        start, self._start = self._start, None
-        if start is not None and np.array_equal(params, self._arguments.flat):
-            return start
         args = self._arguments.rebuild(params)
         pieces = [
             self._supplied(args)
@@ -69,7 +52,7 @@ class FunctionOracle:
             else self._arguments.differentiate(partial(self._call, k), args)
             for k in range(len(self._functions))
         ]
-        values = self._join([part for part, _ in pieces])
+        values, self._checks_outputs = self._join([part for part, _ in pieces]), False
         cuts = np.cumsum([len(part) for part, _ in pieces[:-1]], dtype=int)
 
         def pullback(weights: NDArray) -> NDArray:
@@ -78,17 +61,7 @@ class FunctionOracle:
             check_gradient(np.isfinite(total).all())
             return total
 
-        return values, Jacobian(pullback, len(values))
-
-    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
-        verdict = is_rounding(lambda at: self.values(at)[m], params, value, gradient, self._epsilon)
-        if verdict is None:
-            warn(
-                f"Constraint {m - 1} is left out while its gradient is as small as rounding error "
-                f"({np.linalg.norm(gradient):.0e}), as when the circuit conserves it. If its units "
-                "are that small, multiply it by a large number."
-            )
-        return verdict is not False
+        return Linearization(params, values, pullback, epsilon=self._epsilon)
 
     def _call(self, k: int, *args: Any) -> Any:
         output = self._functions[k](*args, **self._kwargs)
@@ -134,26 +107,3 @@ class FunctionOracle:
             check_count(self._n_values - 1, len(values) - 1)
         self._n_values = len(values)
         return values
-
-
-def is_rounding(
-    row: Callable[[NDArray], float],
-    params: NDArray,
-    value: float,
-    gradient: NDArray,
-    epsilon: float,
-) -> bool | None:
-    """Size alone cannot tell rounding error from small units, so a tiny gradient is tested.
-
-    A short step along a true one changes the value as predicted. That takes three calls. None means
-    that the gradient is as small as rounding error, and noise prevents the test.
-    """
-    norm, size = float(np.linalg.norm(gradient)), max(1.0, abs(value))
-    is_tiny = norm <= ROUNDING * epsilon * size
-    if not is_tiny and norm > _TESTED_BELOW * size:
-        return False
-    if (here := row(params)) != row(params):
-        return None if is_tiny else False
-    length = _TEST_STEP * max(1.0, np.abs(params).max())
-    change = row(params + length * gradient / norm) - here
-    return bool(abs(change - length * norm) > length * norm / 2)

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..autodiff import linearization
 from ..backend.ledger import Ledger
 from ..model.scoring.observables import Observables
 
@@ -69,6 +70,12 @@ class Linearization:
     def gradient(self, weights: NDArray) -> NDArray:
         """The gradient of ``weights @ [F_0, ..., F_M]``."""
         return self.pullback(weights @ self.batch.scores)
+
+    def at(self, params: NDArray) -> linearization.Linearization:
+        """As the update rules take it, given the parameters that it was measured at."""
+        return linearization.Linearization(
+            params.ravel(), self.center.values, lambda weights: self.gradient(weights).ravel()
+        )
 
 
 class Estimator(Protocol):

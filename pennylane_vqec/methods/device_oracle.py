@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ..autodiff import linearization
 from ..measure.estimator import Estimator, Linearization, Outcomes
 from ..model.scoring.observables import Observables
-from ..optimize.state import Jacobian
 from ..run.run import DivergedError
 from .start import Sample, best_samples
 
@@ -33,22 +33,25 @@ class DeviceOracle:
         self.estimator, self._observables, self._shape = estimator, observables, shape
         self.shots, self.rng, self.samples = shots, rng, samples
         self.batches: list[Outcomes] = []
-        self.is_equality = observables.is_equality
 
     def values(self, params: NDArray) -> NDArray:
         outcomes = self.estimator.measure(self._angles(params), self.shots, self.rng)
         self.note(outcomes)
         return outcomes.values
 
-    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
-        measured = self.measure_shifts(params)
-        values = measured.center.values
-        return values, Jacobian(lambda weights: measured.gradient(weights).ravel(), len(values))
+    def linearize(self, params: NDArray) -> linearization.Linearization:
+        return self.as_linearization(self.measure_shifts(params), params)
 
-    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
-        row = self._observables.rows[m - 1]
-        size = self._observables.spreads[row.bodies[0]] if row.kind == "average" else 1.0
-        return bool(np.linalg.norm(gradient) <= _ROUNDING * (size + abs(value)))
+    def as_linearization(
+        self, measured: Linearization, params: NDArray
+    ) -> linearization.Linearization:
+        """With the rounding error that the problem's sizes allow."""
+        at, observables = measured.at(params), self._observables
+        sizes = [
+            observables.spreads[row.bodies[0]] if row.kind == "average" else 1.0
+            for row in observables.rows
+        ]
+        return at._replace(noise=_ROUNDING * (np.r_[0.0, sizes] + np.abs(at.values)))
 
     def measure_shifts(self, params: NDArray) -> Linearization:
         """The circuit and its shifts, with the outcomes behind their values."""

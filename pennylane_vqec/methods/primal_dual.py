@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..autodiff.linearization import Linearization
 from ..optimize.adaptive import AdaptiveRule
 from ..optimize.ppd import PPDRule
 from ..optimize.schedules import for_parameters
-from ..optimize.state import Cost, Jacobian, Rule, State
+from ..optimize.state import Cost, Oracle, Rule, State
 from ..run.run import Horizon, Measurement
 from ..run.status import Status
 from .cvar import tail
@@ -77,10 +79,10 @@ class PrimalDual(Method):
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        oracle = (
-            device if self.cvar is None else _CVaROracle(device, self.cvar, self.scaling.scales[0])
-        )
-        state, values = self.rule.update(oracle, start.state)
+        linearize = device.linearize if self.cvar is None else partial(self._of_tail, device)
+        at = linearize(start.state.params)
+        oracle = Oracle(device.values, linearize, self.observables.is_equality)
+        state, values = self.rule.update(start.state, at, oracle), at.values
         still = start.still_after(state.params, self.tol)
         sizes = None if device.shots is None else self.scaling.scales[1 : len(values)]
         excess = self.scaling.excess_violation(values[1:], sizes)
@@ -90,23 +92,15 @@ class PrimalDual(Method):
             start = start.ended(Status.CONVERGED)
         return start, [Measurement(state.count, values, state.duals)]
 
-
-class _CVaROracle:
-    """Descends the CVaR of the per-sample Lagrangian; the multipliers still see plain means."""
-
-    def __init__(self, device: DeviceOracle, share: float, scale: float) -> None:
-        self._device, self._share, self._resolution = device, share, 1e-12 * scale
-        self.is_equality, self.values = device.is_equality, device.values
-        self.is_rounding = device.is_rounding
-
-    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
-        measured = self._device.measure_shifts(params)
+    def _of_tail(self, device: DeviceOracle, params: NDArray) -> Linearization:
+        """Descends the CVaR of the per-sample Lagrangian; the multipliers still see plain means."""
+        measured, share = device.measure_shifts(params), self.cvar or 1.0
         tail.require_distribution(measured.batch)
         chosen = tail.representatives(measured.batch)
 
         def pullback(weights: NDArray) -> NDArray:
             losses = weights @ measured.batch.scores
-            gains = tail.gains(losses, chosen, self._share, self._resolution)
-            return -measured.pullback(gains).ravel() / self._share
+            gains = tail.gains(losses, chosen, share, 1e-12 * self.scaling.scales[0])
+            return -measured.pullback(gains).ravel() / share
 
-        return measured.center.values, Jacobian(pullback, len(measured.center.values))
+        return device.as_linearization(measured, params)._replace(pullback=pullback)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..autodiff.oracle import ROUNDING
+from ..autodiff.linearization import ROUNDING, Linearization
 from ..optimize.quasi_newton import Point
 from .parameters import Parameters
 
@@ -23,15 +23,16 @@ class Differences(NamedTuple):
     box: Parameters
     epsilon: float
 
-    def jacobian(self, params: NDArray, n_rows: int) -> NDArray:
+    def linearize(self, params: NDArray) -> Linearization:
         """From two calls for each parameter."""
-        columns = np.zeros((len(params), n_rows))
+        values = self.values(params)
+        columns = np.zeros((len(params), len(values)))
         for k, length in enumerate(self.epsilon ** (1 / 3) * np.maximum(1.0, np.abs(params))):
             step = length * np.eye(1, len(params), k)[0]
             up, down = self.box.clip(params + step), self.box.clip(params - step)
             if up[k] > down[k]:
                 columns[k] = (self.values(up) - self.values(down)) / (up[k] - down[k])
-        return columns.T
+        return Linearization.dense(params, values, columns.T, epsilon=self.epsilon)
 
     def test(
         self, point: Point, allowed: NDArray, sizes: NDArray, direction: NDArray

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..optimize.adaptive import MOST_COUPLED_CONSTRAINTS
 from ..optimize.ascent import ascend_in_metric
 from ..optimize.quasi_newton import Point
-from ..optimize.state import Jacobian
 from .parameters import Parameters
 from .rows import Rows
 
@@ -80,21 +76,3 @@ class Folding:
         )
         gradient = jacobian[0] + found[is_active] @ slopes
         return np.r_[(found / units)[:n_means], duals[n_means:]], gradient
-
-
-@dataclass
-class FoldedOracle:
-    """An ``Oracle`` whose first linearization, at the present point, is already paid for."""
-
-    is_equality: NDArray
-    paid: Point | None
-    values: Callable[[NDArray], NDArray]
-    point_at: Callable[[NDArray], Point]
-
-    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
-        (_, values, jacobian), self.paid = self.paid or self.point_at(params), None
-        return values, Jacobian(lambda weights: weights @ jacobian, len(values))
-
-    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
-        """Never, since such gradients come as zeros."""
-        return False

@@ -18,7 +18,6 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ..autodiff.arrays import as_numpy, epsilon_of, is_sequence
-from ..autodiff.oracle import is_rounding
 from ..backend.billing import BY_SHOT, FREE, billing_of
 from ..backend.devices import device_name
 from ..backend.ledger import Ledger
@@ -130,14 +129,6 @@ class FunctionSource(Source):
         before = self._rehearsed
         self.linearize(quantities, self.parameters.first, meter)
         return _CallLoad([values], [self._rehearsed - before - values])
-
-    def is_rounding(
-        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray, meter: Meter
-    ) -> bool:
-        def value_at(point: NDArray) -> float:
-            return self.measure([quantity], self.parameters.clip(point), meter)[0, 0]
-
-        return is_rounding(value_at, flat, value, gradient, self.epsilon) is not False
 
     def describe(self, quantities: Sequence[Quantity]) -> Any:
         """Its values, or else its data."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP
 
 from ..autodiff.arguments import flatten
-from ..autodiff.oracle import ROUNDING
+from ..autodiff.linearization import ROUNDING
 from ..backend.batched_device import opened
 from ..backend.billing import billing_of
 from ..backend.devices import (
@@ -182,12 +182,9 @@ class QNodeSource(Source):
         terms = sum(len(getattr(each.obs, "operands", ())) for each in measured)
         return slowness * (3e-3 + each_gate * (terms + gates * (1 + len(self._inverses))))
 
-    def is_rounding(
-        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray, meter: Meter
-    ) -> bool:
-        size = self.size(quantity)
-        floor = _FLAT * size + ROUNDING * self.epsilon * (size + abs(value))
-        return bool(np.linalg.norm(gradient) <= floor)
+    def noise(self, quantities: Sequence[Quantity], values: NDArray) -> NDArray:
+        sizes = np.array(list(map(self.size, quantities)))
+        return _FLAT * sizes + ROUNDING * self.epsilon * (sizes + np.abs(values))
 
     def traced(self, probes: Sequence[Quantity], params: Any, args: Sequence[Any]) -> list[Any]:
         tape, outputs = tapes.record(self.fn, params, args)

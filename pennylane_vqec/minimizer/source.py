@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..autodiff.arguments import flatten
 from ..autodiff.arrays import is_sequence
-from ..autodiff.oracle import ROUNDING
+from ..autodiff.linearization import ROUNDING, Linearization
 from ..backend.account import Account
 from ..backend.billing import FREE
 from ..backend.dispatch import Dispatcher
@@ -70,12 +70,6 @@ class Source(ABC):
         """The circuits that a call would send."""
 
     @abstractmethod
-    def is_rounding(
-        self, quantity: Quantity, flat: NDArray, value: float, gradient: NDArray, meter: Meter
-    ) -> bool:
-        """Whether this gradient is rounding error, as that of a conserved quantity is."""
-
-    @abstractmethod
     def describe(self, quantities: Sequence[Quantity]) -> Any:
         """Plain data by which a checkpoint of any version knows the problem."""
 
@@ -105,7 +99,7 @@ class Source(ABC):
 
     def linearize(
         self, quantities: Sequence[Quantity], flat: NDArray, meter: Meter
-    ) -> tuple[NDArray, NDArray]:
+    ) -> Linearization:
         """The quantities and their Jacobian."""
         probes, places = self.places(quantities)
         with self.charging(meter):
@@ -113,7 +107,12 @@ class Source(ABC):
                 lambda params: self.metered(probes, params, meter)[0], flat
             )
             jacobian = [pullback(np.eye(1, len(values), place)[0]) for place in places]
-        return np.asarray(values, dtype=float)[places], np.array(jacobian)
+        measured = np.asarray(values, dtype=float)[places]
+        return Linearization.dense(flat, measured, np.array(jacobian), epsilon=self.epsilon)
+
+    def noise(self, quantities: Sequence[Quantity], values: NDArray) -> NDArray | None:
+        """As in a ``Linearization``."""
+        return None
 
     def entries(self) -> list[Quantity]:
         """Every entry of every output."""

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..autodiff.oracle import ROUNDING
+from ..autodiff.linearization import ROUNDING, Linearization
 from ..backend.metered_device import Meter
 from ..backend.usage import Usage
 from ..optimize.adaptive import add_to_cost
 from ..optimize.quasi_newton import Point, violations
-from ..optimize.state import Rule, State
+from ..optimize.state import Oracle, Rule, State
 from ..run.run import DivergedError
 from ..run.status import Status
 from .differences import Differences
-from .folding import FoldedOracle, Folding
+from .folding import Folding
 from .rows import Rows
 from .source import Source
 from .weights import first_weights
@@ -170,24 +170,31 @@ class Trainer(ABC):
             measured = rows.values(self.source.measure(rows.quantities, clip(params), meter)[0])
             return folding(point._replace(params=clip(params), values=measured), weights).values
 
-        def point_at(params: NDArray) -> Point:
-            return folding(self._linearize(start, clip(params), meter), weights)
+        def folded(point: Point) -> Linearization:
+            # Gradients of rounding error have already been set to 0.
+            return Linearization.dense(*folding(point, weights), noise=np.zeros(1 + len(duals)))
 
-        oracle = FoldedOracle(folding.is_equality, folding(point, weights), values, point_at)
+        def linearize(params: NDArray) -> Linearization:
+            return folded(self._linearize(start, clip(params), meter))
+
         duals = np.r_[duals, state.memory.get("box_duals", np.zeros(folding.n_box))]
-        params, duals, count, memory = self.rule.update(oracle, state._replace(duals=duals))[0]
+        params, duals, count, memory = self.rule.update(
+            state._replace(duals=duals),
+            folded(point),
+            Oracle(values, linearize, folding.is_equality),
+        )
         duals, box_duals = np.split(duals, [rows.n_means])
         return State(clip(params), np.r_[duals, weights], count, memory | {"box_duals": box_duals})
 
     def _linearize(self, start: Start, params: NDArray, meter: Meter) -> Point:
         source, rows = self.source, self.rows
+        differences = self.differences(meter, lambda measured: measured)
         with np.errstate(divide="ignore"):
             if "is_differenced" in start.notes:
-                differences = self.differences(meter, lambda measured: measured)
-                measured = differences.values(params)
-                jacobian = differences.jacobian(params, len(measured))
+                at = differences.linearize(params)
             else:
-                measured, jacobian = source.linearize(rows.quantities, params, meter)
+                at = source.linearize(rows.quantities, params, meter)
+            measured, jacobian = at.values, at.jacobian()
         if not (is_finite := np.isfinite(np.c_[measured, jacobian]).all(axis=1)).all():
             if start.number or start.state.count:
                 raise DivergedError
@@ -197,9 +204,10 @@ class Trainer(ABC):
                 "at zero, and start away from it."
             )
         has_moved = start.notes.get("peaks", np.zeros(len(rows.columns))) > 0
-        for k in set(rows.columns[~has_moved].tolist()):
-            own = rows.quantities[k], params, measured[k], jacobian[k]
-            if jacobian[k].any() and source.is_rounding(*own, meter):
+        if doubtful := {k for k in rows.columns[~has_moved].tolist() if jacobian[k].any()}:
+            at = at._replace(noise=source.noise(rows.quantities, measured))
+        for k in doubtful:
+            if at.is_rounding(k, jacobian[k], differences.values) is not False:
                 jacobian[k] = 0.0
         return Point(
             params, rows.values(measured), rows.jacobian(jacobian) * self.is_trained[:, None]
@@ -208,9 +216,8 @@ class Trainer(ABC):
     def differences(self, meter: Meter, of: Callable[[NDArray], NDArray]) -> Differences:
         """Those of a function ``of`` the quantities."""
         measure = partial(self.source.measure, self.rows.quantities, meter=meter)
-        return Differences(
-            lambda at: of(measure(at)[0]), self.source.parameters, self.source.epsilon
-        )
+        box = self.source.parameters
+        return Differences(lambda at: of(measure(box.clip(at))[0]), box, self.source.epsilon)
 
     def tolerances(self, notes: Notes) -> NDArray:
         """By how much each of [F_0, ..., F_M] may be off, besides any noise."""

@@ -18,13 +18,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..autodiff.linearization import Linearization
+from ..warning import warn
 from .adam import adam_direction, restart_adam
 from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
 from .quasi_newton import TRUSTED, Model, Point, QuasiNewton, violations
 from .schedules import StepSize, StepSizes, harmonic
 from .slopes import has_slope
-from .state import Cost, Jacobian, Oracle, State, project
+from .state import Cost, Oracle, State, project
 
 #: The most constraints for which J Jᵀ is kept, and the most parameters for which a Hessian is.
 #: Beyond these, the dense matrices would take most of a step's time.
@@ -68,14 +70,13 @@ class AdaptiveRule(StepSizes):
 
     cost = Cost(linearizations=1, evaluations=0)
 
-    def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
+    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
         size, dual_size, perturbation = self.sizes(state.count + 1)
-        measured, gradient_at = oracle.linearize(state.params)
-        jacobian, known = _rows_and_scales(oracle, state, measured, gradient_at)
+        jacobian, known = _rows_and_scales(state, at, oracle)
         memory, is_equality = state.memory | known, oracle.is_equality
-        is_noise = _find_noise(jacobian, violations(measured, is_equality), memory)
+        is_noise = _find_noise(jacobian, violations(at.values, is_equality), memory)
         # No multiplier can move a constraint that has no gradient, so it is left out.
-        values = np.where((known["scales"] > 0) & ~np.r_[False, is_noise], measured, 0.0)
+        values = np.where((known["scales"] > 0) & ~np.r_[False, is_noise], at.values, 0.0)
         scales = np.where(known["scales"] > 0, known["scales"], 1.0)
         dual_units = scales[0] / scales[1:]
         duals, move = state.duals * ~is_noise / dual_units, None
@@ -95,10 +96,10 @@ class AdaptiveRule(StepSizes):
                 for each in (perturbation, dual_size)
             )
         # Keep Adam's averages current during quasi-Newton steps, in case noise forces a switch.
-        gradient = gradient_at(np.nan_to_num(perturbed) * dual_units)
+        gradient = at.gradient(np.nan_to_num(perturbed) * dual_units)
         direction = adam_direction(gradient, scales[0], self.square_momentum, memory)
         params = state.params + (-size * direction if move is None else move)
-        return State(params, duals * dual_units, state.count + 1, memory), measured
+        return State(params, duals * dual_units, state.count + 1, memory)
 
     def _ascend(
         self,
@@ -190,7 +191,7 @@ def _sound_duals(state: State, memory: dict[str, NDArray], is_trusted: bool) -> 
 
 
 def _rows_and_scales(
-    oracle: Oracle, state: State, values: NDArray, jacobian: Jacobian
+    state: State, at: Linearization, oracle: Oracle
 ) -> tuple[NDArray | None, dict[str, NDArray]]:
     """The Jacobian as a matrix (None if too large), and what is remembered of its rows.
 
@@ -205,9 +206,9 @@ def _rows_and_scales(
     is_due = is_small or state.count <= _RESCALE_EVERY or not state.count % _RESCALE_EVERY
     matrix = np.zeros((1 + n_duals, len(state.params))) if is_small else None
     for m in np.flatnonzero(is_due | (scales == 0)).tolist():
-        norm = np.linalg.norm(row := jacobian.row(m))
+        norm = np.linalg.norm(row := at.row(m))
         if m and not scales[m]:
-            if norm > floors[m] and oracle.is_rounding(state.params, m, values[m], row):
+            if norm > floors[m] and _is_rounding(at, m, row, oracle):
                 floors[m] = _ROUNDING_RANGE * norm
             if norm <= floors[m]:
                 continue
@@ -215,6 +216,16 @@ def _rows_and_scales(
         if matrix is not None:
             matrix[m] = row
     return matrix, known
+
+
+def _is_rounding(at: Linearization, m: int, gradient: NDArray, oracle: Oracle) -> bool:
+    if (verdict := at.is_rounding(m, gradient, oracle.values)) is None:
+        warn(
+            f"Constraint {m - 1} is left out while its gradient is as small as rounding error "
+            f"({np.linalg.norm(gradient):.0e}), as when the circuit conserves it. If its units "
+            "are that small, multiply it by a large number."
+        )
+    return verdict is not False
 
 
 class AdaptivePPDOptimizer(ConstrainedOptimizer):

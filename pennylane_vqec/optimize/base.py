@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..autodiff.arguments import Argnums, Arguments, Function, as_arguments, concatenate
 from ..autodiff.arrays import epsilon_of
+from ..autodiff.linearization import Linearization
 from ..autodiff.oracle import FunctionOracle
 from ..autodiff.outputs import sends_a_job_a_circuit
 from ..equalities import CALLED_EQUALITIES
@@ -19,7 +20,7 @@ from ..warning import warn
 from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
 from .schedules import StepSize, for_parameters, size_at
 from .stalls import StallWatch
-from .state import Rule, State
+from .state import Oracle, Rule, State
 
 
 class ConstrainedOptimizer(qml.GradientDescentOptimizer):
@@ -157,10 +158,9 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
             A tuple with the gradient for each trainable array, and F_0.
         """
         arguments = self._arguments(args, argnums)
-        oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost=True)
-        values, gradient_at = oracle.linearize(state.params)
+        state, at, oracle = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost=True)
         self._is_equality = oracle.is_equality
-        return tuple(arguments.split(gradient_at(state.duals))), values[0]
+        return tuple(arguments.split(at.gradient(state.duals))), at.values[0]
 
     def apply_grad(
         self, grad: Sequence[Any], args: Sequence[Any], argnums: Argnums = None
@@ -192,8 +192,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
     ) -> tuple[Any, float]:
         arguments = self._arguments(args, kwargs.pop("argnums", None))
         rule = for_parameters(self.rule, arguments.shapes)
-        oracle, state = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost)
-        state, values = rule.update(oracle, state)
+        state, at, oracle = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost)
+        state, values = rule.update(state, at, oracle), at.values
         check_step(state.params, state.duals)
         self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
         self._memories[tuple(arguments.positions)] = state.memory
@@ -213,8 +213,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
         kwargs: dict[str, Any],
         grad_fn: Function | None,
         needs_cost: bool,
-    ) -> tuple[FunctionOracle, State]:
-        """The oracle and the state at these arguments."""
+    ) -> tuple[State, Linearization, Oracle]:
+        """What a rule needs for a step from these arguments."""
         functions, is_first = [objective_fn, *self.constraints], self._state is None
         if is_first and (frozen := arguments.frozen_leaves()):
             listed = ". ".join(frozen[:3]) + ". ..." * (len(frozen) > 3)
@@ -229,14 +229,16 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
         # left some out.
         needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0
         CALLED_EQUALITIES.set(())
-        oracle = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost, is_first)
-        n_constraints = len(oracle.is_equality)
+        joined = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost, is_first)
+        at = joined.linearize(arguments.flat)
+        n_constraints = len(at.values) - 1
         if self._state is not None:
             check_count(len(self._state.duals), n_constraints)
-        oracle.is_equality = equality_mask(self.equalities, objective_fn, n_constraints)
-        state = self._state or self.initial_state(arguments.flat, oracle.is_equality)
+        is_equality = equality_mask(self.equalities, objective_fn, n_constraints)
+        state = self._state or self.initial_state(arguments.flat, is_equality)
         memory = self._memories.get(tuple(arguments.positions), {})
-        return oracle, State(arguments.flat, state.duals, state.count + self._applied, memory)
+        state = State(arguments.flat, state.duals, state.count + self._applied, memory)
+        return state, at, Oracle(joined.values, joined.linearize, is_equality)
 
     def _review(self, state: State) -> None:
         """After each step, warn if the run rests at a broken constraint."""

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from numpy.typing import NDArray
-
+from ..autodiff.linearization import Linearization
 from .ascent import ascend
 from .base import ConstrainedOptimizer
 from .schedules import StepSize, StepSizes
@@ -31,16 +30,14 @@ class DualDecompositionRule(StepSizes):
     def cost(self) -> Cost:
         return Cost(linearizations=self.inner_steps, evaluations=1)
 
-    def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
+    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
         size, dual_size = self.sizes(state.count + 1)
-        params, duals, seen = state.params, state.duals, []
-        for _ in range(self.inner_steps):
-            values, gradient_at = oracle.linearize(params)
-            params = params - size * gradient_at(duals)
-            seen.append(values)
+        params, duals = state.params - size * at.gradient(state.duals), state.duals
+        for _ in range(self.inner_steps - 1):
+            params = params - size * oracle.linearize(params).gradient(duals)
         if len(duals):
             duals = ascend(duals, dual_size, oracle.values(params), oracle.is_equality)
-        return State(params, duals, state.count + 1, state.memory), seen[0]
+        return State(params, duals, state.count + 1, state.memory)
 
 
 class DualDecompositionOptimizer(ConstrainedOptimizer):

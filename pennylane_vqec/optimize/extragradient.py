@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import NDArray
-
+from ..autodiff.linearization import Linearization
 from .ascent import ascend
 from .base import ConstrainedOptimizer
 from .primal_dual import PrimalDualRule
@@ -20,13 +19,13 @@ class ExtragradientRule(PerturbedStepSizes):
 
     cost = Cost(linearizations=2, evaluations=0)
 
-    def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
+    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
         size, dual_size, *trial_sizes = self.sizes(state.count + 1)
-        trial, values = PrimalDualRule(*trial_sizes).update(oracle, state)
-        ahead, gradient_at = oracle.linearize(trial.params)
-        params = state.params - size * gradient_at(trial.duals)
-        duals = ascend(state.duals, dual_size, ahead, oracle.is_equality)
-        return trial._replace(params=params, duals=duals), values
+        trial = PrimalDualRule(*trial_sizes).update(state, at, oracle)
+        ahead = oracle.linearize(trial.params)
+        params = state.params - size * ahead.gradient(trial.duals)
+        duals = ascend(state.duals, dual_size, ahead.values, oracle.is_equality)
+        return trial._replace(params=params, duals=duals)
 
 
 class ExtragradientOptimizer(ConstrainedOptimizer):

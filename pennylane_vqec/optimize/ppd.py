@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..autodiff.linearization import Linearization
 from .base import ConstrainedOptimizer
 from .perturbed import perturbed_step
 from .schedules import PerturbedStepSizes, StepSize
@@ -21,22 +21,21 @@ class PPDRule(PerturbedStepSizes):
 
     cost = Cost(linearizations=1, evaluations=1)
 
-    def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
+    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
         size, dual_size, perturbation, dual_perturbation = self.sizes(state.count + 1)
         params, duals = state.params, state.duals
-        values, gradient_at = oracle.linearize(params)
         # A multiplier at rest is its own trial value, and then one reverse pass serves twice.
-        known = cache(lambda key: gradient_at(np.frombuffer(key)))
+        known = cache(lambda key: at.gradient(np.frombuffer(key)))
         gradient, duals = perturbed_step(
             duals,
-            values,
+            at.values,
             lambda duals: known(duals.astype(float).tobytes()),
             (lambda g: oracle.values(params - perturbation * g)) if len(duals) else None,
             dual_size,
             dual_perturbation,
             oracle.is_equality,
         )
-        return State(params - size * gradient, duals, state.count + 1, state.memory), values
+        return State(params - size * gradient, duals, state.count + 1, state.memory)
 
 
 class PPDOptimizer(ConstrainedOptimizer):

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import NDArray
-
+from ..autodiff.linearization import Linearization
 from .ascent import ascend
 from .base import ConstrainedOptimizer
 from .schedules import StepSize, StepSizes
@@ -19,12 +18,11 @@ class PrimalDualRule(StepSizes):
 
     cost = Cost(linearizations=1, evaluations=0)
 
-    def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
+    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
         size, dual_size = self.sizes(state.count + 1)
-        values, gradient_at = oracle.linearize(state.params)
-        params = state.params - size * gradient_at(state.duals)
-        duals = ascend(state.duals, dual_size, values, oracle.is_equality)
-        return State(params, duals, state.count + 1, state.memory), values
+        params = state.params - size * at.gradient(state.duals)
+        duals = ascend(state.duals, dual_size, at.values, oracle.is_equality)
+        return State(params, duals, state.count + 1, state.memory)
 
 
 class PrimalDualOptimizer(ConstrainedOptimizer):

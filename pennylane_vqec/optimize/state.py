@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
+
+from ..autodiff.linearization import Linearization
 
 
 class State(NamedTuple):
@@ -25,39 +26,17 @@ class State(NamedTuple):
     memory: dict[str, NDArray]
 
 
-class Jacobian(NamedTuple):
-    """The derivatives of [F_0, ..., F_M] at one point. Reading them runs no further circuit.
+class Oracle(NamedTuple):
+    """The functions [F_0, ..., F_M] of a flat parameter vector.
 
     Attributes:
-        pullback: maps weights w to the flat gradient of Σ w_m F_m.
+        values, linearize: they take one circuit, and 2P + 1 circuits.
+        is_equality: for each constraint, whether its multiplier may have either sign.
     """
 
-    pullback: Callable[[NDArray], NDArray]
-    n_rows: int
-
-    def __call__(self, duals: NDArray) -> NDArray:
-        """The gradient of the Lagrangian F_0 + λ·F."""
-        return self.pullback(np.concatenate([[1.0], duals]))
-
-    def row(self, m: int) -> NDArray:
-        """The gradient of F_m."""
-        return self.pullback(np.eye(1, self.n_rows, m)[0])
-
-
-class Oracle(Protocol):
-    """The functions [F_0, ..., F_M] of a flat parameter vector."""
-
-    #: For each constraint, whether it is an equality, whose multiplier is not projected.
+    values: Callable[[NDArray], NDArray]
+    linearize: Callable[[NDArray], Linearization]
     is_equality: NDArray
-
-    def values(self, params: NDArray) -> NDArray:
-        """[F_0, ..., F_M]: one circuit."""
-
-    def linearize(self, params: NDArray) -> tuple[NDArray, Jacobian]:
-        """The values and their Jacobian: 2P + 1 circuits."""
-
-    def is_rounding(self, params: NDArray, m: int, value: float, gradient: NDArray) -> bool:
-        """Whether this gradient of F_m is rounding error, as that of a conserved quantity is."""
 
 
 class Cost(NamedTuple):
@@ -74,8 +53,8 @@ class Rule(Protocol):
     def cost(self) -> Cost:
         """What a step takes, for budgets and dry runs."""
 
-    def update(self, oracle: Oracle, state: State) -> tuple[State, NDArray]:
-        """The next state, and [F_0, ..., F_M] at ``state.params``."""
+    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
+        """The next state. ``at`` is the step's first linearization, at ``state.params``."""
 
 
 def project(duals: NDArray, is_equality: NDArray) -> NDArray:

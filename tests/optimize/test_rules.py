@@ -7,6 +7,7 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
+from pennylane_vqec.autodiff.linearization import Linearization
 from pennylane_vqec.optimize.state import State
 
 START, DUALS = np.array([0.4, 1.1]), np.array([0.3, 0.02, -0.1])
@@ -71,7 +72,7 @@ class Formulas:
 
     def linearize(self, t):
         self.calls[0] += 1
-        return f(t), lambda lam: grad(t, lam)
+        return Linearization(t, f(t), lambda weights: grad(t, weights[1:]))
 
     def values(self, t):
         self.calls[1] += 1
@@ -86,7 +87,8 @@ def test_five_steps_equal_the_formulas(kind, settings, formula):
     params, t, lam = qml.numpy.array(START), START, DUALS
     for k in range(1, 6):
         params, cost = opt.step_and_cost(circuit, params)
-        state, values = rule.update(oracle := Formulas(), state)
+        at = (oracle := Formulas()).linearize(state.params)
+        state, values = rule.update(state, at, oracle), at.values
         before, (t, lam) = f(t), formula(t, lam, 1.5 / (k + 2), 0.5 * 0.9**k)
         expected = np.concatenate([t, lam, before])
         by_class = [*params, *opt.duals, cost, *opt.constraint_values]
@@ -98,8 +100,8 @@ def test_five_steps_equal_the_formulas(kind, settings, formula):
 
 def test_dual_steps_may_differ_by_constraint():
     sizes = np.array([0.1, 0.2, 0.3])
-    new, _ = vqec.PPDOptimizer(0.3, sizes, 0.2, 0.7).rule.update(
-        Formulas(), State(START, DUALS, 0, {})
+    new = vqec.PPDOptimizer(0.3, sizes, 0.2, 0.7).rule.update(
+        State(START, DUALS, 0, {}), Formulas().linearize(START), Formulas()
     )
     t, lam = ppd(START, DUALS, 0.3, sizes)
     assert np.allclose([*new.params, *new.duals], [*t, *lam])
