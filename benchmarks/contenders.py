@@ -8,11 +8,11 @@ import numpy as np
 
 import pennylane_vqec as vqec
 from pennylane_vqec.methods.annealing.method import Annealing
+from pennylane_vqec.methods.interface import Options
 from pennylane_vqec.methods.scaling import Scaling
 from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.run.scheduler import Scheduler
 from pennylane_vqec.solver.api import finish
-from pennylane_vqec.solver.options import Options
 from pennylane_vqec.solver.plan import plan
 
 

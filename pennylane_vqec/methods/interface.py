@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -17,13 +18,69 @@ from ..model.counts import whole
 from ..model.scoring.bit_rows import BitRow
 from ..model.scoring.network import Nodes
 from ..model.scoring.observables import Observables
+from ..optimize.base import ConstrainedOptimizer, check_lent
 from ..optimize.state import Cost
 from ..run.run import Horizon, Measurement
 from ..run.shots import Shots
-from ..solver.options import Options
 from .angles import Angles
 from .device_oracle import DeviceOracle
 from .start import Start
+
+#: How steps get their direction.
+SCORE, PARAMETER_SHIFT, NO_GRADIENT = "score", "parameter-shift", "none"
+#: The classical steps that can shape an answer or the returned circuit.
+LOCAL_FIELDS, ONE_HOT_DECODING = "local fields", "one-hot decoding"
+SET_ON_BEST_SAMPLE, LP, POLISHED = "set on best sample", "LP", "polish"
+
+
+def in_order(names: Collection[str]) -> tuple[str, ...]:
+    """These names as ``result.classical_help`` lists them."""
+    known = LOCAL_FIELDS, ONE_HOT_DECODING, SET_ON_BEST_SAMPLE, LP, POLISHED
+    return tuple(name for name in known if name in names)
+
+
+@dataclass(frozen=True)
+class Options:
+    """``solve``'s arguments that decide what is run, as the user gave them."""
+
+    device: Any = None
+    shots: Any = "auto"
+    ansatz: Ansatz | None = None
+    depth: int | None = None
+    init: Any = None
+    optimizer: ConstrainedOptimizer | None = None
+    cvar: float | None = None
+    starts: int | None = None
+    max_iterations: int | None = None
+    tol: float = 1e-5
+    max_shots: float | None = None
+    seed: int | None = None
+    gradient: str = "auto"
+    entanglement: str | None = None
+    max_jobs: float | None = None
+    max_circuits: float | None = None
+    retries: int = 3
+    shot_limits: Any = None
+    mixture: bool = False
+    method: str = "auto"
+
+    def __post_init__(self) -> None:
+        """Refuse options that are wrong whatever the defaults."""
+        check_lent(self.optimizer, "Put them in the Problem.")
+        if not isinstance(self.mixture, bool | np.bool_):
+            raise TypeError(f"mixture must be True or False, got {self.mixture!r}.")
+        if not isinstance(self.tol, Real) or not self.tol >= 0:
+            raise ValueError(f"tol must be a number from 0 up, got {self.tol!r}.")
+        if self.cvar is not None and not (isinstance(self.cvar, Real) and 0 < self.cvar <= 1):
+            raise ValueError(f"cvar is a share of the samples in (0, 1], got {self.cvar!r}.")
+        gradients = "auto", SCORE, PARAMETER_SHIFT
+        if not (isinstance(self.gradient, str) and self.gradient in gradients):
+            raise ValueError(f"gradient must be one of {gradients}, got {self.gradient!r}.")
+        if self.gradient == SCORE and self.shots is None:
+            raise ValueError(
+                "gradient='score' is estimated from samples, so it cannot run with shots=None. "
+                "Leave out one of the two."
+            )
 
 
 @dataclass(frozen=True)
@@ -32,7 +89,7 @@ class Request:
 
     Attributes:
         shots: those that the user set, in the call or on the device; else "auto".
-        gradient: the user's or else the checkpoint's; else "auto".
+        gradient: the user's, or else the checkpoint's if it took one of those; else "auto".
         resumed: the ``method=`` that trained the checkpoint, if there is one.
         duals: the multipliers of the result in ``init=``, if they are for these constraints.
         inherited_help: the classical help that shaped that result's circuit.
@@ -78,6 +135,27 @@ class Request:
 
 #: What a method needs, in words that follow "needs", each with its test.
 Needs = dict[str, Callable[[Request], bool]]
+
+
+class Recipe(NamedTuple):
+    """A value of ``method=``: how a request becomes a method. ``table.METHODS`` lists them.
+
+    Attributes:
+        propose: sets the method up, for a request that meets its needs.
+        complete: fills in options, given the name of a checkpoint's optimizer, if there is one.
+        writes_circuit: whether it writes its own circuit, on all the problem's wires.
+        gradient_note: what a report adds to the gradient, if ``result.method`` is this value.
+    """
+
+    propose: Callable[[Request], Proposal]
+    needs: Needs
+    complete: Callable[[Options, str | None], Options] = lambda options, _: options
+    writes_circuit: bool = False
+    gradient_note: str = ""
+
+    def lack(self, request: Request) -> str | None:
+        """The first need that is not met."""
+        return next((need for need, is_met in self.needs.items() if not is_met(request)), None)
 
 
 class Proposal(NamedTuple):
@@ -139,6 +217,11 @@ class Method(ABC):
         return ()
 
     @property
+    def remark(self) -> str:
+        """What it adds to ``result.method_reason``."""
+        return ""
+
+    @property
     def usual_steps(self) -> int:
         """The steps that a budget should leave each start."""
         return self.max_iterations // 2
@@ -152,6 +235,10 @@ class Method(ABC):
     def history_length(self) -> int:
         values, steps = self.history_limits
         return max(16, min(values // self.observables.n_rows, steps))
+
+    def reported(self, ansatz: Ansatz, params: NDArray) -> tuple[Ansatz, NDArray]:
+        """The circuit at these parameters, as the ansatz and the angles that the user is shown."""
+        return ansatz, params
 
     def within(self, allowance: Allowance) -> Self:
         """The same method, with schedules that end within the budget."""

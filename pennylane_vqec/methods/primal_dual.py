@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..autodiff.linearization import Linearization
-from ..optimize.adaptive import AdaptiveRule
-from ..optimize.ppd import PPDRule
+from ..optimize.adaptive import AdaptivePPDOptimizer, AdaptiveRule
+from ..optimize.ppd import PPDOptimizer, PPDRule
 from ..optimize.schedules import for_parameters
 from ..optimize.state import Cost, Oracle, Rule, State
 from ..run.run import Horizon, Measurement
 from ..run.status import Status
-from .cvar import tail
+from . import tail
 from .device_oracle import DeviceOracle
-from .interface import Method, Needs, Proposal, Request
+from .interface import Method, Needs, Options, Proposal, Recipe, Request
 from .sampling import choose_sampling
 from .scaling import Scaling
 from .start import Start
 
-NEEDS: Needs = {
-    "mixture=False, since an optimizer trains one circuit": lambda r: not r.options.mixture
+_NEEDS: Needs = {
+    "mixture=False, since an optimizer trains one circuit": lambda r: not r.options.mixture,
+    "optimizer=": lambda r: r.options.optimizer is not None,
 }
+
+
+def _with_optimizer(options: Options, earlier: str | None) -> Options:
+    default = AdaptivePPDOptimizer if earlier == AdaptivePPDOptimizer.__name__ else PPDOptimizer
+    return replace(options, optimizer=default()) if options.optimizer is None else options
 
 
 def propose(request: Request) -> Proposal:
@@ -61,7 +67,7 @@ class PrimalDual(Method):
         return self.optimizer_name
 
     @property
-    def steps(self) -> str:
+    def remark(self) -> str:
         """Which steps it takes, in words."""
         steps = "the paper's PPD steps" if isinstance(self.rule, PPDRule) else "not PPD's steps"
         if isinstance(self.rule, AdaptiveRule):
@@ -104,3 +110,6 @@ class PrimalDual(Method):
             return -measured.pullback(gains).ravel() / share
 
         return device.as_linearization(measured, params)._replace(pullback=pullback)
+
+
+RECIPE = Recipe(propose, _NEEDS, _with_optimizer)

@@ -12,9 +12,8 @@ from ..backend.devices import EXACT_SIMULATORS, device_name
 from ..model.scoring.observables import Observables
 from ..run.shots import Shots, shots_at
 from ..simulators.mps.estimator import quicker_simulator, supports
-from ..solver.options import PARAMETER_SHIFT, SCORE, Options
 from .angles import Angles
-from .interface import Request
+from .interface import PARAMETER_SHIFT, SCORE, Options, Request
 from .scaling import Scaling
 
 #: Limits on rows × 2ⁿ, the size of the table of exact scores. Up to the first, an exact step is

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..ansatz.callables import Ansatz
+from ..methods.interface import POLISHED, Options
 from ..methods.polish import Polish
 from ..methods.start import Start
 from ..model import Problem
@@ -26,10 +27,8 @@ from ..run.run import POLISH
 from ..run.scheduler import Scheduler, check_watching
 from ..run.shots import Shots
 from .checkpoint import ProblemCheckpoint, read_checkpoint
-from .classical_help import POLISHED
 from .finish import Ending
 from .forecast import Plan, announce, forecast
-from .options import Options
 from .plan import plan
 from .results.assembly import to_solution
 from .results.result import Result, Solution

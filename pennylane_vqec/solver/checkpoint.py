@@ -11,6 +11,7 @@ from ..backend.plugin import make_tape
 from ..backend.usage import Usage
 from ..measure.shift import gates_for
 from ..methods.columns import Columns, Mixing
+from ..methods.interface import in_order
 from ..methods.start import Candidate, Round, Sample, Start
 from ..model import Problem
 from ..optimize.state import State
@@ -18,7 +19,6 @@ from ..run import storage
 from ..run.checkpoint import Checkpoint
 from ..run.progress import Record
 from ..run.sketches import are_alike, of_devices
-from .classical_help import in_order
 from .fingerprint import UNKNOWN_ANSATZ, ansatz_fingerprint, fingerprint
 from .results.migration import migrated
 from .results.result import Result

@@ -14,13 +14,13 @@ from contextlib import suppress
 
 from ..ansatz.wire_labels import LabelledAnsatz
 from ..backend.devices import device_name, is_noiseless
+from ..methods.interface import LP, SET_ON_BEST_SAMPLE, in_order
 from ..methods.start import Sample, Start
 from ..model import Problem
 from ..run.caps import cap_reached
 from ..run.history import to_history
 from ..run.scheduler import Scheduler
 from ..run.status import Status
-from .classical_help import LP, SET_ON_BEST_SAMPLE, in_order
 from .evaluate import evaluate, without_running
 from .results.assembly import assemble
 from .results.evaluation import Evaluation

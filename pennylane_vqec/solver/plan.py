@@ -1,89 +1,208 @@
-"""Which method runs, and why.
-
-Each method's module lists its ``NEEDS``, and its ``propose`` fills in its defaults. With
-``mixture=True`` and average or chance constraints, the chosen one trains a mixture's circuits.
-
-"auto" prefers "cvar" to annealing for a circuit whose bond dimension is over 32, and takes "qaoa"
-only to resume its checkpoint. If an annealing checkpoint cannot go on, as with ``shots=None``, a
-sample search refines its circuit. Annealing takes over no other method's run.
-"""
+"""From ``solve``'s options to a run: the rows, the ansatz and its angles, and then the method."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-from ..ansatz.callables import TwoLocalAnsatz
-from ..methods import annealing, cvar, mixture, primal_dual, qaoa
-from ..methods.interface import Request
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ansatz.callables import Ansatz, TwoLocalAnsatz, as_two_local
+from ..ansatz.protocol import depth_of, has, parameters_from, shape_of, with_one_array
+from ..ansatz.two_local import TwoLocal
+from ..backend.devices import default_shots
+from ..measure.shift import check_ansatz
+from ..methods.angles import Angles, only_sample
+from ..methods.interface import PARAMETER_SHIFT, POLISHED, SCORE, Options, Request
+from ..methods.sampling import prefers_terms
+from ..methods.table import METHODS, choose
 from ..model import Problem
-from ..optimize.adaptive import AdaptivePPDOptimizer
-from ..optimize.ppd import PPDOptimizer
-from ..simulators.mps.layers import two_local_layout
+from ..model.counts import whole
+from ..model.scoring.observables import Observables
+from ..model.scoring.reduction import Reduction
+from ..run.shots import Shots
 from .checkpoint import Earlier
-from .options import Options
-from .request import make_request
+from .results.result import Result
 from .run import ProblemRun
 from .sizing import sized
 
-METHODS = {"annealing": annealing, "cvar": cvar, "primal-dual": primal_dual, "qaoa": qaoa}
-
-#: ``method="auto"`` takes the first row that applies and whose method has all that it needs.
-AUTO: tuple[tuple[str, str, Callable[[Request], bool]], ...] = (
-    ("primal-dual", "optimizer= is given", lambda r: r.options.optimizer is not None),
-    ("annealing", "it trained the checkpoint", lambda r: r.resumed == "annealing"),
-    ("qaoa", "it trained the checkpoint", lambda r: r.resumed == "qaoa"),
-    ("cvar", "it trained the checkpoint", lambda r: r.resumed == "cvar"),
-    ("cvar", "a constraint is not hard", lambda r: not (r.is_hard or r.options.mixture)),
-    ("cvar", "cvar= is given", lambda r: r.options.cvar is not None),
-    ("cvar", "shots is set", lambda r: r.gradient == "auto" and r.shots != "auto"),
-    ("cvar", "the device is not vqec.mps", lambda r: r.gradient == "auto" and not r.is_on_mps),
-    ("cvar", "a deep circuit is asked for", lambda r: _bond_dimension(r) > 32),
-    ("annealing", "all constraints are hard", lambda r: r.is_hard),
-    ("annealing", "mixture=True is given", lambda r: not r.is_hard),
-    ("cvar", "annealing needs {annealing}", lambda r: True),
-)
+MAX_PARAMETERS = 1_000_000
 
 
 def plan(problem: Problem, options: Options, earlier: Earlier | None = None) -> ProblemRun:
     """The run that these options ask for, with every default settled. Nothing is executed."""
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"solve takes a vqec.Problem, got {type(problem).__name__}. Use vqec.read(path) for "
+            "a file and vqec.convert(model) for another library's model."
+        )
     names = "auto", *METHODS
     if not (isinstance(options.method, str) and options.method in names):
         raise ValueError(f"method must be one of {names}, got {options.method!r}.")
-    if options.method == "primal-dual" and options.optimizer is None:
-        was_adaptive = earlier is not None and earlier.optimizer == AdaptivePPDOptimizer.__name__
-        optimizer = AdaptivePPDOptimizer() if was_adaptive else PPDOptimizer()
-        options = replace(options, optimizer=optimizer)
-    request, reduction = make_request(problem, options, earlier)
+    if options.method != "auto":
+        options = METHODS[options.method].complete(options, earlier.optimizer if earlier else None)
+    request, reduction = _request(problem, options, earlier)
     name, reason = choose(request)
     proposal = METHODS[name].propose(request)
-    if options.mixture and not request.is_hard:
-        proposal = mixture.around(proposal, request)
-    if isinstance(proposal.method, primal_dual.PrimalDual):
-        reason += f"; {proposal.method.steps}"
+    reason += f"; {remark}" if (remark := proposal.method.remark) else ""
     return sized(problem, reduction, request, proposal, name, reason)
 
 
-def choose(request: Request) -> tuple[str, str]:
-    """The method's name, and the reason for it in a line."""
-    if (name := request.options.method) != "auto":
-        if lack := _lack(name, request):
-            raise ValueError(f"method='{name}' needs {lack}. Change that, or leave method out.")
-        return name, f"method='{name}' was given"
-    lacks: dict[str, str | None] = {}
-    for name, reason, applies in AUTO:
-        if applies(request) and not lacks.setdefault(name, _lack(name, request)):
-            return name, f"auto chose '{name}', since {reason.format(**lacks)}"
-    name, lack = next(iter(lacks.items()))
-    raise ValueError(f"With optimizer=, the method is '{name}', which needs {lack}.")
+def _request(
+    problem: Problem, options: Options, earlier: Earlier | None
+) -> tuple[Request, Reduction | None]:
+    """The request, and the reduction whose rows it is about, if any."""
+    resumed = earlier.method if earlier else None
+    expected = METHODS.get(resumed or "" if options.method == "auto" else options.method)
+    # Such a method's needs refuse the options for any other circuit.
+    is_written = expected is not None and expected.writes_circuit
+    reduction = None if is_written else _reduction(problem, options, earlier)
+    observables = (reduction or problem).observables
+    if options.optimizer is None:
+        observables = observables.with_hinge(prefers_terms(options, observables))
+    shots, gradient = _given_shots(options), options.gradient
+    if gradient == "auto" and earlier is not None and shots is not None:
+        gradient = earlier.gradient if earlier.gradient in (SCORE, PARAMETER_SHIFT) else "auto"
+    asked = Options() if is_written else options
+    ansatz, angles = _circuit(problem, asked, observables, reduction)
+    duals = _duals(options.init, observables)
+    earlier_help = options.init.classical_help if isinstance(options.init, Result) else ()
+    inherited = tuple(name for name in earlier_help if name != POLISHED)
+    request = Request(
+        options, observables, ansatz, angles, shots, gradient, resumed, duals, inherited
+    )
+    return request, reduction
 
 
-def _lack(name: str, request: Request) -> str | None:
-    """The first of a method's needs that is not met."""
-    return next((need for need, is_met in METHODS[name].NEEDS.items() if not is_met(request)), None)
+def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:
+    """The problem without the integers that equalities define, or None to search all wires.
+
+    Wires are dropped only in a sampled run with hard constraints alone, and only if the user gave
+    no optimizer, ansatz or starting angles.
+    """
+    is_own = options.optimizer is None and options.ansatz is None and options.shots is not None
+    is_own = is_own and (options.init is None or isinstance(options.init, Mapping | str))
+    was_whole = earlier is not None and earlier.shape[-1:] == (problem.n_qubits,)
+    if not is_own or was_whole or not problem.observables.is_hard.all():
+        return None
+    return Reduction.of(problem)
 
 
-def _bond_dimension(request: Request) -> int:
-    if not isinstance(ansatz := request.ansatz, TwoLocalAnsatz):
-        return 1
-    return two_local_layout(replace(ansatz, repeats=1), request.angles.shape).bond
+def _given_shots(options: Options) -> Shots | str:
+    shots, device = options.shots, options.device
+    if shots is None or callable(shots):
+        return shots
+    if not isinstance(shots, str):
+        return whole(shots, "shots")
+    if shots != "auto":
+        raise ValueError(f"shots must be 'auto', None, a number or a schedule, got {shots!r}.")
+    return default_shots(device) or "auto"
+
+
+def _duals(init: Any, observables: Observables) -> NDArray | None:
+    names = list(dict.fromkeys(row.name for row in observables.rows))
+    fits = isinstance(init, Result) and list(init.constraints) == names
+    return init.duals if fits and len(init.duals) == len(observables.rows) else None
+
+
+def _default_depth(options: Options, observables: Observables) -> int:
+    """3, as in the paper. On a wide problem, more steps are worth more than a third layer."""
+    is_own = options.optimizer is None and options.ansatz is None
+    seeks_samples = observables.is_hard.all() or options.mixture
+    return 2 if is_own and seeks_samples and observables.n_wires > 40 else 3
+
+
+def _circuit(
+    problem: Problem, options: Options, observables: Observables, reduction: Reduction | None
+) -> tuple[Ansatz, Angles]:
+    """The ansatz, as a ``TwoLocalAnsatz`` if it is recognised as one, and its starting angles."""
+    init, ansatz, n_wires = options.init, options.ansatz, observables.n_wires
+    given = bits = initial = None
+    if isinstance(init, Result):
+        given, ansatz = init._params_for("init="), ansatz or init.ansatz
+    elif isinstance(init, Mapping | str):
+        bits = problem.encode(init)
+        bits = np.resize(bits[reduction.searched] if reduction else bits, n_wires)
+    elif init is not None:
+        given = _as_angles(init)
+    ansatz = TwoLocalAnsatz() if ansatz is None else ansatz
+    check_ansatz(ansatz)
+    ansatz = with_one_array(ansatz, n_wires)
+    shape, depth = _shape_and_depth(ansatz, given, options, observables)
+    two_local = as_two_local(ansatz, np.zeros(shape), n_wires)
+    if two_local is None and isinstance(ansatz, TwoLocalAnsatz):
+        raise ValueError(
+            f"init must be angles of shape (depth, {n_wires}), got shape {shape}. "
+            "Give a known assignment as a dict or a bit string."
+        )
+    if options.entanglement is not None:
+        two_local = _entangled(two_local, options)
+    preparer = ansatz if depth and has(ansatz, "prepare") else None
+    if two_local is not None and two_local.repeats == 1:
+        preparer, depth = TwoLocal, shape[0]
+    if bits is not None and preparer is None:
+        raise ValueError(
+            "Starting from an assignment needs an ansatz with prepare(bits, depth), such as "
+            "TwoLocal without repeats. For any other ansatz, give init as angles."
+        )
+    if depth and has(ansatz, "initial"):
+        initial = parameters_from(ansatz, "initial", shape, depth)
+    angles = Angles(shape, depth, preparer, initial, initial if init is None else given, bits)
+    if isinstance(init, Result) and init.optimizer == "default":
+        angles = replace(angles, given=_trainable(init, angles))
+    return two_local or ansatz, angles
+
+
+def _shape_and_depth(
+    ansatz: Ansatz, given: NDArray | None, options: Options, observables: Observables
+) -> tuple[tuple[int, ...], int | None]:
+    depth = None if options.depth is None else whole(options.depth, "depth")
+    n_wires = observables.n_wires
+    if given is None:
+        depth = _default_depth(options, observables) if depth is None else depth
+        shape = shape_of(ansatz, depth, n_wires)
+    else:
+        shape = given.shape
+        if depth is None and (has(ansatz, "prepare") or has(ansatz, "initial")):
+            depth = depth_of(ansatz, shape, n_wires)
+        elif depth and shape[:1] != (depth,) and shape != shape_of(ansatz, depth, n_wires):
+            raise ValueError(f"init has shape {shape}, which is not {depth=}. Leave depth out.")
+    if np.prod(shape, dtype=object) > MAX_PARAMETERS:
+        raise ValueError(f"Angles of shape {shape} are past the limit of {MAX_PARAMETERS:,}.")
+    return shape, depth
+
+
+def _trainable(earlier: Result, angles: Angles) -> NDArray:
+    """An earlier result's angles, moved slightly if set on a sample, where gradients vanish."""
+    params, bits = earlier.params, None
+    if angles.has_product_layer:
+        bits = only_sample(earlier.ansatz, params)
+    elif angles.can_prepare and earlier.bitstring:
+        bits = np.array(list(earlier.bitstring), dtype=np.uint8)
+    is_set = bits is not None and np.array_equal(angles.exactly(bits), params.ravel())
+    return angles.holding(bits).reshape(params.shape) if bits is not None and is_set else params
+
+
+def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAnsatz:
+    """Apply ``entanglement=``. It overrides the default or an earlier result, not ``ansatz=``."""
+    wanted = options.entanglement
+    assert wanted is not None
+    if two_local is not None and two_local.entanglement == wanted:
+        return two_local
+    if two_local is None or options.ansatz not in (None, TwoLocal):
+        raise ValueError(
+            f"entanglement={wanted!r} sets the CZ layers of the default ansatz, and this run has "
+            "another. Leave out one of the two."
+        )
+    return TwoLocalAnsatz(wanted, two_local.repeats)
+
+
+def _as_angles(init: Any) -> NDArray:
+    angles = np.array(init)
+    if angles.dtype.kind not in "iuf" or not angles.size or not np.isfinite(angles).all():
+        raise ValueError(
+            f"init must be finite angles, an assignment, a bit string or a Result, got {init!r}."
+        )
+    return angles.astype(float)

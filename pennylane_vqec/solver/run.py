@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ansatz.callables import Ansatz, TwoLocalAnsatz
-from ..ansatz.qaoa_layers import LearnedQAOA
 from ..ansatz.wire_labels import LabelledAnsatz
 from ..backend.billing import BY_SHOT, Billing, billing_of
 from ..backend.budget import Budget
@@ -21,7 +20,7 @@ from ..measure.runner import Runner
 from ..measure.shift import make_estimator
 from ..methods.angles import Angles
 from ..methods.device_oracle import DeviceOracle
-from ..methods.interface import Method
+from ..methods.interface import SCORE, Method
 from ..methods.start import Start
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
@@ -29,8 +28,6 @@ from ..run.progress import Progress
 from ..run.run import BEGIN, Horizon, Measurement, Run
 from ..run.shots import shots_at
 from ..simulators.mps.score import ScoreEstimator
-from .classical_help import LOCAL_FIELDS
-from .options import SCORE
 from .results.result import Result
 
 
@@ -42,7 +39,7 @@ class ProblemRun(Run):
         choice, reason: the ``method=`` that runs, and why in a line.
         classical_help: that of the method, and of a result in ``init=``.
         optimizer_name: "default", or the class name of the user's optimizer.
-        gradient: ``SCORE``, ``PARAMETER_SHIFT`` or ``NO_GRADIENT``.
+        gradient: ``SCORE``, ``PARAMETER_SHIFT``, ``LOCAL_FIELDS`` or ``NO_GRADIENT``.
         step_batches: the number of circuits in each batch of a step.
         final_shots: the shots that each trained circuit is sampled with.
         is_mixture, most_circuits: whether ``mixture=True`` was given, and how many circuits the
@@ -84,8 +81,6 @@ class ProblemRun(Run):
     @property
     def gradient_taken(self) -> str:
         """How the steps get their direction. ``gradient`` is the option that was settled."""
-        if LOCAL_FIELDS in self.method.classical_help:
-            return LOCAL_FIELDS
         is_unshifted = self.shots is None and max(self.step_batches) == 1
         return ADJOINT if is_unshifted else self.gradient
 
@@ -135,9 +130,7 @@ class ProblemRun(Run):
 
     def reported(self, params: NDArray) -> tuple[Ansatz, NDArray]:
         """The circuit at these parameters, as the ansatz and the angles that the user is shown."""
-        if isinstance(self.ansatz, LearnedQAOA):
-            return self.ansatz.settled(params)
-        return self.own_ansatz, params
+        return self.method.reported(self.own_ansatz, params)
 
     def step_usage(self, k: int) -> Usage:
         shots = shots_at(self.shots, k)

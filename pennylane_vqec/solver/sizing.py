@@ -19,13 +19,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..ansatz.callables import TwoLocalAnsatz
-from ..ansatz.qaoa_layers import LearnedQAOA
 from ..backend.billing import BY_SHOT, billing_of
 from ..backend.budget import Budget
 from ..backend.devices import device_name, is_noiseless, n_cores
 from ..backend.usage import Usage
 from ..measure.runner import Runner
-from ..methods.interface import Allowance, Method, Proposal, Request
+from ..methods.interface import PARAMETER_SHIFT, Allowance, Method, Options, Proposal, Request
 from ..methods.sampling import most_score_shots
 from ..model import Problem
 from ..model.counts import whole
@@ -33,7 +32,6 @@ from ..model.scoring.reduction import Reduction
 from ..run.caps import limits_of
 from ..run.run import MAX_STARTS, entropy_of
 from ..run.shots import shots_at
-from .options import PARAMETER_SHIFT, Options
 from .results.exact_check import is_tabulated
 from .run import ProblemRun
 
@@ -60,7 +58,7 @@ def sized(
     options, observables, method = request.options, request.observables, proposal.method
     register, ansatz = None if reduction else problem.register, proposal.ansatz or request.ansatz
     runner = Runner(proposal.device, observables.n_wires, options.shot_limits, register)
-    if not isinstance(ansatz, TwoLocalAnsatz | LearnedQAOA):
+    if proposal.ansatz is None and not isinstance(ansatz, TwoLocalAnsatz):
         ansatz = runner.fit(ansatz, method.angles.generic())
     steps = method.max_iterations if options.max_iterations is None else options.max_iterations
     limits = limits_of(billing_of(runner.device), runner.account, options)

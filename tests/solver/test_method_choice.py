@@ -1,6 +1,7 @@
 """Which method runs, why, and what the result says of classical help."""
 
 import json
+from dataclasses import dataclass
 
 import numpy as np
 import pennylane as qml
@@ -8,6 +9,12 @@ import pytest
 
 import pennylane_vqec as vqec
 from pennylane_vqec.cli import main
+from pennylane_vqec.methods.interface import Method, Proposal, Recipe
+from pennylane_vqec.methods.start import Start
+from pennylane_vqec.methods.table import METHODS
+from pennylane_vqec.optimize.state import Cost, State
+from pennylane_vqec.run import storage
+from pennylane_vqec.run.run import Measurement
 
 FIELDS, DECODING, SET = "local fields", "one-hot decoding", "set on best sample"
 ANNEALING, SEARCH = "variational annealing", "sample search"
@@ -151,3 +158,50 @@ def test_the_command_takes_a_method(knapsack, tmp_path, capsys):
 def test_a_lifted_cap_on_shots_changes_no_plan(knapsack, method):
     lifted = vqec.dry_run(knapsack, method=method, max_shots=float("inf"))
     assert lifted == vqec.dry_run(knapsack, method=method)
+
+
+@dataclass(frozen=True)
+class Guessing(Method):
+    """Samples a new random circuit in each step, and keeps one that gives the best sample."""
+
+    name, max_iterations = "guessing", 20
+    cost = Cost(linearizations=0, evaluations=1)
+
+    def begin(self, number, rng):
+        return Start(number, State(self.angles.fresh(rng), np.zeros(1), 0, {}))
+
+    def advance(self, device, start, horizon):
+        values, count = device.values(start.state.params), start.state.count + 1
+        state = start.state._replace(params=self.angles.fresh(device.rng), count=count)
+        start = start._replace(state=state, samples=device.samples).holding_best(self.angles)
+        return start, [Measurement(count, values, state.duals)]
+
+
+def propose_guessing(request):
+    method = Guessing(request.observables, request.angles, request.options.tol)
+    return Proposal(method, "vqec.mps", "none", shots=30, starts=1)
+
+
+def test_a_new_method_takes_one_line_in_the_table(knapsack, monkeypatch, tmp_path):
+    recipe = Recipe(propose_guessing, {"hard constraints": lambda request: request.is_hard})
+    monkeypatch.setitem(METHODS, "guess", recipe)
+    options = {"seed": 0, "checkpoint": tmp_path / "run"}
+    vqec.solve(knapsack, method="guess", max_iterations=5, **options)
+    result = vqec.solve(knapsack, **options)
+    assert (result.method, result.gradient, result.bitstring) == ("guessing", "none", "01100")
+    assert result.method_reason == "auto chose 'guess', since it trained the checkpoint"
+    assert result.probability > 0.9 and len(result.history.objective) == 20
+    assert vqec.dry_run(knapsack, method="guess").n_shots == 20 * 30 + 1000
+    with pytest.raises(ValueError, match="method='guess' needs hard constraints"):
+        vqec.solve(on_average(), method="guess")
+
+
+def test_annealing_is_stored_with_its_local_fields_and_goes_on_from_score(knapsack, tmp_path):
+    options = {"starts": 1, "seed": 0, "checkpoint": tmp_path / "run"}
+    first = vqec.solve(knapsack, gradient="score", shots=8, max_iterations=3, **options)
+    stored = storage.read(tmp_path / "run", "checkpoint", lambda kind, data, version: data)
+    assert (first.method, first.gradient, stored["gradient"]) == (ANNEALING, FIELDS, FIELDS)
+    storage.write(tmp_path / "run", "checkpoint", stored | {"gradient": "score"})
+    resumed = vqec.solve(knapsack, shots=8, max_iterations=6, **options)
+    assert (resumed.method, resumed.gradient) == (ANNEALING, FIELDS)
+    assert resumed.history.objective[:3].tolist() == first.history.objective.tolist()

@@ -26,16 +26,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ...backend.devices import is_noiseless
 from ...model.scoring.structure import find_structure
 from ...run.shots import shots_at
-from ...solver.options import PARAMETER_SHIFT, SCORE
-from ..interface import Needs, Proposal, Request
+from ..interface import LOCAL_FIELDS, PARAMETER_SHIFT, Needs, Proposal, Recipe, Request
+from ..mixture.master import Master
+from ..scaling import Scaling
 from .effort import default_effort
 from .lp_slopes import MAX_LP_WIRES
 from .method import Annealing
+from .mixture import AnnealedColumns
 from .schedule import LP_SCHEDULE, Schedule
 
-NEEDS: Needs = {
+_NEEDS: Needs = {
     "optimizer= and cvar= left out, since it has a rule of its own": lambda r: (
         r.options.optimizer is None and r.options.cvar is None
     ),
@@ -71,7 +74,15 @@ def propose(request: Request) -> Proposal:
         LP_SCHEDULE if lp else Schedule(),
     )
     device = "vqec.mps" if options.device is None else options.device
-    return Proposal(method, device, SCORE, shots, 4 if request.is_on_mps and n_wires <= 2000 else 2)
+    if not request.is_hard:
+        master = Master(Scaling.of(observables), is_noiseless(device), is_exact=False)
+        patience = min(12, 4 + method.effort.confirmations)
+        mixed = AnnealedColumns(
+            observables, method.angles, method.tol, master, patience, method, rows, nodes
+        )
+        return Proposal(mixed, device, LOCAL_FIELDS, shots, starts=2)
+    starts = 4 if request.is_on_mps and n_wires <= 2000 else 2
+    return Proposal(method, device, LOCAL_FIELDS, shots, starts)
 
 
 def _shots(request: Request) -> int:
@@ -79,3 +90,6 @@ def _shots(request: Request) -> int:
     observables = request.observables
     simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
     return request.shots_within_cap(simulated if request.is_on_plain_mps else 100, 2000, 4)
+
+
+RECIPE = Recipe(propose, _NEEDS)

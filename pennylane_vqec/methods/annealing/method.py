@@ -21,13 +21,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...model.scoring.structure import Structure
-from ...optimize.state import State
+from ...optimize.state import Cost, State
 from ...run.run import Horizon, Measurement
 from ...run.status import Status
-from ...simulators.mps.score import ScoreEstimator
-from ...solver.classical_help import LOCAL_FIELDS, ONE_HOT_DECODING
+from ...simulators.mps.estimator import MPSEstimator
 from ..device_oracle import DeviceOracle
-from ..interface import Allowance, Method
+from ..interface import LOCAL_FIELDS, ONE_HOT_DECODING, Allowance, Method
 from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
 from .effort import Effort, step_work
 from .lp_slopes import Fit
@@ -61,6 +60,7 @@ class Annealing(Method):
     reheated_progress: tuple[float, float] = (0.3, 0.8)
     stiffening: float = 10.0
     name = "variational annealing"
+    cost = Cost(linearizations=0, evaluations=1)
     scores_samples = True
     threaded_from_wires = 0
     history_limits = 2**18, 2**15
@@ -126,10 +126,12 @@ class Annealing(Method):
     ) -> tuple[Start, list[Measurement]]:
         """Steps of the current round, up to its end at most."""
         estimator, shots, count = device.estimator, device.shots, start.state.count
-        assert isinstance(estimator, ScoreEstimator) and shots is not None
+        assert shots is not None
         memory = {name: array.copy() for name, array in start.state.memory.items()}
         left = min(horizon.steps_in_budget, horizon.steps_in_time)
-        simulator = None if self.observables.lp else estimator.simulator
+        simulator = (
+            estimator if isinstance(estimator, MPSEstimator) and not self.observables.lp else None
+        )
         if simulator is None:
             angles = self.angles.product(self._run(memory)[0].raw_chances)
             drawn = estimator.sample(angles.reshape(self.angles.shape), shots, device.rng)

@@ -18,15 +18,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...backend.devices import device_name
-from ...solver.options import SCORE
-from ..interface import Needs, Proposal, Request
+from ...backend.devices import device_name, is_noiseless
+from ..interface import SCORE, Needs, Proposal, Recipe, Request
 from ..sampling import QUICK_TABLE_ENTRIES, choose_sampling
 from ..scaling import Scaling
+from .mixture import TailColumns
 from .schedule import DISTRIBUTION_SCHEDULE, sample_schedule
 from .search import DistributionSearch, SampleSearch
 
-NEEDS: Needs = {
+_NEEDS: Needs = {
     "optimizer= left out, since it has a rule of its own": lambda r: r.options.optimizer is None
 }
 
@@ -48,6 +48,9 @@ def propose(request: Request) -> Proposal:
         request.duals,
         needs_tail=cvar not in (None, 1),
     )
+    if request.options.mixture and isinstance(method, DistributionSearch):
+        mixed = TailColumns.around(method, is_noiseless(device), is_exact=shots is None)
+        return Proposal(mixed, device, gradient, shots, starts=1)
     starts = _starts_on_mps(request, shots is None) if device_name(device) == "vqec.mps" else 2
     return Proposal(method, device, gradient, shots, starts)
 
@@ -61,3 +64,6 @@ def _starts_on_mps(request: Request, is_exact: bool) -> int:
     is_slow = is_exact and observables.n_rows << n_wires > QUICK_TABLE_ENTRIES
     most = 2 if is_slow and observables.is_chance.any() else useful
     return max(1, min(most, (300 if is_easy else 120) // n_wires))
+
+
+RECIPE = Recipe(propose, _NEEDS)

@@ -14,11 +14,11 @@ from ...measure.estimator import Outcomes
 from ...optimize.state import State
 from ...run.run import Horizon, Measurement
 from ...run.status import Status
+from .. import tail
 from ..device_oracle import DeviceOracle
 from ..interface import Allowance, Method
 from ..scaling import Scaling
 from ..start import UNMEASURED, Round, Sample, Start
-from . import tail
 from .schedule import TailSchedule
 from .step import TailStep, means
 

@@ -13,10 +13,10 @@ from ...model.scoring.observables import Observables
 from ...optimize.adam import adam_direction
 from ...optimize.ascent import ascend
 from ...optimize.state import State
+from .. import tail
+from ..clipping import Clipping
 from ..device_oracle import DeviceOracle
 from ..scaling import Scaling
-from . import tail
-from .clipping import Clipping
 from .schedule import TailSchedule
 
 # A sampled run aims this many standard errors of a 40-step mean inside each inequality.

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from ...measure.estimator import Outcomes
 from ...run.run import Horizon, Measurement
 from ...run.status import Status
-from ...solver.classical_help import LP
+from ..clipping import Clipping
 from ..columns import Columns, Mixing
-from ..cvar.clipping import Clipping
 from ..device_oracle import DeviceOracle
-from ..interface import Allowance, Method
+from ..interface import LP, Allowance, Method
 from ..start import Start, best_samples
 from .master import Master
 from .pool import Pool, with_mixing

@@ -23,9 +23,8 @@ from ...ansatz.qaoa_layers import LearnedQAOA, ramp
 from ...backend.devices import device_name
 from ...model.counts import whole
 from ...simulators.qaoa.subspace import checked_size
-from ...solver.options import NO_GRADIENT
 from ..angles import Angles
-from ..interface import Needs, Proposal, Request
+from ..interface import NO_GRADIENT, Needs, Proposal, Recipe, Request
 from .lagrangian import Lagrangian
 from .learning import Learning
 from .method import QAOA
@@ -36,7 +35,7 @@ MAX_GATES = 1_000_000
 # The shots of a step. Under max_shots there are fewer, so that about _STEPS steps fit.
 _FEWEST_SHOTS, _MOST_SHOTS, _STEPS = 10, 100, 200
 
-NEEDS: Needs = {
+_NEEDS: Needs = {
     "optimizer=, cvar= and gradient= left out, since it has a rule of its own": lambda r: (
         r.options.optimizer is None and r.options.cvar is None and r.options.gradient == "auto"
     ),
@@ -83,3 +82,7 @@ def propose(request: Request) -> Proposal:
 def _shots(request: Request) -> int:
     fewest = min(_FEWEST_SHOTS, 1 + request.shots_within_cap(_FEWEST_SHOTS, 4, 0))
     return request.shots_within_cap(_MOST_SHOTS, _STEPS, fewest)
+
+
+_NOTE = "fixed ramps; the phase operator and the warm start are fitted classically"
+RECIPE = Recipe(propose, _NEEDS, writes_circuit=True, gradient_note=_NOTE)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...ansatz.callables import Ansatz
 from ...ansatz.qaoa_layers import LearnedQAOA
 from ...measure.estimator import Outcomes
 from ...measure.shift import make_estimator
@@ -52,6 +53,9 @@ class QAOA(Method):
 
     def within(self, allowance: Allowance) -> Self:
         return replace(self, closing_steps=int(min(self.closing_steps, allowance.steps / 4)))
+
+    def reported(self, ansatz: Ansatz, params: NDArray) -> tuple[Ansatz, NDArray]:
+        return self.ansatz.settled(params)
 
     def compile(self) -> None:
         if self.is_compiled:

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...measure.adjoint import ADJOINT
-from ..classical_help import LOCAL_FIELDS, LP, POLISHED, SET_ON_BEST_SAMPLE
-from ..options import PARAMETER_SHIFT
+from ...methods.interface import LOCAL_FIELDS, LP, PARAMETER_SHIFT, POLISHED, SET_ON_BEST_SAMPLE
 
 _ANNEALED = "variational annealing", "column generation"
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...methods.interface import LOCAL_FIELDS, SET_ON_BEST_SAMPLE
+from ...methods.table import METHODS
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
 from ...run.report import measured
-from ..classical_help import LOCAL_FIELDS, SET_ON_BEST_SAMPLE
 
 # Entries of a distribution below this are not listed.
 _NEGLIGIBLE = 1e-4
@@ -24,8 +25,8 @@ def tables(result: Any) -> list[Table]:
         probability += " (the circuit was set on the best sample)"
     if result.gradient == LOCAL_FIELDS:
         gradient += " (one circuit a step; the direction is computed classically)"
-    if result.method == "qaoa":
-        gradient += " (fixed ramps; the phase operator and the warm start are fitted classically)"
+    if (recipe := METHODS.get(result.method)) and recipe.gradient_note:
+        gradient += f" ({recipe.gradient_note})"
     status = f"{result.status} ({result.cap})" if result.cap else result.status
     summary = [
         ("status", f"{status}. {result.status.advice}"),

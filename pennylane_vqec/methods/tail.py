@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ...measure.estimator import Outcomes
+from ..measure.estimator import Outcomes
 
 # An exact distribution's quantiles are read from this many evenly spread outcomes.
 _STAND_INS = 2048

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...measure.estimator import Outcomes
-from ..scaling import Scaling
+from ..measure.estimator import Outcomes
 from . import tail
+from .scaling import Scaling
 
 
 @dataclass(frozen=True)
