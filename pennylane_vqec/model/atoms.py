@@ -260,13 +260,6 @@ class BitFunction(Atom):
         return f"{getattr(self.function, '__name__', 'function')}(bits)"
 
 
-def join(variables: list[Variable]) -> list[Variable]:
-    """Make these variables enter any problem together."""
-    for variable in variables:
-        variable.siblings = variables
-    return variables
-
-
 def bits_to_index(bits: NDArray) -> NDArray:
     """The position of each row of bits in ``qml.probs``: wire 0 is the most significant."""
     return bits @ (1 << np.arange(bits.shape[-1] - 1, -1, -1, dtype=np.int64))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -23,16 +22,12 @@ def refuse_truth_value(_: object) -> NoReturn:
     Python evaluates ``a <= x <= b`` as ``(a <= x) and (x <= b)``, so any truth value would silently
     drop one of the two constraints.
     """
-    if sys._getframe(1).f_globals.get("__name__", "").startswith("pandas."):
-        raise TypeError(
-            "pandas turns every comparison into True or False, so a Series or a DataFrame cannot "
-            "be compared to give constraints. Make the variables with labels, as in "
-            "vqec.binaries('x', df.columns), or go by position with df.to_numpy() @ x <= b."
-        )
     raise TypeError(
         "A constraint has no truth value, so it cannot be chained (a <= x <= b) or used with "
         "'if', 'and' or 'or'. Write x.between(a, b), a.implies(b), or vqec.all_of(...). "
-        "If one side is an np.array made of expressions, compare its entries in a list."
+        "Comparing a Series, a DataFrame or an np.array made of expressions takes truth values "
+        "too: give the variables labels, as in vqec.binaries('x', df.columns), or compare the "
+        "entries in a list."
     )
 
 

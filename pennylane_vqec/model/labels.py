@@ -102,26 +102,6 @@ def axes_of(data: Any) -> list[Any]:
     return list(data.axes) if hasattr(data, "iloc") else []
 
 
-def refuse_shuffled(axes: Iterable[Any]) -> None:
-    """For data that meets variables labelled 0..n-1, in an array that pairs by position."""
-    for labels in axes:
-        if not are_positions(labels) and set(labels) == set(range(len(labels))):
-            raise ValueError(
-                f"This data has the labels 0 to {len(labels) - 1} in another order, and an array "
-                "made from a list of those numbers goes by position. To align them, make the array "
-                "from df.index, or call sort_index(). To go by position, call to_numpy()."
-            )
-
-
-def refuse_filtered(data: Any, shape: tuple[int, ...]) -> None:
-    """For a column that meets such variables. One that has a single row left would broadcast."""
-    if len(axes := axes_of(data)) == 1 and shape and len(axes[0]) not in shape:
-        raise ValueError(
-            f"This data has the length {len(axes[0])}, and the variables have the shape {shape}. "
-            "Select the same rows of both, as in x[data.index]."
-        )
-
-
 def are_positions(index: Any) -> bool:
     """Whether these are pandas' default labels 0..n-1, in order."""
     return all(isinstance(label, Real) and label == k for k, label in enumerate(index))

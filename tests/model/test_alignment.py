@@ -47,8 +47,7 @@ def test_data_is_aligned_or_refused(total, labels, rows, kept, dtype, maker):
     try:
         found = TOTALS[total](data, x)
     except ValueError:
-        is_plain = labels == [0, 1, 2, 3] and maker != "index"
-        assert kept < 4 or (is_plain and rows != [0, 1, 2, 3])
+        assert kept < 4
     else:
         assert coefficients(found, labels) == expected
 

@@ -112,7 +112,7 @@ def test_constraints_are_named_by_label():
         (lambda k: k <= PRICE.rename({"oil": "Oil"}), ValueError, "only one has 'Oil'"),
         (lambda k: k * pd.concat([PRICE, PRICE]), ValueError, "repeat"),
         (lambda k: np.concatenate([k, k]), TypeError, "to_numpy"),
-        (lambda k: USE @ k.to_numpy() <= 3, TypeError, "^pandas.*df.columns"),
+        (lambda k: USE @ k.to_numpy() <= 3, TypeError, "DataFrame.*df.columns"),
         (lambda k: vqec.binaries("x", ["a", "a"]), ValueError, "twice"),
         (lambda k: vqec.binaries("x", "ab"), ValueError, "labels"),
         (lambda k: vqec.binaries("x", USE), ValueError, "flat list"),

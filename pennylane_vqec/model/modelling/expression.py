@@ -1,10 +1,8 @@
-"""Polynomials with the operators that users write, alone and in arrays."""
+"""Polynomials with the operators that users write."""
 
 from __future__ import annotations
 
-import dis
 import math
-import sys
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Number
 from typing import Any, ClassVar, NoReturn
@@ -16,10 +14,8 @@ from ..expressions.logic import indicator, largest_of
 from ..expressions.operators import from_operator, is_from_qiskit
 from ..expressions.polynomial import Polynomial, as_coefficient, precision_of
 from ..expressions.register import Register
-from ..labels import are_positions, axes_of
 from ..program.program import Program
 from ..scoring.hamiltonian import to_hamiltonian
-from .arrays import Numbered, SymbolicArray, refuse_strict
 
 MAX_DEGREE = 10_000
 
@@ -47,19 +43,10 @@ def _broadcasting(method: Callable[[Expression, Expression], Any]) -> Callable[.
         if getattr(other, "__array_ufunc__", True) is None:
             return NotImplemented
         if isinstance(other, list | tuple) or getattr(other, "ndim", 0) > 0:
-            return _mapped(lambda entry: method(self, as_expression(entry)), other)
+            return Expression._entrywise(lambda entry: method(self, as_expression(entry)), other)
         return method(self, as_expression(other))
 
     return operation
-
-
-def _mapped(function: Callable[[Any], Any], data: Any) -> Any:
-    """``function`` of each entry, with the labels that ``data`` has."""
-    axes = axes_of(data)
-    if not all(map(are_positions, axes)):
-        return ExpressionArray.labelled(ExpressionArray._map(function, data), list(map(list, axes)))
-    is_numbered = axes or isinstance(data, Numbered)
-    return (NumberedArray if is_numbered else ExpressionArray)._map(function, data)
 
 
 class Expression(Polynomial):
@@ -77,6 +64,8 @@ class Expression(Polynomial):
     __slots__ = ()
     # NumPy then leaves `array <= expression` to us instead of coercing it to booleans.
     __array_ufunc__ = None
+    #: Maps a function over an array. Set by the arrays' module, which imports this one.
+    _entrywise: ClassVar[Callable[..., Any]]
 
     def hamiltonian(
         self, problem: Program | None = None, wires: Sequence[Hashable] | None = None
@@ -155,13 +144,10 @@ class Expression(Polynomial):
     __rtruediv__ = _broadcasting(lambda self, other: other._divide(self))
     __hash__ = object.__hash__
 
-    def __lt__(self, other: object) -> Any:
-        caller = sys._getframe(1)
-        if dis.opname[caller.f_code.co_code[caller.f_lasti]].startswith("COMPARE"):
-            refuse_strict()
+    def __lt__(self, other: object) -> NoReturn:
         raise TypeError(
-            "Python's max, min and sorted need values, which expressions have only once they are "
-            "solved. Use vqec.maximum(a, b) or vqec.minimum(a, b)."
+            "Strict inequalities are not supported: write x < 3 as x <= 2. Nor are Python's max, "
+            "min and sorted, which need values: use vqec.maximum(a, b) or vqec.minimum(a, b)."
         )
 
     __gt__ = __lt__
@@ -205,15 +191,3 @@ class Expression(Polynomial):
             return self
         half = self ** (int(exponent) // 2)
         return half * half * self if exponent % 2 else half * half
-
-
-class ExpressionArray(SymbolicArray):
-    """A NumPy array of expressions."""
-
-    _entry = as_expression
-    #: Makes a ``LabelledArray``. Set by that class's module, which imports this one.
-    labelled: ClassVar[Callable[..., Any]]
-
-
-class NumberedArray(Numbered, ExpressionArray):
-    """A NumPy array of expressions that were given the labels 0..n-1."""

@@ -13,8 +13,8 @@ from ..expressions.polynomial import Polynomial
 from ..expressions.terms import check_term_count, extent, is_whole
 from ..labels import axes_of
 from .choice import Choice
-from .expression import Expression, ExpressionArray, NumberedArray, as_expression
-from .labelled import LabelledArray, elementwise, with_labels
+from .expression import Expression, as_expression
+from .labelled import LabelledArray, entrywise, with_labels
 from .shapes import is_collection
 
 
@@ -51,12 +51,9 @@ def _extreme(pick: Callable[[Sequence[Polynomial]], Polynomial], values: Sequenc
             raise ValueError("maximum and minimum need at least one value.")
         return Expression.of(pick(list(map(as_expression, entries))))
 
-    if len(values) == 1:
-        return of_entries(*_entries(values[0]))
-    if not any(map(is_collection, values)):
-        return of_entries(*values)
-    kind = NumberedArray if any(isinstance(v, NumberedArray) for v in values) else ExpressionArray
-    return elementwise(lambda *arrays: kind._map(of_entries, *arrays), *values)
+    if len(values) > 1 and any(map(is_collection, values)):
+        return entrywise(of_entries, *values)
+    return of_entries(*_entries(values))
 
 
 def _entries(data: Any) -> list[Any]:

@@ -1,27 +1,21 @@
-"""Arrays that are indexed by label, and the alignment of data with them.
-
-A Series meets the axis that has its labels, or the last if both do. Variables labelled by a list of
-0..n-1 refuse shuffled or filtered data, which needs ``df.index`` as the labels.
-"""
+"""Arrays that are indexed by label, and the alignment of data with them."""
 
 from __future__ import annotations
 
 import itertools
 import operator
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
 from ...warning import calling_package
-from ..constraint import refuse_truth_value
-from ..labels import Axis, are_positions, axes_of, label_text, refuse_shuffled
-from .arrays import Numbered
-from .expression import ExpressionArray
+from ..labels import Axis, axes_of, label_text
+from .arrays import Entrywise, SymbolicArray, as_objects, by_position
+from .expression import Expression
 from .indexing import Labels, check_slice, cross_section, is_mask, place_of, selected
-from .shapes import as_objects
 
 _AXIS_NAMES: dict[Any, int] = {"index": 0, "rows": 0, "columns": 1}
 
@@ -29,15 +23,16 @@ _AXIS_NAMES: dict[Any, int] = {"index": 0, "rows": 0, "columns": 1}
 def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
     """A binary operator's method and its reflected method, such as ``__add__``, ``__radd__``."""
     return (
-        lambda self, other: elementwise(function, self, other),
-        lambda self, other: elementwise(function, other, self),
+        lambda self, other: _on_aligned(function, self, other),
+        lambda self, other: _on_aligned(function, other, self),
     )
 
 
-class LabelledArray:
+class LabelledArray(Entrywise):
     """Expressions or constraints by label. pandas and xarray data, or a dict, is aligned with it.
 
-    Lists and NumPy arrays go by position, as do slices.
+    A Series meets the axis that has its labels, or the last if both do. Lists and NumPy arrays go
+    by position, as do slices.
 
     Attributes:
         labels: a list for each axis.
@@ -121,57 +116,32 @@ class LabelledArray:
     def _keys(self) -> Labels:
         return self.labels[0] if self.ndim == 1 else list(itertools.product(*self.labels))
 
-    def on_average(self) -> LabelledArray:
-        """Apply :meth:`Constraint.on_average` to each entry."""
-        return LabelledArray(self._values.on_average(), self.labels)
-
-    def with_probability(self, probability: float) -> LabelledArray:
-        """Require each constraint, separately, with this probability."""
-        return LabelledArray(self._values.with_probability(probability), self.labels)
-
-    def between(self, lower: Any, upper: Any) -> Any:
-        """One constraint for each entry. A bound is one number, or one for each."""
-        return elementwise(lambda own, *sides: own.between(*sides), self, lower, upper)
-
-    def implies(self, consequences: Any) -> Any:
-        """Apply ``implies`` to each entry and its entry of ``consequences``."""
-        return elementwise(lambda own, then: own.implies(then), self, consequences)
+    def _map(self, function: Callable[..., Any], *others: Any) -> Any:
+        return entrywise(function, self, *others)
 
     def aligned(self, data: Any) -> Any:
         """``data`` in this array's order, in a shape that broadcasts against it."""
         if not isinstance(other := with_labels(data), LabelledArray):
-            refuse_shuffled(self.labels if isinstance(other, Numbered) else ())
             return other
         if other.ndim == 1 < self.ndim and set(other.labels[0]) == set(keys := self._keys()):
-            return other._in_order(0, keys).reshape(self.shape)
+            return other.reordered(0, keys)._values.reshape(self.shape)
         if other.ndim > self.ndim:
             raise ValueError(f"Data of shape {other.shape} does not fit the shape {self.shape}.")
         # Match the trailing axes, as NumPy does, unless the labels fit only other axes.
-        wanted = list(map(set, other.labels))
-        fitting = (
-            axes
-            for axes in itertools.permutations(range(self.ndim), other.ndim)
-            if [set(self.labels[axis]) for axis in axes] == wanted
-        )
         last = tuple(range(self.ndim - other.ndim, self.ndim))
-        axes = last if last in (found := list(fitting)) or not found else found[0]
-        for own, axis in enumerate(axes):
-            other = LabelledArray(other._in_order(own, self.labels[axis]), other.labels)
+        choices = [last, *itertools.permutations(range(self.ndim), other.ndim)]
+        own, wanted = list(map(set, self.labels)), list(map(set, other.labels))
+        axes = next((axes for axes in choices if [own[k] for k in axes] == wanted), last)
+        for theirs, axis in enumerate(axes):
+            other = other.reordered(theirs, self.labels[axis])
         values = other._values.transpose(np.argsort(axes))
         return np.expand_dims(values, [k for k in range(self.ndim) if k not in axes])
 
-    def _in_order(self, axis: int, labels: Labels) -> Any:
+    def reordered(self, axis: int, labels: Labels) -> LabelledArray:
+        """With one axis in the order of ``labels``. Raises if its own labels are other ones."""
         order = Axis(labels, "the other operand").order(self.labels[axis], "one operand")
-        return self._values if order is None else self._values.take(order, axis)
-
-    def in_order_of(self, axes: Sequence[Any]) -> Any:
-        """The entries in the order of a DataFrame's axes. Default labels there go by position."""
-        values = self._values
-        for axis, (own, index) in enumerate(zip(self.labels, axes, strict=False)):
-            is_renamed = are_positions(index) and len(index) == len(own) and set(own) != set(index)
-            order = None if is_renamed else Axis(index, "the DataFrame").order(own, "the array")
-            values = values if order is None else values.take(order, axis)
-        return np.asarray(values)
+        values = self._values if order is None else self._values.take(order, axis)
+        return LabelledArray(values, [*self.labels[:axis], labels, *self.labels[axis + 1 :]])
 
     def __matmul__(self, other: Any) -> Any:
         return _product(self, with_labels(other))
@@ -188,7 +158,6 @@ class LabelledArray:
     __le__, __ge__ = _operators(operator.le)[0], _operators(operator.ge)[0]
     __lt__, __gt__ = _operators(operator.lt)
     __eq__, __ne__ = _operators(operator.eq)[0], _operators(operator.ne)[0]
-    __bool__ = refuse_truth_value
 
     def __neg__(self) -> LabelledArray:
         return LabelledArray(-self._values, self.labels)
@@ -212,20 +181,25 @@ class LabelledArray:
         return "\n".join([*lines, *[f"... {self.size} in all"] * (self.size > 8)])
 
 
-ExpressionArray.labelled = LabelledArray
-
-
 def with_labels(data: Any) -> Any:
     """pandas and xarray data and dicts as labelled arrays; anything else as it is."""
     if isinstance(data, Mapping):
         values = np.fromiter(data.values(), dtype=object, count=len(data))
-        return LabelledArray(values.view(ExpressionArray), [list(data)])
+        return LabelledArray(values.view(SymbolicArray), [list(data)])
     if axes := axes_of(data):
-        return LabelledArray(as_objects(data).view(ExpressionArray), list(map(list, axes)))
+        return LabelledArray(as_objects(data).view(SymbolicArray), list(map(list, axes)))
     return data
 
 
-def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
+def entrywise(function: Callable[..., Any], *operands: Any) -> Any:
+    """``function`` of the entries of broadcast arrays, aligned by the labels that they have."""
+    return _on_aligned(partial(by_position, function), *operands)
+
+
+Expression._entrywise = entrywise
+
+
+def _on_aligned(function: Callable[..., Any], *operands: Any) -> Any:
     """``function`` of arrays, after aligning all with the labelled one that has the most axes."""
     if calling_package() == "xarray":
         raise TypeError(
@@ -245,11 +219,9 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
 
 
 def _product(left: Any, right: Any) -> Any:
-    first, second = (getattr(each, "_values", each) for each in (left, right))
     if isinstance(left, LabelledArray) and isinstance(right, LabelledArray):
-        second = right._in_order(0, left.labels[-1])
-    elif isinstance(left, Numbered) or isinstance(right, Numbered):
-        refuse_shuffled(left.labels[-1:] if isinstance(right, Numbered) else right.labels[:1])
+        right = right.reordered(0, left.labels[-1])
+    first, second = (getattr(each, "_values", each) for each in (left, right))
     first, second = (a if sparse.issparse(a) else np.asanyarray(a) for a in (first, second))
     if max(first.ndim, second.ndim) > 2:
         raise ValueError("@ takes labelled arrays of one or two axes. Multiply, and use sum(axis).")

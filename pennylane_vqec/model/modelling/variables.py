@@ -5,33 +5,36 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ..atoms import Continuous, Spin, Variable, join
-from ..labels import axes_of, label_text, refuse_shuffled
+from ..atoms import Continuous, Spin, Variable
+from ..labels import label_text
+from .arrays import SymbolicArray, as_objects
 from .deferral import defer_pandas, defer_sparse_products
-from .expression import Expression, ExpressionArray, NumberedArray
+from .expression import Expression
 from .labelled import LabelledArray, with_labels
-from .shapes import as_axes, as_objects, sizes_of
+from .shapes import as_axes
 
 
-def as_array(variables: Iterable[Variable]) -> ExpressionArray:
+def as_array(variables: Iterable[Variable]) -> Any:
     """A flat array of these variables, which then enter any problem together."""
     defer_sparse_products()
-    entries = (Expression({(variable,): 1.0}) for variable in join(list(variables)))
-    return cast(ExpressionArray, np.fromiter(entries, dtype=object).view(ExpressionArray))
+    siblings = list(variables)
+    for variable in siblings:
+        variable.siblings = siblings
+    entries = (Expression({(variable,): 1.0}) for variable in siblings)
+    return np.fromiter(entries, dtype=object).view(SymbolicArray)
 
 
 def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) -> Any:
     axes = as_axes(shape, name)
-    labels = [list[Hashable](range(axis) if isinstance(axis, int) else axis) for axis in axes]
-    frame = LabelledArray(np.empty(sizes_of(axes), dtype=bool), labels)
-    has_labels, is_numbered = (any(isinstance(axis, k) for axis in axes) for k in (list, range))
+    frame = LabelledArray(np.empty(list(map(len, axes)), dtype=bool), list(map(list, axes)))
+    if has_labels := any(isinstance(axis, list) for axis in axes):
+        defer_pandas()
     ends = []
     for side, bound in bounds.items():
-        refuse_shuffled(axes_of(bound) if is_numbered and not has_labels else ())
         values = as_objects(frame.aligned(bound) if has_labels else bound)
         try:
             ends.append(np.broadcast_to(values, frame.shape).flat)
@@ -39,12 +42,9 @@ def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) 
             raise ValueError(
                 f"{name!r} has the shape {frame.shape}, but its {side} bounds have {values.shape}."
             ) from None
-    names = (f"{name}[{label_text(key)}]" for key in itertools.product(*labels))
+    names = (f"{name}[{label_text(key)}]" for key in itertools.product(*axes))
     entries = as_array(map(kind, names, *ends)).reshape(frame.shape)
-    if not (has_labels or is_numbered):
-        return entries
-    defer_pandas()
-    return LabelledArray(entries, labels) if has_labels else entries.view(NumberedArray)
+    return LabelledArray(entries, frame.labels) if has_labels else entries
 
 
 def integers(name: str, shape: Any, lower: Any, upper: Any) -> Any:
@@ -118,19 +118,16 @@ def continuous(name: Any, lower: Any = 0.0, upper: Any = math.inf, *, shape: Any
     (1, {'on': 1, 'p': 7.5})
     """
     if shape is None:
-        bounds = sorted(map(with_labels, (lower, upper)), key=lambda b: -len(_shape_of(b)))
-        labelled = [bound for bound in bounds if isinstance(bound, LabelledArray)]
-        if not _shape_of(bounds[0]):
+        widest = max(map(with_labels, (lower, upper)), key=_rank)
+        shape = widest.labels if isinstance(widest, LabelledArray) else np.shape(widest)
+        if not shape:
             return Expression({(Continuous(name, lower, upper),): 1.0})
-        shape = _shape_of(bounds[0])
-        if labelled and labelled[0].shape == shape:
-            # Pass the labels as dict keys, since a list 0..n-1 would give an unlabelled axis.
-            shape = tuple(map(dict.fromkeys, labelled[0].labels))
     return _array(Continuous, name, shape, lower=lower, upper=upper)
 
 
-def _shape_of(bound: Any) -> tuple[int, ...]:
-    return bound.shape if isinstance(bound, LabelledArray) else np.shape(bound)
+def _rank(bound: Any) -> float:
+    """The number of axes. Labels break a tie."""
+    return bound.ndim + 0.5 if isinstance(bound, LabelledArray) else np.ndim(bound)
 
 
 def integer(name: Hashable, lower: float = 0, upper: float = math.inf) -> Expression:
