@@ -27,6 +27,8 @@ class Atom:
     __slots__ = ("is_binary", "largest", "serial")
     #: Whether all its values are whole numbers.
     is_whole = True
+    #: Whether it is computed from each sample, as a maximum is, and not read from its wires.
+    is_computed = False
 
     def __init__(self, is_binary: bool = False, largest: float = 1.0) -> None:
         self.serial = next(_serials)
@@ -203,7 +205,7 @@ class Solved(Atom):
     """An output of the LP over the continuous variables: its cost, or one row's violation."""
 
     __slots__ = ()
-    is_whole = False
+    is_whole, is_computed = False, True
 
 
 class WireSpin(Atom):
@@ -224,7 +226,7 @@ class BitFunction(Atom):
     """Any function of a problem's first ``n_wires`` bits (all of them if ``None``)."""
 
     __slots__ = ("function", "n_wires", "table")
-    is_whole = False
+    is_whole, is_computed = False, True
 
     def __init__(
         self,

@@ -156,12 +156,6 @@ def flatten_constraints(item: Any, index: tuple[Any, ...] = ()) -> Iterator[tupl
         item = Constraint((Condition(Polynomial({}), 0.0, 0.0),))
     if isinstance(item, Constraint):
         yield f"[{label_text(index)}]" if index else "", item
-    elif item is False or item is np.False_:
-        raise TypeError(
-            "Expected a constraint, got False. Either a sum was empty, and the model has no "
-            "solution, or neither side is an expression: wrap operators, tables and functions in "
-            "vqec.diagonal()."
-        )
     elif isinstance(item, Iterable) and not isinstance(item, str | bytes) and not _is_mask(item):
         is_named = hasattr(item, "items") and not hasattr(item, "iloc")
         for place, entry in cast(Mapping, item).items() if is_named else enumerate(item):
@@ -169,8 +163,9 @@ def flatten_constraints(item: Any, index: tuple[Any, ...] = ()) -> Iterator[tupl
     else:
         raise TypeError(
             f"Expected a constraint such as x.sum() <= 3, got {item!r}. A comparison is a "
-            "constraint only if one side is an expression; wrap operators, tables and functions "
-            "in vqec.diagonal()."
+            "constraint only if one side is an expression: wrap operators, tables and functions "
+            "in vqec.diagonal(). False can also mean that a sum was empty, and the model has no "
+            "solution."
         )
 
 

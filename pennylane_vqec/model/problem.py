@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from .labels import are_positions, axes_of
 from .modelling.choice import Choice
 from .modelling.expression import Expression, as_expression
 from .modelling.labelled import LabelledArray, with_labels
+from .modelling.shapes import flat_entries
 from .program.program import Program
 from .scoring.observables import Observables
 
@@ -70,8 +71,8 @@ class Problem(Program):
                 raise ValueError(
                     f"{expression!r} has NaN or infinite coefficients. Check or rescale the data."
                 )
-        terms = [expression.terms for expression in (objective, *bodies, *_flat(variables))]
-        register = Register(terms)
+        extra = (v[v.options[0]] if isinstance(v, Choice) else v for v in flat_entries(variables))
+        register = Register([e.terms for e in (objective, *bodies, *map(as_expression, extra))])
         named |= _one_option_each(register, named)
 
         def bind(body: Polynomial) -> Expression:
@@ -162,8 +163,8 @@ class Problem(Program):
         """
         bits, continuous = self.encode(sample), self.observables.continuous
         if continuous and (values := continuous.given(self._by_name(sample))) is not None:
-            return float(continuous.score_at([self.objective], bits, values)[0])
-        return self.observables.objective_of(bits)
+            return float(continuous.score([self.objective], bits[None], values)[0, 0])
+        return self.observables.bodies.first_value(bits)
 
     def is_feasible(self, sample: Sample) -> bool:
         """Whether an assignment or a bit string meets every hard constraint.
@@ -199,15 +200,6 @@ class Problem(Program):
             f"<Problem: {self.sense}, n_variables={self.n_variables}, n_qubits={self.n_qubits}, "
             f"n_constraints={self.n_constraints}>"
         )
-
-
-def _flat(variables: Any) -> Iterator[Polynomial]:
-    if isinstance(variables, Choice):
-        yield variables[variables.options[0]]
-    elif isinstance(variables, Iterable) and not isinstance(variables, str):
-        yield from (entry for item in variables for entry in _flat(item))
-    else:
-        yield as_expression(variables)
 
 
 def _one_option_each(register: Register, named: Mapping[str, Constraint]) -> dict[str, Constraint]:

@@ -8,7 +8,7 @@ import pytest
 from random_models import mixed_problem, scip_optimum
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.scoring import lp_block
+from pennylane_vqec.model.scoring import inner_lp
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -40,7 +40,7 @@ def test_the_random_models_take_both_ways():
 
 
 def test_slacks_definitions_and_epigraphs_take_no_lp(monkeypatch):
-    monkeypatch.setattr(lp_block, "_minimise", None)
+    monkeypatch.setattr(inner_lp, "_minimise", None)
     x, (over, under, worst) = vqec.binaries("x", 3), vqec.continuous("p", shape=3)
     stock = vqec.continuous("stock", 0, 9, shape=2)
     rules = [
@@ -78,8 +78,8 @@ def test_the_distance_from_feasibility_is_the_least_miss():
 
 
 def test_a_sample_takes_its_lp_once_and_a_copy_takes_no_cache(monkeypatch):
-    calls, minimise, problem = [], lp_block._minimise, plants()
-    monkeypatch.setattr(lp_block, "_minimise", lambda *a: calls.append(a) or minimise(*a))
+    calls, minimise, problem = [], inner_lp._minimise, plants()
+    monkeypatch.setattr(inner_lp, "_minimise", lambda *a: calls.append(a) or minimise(*a))
     problem.observables.score(np.ones((500, 2), dtype=np.uint8))
     assert problem.evaluate("11") == 8 and len(calls) == 1
     assert pickle.loads(pickle.dumps(problem)).evaluate("11") == 8 and len(calls) == 2

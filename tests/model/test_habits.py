@@ -63,3 +63,10 @@ def test_a_sum_added_to_itself_stays_small():
     for _ in range(40):
         total = total + total
     assert total.evaluate({"x": 1}) == 2**41
+
+
+@pytest.mark.parametrize("positions", [[0, 1, 2], np.arange(3), pd.RangeIndex(3)])
+def test_listed_positions_are_labels(positions):
+    x, k, values = vqec.binaries("x", positions), vqec.binary("k"), pd.Series([5, 1, 3])
+    assert repr(values.sort_values() @ x) == "x[1] + 3 x[2] + 5 x[0]"
+    assert (k * values - values.sort_values()).evaluate({"k": 1}) == {0: 0, 1: 0, 2: 0}

@@ -24,6 +24,7 @@ class Derived(Atom):
     """
 
     __slots__ = ("arguments", "extent", "is_whole", "sides", "window")
+    is_computed = True
 
     def __init__(
         self, arguments: Sequence[Terms], sides: Window | None = None, tolerance: float = 0.0

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 
-from ..atoms import MAX_INTEGER, Atom
-from .cancellation import checked_small_terms
+from ..atoms import Atom
 from .derived import Derived, atoms_in
 from .polynomial import EPSILON, Polynomial
-from .terms import Terms, as_text, extent, is_whole, size
-from .tolerance import SUM_ERROR, bound_doubt, doubt
+from .terms import Terms, extent, is_whole
+from .tolerance import argument_error, indicator_tolerance, sum_error
 
 
 def total(parts: Iterable[Polynomial]) -> Polynomial:
@@ -22,7 +20,7 @@ def largest_of(parts: Sequence[Polynomial]) -> Polynomial:
     """The maximum of ``parts``. A part whose bounds show that it cannot win is dropped."""
     parts = [inner for part in parts for inner in _unnested(part)]
     for part in parts:
-        _sum_error(part, 0.0)  # A blurred big M could make a part seem unable to win.
+        sum_error(part, 0.0)  # A blurred big M could make a part seem unable to win.
     extents = [extent(part.terms) for part in parts]
     best = max(range(len(parts)), key=extents.__getitem__)
     is_kept = [k == best or high > extents[best][0] for k, (_, high) in enumerate(extents)]
@@ -39,14 +37,14 @@ def smallest_of(parts: Sequence[Polynomial]) -> Polynomial:
 def unexpanded(parts: Sequence[Polynomial]) -> Polynomial:
     """The maximum as a single ``Derived`` atom, which products will not multiply out."""
     for part in parts:
-        _float_error(part)
+        argument_error(part)
     precision = max(part.precision for part in parts)
     return Polynomial({(Derived([part.terms for part in parts]),): 1.0}, None, precision)
 
 
 def indicator(body: Polynomial, lower: float, upper: float) -> Polynomial:
     """1 where ``lower <= body <= upper``, and else 0."""
-    tolerance, (least, most) = _tolerance(body, lower, upper), extent(body.terms)
+    tolerance, (least, most) = indicator_tolerance(body, lower, upper), extent(body.terms)
     low, high = lower - tolerance, upper + tolerance
     if most < low or high < least or low <= least <= most <= high:
         return _with_variables_of(Polynomial({(): float(low <= least <= high)}), [body])
@@ -104,41 +102,3 @@ def _unnested(part: Polynomial) -> list[Polynomial]:
 def _with_variables_of(result: Polynomial, parts: Sequence[Polynomial]) -> Polynomial:
     """``result`` plus a zero term for each atom of ``parts``, which keeps those in the model."""
     return result + Polynomial({(a,): 0.0 for part in parts for key in part.terms for a in key})
-
-
-def _tolerance(body: Polynomial, lower: float, upper: float) -> float:
-    """An indicator's tolerance: the rounding error, plus the uncertainty of the data.
-
-    All samples share it, so the second part is capped far below the smallest coefficient.
-    """
-    terms, precision, error = body.terms, body.precision, _float_error(body, lower, upper)
-    slack = size({key: doubt(c, precision) for key, c in terms.items()})
-    slack += max(bound_doubt(side, precision) for side in (lower, upper, 0) if math.isfinite(side))
-    return error + min(slack, 1e-3 * _least_step(terms))
-
-
-def _sum_error(body: Polynomial, *bounds: float) -> float:
-    """A bound on the rounding error of summing ``body`` in floats. Raises for too big an M."""
-    magnitude = size(body.terms)
-    error = 0.0 if is_whole(body.terms) and magnitude < MAX_INTEGER else SUM_ERROR * magnitude
-    for bound in filter(math.isfinite, bounds):
-        checked_small_terms(body, bound, error)
-    return error
-
-
-def _float_error(body: Polynomial, *bounds: float) -> float:
-    """The same. Raises too if it could reach half of the smallest coefficient."""
-    if not (error := _sum_error(body, *bounds)) < _least_step(body.terms) / 2:
-        raise ValueError(
-            f"Floats cannot tell the values of {as_text(body.terms)} apart, since its terms reach "
-            f"{size(body.terms):.3g}. Inside abs, maximum, minimum, != and implies, count "
-            "variables from their lower bounds, and bring huge coefficients closer to the rest."
-        )
-    return error
-
-
-def _least_step(terms: Terms) -> float:
-    sizes = [abs(c) for key, c in terms.items() if key and c]
-    # Ignore tiny coefficients, which are rounding left over from terms that cancelled.
-    noise = 1e-9 * min(1.0, max(sizes, default=0.0))
-    return min((step for step in sizes if step > noise), default=math.inf)

@@ -25,12 +25,17 @@ _NOISE = 1e-12
 
 def from_operator(operator: Any, n_wires: int | None = None) -> Polynomial:
     """A PennyLane operator or Pauli sentence, or Qiskit's ``SparsePauliOp``."""
-    if is_from_qiskit(operator):
-        return _from_qiskit(operator, n_wires)
     if isinstance(operator, qml.pauli.PauliWord | qml.pauli.PauliSentence):
         operator = operator.operation()
+    labels = list(range(operator.num_qubits) if is_from_qiskit(operator) else operator.wires)
+    positions = [int(label) + 1 for label in labels if isinstance(label, Integral)]
+    if n_wires is not None and max([len(labels), *positions]) > n_wires:
+        raise ValueError(f"The operator acts on wires {labels}, which do not fit in {n_wires=}.")
+    spins = {label: WireSpin(label, n_wires) for label in labels}
     with qml.QueuingManager.stop_recording():
-        return _on_its_wires(operator, n_wires)
+        terms = _polynomial(_sentence(operator) if is_from_qiskit(operator) else operator, spins)
+    # Zero terms keep every wire in the problem, also those that only an identity acts on.
+    return terms + Polynomial({(spin,): 0.0 for spin in spins.values()})
 
 
 def is_from_qiskit(operator: Any) -> bool:
@@ -38,28 +43,15 @@ def is_from_qiskit(operator: Any) -> bool:
     return type(operator).__name__ == "SparsePauliOp"
 
 
-def _from_qiskit(operator: Any, n_wires: int | None) -> Polynomial:
+def _sentence(operator: Any) -> Any:
     """Qiskit's qubit k, the k-th letter of a label from the right, becomes wire k."""
     if operator.parameters:
         raise ValueError("The SparsePauliOp has parameters. Give them values: assign_parameters.")
-    if n_wires is not None and operator.num_qubits > n_wires:
-        raise ValueError(f"The operator's {operator.num_qubits} qubits do not fit in {n_wires=}.")
     sentence = qml.pauli.PauliSentence()
     for letters, qubits, coefficient in operator.to_sparse_list():
         word = qml.pauli.PauliWord(dict(zip(map(int, qubits), letters, strict=True)))
         sentence[word] += coefficient
-    spins: dict[Hashable, WireSpin] = {k: WireSpin(k, n_wires) for k in range(operator.num_qubits)}
-    return _from_pauli_sentence(sentence, spins) + Polynomial({(s,): 0.0 for s in spins.values()})
-
-
-def _on_its_wires(operator: Any, n_wires: int | None) -> Polynomial:
-    labels = list(operator.wires)
-    positions = [int(label) + 1 for label in labels if isinstance(label, Integral)]
-    if n_wires is not None and max([len(labels), *positions]) > n_wires:
-        raise ValueError(f"The operator acts on wires {labels}, which do not fit in {n_wires=}.")
-    spins = {label: WireSpin(label, n_wires) for label in labels}
-    # Zero terms keep every wire in the problem, also those that only an identity acts on.
-    return _polynomial(operator, spins) + Polynomial({(spin,): 0.0 for spin in spins.values()})
+    return sentence
 
 
 def _polynomial(operator: Any, spins: dict[Hashable, WireSpin]) -> Polynomial:

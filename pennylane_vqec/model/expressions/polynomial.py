@@ -132,7 +132,8 @@ class Polynomial:
         precision = max(self.precision, other.precision)
         return type(self)(terms, self._register or other._register, precision)
 
-    def _add(self, other: Polynomial) -> Self:
+    def __add__(self, other: Any) -> Any:
+        other = self.of(other)
         goes_first = self._size < other._size
         shorter, longer = (self, other) if goes_first else (other, self)
         total = self._joined(other, shorter.terms)
@@ -140,14 +141,18 @@ class Polynomial:
         total._size += longer._size
         return total
 
-    def _multiply(self, other: Polynomial) -> Self:
+    def __sub__(self, other: Any) -> Any:
+        return self + -self.of(other)
+
+    def __mul__(self, other: Any) -> Any:
+        other = self.of(other)
         for left, right in ((self, other), (other, self)):
             if len(right.terms) == 1 and () in right.terms:
                 return self._joined(other, scale(left.terms, right.constant))
         return self._joined(other, multiply(self.terms, other.terms))
 
-    def _divide(self, other: Polynomial) -> Self:
-        if other.degree:
+    def __truediv__(self, other: Any) -> Any:
+        if (other := self.of(other)).degree:
             raise TypeError(
                 "Cannot divide by a variable. Multiply both sides by it instead or, for 1 / k, "
                 "list its values and use vqec.lookup(values, k)."
@@ -155,15 +160,6 @@ class Polynomial:
         if not other.constant:
             raise ZeroDivisionError("An expression was divided by zero.")
         return self._joined(other, divide(self.terms, other.constant))
-
-    def __add__(self, other: Any) -> Any:
-        return self._add(self.of(other))
-
-    def __sub__(self, other: Any) -> Any:
-        return self._add(-self.of(other))
-
-    def __mul__(self, other: Any) -> Any:
-        return self._multiply(self.of(other))
 
     def __neg__(self) -> Self:
         return self._joined(self, {key: -c for key, c in self.terms.items()})

@@ -23,12 +23,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..atoms import MAX_INTEGER, Atom, BitFunction, Solved
-from .cancellation import checked_small_terms
-from .derived import Derived
+from ..atoms import MAX_INTEGER, Atom, BitFunction
 from .exact import Exact, exact_value
 from .polynomial import EPSILON, Polynomial
-from .terms import Terms, size
+from .terms import BIG_M_GAP, Terms, as_text, is_whole, size
 
 #: The assumed error of a sum of floats, as a share of the sum of the terms' absolute values.
 SUM_ERROR = 8 * EPSILON
@@ -36,6 +34,10 @@ SUM_ERROR = 8 * EPSILON
 _NEGLIGIBLE = 1e-6
 # A bound gets this many times a coefficient's uncertainty, since it is often itself a rounded sum.
 _BOUND_ROUNDINGS = 4
+# The least big M, and the size up to which a coefficient is left over from terms that cancelled.
+_LEAST_M, _NOISE = 1e4, 1e-9
+# Rounding may move a bound by this share of the smallest coefficient.
+_MOST_BLUR = 2e-3
 
 
 class Rounding(NamedTuple):
@@ -72,8 +74,8 @@ def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -
             "and rescale them if they overflow."
         )
     precision, numbers = expression.precision, (*terms.values(), *bounds)
-    is_whole = all(atom.is_whole for atom in functions) and all(map(_is_whole, numbers))
-    if is_whole and magnitude < MAX_INTEGER and precision * max(map(abs, (0, *numbers))) < 1:
+    are_whole = all(atom.is_whole for atom in functions) and all(map(_is_integer, numbers))
+    if are_whole and magnitude < MAX_INTEGER and precision * max(map(abs, (0, *numbers))) < 1:
         return Rounding(0.0, 0.0, False)
     slack = 0.0
     if bounds:
@@ -88,9 +90,46 @@ def rounding(expression: Polynomial, lower: float, upper: float, n_wires: int) -
     )
     error = SUM_ERROR * magnitude
     is_delicate = error + slack > _NEGLIGIBLE * min([1.0, *filter(None, steps)])
-    if is_delicate and not (is_whole and max(map(abs, numbers)) < MAX_INTEGER):
+    if is_delicate and not (are_whole and max(map(abs, numbers)) < MAX_INTEGER):
         slack = min([slack, *(_slack_beside_big_m(expression, bound) for bound in bounds)])
     return Rounding(error, slack, is_delicate)
+
+
+def indicator_tolerance(body: Polynomial, lower: float, upper: float) -> float:
+    """The rounding error of an indicator's argument, plus the uncertainty of the data.
+
+    All samples share it, so the second part is capped far below the smallest coefficient.
+    """
+    terms, precision = body.terms, body.precision
+    slack = size({key: doubt(c, precision) for key, c in terms.items()})
+    slack += max(bound_doubt(side, precision) for side in (lower, upper, 0) if math.isfinite(side))
+    return argument_error(body, lower, upper) + min(slack, 1e-3 * _least_step(terms))
+
+
+def sum_error(body: Polynomial, *bounds: float) -> float:
+    """A bound on the rounding error of summing ``body`` in floats. Raises for too big an M."""
+    magnitude = size(body.terms)
+    error = 0.0 if is_whole(body.terms) and magnitude < MAX_INTEGER else SUM_ERROR * magnitude
+    for bound in filter(math.isfinite, bounds):
+        checked_small_terms(body, bound, error)
+    return error
+
+
+def argument_error(body: Polynomial, *bounds: float) -> float:
+    """The same, for a derived atom's argument. Raises if it could reach half of a coefficient."""
+    if not (error := sum_error(body, *bounds)) < _least_step(body.terms) / 2:
+        raise ValueError(
+            f"Floats cannot tell the values of {as_text(body.terms)} apart, since its terms reach "
+            f"{size(body.terms):.3g}. Inside abs, maximum, minimum, != and implies, count "
+            "variables from their lower bounds, and bring huge coefficients closer to the rest."
+        )
+    return error
+
+
+def _least_step(terms: Terms) -> float:
+    sizes = [abs(c) for key, c in terms.items() if key and c]
+    noise = _NOISE * min(1.0, max(sizes, default=0.0))
+    return min((step for step in sizes if step > noise), default=math.inf)
 
 
 def term_doubts(expression: Polynomial, functions: dict[Atom, float]) -> Terms:
@@ -120,7 +159,7 @@ def doubt(number: float, precision: float) -> float:
     ``precision`` is the machine epsilon of the type that it came in.
     """
     size = abs(number)
-    if _is_whole(number) and (size * precision < 2 or isinstance(number, Exact)):
+    if _is_integer(number) and (size * precision < 2 or isinstance(number, Exact)):
         return 0.0
     printed = Decimal(repr(size)).normalize()
     n_digits = len(printed.as_tuple().digits)
@@ -165,7 +204,39 @@ def _slack_beside_big_m(expression: Polynomial, bound: float) -> float:
     return blur + (1 + _BOUND_ROUNDINGS) * own + SUM_ERROR * size(small)
 
 
-def _is_whole(number: float) -> bool:
+def checked_small_terms(body: Polynomial, bound: float, blur: float) -> Terms:
+    """If a big M cancels in this row, the small terms that are left to decide it; else none.
+
+    Raises if a rounding of ``blur`` would hide them.
+    """
+    terms = {key: c for key, c in body.terms.items() if key}
+    numbers = [*terms.values(), body.constant - bound]
+    edge = BIG_M_GAP * (largest := max(map(abs, numbers)))
+    small = {key: c for key, c in terms.items() if _NOISE < abs(c) <= edge}
+    huge = [float(number) for number in numbers if abs(number) > edge]
+    if not (small and _LEAST_M <= largest < math.inf and _may_cancel(huge, edge)):
+        return {}
+    if blur > _MOST_BLUR * (step := min(map(abs, small.values()))):
+        raise ValueError(
+            f"The big M in {body!r} is too large: floats round it by {blur:.3g}, which blurs a "
+            f"bound on terms of {step:.3g}. Use a smaller M, or write y.implies(f <= b)."
+        )
+    return small
+
+
+def _may_cancel(huge: list[float], within: float) -> bool:
+    """Whether the largest of one sign, or all of that sign, may offset those of the other."""
+    sides = [[abs(number) for number in huge if (number > 0) == sign] for sign in (True, False)]
+    return min(map(abs, huge)) > 1e3 * within and any(
+        abs(math.remainder(total, part)) <= within
+        for own, others in (sides, sides[::-1])
+        if own and others
+        for total in (max(own), sum(own))
+        for part in (*others, sum(others))
+    )
+
+
+def _is_integer(number: float) -> bool:
     if isinstance(number, Exact):
         return exact_value(number).denominator == 1
     return float(number).is_integer()
@@ -173,9 +244,10 @@ def _is_whole(number: float) -> bool:
 
 def typical_values(expression: Polynomial, n_wires: int) -> dict[Atom, float]:
     """The typical magnitude of each computed atom: functions, derived atoms and LP outputs."""
-    atoms = {atom for key, c in expression.terms.items() if c for atom in key}
-    sizes: dict[Atom, float] = {a: a.largest for a in atoms if isinstance(a, Derived | Solved)}
-    return sizes | {a: _typical_value(a, n_wires) for a in atoms if isinstance(a, BitFunction)}
+    atoms = {atom for key, c in expression.terms.items() if c for atom in key if atom.is_computed}
+    return {
+        a: _typical_value(a, n_wires) if isinstance(a, BitFunction) else a.largest for a in atoms
+    }
 
 
 def _typical_value(function: BitFunction, n_wires: int) -> float:

@@ -43,7 +43,7 @@ def _broadcasting(method: Callable[[Expression, Expression], Any]) -> Callable[.
         if getattr(other, "__array_ufunc__", True) is None:
             return NotImplemented
         if isinstance(other, list | tuple) or getattr(other, "ndim", 0) > 0:
-            return Expression._entrywise(lambda entry: method(self, as_expression(entry)), other)
+            return Expression._spread(lambda entry: method(self, as_expression(entry)), other)
         return method(self, as_expression(other))
 
     return operation
@@ -64,8 +64,8 @@ class Expression(Polynomial):
     __slots__ = ()
     # NumPy then leaves `array <= expression` to us instead of coercing it to booleans.
     __array_ufunc__ = None
-    #: Maps a function over an array. Set by the arrays' module, which imports this one.
-    _entrywise: ClassVar[Callable[..., Any]]
+    #: Maps a function over an array. Set by variables.py, which imports this one.
+    _spread: ClassVar[Callable[..., Any]]
 
     def hamiltonian(
         self, problem: Program | None = None, wires: Sequence[Hashable] | None = None
@@ -132,16 +132,16 @@ class Expression(Polynomial):
             body, bound = self._joined(other, self.terms), other.constant
         return body.between(bound if at_least else -math.inf, bound if at_most else math.inf)
 
-    __add__ = __radd__ = _broadcasting(Polynomial._add)
-    __mul__ = __rmul__ = _broadcasting(Polynomial._multiply)
-    __truediv__ = _broadcasting(Polynomial._divide)
-    __sub__ = _broadcasting(lambda self, other: self._add(-other))
-    __rsub__ = _broadcasting(lambda self, other: other._add(-self))
+    __add__ = __radd__ = _broadcasting(Polynomial.__add__)
+    __mul__ = __rmul__ = _broadcasting(Polynomial.__mul__)
+    __truediv__ = _broadcasting(Polynomial.__truediv__)
+    __sub__ = _broadcasting(Polynomial.__sub__)
+    __rsub__ = _broadcasting(lambda self, other: other - self)
     __le__ = _broadcasting(lambda self, other: self._compare(other, False, True))
     __ge__ = _broadcasting(lambda self, other: self._compare(other, True, False))
     __eq__ = _broadcasting(lambda self, other: self._compare(other, True, True))
     __ne__ = _broadcasting(_differ)
-    __rtruediv__ = _broadcasting(lambda self, other: other._divide(self))
+    __rtruediv__ = _broadcasting(lambda self, other: other / self)
     __hash__ = object.__hash__
 
     def __lt__(self, other: object) -> NoReturn:
@@ -155,19 +155,15 @@ class Expression(Polynomial):
     def __abs__(self) -> Expression:
         return self._joined(self, largest_of([self, -self]).terms)
 
-    def __index__(self) -> NoReturn:
-        raise TypeError(
-            "An expression has no value before it is solved, so it is no index and no argument "
-            "for float, round or math. For table[k] or a function of k, use vqec.lookup(table, k)."
-        )
-
     def _not_polynomial(self, *_: object) -> NoReturn:
         raise TypeError(
-            "Expressions have no //, %, round or power with a variable exponent. For any function "
-            "of an integer k, list its values and use vqec.lookup(values, k)."
+            "An expression has no value before it is solved, so it is no index or exponent, and "
+            "has no //, %, float, round or math. For table[k], or any function of an integer k, "
+            "list the values and use vqec.lookup(values, k)."
         )
 
-    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __rpow__ = __round__ = _not_polynomial
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __rpow__ = _not_polynomial
+    __index__ = __round__ = _not_polynomial
 
     def __bool__(self) -> bool:
         raise TypeError(

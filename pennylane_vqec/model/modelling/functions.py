@@ -15,7 +15,7 @@ from ..labels import axes_of
 from .choice import Choice
 from .expression import Expression, as_expression
 from .labelled import LabelledArray, entrywise, with_labels
-from .shapes import is_collection
+from .shapes import flat_entries, is_collection
 
 
 def maximum(*values: Any) -> Any:
@@ -53,15 +53,7 @@ def _extreme(pick: Callable[[Sequence[Polynomial]], Polynomial], values: Sequenc
 
     if len(values) > 1 and any(map(is_collection, values)):
         return entrywise(of_entries, *values)
-    return of_entries(*_entries(values))
-
-
-def _entries(data: Any) -> list[Any]:
-    if not is_collection(data):
-        return [data]
-    items = data.to_numpy() if hasattr(data, "to_numpy") else data
-    items = items.values() if isinstance(items, Mapping) else items
-    return [entry for item in items for entry in _entries(item)]
+    return of_entries(*flat_entries(values))
 
 
 def lookup(table: Any, *indices: Any) -> Expression:

@@ -14,7 +14,6 @@ from scipy import sparse
 from ...warning import calling_package
 from ..labels import Axis, axes_of, label_text
 from .arrays import Entrywise, SymbolicArray, as_objects, by_position
-from .expression import Expression
 from .indexing import Labels, check_slice, cross_section, is_mask, place_of, selected
 
 _AXIS_NAMES: dict[Any, int] = {"index": 0, "rows": 0, "columns": 1}
@@ -194,9 +193,6 @@ def with_labels(data: Any) -> Any:
 def entrywise(function: Callable[..., Any], *operands: Any) -> Any:
     """``function`` of the entries of broadcast arrays, aligned by the labels that they have."""
     return _on_aligned(partial(by_position, function), *operands)
-
-
-Expression._entrywise = entrywise
 
 
 def _on_aligned(function: Callable[..., Any], *operands: Any) -> Any:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -35,7 +34,7 @@ def as_axes(shape: Any, name: str) -> list[range | list[Hashable]]:
         )
         axes = entries if is_grid or (is_shape and not are_labels) else [entries]
     settled = [_axis(axis, name) for axis in axes]
-    sizes = tuple(map(len, settled))
+    sizes = tuple(axis.stop if isinstance(axis, range) else len(axis) for axis in settled)
     if math.prod(sizes) > MAX_VARIABLES:
         raise ValueError(
             f"{name!r} would hold {math.prod(sizes):,} variables; the limit is {MAX_VARIABLES:,}."
@@ -60,8 +59,8 @@ def as_labels(labels: Any, name: Hashable, most: int) -> list[Hashable]:
 def _axis(axis: Any, name: str) -> range | list[Hashable]:
     if is_collection(axis):
         labels = as_labels(axis, name, MAX_VARIABLES)
-        return axis if isinstance(axis, range) and are_positions(labels) else labels
-    if not (isinstance(count := _plain(axis), int) and 0 <= count <= sys.maxsize):
+        return range(len(labels)) if isinstance(axis, range) and are_positions(labels) else labels
+    if not (isinstance(count := _plain(axis), int) and count >= 0):
         raise ValueError(
             f"The shape of {name!r} must be whole numbers or lists of labels, got {axis!r}."
         )
@@ -76,6 +75,15 @@ def is_collection(value: Any) -> bool:
     """Whether ``value`` is an iterable of entries. Strings and 0-d arrays are not."""
     is_text = isinstance(value, str | bytes)
     return isinstance(value, Iterable) and not is_text and getattr(value, "ndim", 1) > 0
+
+
+def flat_entries(data: Any) -> list[Any]:
+    """The entries of nested lists, dicts and arrays, in one list."""
+    if not is_collection(data):
+        return [data]
+    items = data.to_numpy() if hasattr(data, "to_numpy") else data
+    items = items.values() if isinstance(items, Mapping) else items
+    return [entry for item in items for entry in flat_entries(item)]
 
 
 def _plain(value: Any) -> Any:

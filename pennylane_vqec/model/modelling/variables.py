@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..atoms import Continuous, Spin, Variable
-from ..labels import label_text
+from ..labels import axes_of, label_text
 from .arrays import SymbolicArray, as_objects
 from .deferral import defer_pandas, defer_sparse_products
 from .expression import Expression
-from .labelled import LabelledArray, with_labels
+from .labelled import LabelledArray, entrywise, with_labels
 from .shapes import as_axes
 
 
@@ -45,6 +45,16 @@ def _array(kind: Callable[..., Variable], name: str, shape: Any, **bounds: Any) 
     names = (f"{name}[{label_text(key)}]" for key in itertools.product(*axes))
     entries = as_array(map(kind, names, *ends)).reshape(frame.shape)
     return LabelledArray(entries, frame.labels) if has_labels else entries
+
+
+def _spread(function: Callable[[Any], Any], data: Any) -> Any:
+    """The array that one expression makes with each entry of ``data``, with its labels."""
+    if axes_of(data):
+        defer_pandas()
+    return entrywise(function, data)
+
+
+Expression._spread = _spread
 
 
 def integers(name: str, shape: Any, lower: Any, upper: Any) -> Any:
@@ -125,9 +135,9 @@ def continuous(name: Any, lower: Any = 0.0, upper: Any = math.inf, *, shape: Any
     return _array(Continuous, name, shape, lower=lower, upper=upper)
 
 
-def _rank(bound: Any) -> float:
-    """The number of axes. Labels break a tie."""
-    return bound.ndim + 0.5 if isinstance(bound, LabelledArray) else np.ndim(bound)
+def _rank(bound: Any) -> tuple[int, bool]:
+    """The number of axes, and whether they have labels."""
+    return (bound.ndim, True) if isinstance(bound, LabelledArray) else (np.ndim(bound), False)
 
 
 def integer(name: Hashable, lower: float = 0, upper: float = math.inf) -> Expression:

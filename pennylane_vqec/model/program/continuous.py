@@ -9,14 +9,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..atoms import Atom, Solved, Variable
-from ..expressions.cancellation import checked_small_terms
 from ..expressions.derived import Derived
 from ..expressions.logic import largest_of
 from ..expressions.polynomial import Polynomial
 from ..expressions.terms import Terms
-from ..expressions.tolerance import SUM_ERROR
+from ..expressions.tolerance import SUM_ERROR, checked_small_terms
 from .program import Program
-from .rewriting import Rewriting, Row, linear_coefficients, variables_in
+from .rewriting import Rewriting, Row, Uses, linear_coefficients, variables_in
 
 # A row with a continuous variable holds to this share of its size, as in an LP solver. The cap
 # keeps a big M from loosening it.
@@ -84,9 +83,7 @@ def resolve(program: Program) -> tuple[Program, dict[Variable, Polynomial], Line
             checked_small_terms(row.body, side, SUM_ERROR * abs(row.body.constant - side))
     rewriting.define({v: Polynomial.of(v.lower) for v in continuous if v.lower == v.upper})
 
-    def pick(
-        row: Row, free: dict[Variable, float], uses: dict[Variable, list[Row]]
-    ) -> Variable | None:
+    def pick(row: Row, free: dict[Variable, float], uses: Uses) -> Variable | None:
         # Eliminate a variable only if it is the row's one continuous variable, or occurs in no
         # other row. Any other substitution would make the LP denser.
         is_alone = len(variables_in(row.body, continuous)) == 1

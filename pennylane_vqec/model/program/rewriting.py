@@ -43,7 +43,7 @@ class Row:
 
     def solved_for(self, variable: Atom, side: float) -> Polynomial:
         """The variable's value at which the body equals ``side``."""
-        return (self.without(variable) - side)._divide(-Polynomial.of(self.body.terms[variable,]))
+        return (self.without(variable) - side) / -self.body.terms[variable,]
 
     def project(self, variable: Variable) -> None:
         """Require only that some value within the variable's bounds meets the row."""
@@ -53,9 +53,10 @@ class Row:
         self.lower, self.upper = add(self.lower, -most), add(self.upper, -least)
 
 
-#: Chooses the variable to eliminate from an equality, or None. It is given the equality, the
-#: candidates with their coefficients, and the rows that contain each variable.
-Pick = Callable[[Row, dict[Variable, float], dict[Variable, list[Row]]], Variable | None]
+#: The rows that contain each variable.
+Uses = dict[Variable, list[Row]]
+#: Chooses from an equality's candidates, given with their coefficients, the one to eliminate.
+Pick = Callable[[Row, dict[Variable, float], Uses], Variable | None]
 
 
 class Rewriting:
@@ -70,7 +71,7 @@ class Rewriting:
         ]
         self.definitions: dict[Variable, Polynomial] = {}
 
-    def uses(self, variables: Collection[Variable]) -> dict[Variable, list[Row]]:
+    def uses(self, variables: Collection[Variable]) -> Uses:
         """The rows that hold each of these variables."""
         rows = defaultdict(list)
         for row in self.rows:

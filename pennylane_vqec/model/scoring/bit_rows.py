@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import MAX_INTEGER, BitFunction
+from ..constraint import Condition
 from ..expressions.derived import atoms_in
-from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
 from ..expressions.terms import MAX_TERMS
 from ..expressions.tolerance import SUM_ERROR, Rounding
@@ -44,19 +44,15 @@ class BitRow(NamedTuple):
 
 
 def bit_row(
-    expression: Polynomial,
-    register: Register,
-    lower: float,
-    upper: float,
-    rounding: Rounding,
-    nodes: Nodes | None = None,
+    condition: Condition, rounding: Rounding, register: Register, nodes: Nodes | None
 ) -> BitRow | None:
-    """``lower <= expression <= upper`` expanded into bits.
+    """The condition expanded into bits.
 
     Returns None if the expansion is too large, if floats are too coarse for the row, or if the
     expression is not a polynomial. With ``nodes``, derived atoms and LP outputs are accepted, and
     only tables and functions of the bits count as non-polynomial.
     """
+    expression, lower, upper = condition.body, condition.lower, condition.upper
     terms = {key: c for key, c in expression.terms.items() if c}
     atoms = {atom for key in terms for atom in key}
     if not is_polynomial(expression):

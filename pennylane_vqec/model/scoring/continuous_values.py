@@ -51,9 +51,12 @@ class ContinuousValues:
         values = (self.best(bits[None])[:, 0] + 0.0).tolist()
         return {v.name: value for v, value in zip(self.variables, values, strict=True)}
 
-    def score(self, bodies: Sequence[Polynomial], bits: NDArray) -> NDArray:
-        """Evaluate ``bodies`` with the continuous variables at each sample's best values."""
-        return Scorer(bodies, self._register, supply=Supply(list(self.variables), self.best))(bits)
+    def score(self, bodies: Sequence[Polynomial], bits: NDArray, values: Any = None) -> NDArray:
+        """Evaluate ``bodies`` with the variables at ``values``, or else at each sample's best."""
+        supply = Supply(
+            list(self.variables), self.best if values is None else lambda _: values[:, None]
+        )
+        return Scorer(bodies, self._register, supply)(bits)
 
     def is_in(self, body: Polynomial) -> bool:
         """Whether an expression depends on one of the variables."""
@@ -70,11 +73,6 @@ class ContinuousValues:
             )
         return np.array([sample[v.name] for v in self.variables], dtype=float)
 
-    def score_at(self, bodies: Sequence[Polynomial], bits: NDArray, values: NDArray) -> NDArray:
-        """Evaluate ``bodies`` for one bit string, with the continuous variables at ``values``."""
-        supply = Supply(list(self.variables), lambda _: values[:, None])
-        return Scorer(bodies, self._register, supply=supply)(bits[None])[:, 0]
-
     def are_feasible(self, bits: NDArray, values: NDArray) -> bool:
         """Whether ``values`` meet the variables' bounds and the hard conditions on them."""
         rows = [(Polynomial({(v,): 1.0}), *v.extent) for v in self.variables]
@@ -82,7 +80,7 @@ class ContinuousValues:
             if rule.kind == "hard":
                 rows += [(c.body, c.lower, c.upper) for c in rule.conditions if self.is_in(c.body)]
         sizes: dict[Any, float] = dict(zip(self.variables, np.abs(values), strict=True))
-        found = self.score_at([body for body, _, _ in rows], bits, values)
+        found = self.score([body for body, _, _ in rows], bits[None], values)[:, 0]
         for value, (body, lower, upper) in zip(found, rows, strict=True):
             own = (item for item in body.terms.items() if not sizes.keys().isdisjoint(item[0]))
             size = sum(abs(c) * math.prod(max(1, sizes.get(a, 1)) for a in key) for key, c in own)

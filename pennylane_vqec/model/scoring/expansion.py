@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Literal
@@ -11,15 +11,15 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from ..atoms import Atom, BitFunction, Continuous, Solved, WireSpin
-from ..expressions.derived import Derived
+from ..atoms import Atom, WireSpin
 from ..expressions.exact import Exact
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
-from ..expressions.terms import MAX_TERMS, check_term_count
+from ..expressions.terms import MAX_TERMS, Monomial, check_term_count
 
 Basis = Literal["bit", "spin"]
 WirePolynomial = dict[tuple[int, ...], float]
+_Factor = dict[frozenset[int], float]
 
 #: If a term's variables can multiply to more than this, the expansion is summed exactly.
 _LARGE_PRODUCT = 2**20
@@ -41,9 +41,8 @@ class WireTerms:
 
 
 def is_polynomial(expression: Polynomial) -> bool:
-    """Whether it is a polynomial in the bits: no function, derived, LP or continuous atom."""
-    atoms = {atom for key, c in expression.terms.items() if c for atom in key}
-    return not any(isinstance(atom, BitFunction | Derived | Solved | Continuous) for atom in atoms)
+    """Whether it is a polynomial in the bits: no function, derived atom or output of an LP."""
+    return not any(atom.is_computed for key, c in expression.terms.items() if c for atom in key)
 
 
 def wire_terms(expressions: Sequence[Polynomial], register: Register) -> WireTerms | None:
@@ -75,7 +74,7 @@ def as_matrix(sums: list[dict], keys: list | range) -> sparse.csr_array:
 def expansion_size(expression: Polynomial, register: Register, basis: Basis) -> int:
     """A bound on the terms that :func:`expand` forms."""
     keys = [key for key, coefficient in expression.terms.items() if coefficient]
-    factors = {atom: _factor(atom, register, basis) for atom in set().union(*keys)}
+    factors = _factors(keys, register, basis)
     return sum(_size_bound(key, factors) for key in keys)
 
 
@@ -87,7 +86,7 @@ def expand(expression: Polynomial, register: Register, basis: Basis) -> WirePoly
     """
     check_term_count(expansion_size(expression, register, basis))
     terms = {key: coefficient for key, coefficient in expression.terms.items() if coefficient}
-    factors = {atom: _factor(atom, register, basis) for key in terms for atom in key}
+    factors = _factors(terms, register, basis)
     combine = frozenset.union if basis == "bit" else frozenset.symmetric_difference
     may_cancel = any(math.prod(atom.largest for atom in key) > _LARGE_PRODUCT for key in terms)
     total: WirePolynomial = {}
@@ -105,16 +104,20 @@ def expand(expression: Polynomial, register: Register, basis: Basis) -> WirePoly
     return {key: float(value) if key else value for key, value in total.items() if value}
 
 
-def _factor(atom: Atom, register: Register, basis: Basis) -> dict[frozenset[int], float]:
-    offset, weights = register.affine_form(atom)
-    if basis == "spin":
-        offset += sum(weights.values()) / 2
-        weights = {wire: -weight / 2 for wire, weight in weights.items()}
-    factor = {frozenset[int](): offset} | {frozenset([w]): v for w, v in weights.items()}
-    return {wires: value for wires, value in factor.items() if value}
+def _factors(keys: Iterable[Monomial], register: Register, basis: Basis) -> dict[Atom, _Factor]:
+    """Each atom of these monomials as a weighted sum of wires."""
+    factors = {}
+    for atom in dict.fromkeys(chain.from_iterable(keys)):
+        offset, weights = register.affine_form(atom)
+        if basis == "spin":
+            offset += sum(weights.values()) / 2
+            weights = {wire: -weight / 2 for wire, weight in weights.items()}
+        factor = {frozenset[int](): offset} | {frozenset([w]): v for w, v in weights.items()}
+        factors[atom] = {wires: value for wires, value in factor.items() if value}
+    return factors
 
 
-def _size_bound(key: tuple[Atom, ...], factors: dict[Atom, dict[frozenset[int], float]]) -> int:
+def _size_bound(key: Monomial, factors: dict[Atom, _Factor]) -> int:
     size = 1
     for atom in set(key):
         choices, power = len(factors[atom]), key.count(atom)

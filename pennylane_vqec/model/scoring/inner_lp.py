@@ -6,25 +6,33 @@ search.
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize, sparse
 
 from ..atoms import Solved, Variable
 from ..expressions.derived import atoms_in
 from ..expressions.polynomial import Polynomial
-from ..program.continuous import LinearPart, unbounded
+from ..expressions.terms import Terms, size
+from ..program.continuous import LinearPart, LinearRow, unbounded
 from ..program.program import Program
-from .lp_block import Block
 from .scorer import Scorer, Supply
 
 #: The most wires for which an LP is solved on every bit string.
 MAX_WIRES_WITH_LP = 16
 # The most LP outcomes that all blocks together cache. Each takes about half a kilobyte.
 _MOST_KEPT = 200_000
+_OPTIMAL, _INFEASIBLE = 0, 2
+# HiGHS's own feasibility tolerance, with a little room.
+_TOLERANCE = 2e-7
+# In an infeasible LP, a unit of violation costs this many times the largest cost coefficient.
+_DISTANCE_WEIGHT = 1e4
 
 
 class InnerLP:
@@ -46,8 +54,8 @@ class InnerLP:
             for variables, rows in members.values()
         ]
         self._rows = [np.array(rows, dtype=int) for _, rows in members.values()]
-        varying = [Polynomial(terms) for block in self.blocks for terms in block.varying]
-        self._numbers = Scorer(varying, program.register)
+        self._varying = [terms for block in self.blocks for terms in block.varying]
+        self._numbers = Scorer(list(map(Polynomial, self._varying)), program.register)
         self._ends = np.cumsum([len(block.varying) for block in self.blocks])[:-1]
         for block in self.blocks:
             if (runaway := block.runaway()) is not None:
@@ -56,8 +64,7 @@ class InnerLP:
     @cached_property
     def wires(self) -> list[int]:
         """The wires that the LP's data depends on."""
-        varying = [terms for block in self.blocks for terms in block.varying]
-        return self._program.register.wires_of(atoms_in(varying))
+        return self._program.register.wires_of(atoms_in(self._varying))
 
     @property
     def work(self) -> float:
@@ -112,13 +119,13 @@ class InnerLP:
             yield block, list(map(np.frombuffer, cases)), np.array(of_sample, dtype=int)
 
     def _meets_the_rest(self, bits: NDArray) -> NDArray:
-        scorer, lower, upper = self._rest
+        scorer, (lower, upper) = self._rest
         values = scorer(bits)
         room = 1e-12 * np.abs(values)
         return np.asarray(((lower <= values + room) & (values - room <= upper)).all(axis=0))
 
     @cached_property
-    def _rest(self) -> tuple[Scorer, NDArray, NDArray]:
+    def _rest(self) -> tuple[Scorer, NDArray]:
         hard = (rule for rule in self._program.constraints.values() if rule.kind == "hard")
         parts = [
             part
@@ -126,7 +133,139 @@ class InnerLP:
             for part in rule.conditions
             if not any(isinstance(atom, Solved) for key in part.body.terms for atom in key)
         ]
-        lower, upper = np.reshape([(part.lower, part.upper) for part in parts], (-1, 2)).T[
-            ..., None
-        ]
-        return Scorer([part.body for part in parts], self._program.register), lower, upper
+        sides = np.reshape([(part.lower, part.upper) for part in parts], (-1, 2)).T[..., None]
+        return Scorer([part.body for part in parts], self._program.register), sides
+
+
+class Outcome(NamedTuple):
+    """An LP's optimal cost or, if it is infeasible, the cost at the point of least violation.
+
+    Attributes:
+        missed, misses: the rows that this point violates, and by how much.
+        is_unbounded: whether the LP is unbounded. ``cost`` is then that of some feasible point.
+    """
+
+    cost: float
+    missed: NDArray
+    misses: NDArray
+    is_unbounded: bool = False
+
+
+class Block:
+    """The LP of continuous variables that are connected by shared rows.
+
+    Each LP is solved from scratch, so that its answer does not depend on earlier solves.
+
+    Attributes:
+        varying: the costs, coefficients and constant terms that depend on the sample. The methods
+            take their values for one sample as ``numbers``.
+    """
+
+    def __init__(self, costs: dict[Variable, Terms], rows: list[LinearRow], most_kept: int) -> None:
+        self.variables = list(costs)
+        column = {variable: k for k, variable in enumerate(costs)}
+        entries = sorted(
+            (column[variable], m, terms)
+            for m, row in enumerate(rows)
+            for variable, terms in row.coefficients.items()
+        )
+        parts = [*costs.values(), *(terms for *_, terms in entries), *(row.rest for row in rows)]
+        self._constants = np.array([terms.get((), 0.0) for terms in parts], dtype=float)
+        #: The count of variables, coefficients and rows, which predicts the time of a solve.
+        self.n_entries = len(parts)
+        self._varies = np.array([any(terms) for terms in parts])
+        self.varying = [terms for terms in parts if any(terms)]
+        columns, self._rows = np.array([e[:2] for e in entries], dtype=np.int32).reshape(-1, 2).T
+        self._starts = np.searchsorted(columns, np.arange(len(costs) + 1)).astype(np.int32)
+        self._ends = len(costs), len(costs) + len(entries)
+        self._bounds = np.array([variable.extent for variable in costs], dtype=float).T
+        self._sides = np.reshape([(row.lower, row.upper) for row in rows], (-1, 2)).T
+        self._scale(rows, [size(terms) for terms in costs.values()])
+        self._most_kept = most_kept
+        self._kept: dict[bytes, Outcome] = {}
+
+    def _scale(self, rows: list[LinearRow], costs: list[float]) -> None:
+        """Choose units for rows, variables and costs, since HiGHS's tolerances are absolute."""
+        by_row = [[size(terms) for terms in row.coefficients.values()] for row in rows]
+        self._row_units = np.array([max(min(sizes), 1e-6 * max(sizes)) for sizes in by_row])
+        rests = np.array([size(row.rest) for row in rows])
+        sizes = np.abs(np.r_[np.ravel(np.vstack([self._sides, rests]) / self._row_units)])
+        sizes = np.r_[sizes, np.abs(self._bounds).ravel()]
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        self._unit = min(1.0, float(np.median(sizes))) if len(sizes) else 1.0
+        self._cost_unit = float(np.median([cost for cost in costs if cost] or [1.0]))
+
+    def outcome(self, numbers: NDArray) -> Outcome:
+        """The LP's outcome for one sample's ``numbers``, cached."""
+        key = hashlib.blake2b(numbers.tobytes(), digest_size=16).digest()
+        if (outcome := self._kept.get(key)) is None:
+            if len(self._kept) >= self._most_kept:
+                self._kept = {}
+            self._kept[key] = outcome = self.solve(numbers)[0]
+        return outcome
+
+    def solve(self, numbers: NDArray) -> tuple[Outcome, NDArray]:
+        """The LP's outcome and the variables' values, not cached."""
+        costs, matrix, rests = self._filled(numbers)
+        sides = (self._sides - rests) / self._row_units / self._unit
+        bounds, scaled = self._bounds / self._unit, costs / self._cost_unit
+        found = _minimise(scaled, bounds, matrix, sides)
+        point, misses = found.x, np.zeros(len(rests))
+        if found.status != _OPTIMAL:
+            point = _nearest(scaled, bounds, matrix, sides)
+            misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
+        missed = np.flatnonzero(misses > _TOLERANCE)
+        point = np.clip(point * self._unit, *self._bounds) + 0.0
+        is_unbounded = found.status not in (_OPTIMAL, _INFEASIBLE) and not len(missed)
+        is_unbounded = is_unbounded and self.runaway(numbers) is not None
+        return Outcome(float(costs @ point), missed, misses[missed], is_unbounded), point
+
+    def runaway(self, numbers: NDArray | None = None) -> Variable | None:
+        """A variable along which the LP is unbounded, or None.
+
+        Without ``numbers``, it finds only a direction that is unbounded for every sample.
+        """
+        if numbers is None and self._varies[: self._ends[1]].any():
+            return None
+        costs, matrix, _ = self._filled(np.zeros(len(self.varying)) if numbers is None else numbers)
+        directions = np.isinf(self._bounds) * np.array([[-1.0], [1.0]])
+        if (directions * costs).min() >= 0:
+            return None
+        sides = np.where(np.isinf(self._sides), self._sides, 0.0)
+        found = _minimise(scaled := costs / self._cost_unit, directions, matrix, sides)
+        is_found = found.status == _OPTIMAL and found.fun < -_TOLERANCE
+        return self.variables[int(np.argmin(scaled * found.x))] if is_found else None
+
+    def _filled(self, numbers: NDArray) -> tuple[NDArray, sparse.csc_array, NDArray]:
+        filled = self._constants.copy()
+        filled[self._varies] = numbers
+        costs, entries, rests = np.split(filled, self._ends)
+        data = entries / self._row_units[self._rows], self._rows, self._starts
+        return costs, sparse.csc_array(data, shape=(len(rests), len(costs))), rests
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": {}}
+
+
+def _minimise(costs: NDArray, bounds: NDArray, matrix: Any, sides: NDArray) -> Any:
+    # milp has less overhead than linprog, and takes two-sided rows.
+    rows = optimize.LinearConstraint(matrix, *sides) if matrix.shape[0] else None
+    return optimize.milp(costs, bounds=tuple(bounds), constraints=rows, options={"presolve": False})
+
+
+def _nearest(costs: NDArray, bounds: NDArray, matrix: Any, sides: NDArray) -> NDArray:
+    """The point that violates the rows least in total, with cost as the tie-break."""
+    side, rows = np.nonzero(np.isfinite(sides))
+    count = len(rows)
+    data = np.r_[matrix.data, 1.0 - 2 * side]
+    starts = np.r_[matrix.indptr, matrix.nnz + 1 + np.arange(count)].astype(np.int32)
+    elastic = sparse.csc_array(
+        (data, np.r_[matrix.indices, rows].astype(np.int32), starts),
+        shape=(matrix.shape[0], len(costs) + count),
+    )
+    bounds = np.c_[bounds, np.tile([[0.0], [np.inf]], count)]
+    weights = np.full(count, _DISTANCE_WEIGHT * max(1.0, np.abs(costs).max()))
+    for objective in (np.r_[costs, weights], np.r_[0 * costs, np.ones(count)]):
+        if (found := _minimise(objective, bounds, elastic, sides)).status == _OPTIMAL:
+            return np.asarray(found.x[: len(costs)])
+    raise RuntimeError(f"HiGHS failed on the continuous variables ({found.message}). Rescale them.")

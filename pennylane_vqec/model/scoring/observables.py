@@ -12,17 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import BitFunction
+from ..constraint import Condition, Constraint
 from ..expressions.polynomial import Polynomial
-from ..expressions.tolerance import probe_bits, rounding
+from ..expressions.tolerance import probe_bits
 from ..program.program import Program
 from .bit_rows import BitRow, bit_row
-from .close_calls import MOST_RELATIVE_ERROR, CloseCalls, DelicateRow
+from .close_calls import MOST_RELATIVE_ERROR, PreciseScorer
 from .continuous_values import ContinuousValues
 from .expansion import WirePolynomial, WireTerms, wire_terms
 from .hamiltonian import spin_words
 from .inner_lp import MAX_WIRES_WITH_LP
 from .network import Nodes
-from .scorer import Scorer, tabulate
+from .scorer import tabulate
 
 # An LP takes about as long as this many entries of a table.
 _LP_WORK = 2**12
@@ -44,6 +45,16 @@ class Row(NamedTuple):
     is_equality: bool
 
 
+def _rows_of(name: str, constraint: Constraint, first_body: int) -> list[Row]:
+    bodies = tuple(range(first_body, first_body + len(constraint.conditions)))
+    if constraint.kind != "average":
+        return [Row(name, constraint.kind, bodies, -1.0, constraint.probability, False)]
+    lower, upper = constraint.conditions[0].lower, constraint.conditions[0].upper
+    sides = [(1.0, upper)] if lower == upper else [(1.0, upper), (-1.0, lower)]
+    finite = [(sign, bound) for sign, bound in sides if math.isfinite(bound)]
+    return [Row(name, "average", bodies, sign, bound, lower == upper) for sign, bound in finite]
+
+
 class Observables:
     """Scores samples into [F_0, F_1, ..., F_M], always as a minimisation.
 
@@ -62,82 +73,56 @@ class Observables:
         self.continuous = ContinuousValues(problem) if problem.register.continuous else None
         problem = self.continuous.resolved if self.continuous else problem
         self.lp = self.continuous.lp if self.continuous else None
-        supply = self.lp.scores if self.lp else None
         # A circuit needs a wire even if every variable is fixed.
         self.n_wires = max(1, problem.n_qubits)
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self._register = problem.register
-        self._expressions = [problem.objective]
+        self._conditions = conditions = [Condition(problem.objective, -math.inf, math.inf)]
         self.rows: list[Row] = []
-        limits = [(-math.inf, math.inf)]
         for name, constraint in problem.constraints.items():
-            first = len(limits)
-            self._expressions += [part.body for part in constraint.conditions]
-            limits += [(part.lower, part.upper) for part in constraint.conditions]
-            bodies, (lower, upper) = tuple(range(first, len(limits))), limits[-1]
-            if constraint.kind != "average":
-                sides = [(-1.0, constraint.probability)]
-            else:
-                sides = [(1.0, upper)] if lower == upper else [(1.0, upper), (-1.0, lower)]
-            is_equality = constraint.kind == "average" and lower == upper
-            self.rows += [
-                Row(name, constraint.kind, bodies, sign, bound, is_equality)
-                for sign, bound in sides
-                if math.isfinite(bound)
-            ]
-        #: The lower and the upper bound of each of ``bodies``.
-        self.sides = limits
-        #: The numerical uncertainty of each of ``bodies``.
-        self.roundings = [
-            rounding(body, *sides, self.n_wires)
-            for body, sides in zip(self._expressions, limits, strict=True)
-        ]
-        delicate = [
-            DelicateRow(k, self._expressions[k], *limits[k], each)
-            for k, each in enumerate(self.roundings)
-            if each.is_delicate
-        ]
-        self.is_delicate = bool(delicate)
-        self._close_calls = CloseCalls(delicate, problem.register, supply) if delicate else None
+            self.rows += _rows_of(name, constraint, first_body=len(conditions))
+            conditions += constraint.conditions
         #: The objective and every condition's left side, in the user's own units.
-        self.bodies = Scorer(self._expressions, problem.register, self._close_calls, supply)
+        self.bodies = PreciseScorer(conditions, self._register, self.lp.scores if self.lp else None)
+        #: The lower and the upper bound of each of ``bodies``.
+        self.sides = [(each.lower, each.upper) for each in conditions]
+        errors, slacks, is_delicate = np.array(self.bodies.roundings).T
+        self.is_delicate = bool(is_delicate.any())
         #: By how much each of ``bodies`` may pass a bound. It is 0 for a delicate row (see
         #: ``Rounding``), whose values near a bound are recomputed exactly.
-        self.tolerances = np.array(
-            [0.0 if r.is_delicate else r.error + r.slack for r in self.roundings]
-        )
-        self.equalities = [m for m, row in enumerate(self.rows) if row.is_equality]
+        self.tolerances = np.where(is_delicate, 0.0, errors + slacks)
+        lower, upper = np.array(self.sides).T
+        self._lower = (lower - self.tolerances)[:, None]
+        self._upper = (upper + self.tolerances)[:, None]
+        self._has_lower = bool(np.isfinite(lower).any())
+
+        kinds = np.array([row.kind for row in self.rows], dtype=str)
+        self.is_hard, self.is_chance = kinds == "hard", kinds == "chance"
         self.is_equality = np.array([row.is_equality for row in self.rows], dtype=bool)
-        self.is_hard = np.array([row.kind == "hard" for row in self.rows], dtype=bool)
-        self.is_chance = np.array([row.kind == "chance" for row in self.rows], dtype=bool)
+        self.equalities = np.flatnonzero(self.is_equality).tolist()
         self.bounds = np.array([row.bound for row in self.rows], dtype=float)
+        self._signs = np.array([row.sign for row in self.rows])
+        self._averaged = np.flatnonzero(kinds == "average")
+        self._first = np.array([0, *(row.bodies[0] for row in self.rows)])
+        self._one_body_a_row = np.array_equal(self._first, np.arange(len(conditions)))
         #: Whether exact values are to come from ``terms`` even where a table would fit.
         self.prefers_terms = False
-        self._plan(hinge)
+        self._set_hinge(hinge)
 
     def with_hinge(self, prefers_terms: bool = False) -> Observables:
         """A copy with ``hinge=True``, which shares the scorers instead of building them again."""
         hinged = copy.copy(self)
-        hinged._plan(hinge=True)
+        hinged._set_hinge(True)
         hinged.prefers_terms = prefers_terms
         return hinged
 
-    def _plan(self, hinge: bool) -> None:
-        rows, limits, self.hinge = self.rows, np.array(self.sides), hinge
-        self.guided = [m for m, row in enumerate(rows) if hinge and row.kind == "chance"]
-        self.n_rows = 1 + len(rows) + len(self.guided)
-        self._lower = (limits[:, 0] - self.tolerances)[:, None]
-        self._upper = (limits[:, 1] + self.tolerances)[:, None]
-        self._has_lower = bool(np.isfinite(self._lower).any())
-        self._first = np.array([0, *(row.bodies[0] for row in rows)])
-        self._one_body_a_row = np.array_equal(self._first, np.arange(len(limits)))
-        joint = [(m, list(row.bodies)) for m, row in enumerate(rows, 1) if row.bodies[1:]]
+    def _set_hinge(self, hinge: bool) -> None:
+        self.hinge = hinge
+        self.guided = np.flatnonzero(self.is_chance & hinge).tolist()
+        self.n_rows = 1 + len(self.rows) + len(self.guided)
+        self._counted = np.flatnonzero(self.is_chance | (self.is_hard & (not hinge)))
+        joint = [(m, list(row.bodies)) for m, row in enumerate(self.rows, 1) if row.bodies[1:]]
         self._joint = [(m, bodies, self._common_units(bodies)) for m, bodies in joint]
-        kinds = np.array(["objective", *(row.kind for row in rows)])
-        self._counted = np.flatnonzero((kinds == "chance") | ((kinds == "hard") & (not self.hinge)))
-        self._averaged = np.flatnonzero(kinds == "average")
-        self._signs = np.array([self.sign, *(row.sign for row in rows)])[:, None]
-        self._bounds = np.r_[0.0, self.bounds][:, None]
 
     def _common_units(self, bodies: list[int]) -> NDArray:
         """Weights that put a joint constraint's violations on one scale, so none dominates."""
@@ -170,16 +155,9 @@ class Observables:
         """Shape (1 + M, samples), for bits of shape (samples, n)."""
         return self.bodies(bits, self.scores_of)
 
-    def objective_of(self, bits: NDArray) -> float:
-        """The objective of one bit string, in the user's sense, with no digit lost."""
-        values = self.bodies(bits[None])
-        if self._close_calls is not None and self.roundings[0].is_delicate:
-            self._close_calls(values, bits[None], every=True)
-        return float(values[0, 0])
-
     def resolution(self, cost: float) -> float:
         """How far a cost near ``cost`` can differ from it by rounding alone."""
-        error, _, is_delicate = self.roundings[0]
+        error, _, is_delicate = self.bodies.roundings[0]
         return min(error, MOST_RELATIVE_ERROR * abs(cost)) if is_delicate else error
 
     def distances(self, values: NDArray) -> NDArray:
@@ -189,28 +167,30 @@ class Observables:
             np.maximum(excess, self._lower - values, out=excess)
         return np.maximum(excess, 0.0, out=excess)
 
+    def _violations(self, values: NDArray) -> NDArray:
+        """``distances`` for the objective and each of ``rows``."""
+        excess = self.distances(values)
+        violations = excess if self._one_body_a_row else excess[self._first]
+        for m, bodies, weights in self._joint:
+            violations[m] = weights @ excess[bodies]
+        return violations
+
     def scores_of(self, values: NDArray) -> NDArray:
         """[F_0, ..., F_M] from the output of ``bodies``."""
-        excess = self.distances(values)
-        scores = excess if self._one_body_a_row else excess[self._first]
-        for m, bodies, weights in self._joint:
-            scores[m] = weights @ excess[bodies]
-        scores[0] = self.sign * values[0]
+        scores = self._violations(values)
         if self.guided:
             scores = np.vstack([scores, scores[1:][self.guided]])
+        scores[0], rows = self.sign * values[0], scores[1:]
         if len(counted := self._counted):
-            scores[counted] = self._bounds[counted] - (scores[counted] == 0)
+            rows[counted] = self.bounds[counted, None] - (rows[counted] == 0)
         if len(mean := self._averaged):
-            scores[mean] = self._signs[mean] * (values[self._first[mean]] - self._bounds[mean])
+            excess = values[self._first[1 + mean]] - self.bounds[mean, None]
+            rows[mean] = self._signs[mean, None] * excess
         return scores
 
     def rows_met(self, values: NDArray) -> NDArray:
         """For the output of ``bodies``, whether all conditions of each of ``rows`` hold."""
-        conditions = (self._lower <= values) & (values <= self._upper)
-        met = conditions[self._first]
-        for m, bodies, _ in self._joint:
-            met[m] = conditions[bodies].all(axis=0)
-        return met[1:]
+        return self._violations(values)[1:] == 0
 
     def feasible(self, scores: NDArray) -> NDArray:
         """Which scored samples meet every hard constraint."""
@@ -221,9 +201,8 @@ class Observables:
         """Which scored samples would meet every constraint if all of them were hard."""
         excess = scores[1 : 1 + len(self.rows)].copy()
         excess[self.equalities] = np.abs(excess[self.equalities])
-        allowed = np.zeros(1 + len(self.rows))
-        allowed[self._averaged] = self.tolerances[self._first[self._averaged]]
-        return np.asarray((excess <= allowed[1:, None]).all(axis=0))
+        allowed = self.tolerances[self._first[1:]] * ~(self.is_hard | self.is_chance)
+        return np.asarray((excess <= allowed[:, None]).all(axis=0))
 
     @cached_property
     def table(self) -> NDArray:
@@ -238,18 +217,16 @@ class Observables:
     @cached_property
     def terms(self) -> WireTerms | None:
         """The rows as sparse polynomials in the wires, or None if some row is not one."""
-        if any(row.kind != "average" for row in self.rows):
-            return None
-        return self.terms_of(range(1 + len(self.rows)))
+        are_all_means = len(self._averaged) == len(self.rows)
+        return self.terms_of(range(1 + len(self.rows))) if are_all_means else None
 
     def terms_of(self, positions: Iterable[int]) -> WireTerms | None:
         """Like ``terms``, for F_m with m in ``positions``. Each is F_0 or an average row."""
 
         def polynomial(row: Row) -> Polynomial:
-            return (self._expressions[row.bodies[0]] - row.bound) * row.sign
+            return (self._minimised(row.bodies[0]) - row.bound) * row.sign
 
-        cost = self._expressions[0] * self.sign
-        chosen = [polynomial(self.rows[m - 1]) if m else cost for m in positions]
+        chosen = [polynomial(self.rows[m - 1]) if m else self._minimised(0) for m in positions]
         return wire_terms(chosen, self._register)
 
     def bit_rows(self, nodes: Nodes | None = None) -> list[BitRow] | None:
@@ -258,7 +235,7 @@ class Observables:
         Derived atoms and LP outputs need ``nodes``, and are added to it.
         """
         rows = []
-        for body in range(len(self._expressions)):
+        for body in range(len(self.sides)):
             if (row := self.bit_row(body, nodes=nodes)) is None:
                 return None
             rows.append(row)
@@ -268,8 +245,8 @@ class Observables:
         self, body: int, with_bounds: bool = True, nodes: Nodes | None = None
     ) -> BitRow | None:
         """One of :meth:`bit_rows`. Without bounds, its constant is never moved into them."""
-        sides = self.sides[body if with_bounds else 0]
-        return bit_row(self._minimised(body), self._register, *sides, self.roundings[body], nodes)
+        condition = Condition(self._minimised(body), *self.sides[body if with_bounds else 0])
+        return bit_row(condition, self.bodies.roundings[body], self._register, nodes)
 
     def spin_words(self, body: int) -> WirePolynomial:
         """The cost, or another of ``bodies``, as Z words."""
@@ -277,7 +254,7 @@ class Observables:
 
     def _minimised(self, body: int) -> Polynomial:
         """One of ``bodies``, with the objective negated if it is maximised."""
-        return self._expressions[body] if body else self._expressions[0] * self.sign
+        return self._conditions[body].body if body else self._conditions[0].body * self.sign
 
     def new_nodes(self) -> Nodes:
         """A new ``Nodes`` to pass to :meth:`bit_rows`."""
@@ -285,7 +262,7 @@ class Observables:
 
     def some_values(self, body: int) -> NDArray:
         """One of ``bodies`` on uniform bit strings or, if it is a table, on all."""
-        expression = self._expressions[body]
+        expression = self._conditions[body].body
         match [(key, c) for key, c in expression.terms.items() if key and c]:
             case [((BitFunction(table=np.ndarray() as table),), factor)]:
                 return float(factor) * table + float(expression.constant)

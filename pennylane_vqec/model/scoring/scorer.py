@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..atoms import Atom, BitFunction, index_to_bits
+from ..atoms import MAX_INTEGER, Atom, BitFunction, index_to_bits
 from ..expressions.derived import Derived, atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
@@ -39,11 +39,10 @@ class Supply(NamedTuple):
 
 
 class _Sums:
-    """Evaluates polynomials, given their atoms' values as an array of shape (atoms, samples)."""
+    """Evaluates polynomials, given a ``Scorer``'s columns as an array of shape (width, samples)."""
 
     def __init__(self, polynomials: Sequence[Terms], column: dict[Atom, int], width: int) -> None:
-        terms = [{k: c for k, c in each.items() if c and k} for each in polynomials]
-        self._constants = np.array([each.get((), 0.0) for each in polynomials], float)[:, None]
+        terms = [{key: c for key, c in each.items() if c} for each in polynomials]
         self._quadratic_forms: list[tuple[int, NDArray]] = []
         linear: list[tuple[float, int, int]] = []
         products: dict[int, list[tuple[float, int, int]]] = defaultdict(list)
@@ -56,8 +55,8 @@ class _Sums:
                 self._quadratic_forms.append((row, form))
             for key, coefficient in polynomial.items():
                 factors, degree = tuple(column[atom] for atom in key), len(key)
-                if degree == 1:
-                    linear.append((coefficient, row, factors[0]))
+                if degree < 2:
+                    linear.append((coefficient, row, factors[0] if key else width - 1))
                 elif degree == 2 and form is not None:
                     form[factors] += coefficient
                 else:
@@ -80,7 +79,6 @@ class _Sums:
             for factor in factors[1:]:
                 monomials *= columns[factor]
             values += coefficients @ monomials
-        values += self._constants
         return values
 
 
@@ -117,22 +115,17 @@ def _levels(atoms: list[Atom]) -> list[list[Derived]]:
 class Scorer:
     """Maps bits of shape (samples, n) to values of shape (expressions, samples).
 
-    Integers are decoded first and multiplied afterwards, so nothing is expanded into bits.
-    ``correct(values, bits)`` may then change values in place.
+    It first fills a *column* of values for each atom. These are the wires, the decoded integers and
+    spins, the functions, the supplied atoms, the derived ones, and last the number 1. So integers
+    are multiplied whole, and nothing is expanded into bits.
     """
 
     def __init__(
-        self,
-        expressions: Sequence[Polynomial],
-        register: Register,
-        correct: Callable[[NDArray, NDArray], None] | None = None,
-        supply: Supply | None = None,
+        self, expressions: Sequence[Polynomial], register: Register, supply: Supply | None = None
     ) -> None:
         polynomials = [expression.terms for expression in expressions]
-        atoms = atoms_in(polynomials)
-        supplied = set(supply.atoms if supply else ())
-        self._supply = None if supplied.isdisjoint(atoms) else supply
-        self._correct, self._n_wires = correct, register.n_wires
+        atoms, self._n_wires = atoms_in(polynomials), register.n_wires
+        self._supply = supply if supply and not set(atoms).isdisjoint(supply.atoms) else None
         #: The tables and functions of the bits that the expressions read.
         self.functions = [atom for atom in atoms if isinstance(atom, BitFunction)]
         levels = _levels(atoms)
@@ -140,12 +133,12 @@ class Scorer:
         computed += [atom for level in levels for atom in level]
         column = self._plan_decoding(set(atoms).difference(computed), register)
         first = register.n_wires + len(self._offsets)
-        column |= {atom: k for k, atom in enumerate(computed, first)}
-        self._width = first + len(computed)
-        self._levels = [_Level(level, column, self._width) for level in levels]
-        self._sums = _Sums(polynomials, column, self._width)
+        self._column = column | {atom: k for k, atom in enumerate(computed, first)}
+        self._width = first + len(computed) + 1
+        self._levels = [_Level(level, self._column, self._width) for level in levels]
+        self._sums = _Sums(polynomials, self._column, self._width)
         widest = max(sums.widest for sums in (self._sums, *(each.sums for each in self._levels)))
-        self._slice = max(64, _SLICE_ENTRIES // max(1, widest))
+        self._slice = max(64, _SLICE_ENTRIES // widest)
 
     def _plan_decoding(self, atoms: set[Atom], register: Register) -> dict[Atom, int]:
         """Give each atom a column: its wire if it is a plain bit, or else one after the wires."""
@@ -160,8 +153,10 @@ class Scorer:
                 column[atom] = register.n_wires + len(offsets)
                 decoding += [(weight, len(offsets), wire) for wire, weight in weights.items()]
                 offsets.append(offset)
-        self._offsets = np.array(offsets, dtype=float)[:, None]
-        self._decoding = _matrix(decoding, (len(offsets), register.n_wires))
+        # Floats are quicker, but would round a value's distance from its lower bound past 2**53.
+        kind = np.int64 if any(atom.largest > MAX_INTEGER / 2 for atom in atoms) else float
+        self._offsets = np.array(offsets, dtype=kind)[:, None]
+        self._decoding = _matrix(decoding, (len(offsets), register.n_wires)).astype(kind)
         return column
 
     @property
@@ -171,36 +166,37 @@ class Scorer:
 
     def __call__(self, bits: NDArray, then: Callable[[NDArray], NDArray] | None = None) -> NDArray:
         """Score ``bits``. ``then`` maps each slice of values while it is still in cache."""
-        called = np.reshape([f(bits) for f in self.functions], (len(self.functions), len(bits)))
-        scores = None
+        called, scores = self._called(bits), np.empty(0)
         for start in range(0, len(bits) or 1, self._slice):
             part = slice(start, start + self._slice)
-            values = self._evaluate(bits[part], called[:, part])
-            if self._correct is not None:
-                self._correct(values, bits[part])
+            values = self._values(self._columns(bits[part], called[:, part]))
             values = values if then is None else then(values)
             if len(bits) <= self._slice:
                 return values
-            if scores is None:
+            if not start:
                 scores = np.empty((len(values), len(bits)))
             scores[:, part] = values
-        assert scores is not None
         return scores
 
-    def _evaluate(self, bits: NDArray, called: NDArray) -> NDArray:
+    def _called(self, bits: NDArray) -> NDArray:
+        return np.reshape([f(bits) for f in self.functions], (len(self.functions), len(bits)))
+
+    def _columns(self, bits: NDArray, called: NDArray) -> NDArray:
         columns = np.empty((self._width, len(bits)))
         decoded = self._n_wires + len(self._offsets)
         columns[: self._n_wires] = bits[:, : self._n_wires].T
         if len(self._offsets):
-            wires = columns[: self._n_wires]
+            wires = columns[: self._n_wires].astype(self._offsets.dtype, copy=False)
             columns[self._n_wires : decoded] = self._decoding @ wires + self._offsets
-        columns[decoded:] = 0.0
         if self._supply is not None:
             called = np.vstack([called, self._supply.values(bits)])
-        if len(called):
-            columns[decoded : decoded + len(called)] = called
+        columns[decoded:] = 1.0
+        columns[decoded : decoded + len(called)] = called
         for level in self._levels:
             level.fill(columns)
+        return columns
+
+    def _values(self, columns: NDArray) -> NDArray:
         return self._sums(columns)
 
 
