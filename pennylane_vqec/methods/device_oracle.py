@@ -61,12 +61,12 @@ class DeviceOracle:
             self.note(measured.batch)
         return measured
 
-    def sample(self, params: NDArray) -> Outcomes:
-        """One circuit, sent as often as ``measure_shifts`` sends circuits."""
+    def sample(self, params: NDArray, copies: int | None = None) -> Outcomes:
+        """One circuit, sent by default as often as ``measure_shifts`` sends circuits."""
         angles = self._angles(params)
         assert self.shots is not None
-        copies = [angles] * (1 + self.estimator.shifted_circuits(angles, self.shots))
-        bits = np.concatenate(self.estimator.sample_each(copies, self.shots, self.rng))
+        copies = copies or 1 + self.estimator.shifted_circuits(angles, self.shots)
+        bits = np.concatenate(self.estimator.sample_each([angles] * copies, self.shots, self.rng))
         self.note(outcomes := Outcomes.of_samples(self._observables, bits))
         return outcomes
 

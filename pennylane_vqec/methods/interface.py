@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ..ansatz.callables import Ansatz
 from ..backend.devices import device_name, is_transformed
@@ -246,6 +247,13 @@ class Method(ABC):
 
     def compile(self) -> None:  # noqa: B027
         """Do the work that only the first run in a process or an installation needs."""
+
+    def _onto_rows(self, bodies: NDArray) -> sparse.csr_array:
+        """The matrix that sums figures of these conditions into those of the problem's rows."""
+        rows = self.observables.rows
+        owners = {body: m for m, row in enumerate(rows) for body in row.bodies}
+        places = np.array([owners[body] for body in bodies.tolist()], int), np.arange(len(bodies))
+        return sparse.csr_array((np.ones(len(bodies)), places), shape=(len(rows), len(bodies)))
 
     @abstractmethod
     def begin(self, number: int, rng: np.random.Generator) -> Start:

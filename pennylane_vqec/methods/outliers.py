@@ -22,6 +22,10 @@ _HEAVY = 4.0
 _OUTLYING = 30.0
 # Statistics on this many uniform bit strings or fewer are ignored.
 _FEW = 16
+# A chance constraint's risk is min(p, 1 - p). Its unit is this many times that risk, unless 0.
+_UNIT_BY_RISK = 5.0
+# A chance constraint with a smaller risk is treated as a row with outliers.
+_RARE = 0.005
 
 
 class RowSize(NamedTuple):
@@ -32,7 +36,7 @@ class RowSize(NamedTuple):
         heavy_wires: the wires that cause its outliers.
         is_lopsided: whether rare outcomes can decide its mean, in either direction.
         worst: how far past its bound an outlier lies; 0 if there is none.
-        room: its largest possible slack; inf if it can have none.
+        room: its largest possible slack, or a chance's risk; inf if it can have none.
     """
 
     scale: float = math.inf
@@ -43,44 +47,36 @@ class RowSize(NamedTuple):
     room: float = math.inf
 
 
-def find_outliers(observables: Observables) -> dict[int, RowSize]:
-    """By position in [F_0..F_M], for the rows that are trained on their mean."""
-    if observables.is_hard.all():
-        return {}
-    sizes = {}
-    for m, row in enumerate(observables.rows, 1):
-        if row.kind == "average":
-            (body,) = row.bodies
-            polynomial = observables.bit_row(body, with_bounds=False)
-            if polynomial is None:
-                sizes[m] = _of_values(observables, row)
-            else:
-                sizes[m] = _of_polynomial(polynomial, row)
-            if not sizes[m].heavy_wires and (spread := _feasible_spread(observables, body)):
-                sizes[m] = sizes[m]._replace(scale=min(spread, sizes[m].scale), is_lopsided=True)
-    decided = set[int]().union(*(size.heavy_wires for size in sizes.values()))
-    return {0: _of_objective(observables, list(decided))} | sizes
+def row_sizes(observables: Observables) -> list[RowSize]:
+    """For F_0..F_M. With hard constraints alone no mean matters, and so no outlier does."""
+    sizes = [_of_row(observables, row) for row in observables.rows]
+    decided = set[int]().union(*(size.heavy_wires for size in sizes))
+    objective = RowSize() if observables.is_hard.all() else _of_objective(observables, [*decided])
+    return [objective, *sizes]
 
 
-def _feasible_spread(observables: Observables, body: int) -> float | None:
-    """A row's spread without the outcomes that break a hard constraint, if that is far less."""
-    if not observables.is_hard.any():
-        return None
-    values = observables.probed
-    feasible = values[body, observables.rows_met(values)[observables.is_hard].all(axis=0)]
-    spread = float(feasible.std()) if len(feasible) > _FEW else 0.0
-    return spread if _HEAVY * spread < observables.spreads[body] else None
+def _of_row(observables: Observables, row: Row) -> RowSize:
+    if row.kind == "hard":
+        return RowSize()
+    if row.kind == "chance":
+        risk = min(row.bound, 1 - row.bound)
+        return RowSize(is_lopsided=risk < _RARE, unit=_UNIT_BY_RISK * risk or math.inf, room=risk)
+    (body,), is_hard = row.bodies, observables.is_hard
+    polynomial = observables.bit_row(body, with_bounds=False)
+    size = _of_values(observables, row) if polynomial is None else _of_polynomial(polynomial, row)
+    if is_hard.any() and not size.heavy_wires:
+        # Outcomes that break a hard constraint are outliers too, if the others vary far less.
+        values = observables.probed
+        feasible = values[body, observables.rows_met(values)[is_hard].all(axis=0)]
+        if len(feasible) > _FEW and 0 < _HEAVY * feasible.std() < observables.spreads[body]:
+            return size._replace(scale=min(feasible.std(), size.scale), is_lopsided=True)
+    return size
 
 
 def _room(least: float, most: float, row: Row) -> float:
     """How far inside its bound a row with these extremes can be."""
     below, above = float(row.bound - least), float(most - row.bound)
     return min(below, above) if row.is_equality else below if row.sign > 0 else above
-
-
-def _least_step(sizes: NDArray) -> float:
-    """The smallest of these coefficients, ignoring the rounding residue of cancelled terms."""
-    return float(sizes[(sizes > 1e-15 * np.median(sizes)) | (sizes % 1 == 0)].min())
 
 
 def _with_unit(size: RowSize, step: float, room: float, bound: float, row: Row) -> RowSize:
@@ -91,60 +87,48 @@ def _with_unit(size: RowSize, step: float, room: float, bound: float, row: Row) 
     """
     room, bound = (value if value > 1e-12 * step else math.inf for value in (room, abs(bound)))
     unit = min(step, room, bound)
-    if row.is_equality:
-        unit = (
-            min(room, max(bound, min(step, 100 * bound))) if bound < math.inf else min(step, room)
-        )
-    return size._replace(
-        unit=unit, room=room, is_lopsided=size.is_lopsided or step > _OUTLYING * unit
-    )
+    if row.is_equality and bound < math.inf:
+        unit = min(room, max(bound, min(step, 100 * bound)))
+    is_lopsided = size.is_lopsided or step > _OUTLYING * unit
+    return size._replace(unit=unit, room=room, is_lopsided=is_lopsided)
 
 
 def _of_polynomial(polynomial: BitRow, row: Row) -> RowSize:
     if not polynomial.terms:
         return RowSize(unit=4e-12 * abs(polynomial.constant) or math.inf)
     sizes = np.abs(list(polynomial.terms.values()))
-    step = _least_step(sizes)
-    room = _room(*polynomial.extremes, row)
-    size = _by_coefficients(polynomial, sizes[sizes >= step], max(step, room))
+    # The smallest coefficient, ignoring the rounding residue of cancelled terms.
+    step = float(sizes[(sizes > 1e-15 * np.median(sizes)) | (sizes % 1 == 0)].min())
+    sizes, room = sizes[sizes >= step], _room(*polynomial.extremes, row)
+    reach = max(step, room)
+    if heavy := [key for key, c in polynomial.terms.items() if abs(c) > _HEAVY * reach]:
+        light_spread = np.linalg.norm(sizes[sizes <= _HEAVY * reach]) / 2
+        scale = np.clip(light_spread, reach / _HEAVY, reach)
+        size = RowSize(scale, frozenset().union(*heavy), True, sizes.max())
+    else:
+        # A big M that relaxes the row stays in its scale, since an optimum may use it with a tiny
+        # probability.
+        usual = np.quantile(sizes, 0.25, method="lower")
+        size = RowSize(is_lopsided=sizes.max() > _OUTLYING * usual)
     return _with_unit(size, step, room, float(row.bound - polynomial.constant), row)
 
 
-def _by_coefficients(polynomial: BitRow, sizes: NDArray, room: float) -> RowSize:
-    heavy = [key for key, c in polynomial.terms.items() if abs(c) > _HEAVY * room]
-    if heavy:
-        light_spread = float(np.linalg.norm(sizes[sizes <= _HEAVY * room])) / 2
-        scale = float(np.clip(light_spread, room / _HEAVY, room))
-        return RowSize(scale, frozenset().union(*heavy), True, float(sizes.max()))
-    # A big M that relaxes the row stays in its scale, since an optimum may use it with a tiny
-    # probability.
-    usual = np.quantile(sizes, 0.25, method="lower")
-    return RowSize(is_lopsided=sizes.max() > _OUTLYING * usual)
-
-
 def _of_values(observables: Observables, row: Row) -> RowSize:
+    def excess(values: NDArray) -> NDArray:
+        return np.abs(values - row.bound) if row.is_equality else row.sign * (values - row.bound)
+
     distinct = np.unique(observables.some_values(row.bodies[0]))
     if len(distinct) < 2:
         return RowSize()
     nearest = distinct[np.argsort(np.abs(distinct - row.bound))[: 2 + len(distinct) // 16]]
-    step = float(np.ptp(nearest))
-    room = _room(distinct[0], distinct[-1], row)
-    size = _by_values(observables, row, distinct, step, max(step, room))
-    return _with_unit(size, step, room, float(row.bound), row)
-
-
-def _by_values(
-    observables: Observables, row: Row, distinct: NDArray, step: float, room: float
-) -> RowSize:
-    def excess(values: NDArray) -> NDArray:
-        return np.abs(values - row.bound) if row.is_equality else row.sign * (values - row.bound)
-
-    if (worst := float(excess(distinct).max())) > _OUTLYING * room:
-        usual = observables.probe()[excess(observables.probed[row.bodies[0]]) <= _OUTLYING * room]
+    step, room = float(np.ptp(nearest)), _room(distinct[0], distinct[-1], row)
+    size = RowSize(is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
+    if (worst := excess(distinct).max()) > _OUTLYING * (reach := max(step, room)):
+        usual = observables.probe()[excess(observables.probed[row.bodies[0]]) <= _OUTLYING * reach]
         # A wire is heavy if one of its values comes with outliers only.
         heavy = np.flatnonzero(np.ptp(usual, axis=0) == 0).tolist() if len(usual) > _FEW else []
-        return RowSize(room, frozenset(heavy), True, worst)
-    return RowSize(is_lopsided=np.diff(distinct).max() > _OUTLYING * step)
+        size = RowSize(reach, frozenset(heavy), True, worst)
+    return _with_unit(size, step, room, float(row.bound), row)
 
 
 def _of_objective(observables: Observables, decided: list[int]) -> RowSize:

@@ -90,7 +90,7 @@ class PrimalDual(Method):
         oracle = Oracle(device.values, linearize, self.observables.is_equality)
         state, values = self.rule.update(start.state, at, oracle), at.values
         still = start.still_after(state.params, self.tol)
-        sizes = None if device.shots is None else self.scaling.scales[1 : len(values)]
+        sizes = None if device.shots is None else self.scaling.row_scales
         excess = self.scaling.excess_violation(values[1:], sizes)
         rank = (excess, float(values[0]))
         start = start._replace(state=state, still_steps=still, rank=rank, samples=device.samples)

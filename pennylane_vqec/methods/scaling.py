@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..measure.estimator import Outcomes
 from ..model.scoring.observables import Observables
-from .outliers import find_outliers
+from .outliers import row_sizes
 
 #: An average or chance constraint is met to within this share of its unit.
 SOFT_TOLERANCE = 2e-4
@@ -19,13 +18,11 @@ SOFT_TOLERANCE = 2e-4
 SAMPLED_EQUALITY_TOLERANCE = 0.03
 #: Training has met a hard constraint once at most this share of samples breaks it.
 HARD_TOLERANCE, SAMPLED_HARD_TOLERANCE = 0.001, 0.015
+#: Outliers are clipped at this many times their scale.
+MOST_SCALES = 4.0
 
 # The largest standard deviation that a yes-or-no outcome can have.
 _INDICATOR_SCALE = 0.5
-# A chance constraint's risk is min(p, 1 - p). Its unit is this many times that risk, unless 0.
-_UNIT_BY_RISK = 5.0
-# A chance constraint with a smaller risk is treated as a row with outliers.
-_RARE = 0.005
 # A margin is at most the row's room (its largest possible slack, or its risk) divided by this.
 _ROOM_BY_MARGIN = 200
 
@@ -55,26 +52,17 @@ class Scaling:
 
     @classmethod
     def of(cls, observables: Observables) -> Scaling:
-        rows, scales = observables.rows, _spreads(observables)
-        units, heavy_wires = scales[1 : 1 + len(rows)].copy(), set[int]()
-        margins = np.full(len(rows), math.inf)
-        has_outliers, worst = np.zeros(1 + len(rows), dtype=bool), np.zeros(1 + len(rows))
-        for m, found in find_outliers(observables).items():
-            has_outliers[m], worst[m] = found.is_lopsided, found.worst
-            scales[m] = min(scales[m], found.scale)
-            if m:
-                units[m - 1] = min(scales[m], found.unit)
-                margins[m - 1] = found.room / _ROOM_BY_MARGIN
-            heavy_wires |= found.heavy_wires
-        margins = np.minimum(margins, SOFT_TOLERANCE * scales[1 : 1 + len(rows)])
-        for m, row in enumerate(rows):
-            if row.kind == "chance":
-                risk = min(row.bound, 1 - row.bound)
-                units[m] = min(_UNIT_BY_RISK * risk or math.inf, _INDICATOR_SCALE)
-                margins[m] = min(margins[m], risk / _ROOM_BY_MARGIN)
-                has_outliers[1 + m] = risk < _RARE
-        wires = np.array(sorted(heavy_wires), int)
-        return cls(observables, scales, units, margins, has_outliers, worst, wires)
+        limits, heavy, has_outliers, worst, units, rooms = zip(*row_sizes(observables), strict=True)
+        scales = _spreads(observables)
+        own = scales[: len(limits)] = np.minimum(scales[: len(limits)], limits)
+        margins = np.minimum(np.divide(rooms, _ROOM_BY_MARGIN), SOFT_TOLERANCE * own)
+        found = np.array(has_outliers), np.array(worst), np.array(sorted(set().union(*heavy)), int)
+        return cls(observables, scales, np.minimum(own, units)[1:], margins[1:], *found)
+
+    @property
+    def row_scales(self) -> NDArray:
+        """Those of F_1..F_M."""
+        return self.scales[1 : 1 + len(self.units)]
 
     def soft_misses(self, values: NDArray, sampled_sizes: NDArray | None) -> NDArray:
         """By how much each of [F_1..F_M] exceeds its tolerance, divided by its scale; <= 0 if met.
@@ -82,7 +70,7 @@ class Scaling:
         Every row is treated as an average or chance constraint. ``sampled_sizes`` is the mean of
         |F_m| over the samples, or None for exact values.
         """
-        scales, equalities = self.scales[1 : 1 + len(values)], self.observables.equalities
+        scales, equalities = self.row_scales, self.observables.equalities
         misses = values.copy()
         misses[equalities] = np.abs(misses[equalities])
         if sampled_sizes is not None:
@@ -111,10 +99,38 @@ class Scaling:
         sizes[equalities] = np.abs(outcomes.scores[1 + equalities]) @ outcomes.weights
         return sizes
 
+    def clips(self, outcomes: Outcomes) -> bool:
+        """Whether these outcomes may have outliers to clip. The means of monomials show none."""
+        return outcomes.is_distribution and bool(self.has_outliers.any())
+
+    def clipped(self, outcomes: Outcomes, rows: NDArray) -> NDArray:
+        """These rows of the scores, without their outliers."""
+        most, scores = MOST_SCALES * self.scales[rows, None], outcomes.scores[rows]
+        return np.clip(scores, -most, most) if self.clips(outcomes) else scores
+
+    def without_loopholes(self, outcomes: Outcomes) -> Outcomes:
+        """Clip the outlier rows of infeasible outcomes.
+
+        Otherwise a rare outcome that breaks a hard constraint could satisfy a mean through a big M.
+        """
+        if not (self.clips(outcomes) and self.observables.is_hard.any()):
+            return outcomes
+        rows, scores = 1 + np.flatnonzero(self.has_outliers[1:]), outcomes.scores.copy()
+        is_feasible = self.observables.feasible(scores)
+        scores[rows] = np.where(is_feasible, scores[rows], self.clipped(outcomes, rows))
+        return replace(outcomes, scores=scores)
+
+
+def grown(
+    duals: NDArray, exponents: NDArray, units: NDArray, limits: tuple[float, float]
+) -> NDArray:
+    """Dual ascent on the multipliers' logarithms, within ``limits`` in these units."""
+    return units * np.clip(duals * np.exp(exponents) / units, *limits)
+
 
 def _spreads(observables: Observables) -> NDArray:
     spread, rows = observables.spreads, observables.rows
-    by_row = [spread[list(row.bodies)].sum() for row in rows]
+    by_row = np.array([spread[list(row.bodies)].sum() for row in rows])
     if observables.hinge:
         # A big-M row varies by about M, but its violations are far smaller. The multiplier weighs
         # the violations, so they limit the scale.
@@ -122,8 +138,5 @@ def _spreads(observables: Observables) -> NDArray:
         for m in np.flatnonzero(observables.is_hard):
             if len(broken := distances[1 + m][distances[1 + m] > 0]):
                 by_row[m] = min(by_row[m], 2 * np.median(broken))
-    scales = [
-        _INDICATOR_SCALE if row.kind == "chance" else scale
-        for row, scale in zip(rows, by_row, strict=True)
-    ]
-    return np.array([spread[0], *scales, *(by_row[m] for m in observables.guided)])
+    scales = np.where(observables.is_chance, _INDICATOR_SCALE, by_row)
+    return np.r_[spread[0], scales, by_row[observables.guided]]

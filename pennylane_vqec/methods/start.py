@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,9 @@ from ..model.scoring.observables import Observables
 from ..optimize.state import State
 from ..run.status import Status
 from .angles import Angles
-from .columns import Columns, Mixing
 
+#: A method's own state, which a checkpoint stores as it is.
+Memory = dict[str, NDArray]
 #: The rank of angles that no circuit has run yet: the worst there is.
 UNMEASURED = (np.inf, np.inf)
 #: How many of its best samples a run keeps.
@@ -81,7 +82,7 @@ class Start(NamedTuple):
         averages: the running means from which the method computes ``rank``.
         still_steps: for how many steps in a row the angles have changed by at most ``tol``.
         outcome: its status, once it has ended for good.
-        columns, mixing: the circuits of a search for a mixture, and their weights.
+        columns, mixing: the ``Columns`` and the ``Mixing`` of a search for a mixture; else None.
         is_from_sample: as in ``Candidate``, of the latest circuit.
     """
 
@@ -97,8 +98,8 @@ class Start(NamedTuple):
     n_circuits: int = 0
     n_shots: int = 0
     n_jobs: int = 0
-    columns: Columns | None = None
-    mixing: Mixing | None = None
+    columns: Any = None
+    mixing: Any = None
     is_from_sample: bool = False
 
     @property
@@ -133,6 +134,17 @@ class Start(NamedTuple):
             self.rank, self.state.params, self.state.duals, None, self.is_from_sample
         )
         return latest if self.kept is None or latest.rank <= self.kept.rank else self.kept
+
+    def next_round(self, state: State, steps: int, is_refining: bool) -> Start:
+        """The start before another round, which begins from ``state``."""
+        cost = self.best.cost if self.best else np.inf
+        following = Round(self.round.number + 1, state.count, steps, is_refining, cost)
+        return self._replace(state=state, round=following)
+
+    def has_improved(self, observables: Observables) -> bool:
+        """Whether this round has found a better sample, beyond rounding."""
+        cost = self.best.cost if self.best else np.inf
+        return cost + observables.resolution(cost) < self.round.cost_before
 
     def holding_best(self, angles: Angles) -> Start:
         """The same start, with ``kept`` replaced by a circuit that almost always gives ``best``."""

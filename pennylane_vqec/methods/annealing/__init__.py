@@ -15,7 +15,6 @@
    more, as in tabu search. The step size shrinks while the angles oscillate.
 5. After each round, the start's circuit is set to give its best sample 998 times in 1000.
 
-A step takes 4 shots on vqec.mps, or 16 up to 40 qubits, or 12 with an LP; elsewhere it takes 100.
 With an LP, the history has its whole distance from feasibility under its first constraint.
 
 It refuses a row that floats cannot resolve, a model whose terms grow 256-fold in bits, and one with
@@ -26,17 +25,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...backend.devices import is_noiseless
 from ...model.scoring.structure import find_structure
 from ...run.shots import shots_at
+from ..columns import Master
 from ..interface import LOCAL_FIELDS, PARAMETER_SHIFT, Needs, Proposal, Recipe, Request
-from ..mixture.master import Master
 from ..scaling import Scaling
-from .effort import default_effort
-from .lp_slopes import MAX_LP_WIRES
 from .method import Annealing
 from .mixture import AnnealedColumns
-from .schedule import LP_SCHEDULE, Schedule
+from .schedule import Schedule, default_effort
+from .survey import MAX_LP_WIRES
 
 _NEEDS: Needs = {
     "optimizer= and cvar= left out, since it has a rule of its own": lambda r: (
@@ -62,34 +59,25 @@ _NEEDS: Needs = {
 def propose(request: Request) -> Proposal:
     options, observables, lp = request.options, request.observables, request.observables.lp
     assert request.in_bits is not None
-    (rows, nodes), n_wires = request.in_bits, observables.n_wires
-    shots = _shots(request) if isinstance(request.shots, str) else request.shots
+    (rows, nodes), n_wires, shots = request.in_bits, observables.n_wires, request.shots
+    if isinstance(shots, str):
+        # Few, since sampling noise helps the search; more where a step's fixed cost is high.
+        simulated = 12 if lp else 16 if n_wires <= 40 else 4
+        shots = request.shots_within_cap(simulated if request.is_on_plain_mps else 100, 2000, 4)
     structure = find_structure(rows, n_wires, nodes)
-    method = Annealing(
-        observables,
-        replace(request.angles, is_product=True),
-        float(options.tol),
-        structure,
-        default_effort(structure, shots_at(shots, 1) or 1, request.is_on_plain_mps, lp),
-        LP_SCHEDULE if lp else Schedule(),
-    )
+    effort = default_effort(structure, shots_at(shots, 1) or 1, request.is_on_plain_mps, lp)
+    # An LP's slopes are fitted to the samples by regression, which needs more varied samples.
+    schedule = Schedule(min_flips=2.0) if lp else Schedule()
+    shared = observables, replace(request.angles, is_product=True), options.tol
+    annealing = Annealing(*shared, structure, effort, schedule)
     device = "vqec.mps" if options.device is None else options.device
-    if not request.is_hard:
-        master = Master(Scaling.of(observables), is_noiseless(device), is_exact=False)
-        patience = min(12, 4 + method.effort.confirmations)
-        mixed = AnnealedColumns(
-            observables, method.angles, method.tol, master, patience, method, rows, nodes
-        )
-        return Proposal(mixed, device, LOCAL_FIELDS, shots, starts=2)
-    starts = 4 if request.is_on_mps and n_wires <= 2000 else 2
-    return Proposal(method, device, LOCAL_FIELDS, shots, starts)
-
-
-def _shots(request: Request) -> int:
-    """Few, since sampling noise helps the search; more where a step's fixed cost is high."""
-    observables = request.observables
-    simulated = 12 if observables.lp else 16 if observables.n_wires <= 40 else 4
-    return request.shots_within_cap(simulated if request.is_on_plain_mps else 100, 2000, 4)
+    if request.is_hard:
+        starts = 4 if request.is_on_mps and n_wires <= 2000 else 2
+        return Proposal(annealing, device, LOCAL_FIELDS, shots, starts)
+    master = Master(Scaling.of(observables), is_noiseless=True, is_exact=False)
+    patience = min(12, 4 + effort.confirmations)
+    mixture = AnnealedColumns(*shared, master, patience, annealing, rows, nodes)
+    return Proposal(mixture, device, LOCAL_FIELDS, shots, starts=2)
 
 
 RECIPE = Recipe(propose, _NEEDS)

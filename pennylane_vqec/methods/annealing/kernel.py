@@ -24,8 +24,8 @@ from ...model.scoring.network import Network
 from ...model.scoring.network_scoring import score_network
 from ...model.scoring.sparse_scoring import Scores, decode, score
 from ...model.scoring.structure import Groups, Structure
-from .landscape import Landscape
 from .schedule import DAMPING, FINAL_FLIPS, PROGRESS, ROUND_COST, TEMPERATURE, Schedule
+from .survey import Landscape
 
 
 class Search(NamedTuple):
@@ -60,8 +60,7 @@ class Buffers(NamedTuple):
         raw_chances, chances: on return, each wire's probability of being 1, before and after
             decoding.
         best_costs, best_bits: the best distinct feasible samples, best first; inf marks no sample.
-        logged_steps: the steps, counted from 0, whose mean cost and distances go into
-            ``values``, and whose multipliers go into ``multipliers``.
+        values, multipliers: for each logged step, its mean cost and distances, and its multipliers.
     """
 
     bits: NDArray
@@ -69,7 +68,6 @@ class Buffers(NamedTuple):
     chances: NDArray
     best_costs: NDArray
     best_bits: NDArray
-    logged_steps: NDArray
     values: NDArray
     multipliers: NDArray
 
@@ -209,7 +207,8 @@ def _move_multipliers(
     tolerated = schedule.tolerated_violations + schedule.violations_per_diversity * wanted_diversity
     is_met = math.exp(-scores.n_broken[0] / (0.1 + tolerated * (1 - progress)))
     decay, growth = speedup * schedule.penalty_decay * is_met, speedup * schedule.penalty_growth
-    least, most = schedule.min_penalty_per_temperature * temperature, landscape.largest_penalty
+    # The upper bound keeps penalties finite where a row cannot be met.
+    least, most = schedule.min_penalty_per_temperature * temperature, 1e6 * landscape.temperature
     for row in range(len(broken)):
         moved = penalties[row] * (1 - decay + (growth + decay) * broken[row])
         penalties[row] = min(max(moved, least), most)
@@ -256,9 +255,8 @@ def _note_best(scores: Scores, bits: NDArray, costs: NDArray, kept: NDArray) -> 
 
 
 @internal
-def _log(
-    units: NDArray, search: Search, scores: Scores, values: NDArray, multipliers: NDArray
-) -> None:
+def _log(units: NDArray, search: Search, scores: Scores, buffers: Buffers, place: int) -> None:
+    values, multipliers = buffers.values[place], buffers.multipliers[place]
     values[0] = 0.0
     for cost in scores.costs:
         values[0] += cost / len(scores.costs)
@@ -282,14 +280,15 @@ def take_steps(
     seed: int,
     count: int,
     steps: int,
+    stride: int,
     steps_left: float,
-) -> tuple[int, int]:
+) -> int:
     """Take ``steps`` steps after the first ``count``, or fewer if the round ends.
 
     With a negative ``seed``, ``buffers.bits`` already holds one step's samples from a device.
     ``network`` is None if it has no nodes, so that Numba need not compile its scorer. Progress is
     sped up if need be, so that the round ends within ``steps_left``. Returns how many steps were
-    taken and how many logged. The last step is always logged.
+    taken. It logs the last, and those whose count is a multiple of ``stride``.
     """
     groups, scalars, fields = structure.groups, search.scalars, scores.local_fields
     bits, raw_chances, chances = buffers.bits, buffers.raw_chances, buffers.chances
@@ -330,10 +329,8 @@ def take_steps(
         scalars[PROGRESS] = progress + pace if progress + 1.001 * pace < 1 else 1.0
         diversity = _set_chances(groups, search.logits, raw_chances, chances)
 
-        if taken == buffers.logged_steps[logged] or scalars[PROGRESS] == 1:
-            _log(
-                structure.units, search, scores, buffers.values[logged], buffers.multipliers[logged]
-            )
-            logged += 1
         taken += 1
-    return taken, logged
+        if (count + taken) % stride == 0 or taken == steps or scalars[PROGRESS] == 1:
+            _log(structure.units, search, scores, buffers, logged)
+            logged += 1
+    return taken

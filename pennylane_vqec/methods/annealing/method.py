@@ -1,9 +1,5 @@
 """Annealing's rounds, and what goes to the compiled steps and comes back.
 
-Two rounds in five begin by reheating the best sample. Up to 20 qubits, some stay near the uniform
-state, to find a lone feasible string. After a round with no feasible sample, later penalties act
-ten times as hard; a second such round undoes that.
-
 On vqec.mps, one compiled call of about 30 ms samples, scores and updates without the GIL, which is
 why threads speed it up. With an LP it returns to Python after each step. The compiled scorer works
 in floats, so the plain scorer checks every answer before it is reported.
@@ -27,13 +23,11 @@ from ...run.status import Status
 from ...simulators.mps.estimator import MPSEstimator
 from ..device_oracle import DeviceOracle
 from ..interface import LOCAL_FIELDS, ONE_HOT_DECODING, Allowance, Method
-from ..start import MOST_SAMPLES, Round, Sample, Start, rescored
-from .effort import Effort, step_work
-from .lp_slopes import Fit
-from .schedule import FINAL_FLIPS, PROGRESS, ROUND_COST, Schedule
-from .survey import Survey, survey
+from ..start import MOST_SAMPLES, Memory, Round, Sample, Start, rescored
+from .schedule import FINAL_FLIPS, PROGRESS, ROUND_COST, Effort, Schedule, step_work
+from .survey import Fit, Landscape, survey
 
-_NO_STEPS = np.zeros(0, dtype=np.int64)
+_UNLIMITED = Horizon(0, math.inf, math.inf, stride=1)
 
 
 @dataclass(frozen=True)
@@ -86,78 +80,63 @@ class Annealing(Method):
 
     def compile(self) -> None:
         """Call the kernel for zero steps, which compiles it or loads it from the cache."""
-        self._run(self._first_memory(np.random.default_rng(0), 0))
+        self._run(self.begin(0, np.random.default_rng(0)))
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
-        memory = self._first_memory(rng, number)
-        duals = self._by_row(memory["penalties"][None] / self._surveyed.structure.units)[0]
-        given = self.angles.bits
+        given, steps = self.angles.bits, self.effort.round_steps(number, 0)
+        schedule = self.schedule.varied(rng) if number else self.schedule._replace(tabu_weight=0.0)
+        memory = self._memory(schedule, steps, given) | self._lasting_memory(rng)
+        duals = self._by_row @ (memory["penalties"] / self._surveyed[0].units)
         uniform = self.angles.product(np.full(self.observables.n_wires, 0.5))
-        params = uniform if given is None else self.angles.holding(given)
-        first = Round(steps=self.effort.round_steps(number, 0), is_refining=given is not None)
-        return Start(number, State(params, duals, 0, memory), first)
+        state = State(uniform if given is None else self.angles.holding(given), duals, 0, memory)
+        return Start(number, state, Round(steps=steps, is_refining=given is not None))
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        if start.state.count < self.effort.steps:
-            left = min(horizon.steps_in_budget, self.effort.steps - start.state.count)
-            horizon = horizon._replace(steps_in_budget=left)
-        start, measured = self.anneal(device, start, horizon)
-        if self.is_round_over(start):
+        if (left := self.effort.steps - start.state.count) > 0:
+            horizon = horizon._replace(steps_in_budget=min(horizon.steps_in_budget, left))
+        start, measured, is_over = self.anneal(device, start, horizon)
+        if is_over:
             start = self._after_round(self._checked(start))
-        if start.round.number:
-            start = self.conclude(start)
-        return start, measured
-
-    def is_round_over(self, start: Start) -> bool:
-        return bool(start.state.memory["scalars"][PROGRESS] == 1)
-
-    def round_memory(
-        self, rng: np.random.Generator, steps: int, bits: NDArray | None
-    ) -> dict[str, NDArray]:
-        """The state of a stand-alone round with random constants, uniform or begun on ``bits``."""
-        schedule = self.schedule.varied(rng)._replace(steps=float(steps))
-        progress = 0.0 if bits is None else rng.uniform(*self.reheated_progress)
-        return self._memory(schedule, bits, progress) | self._lasting_memory(rng)
+        return self.conclude(start) if start.round.number else start, measured
 
     def anneal(
         self, device: DeviceOracle, start: Start, horizon: Horizon
-    ) -> tuple[Start, list[Measurement]]:
-        """Steps of the current round, up to its end at most."""
-        estimator, shots, count = device.estimator, device.shots, start.state.count
+    ) -> tuple[Start, list[Measurement], bool]:
+        """Steps of the current round, up to its end at most; and whether it has ended."""
+        estimator, shots, count, stride = (
+            device.estimator,
+            device.shots,
+            start.state.count,
+            horizon.stride,
+        )
         assert shots is not None
         memory = {name: array.copy() for name, array in start.state.memory.items()}
-        left = min(horizon.steps_in_budget, horizon.steps_in_time)
-        simulator = (
-            estimator if isinstance(estimator, MPSEstimator) and not self.observables.lp else None
-        )
-        if simulator is None:
-            angles = self.angles.product(self._run(memory)[0].raw_chances)
-            drawn = estimator.sample(angles.reshape(self.angles.shape), shots, device.rng)
-            steps, seed, bits = 1, -1, np.array(drawn.T, order="C")
-        else:
+        start = start._replace(state=start.state._replace(memory=memory))
+        if isinstance(estimator, MPSEstimator) and not self.observables.lp:
             # Calls of about 30 ms leave time for clocks, checkpoints and Ctrl-C between them.
             steps = min(horizon.most_steps, 1 + int(30e6 / step_work(self.structure, shots)))
-            seed, bits = int(memory["key"]), np.empty((self.observables.n_wires, shots), np.uint8)
-        logged_steps = np.r_[-(count + 1) % horizon.stride : steps - 1 : horizon.stride, steps - 1]
-        buffers, taken, logged = self._run(
-            memory, start.samples, bits, logged_steps, seed, count, left
-        )
-        if simulator is not None:
-            simulator.count(1, shots, batches=taken)
+            bits = np.empty((self.observables.n_wires, shots), np.uint8)
+            buffers, taken = self._run(start, horizon, steps, bits, int(memory["key"]))
+            estimator.count(1, shots, batches=taken)
+        else:
+            angles = self.angles.product(self._run(start)[0].raw_chances)
+            drawn = estimator.sample(angles.reshape(self.angles.shape), shots, device.rng)
+            buffers, taken = self._run(start, horizon, 1, np.array(drawn.T, order="C"))
 
-        values = np.c_[buffers.values[:logged, 0], self._by_row(buffers.values[:logged, 1:])]
-        units = self._surveyed.structure.units
-        duals = self._by_row(buffers.multipliers[:logged] / units)
-        iterations = [*(count + 1 + logged_steps[: logged - 1]).tolist(), count + taken]
+        logged = [*range(count - count % stride + stride, count + taken, stride), count + taken]
+        means, units = buffers.values[: len(logged)], self._surveyed[0].units
+        values = np.c_[means[:, 0], means[:, 1:] @ self._by_row.T]
+        duals = buffers.multipliers[: len(logged)] / units @ self._by_row.T
         found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
         start = start._replace(
             state=State(self.angles.product(buffers.chances), duals[-1], count + taken, memory),
             samples=tuple(Sample(False, cost, bits) for cost, bits in found if cost < math.inf),
-            rank=(math.inf, float((buffers.values[logged - 1, 1:] / units).sum())),
+            rank=(math.inf, float((means[-1, 1:] / units).sum())),
         )
-        return start, list(map(Measurement, iterations, values, duals))
+        is_over = bool(memory["scalars"][PROGRESS] == 1)
+        return start, list(map(Measurement, logged, values, duals)), is_over
 
     def conclude(self, start: Start) -> Start:
         return start._replace(kept=self._checked(start).holding_best(self.angles).kept)
@@ -172,68 +151,60 @@ class Annealing(Method):
     def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
         ended, best, memory = start.round, start.best, start.state.memory
-        cost, count = math.inf if best is None else best.cost, start.state.count
-        tolerance, confirmations = self.observables.resolution(cost), int(memory["confirmations"])
-        if cost + tolerance < ended.cost_before:
+        least, confirmations = memory["scalars"][ROUND_COST], int(memory.get("confirmations", 0))
+        if start.has_improved(self.observables):
             confirmations = 0
         elif best is not None and not ended.is_refining:
-            confirmations += memory["scalars"][ROUND_COST] <= cost + tolerance
-        is_done = confirmations >= self.effort.confirmations or count >= self.effort.steps
+            confirmations += least <= best.cost + self.observables.resolution(best.cost)
         rng = np.random.default_rng([int(memory["key"]), ended.number])
-        is_reheated = best is not None and rng.random() < self.reheated_share
+        bits = best.bits if best and rng.random() < self.reheated_share else None
+        schedule, is_reheated = self.schedule.varied(rng), bits is not None
+        if is_stiff := bool(memory.get("is_stiff", False)) != (least == math.inf):
+            cap = self.stiffening * schedule.max_penalty_per_temperature
+            schedule = schedule._replace(max_penalty_per_temperature=cap)
+        if not is_reheated and start.number % 2 and rng.random() < self.effort.broad_share:
+            schedule = schedule._replace(min_flips=100.0 * self.observables.n_wires)
         steps = self.effort.round_steps(start.number, ended.number + 1)
-        schedule = self.schedule.varied(rng)._replace(steps=float(steps))
-        has_failed = memory["scalars"][ROUND_COST] == math.inf
-        is_stiff = bool(memory.get("is_stiff", False)) != has_failed
-        if is_stiff:
-            schedule = schedule._replace(
-                max_penalty_per_temperature=self.stiffening * schedule.max_penalty_per_temperature
-            )
-        if is_reheated:
-            assert best is not None
-            fresh = self._memory(schedule, best.bits, rng.uniform(*self.reheated_progress))
-        elif start.number % 2 and rng.random() < self.effort.broad_share:
-            fresh = self._memory(schedule._replace(min_flips=100.0 * self.observables.n_wires))
-        else:
-            fresh = self._memory(schedule)
-        memory = memory | fresh | {"confirmations": np.array(confirmations)}
-        memory["is_stiff"] = np.array(int(is_stiff))
-        return start._replace(
-            state=start.state._replace(memory=memory),
-            round=Round(ended.number + 1, count, steps, is_reheated, cost),
-            is_from_sample=is_reheated,
-            outcome=Status.CONVERGED.value if is_done and best and self.tol > 0 else None,
+        memory = memory | self._memory(schedule, steps, bits, rng)
+        memory |= {"confirmations": np.array(confirmations), "is_stiff": np.array(int(is_stiff))}
+        start = start.next_round(start.state._replace(memory=memory), steps, is_reheated)
+        start = start._replace(is_from_sample=is_reheated)
+        is_done = (
+            confirmations >= self.effort.confirmations or start.state.count >= self.effort.steps
         )
+        return start.ended(Status.CONVERGED) if is_done and best and self.tol > 0 else start
 
-    def _first_memory(self, rng: np.random.Generator, number: int) -> dict[str, NDArray]:
-        schedule = self.schedule.varied(rng) if number else self.schedule._replace(tabu_weight=0.0)
-        schedule = schedule._replace(steps=float(self.effort.round_steps(number, 0)))
-        progress = 0.0 if self.angles.bits is None else self.reheated_progress[0]
-        memory = self._memory(schedule, self.angles.bits, progress)
-        return memory | self._lasting_memory(rng) | {"confirmations": np.array(0)}
+    def round_memory(self, steps: int, bits: NDArray | None, rng: np.random.Generator) -> Memory:
+        """The state of a stand-alone round with random constants, uniform or begun on ``bits``."""
+        return self._memory(self.schedule.varied(rng), steps, bits, rng) | self._lasting_memory(rng)
 
-    def _lasting_memory(self, rng: np.random.Generator) -> dict[str, NDArray]:
+    def _lasting_memory(self, rng: np.random.Generator) -> Memory:
         """The state that outlasts a round: the random seed, and the fit of the LP's slopes."""
-        fit = self._surveyed.fit
+        *_, fit = self._surveyed
         return {"key": np.array(rng.integers(2**63)), **(fit._asdict() if fit else {})}
 
     def _memory(
-        self, schedule: Schedule, bits: NDArray | None = None, progress: float = 0.0
-    ) -> dict[str, NDArray]:
-        """A round's state before its first step: uniform, or on ``bits`` and cold."""
-        landscape, groups = self._surveyed.landscape, self.structure.groups
+        self,
+        schedule: Schedule,
+        steps: int,
+        bits: NDArray | None,
+        rng: np.random.Generator | None = None,
+    ) -> Memory:
+        """A round's state before its first step: uniform, or on ``bits`` and part of the way on."""
+        (_, landscape, _), groups = self._surveyed, self.structure.groups
         temperature = landscape.temperature * schedule.initial_temperature
         penalty = temperature * schedule.min_penalty_per_temperature
-        logits = np.zeros(len(groups.wires))
+        logits, progress = np.zeros(len(groups.wires)), 0.0
         if bits is not None:
             has_one = np.bincount(groups.of_wire, bits) > 0
             shift = np.where(groups.may_be_empty, has_one - 1.0, -1.0)[groups.of_wire]
             logits = math.log(len(bits) / FINAL_FLIPS) * (bits + shift)
+            progress = rng.uniform(*self.reheated_progress) if rng else self.reheated_progress[0]
             # Begin cold. The kernel raises the temperature until the samples differ enough.
             temperature, penalty = 1e-3 * temperature, 10 * landscape.temperature
         n_general = len(self.structure.general.lower)
         return {
-            "schedule": np.array(schedule),
+            "schedule": np.array(schedule._replace(steps=steps)),
             "logits": logits,
             "last_moves": np.array([logits, np.zeros(len(logits))]),
             "frequencies": np.zeros(len(logits)),
@@ -245,38 +216,36 @@ class Annealing(Method):
 
     def _run(
         self,
-        memory: dict[str, NDArray],
-        samples: tuple[Sample, ...] = (),
+        start: Start,
+        horizon: Horizon = _UNLIMITED,
+        steps: int = 0,
         bits: NDArray | None = None,
-        logged_steps: NDArray = _NO_STEPS,
         seed: int = -1,
-        count: int = 0,
-        steps_left: float = math.inf,
-    ) -> tuple[Any, int, int]:
-        """Step up to the last of ``logged_steps``, which changes ``memory``.
-
-        Returns the kernel's buffers, and how many steps were taken and logged.
-        """
+    ) -> tuple[Any, int]:
+        """Call the kernel, which changes the start's memory. Returns its buffers and its steps."""
         # Imported late, so that a dry run does not pay for Numba.
         from ...model.scoring.sparse_scoring import decode, empty_scores
         from . import kernel
 
-        n_wires, n_rows = self.observables.n_wires, len(self.structure.units)
+        (structure, landscape, _), memory = self._surveyed, start.state.memory
+        n_wires, n_rows, n_logged = (
+            len(memory["logits"]),
+            len(structure.units),
+            2 + steps // horizon.stride,
+        )
         bits = np.empty((n_wires, 0), dtype=np.uint8) if bits is None else bits
-        steps = int(logged_steps.max(initial=-1)) + 1
         buffers = kernel.Buffers(
             bits,
             raw_chances=np.empty(n_wires),
             chances=np.empty(n_wires),
             best_costs=np.full(MOST_SAMPLES, math.inf),
             best_bits=np.zeros((MOST_SAMPLES, n_wires), dtype=np.uint8),
-            logged_steps=logged_steps,
-            values=np.empty((len(logged_steps), 1 + n_rows)),
-            multipliers=np.empty((len(logged_steps), n_rows)),
+            values=np.empty((n_logged, 1 + n_rows)),
+            multipliers=np.empty((n_logged, n_rows)),
         )
-        for k, sample in enumerate(samples):
+        for k, sample in enumerate(start.samples):
             buffers.best_costs[k], buffers.best_bits[k] = sample.cost, sample.bits
-        scores, structure = empty_scores(self.structure, bits.shape[1]), self._surveyed.structure
+        scores = empty_scores(structure, bits.shape[1])
         if (lp := self.observables.lp) and steps:
             decode(structure.groups, bits, decoded := np.empty_like(bits))
             given = lp.totals(decoded.T)
@@ -285,33 +254,26 @@ class Annealing(Method):
             scores = scores._replace(network=scores.network._replace(given=given))
             network = structure.network.with_lp_slopes(fit.weights[:-1])
             structure = structure._replace(network=network)
-        taken, logged = kernel.take_steps(
+        taken = kernel.take_steps(
             structure,
             structure.network if len(structure.network.windows) else None,
-            self._surveyed.landscape,
+            landscape,
             Schedule(*memory["schedule"].tolist()),
             kernel.Search(*(memory[name] for name in kernel.Search._fields)),
             scores,
             buffers,
             seed,
-            count,
+            start.state.count,
             steps,
-            float(steps_left),
+            horizon.stride,
+            float(min(horizon.steps_in_budget, horizon.steps_in_time)),
         )
-        return buffers, taken, logged
+        return buffers, taken
 
     @cached_property
-    def _surveyed(self) -> Survey:
+    def _surveyed(self) -> tuple[Structure, Landscape, Fit | None]:
         return survey(self.structure, self.observables.lp)
 
     @cached_property
-    def _onto_rows(self) -> sparse.csr_array:
-        owners = np.array([m for m, row in enumerate(self.observables.rows) for _ in row.bodies])
-        bodies = self.structure.bodies.astype(int)
-        places = owners[bodies - 1] if len(bodies) else bodies, np.arange(len(bodies))
-        shape = len(self.observables.rows), len(bodies)
-        return sparse.csr_array((np.ones(len(bodies)), places), shape=shape)
-
-    def _by_row(self, values: NDArray) -> NDArray:
-        """From the structure's rows to the problem's, along the last of two axes."""
-        return (self._onto_rows @ values.T).T
+    def _by_row(self) -> sparse.csr_array:
+        return self._onto_rows(self.structure.bodies)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -18,8 +17,8 @@ from ...optimize.state import State
 from ...run.run import Horizon
 from ..device_oracle import DeviceOracle
 from ..interface import Allowance
-from ..mixture.method import ColumnGeneration
-from ..start import Round, Sample, Start
+from ..mixture import ColumnGeneration
+from ..start import Memory, Sample, Start, best_samples
 from .method import Annealing
 
 _ALWAYS_HOLDS = BitRow({}, 0.0)
@@ -48,8 +47,7 @@ class AnnealedColumns(ColumnGeneration):
 
     @property
     def max_iterations(self) -> int:
-        n_soft = int((~self.observables.is_hard).sum())
-        effort = self.annealing.effort
+        effort, n_soft = self.annealing.effort, len(self.master.soft)
         return max(effort.steps, min(40 * n_soft, 1000) * effort.quick_round)
 
     @property
@@ -68,21 +66,18 @@ class AnnealedColumns(ColumnGeneration):
         return replace(super().within(allowance), annealing=annealing, _latest={})
 
     def _first_round(self, number: int, rng: np.random.Generator) -> Start:
-        begun = self.annealing.begin(number, rng)
-        state = State(begun.state.params, np.zeros(len(begun.state.duals)), 0, {})
-        return Start(number, state)
+        state = self.annealing.begin(number, rng).state
+        return Start(number, State(state.params, np.zeros(len(state.duals)), 0, {}))
 
     def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
-        assert start.mixing is not None
-        effort, ended, count = self.annealing.effort, start.round, start.state.count
-        steps = ended.steps * (2 if start.mixing.misses else 0.5)
+        effort, steps = (
+            self.annealing.effort,
+            start.round.steps * (2 if start.mixing.misses else 0.5),
+        )
         steps = int(np.clip(steps, effort.quick_round, self.longest_rounds * effort.full_round))
         bits = None if near is None else self.angles.nearest_bits(near)
-        memory = self._priced(start).round_memory(rng, steps, bits)
-        return start._replace(
-            state=State(start.state.params, start.state.duals, count, memory | _as_memory(())),
-            round=Round(ended.number + 1, count, steps, bits is not None, math.inf),
-        )
+        memory = self._priced(start).round_memory(steps, bits, rng) | _as_memory(())
+        return start.next_round(start.state._replace(memory=memory), steps, bits is not None)
 
     def _price(
         self, device: DeviceOracle, start: Start, horizon: Horizon, spare: int
@@ -90,28 +85,26 @@ class AnnealedColumns(ColumnGeneration):
         memory, count = start.state.memory, start.state.count
         if "logits" not in memory:
             # No round is under way yet. Sample one circuit, to give the LP its first columns.
-            assert device.shots is not None
-            angles = start.state.params.reshape(self.angles.shape)
-            bits = device.estimator.sample(angles, device.shots, device.rng)
-            device.note(Outcomes.of_samples(self.observables, bits))
+            device.sample(start.state.params, copies=1)
             start = start._replace(state=start.state._replace(count=count + 1))
             return self._offer(device, start), [count + 1], True
-        annealing = self._priced(start)
-        moved, measured = annealing.anneal(device, start._replace(samples=_found(memory)), horizon)
-        state = moved.state._replace(memory=moved.state.memory | _as_memory(moved.samples))
-        start, is_over = start._replace(state=state), annealing.is_round_over(moved)
-        iterations = [step.iteration for step in measured]
-        for batch in self._pending(start) if is_over else ():
-            device.note(batch)
-        return self._offer(device, start), iterations, is_over
+        pairs = zip(memory["found_costs"].tolist(), memory["found_bits"], strict=True)
+        priced = start._replace(samples=tuple(Sample(False, cost, bits) for cost, bits in pairs))
+        priced, measured, is_over = self._priced(start).anneal(device, priced, horizon)
+        state = priced.state._replace(memory=priced.state.memory | _as_memory(priced.samples))
+        start = start._replace(state=state)
+        return self.conclude(start) if is_over else start, [m.iteration for m in measured], is_over
 
-    def _pending(self, start: Start) -> list[Outcomes]:
-        bits = start.state.memory.get("found_bits", np.empty(0))
-        return [Outcomes.of_samples(self.observables, bits)] if len(bits) else []
+    def conclude(self, start: Start) -> Start:
+        """Offer the samples that the round has found so far."""
+        if not len(bits := start.state.memory.get("found_bits", np.empty(0))):
+            return start
+        found = Outcomes.of_samples(self.observables, bits)
+        start = start._replace(samples=best_samples(start.samples, found, self.observables))
+        return self._admit(start, self._best_of(found, start))
 
     def _priced(self, start: Start) -> Annealing:
         """The annealing method for this round's prices, cached until they change."""
-        assert start.mixing is not None
         prices, held = start.mixing.prices, start.mixing.held
         key = prices.tobytes() + held.tobytes()
         if self._latest.get(start.number, (b"",))[0] != key:
@@ -130,14 +123,9 @@ class AnnealedColumns(ColumnGeneration):
         return self._latest[start.number][1]
 
 
-def _as_memory(samples: tuple[Sample, ...]) -> dict[str, NDArray]:
+def _as_memory(samples: tuple[Sample, ...]) -> Memory:
     """The round's best samples, by their priced cost."""
     return {
         "found_costs": np.array([sample.cost for sample in samples], dtype=float),
         "found_bits": np.array([sample.bits for sample in samples], dtype=np.uint8),
     }
-
-
-def _found(memory: dict[str, NDArray]) -> tuple[Sample, ...]:
-    pairs = zip(memory["found_costs"].tolist(), memory["found_bits"], strict=True)
-    return tuple(Sample(False, cost, bits) for cost, bits in pairs)

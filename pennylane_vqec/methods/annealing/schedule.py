@@ -1,26 +1,33 @@
-"""The constants of one round. They are relative to a problem's ``Landscape``.
+"""The constants of one round, and how many steps and rounds a start takes.
 
-They were chosen on benchmarks/wide_families.py, and benchmarks/ablation.py shows what each is
-worth. No one choice suits every problem, so each round draws its own. A checkpoint holds them by
-position.
+The constants are relative to a problem's ``Landscape``. They were chosen on
+benchmarks/wide_families.py, and benchmarks/ablation.py shows what each is worth.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple, get_type_hints
 
 import numpy as np
+
+from ...model.scoring.inner_lp import InnerLP
+from ...model.scoring.structure import Structure
 
 #: At the end of a round, about this many wires of a sample still differ from the likeliest string.
 FINAL_FLIPS = 0.001
 #: The positions in the kernel's ``Search.scalars``.
 PROGRESS, TEMPERATURE, DAMPING, ROUND_COST = range(4)
+_SHORTEST_ROUND = 15
 
 
 class Schedule(NamedTuple):
     """The constants of one round, over which progress goes from 0 to 1.
 
-    Diversity is the mean Hamming distance of two samples, counted in one-hot groups.
+    No one choice suits every problem, so each round draws its own. The annotation is the largest
+    factor by which it multiplies or divides a constant, and keeps shares under 1. A checkpoint
+    holds them by position. Diversity is two samples' mean Hamming distance, in one-hot groups.
 
     Attributes:
         steps: the round's length.
@@ -50,61 +57,124 @@ class Schedule(NamedTuple):
     """
 
     steps: float = 1000.0
-    stepsize: float = 0.5
-    max_move: float = 2.5
+    stepsize: Annotated[float, 2.0] = 0.5
+    max_move: Annotated[float, 1.6] = 2.5
     reversal_threshold: float = 0.85
     stepsize_decrease: float = 0.95
     stepsize_increase: float = 1.005
-    tabu_weight: float = 6.0
-    tabu_decay: float = 0.02
-    min_flips: float = 0.6
-    initial_diversity: float = 0.45
-    diversity_exponent: float = 2.0
-    final_diversity: float = 1.2
-    cooling_rate: float = 0.012
-    initial_temperature: float = 0.4
-    final_temperature_ratio: float = 0.15
-    log_temperature_range: float = 8.0
-    penalty_growth: float = 0.03
-    penalty_decay: float = 0.04
-    tolerated_violations: float = 1.5
-    violations_per_diversity: float = 0.05
-    min_penalty_per_temperature: float = 0.8
-    max_penalty_per_temperature: float = 6.0
-    price_stepsize: float = 0.1
+    tabu_weight: Annotated[float, 2.5] = 6.0
+    tabu_decay: Annotated[float, 2.5] = 0.02
+    min_flips: Annotated[float, 3.0] = 0.6
+    initial_diversity: Annotated[float, 1.8] = 0.45
+    diversity_exponent: Annotated[float, 2.0] = 2.0
+    final_diversity: Annotated[float, 2.0] = 1.2
+    cooling_rate: Annotated[float, 2.0] = 0.012
+    initial_temperature: Annotated[float, 2.5] = 0.4
+    final_temperature_ratio: Annotated[float, 5.0] = 0.15
+    log_temperature_range: Annotated[float, 2.0] = 8.0
+    penalty_growth: Annotated[float, 3.0] = 0.03
+    penalty_decay: Annotated[float, 2.0] = 0.04
+    tolerated_violations: Annotated[float, 2.0] = 1.5
+    violations_per_diversity: Annotated[float, 3.0] = 0.05
+    min_penalty_per_temperature: Annotated[float, 2.5] = 0.8
+    max_penalty_per_temperature: Annotated[float, 3.0] = 6.0
+    price_stepsize: Annotated[float, 3.0] = 0.1
     reference_steps: float = 2000.0
     max_speedup: float = 8.0
 
     def varied(self, rng: np.random.Generator) -> Schedule:
-        """With each of ``VARIED`` multiplied or divided by up to its factor."""
-        factors = zip(VARIED.items(), rng.uniform(-1, 1, len(VARIED)).tolist(), strict=True)
+        """A round's own draw. Half of the rounds have no tabu cost."""
+        factors = zip(_VARIED.items(), rng.uniform(-1, 1, len(_VARIED)).tolist(), strict=True)
         drawn = self._replace(**{name: getattr(self, name) * f**u for (name, f), u in factors})
         return drawn if rng.random() < 0.5 else drawn._replace(tabu_weight=0.0)
 
 
-#: With an LP, slopes are fitted to the samples by regression, which needs more varied samples.
-LP_SCHEDULE = Schedule(min_flips=2.0)
-
-#: The largest factor by which a round multiplies or divides each constant. These factors keep
-#: ``stepsize`` and ``initial_diversity`` under 1.
-VARIED = {
-    "stepsize": 2.0,
-    "max_move": 1.6,
-    "tabu_weight": 2.5,
-    "tabu_decay": 2.5,
-    "min_flips": 3.0,
-    "initial_diversity": 1.8,
-    "diversity_exponent": 2.0,
-    "final_diversity": 2.0,
-    "cooling_rate": 2.0,
-    "initial_temperature": 2.5,
-    "final_temperature_ratio": 5.0,
-    "log_temperature_range": 2.0,
-    "penalty_growth": 3.0,
-    "penalty_decay": 2.0,
-    "tolerated_violations": 2.0,
-    "violations_per_diversity": 3.0,
-    "min_penalty_per_temperature": 2.5,
-    "max_penalty_per_temperature": 3.0,
-    "price_stepsize": 3.0,
+_VARIED = {
+    name: hint.__metadata__[0]
+    for name, hint in get_type_hints(Schedule, include_extras=True).items()
+    if hint is not float
 }
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How many steps and rounds a start takes.
+
+    Attributes:
+        steps: the most steps of a start.
+        quick_round, quick_growth: the first round's length, and the factor by which rounds grow
+            until they reach ``full_round``. A run that is cut off early has thus finished a round.
+        full_round, round_growth: the length of a full round, and the factor by which rounds grow
+            from there. No round takes more than a quarter of ``steps``.
+        confirmations: a start ends once this many rounds that began from the uniform state have
+            found its best cost again.
+        short_share: on odd-numbered starts, no round is longer than this share of ``full_round``,
+            since some problems are solved sooner by many short rounds.
+        broad_share: on odd-numbered starts, the share of rounds, reheated ones aside, that stay
+            near the uniform state. With few wires, that can hit an isolated feasible string to
+            which no gradient leads.
+    """
+
+    steps: int
+    quick_round: int
+    full_round: int
+    confirmations: int
+    quick_growth: float = 4.0
+    round_growth: float = 1.25
+    short_share: float = 0.25
+    broad_share: float = 0.0
+
+    def round_steps(self, start: int, number: int) -> int:
+        full = min(self.full_round, self.steps / 4)
+        n_quick = max(0, round(math.log(full / self.quick_round, self.quick_growth)))
+        if number < n_quick:
+            length = self.quick_round * self.quick_growth**number
+        else:
+            length = full * self.round_growth ** min(number - n_quick, 100)
+        return max(1, int(min(length, self.short_share * full if start % 2 else self.steps / 4)))
+
+    def within(self, steps: int, n_wires: int) -> Effort:
+        """Shorten the rounds so that three fit in ``steps``, but to no less than a step per wire.
+
+        On a small budget, three short rounds do better than a long one.
+        """
+        longest = max(steps // 3, n_wires, _SHORTEST_ROUND)
+        if longest >= self.full_round:
+            return self
+        return replace(
+            self,
+            quick_round=min(self.quick_round, longest),
+            full_round=longest,
+            confirmations=max(2, self.confirmations),
+        )
+
+
+def step_work(structure: Structure, shots: int) -> float:
+    """Estimated nanoseconds of a simulated step. A formula, so runs are sized alike everywhere."""
+    words, rows = -(-shots // 64), structure.general
+    by_word = 3 * len(structure.clauses.wires) + 2 * len(structure.cost.factors)
+    by_shot = 20 * len(structure.groups.wires) + 2 * len(rows.wires) + 3 * len(rows.factors)
+    by_shot += 3 * structure.network.work
+    return 2000 + 200 * len(structure.groups.wires) + words * by_word + shots * by_shot
+
+
+def default_effort(
+    structure: Structure, shots: int, is_simulated: bool, lp: InnerLP | None
+) -> Effort:
+    """Up to about half a minute of one core on vqec.mps, and few circuits anywhere else."""
+    n_wires = len(structure.groups.wires)
+    quick = min(300, 40 + n_wires)
+    if not is_simulated:
+        full = min(1000, 40 + 4 * n_wires)
+        return Effort(5 * full, quick, full, confirmations=1, short_share=1.0)
+    if lp is not None:
+        # A step solves about four LPs, and the rest are cached. That leaves time for few steps,
+        # which many short rounds use better than growing ones.
+        steps, full = (
+            int(min(max(32e9 / (2e6 + 4 * lp.work), 1000), 250 * n_wires)),
+            8 + 2 * n_wires,
+        )
+        return Effort(steps, min(60, full), full, 10 + n_wires // 4, round_growth=1.01)
+    steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
+    broad_share = 0.7 if n_wires <= 20 else 0.0
+    return Effort(steps, quick, 400 + 10 * n_wires, 4 + n_wires // 20, broad_share=broad_share)

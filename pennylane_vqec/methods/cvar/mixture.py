@@ -12,13 +12,11 @@ from ...measure.estimator import Outcomes
 from ...model.atoms import index_to_bits
 from ...optimize.state import State
 from ...run.run import Horizon
-from ..clipping import Clipping
-from ..columns import Columns
+from ..columns import Columns, Master
 from ..device_oracle import DeviceOracle
 from ..interface import Allowance
-from ..mixture.master import Master
-from ..mixture.method import ColumnGeneration
-from ..start import Round, Start
+from ..mixture import ColumnGeneration
+from ..start import Start
 from .schedule import sample_schedule
 from .search import DistributionSearch
 
@@ -50,7 +48,7 @@ class TailColumns(ColumnGeneration):
         trusts_samples = is_noiseless and opening.angles.can_prepare
         # Later rounds search at fixed prices: for a sample if that makes a column, else for a mean.
         schedule = sample_schedule(opening.observables.n_wires, by_score=False)
-        schedule = replace(schedule, dual_stepsize=0.0, dual_perturbation=0.0)
+        schedule = replace(schedule, dual_stepsize=0.0, dual_perturbation=0.0, finest=1e-4)
         if is_exact or not trusts_samples:
             schedule = replace(
                 schedule, first_share=0.02, last_share=1.0, release=0.7, stepsize=0.2
@@ -62,13 +60,13 @@ class TailColumns(ColumnGeneration):
 
     @property
     def max_iterations(self) -> int:
-        rounds = 2 * self.patience + 10 * int((~self.observables.is_hard).sum())
+        rounds = 2 * self.patience + 10 * len(self.master.soft)
         return self.opening.schedule.steps + min(rounds, 400) * self.search.schedule.steps
 
     def within(self, allowance: Allowance) -> Self:
-        opening = replace(self.opening, proof_shots=allowance.final_shots)
-        opening = opening.in_steps(allowance.steps / 2)
-        search = self.search.in_steps(max(10, allowance.steps / 6))
+        steps, shots = allowance.steps, allowance.final_shots
+        opening = self.opening.within(allowance._replace(steps=steps / 2, proof_shots=shots))
+        search = replace(self.search, schedule=self.search.schedule.within(max(10, steps / 6)))
         return replace(super().within(allowance), opening=opening, search=search)
 
     def take_over(self, start: Start) -> Start:
@@ -79,7 +77,6 @@ class TailColumns(ColumnGeneration):
         return self.opening.begin(number, rng)
 
     def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
-        assert start.mixing is not None
         observables, count = self.observables, start.state.count
         prices = start.mixing.prices * np.where(
             observables.is_chance, self.insistence * start.mixing.held, 1.0
@@ -88,11 +85,10 @@ class TailColumns(ColumnGeneration):
         if near is not None:
             params = near + rng.normal(0, self.jitter, len(near))
         # Hard penalties must outweigh the priced constraints as well as the cost, so scale them up.
-        scales = self.search.scales[: 1 + len(prices)]
-        weight = 1 + np.abs(prices) * ~observables.is_hard @ scales[1:] / scales[0]
+        scaling = self.search.scaling
+        weight = 1 + np.abs(prices) * ~observables.is_hard @ scaling.row_scales / scaling.scales[0]
         duals = np.where(observables.is_hard, weight * self.search.first_duals, prices)
-        following = Round(start.round.number + 1, count, self.search.schedule.steps, False, np.inf)
-        return start._replace(state=State(params, duals, count, {}), round=following)
+        return start.next_round(State(params, duals, count, {}), self.search.schedule.steps, False)
 
     def _price(
         self, device: DeviceOracle, start: Start, horizon: Horizon, spare: int
@@ -103,17 +99,17 @@ class TailColumns(ColumnGeneration):
         left = left - spare if now.number else (left - count) / 2
         length = search.schedule.fitted(now._replace(is_refining=True), taken, left)
         state, outcomes = search.train(device, start, taken, length)
-        circuit, is_over = None, taken >= length
-        if is_over or (taken - 1) % self.offer_every == 0:
-            circuit = self._column(start.state.params, outcomes)
-        return self._offer(device, start._replace(state=state), circuit), [state.count], is_over
+        moved, is_over = self._offer(device, start._replace(state=state)), taken >= length
+        is_due = is_over or (taken - 1) % self.offer_every == 0
+        if is_due and (circuit := self._column(start.state.params, outcomes)):
+            moved = self._admit(moved, circuit)
+        return moved, [state.count], is_over
 
     def _column(self, params: NDArray, outcomes: Outcomes) -> Columns | None:
         """The column to offer for this circuit, or None if its samples are offered instead."""
         observables, angles = self.observables, self.angles
         if not (self.trusts_samples and outcomes.is_distribution):
-            outcomes = Clipping(self.search.scaling).without_loopholes(outcomes)
-            return Columns.of_circuit(params, outcomes, observables)
+            return Columns.of_circuit(params, outcomes, self.search.scaling)
         if outcomes.bits is not None:
             return None
         # An exact run draws no samples. Its circuit is rounded to the string that it gives most.

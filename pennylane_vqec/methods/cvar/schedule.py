@@ -26,6 +26,8 @@ class TailSchedule:
         dual_stepsize, dual_perturbation: the step size μ_λ and the perturbation ν_λ of dual ascent,
             for average and chance constraints.
         decay: the step size falls to zero over this last part of a round.
+        finest: an extra factor on an exact run's step size, for more precise angles. It is reached
+            geometrically, over the second half of the decay.
         square_momentum: Adam's β₂.
     """
 
@@ -43,10 +45,12 @@ class TailSchedule:
     dual_stepsize: float = 0.2
     dual_perturbation: float = 2.0
     decay: float = 0.4
+    finest: float = 1.0
     square_momentum: float = 0.95
 
-    def stepsize_at(self, progress: float) -> float:
-        return self.stepsize * min(1.0, (1 - progress) / self.decay)
+    def stepsize_at(self, progress: float, is_exact: bool) -> float:
+        fineness = is_exact * max(0.0, 1 - (1 - progress) / (self.decay / 2))
+        return self.stepsize * min(1.0, (1 - progress) / self.decay) * self.finest**fineness
 
     def growth_at(self, progress: float) -> float:
         return self.growth * (self.last_growth / self.growth) ** progress
@@ -55,9 +59,11 @@ class TailSchedule:
         exponent = min(1.0, progress / self.release)
         return min(1.0, self.first_share * (self.last_share / self.first_share) ** exponent)
 
-    def within(self, budget: int) -> TailSchedule:
+    def within(self, budget: float) -> TailSchedule:
         """The same, cut down so that its schedules come to their end in ``budget`` steps."""
-        closing = self.refining_steps if self.last_share < 1 else 0
+        if budget == math.inf:
+            return self
+        budget, closing = int(budget), self.refining_steps if self.last_share < 1 else 0
         if budget >= self.steps + closing:
             return replace(self, rounds=min(self.rounds, (budget - closing) // self.steps))
         closing = min(closing, budget // 4)
@@ -118,4 +124,5 @@ DISTRIBUTION_SCHEDULE = TailSchedule(
     first_dual=0.5,
     growth=0.1,
     last_growth=0.1,
+    finest=1e-4,
 )

@@ -41,18 +41,9 @@ class TailSearch(Method):
     proof_shots: float = math.inf
     radius: float = 0.1
 
-    @property
-    def scales(self) -> NDArray:
-        return self.scaling.scales
-
     def within(self, allowance: Allowance) -> Self:
-        return replace(self.in_steps(allowance.steps), proof_shots=allowance.proof_shots)
-
-    def in_steps(self, steps: float) -> Self:
-        """The same method with schedules that end in this many steps."""
-        return (
-            self if steps == math.inf else replace(self, schedule=self.schedule.within(int(steps)))
-        )
+        schedule = self.schedule.within(allowance.steps)
+        return replace(self, schedule=schedule, proof_shots=allowance.proof_shots)
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
         if self.angles.given is not None:
@@ -63,14 +54,13 @@ class TailSearch(Method):
         else:
             params = self.angles.fresh(rng)
         duals = self.first_duals if self.duals is None else self._usable(self.duals)
-        state = State(params, duals, 0, {})
         first_round = Round(steps=self.schedule.steps, is_refining=self.duals is not None)
-        return Start(number, state, first_round)
+        return Start(number, State(params, duals, 0, {}), first_round)
 
     def take_over(self, start: Start) -> Start:
         best = start.candidate
         start = start._replace(kept=None, is_from_sample=best.is_from_sample)
-        return self._refine(start, best.params, self._usable(best.duals))
+        return self._next_round(start, best.params, self._usable(best.duals), is_refining=True)
 
     def advance(
         self, device: DeviceOracle, start: Start, horizon: Horizon
@@ -78,7 +68,7 @@ class TailSearch(Method):
         taken = start.state.count + 1 - start.round.offset
         length = self.schedule.fitted(start.round, taken, horizon.steps_in_time)
         start, outcomes = self._step(device, start, taken, length, horizon.steps_in_time)
-        values = outcomes.values[: len(self._row_scales)]
+        values = outcomes.values[: 1 + len(start.state.duals)]
         return start, [Measurement(start.state.count, values, start.state.duals)]
 
     @abstractmethod
@@ -92,46 +82,31 @@ class TailSearch(Method):
         return np.where(self.observables.is_hard & (duals <= 0), self.first_duals, duals)
 
     @property
-    def _row_scales(self) -> NDArray:
-        return self.scales[: 1 + len(self.observables.rows)]
-
-    @property
     def first_duals(self) -> NDArray:
         """Where the multipliers of a fresh round begin."""
-        duals = self.schedule.first_dual * self._row_scales[0] / self._row_scales[1:]
+        duals = self.schedule.first_dual * self.scaling.scales[0] / self.scaling.row_scales
         duals[self.observables.equalities] = 0.0
         return duals
 
     def _descend(
-        self, device: DeviceOracle, start: Start, progress: float, strictness: float = 1.0
+        self, device: DeviceOracle, start: Start, progress: float, **factors: float
     ) -> tuple[State, Outcomes]:
-        """The state after one step, and the outcomes of the circuit before it."""
+        """The state after one ``TailStep``, and the outcomes of the circuit before it."""
         schedule = self.schedule.refining() if start.round.is_refining else self.schedule
-        share, is_exact = schedule.share_at(progress), device.shots is None
-        caution = self._caution(start, is_exact)
-        stepsize = self._stepsize(schedule, progress, is_exact)
-        step = TailStep(device, self.scaling, share, strictness, caution, self.proof_shots)
-        state, outcomes = step.take(start.state, schedule, stepsize, schedule.growth_at(progress))
+        step = TailStep(device, self.scaling, schedule, progress, self.proof_shots, **factors)
+        state, outcomes = step.take(start.state)
         if self.needs_tail:
             tail.require_distribution(outcomes)
         return state, outcomes
-
-    def _caution(self, start: Start, is_exact: bool) -> float:
-        """The factor on the margins inside the bounds: 2 after a sampled run's first round."""
-        return 1.0 + (start.round.number > 0 and not is_exact)
-
-    def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
-        return schedule.stepsize_at(progress)
-
-    def _refine(self, start: Start, params: NDArray, duals: NDArray) -> Start:
-        return self._next_round(start, params, duals, is_refining=True)
 
     def _refine_sample(self, start: Start, sample: Sample, rng: np.random.Generator) -> Start:
         """A refining round that begins almost on ``sample``."""
         duals = start.state.duals.copy()
         duals[self.observables.equalities] = 0.0
         params = self.angles.near(sample.bits, min(0.01, 0.2 / len(sample.bits)), rng)
-        return self._refine(start._replace(is_from_sample=True), params, duals)
+        return self._next_round(
+            start._replace(is_from_sample=True), params, duals, is_refining=True
+        )
 
     def _search_near(self, start: Start, sample: Sample | None, rng: np.random.Generator) -> Start:
         """A searching round that begins near ``sample``, or afresh."""
@@ -142,15 +117,9 @@ class TailSearch(Method):
     def _next_round(
         self, start: Start, params: NDArray, duals: NDArray, is_refining: bool
     ) -> Start:
-        count, cost = start.state.count, start.best.cost if start.best else np.inf
         steps = self.schedule.refining_steps if is_refining else self.schedule.steps
-        return start._replace(
-            state=State(params, duals, count, {}),
-            round=Round(start.round.number + 1, count, steps, is_refining, cost),
-            rank=UNMEASURED,
-            averages=None,
-            still_steps=0,
-        )
+        start = start.next_round(State(params, duals, start.state.count, {}), steps, is_refining)
+        return start._replace(rank=UNMEASURED, averages=None, still_steps=0)
 
 
 @dataclass(frozen=True)
@@ -179,7 +148,7 @@ class SampleSearch(TailSearch):
     ) -> tuple[Start, Outcomes]:
         now, progress = start.round, taken / (length + 1)
         strictness = self.strictness if now.is_refining else 1.0
-        state, outcomes = self._descend(device, start, progress, strictness)
+        state, outcomes = self._descend(device, start, progress, strictness=strictness)
         # While the step size decays, a small change of the angles does not indicate convergence.
         is_telling = progress < 1 - self.schedule.decay
         still = start.still_after(state.params, self.tol) if is_telling else 0
@@ -209,7 +178,7 @@ class SampleSearch(TailSearch):
         costs = np.where(self.observables.feasible(scores), scores[0], np.inf)
         median = np.sort(costs)[len(costs) // 2]
         if median == np.inf:
-            violation = float((outcomes.values / self.scales)[1:].sum())
+            violation = float((outcomes.values / self.scaling.scales)[1:].sum())
             return start._replace(rank=(np.inf, violation), averages=None), False
         tolerance = self.observables.resolution(median)
         averages = np.array([median, np.mean(costs <= median + tolerance)])
@@ -230,11 +199,9 @@ class SampleSearch(TailSearch):
             if is_settled and self.tol > 0:
                 return start.ended(Status.CONVERGED)
             return self._search_near(start, None, rng)
-        improved = best.cost + self.observables.resolution(best.cost) < ended.cost_before
-        may_search = (
-            may_search and not ended.is_refining and ended.number + 1 < self.schedule.rounds
-        )
-        if improved and may_search:
+        improved = start.has_improved(self.observables)
+        has_rounds = not ended.is_refining and ended.number + 1 < self.schedule.rounds
+        if improved and may_search and has_rounds:
             return self._search_near(start, best, rng)
         if self._gives(start.rank, best) and self.tol > 0:
             if is_settled:
@@ -266,7 +233,7 @@ class DistributionSearch(TailSearch):
             evaluation with ``proof_shots``.
         exact_tolerance: an exact mean counts as inside its bound up to this many units past it.
         exact_caution: the factor on an exact run's margins after a round that missed a constraint.
-        finest: an extra factor on an exact run's step size, reached at the end of a round.
+            A sampled run doubles them after any round.
         pinned_from, decided: after progress ``pinned_from``, a heavy wire is fixed at exactly 0 or
             1 if the probability of its other value is under ``decided``.
         open_angle: early in a round, a heavy wire's angle stays this far from any multiple of π, so
@@ -282,7 +249,6 @@ class DistributionSearch(TailSearch):
     proof_errors: float = 2.0
     exact_tolerance: float = 2e-7
     exact_caution: float = 5.0
-    finest: float = 1e-4
     pinned_from: float = 0.75
     decided: float = 0.003
     open_angle: float = 0.4
@@ -309,20 +275,13 @@ class DistributionSearch(TailSearch):
         self, device: DeviceOracle, start: Start, taken: int, length: int
     ) -> tuple[State, Outcomes]:
         """The state after step ``taken`` of a round, and the circuit's outcomes before it."""
-        state, outcomes = self._descend(device, start, taken / (length + 1))
+        if device.shots is None:
+            has_missed = start.kept is not None and start.kept.rank[0] >= self.tie
+            caution = self.exact_caution if has_missed else 1.0
+        else:
+            caution = 2.0 if start.round.number else 1.0
+        state, outcomes = self._descend(device, start, taken / (length + 1), caution=caution)
         return state._replace(params=self._pinned(state.params, taken / length)), outcomes
-
-    def _caution(self, start: Start, is_exact: bool) -> float:
-        if is_exact and start.kept is not None and start.kept.rank[0] >= self.tie:
-            return self.exact_caution
-        return super()._caution(start, is_exact)
-
-    def _stepsize(self, schedule: TailSchedule, progress: float, is_exact: bool) -> float:
-        """An exact run's step size ends in a geometric decay, for more precise angles."""
-        size = schedule.stepsize_at(progress)
-        if not is_exact:
-            return size
-        return size * self.finest ** max(0.0, 1 - (1 - progress) / (schedule.decay / 2))
 
     def _pinned(self, params: NDArray, progress: float) -> NDArray:
         """Keep heavy wires unentangled, and late in a round fix nearly decided ones at 0 or 1.
@@ -373,11 +332,13 @@ class DistributionSearch(TailSearch):
         (miss, cost), best = start.rank, start.best
         if best is None or best.breaks_soft or not self.angles.can_prepare:
             best = None
-        if best is None or cost <= best.cost + self.lag * self.scales[0]:
+        if best is None or cost <= best.cost + self.lag * self.scaling.scales[0]:
             if is_met and self.tol > 0:
                 return start.ended(Status.CONVERGED)
             if miss < self.near_miss:
-                return self._refine(start, start.state.params, start.state.duals)
+                return self._next_round(
+                    start, start.state.params, start.state.duals, is_refining=True
+                )
         if best is None:
             return self._search_near(start, None, rng)
         return self._refine_sample(start, best, rng)

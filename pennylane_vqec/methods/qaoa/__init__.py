@@ -73,15 +73,11 @@ def propose(request: Request) -> Proposal:
     others = np.random.default_rng(0).uniform(0.1, 1, mixer.n_wires + len(lagrangian.words))
     generic = np.r_[ramp(depth).ravel(), others]
     angles, learning = Angles(generic.shape, depth, given=generic), Learning(lagrangian)
-    tol = float(options.tol)
-    method = QAOA(observables, angles, tol, ansatz, learning, ramp(depth), is_compiled)
-    shots = _shots(request) if isinstance(request.shots, str) else request.shots
+    method = QAOA(observables, angles, options.tol, ansatz, learning, ramp(depth), is_compiled)
+    if isinstance(shots := request.shots, str):
+        fewest = min(_FEWEST_SHOTS, 1 + request.shots_within_cap(_FEWEST_SHOTS, 4, 0))
+        shots = request.shots_within_cap(_MOST_SHOTS, _STEPS, fewest)
     return Proposal(method, device, NO_GRADIENT, shots, 1, ansatz)
-
-
-def _shots(request: Request) -> int:
-    fewest = min(_FEWEST_SHOTS, 1 + request.shots_within_cap(_FEWEST_SHOTS, 4, 0))
-    return request.shots_within_cap(_MOST_SHOTS, _STEPS, fewest)
 
 
 _NOTE = "fixed ramps; the phase operator and the warm start are fitted classically"

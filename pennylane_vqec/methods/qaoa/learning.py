@@ -8,6 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...measure.estimator import Outcomes
+from ...model.scoring.observables import Observables
+from ..start import Memory, distinct_rows
 from .lagrangian import Lagrangian
 
 
@@ -56,33 +59,44 @@ class Learning:
         unit = lagrangian.cost_unit / lagrangian.units
         return self.first_multiplier * unit / lagrangian.crowds**self.crowding
 
-    def pace(self, shots: int) -> float:
+    def pace(self, outcomes: Outcomes) -> float:
         """How much longer than at the stated shots a step can be."""
-        return (shots / self.shots) ** 0.25
+        return (len(outcomes.weights) / self.shots) ** 0.25
 
-    def weights(
-        self, bits: NDArray, costs: NDArray, distances: NDArray, multipliers: NDArray, pace: float
-    ) -> NDArray:
-        """Of the samples, by the rank of their Lagrangian. They add up to 1."""
-        surcharges = (distances > 0) * (self.least_violation * self.lagrangian.units[:, None])
+    def step(
+        self, memory: Memory, outcomes: Outcomes, observables: Observables, is_closing: bool
+    ) -> Memory:
+        """The chances and the multipliers after these samples, weighted by their Lagrangian's rank.
+
+        A search counts each string once, which keeps it broad, and lets some break a row. The
+        closing round does neither, so that it settles on feasible strings.
+        """
+        assert outcomes.bits is not None
+        lagrangian, multipliers = self.lagrangian, memory["multipliers"]
+        chosen = slice(None) if is_closing else distinct_rows(outcomes.bits)[0]
+        bits, costs, pace = outcomes.bits[chosen], outcomes.scores[0, chosen], self.pace(outcomes)
+        distances = observables.distances(observables.bodies(bits))[lagrangian.bodies]
+        is_broken = distances > 0
+        surcharges = is_broken * (self.least_violation * lagrangian.units[:, None])
         # Only noise breaks a row that the mixer keeps. Such samples rank last.
         misses = np.zeros(len(bits))
-        for wires, ones in self.lagrangian.mixer.groups:
+        for wires, ones in lagrangian.mixer.groups:
             misses += np.abs(bits[:, wires].sum(axis=1, dtype=int) - ones)
         order = np.lexsort((costs + multipliers @ (distances + surcharges), misses))
         weights = np.exp(-np.argsort(order) / (self.elite * pace**2))
-        return weights / weights.sum()
+        weights /= weights.sum()
 
-    def moved(self, chances: NDArray, target: NDArray, pace: float, is_closing: bool) -> NDArray:
-        """The chances after a step towards the weighted samples' mean."""
-        chances = target + (1 - self.stepsize) ** pace * (chances - target)
+        target, first = weights @ bits, self.first_chances
+        chances = target + (1 - self.stepsize) ** pace * (memory["chances"] - target)
         share = self.closing_share if is_closing else self.uniform_share
-        return np.clip(chances, share * self.first_chances, 1 - share * (1 - self.first_chances))
-
-    def ascended(self, multipliers: NDArray, excess: NDArray) -> NDArray:
-        """The multipliers after a step, for rows that are broken this much too often."""
-        limits = np.outer(self.multiplier_range, self.first_multipliers)
-        return np.clip(multipliers * np.exp(self.dual_stepsize * excess), *limits)
+        excess = is_broken.mean(axis=1) if is_closing else is_broken @ weights - self.broken_share
+        exponents, units = self.dual_stepsize * excess, self.first_multipliers
+        return {
+            "chances": np.clip(chances, share * first, 1 - share * (1 - first)),
+            "multipliers": np.clip(
+                multipliers * np.exp(exponents), *np.outer(self.multiplier_range, units)
+            ),
+        }
 
     def bias(self, chances: NDArray) -> NDArray:
         """The change in each wire's log odds or, in a one-hot group, in its log chance."""
