@@ -16,7 +16,8 @@ import optimizer_cases
 from optimizers import FAMILIES, SEEDS
 from tables import header, recorded, row
 
-from pennylane_vqec.autodiff.jax_bridge import call_from_jax
+from pennylane_vqec.autodiff import jax_bridge
+from pennylane_vqec.autodiff.linearization import Linearization
 from pennylane_vqec.jax import PPD
 
 jax.config.update("jax_enable_x64", True)
@@ -39,9 +40,9 @@ def errors(case):
 
     @np.errstate(all="ignore")
     def linearize(point):
-        return measure(point), case.jacobian(point)
+        return Linearization.dense(point, measure(point), case.jacobian(point))
 
-    fn = partial(call_from_jax, measure, linearize, len(case.tolerances))
+    fn = partial(jax_bridge.call, measure, linearize, len(case.tolerances))
     # Constant until the last fifth, since a schedule that ends early would stop slow contenders.
     rate = optax.linear_schedule(RATE, 0.0, STEPS // 5, STEPS - STEPS // 5)
 

@@ -9,12 +9,12 @@ from . import torch as torch
 from .analysis import solve_exactly as solve_exactly
 from .ansatz.qaoa import qaoa_ansatz as qaoa_ansatz
 from .ansatz.two_local import TwoLocal as TwoLocal
-from .autodiff.expectations import expectations as expectations
 from .backend.batched_device import batched as batched
 from .io import FormatError as FormatError
 from .io import convert as convert
 from .io import write as write
 from .io.read import read as read
+from .measure.expectations import expectations as expectations
 from .minimizer.api import minimize as minimize
 from .minimizer.result import Minimum as Minimum
 from .minimizer.rows import eigenvalue as eigenvalue
@@ -35,9 +35,9 @@ from .model import minimum as minimum
 from .model import simplex_lp as simplex_lp
 from .model import spins as spins
 from .optimize.adaptive import AdaptivePPDOptimizer as AdaptivePPDOptimizer
-from .optimize.dual_decomposition import DualDecompositionOptimizer as DualDecompositionOptimizer
-from .optimize.extragradient import ExtragradientOptimizer as ExtragradientOptimizer
 from .optimize.ppd import PPDOptimizer as PPDOptimizer
+from .optimize.primal_dual import DualDecompositionOptimizer as DualDecompositionOptimizer
+from .optimize.primal_dual import ExtragradientOptimizer as ExtragradientOptimizer
 from .optimize.primal_dual import PrimalDualOptimizer as PrimalDualOptimizer
 from .optimize.schedules import geometric as geometric
 from .optimize.schedules import harmonic as harmonic

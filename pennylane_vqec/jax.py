@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .autodiff.arrays import epsilon_of
-from .equalities import CALLED_EQUALITIES
+from .autodiff.arrays import epsilon_of, flatten
+from .autodiff.linearization import CALLED_EQUALITIES, Linearization
 from .optimize.multipliers import check_count, equality_mask, fit_duals
 from .optimize.schedules import StepSize
-from .optimize.wrapping import ON_ITS_WAY, Multipliers, WrappedRule, approach, as_rows
+from .optimize.wrapping import ON_ITS_WAY, Multipliers, WrappedRule, approach, checked
 
 try:
     import jax
@@ -139,15 +139,24 @@ class PPD:
                 f"Got {type(state).__name__} for the state."
             )
         trained = _trained(params)
+
+        def function(own: Any) -> Any:
+            return _joined(fn(_with(params, own), *args, **kwargs))
+
+        def values_ahead(size: Any, gradient: Any) -> Any:
+            move = jax.tree.map(lambda leaf: -size * leaf, gradient)
+            return function(optax.apply_updates(trained, move)) + (at.values - latest)
+
         with _calling():
-            at = _Linearized(lambda own: _joined(fn(_with(params, own), *args, **kwargs)), trained)
-            check_count(len(state.duals), len(at.values) - 1, "call init again")
-            at.average_with(state.values, _n_accumulated(state.optimizer_state))
+            latest, vjp = jax.vjp(function, trained)
+            check_count(len(state.duals), len(latest) - 1, "call init again")
+            at = _linearization(trained, _accumulated(latest, state), vjp)
             is_equality = equality_mask(self._rule.equalities, fn, len(state.duals))
             is_traced = isinstance(state.count, jax.core.Tracer)
             count = state.count if is_traced else int(state.count)
             before = Multipliers(jnp.asarray(state.duals), count, jnp.asarray(state.scales))
-            gradient, after = self._rule.update(at, before, is_equality)
+            norms = partial(_norms, at)
+            gradient, after = self._rule.update(at, before, is_equality, values_ahead, norms)
         numbers = jax.tree.leaves((at.values, after.duals, after.scales, gradient))
         is_finite = jnp.stack([jnp.isfinite(each).all() for each in numbers]).all()
         gradient = jax.tree.map(lambda leaf: jnp.where(is_finite, leaf, jnp.nan), gradient)
@@ -157,7 +166,7 @@ class PPD:
         opposite = _opposite(gradient, after.scales[0])
         probed, _ = self._update(opposite, state.optimizer_state, trained, lagrangian)
         after = self._rule.in_step(before, after, jnp.maximum(_norm(updates), _norm(probed)))
-        tallied = partial(approach, at.latest, state.values, after, is_equality)
+        tallied = partial(approach, latest, state.values, after, is_equality)
         dtype = state.values.dtype
         return _with(params, optax.apply_updates(trained, updates)), PPDState(
             jnp.where(is_finite, after.duals, state.duals).astype(dtype),
@@ -181,38 +190,25 @@ class PPD:
     init.autograph_info__ = step.autograph_info__ = None  # type: ignore[attr-defined]
 
 
-class _Linearized:
-    def __init__(self, function: Callable[[Any], Any], trained: Any) -> None:
-        self._function, self._trained = function, trained
-        self.latest, self._vjp = jax.vjp(function, trained)
-        self.values = self.latest
-        self.epsilon = epsilon_of([each.real for each in (self.values, *jax.tree.leaves(trained))])
-
-    def average_with(self, mean: Any, count: Any) -> None:
-        """Take in the mean of ``count`` earlier minibatches at these parameters."""
-        shift = count / (count + 1) * (mean - self.latest)
-        self.values += jnp.where(jnp.isfinite(shift), shift, 0).astype(self.values.dtype)
-
-    def pullback(self, weights: Any) -> Any:
+def _linearization(trained: Any, values: Any, vjp: Callable) -> Linearization:
+    def pullback(weights: Any) -> Any:
         # For a complex leaf, JAX gives the conjugate of the direction of steepest ascent.
-        return jax.tree.map(jnp.conj, self._vjp(weights.astype(self.values.dtype))[0])
+        return jax.tree.map(jnp.conj, vjp(weights.astype(values.dtype))[0])
 
-    def values_ahead(self, size: Any, gradient: Any) -> Any:
-        move = jax.tree.map(lambda leaf: -size * leaf, gradient)
-        return self._function(optax.apply_updates(self._trained, move)) + (
-            self.values - self.latest
-        )
+    epsilon = epsilon_of([each.real for each in (values, *jax.tree.leaves(trained))])
+    return Linearization(trained, values, pullback, epsilon=epsilon)
 
-    def norms(self, is_due: Any) -> Any:
-        rows, zeros = jnp.arange(len(self.values)), jnp.zeros_like(self.values)
 
-        def norm(m: Any) -> Any:
-            return _norm(self.pullback(rows == m)).astype(zeros.dtype)
+def _norms(at: Linearization, is_due: Any) -> Any:
+    rows, zeros = jnp.arange(len(at.values)), jnp.zeros_like(at.values)
 
-        # Outside a trace, lax would compile the reverse pass anew at every call.
-        if isinstance(is_due, bool):
-            return jnp.stack(list(map(norm, rows))) if is_due else zeros
-        return jax.lax.cond(is_due, lambda: jax.lax.map(norm, rows), lambda: zeros)
+    def norm(m: Any) -> Any:
+        return _norm(at.pullback(rows == m)).astype(zeros.dtype)
+
+    # Outside a trace, lax would compile the reverse pass anew at every call.
+    if isinstance(is_due, bool):
+        return jnp.stack(list(map(norm, rows))) if is_due else zeros
+    return jax.lax.cond(is_due, lambda: jax.lax.map(norm, rows), lambda: zeros)
 
 
 def _norm(tree: Any) -> Any:
@@ -226,11 +222,13 @@ def _opposite(gradient: Any, scale: Any) -> Any:
     return jax.tree.map(lambda g: -g - jnp.where(g < 0, -push, push).astype(g.dtype), gradient)
 
 
-def _n_accumulated(state: Any) -> Any:
-    """How many gradients the optimizer holds for its next update."""
+def _accumulated(latest: Any, state: PPDState) -> Any:
+    """The mean values over this minibatch and those whose gradients the optimizer holds."""
     counters = {optax.MultiStepsState: "mini_step", optax.ApplyEvery: "count"}
-    parts = jax.tree.leaves(state, is_leaf=lambda part: type(part) in counters)
-    return next((getattr(p, counters[type(p)]) for p in parts if type(p) in counters), 0)
+    parts = jax.tree.leaves(state.optimizer_state, is_leaf=lambda part: type(part) in counters)
+    count = next((getattr(p, counters[type(p)]) for p in parts if type(p) in counters), 0)
+    shift = count / (count + 1) * (state.values - latest)
+    return latest + jnp.where(jnp.isfinite(shift), shift, 0).astype(latest.dtype)
 
 
 def _without_false_plateaus(before: Any, after: Any, tallied: Callable[[Any], Any]) -> Any:
@@ -277,10 +275,9 @@ def _trained(params: Any) -> Any:
 
 
 def _with(params: Any, trained: Any) -> Any:
-    new = iter(jax.tree.leaves(trained))
-    return jax.tree.map(lambda leaf: next(new) if _is_trained(leaf) else leaf, params)
+    return jax.tree.map(lambda old, new: old if new is None else new, params, trained)
 
 
 def _joined(output: Any) -> Any:
-    values = jnp.concatenate([jnp.ravel(row) for row in as_rows(output)])
+    values = flatten(checked(output), jnp)
     return values.astype(jnp.promote_types(values.dtype, jnp.float32))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .autodiff.arrays import epsilon_of
-from .equalities import CALLED_EQUALITIES
+from .autodiff.arrays import as_numpy, epsilon_of, rows_of
+from .autodiff.linearization import CALLED_EQUALITIES, Linearization
 from .optimize.multipliers import (
     as_duals,
     check_count,
@@ -21,7 +22,7 @@ from .optimize.multipliers import (
 )
 from .optimize.schedules import StepSize
 from .optimize.stalls import StallWatch
-from .optimize.wrapping import Multipliers, WrappedRule, approach, as_rows
+from .optimize.wrapping import Multipliers, WrappedRule, approach, checked
 from .warning import warn
 
 try:
@@ -30,7 +31,7 @@ except ModuleNotFoundError as error:
     error.add_note("pennylane_vqec.torch needs PyTorch: pip install torch")
     raise
 
-from .autodiff.torch_graph import INDEPENDENT, joined, pullback_of
+from .autodiff.torch_bridge import INDEPENDENT, joined, pullback_of
 from .optimize.torch_rates import APPROACHES, stride_of
 
 __all__ = ["PPD"]
@@ -115,20 +116,25 @@ class PPD(torch.optim.Optimizer):
             )
         if any(group.get("maximize") for group in self.param_groups):
             raise ValueError("maximize=True would break the constraints. Negate the cost instead.")
-        tensors = [tensor for group in self.param_groups for tensor in group["params"]]
+        tensors = [t for group in self.param_groups for t in group["params"] if t.requires_grad]
+        if not tensors:
+            raise ValueError("Nothing is trainable: no parameter has requires_grad=True.")
         CALLED_EQUALITIES.set(())
-        at = _Linearized(closure, [tensor for tensor in tensors if tensor.requires_grad])
-        source = closure if hasattr(closure, "equalities") else at.output
+        with torch.enable_grad():
+            values = joined(output := checked(closure()))
+        at = _linearization(tensors, values)
+        source = closure if hasattr(closure, "equalities") else output
         is_equality = equality_mask(self._rule.equalities, source, len(at.values) - 1)
         if (before := self._multipliers) is None:
-            at.warn_of_constants()
+            _warn_of_constants(output)
             duals = fit_duals(self._rule.first_duals, is_equality)
             before = Multipliers(duals, 0, np.zeros(len(at.values)))
         check_count(len(before.duals), len(is_equality), "make a new PPD")
-        gradients, after = self._rule.update(at, before, is_equality)
+        ahead, norms = partial(_values_ahead, closure, at), partial(_norms, at)
+        gradients, after = self._rule.update(at, before, is_equality, ahead, norms)
         check_step(after.duals)
         self.zero_grad()
-        for tensor, gradient in zip(at.tensors, gradients, strict=True):
+        for tensor, gradient in zip(tensors, gradients, strict=True):
             # Autograd may return one array, or views of it, for several tensors.
             tensor.grad = None if gradient is None else gradient.clone()
         self._optimizer.step()
@@ -142,7 +148,7 @@ class PPD(torch.optim.Optimizer):
             self._watch.record(at.values[1:], at.epsilon)
             misses = self._watch.lasting(is_equality, may_rise=False)
             self._watch.report(misses, "Try a higher learning rate, or another start.")
-        return at.detached
+        return values.detach()
 
     def state_dict(self) -> dict[str, Any]:
         """The optimizer's own, with one more entry for the multipliers. It holds no code."""
@@ -182,65 +188,51 @@ class PPD(torch.optim.Optimizer):
         self.__dict__.update(state, _watch=StallWatch())
 
 
-class _Linearized:
+def _linearization(tensors: list[Any], values: Any) -> Linearization:
     """The multipliers are few, so they and the values stay in NumPy's doubles."""
+    gradients_of = pullback_of(values, tensors)
 
-    def __init__(self, closure: Callable[[], Any], tensors: list[Any]) -> None:
-        if not tensors:
-            raise ValueError("Nothing is trainable: no parameter has requires_grad=True.")
-        self._closure, self.tensors = closure, tensors
-        self.output, values = self._call()
-        self.detached, self.values = values.detach(), _numbers(values)
-        self._pullback = pullback_of(values, tensors)
-        self.epsilon = epsilon_of([each.real for each in (values, *tensors)])
-
-    @torch.enable_grad()
-    def _call(self) -> tuple[Any, Any]:
-        output = self._closure()
-        return output, joined(as_rows(output))
-
-    def pullback(self, weights: NDArray) -> Sequence[Any]:
-        gradients = self._pullback(weights)
+    def pullback(weights: NDArray) -> Sequence[Any]:
+        gradients = gradients_of(weights)
         if all(gradient is None for gradient in gradients):
             raise ValueError(INDEPENDENT)
         check_gradient(np.isfinite(_norm(gradients)))
         return gradients
 
-    def values_ahead(self, size: float, gradient: Sequence[Any]) -> NDArray:
-        # Changing .data leaves the graph valid, which holds the tensors' own memory.
-        kept = [tensor.data for tensor in self.tensors]
-        try:
-            for tensor, own in zip(self.tensors, gradient, strict=True):
-                tensor.data = tensor.data if own is None else tensor.data - size * own
-            ahead = _numbers(self._call()[1])
-        finally:
-            for tensor, data in zip(self.tensors, kept, strict=True):
-                tensor.data = data
-        check_count(len(self.values) - 1, len(ahead) - 1, "make a new PPD")
-        return ahead
-
-    def norms(self, is_due: bool) -> NDArray:
-        n = len(self.values)
-        rows = (self.pullback(np.eye(1, n, m)[0]) for m in range(n))
-        return np.array(list(map(_norm, rows))) if is_due else np.zeros(n)
-
-    def warn_of_constants(self) -> None:
-        rows = as_rows(self.output)
-        for k, row in enumerate(rows):
-            if k and not getattr(row, "requires_grad", False):
-                warn(
-                    f"Output {k} of the closure has no gradient, so its constraint cannot steer "
-                    "the training. For a count, return soft + (count - soft).detach(), where soft "
-                    "is a smooth stand-in."
-                )
+    check_finite(numbers := as_numpy(values.double()))
+    epsilon = epsilon_of([each.real for each in (values, *tensors)])
+    return Linearization(tensors, numbers, pullback, epsilon=epsilon)
 
 
-def _numbers(values: Any) -> NDArray:
-    numbers = values.detach().cpu().double().numpy()
-    check_finite(numbers)
-    return numbers
+@torch.enable_grad()
+def _values_ahead(closure: Callable, at: Linearization, size: float, gradient: Any) -> NDArray:
+    # Changing .data leaves the graph valid, which holds the tensors' own memory.
+    kept = [tensor.data for tensor in at.params]
+    try:
+        for tensor, own in zip(at.params, gradient, strict=True):
+            tensor.data = tensor.data if own is None else tensor.data - size * own
+        check_finite(ahead := as_numpy(joined(closure()).double()))
+    finally:
+        for tensor, data in zip(at.params, kept, strict=True):
+            tensor.data = data
+    check_count(len(at.values) - 1, len(ahead) - 1, "make a new PPD")
+    return ahead
 
 
-def _norm(gradients: Sequence[Any]) -> float:
+def _warn_of_constants(output: Any) -> None:
+    for k, row in enumerate(rows_of(output)):
+        if k and not getattr(row, "requires_grad", False):
+            warn(
+                f"Output {k} of the closure has no gradient, so its constraint cannot steer the "
+                "training. For a count, return soft + (count - soft).detach(), where soft is a "
+                "smooth stand-in."
+            )
+
+
+def _norms(at: Linearization, is_due: bool) -> NDArray:
+    return np.array([_norm(at.row(m)) if is_due else 0.0 for m in range(len(at.values))])
+
+
+def _norm(gradients: Any) -> float:
     present = (g.coalesce().values() if g.is_sparse else g for g in gradients if g is not None)
     return float(np.linalg.norm([float(torch.linalg.vector_norm(g)) for g in present]))

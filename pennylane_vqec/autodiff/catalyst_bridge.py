@@ -8,7 +8,6 @@ Private API: ``QNode.__call__`` is replaced while a step is traced, as Catalyst 
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -22,6 +21,8 @@ import numpy as np
 import pennylane as qml
 from catalyst.tracing.contexts import EvaluationContext, EvaluationMode
 
+from .arrays import Leaves, replaced
+
 
 @contextmanager
 def differentiable_qnodes() -> Iterator[None]:
@@ -33,13 +34,20 @@ def differentiable_qnodes() -> Iterator[None]:
     compiled_call = qml.QNode.__call__
 
     def call(qnode: Any, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(qnode.func, _OfArrays):
+        if hasattr(qnode.func, "takes_only_arrays"):
             return compiled_call(qnode, *args, **kwargs)
+        arrays = Leaves((args, kwargs), _is_array, by_jax=True)
+
+        def of_arrays(*own: Any) -> Any:
+            args, kwargs = arrays.replaced(own)
+            return qnode.func(*args, **kwargs)
+
+        of_arrays.takes_only_arrays = True  # type: ignore[attr-defined]
         flat = _with_flat_sums(qnode)
         # It goes first, since no transform of a tape may follow a compiler pass.
         flat.compile_pipeline.insert(0, flat.compile_pipeline.pop())
-        flat.func = _OfArrays(qnode.func, args, kwargs)
-        return _with_derivative(flat)(*flat.func.arrays)
+        flat.func = of_arrays
+        return _with_derivative(flat)(*arrays.chosen)
 
     qml.QNode.__call__ = call
     try:
@@ -83,23 +91,6 @@ def _terms(op: Any) -> list[tuple[Any, list[Any]]]:
     return [(1.0, [op])]
 
 
-class _OfArrays:
-    """A quantum function of the arrays among its arguments, with all else held fixed."""
-
-    def __init__(self, function: Any, args: Any, kwargs: Any) -> None:
-        functools.update_wrapper(self, function, assigned=("__name__",), updated=())
-        del self.__wrapped__  # type: ignore[attr-defined]
-        self._function = function
-        self._leaves, self._tree = jax.tree.flatten((args, kwargs))
-        self.arrays = [leaf for leaf in self._leaves if _is_array(leaf)]
-
-    def __call__(self, *arrays: Any) -> Any:
-        given = iter(arrays)
-        leaves = [next(given) if _is_array(leaf) else leaf for leaf in self._leaves]
-        args, kwargs = self._tree.unflatten(leaves)
-        return self._function(*args, **kwargs)
-
-
 def _is_array(leaf: Any) -> bool:
     return isinstance(leaf, jax.Array | np.ndarray)
 
@@ -109,9 +100,8 @@ def _refuse_trained_observables(function: Any, arrays: Any, moved: list[int]) ->
     found: list[Any] = []
 
     def observe(*own: Any) -> None:
-        given = dict(enumerate(arrays)) | dict(zip(moved, own, strict=True))
         with qml.queuing.AnnotatedQueue():
-            found.extend(qml.pytrees.flatten(function(*given.values()))[0])
+            found.extend(qml.pytrees.flatten(function(*replaced(arrays, moved, own)))[0])
 
     # Catalyst's loops then run in Python. A branch on a traced value cannot, and ends the check.
     with suppress(Exception), EvaluationContext(EvaluationMode.INTERPRETATION):

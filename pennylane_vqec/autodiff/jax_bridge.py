@@ -1,12 +1,13 @@
-"""A NumPy function with a known Jacobian, as one that JAX can jit and differentiate.
+"""The bridge to JAX.
 
-Private API: the name of the function in which JAX moves constant work out of a scan.
+Private API: the name of the function in which JAX moves constant work out of a scan. Without it,
+the rounds of a differentiated scan share their shots if they share their parameters.
 """
 
 from __future__ import annotations
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -15,20 +16,28 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir, partial_eval
 from numpy.typing import NDArray
 
-from ..measure.estimator import FIRST_DERIVATIVES_ONLY
+from .arrays import flatten
+from .linearization import FIRST_DERIVATIVES_ONLY
 
 
-def call_from_jax(
-    measure: Callable[[NDArray], NDArray],
-    linearize: Callable[[NDArray], tuple[NDArray, NDArray]],
-    n_values: int,
-    params: Any,
-) -> Any:
-    """``measure(params)``. Where JAX wants a derivative, ``linearize`` runs in its place."""
+def trainable(numbers: NDArray, like: Any) -> Any:
+    return jax.numpy.asarray(numbers)
+
+
+def vjp(function: Callable, arrays: Sequence[Any]) -> tuple[NDArray, Callable]:
+    values, pullback = jax.vjp(lambda *own: flatten(function(*own), jax.numpy), *arrays)
+    return np.asarray(values), lambda weights: pullback(jax.numpy.asarray(weights, values.dtype))
+
+
+def call(measure: Callable, linearize: Callable, n_values: int, params: Any) -> Any:
+    def dense(point: NDArray) -> tuple[NDArray, NDArray]:
+        at = linearize(point)
+        return at.values, at.jacobian()
+
     params = jax.numpy.asarray(params)
     params = params.astype(jax.numpy.result_type(params, 0.0))
     values = jax.ShapeDtypeStruct((n_values,), params.dtype)
-    jacobian = jax.ShapeDtypeStruct((n_values, *params.shape), params.dtype)
+    jacobian = jax.ShapeDtypeStruct((n_values, params.size), params.dtype)
 
     @jax.custom_jvp
     def function(point: Any, anchor: Any) -> Any:
@@ -36,12 +45,12 @@ def call_from_jax(
 
     @jax.custom_jvp
     def with_jacobian(point: Any, anchor: Any) -> Any:
-        return _on_host(linearize, (values, jacobian), point, anchor)
+        return _on_host(dense, (values, jacobian), point, anchor)
 
     @function.defjvp
     def first_derivative(points: Any, tangents: Any) -> Any:
         found, rows = with_jacobian(*points)
-        return found, rows.reshape(n_values, -1) @ tangents[0].ravel()
+        return found, rows @ tangents[0].ravel()
 
     @with_jacobian.defjvp
     def second_derivative(points: Any, tangents: Any) -> Any:

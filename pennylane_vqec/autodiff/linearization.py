@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,9 +16,18 @@ _TESTED_BELOW = 1e-7
 # The length of the step that tests a gradient, as a share of the parameters' size.
 _TEST_STEP = 1e-3
 
+FIRST_DERIVATIVES_ONLY = (
+    "vqec.expectations has first derivatives only. For a Hessian, write a QNode with max_diff=2."
+)
+#: How an optimizer learns of equalities that a wrapper hides: ``expectations`` sets this when it is
+#: called, and an optimizer clears it before it calls.
+CALLED_EQUALITIES: ContextVar[tuple[int, ...]] = ContextVar("equalities", default=())
+
 
 class Linearization(NamedTuple):
     """[F_0, ..., F_M] at flat parameters. Reading their derivatives runs no further circuit.
+
+    In ``jax.PPD`` and ``torch.PPD``, the parameters and the gradients are the framework's trees.
 
     Attributes:
         pullback: maps weights w to the flat gradient of Σ w_m F_m.
@@ -27,9 +37,9 @@ class Linearization(NamedTuple):
         matrix: the Jacobian, if it was computed whole.
     """
 
-    params: NDArray
+    params: Any
     values: NDArray
-    pullback: Callable[[NDArray], NDArray]
+    pullback: Callable[[NDArray], Any]
     noise: NDArray | None = None
     epsilon: float = float(np.finfo(float).eps)
     matrix: NDArray | None = None
@@ -40,7 +50,8 @@ class Linearization(NamedTuple):
 
     def gradient(self, duals: NDArray) -> NDArray:
         """That of the Lagrangian F_0 + λ·F."""
-        return self.pullback(np.concatenate([[1.0], duals]))
+        xp: Any = duals.__array_namespace__()
+        return self.pullback(xp.concat([xp.ones(1), duals]))
 
     def row(self, m: int) -> NDArray:
         """The gradient of F_m."""

@@ -14,10 +14,6 @@ from ..autodiff import linearization
 from ..backend.ledger import Ledger
 from ..model.scoring.observables import Observables
 
-FIRST_DERIVATIVES_ONLY = (
-    "vqec.expectations has first derivatives only. For a Hessian, write a QNode with max_diff=2."
-)
-
 
 @dataclass(frozen=True)
 class Outcomes:

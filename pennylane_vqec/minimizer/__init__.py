@@ -8,5 +8,5 @@ Imports run down this list:
 - exact, noisy, trainer, folding, weights, differences: what a step does around the rule.
 - qnode_source, conservation, tapes, observables: a QNode as values and a Jacobian.
 - function_source, source: any other function as the same, and what the two share.
-- rows, parameters: the user's limits as rows, and their parameters as a vector in a box.
+- rows: the user's limits as rows.
 """

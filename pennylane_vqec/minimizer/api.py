@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..autodiff.parameters import Parameters
 from ..backend.devices import device_name
 from ..optimize.base import ConstrainedOptimizer
 from ..run import storage
@@ -23,7 +24,6 @@ from ..run.status import Status
 from ..warning import warn
 from .checkpoint import MinimizeCheckpoint
 from .finish import best_so_far, close
-from .parameters import Parameters
 from .plan import Options, plan
 from .qnode_source import source_of
 from .restarts import further_starts

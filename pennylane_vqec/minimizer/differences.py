@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..autodiff.linearization import ROUNDING, Linearization
+from ..autodiff.parameters import Parameters
 from ..optimize.quasi_newton import Point
-from .parameters import Parameters
 
 # A suspect Jacobian is tested again with a step that is so many times shorter.
 _SHORTER = 8

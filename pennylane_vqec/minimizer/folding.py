@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ..autodiff.parameters import Parameters
 from ..optimize.adaptive import MOST_COUPLED_CONSTRAINTS
 from ..optimize.ascent import ascend_in_metric
 from ..optimize.quasi_newton import Point
-from .parameters import Parameters
 from .rows import Rows
 
 

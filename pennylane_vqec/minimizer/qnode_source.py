@@ -14,8 +14,9 @@ import pennylane as qml
 from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP
 
-from ..autodiff.arguments import flatten
+from ..autodiff.arrays import flatten
 from ..autodiff.linearization import ROUNDING
+from ..autodiff.parameters import Parameters, frozen
 from ..backend.batched_device import opened
 from ..backend.billing import billing_of
 from ..backend.devices import (
@@ -33,7 +34,6 @@ from . import tapes
 from .conservation import commutes_with_gates, is_constant, without_noise
 from .function_source import FunctionSource
 from .observables import commute, gap_of, leakage_observable, matrix_of, size_of
-from .parameters import Parameters, frozen
 from .rows import AVERAGE, EIGENVALUE, ORTHOGONAL, Quantity
 from .source import Source
 

@@ -12,12 +12,12 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ..autodiff.arrays import as_numpy, leaves_of
+from ..autodiff.parameters import Parameters
 from ..model.display import Table, as_html, as_text
 from ..run import storage
 from ..run.history import History
 from ..run.report import measured
 from ..run.status import Status
-from .parameters import Parameters
 from .qnode_source import source_of
 from .rows import ORTHOGONAL, Quantity, Rows
 from .verdict import MeasuredConstraint

@@ -14,15 +14,14 @@ import autograd
 import numpy as np
 from numpy.typing import NDArray
 
-from ..autodiff.arguments import flatten
-from ..autodiff.arrays import is_sequence
+from ..autodiff.arrays import flatten, is_sequence
 from ..autodiff.linearization import ROUNDING, Linearization
+from ..autodiff.parameters import Parameters, frozen
 from ..backend.account import Account
 from ..backend.billing import FREE
 from ..backend.dispatch import Dispatcher
 from ..backend.metered_device import Load, Meter
 from ..backend.usage import Usage
-from .parameters import Parameters, frozen
 from .rows import AVERAGE, Quantity
 
 
@@ -103,11 +102,9 @@ class Source(ABC):
         """The quantities and their Jacobian."""
         probes, places = self.places(quantities)
         with self.charging(meter):
-            values, pullback = self.parameters.differentiate(
-                lambda params: self.metered(probes, params, meter)[0], flat
-            )
-            jacobian = [pullback(np.eye(1, len(values), place)[0]) for place in places]
-        measured = np.asarray(values, dtype=float)[places]
+            at = self.parameters.linearize(lambda own: self.metered(probes, own, meter)[0], flat)
+            jacobian = list(map(at.row, places))
+        measured = np.asarray(at.values, dtype=float)[places]
         return Linearization.dense(flat, measured, np.array(jacobian), epsilon=self.epsilon)
 
     def noise(self, quantities: Sequence[Quantity], values: NDArray) -> NDArray | None:

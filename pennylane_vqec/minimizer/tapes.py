@@ -11,8 +11,8 @@ from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP
 from scipy import sparse
 
 from ..ansatz.tracing import decompose
+from ..autodiff.parameters import frozen
 from .observables import is_hermitian
-from .parameters import frozen
 from .source import by_key
 
 Outputs = dict[Hashable, list[Any]]

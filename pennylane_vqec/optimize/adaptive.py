@@ -24,14 +24,15 @@ from .adam import adam_direction, restart_adam
 from .ascent import ascend_in_metric, for_each
 from .base import ConstrainedOptimizer
 from .quasi_newton import TRUSTED, Model, Point, QuasiNewton, violations
-from .schedules import StepSize, StepSizes, harmonic
+from .schedules import StepSize, harmonic
 from .slopes import has_slope
-from .state import Cost, Oracle, State, project
+from .state import Oracle, Rule, State, project
 
 #: The most constraints for which J Jᵀ is kept, and the most parameters for which a Hessian is.
 #: Beyond these, the dense matrices would take most of a step's time.
 MOST_COUPLED_CONSTRAINTS, MOST_CURVED_PARAMETERS = 200, 400
 
+_SIZES = "stepsize", "dual_stepsize", "dual_perturbation"
 _DEFAULT_SIZES: list[Any] = [harmonic(5, 49), 0.2, 2.0]
 #: If the Jacobian is too large to keep, the scales are updated only every so many steps.
 _RESCALE_EVERY = 10
@@ -48,7 +49,7 @@ _PROVEN, _STEPS_TO_PROVE = 0.9, 2
 
 
 @dataclass(frozen=True)
-class AdaptiveRule(StepSizes):
+class AdaptiveRule(Rule):
     """The rule of :class:`AdaptivePPDOptimizer`. Each F_m is divided by its scale s_m.
 
     Attributes:
@@ -68,10 +69,8 @@ class AdaptiveRule(StepSizes):
     damping_by_violation: float = 2.0
     square_momentum: float = 0.999
 
-    cost = Cost(linearizations=1, evaluations=0)
-
     def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
-        size, dual_size, perturbation = self.sizes(state.count + 1)
+        size, dual_size, perturbation = (self.size(name, state.count + 1) for name in _SIZES)
         jacobian, known = _rows_and_scales(state, at, oracle)
         memory, is_equality = state.memory | known, oracle.is_equality
         is_noise = _find_noise(jacobian, violations(at.values, is_equality), memory)

@@ -10,15 +10,13 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike, NDArray
 
-from ..autodiff.arguments import Argnums, Arguments, Function, as_arguments, concatenate
-from ..autodiff.arrays import epsilon_of
-from ..autodiff.linearization import Linearization
-from ..autodiff.oracle import FunctionOracle
-from ..autodiff.outputs import sends_a_job_a_circuit
-from ..equalities import CALLED_EQUALITIES
+from ..autodiff.arguments import Argnums, Arguments
+from ..autodiff.arrays import concatenate
+from ..autodiff.linearization import CALLED_EQUALITIES, Linearization
 from ..warning import warn
 from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
-from .schedules import StepSize, for_parameters, size_at
+from .oracle import Function, FunctionOracle, sends_a_job_a_circuit
+from .schedules import StepSize, for_parameters
 from .stalls import StallWatch
 from .state import Oracle, Rule, State
 
@@ -76,7 +74,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
     @property
     def rule(self) -> Rule:
         """The update rule, built from the current attributes."""
-        return self._rule_type(*(getattr(self, each.name) for each in fields(self._rule_type)))
+        names = [each.name for each in fields(self._rule_type) if not each.kw_only]
+        return self._rule_type(*(getattr(self, name) for name in names))
 
     @property
     def duals(self) -> NDArray | None:
@@ -175,7 +174,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
             raise ValueError("apply_grad would ignore the constraints. Use step or step_and_cost.")
         arguments = self._arguments(args, argnums)
         count = self._applied + (self._state.count if self._state else 0)
-        size = size_at(for_parameters(self.rule, arguments.shapes).stepsize, count + 1, "stepsize")
+        size = for_parameters(self.rule, arguments.shapes).size("stepsize", count + 1)
         pairs = zip(grad, arguments.shapes, strict=False)
         gradient = concatenate(np.broadcast_to(*pair) for pair in pairs)
         new_args = arguments.rebuild(arguments.flat - size * gradient)
@@ -198,13 +197,13 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
         self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
         self._memories[tuple(arguments.positions)] = state.memory
         self.constraint_values = values[1:]
-        self._watch.record(values[1:], epsilon_of(arguments.trainable))
+        self._watch.record(values[1:], arguments.epsilon)
         self._review(state)
         new_args = arguments.rebuild(state.params)
         return new_args[0] if len(new_args) == 1 else new_args, values[0]
 
     def _arguments(self, args: Sequence[Any], argnums: Argnums) -> Arguments:
-        return as_arguments(args, self.argnums if argnums is None else argnums)
+        return Arguments(args, self.argnums if argnums is None else argnums)
 
     def _begin(
         self,
@@ -216,7 +215,7 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
     ) -> tuple[State, Linearization, Oracle]:
         """What a rule needs for a step from these arguments."""
         functions, is_first = [objective_fn, *self.constraints], self._state is None
-        if is_first and (frozen := arguments.frozen_leaves()):
+        if is_first and (frozen := list(arguments.untrained())):
             listed = ". ".join(frozen[:3]) + ". ..." * (len(frozen) > 3)
             warn(f"Not trained: {listed}. Pass fixed data by keyword to silence this.")
         if is_first and not self._has_named_batched and any(map(sends_a_job_a_circuit, functions)):

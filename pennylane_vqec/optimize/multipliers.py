@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..equalities import CALLED_EQUALITIES
+from ..autodiff.linearization import CALLED_EQUALITIES
 
 
 def as_positions(equalities: Any) -> list[int]:

@@ -3,39 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..autodiff.linearization import Linearization
+from .ascent import ascend
 from .base import ConstrainedOptimizer
-from .perturbed import perturbed_step
-from .schedules import PerturbedStepSizes, StepSize
-from .state import Cost, Oracle, State
+from .primal_dual import PrimalDualRule
+from .schedules import StepSize
+from .state import Cost, Oracle
 
 
 @dataclass(frozen=True)
-class PPDRule(PerturbedStepSizes):
-    """The rule of :class:`PPDOptimizer`."""
+class PPDRule(PrimalDualRule):
+    perturbation: StepSize
+    dual_perturbation: StepSize
 
     cost = Cost(linearizations=1, evaluations=1)
 
-    def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
-        size, dual_size, perturbation, dual_perturbation = self.sizes(state.count + 1)
-        params, duals = state.params, state.duals
-        # A multiplier at rest is its own trial value, and then one reverse pass serves twice.
-        known = cache(lambda key: at.gradient(np.frombuffer(key)))
-        gradient, duals = perturbed_step(
-            duals,
-            at.values,
-            lambda duals: known(duals.astype(float).tobytes()),
-            (lambda g: oracle.values(params - perturbation * g)) if len(duals) else None,
-            dual_size,
-            dual_perturbation,
-            oracle.is_equality,
-        )
-        return State(params - size * gradient, duals, state.count + 1, state.memory)
+    def primal_step(self, k: int, at: Linearization, duals: Any, oracle: Oracle) -> tuple:
+        gradient = at.gradient(duals)
+        trial_params = at.params - self.size("perturbation", k) * gradient
+        dual_size = self.size("dual_perturbation", k)
+        trial_duals = ascend(duals, dual_size, at.values, oracle.is_equality)
+        if not np.array_equal(trial_duals, duals):
+            gradient = at.gradient(trial_duals)
+        params = at.params - self.size("stepsize", k) * gradient
+        return params, oracle.values(trial_params) if len(duals) else at.values
 
 
 class PPDOptimizer(ConstrainedOptimizer):

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..autodiff.linearization import Linearization
+from .schedules import StepSize, size_at
 
 
 class State(NamedTuple):
@@ -46,15 +50,45 @@ class Cost(NamedTuple):
     evaluations: int
 
 
-class Rule(Protocol):
-    """An update rule: immutable settings and a pure step."""
+@dataclass(frozen=True)
+class Rule:
+    """An update rule: immutable settings and a pure step.
+
+    Attributes:
+        shapes: those of the trained arrays, against each of which μ_θ and ν_θ are broadcast.
+    """
+
+    stepsize: StepSize
+    dual_stepsize: StepSize
+    shapes: Sequence[tuple[int, ...]] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        # Schedules are checked as they are read.
+        for name in "stepsize", "dual_stepsize", "perturbation", "dual_perturbation":
+            if not callable(size := getattr(self, name, 0.0)):
+                size_at(size, 1, name)
 
     @property
     def cost(self) -> Cost:
         """What a step takes, for budgets and dry runs."""
+        return Cost(linearizations=1, evaluations=0)
 
     def update(self, state: State, at: Linearization, oracle: Oracle) -> State:
         """The next state. ``at`` is the step's first linearization, at ``state.params``."""
+        raise NotImplementedError
+
+    def size(self, name: str, k: int) -> Any:
+        """The step size of this name for step ``k``: one number, or a flat vector."""
+        size, n_params = size_at(getattr(self, name), k, name), sum(map(math.prod, self.shapes))
+        if name.startswith("dual") or not self.shapes or np.shape(size) in ((), (n_params,)):
+            return size
+        try:
+            return np.concatenate([np.broadcast_to(size, shape).ravel() for shape in self.shapes])
+        except ValueError:
+            raise ValueError(
+                f"{name} has the shape {size.shape}, which does not broadcast to parameters of the "
+                f"shapes {list(self.shapes)}. Give one number, or one for each parameter."
+            ) from None
 
 
 def project(duals: NDArray, is_equality: NDArray) -> NDArray:

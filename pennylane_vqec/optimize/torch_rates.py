@@ -1,10 +1,12 @@
 """The learning rates of a PyTorch optimizer, as they bear on the multipliers.
 
-Private API: ``ReduceLROnPlateau._reduce_lr`` is wrapped, as no optimizer is told of its scheduler.
+``ReduceLROnPlateau.step`` is wrapped, since no optimizer is told of its scheduler. The rates alone
+do not show who has cut them, and a stale best value can only be mended in the scheduler.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -29,12 +31,17 @@ def stride_of(optimizer: Any, gradient_size: float) -> float:
     return math.hypot(*strides)
 
 
-def _reviewed_cut(scheduler: Any, epoch: int) -> None:
+@functools.wraps(_step := ReduceLROnPlateau.step)
+def _reviewed_step(scheduler: Any, *args: Any, **kwargs: Any) -> None:
     is_binding, tally = APPROACHES.pop(scheduler.optimizer, (False, 0))
-    if is_binding:
+    is_due = scheduler.num_bad_epochs >= scheduler.patience
+    if is_due and tally >= ON_ITS_WAY:
+        # Any value beats this one, so there is no cut.
         scheduler.best = scheduler.mode_worse
-    if tally < ON_ITS_WAY:
-        _cut(scheduler, epoch)
+    best = scheduler.best
+    _step(scheduler, *args, **kwargs)
+    if is_due and is_binding and scheduler.best == best:
+        scheduler.best = scheduler.mode_worse
 
 
-_cut, ReduceLROnPlateau._reduce_lr = ReduceLROnPlateau._reduce_lr, _reviewed_cut
+ReduceLROnPlateau.step = _reviewed_step

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from numbers import Real
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..autodiff.arrays import is_sequence, leaves_of
+from ..autodiff.arrays import shape_of_cost
+from ..autodiff.linearization import Linearization
+from .ascent import ascend
 from .multipliers import as_duals, as_positions
-from .perturbed import perturbed_step
 from .schedules import StepSize, size_at
 from .state import project
 
@@ -50,23 +51,6 @@ class Multipliers(NamedTuple):
     scales: Any
 
 
-class Linearized(Protocol):
-    """[F_0, ..., F_M] at the parameters, as a framework differentiates them."""
-
-    values: Any
-    #: The machine epsilon of the least precise array.
-    epsilon: float
-
-    def pullback(self, weights: Any) -> Any:
-        """The gradient of Σ w_m F_m."""
-
-    def values_ahead(self, size: Any, gradient: Any) -> Any:
-        """The values at θ - size · gradient."""
-
-    def norms(self, is_due: Any) -> Any:
-        """The norm of each F_m's gradient if ``is_due``, and otherwise zeros."""
-
-
 class WrappedRule:
     """The settings of ``jax.PPD`` and ``torch.PPD``, and their step on the multipliers.
 
@@ -94,28 +78,32 @@ class WrappedRule:
                 self._size(name, 1)
 
     def update(
-        self, at: Linearized, before: Multipliers, is_equality: Any
+        self,
+        at: Linearization,
+        before: Multipliers,
+        is_equality: Any,
+        values_ahead: Callable[[Any, Any], Any],
+        norms: Callable[[Any], Any],
     ) -> tuple[Any, Multipliers]:
-        """The gradient for the user's optimizer to descend, and the next multipliers."""
-        xp, k, scales = at.values.__array_namespace__(), before.count + 1, before.scales
+        """The gradient ∇L(θ, λ~) for the user's optimizer to descend, and [λ + μ_λ F(θ~)]+.
+
+        Args:
+            values_ahead: maps a size and a gradient to the values at θ - size · gradient.
+            norms: gives the norm of each F_m's gradient if told that those are due, or else zeros.
+        """
+        duals, k, scales = before.duals, before.count + 1, before.scales
         dual_size, size, dual_perturbation = (self._size(name, k) for name in self._sizes)
         if not len(is_equality):
-            return at.pullback(xp.ones(1)), before._replace(count=k)
+            return at.gradient(duals), before._replace(count=k)
         if dual_size is None or dual_perturbation is None:
-            scales = _scales(at, scales, k, is_equality)
+            scales = _scales(at.values, norms, scales, k, is_equality)
             stiff = _STIFFNESS * _dual_units(scales, at.epsilon)
             dual_size = _DUAL_SHARE * stiff if dual_size is None else dual_size
             dual_perturbation = stiff if dual_perturbation is None else dual_perturbation
-        gradient, duals = perturbed_step(
-            before.duals,
-            at.values,
-            lambda duals: at.pullback(xp.concat([xp.ones(1), duals])),
-            None if isinstance(size, Real) and size == 0 else lambda g: at.values_ahead(size, g),
-            dual_size,
-            dual_perturbation,
-            is_equality,
-        )
-        return gradient, Multipliers(duals, k, scales)
+        stays = isinstance(size, Real) and size == 0
+        ahead = at.values if stays else values_ahead(size, at.gradient(duals))
+        gradient = at.gradient(ascend(duals, dual_perturbation, at.values, is_equality))
+        return gradient, Multipliers(ascend(duals, dual_size, ahead, is_equality), k, scales)
 
     def in_step(self, before: Multipliers, after: Multipliers, stride: Any) -> Multipliers:
         """``after``, held to the parameters' stride. A given μ_λ is taken whole or not at all."""
@@ -152,11 +140,11 @@ def approach(values: Any, earlier: Any, after: Multipliers, is_equality: Any, ta
     return xp.any(binds), xp.clip(tally + xp.where(is_steady, 1, -1), 0, _MOST)
 
 
-def _scales(at: Linearized, scales: Any, k: Any, is_equality: Any) -> Any:
+def _scales(values: Any, norms: Callable, scales: Any, k: Any, is_equality: Any) -> Any:
     """Measured at steps 1, 2, 4, 8, ..., since that takes a reverse pass for each row."""
-    xp, is_due = at.values.__array_namespace__(), k & (k - 1) == 0
-    scales = xp.maximum(xp.where(is_due, _KEPT, 1.0) * scales, at.norms(is_due))
-    violations = xp.abs(project(at.values[1:], is_equality))
+    xp, is_due = values.__array_namespace__(), k & (k - 1) == 0
+    scales = xp.maximum(xp.where(is_due, _KEPT, 1.0) * scales, norms(is_due))
+    violations = xp.abs(project(values[1:], is_equality))
     return xp.concat([scales[:1], xp.maximum(scales[1:], violations / _REACH)])
 
 
@@ -170,23 +158,11 @@ def _dual_units(scales: Any, epsilon: float) -> Any:
     return cost / rows / rows
 
 
-def as_rows(output: Any) -> list[Any]:
-    """A function's output as a list of real numbers and arrays, of which the first is the cost."""
-    rows = list(leaves_of(output))
-    for row in rows:
-        kind = str(getattr(row, "dtype", type(row).__name__))
-        if isinstance(row, Mapping) or not ("float" in kind or "int" in kind):
-            raise TypeError(
-                "The function must return real numbers: the cost, and then each constraint g <= b "
-                f"as g - b. Got {row!r}."
-            )
-    if not rows or 0 in np.shape(rows[0]):
-        raise ValueError("The function returned no values. It must return at least the cost.")
-    first = list(leaves_of(output[0])) if is_sequence(output) else rows
-    shape = (len(first),) if len(first) != 1 else tuple(np.shape(first[0]))
-    if np.prod(shape) != 1 and (is_sequence(output) or len(shape) > 1):
+def checked(output: Any) -> Any:
+    """A function's output, unless its cost is more than one number."""
+    if shape := shape_of_cost(output):
         raise ValueError(
             f"The cost must be one number, but the first output has the shape {shape}. If it is a "
             "batch or a shot vector, reduce it, as by its mean."
         )
-    return rows
+    return output

@@ -156,8 +156,8 @@ def test_bad_parameters(params, message):
         ({"equalities": [True, False]}, "zero-based"),
         ({"equalities": 1}, "zero-based"),
         ({"constraints": [vqec.binary("x") <= 0]}, "takes functions"),
-        ({"constraints": [lambda x: x[0] <= 1]}, "returns g - b"),
-        ({"constraints": [lambda x: None]}, "must return numbers"),
+        ({"constraints": [lambda x: x[0] <= 1]}, "as g - b"),
+        ({"constraints": [lambda x: None]}, "must return real numbers"),
         ({"stepsize": -0.1}, "stepsize must be finite"),
         ({"perturbation": "big"}, "perturbation must be a number"),
         ({"dual_stepsize": lambda k: np.nan}, "at step 1"),
@@ -180,7 +180,7 @@ def test_bad_options(options, message):
         (lambda x: (x[0] * np.inf, x[1], x[0]), None, "The cost is NaN"),
         (lambda x: (pnp.sqrt(x[0] - 1), x[1], x[0]), None, "gradient is NaN"),
         (lambda x: (x[0], x[1], pnp.log(x[0] - 0.9999)), lambda x: np.ones((3, 2)), "is NaN"),
-        (lambda x: (1j * x[0], x[1], x[0]), None, "must be real"),
+        (lambda x: (1j * x[0], x[1], x[0]), None, "must return real numbers"),
         (pair, lambda x: np.ones(2), "whole Jacobian"),
         (pair, lambda x: np.ones((2, 3)), "grad_fn returned shapes"),
     ],
@@ -189,7 +189,7 @@ def test_a_failed_step_leaves_the_state_alone(function, grad_fn, message):
     opt, twin = (vqec.PPDOptimizer(vqec.harmonic(0.1)) for _ in range(2))
     x = pnp.ones(2)
     opt.step(pair, x), twin.step(pair, x)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(TypeError if "real" in message else ValueError, match=message):
         opt.step(function, x, grad_fn=grad_fn)
     assert np.array_equal(opt.constraint_values, twin.constraint_values)
     assert np.array_equal(opt.step(pair, x), twin.step(pair, x))

@@ -124,9 +124,9 @@ def test_what_cannot_be_trained_is_refused_by_name():
         jax.jit(lambda t: opt.step(formula, t))(jnp.array(START))
     with pytest.raises(ValueError, match="JAX array of floats"):
         opt.step(formula, jnp.array([1, 2]))
-    with pytest.raises(TypeError, match="must return numbers"):
+    with pytest.raises(TypeError, match="must return real numbers"):
         opt.step(lambda t: (t[0], t[1] <= 1), jnp.array(START))
-    with pytest.raises(ValueError, match="must be real"):
+    with pytest.raises(TypeError, match="must return real numbers"):
         opt.step(lambda t: 1j * t, jnp.array(START))
 
 

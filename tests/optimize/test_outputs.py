@@ -49,7 +49,7 @@ def test_a_batch_that_is_reduced_passes_in_silence():
     [
         (lambda p: p["w"] * p["bias"], [{"w": jnp.array(1.0), "bias": 2.0}], r"\['bias'\]"),
         (lambda p: p[0] * abs(p[1]), [[jnp.array(1.0), jnp.array(1j)]], r"0\[1\] is complex"),
-        (lambda ws, b: ws[0] * b, [[pnp.array(1.0)], pnp.array(1.0)], r"0\[0\] is a tensor"),
+        (lambda ws, b: ws[0] * b, [[pnp.array(1.0)], pnp.array(1.0)], "0 holds a tensor"),
     ],
 )
 def test_a_frozen_leaf_is_named(function, args, leaf):

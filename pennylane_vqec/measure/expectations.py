@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval, isbox
 from numpy.typing import NDArray
 
 from ..ansatz.callables import Ansatz
+from ..autodiff.arrays import bridge_of, is_torch, leaves_of
+from ..autodiff.linearization import CALLED_EQUALITIES, Linearization
 from ..backend.devices import device_name
-from ..equalities import CALLED_EQUALITIES
-from ..measure.estimator import FIRST_DERIVATIVES_ONLY, Estimator, Linearization
-from ..measure.runner import Runner
-from ..measure.shift import check_ansatz, check_shots, make_estimator
 from ..model import Problem
+from .estimator import Estimator
+from .runner import Runner
+from .shift import check_ansatz, check_shots, make_estimator
 
 
 class Expectations:
@@ -38,24 +35,12 @@ class Expectations:
 
     def __call__(self, params: Any) -> Any:
         CALLED_EQUALITIES.set(tuple(self.equalities) or CALLED_EQUALITIES.get())
-        if _holds(params, "jax", "Array"):
-            from .jax_bridge import call_from_jax
-
-            return call_from_jax(self._measure, self._jacobian, self._observables.n_rows, params)
-        if _holds(params, "torch", "Tensor"):
-            from .torch_bridge import call_from_torch
-
-            values = call_from_torch(self._measure, self._linearize, params)
+        bridge = bridge_of(list(leaves_of(params)))
+        values = bridge.call(self._measure, self._linearize, self._observables.n_rows, params)
+        if is_torch(values):
             # PyTorch's optimizer sees only a closure around this function, and its output.
             values.equalities = self.equalities
-            return values
-        params = anp.array(params) if isinstance(params, list | tuple) else params
-        point = np.array(getval(params), dtype=float)
-        if not isbox(params):
-            return self._measure(point)
-        if isbox(params._value):
-            raise ValueError(FIRST_DERIVATIVES_ONLY)
-        return _values(params, self._linearize(point))
+        return values
 
     def _estimator(self, point: NDArray) -> Estimator:
         # Which estimator a device offers can depend on the parameters' shape.
@@ -69,27 +54,7 @@ class Expectations:
         return self._estimator(point).measure(point, self._shots, self._rng).values
 
     def _linearize(self, point: NDArray) -> Linearization:
-        return self._estimator(point).linearize(point, self._shots, self._rng)
-
-    def _jacobian(self, point: NDArray) -> tuple[NDArray, NDArray]:
-        at, n_rows = self._linearize(point), self._observables.n_rows
-        rows = [at.gradient(np.eye(1, n_rows, m)[0]) for m in range(n_rows)]
-        return at.center.values, np.array(rows)
-
-
-def _holds(params: Any, library: str, kind: str) -> bool:
-    # The library is optional. A caller that passes its arrays has already imported it.
-    if isinstance(params, list | tuple):
-        return any(_holds(entry, library, kind) for entry in params)
-    return isinstance(params, getattr(sys.modules.get(library), kind, ()))
-
-
-@primitive
-def _values(params: NDArray, linearization: Linearization) -> NDArray:
-    return np.array(linearization.center.values)
-
-
-defvjp(_values, lambda _, params, at: lambda weights: at.gradient(np.asarray(weights)))
+        return self._estimator(point).linearize(point, self._shots, self._rng).at(point)
 
 
 def expectations(
