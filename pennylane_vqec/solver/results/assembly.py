@@ -32,9 +32,7 @@ def assemble(
     drawn = [*samples, *(evaluation.samples.best if evaluation else ())]
     ranked = rescored([sample.bits for sample in drawn], problem.observables)
     best = ranked[0] if ranked else None
-    measured = (
-        _measured(evaluation, best, duals) if evaluation else _unmeasured(problem, best, duals)
-    )
+    measured = evaluation.figures(best, duals) if evaluation else _unmeasured(problem, best, duals)
     reports: dict[str, ConstraintReport] = measured["constraints"]
     violated = [name for name, report in reports.items() if not report.satisfied]
     if violated and best is not None and best.breaks_soft:
@@ -76,17 +74,6 @@ def _solutions(problem: Problem, ranked: Sequence[Sample]) -> list[Solution]:
         if all(solution.assignment != other.assignment for other in solutions):
             solutions.append(solution)
     return solutions
-
-
-def _measured(evaluation: Evaluation, best: Sample | None, duals: NDArray) -> dict[str, Any]:
-    return {
-        "probability": 0.0 if best is None else evaluation.probability_of(best),
-        "feasible_probability": evaluation.feasible_probability,
-        "expected_objective": evaluation.problem.observables.sign * float(evaluation.values[0]),
-        "standard_error": float(evaluation.errors[0]),
-        "constraints": evaluation.reports(duals, has_answer=best is not None),
-        "distribution": evaluation.simplex_point,
-    }
 
 
 def _unmeasured(problem: Problem, best: Sample | None, duals: NDArray) -> dict[str, Any]:

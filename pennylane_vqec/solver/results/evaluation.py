@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import betaincinv
 
 from ...measure.estimator import Outcomes
+from ...methods.scaling import Scaling
 from ...methods.start import Sample, distinct_rows
 from ...model import Problem
 from ...model.atoms import bits_to_index
@@ -18,23 +20,24 @@ from ...run.report import ConstraintReport
 from .exact_check import Known
 from .mixture import Mixture, error_of, mean_of
 from .tally import Moments, Tally, tally_samples, tally_table
-from .verdicts import Verdicts
 
 # A sampled mean is misleading if it lies this many standard errors from the true one.
 _MOST_ERRORS = 4
+# Over the feasible samples alone, a mean may miss its bound by this share of E|F_m| plus its unit.
+_FEASIBLE_TOLERANCE = 0.03
+# The significance level of the one-sided test that a chance constraint holds.
+_FALSE_PROOFS = 0.025
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Fresh samples of the trained circuits, and their exact outcomes if the run was exact.
+    """Fresh samples of the trained circuits, checked against what is known of them exactly.
 
     Attributes:
-        draws: the samples of each circuit of ``mixture``.
-        samples: the statistics of ``draws``.
-        distribution: what the reported figures come from: an exact table, or else ``samples``.
-        values, errors: [F_0, ..., F_M] and their standard errors.
-        body_errors: the standard errors of the conditions' left sides; 0 where they are exact.
-        is_met: whether each row holds as an average or chance constraint.
+        draws, samples: the samples of each circuit of ``mixture``, and their statistics.
+        distribution: what the reported shares come from: an exact table, or else ``samples``.
+        values, errors: the means of ``Tally.figures``, and their standard errors; 0 if exact.
+        is_met: whether each row holds as an average or chance constraint. Hard rows count as met.
     """
 
     problem: Problem
@@ -44,7 +47,6 @@ class Evaluation:
     distribution: Tally
     values: NDArray
     errors: NDArray
-    body_errors: NDArray
     is_met: NDArray
 
     @classmethod
@@ -52,62 +54,63 @@ class Evaluation:
         cls, problem: Problem, mixture: Mixture, draws: list[NDArray], exact: list[Outcomes]
     ) -> Evaluation:
         """Evaluate from each circuit's ``exact`` outcomes, scored by ``problem.observables``."""
-        observables, values = problem.observables, mean_of(mixture, [each.values for each in exact])
-        distribution = samples = tally_samples(observables, draws, [w for w, _ in mixture])
-        if exact[0].is_distribution and exact[0].bits is None:
-            distribution = tally_table(observables, mean_of(mixture, [e.weights for e in exact]))
-        verdicts = Verdicts(observables)
-        is_met = verdicts.are_met(values, None)
-        is_met &= verdicts.hold_when_feasible(distribution, distribution is samples)
-        errors = np.zeros(len(values)), np.zeros(len(samples.bodies.means))
-        return cls(problem, mixture, draws, samples, distribution, values, *errors, is_met)
+        known = Known.of_mixture(mixture, list(map(Known.of, exact)))
+        return cls.sampled(problem, mixture, draws, known, is_exact=True)
 
     @classmethod
     def sampled(
-        cls, problem: Problem, mixture: Mixture, draws: list[NDArray], known: Known
+        cls,
+        problem: Problem,
+        mixture: Mixture,
+        draws: list[NDArray],
+        known: Known,
+        is_exact: bool = False,
     ) -> Evaluation:
-        """Evaluate from samples. Exact values in ``known`` replace the means that would mislead.
+        """Evaluate from samples. Exact values replace the means that would mislead, or else all.
 
         A mean misleads if it is far from its exact value, or changes whether a constraint is met.
         """
-        observables, verdicts = problem.observables, Verdicts(problem.observables)
-        distribution = samples = tally_samples(observables, draws, [w for w, _ in mixture])
+        observables, n_rows = problem.observables, problem.observables.n_rows
+        finest = samples = tally_samples(observables, draws, [weight for weight, _ in mixture])
         parts = [tally_samples(observables, [b], [1.0]) for b in draws] if draws[1:] else [samples]
-        values, sizes = samples.scores.means, samples.sizes[1:]
-        errors = error_of(mixture, [_standard_errors(part.scores, part) for part in parts])
-        body_errors = error_of(mixture, [_standard_errors(part.bodies, part) for part in parts])
-        doubts = error_of(mixture, list(map(verdicts.doubts, parts)))
-        is_known = ~np.isnan(known.values)
-        truth = np.where(is_known, known.values, values)
-        is_met = verdicts.are_met(truth + ~is_known * doubts, sizes)
-        misleads = _are_apart(values, errors, truth)
-        misleads[1:] |= is_known[1:] & (is_met != verdicts.are_met(values, sizes))
-        finest = samples
+        values, errors = samples.figures.means, error_of(mixture, [p.figures.errors for p in parts])
         if known.probabilities is not None:
             finest = tally_table(observables, known.probabilities)
-            are_apart = _are_apart(samples.bodies.means, body_errors, finest.bodies.means)
-            if misleads.any() or are_apart.any():
-                distribution, misleads = finest, is_known
-        is_met &= verdicts.hold_when_feasible(finest, finest is samples)
-        values, errors = np.where(misleads, truth, values), np.where(misleads, 0.0, errors)
-        body_errors = body_errors if distribution is samples else np.zeros(len(body_errors))
-        return cls(
-            problem, mixture, draws, samples, distribution, values, errors, body_errors, is_met
+        truth, is_known = finest.figures.means.copy(), ~np.isnan(known.values)
+        truth[:n_rows][is_known] = known.values[is_known]
+        misleads = is_exact | (
+            np.abs(values - truth) > _MOST_ERRORS * errors + 1e-12 * np.abs(truth)
         )
+        is_met = observables.is_hard.copy()
+        if not is_met.all():
+            scaling, sizes = Scaling.of(observables), None if is_exact else samples.sizes[1:]
+            doubts = ~is_known * error_of(mixture, [_doubts(scaling, part) for part in parts])
+            as_sampled = is_met | (scaling.soft_misses(values[1:n_rows], sizes) <= 0)
+            is_met |= scaling.soft_misses((truth[:n_rows] + doubts)[1:], sizes) <= 0
+            misleads[1:n_rows] |= is_known[1:] & (is_met != as_sampled)
+            is_met &= _hold_when_feasible(scaling, finest, finest is samples)
+        distribution = finest if misleads.any() else samples
+        misleads |= distribution is not samples
+        values, errors = np.where(misleads, truth, values), np.where(misleads, 0.0, errors)
+        return cls(problem, mixture, draws, samples, distribution, values, errors, is_met)
 
-    @property
-    def feasible_probability(self) -> float:
-        """How often a sample meets every hard constraint."""
-        return self.distribution.share(self.distribution.is_feasible)
+    def figures(self, best: Sample | None, duals: NDArray) -> dict[str, Any]:
+        """The fields of a ``Result`` that describe the circuit, if its answer is ``best``."""
+        observables, tally, probability = self.problem.observables, self.distribution, 0.0
+        if best is not None:
+            is_as_good = tally.costs <= best.cost + observables.resolution(best.cost)
+            accepted = tally.is_feasible if best.breaks_soft else tally.meets_all
+            probability = tally.share(accepted & is_as_good)
+        return {
+            "probability": probability,
+            "feasible_probability": tally.share(tally.is_feasible),
+            "expected_objective": observables.sign * float(self.values[0]),
+            "standard_error": float(self.errors[0]),
+            "constraints": self._reports(duals, has_answer=best is not None),
+            "distribution": self._simplex_point(),
+        }
 
-    def probability_of(self, sample: Sample) -> float:
-        """How often a sample is as good as this one."""
-        tally, tolerance = self.distribution, self.problem.observables.resolution(sample.cost)
-        accepted = tally.is_feasible if sample.breaks_soft else tally.meets_all
-        return tally.share(accepted & (tally.costs <= sample.cost + tolerance))
-
-    @property
-    def simplex_point(self) -> NDArray | None:
+    def _simplex_point(self) -> NDArray | None:
         """The solution of a simplex LP."""
         if not isinstance(self.problem, SimplexLP):
             return None
@@ -119,38 +122,29 @@ class Evaluation:
         ]
         return self.problem.fold(mean_of(self.mixture, shares))
 
-    def reports(self, duals: NDArray, has_answer: bool) -> dict[str, ConstraintReport]:
+    def _reports(self, duals: NDArray, has_answer: bool) -> dict[str, ConstraintReport]:
         """Each constraint under the trained circuit."""
-        observables, tally = self.problem.observables, self.distribution
-        values, errors = self.values, self.errors
+        observables, with_continuous = self.problem.observables, self._with_continuous()
         multipliers = multipliers_by_name(duals, observables)
-        satisfied = has_answer | (
-            observables.score(self.samples.least_infeasible[None])[1:, 0] == 0
-        )
-        satisfied = np.where(observables.is_hard, satisfied, self.is_met)
+        is_unbroken = observables.score(self.samples.least_infeasible[None])[1:, 0] == 0
+        satisfied = np.where(observables.is_hard, has_answer | is_unbroken, self.is_met)
         reports: dict[str, ConstraintReport] = {}
-        with_continuous = self._with_continuous()
         for m, row in enumerate(observables.rows):
-            share, is_satisfied = float(tally.met[m]), bool(satisfied[m])
-            value, bound, error = share, row.bound, errors[1 + m]
+            share, is_satisfied = float(self.distribution.met[m]), bool(satisfied[m])
+            value, bound, error = share, row.bound, self.errors[1 + m]
             condition, *others = self.problem.constraints[row.name].conditions
             if row.kind == "hard" and not others:
-                value, error = tally.bodies.means[row.bodies[0]], self.body_errors[row.bodies[0]]
-                value, error = with_continuous.get(row.name, (value, error))
+                k = observables.n_rows + row.bodies[0]
+                value, error = with_continuous.get(row.name, (self.values[k], self.errors[k]))
                 bound = min(condition.lower, condition.upper, key=lambda b: abs(b - value))
             elif row.kind == "average":
-                value = row.bound + row.sign * values[1 + m]
+                value = row.bound + row.sign * self.values[1 + m]
             if (other := reports.get(row.name)) is not None:
                 is_satisfied &= other.satisfied
                 bound = min(other.bound, bound, key=lambda b: abs(b - value))
+            figures = float(value), float(bound), float(multipliers[row.name])
             reports[row.name] = ConstraintReport(
-                row.kind,
-                float(value),
-                float(bound),
-                float(multipliers[row.name]),
-                is_satisfied,
-                share,
-                float(error),
+                row.kind, *figures, is_satisfied, share, float(error)
             )
         return reports
 
@@ -164,21 +158,38 @@ class Evaluation:
         rules = self.problem.constraints.items()
         bodies = {name: rule.conditions[0].body for name, rule in rules if rule.kind == "hard"}
         bodies = {name: body for name, body in bodies.items() if continuous.is_in(body)}
-        means, errors = [], []
-        for bits in self.draws:
-            (firsts, counts), moments = distinct_rows(bits), Moments(len(bodies))
+        parts = [Moments(len(bodies)) for _ in self.draws]
+        for moments, bits in zip(parts, self.draws, strict=True):
+            firsts, counts = distinct_rows(bits)
             moments.add(continuous.score(list(bodies.values()), bits[firsts]), counts)
-            means.append(moments.means)
-            errors.append(np.sqrt(moments.variances / max(1, len(bits) - 1)))
-        found = zip(mean_of(self.mixture, means), error_of(self.mixture, errors), strict=True)
-        return dict(zip(bodies, found, strict=True))
+        means = mean_of(self.mixture, [part.means for part in parts])
+        errors = error_of(self.mixture, [part.errors for part in parts])
+        return dict(zip(bodies, zip(means, errors, strict=True), strict=True))
 
 
-def _standard_errors(moments: Moments, tally: Tally) -> NDArray:
-    """For the samples of one circuit."""
-    shots, variances = tally.weights.sum(), moments.variances
-    return np.sqrt(variances / (shots - 1)) if shots > 1 else np.full(len(variances), math.inf)
+def _hold_when_feasible(scaling: Scaling, tally: Tally, is_sampled: bool) -> NDArray | bool:
+    """False where a mean is good only thanks to outcomes that break a hard constraint."""
+    observables, moments = scaling.observables, tally.of_feasible
+    if not (observables.is_hard.any() and moments.weight):
+        return True
+    misses, sizes = moments.means.reshape(2, -1)[:, 1:]
+    errors = np.sqrt(moments.variances[1 : 1 + len(misses)] / moments.weight) * is_sampled
+    allowed = _FEASIBLE_TOLERANCE * (sizes + scaling.units) + 3 * errors
+    return observables.is_hard | (
+        np.where(observables.is_equality, np.abs(misses), misses) <= allowed
+    )
 
 
-def _are_apart(means: NDArray, errors: NDArray, truth: NDArray) -> NDArray:
-    return np.abs(means - truth) > _MOST_ERRORS * errors + 1e-12 * np.abs(truth)
+def _doubts(scaling: Scaling, tally: Tally) -> NDArray:
+    """By how much one circuit's true [F_0..F_M] may exceed the means of its samples.
+
+    For a mean, this allows for outliers that no shot has drawn. For a chance constraint, it is
+    the gap to the Clopper-Pearson lower bound. A required probability of 1 gets no such gap, since
+    no number of shots could confirm it.
+    """
+    observables, shots = scaling.observables, tally.weights.sum()
+    doubts = scaling.unseen(shots)
+    for m in np.flatnonzero(observables.is_chance & (observables.bounds < 1)):
+        if met := round(shots * tally.met[m]):
+            doubts[1 + m] = met / shots - betaincinv(met, shots - met + 1, _FALSE_PROOFS)
+    return doubts

@@ -4,8 +4,7 @@ Shots cannot show a rare outcome, and one with a huge value decides a mean. Noth
 answer or steers training.
 
 The exact figures come from a table of up to 2²² entries (2¹⁶ with hard constraints only), or at any
-width for polynomial rows on average under ``TwoLocal``. They decide ``satisfied``. They replace the
-sampled figures where those are four standard errors off or would give the other verdict.
+width for polynomial rows on average under ``TwoLocal``.
 """
 
 from __future__ import annotations
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ansatz.callables import Ansatz, TwoLocalAnsatz
+from ...measure.estimator import Outcomes
 from ...measure.shift import make_estimator
 from ...methods.angles import only_sample
 from ...model.scoring.observables import Observables
@@ -33,6 +33,17 @@ class Known(NamedTuple):
     values: NDArray
     probabilities: NDArray | None = None
 
+    @classmethod
+    def of(cls, exact: Outcomes) -> Known:
+        is_table = exact.is_distribution and exact.bits is None
+        return cls(exact.values, exact.weights if is_table else None)
+
+    @classmethod
+    def of_mixture(cls, mixture: Mixture, parts: list[Known]) -> Known:
+        tables = [part.probabilities for part in parts if part.probabilities is not None]
+        probabilities = mean_of(mixture, tables) if len(tables) == len(parts) else None
+        return cls(mean_of(mixture, [part.values for part in parts]), probabilities)
+
 
 def is_tabulated(observables: Observables) -> bool:
     """Whether a noiseless circuit's whole distribution is computed."""
@@ -45,9 +56,7 @@ def known_exactly(
 ) -> Known:
     """The mixture's exact figures from a separate simulator; unknown if the device may be noisy."""
     parts = [_of_circuit(observables, ansatz, params, is_noiseless) for _, params in mixture]
-    tables = [part.probabilities for part in parts if part.probabilities is not None]
-    probabilities = mean_of(mixture, tables) if len(tables) == len(parts) else None
-    return Known(mean_of(mixture, [part.values for part in parts]), probabilities)
+    return Known.of_mixture(mixture, parts)
 
 
 def _of_circuit(
@@ -65,8 +74,7 @@ def _of_circuit(
         with suppress(Exception):
             device = quicker_simulator(ansatz, params.shape, None, observables)
             estimator = make_estimator(observables, ansatz, device, params, n_wires)
-            exact = estimator.measure(params, None, np.random.default_rng(0))
-            return Known(exact.values, exact.weights if exact.is_distribution else None)
+            return Known.of(estimator.measure(params, None, np.random.default_rng(0)))
     averaged = [m for m, row in enumerate(observables.rows, 1) if row.kind == "average"]
     for positions in (averaged, [0]) if averaged and isinstance(ansatz, TwoLocalAnsatz) else ():
         with suppress(ValueError):  # Too many terms, or too wide a sweep.

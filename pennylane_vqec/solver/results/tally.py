@@ -19,17 +19,24 @@ class Moments:
     """Weighted means and variances along the last axis."""
 
     def __init__(self, size: int) -> None:
-        self.means, self.variances, self._weight = np.zeros(size), np.zeros(size), 0.0
+        self.means, self.variances, self.weight = np.zeros(size), np.zeros(size), 0.0
 
     def add(self, values: NDArray, weights: NDArray) -> None:
         """Chan's update, which loses no digits to a large mean."""
         if not (weight := weights.sum()):
             return
-        self._weight += weight
-        share, means = weight / self._weight, values @ (weights / weight)
+        self.weight += weight
+        share, means = weight / self.weight, values @ (weights / weight)
         variances, gaps = (values - means[:, None]) ** 2 @ (weights / weight), means - self.means
         self.variances += share * (variances - self.variances + (1 - share) * gaps**2)
         self.means += share * gaps
+
+    @property
+    def errors(self) -> NDArray:
+        """The means' standard errors, if the weights count samples."""
+        if self.weight <= 1:
+            return np.full(len(self.means), np.inf)
+        return np.sqrt(self.variances / (self.weight - 1))
 
 
 class Tally:
@@ -41,7 +48,7 @@ class Tally:
         weights, costs: for each outcome, its weight and its F_0.
         is_feasible, meets_all: for each outcome, whether it meets the hard constraints, and whether
             it meets every constraint on its own.
-        scores, bodies: the moments of [F_0..F_M], and of the conditions' left sides.
+        figures: the moments of [F_0..F_M], followed by those of the conditions' left sides.
         sizes: the mean absolute value of each of F_0..F_M.
         of_feasible: the moments of [F_0..F_M] and then of their absolute values, over the feasible
             outcomes. This and ``sizes`` are zero if all constraints are hard.
@@ -59,8 +66,8 @@ class Tally:
     ) -> None:
         n_bodies, n_rows, size = len(observables.tolerances), observables.n_rows, len(weights)
         self.weights, self.costs, self.meets_all = weights, np.empty(size), np.empty(size, bool)
-        self.scores, self.bodies = Moments(n_rows), Moments(n_bodies)
-        self.sizes, self.of_feasible = np.zeros(n_rows), Moments(2 * n_rows)
+        self.figures, self.of_feasible = Moments(n_rows + n_bodies), Moments(2 * n_rows)
+        self.sizes = np.zeros(n_rows)
         self.best: tuple[Sample, ...] = ()
         n_broken, unmet = np.empty(size), np.zeros(len(observables.rows))
         step = max(1, _SLICE_ENTRIES // max(n_bodies, observables.n_wires))
@@ -68,8 +75,7 @@ class Tally:
             part = np.arange(first, min(size, first + step))
             bodies = observables.bodies(bits := bits_at(part))
             scores, own = observables.scores_of(bodies), weights[part]
-            self.scores.add(scores, own)
-            self.bodies.add(bodies, own)
+            self.figures.add(np.r_[scores, bodies], own)
             unmet += ~observables.rows_met(bodies) @ own
             self.costs[part], self.meets_all[part] = scores[0], observables.meets_all(scores)
             n_broken[part] = observables.is_hard @ scores[1:]
