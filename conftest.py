@@ -33,6 +33,15 @@ def _docstring_names(doctest_namespace):
     doctest_namespace.update(np=np, qml=qml, vqec=vqec)
 
 
+@pytest.fixture
+def account():
+    """Counts all that the test sends to simulators."""
+    from pennylane_vqec.backend.account import Account, charged_to
+
+    with charged_to(Account()) as opened:
+        yield opened
+
+
 def _jax_precision(is_double):
     import jax
 

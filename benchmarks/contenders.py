@@ -1,6 +1,5 @@
 """The methods that the quality benchmark compares, each as (problem, seed) -> Result."""
 
-import math
 import time
 from dataclasses import replace
 
@@ -11,16 +10,16 @@ from pennylane_vqec.methods.annealing.method import Annealing
 from pennylane_vqec.methods.interface import Options
 from pennylane_vqec.methods.scaling import Scaling
 from pennylane_vqec.model.scoring.observables import Observables
-from pennylane_vqec.run.scheduler import Scheduler
-from pennylane_vqec.solver.api import finish
+from pennylane_vqec.solver.checkpoint import ProblemCheckpoint
+from pennylane_vqec.solver.driver import ProblemDriver
 from pennylane_vqec.solver.plan import plan
 
 
-def solve_with(change, problem, time_limit=math.inf, callback=None, **options):
+def solve_with(change, problem, **options):
     """``solve``, with its method passed through ``change``."""
-    deadline, run = time.time() + time_limit, plan(problem, Options(**options))
+    began, run = time.time(), plan(problem, options := Options(**options))
     run = replace(run, method=change(run.method))
-    return finish(problem, Scheduler(run, run.begin(), deadline, None, callback, False))
+    return ProblemDriver(problem, run, options, ProblemCheckpoint(None, problem), began).drive()
 
 
 def without_learning(problem, **options):

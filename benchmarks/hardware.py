@@ -21,7 +21,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
-from pennylane_vqec.backend.usage import Usage
+from pennylane_vqec.backend.budget import Usage
 from pennylane_vqec.simulators.mps import MPSDevice
 from pennylane_vqec.solver.results.tally import tally_samples
 

@@ -27,7 +27,7 @@ from tables import header, row, run_sections, section_parser
 from threadpoolctl import threadpool_limits
 
 import pennylane_vqec as vqec
-from pennylane_vqec.backend.usage import Usage
+from pennylane_vqec.backend.budget import Usage
 
 SEEDS = range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 10)
 WEIGHTS, MOST_LEAKAGE, TOTAL_SHOTS = (0.1, 3, 100), 1e-3, 10**7

@@ -22,7 +22,7 @@ from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 from pennylane_vqec.ansatz.gate_counts import count_gates
-from pennylane_vqec.backend.usage import Usage
+from pennylane_vqec.backend.budget import Usage
 from pennylane_vqec.methods.interface import Options
 from pennylane_vqec.solver.plan import plan
 

@@ -18,6 +18,7 @@ from qiskit_optimization.optimizers import COBYLA
 from qiskit_optimization.utils import algorithm_globals
 
 import pennylane_vqec as vqec
+from pennylane_vqec.methods.annealing.method import Annealing
 from pennylane_vqec.methods.qaoa.lagrangian import Lagrangian
 from pennylane_vqec.simulators.qaoa import QAOADevice
 
@@ -157,15 +158,24 @@ def by_penalty(case, seed):
 
 def by_annealing(case, seed):
     """Counted to the end of the step, which is four shots."""
-    found = []
+    found, bests = [], []
 
-    def watch(start, record):
-        if start.best and case.are_optimal(start.best.bits[None])[0]:
-            found.append(record.n_shots)
+    class Watched(Annealing):
+        def advance(self, device, start, horizon):
+            moved, measured = super().advance(device, start, horizon)
+            bests.append(moved.best)
+            return moved, measured
+
+    def watched(method):
+        return Watched(**{each.name: getattr(method, each.name) for each in fields(method)})
+
+    def watch(step):
+        if bests[-1] and case.are_optimal(bests[-1].bits[None])[0]:
+            found.append(step.n_shots)
         return bool(found)
 
     options = {"method": "annealing", "starts": 1, "max_shots": BUDGET, "seed": seed}
-    result = solve_with(lambda method: method, case.problem, callback=watch, **options)
+    result = solve_with(watched, case.problem, callback=watch, **options)
     if not found and result.feasible and np.isclose(result.objective, case.optimum, 1e-9, 1e-12):
         return result.n_shots
     return found[0] if found else math.inf

@@ -17,9 +17,8 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 from pennylane_vqec.ansatz.mixer import Mixer
-from pennylane_vqec.backend.ibm import SamplerSender
-from pennylane_vqec.backend.plugin import in_native_gates
-from pennylane_vqec.backend.seeding import seeded
+from pennylane_vqec.backend.providers.base import in_native_gates
+from pennylane_vqec.backend.providers.qiskit import Qiskit
 from pennylane_vqec.simulators.qaoa import QAOADevice
 from pennylane_vqec.simulators.qaoa.engine import Engine
 from pennylane_vqec.simulators.qaoa.recognise import Circuit
@@ -120,11 +119,11 @@ class Noisy(QAOADevice):
         self.remote = qml.device(
             "qiskit.remote", wires=n_wires, backend=backend(), optimization_level=1
         )
-        self.sender, self.draws, self.batches = SamplerSender(self.remote), draws, []
+        self.sender, self.draws, self.batches = Qiskit(self.remote), draws, []
 
     def execute(self, circuits, execution_config=None):
         (tape,), rng, n_wires = circuits, self._rng, len(self.remote.wires)
-        with seeded(self.remote, None) as remote:
+        with self.sender.seeded(self.remote, None) as remote:
             gates = in_native_gates(remote, tape).operations
             gates = [gate for gate in gates if len(gate.wires) == 1 or gate.data[0]]
             circuit = self.sender._template(remote, tape.copy(operations=gates))

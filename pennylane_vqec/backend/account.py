@@ -1,67 +1,105 @@
-"""The caps, the totals and the retries of one ``batched`` device."""
+"""A budget with its usage so far: of a ``batched`` device, of a step, or of a rehearsal."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from pennylane.exceptions import DeviceError
 
-from ..model.counts import whole
-from .billing import Billing
-from .budget import Budget
-from .ledger import Ledger
-from .outages import back_off
-from .retries import Failure, Retries, paid_for
-from .usage import Usage
+from .billing import FREE, Billing
+from .budget import Budget, Usage
 
-T = TypeVar("T")
-
+_OPEN: ContextVar[Account | None] = ContextVar("account")
+#: Those of the functions that are running. A thread that one starts has no context, so what it
+#: sends to a paid device goes on the latest.
+SHARED: list[Account] = []
 # One for all accounts, since a device that held a lock could not be sent to another process.
 _LOCK = threading.Lock()
 
 
-class Account:
-    """All that is sent through one device, whoever sends it."""
+class OverBudgetError(DeviceError):
+    """A batch was not sent. ``caps`` are the fields of the budget that it would have passed."""
 
-    def __init__(self, billing: Billing, given: Mapping[str, float], retries: Any) -> None:
-        self._billing, self.retries = billing, whole(retries, "retries", least=0)
-        self._budget, self.default_caps = billing.beside(given)
-        self.usage = Usage()
+    caps: Sequence[str] = ()
+
+
+@dataclass(eq=False)
+class Account:
+    """What may be sent, and what has been. A circuit counts before it is sent, as it may fail late.
+
+    Attributes:
+        default_caps: the fields of ``budget`` that ``billing`` sets, and not the user.
+        retries: how often a job is sent again after a connection error or a time-out.
+        devices: the names of the devices that the caps are for. With none, they are for simulators.
+        record: told the usage whenever that has grown, before the circuits are sent.
+        rehearsed: if it is a list, ``devices`` and all paid ones are sent nothing, and stand-ins
+            give their results. It gets the dispatcher and the tapes of each batch.
+        route, rng: while a user's function runs, what takes its executions, and what seeds them.
+    """
+
+    budget: Budget = FREE.cap
+    default_caps: frozenset[str] = frozenset()
+    billing: Billing = FREE
+    retries: int = 0
+    devices: frozenset[str] = frozenset()
+    record: Callable[[Usage], None] | None = None
+    rehearsed: list[tuple[Any, Sequence[Any]]] | None = None
+    route: Callable[..., Any] | None = None
+    rng: np.random.Generator | None = None
+    usage: Usage = Usage()  # noqa: RUF009
 
     @property
     def left(self) -> Budget:
-        return self._budget.less(self.usage)
+        return self.budget.less(self.usage)
 
     def require(self, usage: Usage) -> None:
         """Raise if ``usage`` is more than is left."""
         if exceeded := self.left.exceeded_by(usage):
-            raise DeviceError(
+            error = OverBudgetError(
                 f"A batch of {usage} was not sent, since it would pass "
-                f"{self._billing.name_caps(exceeded, self.default_caps)}. This device has sent "
+                f"{self.billing.name_caps(exceeded, self.default_caps)}. This device has sent "
                 f"{self.usage}. Use fewer shots, or make a new vqec.batched(device, ...) with "
                 "higher caps."
             )
+            error.caps = exceeded
+            raise error
 
-    def charge(self, usage: Usage) -> None:
-        with _LOCK:
-            self.require(usage)
-            self.usage += usage
 
-    def retrying(self, usage: Usage, attempt: Callable[[Ledger], T]) -> T:
-        """The result of ``attempt``, which sends ``usage``. It is not begun unless all fits."""
-        self.require(usage)
-        retries, ledger = Retries(self.retries), Ledger()
-        while True:
-            ledger.begin(retries.receipts)
-            try:
-                return attempt(ledger)
-            except Exception as error:
-                if not retries.allow(Failure.of(error, ledger, Usage())):
-                    raise
-                if exceeded := self.left.exceeded_by(usage - paid_for(retries.receipts)):
-                    caps = self._billing.name_caps(exceeded, self.default_caps)
-                    error.add_note(f"There was no retry, since it would pass {caps}.")
-                    raise
-            back_off(retries.failures)
+def charge(accounts: Sequence[Account], usage: Usage) -> None:
+    """Count ``usage`` on all of them, unless one has too little left."""
+    with _LOCK:
+        for account in accounts:
+            account.require(usage)
+        for account in accounts:
+            account.usage += usage
+    for account in accounts:
+        if account.record is not None:
+            account.record(account.usage)
+
+
+def count_simulated(name: str, usage: Usage) -> None:
+    """Count circuits that the simulator of this name has run without tapes."""
+    if (account := open_account()) and (name in account.devices or not account.devices):
+        charge([account], usage)
+
+
+@contextmanager
+def charged_to(account: Account | None) -> Iterator[Any]:
+    """Within this, all that is sent counts on ``account``."""
+    token = _OPEN.set(account)
+    try:
+        yield account
+    finally:
+        _OPEN.reset(token)
+
+
+def open_account(is_paid: bool = False) -> Account | None:
+    """The account that this thread now sends on."""
+    is_adopted = is_paid and threading.current_thread() != threading.main_thread()
+    return _OPEN.get(next(reversed(SHARED), None) if is_adopted else None)

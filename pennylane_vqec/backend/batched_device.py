@@ -1,8 +1,4 @@
-"""``batched``: a PennyLane device that sends another's circuits as few jobs, within caps.
-
-Private API: the attribute through which ``qiskit_session`` sets a session. Without it, open the
-session on the device inside.
-"""
+"""``batched``: a PennyLane device that sends another's circuits as few jobs, within caps."""
 
 from __future__ import annotations
 
@@ -17,22 +13,23 @@ from pennylane.devices.preprocess import validate_device_wires
 from pennylane.exceptions import DeviceError
 
 from ..measure.readout import Readout, is_readable
+from ..model.counts import whole
 from ..warning import warn
 from .account import Account
-from .billing import billing_of
 from .budget import given_caps
 from .devices import (
     UNUSABLE,
     check_width,
     device_name,
     is_local_simulator,
-    is_qiskit_runtime,
     is_transformed,
     make_device,
     without_transforms,
 )
 from .dispatch import Dispatcher
-from .plugin import make_tape
+from .providers import billing_of
+from .providers.base import make_tape
+from .providers.qiskit import SESSION_ATTRIBUTES
 from .shot_vectors import for_each_copy
 
 # What Qiskit's plugin takes for a circuit that has no shots.
@@ -86,11 +83,12 @@ def batched(
     device = make_device(device, 0)
     check_width(device, 0)
     billing = billing_of(device)
-    account = Account(billing, given_caps(max_jobs, max_shots, max_circuits), retries)
+    budget, defaults = billing.beside(given_caps(max_jobs, max_shots, max_circuits))
+    account = Account(budget, defaults, billing, whole(retries, "retries", least=0))
     # Transforms apply in preprocessing, so that they do not meet the rotations added later.
-    dispatcher = Dispatcher(without_transforms(device), shot_limits, account, reseeds=False)
+    dispatcher = Dispatcher(without_transforms(device), shot_limits, account)
     made = BatchedDevice(device, dispatcher, shot_limits)
-    if (defaults := account.default_caps) and billing.notice:
+    if defaults and billing.notice:
         warn(
             f"{device_name(device)} {billing.notice}. This device will send no more than "
             f"{billing.name_caps(defaults, defaults)}. {billing.remedy}"
@@ -135,7 +133,7 @@ class BatchedDevice(qml.devices.Device):
         # The base class would replace the tracker, which is the wrapped device's.
         self._wrapped, self._wires, self._shots = device, device.wires, device.shots
         self._dispatcher, self.stated_limits = dispatcher, shot_limits
-        self._rng = np.random.default_rng(0)
+        self._rng: np.random.Generator | None = None
         self._has_told_shots = False
 
     @property
@@ -163,7 +161,7 @@ class BatchedDevice(qml.devices.Device):
         return device_name(self._wrapped)
 
     # ``qml.Tracker`` and ``pennylane_qiskit.qiskit_session`` work on either device through these.
-    tracker, backend, _session = map(_shared, ("tracker", "backend", "_session"))
+    tracker, backend, _session = map(_shared, ("tracker", *SESSION_ATTRIBUTES))
 
     def __repr__(self) -> str:
         return f"batched({self._wrapped!r})"
@@ -232,8 +230,9 @@ class BatchedDevice(qml.devices.Device):
         return self._dispatcher.differentiate(method, arguments, self._rng)
 
     def _numbered(self, tape: Any) -> Any:
-        """Qiskit's qubits are numbers. Wires with other labels go by their positions."""
-        if not is_qiskit_runtime(self._wrapped) or set(self.wires) == set(range(len(self.wires))):
+        """Where the qubits are numbers, wires with other labels go by their positions."""
+        is_wanted = self._dispatcher.provider.numbers_wires
+        if not is_wanted or set(self.wires) == set(range(len(self.wires))):
             return tape
         return qml.map_wires(tape, {wire: k for k, wire in enumerate(self.wires)})[0][0]
 

@@ -4,27 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .budget import Budget
-from .devices import comes_from, device_name, is_local_simulator
-
-#: Devices that bill by the shot or the task: by their names, and by a Qiskit backend's package.
-_BY_SHOT_NAMES = "braket.aws.", "ionq.qpu", "honeywell.", "quantinuum."
-_BY_SHOT_BACKENDS = (
-    "azure.quantum",
-    "qiskit_aqt_provider",
-    "qiskit_braket_provider",
-    "qiskit_ionq",
-    "qiskit_quantinuum",
-)
-#: IBM's backends, and the simulators that stand in for them.
-_IBM_BACKENDS = (
-    "qiskit_ibm_runtime",
-    "qiskit_aer",
-    "qiskit.providers.basic_provider",
-    "qiskit.providers.fake_provider",
-)
 
 
 class Billing(NamedTuple):
@@ -74,15 +56,3 @@ UNKNOWN = BY_TIME._replace(
     "IBM's rule of thumb"
 )
 BY_SHOT = Billing(Budget(shots=10_000, circuits=100), "bills by the shot or the task")
-
-
-def billing_of(device: Any) -> Billing:
-    """For a device or its name."""
-    if is_local_simulator(device):
-        return FREE
-    backend = getattr(device, "backend", None)
-    if device_name(device).startswith(_BY_SHOT_NAMES) or comes_from(backend, _BY_SHOT_BACKENDS):
-        return BY_SHOT
-    if comes_from(backend, "qiskit_ibm_runtime.ibm_backend"):
-        return BY_TIME._replace(notice="bills by QPU time")
-    return BY_TIME if comes_from(backend, _IBM_BACKENDS) else UNKNOWN

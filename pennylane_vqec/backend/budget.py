@@ -1,13 +1,50 @@
-"""Caps on what is sent to a device."""
+"""What circuits cost, and the caps on that."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Container
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..model.counts import whole
-from .usage import Usage
+
+#: IBM's rule of thumb for QPU time, from the page "Workload usage" of its guides.
+JOB_MICROSECONDS, SHOT_MICROSECONDS = 2_000_000, 350
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Jobs, which are batches sent to a device, and the circuits and shots that they ask for."""
+
+    jobs: int = 0
+    circuits: int = 0
+    shots: int = 0
+
+    def __add__(self, other: Usage) -> Usage:
+        return Usage(
+            self.jobs + other.jobs, self.circuits + other.circuits, self.shots + other.shots
+        )
+
+    def __mul__(self, times: int) -> Usage:
+        return Usage(self.jobs * times, self.circuits * times, self.shots * times)
+
+    def __sub__(self, other: Usage) -> Usage:
+        return self + other * -1
+
+    def __str__(self) -> str:
+        counts = {"job": self.jobs, "circuit": self.circuits, "shot": self.shots}
+        jobs, circuits, shots = (f"{n:,} {name}{'s' * (n != 1)}" for name, n in counts.items())
+        return f"{jobs}, {circuits} and {shots}"
+
+    @property
+    def qpu_microseconds(self) -> int:
+        """The time that IBM would charge, by its rule of thumb. Whole numbers add up exactly."""
+        return JOB_MICROSECONDS * self.jobs + SHOT_MICROSECONDS * self.shots
+
+    @property
+    def qpu_seconds(self) -> float:
+        return self.qpu_microseconds / 1e6
 
 
 class Budget(NamedTuple):
@@ -40,6 +77,11 @@ class Budget(NamedTuple):
     def within(self, other: Budget) -> Budget:
         """The lower of each two caps."""
         return Budget(*map(min, self, other))
+
+    def cut(self, usage: Usage) -> Usage:
+        """As many of those jobs, circuits and shots as it covers."""
+        jobs, shots, circuits, _ = map(int, self.within(self.exactly(usage)))
+        return Usage(jobs, circuits, shots)
 
     def only(self, names: Container[str]) -> Budget:
         """With every other cap lifted."""

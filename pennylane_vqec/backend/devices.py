@@ -1,8 +1,4 @@
-"""What is known about devices: their names, their wires and their limits.
-
-IonQ's plugin builds a table of 2ⁿ entries after the job is paid for, so a device too wide for this
-machine's memory is refused first.
-"""
+"""What is known about devices: their names, their wires and their limits."""
 
 from __future__ import annotations
 
@@ -49,9 +45,7 @@ LOCAL_SIMULATORS = frozenset(
 #: Simulators that add no noise of their own and give exact values quickly.
 EXACT_SIMULATORS = ("vqec.mps", "vqec.qaoa", "lightning.qubit", "default.qubit")
 # These hold a state of all their wires, and not only of those that a circuit uses.
-_HOLD_IDLE_WIRES = "braket.", "cirq.", "ionq.", "lightning.", "qulacs."
-# The shots that Braket's plugin sets on a QPU when the user gives none.
-_BRAKET_SHOTS = 1000
+_HOLD_IDLE_WIRES = "braket.", "cirq.", "lightning.", "qulacs."
 UNUSABLE = {
     "default.tensor": "it cannot draw samples, and every answer is a sample",
     "default.gaussian": "its wires are not qubits",
@@ -69,17 +63,6 @@ def device_name(device: Any) -> str:
     if isinstance(device, str):
         return device
     return str(getattr(device, "short_name", None) or getattr(device, "name", ""))
-
-
-def device_details(device: Any) -> str:
-    """Its name and settings, its backend's name, and any noise model that a simulator was given."""
-    inner, backend = getattr(device, "target_device", device), getattr(device, "backend", None)
-    settings = {k: v for k, v in sorted(vars(inner).items()) if isinstance(v, str | float | type)}
-    names = [getattr(each, "name", None) for each in (backend, getattr(inner, "_device", None))]
-    noise: Any = getattr(inner, "_noise_model", None)
-    if comes_from(backend, "qiskit_aer") and (model := backend.options.get("noise_model")):  # type: ignore[union-attr]
-        noise = [error | {"id": None} for error in model.to_dict()["errors"]]
-    return f"{device_name(device)} {settings} {names} {noise}"
 
 
 def is_local_simulator(device: Any) -> bool:
@@ -112,42 +95,9 @@ def comes_from(instance: Any, modules: str | tuple[str, ...]) -> bool:
     return any(kind.__module__.startswith(modules) for kind in type(instance).__mro__)
 
 
-def is_qiskit_runtime(device: Any) -> bool:
-    """Whether this is ``qiskit.remote``, or another device built on Qiskit's primitives."""
-    is_legacy = isinstance(device, qml.devices.LegacyDeviceFacade)
-    return not is_legacy and comes_from(device, "pennylane_qiskit.")
-
-
-def is_braket_cloud(device: Any) -> bool:
-    """Whether this is a device of Braket's plugin that sends tasks away."""
-    return not is_local_simulator(device) and comes_from(device, "braket.pennylane_plugin")
-
-
 def is_noiseless(device: Any) -> bool:
     """Whether the device is known to sample a circuit's exact distribution."""
     return device_name(device) in EXACT_SIMULATORS and not is_transformed(device)
-
-
-def default_shots(device: Any) -> int | None:
-    """The shots that the user set on a device object, if any. Estimators ignore them.
-
-    A remote plugin's own default is not the user's choice, and cannot be told from the same number
-    given by hand.
-    """
-    # A legacy device holds a plain number.
-    shots = qml.measurements.Shots(getattr(device, "shots", None)).total_shots
-    if shots is None or is_local_simulator(device):
-        return shots
-    own = inspect.signature(type(getattr(device, "target_device", device))).parameters.get("shots")
-    is_braket = device_name(device).startswith("braket.aws.")
-    return None if shots == (_BRAKET_SHOTS if is_braket else own and own.default) else shots
-
-
-def can_be_exact(device: Any) -> bool:
-    """False for devices that would answer a request for exact values with samples."""
-    if is_qiskit_runtime(device) or device_name(device).startswith("qiskit."):
-        return bool(getattr(device, "_is_state_backend", False))
-    return device_name(device) != "ionq.qpu"
 
 
 @cache
@@ -203,11 +153,8 @@ def check_width(device: Any, n_wires: int) -> None:
     name = device_name(device)
     if name.startswith(_HOLD_IDLE_WIRES) and getattr(device, "wires", None):
         n_wires = len(device.wires)
-    if name.startswith("ionq."):
-        remedy = "Its plugin builds that table after the job is paid for. Make it with fewer wires."
-        check_table(name, n_wires, remedy)
     # Aer objects may be set to a method that holds no dense state.
-    elif name in _DENSE_POWER and (name != "qiskit.aer" or isinstance(device, str)):
+    if name in _DENSE_POWER and (name != "qiskit.aer" or isinstance(device, str)):
         remedy = "Use the device 'vqec.mps', which holds no state vector."
         check_table(name, n_wires, remedy, _DENSE_POWER[name])
 

@@ -1,14 +1,8 @@
-"""The least and the most shots that a device takes for one circuit.
-
-They are read from Braket's ``shotsRange`` and its limits on program sets, from a Qiskit backend's
-options or configuration, and from attributes ``min_shots`` and ``max_shots``.
-
-Private API: the Braket device behind the plugin. Without it, ``shot_limits=`` must be given.
-"""
+"""The least and the most shots that a device takes for one circuit."""
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -46,8 +40,8 @@ class ShotLimits(NamedTuple):
             )
 
 
-def shot_limits_of(device: Any, stated: Any = None) -> ShotLimits:
-    """The user's ``stated`` (least, most), with the device's own limit in place of each None."""
+def shot_limits_of(ranges: Iterable[Any], stated: Any = None) -> ShotLimits:
+    """The user's ``stated`` (least, most), with the device's ``ranges`` for each None."""
     is_pair = isinstance(stated, tuple | list) and len(stated) == 2
     if stated is not None and not is_pair:
         raise TypeError(
@@ -56,7 +50,7 @@ def shot_limits_of(device: Any, stated: Any = None) -> ShotLimits:
         )
     least, most = (
         told if own is None else whole(own, "Each of shot_limits")
-        for own, told in zip(stated or (None, None), _told(device), strict=True)
+        for own, told in zip(stated or (None, None), _narrowest(ranges), strict=True)
     )
     if most is not None and (least or 0) > most:
         raise ValueError(
@@ -66,28 +60,7 @@ def shot_limits_of(device: Any, stated: Any = None) -> ShotLimits:
     return ShotLimits(least or 0, most)
 
 
-def program_set_limits(device: Any) -> Any:
-    """What Braket says of its program sets, or None if the plugin sends none to this device."""
-    with suppress(AttributeError, KeyError):
-        if device._max_program_set_executables:
-            return device._device.properties.action["braket.ir.openqasm.program_set"]
-    return None
-
-
-def _told(device: Any) -> list[int | None]:
-    backend, ranges = getattr(device, "backend", None), []
-    with suppress(AttributeError):  # Braket
-        ranges.append(device._device.properties.service.shotsRange)
-    if (sets := program_set_limits(device)) is not None:
-        # A set may hold a single circuit.
-        ranges.append((getattr(sets, "minimumTotalShots", None), sets.maximumTotalShots))
-    with suppress(AttributeError, KeyError, TypeError):  # Qiskit
-        ranges.append(backend.options.validator["shots"])  # type: ignore[union-attr]
-    owners = [device, backend]
-    with suppress(AttributeError):
-        owners.append(backend.configuration())  # type: ignore[union-attr]
-    for owner in owners:
-        ranges.append((getattr(owner, "min_shots", None), getattr(owner, "max_shots", None)))
+def _narrowest(ranges: Iterable[Any]) -> list[int | None]:
     pairs = [pair for pair in ranges if isinstance(pair, tuple | list) and len(pair) == 2]
     least, most = (
         [int(pair[side]) for pair in pairs if isinstance(pair[side], Integral) and pair[side] > 0]

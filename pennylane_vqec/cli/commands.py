@@ -26,7 +26,6 @@ from ..io.read import read_and_describe
 from ..model import Problem
 from ..model.display import Table, as_text, printable
 from ..model.simplex import SimplexLP
-from ..solver.results.report import tables
 from .arguments import READ_OPTIONS, SOLVE_OPTIONS
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -138,7 +137,7 @@ def _print_result(result: Result, as_json: bool) -> None:
         printed = {k: v for k, v in result._fields().items() if k not in _NOT_PRINTED}
         _print_fields(printed, as_json)
     else:
-        _show(as_text(tables(result), max_rows=None))
+        _show(as_text(result._tables(), max_rows=None))
 
 
 def _print_fields(values: dict[str, Any], as_json: bool) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..autodiff import linearization
-from ..backend.ledger import Ledger
 from ..model.scoring.observables import Observables
 
 
@@ -79,9 +78,6 @@ class Estimator(Protocol):
 
     ``shots=None`` is exact. On a simulator all randomness comes from ``rng``.
     """
-
-    #: What has been executed so far, as ``qml.Tracker`` would count it.
-    ledger: Ledger
 
     def sample(self, params: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Unscored uint8 bits from one circuit: a row for each shot that the device returned."""

@@ -21,6 +21,7 @@ from pennylane.measurements import (
 )
 
 from ..backend.devices import check_table
+from ..backend.internals import sample_type
 
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
 #: The Pauli basis that these diagonalizing gates on a wire stand for.
@@ -154,7 +155,7 @@ def _parts_of(measurement: Any, device_wires: Any) -> Iterator[_Part]:
     elif observable is not None and isinstance(measurement, VarianceMP):
         yield _then(_eigenvalues(observable), np.var)
     elif observable is not None and isinstance(measurement, SampleMP):
-        dtype = getattr(measurement, "_dtype", None) or float
+        dtype = sample_type(measurement) or float
         yield _then(_eigenvalues(observable), lambda values: values.astype(dtype))
     elif observable is not None and isinstance(measurement, CountsMP) and not lists_outcomes:
         yield _then(_eigenvalues(observable), _counts)

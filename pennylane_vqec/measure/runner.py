@@ -14,16 +14,9 @@ from ..ansatz.gate_counts import GateCounts
 from ..ansatz.two_local import LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE, as_ladder
 from ..ansatz.wire_labels import labels_of, on_any_wires, problem_wires
 from ..backend.batched_device import opened
-from ..backend.devices import (
-    check_usable,
-    is_ideal,
-    is_local_simulator,
-    is_qiskit_runtime,
-    make_device,
-)
+from ..backend.devices import check_usable, is_ideal, is_local_simulator, make_device
 from ..backend.dispatch import Dispatcher
-from ..backend.ledger import Ledger
-from ..backend.plugin import Gates, make_tape
+from ..backend.providers.base import Gates, make_tape
 from ..model.expressions.register import Register
 
 
@@ -39,10 +32,10 @@ class Runner(Dispatcher):
         device, shot_limits, account = opened(make_device(device, n_wires), shot_limits)
         self._labels = labels_of(register, device)
         self.wires: list[Hashable] = problem_wires(device, n_wires, self._labels)
-        if is_qiskit_runtime(device):
-            self.wires = list(range(n_wires))
         check_usable(device, n_wires)
         super().__init__(device, shot_limits, account)
+        if self.provider.numbers_wires:
+            self.wires = list(range(n_wires))
 
     def fit(self, ansatz: Ansatz, params: NDArray) -> Ansatz:
         """``ansatz``, such that a gate on one of the problem's labels acts on that label's wire."""
@@ -58,16 +51,16 @@ class Runner(Dispatcher):
 
     def validate(self, gates: Gates, shots: int | None) -> None:
         """Raise if the device would refuse this circuit. Executes nothing."""
-        with self._prepared(np.random.default_rng(0)) as device:
-            self._sender.validate(device, make_tape(gates, self.wires, self._split(shots)[1]))
+        with self.prepared(np.random.default_rng(0)) as device:
+            self.provider.validate(device, make_tape(gates, self.wires, self._split(shots)[1]))
 
     def count_gates(self, gates: Gates) -> GateCounts | None:
         """The two-qubit gates of this circuit on hardware."""
-        with self._prepared(np.random.default_rng(0)) as device:
-            return self._sender.count_gates(device, make_tape(gates, self.wires, 1))
+        with self.prepared(np.random.default_rng(0)) as device:
+            return self.provider.count_gates(device, make_tape(gates, self.wires, 1))
 
     def run(
-        self, circuits: Sequence[Gates], shots: int | None, rng: np.random.Generator, ledger: Ledger
+        self, circuits: Sequence[Gates], shots: int | None, rng: np.random.Generator
     ) -> list[NDArray]:
         """For each circuit, bits of shape (samples, n), or its 2**n probabilities."""
-        return self.send([make_tape(gates, self.wires, shots) for gates in circuits], rng, ledger)
+        return self.send([make_tape(gates, self.wires, shots) for gates in circuits], rng)

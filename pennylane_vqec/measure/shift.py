@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from ..ansatz.callables import Ansatz, finite_angles, record, without_idle_layers
 from ..ansatz.tracing import Trace, defer, has_shift_rule, trace
 from ..backend.devices import device_name, is_transformed
-from ..backend.ledger import Ledger
 from ..backend.shot_limits import ShotLimits
 from ..model.scoring.observables import Observables
 from ..model.scoring.scorer import check_table
@@ -47,7 +46,6 @@ class ShiftEstimator(Estimator):
         check_ansatz(ansatz)
         self._observables, self._ansatz, self.n_wires = observables, ansatz, n_wires
         self._runner = _as_runner(device, n_wires)
-        self.ledger = Ledger()
 
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int | None, rng: np.random.Generator
@@ -55,7 +53,7 @@ class ShiftEstimator(Estimator):
         """``sample`` for each array of angles, as one batch. With no shots, their probabilities."""
         self._check_batch(len(circuits), shots)
         circuits = without_idle_layers(self._ansatz, list(map(finite_angles, circuits)))
-        return self._runner.run(list(map(self._gates, circuits)), shots, rng, self.ledger)
+        return self._runner.run(list(map(self._gates, circuits)), shots, rng)
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
@@ -67,7 +65,7 @@ class ShiftEstimator(Estimator):
         """Run the circuit and all its parameter shifts as one batch."""
         traced, shifted, combine = self._plan(params, shots)
         self._check_batch(1 + len(shifted), shots)
-        results = self._runner.run([traced.gates, *shifted], shots, rng, self.ledger)
+        results = self._runner.run([traced.gates, *shifted], shots, rng)
         center = self._outcomes(results[:1], shots)
         if combine is None:
             return Linearization(center, center, partial(adjoint_gradient, self._runner, traced))

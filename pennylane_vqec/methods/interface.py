@@ -19,8 +19,9 @@ from ..model.counts import whole
 from ..model.scoring.bit_rows import BitRow
 from ..model.scoring.network import Nodes
 from ..model.scoring.observables import Observables
-from ..optimize.base import ConstrainedOptimizer, check_lent
+from ..optimize.base import check_lent
 from ..optimize.state import Cost
+from ..run.options import RunOptions
 from ..run.run import Horizon, Measurement
 from ..run.shots import Shots
 from .angles import Angles
@@ -41,35 +42,29 @@ def in_order(names: Collection[str]) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Options:
-    """``solve``'s arguments that decide what is run, as the user gave them."""
+class Options(RunOptions):
+    """``solve``'s arguments, as the user gave them."""
 
     device: Any = None
     shots: Any = "auto"
     ansatz: Ansatz | None = None
     depth: int | None = None
     init: Any = None
-    optimizer: ConstrainedOptimizer | None = None
     cvar: float | None = None
-    starts: int | None = None
-    max_iterations: int | None = None
-    tol: float = 1e-5
-    max_shots: float | None = None
-    seed: int | None = None
     gradient: str = "auto"
     entanglement: str | None = None
-    max_jobs: float | None = None
-    max_circuits: float | None = None
-    retries: int = 3
     shot_limits: Any = None
     mixture: bool = False
     method: str = "auto"
+    polish: bool = False
 
     def __post_init__(self) -> None:
         """Refuse options that are wrong whatever the defaults."""
         check_lent(self.optimizer, "Put them in the Problem.")
-        if not isinstance(self.mixture, bool | np.bool_):
-            raise TypeError(f"mixture must be True or False, got {self.mixture!r}.")
+        super().__post_init__()
+        for name in ("mixture", "polish"):
+            if not isinstance(given := getattr(self, name), bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, got {given!r}.")
         if not isinstance(self.tol, Real) or not self.tol >= 0:
             raise ValueError(f"tol must be a number from 0 up, got {self.tol!r}.")
         if self.cvar is not None and not (isinstance(self.cvar, Real) and 0 < self.cvar <= 1):

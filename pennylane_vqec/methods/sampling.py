@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from ..ansatz.callables import TwoLocalAnsatz
-from ..backend.billing import BY_SHOT, billing_of
+from ..backend.billing import BY_SHOT
 from ..backend.devices import EXACT_SIMULATORS, device_name
+from ..backend.providers import billing_of
 from ..model.scoring.observables import Observables
 from ..run.shots import Shots, shots_at
 from ..simulators.mps.estimator import quicker_simulator, supports

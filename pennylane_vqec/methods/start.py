@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend.usage import Usage
+from ..backend.budget import Usage
 from ..measure.estimator import Outcomes
 from ..model.scoring.observables import Observables
 from ..optimize.state import State

@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..autodiff.parameters import Parameters
-from ..backend.devices import device_name
 from ..optimize.base import ConstrainedOptimizer
-from ..run import storage
-from ..run.caps import announce
-from ..run.executors import as_executor
-from ..run.history import Step, to_step
-from ..run.progress import Progress, Record
-from ..run.scheduler import Scheduler, check_watching
-from ..run.status import Status
+from ..run.history import Step
+from ..run.options import RunOptions
 from ..warning import warn
 from .checkpoint import MinimizeCheckpoint
-from .finish import best_so_far, close
-from .plan import Options, plan
+from .driver import MinimizeDriver
+from .plan import plan
 from .qnode_source import source_of
-from .restarts import further_starts
 from .result import Minimum, circuits_of
 from .rows import rows_of
-from .run import MinimizeRun
-from .trainer import Start
 
 
 def minimize(
@@ -109,12 +97,9 @@ def minimize(
     >>> print(f"{result.objective:.4f} {result.constraints['x'].multiplier:.4f} {result.feasible}")
     -0.8000 0.7500 True
     """
-    began = time.time()
-    caps = max_shots, max_jobs, max_circuits
-    options = Options(optimizer, starts, tol, max_iterations, *caps, retries, seed)
+    began, options = time.time(), RunOptions.among(locals())
     earlier = _as_earlier(orthogonal_to)
     args = args if isinstance(args, tuple) else (args,)
-    check_watching(time_limit, callback)
     if not callable(fn):
         raise TypeError(
             f"minimize takes a QNode or a function, got {type(fn).__name__}. For a vqec.Problem, "
@@ -126,55 +111,11 @@ def minimize(
     run = plan(source, rows, options)
     if isinstance(executor, ProcessPoolExecutor):
         source.send_by_name()
-    executor = as_executor(executor, run)
-    store = None if checkpoint is None else MinimizeCheckpoint(checkpoint, run)
-    if store and checkpoint and Path(checkpoint).exists():
-        done = store.resume(
-            storage.read(checkpoint, store.kind), seed is not None, starts is not None
-        )
-        run = store.run
-    else:
-        done = Progress(list(map(run.begin, range(run.starts))), [[] for _ in range(run.starts)])
-        if store:
-            # Before any shot is spent, so that a path that cannot be written costs nothing.
-            store.write(done)
-    done.charge(source.spent)
-    if run.is_remote:
-        steps, each_start = run.affordable_steps(run.max_iterations)
-        usage = each_start * run.starts + run.reserve
-        announce(run, device_name(source.devices[0]), source.account is not None, steps, usage)
-
-    def report(start: Start, record: Record) -> Any:
-        assert callback is not None
-        params = source.parameters.rebuild(start.state.params)
-        return callback(to_step(start.number, params, record, rows))
-
-    def complete(result: Minimum) -> Minimum:
-        params = source.parameters.restored(result.params)
-        return replace(result, params=params, _fn=fn, _args=args, _earlier=earlier)
-
-    deadline = math.inf if time_limit is None else began + time_limit
-    scheduler = Scheduler(run, done, deadline, store, callback and report, progress)
-    with scheduler.guarded(lambda: complete(best_so_far(scheduler))):
-        result = complete(close(scheduler, _train(scheduler, executor, starts is None)))
+    origin = {"_fn": fn, "_args": args, "_earlier": earlier}
+    result = MinimizeDriver(origin, run, options, MinimizeCheckpoint(checkpoint), began).drive()
     for hint in result.hints:
         warn(hint)
     return result
-
-
-def _train(scheduler: Scheduler, executor: Any, may_restart: bool) -> list[Status]:
-    """Why each start has stopped, including those that were added while that was cheap."""
-    while True:
-        reasons, run, done = scheduler.train(executor), scheduler.run, scheduler.progress
-        assert isinstance(run, MinimizeRun)
-        is_cut = Status.INTERRUPTED in reasons or time.time() >= scheduler.deadline
-        if is_cut or not may_restart or not (more := further_starts(run, done)):
-            return reasons
-        scheduler.run = run = replace(run, starts=run.starts + more)
-        done.records += [[] for _ in range(more)]
-        done.starts += map(run.begin, range(run.starts - more, run.starts))
-        if scheduler.checkpoint is not None:
-            scheduler.checkpoint.run = run
 
 
 def _as_earlier(given: Any) -> list[Minimum]:

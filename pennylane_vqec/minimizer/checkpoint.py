@@ -12,91 +12,73 @@ from typing import Any
 
 import numpy as np
 
-from ..backend.usage import Usage
+from ..backend.budget import Usage
 from ..optimize.state import State
 from ..run.checkpoint import Checkpoint
-from ..run.progress import Progress, Record
+from ..run.options import RunOptions
+from ..run.progress import Progress
 from ..run.sketches import Sketch, are_alike, of_circuits, of_devices, sketch
-from .finish import winner_of
+from .driver import winner_of
 from .result import Minimum
 from .run import MinimizeRun
 from .source import Source
 from .trainer import Start
 
 
-class MinimizeCheckpoint(Checkpoint[MinimizeRun]):
+class MinimizeCheckpoint(Checkpoint):
     kind = "minimize checkpoint"
 
-    def __init__(self, path: Any, run: MinimizeRun) -> None:
+    def _identify(self, run: MinimizeRun) -> tuple[str, dict[str, Sketch]]:
         source, rows = run.source, run.trainer.rows
         parameters = source.parameters
         text = ascii((rows.quantities, parameters.shapes, source.describe(rows.quantities)))
         digest = hashlib.sha256(text.encode())
         digest.update(np.r_[parameters.lower, parameters.upper].astype("<f8").tobytes())
-        super().__init__(path, run, digest.hexdigest())
         # What differs from call to call, as under a random transform, can tell nothing.
         first, second = _sketches(source), _sketches(source)
-        self._sketches = {k: own for k, own in first.items() if are_alike(own, second[k])}
+        return digest.hexdigest(), {k: own for k, own in first.items() if are_alike(own, second[k])}
 
-    def resume(self, stored: dict[str, Any], has_seed: bool, has_starts: bool) -> Progress:
-        kept = stored.get("sketches", {})
-        differing = {k for k, own in self._sketches.items() if not are_alike(own, kept.get(k))}
-        is_moved = "device" in differing
-        if differing - ({"device", "outputs"} if is_moved else set()):
-            stored = stored | {"problem": None}
-        elif is_moved:
-            stored["settings"]["training"] = self._settings()["training"]
-        progress = super().resume(stored, has_seed, has_starts)
-        if is_moved and not has_starts and self.run.is_costly:
-            self._keep_best(progress)
-        # Before version 10 a file kept no sketches, so its result is checked where that is free.
-        if is_moved or not (kept or self.run.is_remote):
-            self._reopen(progress, is_moved)
-        return progress
+    def _settings(self, run: MinimizeRun) -> dict[str, Any]:
+        training = type(run.trainer).__name__.removesuffix("Trainer").lower()
+        return super()._settings(run) | {"training": training}
 
-    def _keep_best(self, progress: Progress[Start]) -> None:
-        best = winner_of(self.run, progress)
-        progress.other = progress.sent - best.usage
-        progress.records = [progress.records[best.number]]
-        progress.starts = [progress.starts[best.number]._replace(number=0)]
-        self.run = replace(self.run, starts=1)
+    def _may_differ(self, setting: str, old: Any, new: Any, is_moved: bool) -> bool:
+        return is_moved and setting == "training"
 
-    def _reopen(self, progress: Progress[Start], is_moved: bool) -> None:
-        run = self.run
-        if not progress.left_of(run).covers(run.reading_usage(run.final)):
-            if not is_moved:
-                return
+    def _start(self, stored: dict[str, Any]) -> Start:
+        parts: Any = {"state": State(**stored["state"]), "usage": Usage(**stored["usage"])}
+        return Start(**stored | parts)
+
+    def _result(self, stored: dict[str, Any], run: MinimizeRun) -> Minimum:
+        return Minimum._from_stored(stored)
+
+    def _adapt(self, progress: Progress[MinimizeRun], options: RunOptions, is_moved: bool) -> None:
+        if is_moved and options.starts is None and progress.run.is_costly:
+            best = progress.starts[winner_of(progress).number]
+            progress.other = progress.sent - best.usage
+            progress.records = [progress.records[best.number]]
+            progress.starts = [best._replace(number=0)]
+            progress.run = replace(progress.run, starts=1)
+        has_room = progress.left.covers(progress.run.reading_usage(progress.run.final))
+        if is_moved and not has_room:
             raise ValueError(
                 f"{self._path} is from another device, and has spent {progress.sent}. The caps "
                 "leave too little to measure with here. It was left as it is; raise them."
             )
-        progress.result = None
-        for k, start in enumerate(progress.starts):
-            if start.notes and (is_moved or start.outcome):
-                notes = start.notes | {"since": np.asarray(start.state.count)}
-                notes.pop("is_settled", None)
-                state = start.state._replace(params=notes["params"], memory={})
-                progress.starts[k] = start._replace(state=state, notes=notes, outcome=None)
+        # Before version 10 a file kept no sketches, so its result is checked where that is free.
+        if has_room and (is_moved or not (self.stored.get("sketches") or progress.run.is_remote)):
+            progress.result = None
+            progress.starts = [_reopened(start, is_moved) for start in progress.starts]
 
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {
-            "optimizer": self.run.optimizer_name,
-            "training": type(self.run.trainer).__name__.removesuffix("Trainer").lower(),
-        }
 
-    def _details(self, progress: Progress) -> dict[str, Any]:
-        return {"result": progress.result and progress.result._stored(), "sketches": self._sketches}
-
-    def _restore(
-        self, stored: dict[str, Any], records: list[list[Record]], other: Usage
-    ) -> Progress:
-        starts = [
-            Start(**own | {"state": State(**own["state"]), "usage": Usage(**own["usage"])})
-            for own in stored["starts"]
-        ]
-        return Progress(
-            starts, records, other, stored["result"] and Minimum._from(stored["result"])
-        )
+def _reopened(start: Start, is_moved: bool) -> Start:
+    """Ready to go on from its best point, unless it can go on as it is."""
+    if not (start.notes and (is_moved or start.outcome)):
+        return start
+    notes = start.notes | {"since": np.asarray(start.state.count)}
+    notes.pop("is_settled", None)
+    state = start.state._replace(params=notes["params"], memory={})
+    return start._replace(state=state, notes=notes, outcome=None)
 
 
 def _sketches(source: Source) -> dict[str, Sketch]:

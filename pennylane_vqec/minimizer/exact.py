@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend.metered_device import Meter
+from ..backend.planned_device import Meter
 from ..optimize.quasi_newton import Point
 from ..optimize.state import State
 from ..run.status import Status

@@ -16,15 +16,18 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
+from pennylane.transforms import convert_to_numpy_parameters
 
 from ..autodiff.arrays import as_numpy, epsilon_of, is_sequence
-from ..backend.billing import BY_SHOT, FREE, billing_of
-from ..backend.devices import device_name
-from ..backend.ledger import Ledger
-from ..backend.metered_device import Load, Meter
+from ..backend.account import Account, charged_to, open_account
+from ..backend.batched_device import BatchedDevice
+from ..backend.billing import BY_SHOT, FREE
+from ..backend.budget import Usage
+from ..backend.devices import device_name, without_transforms
+from ..backend.dispatch import Dispatcher
+from ..backend.planned_device import Load, Meter
+from ..backend.providers import billing_of
 from ..backend.rerouting import rerouted
-from ..backend.tab import Tab
-from ..backend.usage import Usage
 from .rows import AVERAGE, Quantity
 from .source import Source, by_key
 
@@ -46,6 +49,8 @@ class FunctionSource(Source):
     spare_shots = 1000
     _paid: frozenset[str] = frozenset()
     _rehearsed = Usage()
+    # What the QNodes of the latest rehearsal have run: each batch's tapes and settings.
+    _executions: list[tuple[Sequence[Any], Any]]
 
     def inspect(self) -> None:
         self.parameters.check_differentiable(self.fn)
@@ -58,25 +63,28 @@ class FunctionSource(Source):
                 "or capped. Pass the QNode without qml.qjit."
             )
         self._is_uncompiled = not is_qjit
-        order, plain = self._try(self.parameters.first, 0)
+        order, plain, _ = self._try(self.parameters.first, 0)
         # A compiled function sorts a dict's keys, which would change which output is the first.
         if is_qjit and 0 not in order:
             order = by_key(written(self.parameters.rebuild(self.parameters.first), *self.args))
-        if paid := [each for each in plain.reached if billing_of(each.device) != FREE]:
+        is_random = any(c.gradient_method is qml.gradients.spsa_grad for _, c in self._executions)
+        is_random |= any(tape.shots for _, tapes in plain for tape in tapes)
+        if paid := [each for each, _ in plain if each.billing != FREE]:
             self._take_caps_from(paid)
         self._is_uncompiled = bool(paid)
-        (first, tab), (second, _) = (self._try(self.parameters.first, k) for k in (1, 2))
-        if paid and len(tab.reached) != len(plain.reached):
+        (first, sent, _), (second, *_) = (self._try(self.parameters.first, k) for k in (1, 2))
+        if paid and len(sent) != len(plain):
             raise ValueError(
                 "fn seems to keep a result from its first call, in which a stand-in answered for "
                 f"{device_name(paid[0].device)}. Discard what it kept, measure that before "
                 "minimize, and pass it in args=."
             )
-        if paid or len(tab.reached) == len(plain.reached):
-            self.devices = list(dict.fromkeys(each.device for each in paid or tab.reached))
+        if len(sent) == len(plain):
+            reached = paid or [dispatcher for dispatcher, _ in sent]
+            self.devices = list(dict.fromkeys(each.device for each in reached))
         self.shapes = {key: first[key].shape for key in order}
         self.epsilon = max(self.epsilon, epsilon_of([a * 1.0 for a in first.values()]))
-        self.is_noisy = plain.is_random or not all(
+        self.is_noisy = is_random or not all(
             np.array_equal(first[key], second[key], equal_nan=True) for key in first
         )
 
@@ -85,27 +93,50 @@ class FunctionSource(Source):
         return Usage() if self._paid else self._rehearsed
 
     def _take_caps_from(self, paid: list[Any]) -> None:
-        self._paid = frozenset(device_name(each.device) for each in paid)
-        billings = [billing_of(each.device) for each in paid]
+        self._paid = frozenset(each.name for each in paid)
+        billings = [each.billing for each in paid]
         self.billing = BY_SHOT if BY_SHOT in billings else billings[0]
         if all(each.account is not None for each in paid):
             self.account = paid[0].account
 
-    def _try(self, flat: NDArray, seed: int) -> tuple[dict[Hashable, NDArray], Tab]:
-        """The outputs in a rehearsal, and what it would have sent."""
-        with self.charging(Meter(None, np.random.default_rng(seed))) as tab:
+    def _try(self, flat: NDArray, seed: int) -> tuple[dict[Hashable, NDArray], list[Any], Usage]:
+        """The outputs in a rehearsal, and the batches and the usage that it would have had."""
+        with self._rehearsing() as account, self.charging(Meter(np.random.default_rng(seed))):
             outputs = by_key(self.fn(self.parameters.rebuild(flat), *self.args))
-        return {key: _as_array(key, output) for key, output in outputs.items()}, tab
+        arrays = {key: _as_array(key, output) for key, output in outputs.items()}
+        return arrays, account.rehearsed, account.usage
 
     @contextmanager
-    def charging(self, meter: Meter) -> Iterator[Tab]:
-        is_rehearsal, jax = meter.ledger is None, sys.modules.get("jax")
-        ledger, shots = meter.ledger or Ledger(), self.spare_shots
-        tab = Tab(ledger, meter.rng, self._paid, is_rehearsal, shots, self._dispatchers)
-        with rerouted(tab), jax.disable_jit() if jax and self._is_uncompiled else nullcontext():
-            yield tab
-        if is_rehearsal:
-            self._rehearsed += ledger.usage
+    def _rehearsing(self) -> Iterator[Any]:
+        with charged_to(account := Account(devices=self._paid, rehearsed=[])):
+            self._executions = []
+            yield account
+        self._rehearsed += account.usage
+
+    @contextmanager
+    def charging(self, meter: Meter) -> Iterator[None]:
+        jax = sys.modules.get("jax")
+        with (
+            rerouted(open_account() or Account(), self._route, meter.rng),
+            jax.disable_jit() if jax and self._is_uncompiled else nullcontext(),
+        ):
+            yield
+
+    def _route(self, run: Any, tapes: Any, device: Any, config: Any, preprocess: Any) -> Any:
+        """One of the function's executions, as on a ``batched`` device."""
+        if getattr(open_account(is_paid=True), "rehearsed", None) is not None:
+            self._executions.append((tapes, config))
+        if not isinstance(device, BatchedDevice):
+            # Those of paid devices are kept, since they hold the transpiled circuits.
+            kept = self._dispatchers if billing_of(device) != FREE else {}
+            if device not in kept:
+                kept[device] = Dispatcher(without_transforms(device))
+            device = BatchedDevice(device, kept[device])
+            if not (config.use_device_gradient or config.gradient_method == "backprop"):
+                # So outputs share their shots, and no stand-in enters a cache of the user's.
+                preprocess = device.preprocess_transforms(config) + convert_to_numpy_parameters
+        tapes = [device.with_spare_shots(tape, self.spare_shots) for tape in tapes]
+        return run(tapes, device, config, preprocess)
 
     def prepare(self, quantities: Sequence[Quantity], earlier: Sequence[Any]) -> None:
         if any(quantity.kind != AVERAGE for quantity in quantities):
@@ -123,12 +154,12 @@ class FunctionSource(Source):
 
     def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
         """On a simulator the gradient is left out, since its rehearsal would be a real one."""
-        values = self._try(self.parameters.first, 0)[1].ledger.usage if self.devices else Usage()
+        values = self._try(self.parameters.first, 0)[2] if self.devices else Usage()
         if not (has_gradient and self._paid):
             return _CallLoad([values], [])
-        before = self._rehearsed
-        self.linearize(quantities, self.parameters.first, meter)
-        return _CallLoad([values], [self._rehearsed - before - values])
+        with self._rehearsing() as account:
+            self.linearize(quantities, self.parameters.first, meter)
+        return _CallLoad([values], [account.usage - values])
 
     def describe(self, quantities: Sequence[Quantity]) -> Any:
         """Its values, or else its data."""
@@ -139,9 +170,10 @@ class FunctionSource(Source):
         return [f"{outputs[each.key].flat[each.entry]:.6g}" for each in quantities]
 
     def samples(self) -> tuple[list[Any], NDArray]:
-        outputs, tab = self._try(self._generic(), 0)
+        outputs = self._try(self._generic(), 0)[0]
         values = np.concatenate([outputs[key].ravel() for key in self.shapes])
-        return tab.tapes if self.is_noisy or self._paid else [], values
+        circuits = [tape for tapes, _ in self._executions for tape in tapes]
+        return circuits if self.is_noisy or self._paid else [], values
 
     def halt(self) -> None:
         for dispatcher in list(self._dispatchers.values()):

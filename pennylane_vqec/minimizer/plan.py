@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from numbers import Real
 from typing import Any
@@ -12,16 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..backend.billing import FREE
+from ..backend.budget import Budget, Usage
 from ..backend.devices import device_name
-from ..backend.metered_device import Load, Meter
-from ..backend.usage import Usage
-from ..model.counts import whole
+from ..backend.planned_device import Load, Meter
 from ..optimize.adaptive import AdaptivePPDOptimizer
 from ..optimize.base import check_lent
 from ..optimize.quasi_newton import QuasiNewton
 from ..optimize.schedules import for_parameters, harmonic
-from ..run.caps import limits_of
-from ..run.run import MAX_STARTS, entropy_of
+from ..run.options import RunOptions
 from .exact import ExactTrainer
 from .folding import Folding
 from .function_source import FunctionSource
@@ -41,25 +39,10 @@ _USUAL_SHOTS = 1000
 _NO_CAP = {None, math.inf}
 
 
-@dataclass(frozen=True)
-class Options:
-    """The arguments of :func:`minimize` that shape the run."""
-
-    optimizer: Any = None
-    starts: int | None = None
-    tol: float = 1e-5
-    max_iterations: int | None = None
-    max_shots: float | None = None
-    max_jobs: float | None = None
-    max_circuits: float | None = None
-    retries: int = 3
-    seed: int | None = None
-
-
-def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
+def plan(source: Source, rows: Rows, options: RunOptions) -> MinimizeRun:
     """The run. No circuit of a QNode is executed for it."""
     _check(source, options)
-    limits = limits_of(source.billing, source.account, options)
+    limits = options.limits(source.billing, source.account, _MOST_STEPS)
     if isinstance(source, FunctionSource):
         # Shots and circuits then run out together.
         _, in_all, circuits, _ = limits["budget"].within(source.billing.cap)
@@ -78,14 +61,11 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
     is_trained = ~np.array([False, *source.conserved(rows.quantities[1:], shots is not None)])
     kind = NoisyTrainer if is_noisy else ExactTrainer
     trainer = kind(source, rows, rule, options.tol, duals, is_trained[rows.columns])
-    meter = Meter(None, np.random.default_rng(0), shots, shots, chooses_shots)
+    meter = Meter(np.random.default_rng(0), shots, shots, chooses_shots)
     closed = [each for each in compress(rows.quantities, is_trained) if each.kind == AVERAGE][1:]
     if shots is not None:
         closed += [rows.quantities[k] for k in rows.columns[trainer.coupled]]
     reported = _reported(source, rows)
-    steps = _MOST_STEPS if options.max_iterations is None else options.max_iterations
-    if (starts := whole(1 if options.starts is None else options.starts, "starts")) > MAX_STARTS:
-        raise ValueError(f"starts={starts:,} is past the limit of {MAX_STARTS:,}.")
     closing = Reading(closed, _load(source, closed, meter, has_gradient=False))
     has_exact_values = not shots if source.dispatcher else not is_noisy
     n_closings = bool(closed) * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS)
@@ -97,19 +77,16 @@ def plan(source: Source, rows: Rows, options: Options) -> MinimizeRun:
         closings=(closing,) * n_closings,
         shares_shots=chooses_shots,
         shots=shots,
-        starts=starts,
-        max_iterations=whole(steps, "max_iterations", least=0),
-        entropy=entropy_of(options.seed),
+        devices=tuple(dict.fromkeys(map(device_name, source.devices))),
         **limits,
     )
     if is_noisy:
         run = _with_schedule(run, options)
-    if run.max_iterations and not run.affordable_steps(1)[0]:
-        _refuse_budget(run)
+    run.check_one_step(Budget._fields, "Give higher caps, or use fewer shots or parameters.")
     return run
 
 
-def _check(source: Source, options: Options) -> None:
+def _check(source: Source, options: RunOptions) -> None:
     check_lent(options.optimizer, "Return them from fn, and name them in subject_to.")
     if not isinstance(options.tol, Real) or not 0 <= float(options.tol) < 1:
         raise ValueError(f"tol must be a number from 0 to below 1, got {options.tol!r}.")
@@ -122,7 +99,7 @@ def _check(source: Source, options: Options) -> None:
         )
 
 
-def _shots(source: Source, options: Options) -> tuple[int | None, bool]:
+def _shots(source: Source, options: RunOptions) -> tuple[int | None, bool]:
     """The QNode's own shots or a stand-in, and whether the run is to choose them."""
     if (dispatcher := source.dispatcher) is None:
         return None, False
@@ -155,7 +132,7 @@ def _load(
         return source.load(quantities, meter, has_gradient) if quantities else Load([], [])
 
 
-def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:
+def _with_schedule(run: MinimizeRun, options: RunOptions) -> MinimizeRun:
     """A noisy run with its shots and its step sizes fitted to its budget."""
     most = USUAL_STEPS if options.max_iterations is None else run.max_iterations
     trainer: Any = run.trainer
@@ -178,12 +155,3 @@ def _with_schedule(run: MinimizeRun, options: Options) -> MinimizeRun:
         rule = AdaptivePPDOptimizer(harmonic(_FIRST_STEP * halved_at, halved_at - 1)).rule
         trainer = replace(trainer, rule=rule)
     return replace(run, trainer=trainer)
-
-
-def _refuse_budget(run: MinimizeRun) -> None:
-    needed = run.step_usage(1) * run.starts + run.reserve
-    caps = run.name_caps(run.budget.exceeded_by(needed))
-    raise ValueError(
-        f"One step of each start and the final measurements take {needed}, which is past {caps}. "
-        "Nothing was sent. Give higher caps, or use fewer shots or parameters."
-    )

@@ -17,8 +17,8 @@ from pennylane.measurements import ExpectationMP
 from ..autodiff.arrays import flatten
 from ..autodiff.linearization import ROUNDING
 from ..autodiff.parameters import Parameters, frozen
+from ..backend.account import Account, charged_to
 from ..backend.batched_device import opened
-from ..backend.billing import billing_of
 from ..backend.devices import (
     check_width,
     device_name,
@@ -28,7 +28,7 @@ from ..backend.devices import (
     without_transforms,
 )
 from ..backend.dispatch import Dispatcher
-from ..backend.metered_device import Load, Meter, MeteredDevice
+from ..backend.planned_device import Load, Meter, MeteredDevice
 from ..backend.shot_vectors import for_each_copy
 from . import tapes
 from .conservation import commutes_with_gates, is_constant, without_noise
@@ -51,11 +51,13 @@ class QNodeSource(Source):
     """
 
     dispatcher: Dispatcher
+    # What a rehearsal has been asked to send.
+    _load: Load | None = None
 
     def inspect(self) -> None:
         self.device, limits, self.account = opened(self.fn.device)
         self.dispatcher = Dispatcher(without_transforms(self.device), limits, self.account)
-        self.devices, self.billing = [self.device], billing_of(self.device)
+        self.devices, self.billing = [self.device], self.dispatcher.billing
         first, rng = self.parameters.first, np.random.default_rng(0)
         self.tape, self._outputs = tapes.record(self.fn, self.parameters.fixed(first), self.args)
         self._wires = self.device.wires or self.tape.wires
@@ -198,16 +200,18 @@ class QNodeSource(Source):
         return self._execute(tape, probes, measurements, self.fn.device, shots, options)[0]
 
     def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
-        self._rehearsed = load = Load([], [])
-        (self.linearize if has_gradient else self.measure)(quantities, self.parameters.first, meter)
+        self._load = load = Load([], [])
+        call = self.linearize if has_gradient else self.measure
+        with charged_to(Account(devices=frozenset([self.dispatcher.name]), rehearsed=[])):
+            call(quantities, self.parameters.first, meter)
+        self._load = None
         return load
 
     def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
         tape, outputs = tapes.record(self.fn, params, self.args)
         as_matrix = meter.shots is None and not meter.is_reported
         measurements = [self._fixed(probe, as_matrix) or outputs[probe.key] for probe in probes]
-        load = self._rehearsed if meter.ledger is None else Load([], [])
-        device = MeteredDevice(self.device, self.dispatcher, meter, load)
+        device = MeteredDevice(self.device, self.dispatcher, meter, self._load or Load([], []))
         options: dict[str, Any] = {"max_diff": 1, "cache": False}
         if self.is_noisy:
             options["gradient_kwargs"] = self.fn.gradient_kwargs | {"sampler_rng": meter.rng}

@@ -13,18 +13,17 @@ from numpy.typing import NDArray
 
 from ..autodiff.arrays import as_numpy, leaves_of
 from ..autodiff.parameters import Parameters
-from ..model.display import Table, as_html, as_text
+from ..model.display import Table
 from ..run import storage
-from ..run.history import History
 from ..run.report import measured
-from ..run.status import Status
+from ..run.result import BaseResult
 from .qnode_source import source_of
 from .rows import ORTHOGONAL, Quantity, Rows
 from .verdict import MeasuredConstraint
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Minimum:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Minimum(BaseResult):
     """What :func:`minimize` returns: the trained parameters, and a new measurement at them.
 
     Attributes:
@@ -65,39 +64,16 @@ class Minimum:
     converged 4.000 4.000
     """
 
-    status: Status
-    cap: str | None
-    feasible: bool
-    params: Any
-    objective: float
-    standard_error: float
     constraints: dict[Hashable, MeasuredConstraint]
     outputs: dict[Hashable, Any]
     hints: tuple[str, ...]
-    histories: list[History]
-    best_start: int
-    n_jobs: int | None
-    n_circuits: int | None
-    n_shots: int | None
-    device: str | None
-    seed: int
     _quantities: list[Quantity]
     _duals: NDArray
     _fn: Any = None
     _args: tuple[Any, ...] = ()
     _earlier: list[Minimum] = field(default_factory=list)
 
-    sense = "min"
-
-    @property
-    def history(self) -> History:
-        """The training of the start that gave ``params``."""
-        return self.histories[self.best_start]
-
-    @property
-    def violated(self) -> list[Hashable]:
-        """The names of the constraints that are not satisfied."""
-        return [name for name, report in self.constraints.items() if not report.satisfied]
+    sense, _kind, _report = "min", "minimum", MeasuredConstraint
 
     def lagrangian(self, *args: Any) -> Any:
         """The cost plus the multipliers' terms at ``params``, as a function of the fixed arguments.
@@ -126,10 +102,6 @@ class Minimum:
         np.add.at(weights, np.array(places)[rows.columns], duals)
         return qml.math.sum(values * qml.math.convert_like(weights, values)) - duals @ rows.bounds
 
-    def save(self, path: str | os.PathLike) -> None:
-        """Write the result as versioned JSON. ``fn`` and ``args`` are not part of it."""
-        storage.write(path, "minimum", self._stored())
-
     @classmethod
     def load(cls, path: str | os.PathLike, fn: Any = None, args: tuple[Any, ...] = ()) -> Minimum:
         """Read what :meth:`save` wrote. Only :meth:`lagrangian` needs ``fn`` and ``args`` again.
@@ -139,73 +111,37 @@ class Minimum:
         """
         stored = storage.read(path, "minimum")
         with storage.reporting_damage(path, "minimum"):
-            return replace(cls._from(stored), _fn=fn, _args=args)
+            return replace(cls._from_stored(stored), _fn=fn, _args=args)
 
     def _stored(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_fn", "_args")} | {
+        return {k: v for k, v in super()._stored().items() if k not in ("_fn", "_args")} | {
             "params": _plain(self.params),
-            "constraints": {name: vars(report) for name, report in self.constraints.items()},
-            "histories": list(map(vars, self.histories)),
             "_earlier": [replace(each, _earlier=[])._stored() for each in self._earlier],
         }
 
     @classmethod
-    def _from(cls, stored: dict[str, Any]) -> Minimum:
-        rebuilt: dict[str, Any] = {
-            "status": Status(stored["status"]),
-            "constraints": {k: MeasuredConstraint(**v) for k, v in stored["constraints"].items()},
-            "histories": [History(**history) for history in stored["histories"]],
+    def _from_stored(cls, stored: dict[str, Any]) -> Minimum:
+        rebuilt = {
             "_quantities": [Quantity(*each) for each in stored["_quantities"]],
-            "_earlier": list(map(cls._from, stored["_earlier"])),
+            "_earlier": list(map(cls._from_stored, stored["_earlier"])),
         }
-        return cls(**stored | rebuilt)
+        return super()._from_stored(stored | rebuilt)
 
-    def _tables(self) -> list[Table]:
-        status = f"{self.status} ({self.cap})" if self.cap else self.status
-        others = set(self.outputs) - {
-            each.key for each in self._quantities if each.kind != ORTHOGONAL
+    def _details(self) -> tuple[dict[str, Any], list[Table]]:
+        rows = {each.key for each in self._quantities if each.kind != ORTHOGONAL}
+        summary: dict[str, Any] = {"objective": measured(self.objective, self.standard_error)}
+        summary |= {f"output {k}": value for k, value in self.outputs.items() if k not in rows}
+        summary |= {f"hint {k}": hint for k, hint in enumerate(self.hints, 1)}
+        return summary | {"starts": len(self.histories)}, []
+
+    def _columns(self, report: MeasuredConstraint) -> dict[str, Any]:
+        columns = super()._columns(report)
+        return columns | {
+            "multiplier": "conserved" if report.is_conserved else columns["multiplier"],
+            "satisfied": report.satisfied if report.shots_to_decide is None else "undecided",
+            "leakage": "" if report.leakage is None else f"{report.leakage:.2g}",
+            "tolerance": f"{report.tolerance:.2g}",
         }
-        summary = [
-            ("status", f"{status}. {self.status.advice}"),
-            ("feasible", self.feasible),
-            ("violated", ", ".join(map(str, self.violated)) or None),
-            ("objective", measured(self.objective, self.standard_error)),
-            *((f"output {key}", value) for key, value in self.outputs.items() if key in others),
-            *(("hint", hint) for hint in self.hints),
-            ("starts", len(self.histories)),
-            *(
-                (name, vars(self)[name])
-                for name in ("device", "n_jobs", "n_circuits", "n_shots", "seed")
-            ),
-        ]
-        reports = {name: self.constraints[name] for name in self.violated} | self.constraints
-        rows = (
-            (
-                name,
-                c.kind,
-                measured(c.value, c.standard_error),
-                c.bound,
-                "" if c.leakage is None else f"{c.leakage:.2g}",
-                f"{c.tolerance:.2g}",
-                "conserved" if c.is_conserved else f"{c.multiplier:.4g}",
-                c.satisfied if c.shots_to_decide is None else "undecided",
-            )
-            for name, c in reports.items()
-        )
-        titles = "constraint", "kind", "value", "bound", "leakage", "tolerance", "multiplier"
-        return [
-            Table((), [row for row in summary if row[1] is not None]),
-            Table((*titles, "satisfied"), rows, len(reports)),
-        ]
-
-    def __str__(self) -> str:
-        return as_text(self._tables())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._tables())
-
-    def __repr__(self) -> str:
-        return f"<Minimum: {self.status}, feasible={self.feasible}, objective={self.objective}>"
 
 
 def circuits_of(earlier: list[Minimum], fn: Any, args: tuple[Any, ...]) -> list[tuple[Any, ...]]:

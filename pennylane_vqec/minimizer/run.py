@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..backend.billing import Billing
-from ..backend.ledger import Ledger
-from ..backend.metered_device import Load, Meter
-from ..backend.usage import Usage
-from ..run.run import BEGIN, Horizon, Measurement, Run
+from ..backend.budget import Usage
+from ..backend.planned_device import Load, Meter
+from ..run.run import BEGIN, Horizon, Measurement, Run, Stepper
 from ..run.shots import shots_at
-from .rows import Quantity
+from .rows import Quantity, Rows
 from .source import Source
 from .trainer import Start, Trainer
 
@@ -34,11 +33,10 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MinimizeRun(Run):
+class MinimizeRun(Run, Stepper):
     """A trainer and its shots. ``shots`` are those of a gradient's circuit.
 
     Attributes:
-        optimizer_name: "default", or the class name of the user's optimizer.
         load: the circuits of one Jacobian.
         value_factor: a circuit for the values gets this many times the shots.
         shares_shots: whether a circuit's shots follow the weight of the terms that it measures.
@@ -48,7 +46,6 @@ class MinimizeRun(Run):
     """
 
     trainer: Trainer
-    optimizer_name: str
     load: Load
     final: Reading
     closings: tuple[Reading, ...] = ()
@@ -62,15 +59,14 @@ class MinimizeRun(Run):
         return self.trainer.source
 
     @property
-    def billing(self) -> Billing:
-        return self.source.billing
+    def rows(self) -> Rows:
+        return self.trainer.rows
 
     def halt(self) -> None:
         self.source.halt()
 
-    @property
-    def history_length(self) -> int:
-        return max(16, 2**20 // (1 + len(self.trainer.rows.rows)))
+    def shown(self, params: NDArray) -> Any:
+        return self.source.parameters.rebuild(params)
 
     def begin(self, number: int) -> Start:
         """The first start is at the given parameters."""
@@ -82,21 +78,26 @@ class MinimizeRun(Run):
         params = parameters.moved(parameters.first, spread, self.rng(BEGIN, number))
         return self.trainer.begin(number, params)
 
-    def stepper(self) -> _Stepper:
-        return _Stepper(self)
+    def stepper(self) -> Stepper:
+        return self
 
-    def step_meter(self, ledger: Ledger | None, rng: Any, shots: int | None) -> Meter:
-        for_values = shots and round(self.value_factor * shots)
-        return Meter(ledger, rng, for_values, shots, self.shares_shots)
+    def advance(
+        self, start: Start, shots: int | None, rng: np.random.Generator, horizon: Horizon
+    ) -> tuple[Start, list[Measurement]]:
+        start, values = self.trainer.advance(start, self.step_meter(rng, shots))
+        return start, [Measurement(start.state.count, values, start.state.duals)]
 
-    def reading_meter(self, ledger: Ledger | None, rng: Any, shots: int | None) -> Meter:
+    def step_meter(self, rng: Any, shots: int | None) -> Meter:
+        return Meter(rng, shots and round(self.value_factor * shots), shots, self.shares_shots)
+
+    def reading_meter(self, rng: Any, shots: int | None) -> Meter:
         copies = min(COPIES, shots or self.repeats)
         shots = shots and shots - shots % copies
-        return Meter(ledger, rng, shots, None, self.shares_shots, copies, is_reported=True)
+        return Meter(rng, shots, None, self.shares_shots, copies, is_reported=True)
 
     def step_usage(self, k: int) -> Usage:
         if (shots := shots_at(self.shots, k)) not in self._usages:
-            meter, cost = self.step_meter(None, None, shots), self.trainer.rule.cost
+            meter, cost = self.step_meter(None, shots), self.trainer.rule.cost
             values = self.load._replace(for_gradient=[])
             self._usages[shots] = (
                 self._usage(self.load, meter) * cost.linearizations
@@ -105,7 +106,7 @@ class MinimizeRun(Run):
         return self._usages[shots]
 
     def reading_usage(self, reading: Reading) -> Usage:
-        return self._usage(reading.load, self.reading_meter(None, None, reading.shots))
+        return self._usage(reading.load, self.reading_meter(None, reading.shots))
 
     @property
     def is_costly(self) -> bool:
@@ -116,21 +117,6 @@ class MinimizeRun(Run):
         return load.usage(self.source.dispatcher, meter)
 
     @property
-    def reserve(self) -> Usage:
+    def closing_usage(self) -> Usage:
         """Two closing steps and the last measurement. Further steps take what is left."""
         return sum(map(self.reading_usage, (*self.closings[:2], self.final)), Usage())
-
-
-class _Stepper:
-    def __init__(self, run: MinimizeRun) -> None:
-        self._run, self.ledger = run, Ledger()
-
-    def advance(
-        self, start: Start, shots: int | None, rng: np.random.Generator, horizon: Horizon
-    ) -> tuple[Start, list[Measurement]]:
-        meter = self._run.step_meter(self.ledger, rng, shots)
-        start, values = self._run.trainer.advance(start, meter)
-        return start, [Measurement(start.state.count, values, start.state.duals)]
-
-    def salvage(self, start: Start) -> Start:
-        return start

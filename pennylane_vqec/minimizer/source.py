@@ -19,9 +19,9 @@ from ..autodiff.linearization import ROUNDING, Linearization
 from ..autodiff.parameters import Parameters, frozen
 from ..backend.account import Account
 from ..backend.billing import FREE
+from ..backend.budget import Usage
 from ..backend.dispatch import Dispatcher
-from ..backend.metered_device import Load, Meter
-from ..backend.usage import Usage
+from ..backend.planned_device import Load, Meter
 from .rows import AVERAGE, Quantity
 
 

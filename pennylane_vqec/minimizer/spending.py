@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ..backend.usage import Usage
+from ..backend.budget import Usage
 from .run import MinimizeRun, Reading
 
 #: The steps of a start, if the budget allows.

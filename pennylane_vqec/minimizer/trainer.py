@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..autodiff.linearization import ROUNDING, Linearization
-from ..backend.metered_device import Meter
-from ..backend.usage import Usage
+from ..backend.budget import Usage
+from ..backend.planned_device import Meter
 from ..optimize.adaptive import add_to_cost
 from ..optimize.quasi_newton import Point, violations
 from ..optimize.state import Oracle, Rule, State

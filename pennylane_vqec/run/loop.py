@@ -12,10 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..backend.budget import Budget
-from ..backend.ledger import Receipt
-from ..backend.retries import Failure, paid_for
-from ..backend.usage import Usage
+from ..backend.account import charged_to
+from ..backend.budget import Budget, Usage
 from .progress import Record
 from .run import STEP, DivergedError, Horizon, Measurement, Run, Start, Stepper
 from .shots import shots_at
@@ -30,6 +28,14 @@ _SPARE_SHARE = 0.03
 Advance = tuple[Start, list[Record]]
 
 
+class Failure(NamedTuple):
+    """A step that an error cut short: what it sent, and its start with what that has added."""
+
+    error: BaseException
+    usage: Usage
+    salvaged: Start | None = None
+
+
 class Limits(NamedTuple):
     """What bounds a start.
 
@@ -37,7 +43,6 @@ class Limits(NamedTuple):
         budget: what it may have spent in all.
         deadline: the ``time.time()`` after which it begins no step.
         one_by_one: whether each step must be reported.
-        receipts: the results that an earlier try of its next step has paid for.
         paced_from: the time and the step count from which its pace is measured. Its first step is
             left out, since that may compile or connect.
         record: told what the step under way has sent, just before each part of that is sent.
@@ -46,7 +51,6 @@ class Limits(NamedTuple):
     budget: Budget
     deadline: float
     one_by_one: bool = False
-    receipts: tuple[Receipt, ...] = ()
     paced_from: tuple[float, int] | None = None
     record: Callable[[Usage], None] | None = None
 
@@ -69,24 +73,22 @@ def stop_reason(run: Run, start: Start, limits: Limits) -> Status | None:
 
 def exceeded_caps(run: Run, start: Start, limits: Limits) -> list[str]:
     """The fields of the budget that this start's next step would pass."""
-    unpaid = run.step_usage(start.state.count + 1) - paid_for(limits.receipts)
-    return limits.budget.exceeded_by(start.usage + unpaid)
+    return limits.budget.exceeded_by(start.usage + run.step_usage(start.state.count + 1))
 
 
 def steps(run: Run, start: Start, limits: Limits) -> Iterator[Advance | Failure]:
     """The start after each call of its method, until it stops or a step fails."""
     stepper = run.stepper()
-    ledger = stepper.ledger
     while stop_reason(run, start, limits) is None:
-        count, before = start.state.count, ledger.usage
-        shots = shots_at(run.shots, count + 1)
-        ledger.begin(limits.receipts, limits.budget.less(start.usage), limits.record)
+        count, used = start.state.count, start.usage
+        account = run.account(limits.budget.less(used), limits.record)
         try:
-            moved, measured = _advance(run, stepper, start, shots, limits)
+            with charged_to(account):
+                moved, measured = _advance(run, stepper, start, limits)
         except (Exception, KeyboardInterrupt) as error:
-            yield Failure.of(error, ledger, before)._replace(salvaged=stepper.salvage(start))
+            yield Failure(error, account.usage, stepper.salvage(start))
             return
-        used, spent, taken = start.usage, ledger.usage - before, moved.state.count - count
+        spent, taken = account.usage, moved.state.count - count
         records = [
             Record(
                 k,
@@ -98,25 +100,25 @@ def steps(run: Run, start: Start, limits: Limits) -> Iterator[Advance | Failure]
             for k, values, duals in measured
         ]
         start = moved.having_used(used + spent)
-        limits = limits.paced(start)._replace(receipts=())
+        limits = limits.paced(start)
         yield start, records
 
 
 def _advance(
-    run: Run, stepper: Stepper, start: Start, shots: int | None, limits: Limits
+    run: Run, stepper: Stepper, start: Start, limits: Limits
 ) -> tuple[Start, list[Measurement]]:
-    rng = run.rng(STEP, start.number, start.state.count + 1)
+    k = start.state.count + 1
+    shots, rng = shots_at(run.shots, k), run.rng(STEP, start.number, k)
     with suppress(DivergedError), np.errstate(over="ignore", invalid="ignore"):
         moved, measured = stepper.advance(start, shots, rng, _horizon(run, start, limits))
         if np.isfinite(moved.state.params).all() and np.isfinite(moved.state.duals).all():
             return moved, measured
-    return stepper.salvage(start).ended(Status.DIVERGED), []
+    return (stepper.salvage(start) or start).ended(Status.DIVERGED), []
 
 
 def _horizon(run: Run, start: Start, limits: Limits) -> Horizon:
     count = start.state.count
-    left = limits.budget.less(start.usage - paid_for(limits.receipts))
-    in_budget = left.holds(run.step_usage(count + 1))
+    in_budget = limits.budget.less(start.usage).holds(run.step_usage(count + 1))
     most = 1 if limits.one_by_one or callable(run.shots) else run.max_iterations - count
     in_time, now = math.inf, time.time()
     if limits.paced_from is not None and math.isfinite(limits.deadline):

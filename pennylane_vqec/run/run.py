@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend.billing import FREE, Billing
-from ..backend.budget import Budget
-from ..backend.ledger import Ledger
-from ..backend.usage import Usage
-from ..model.counts import whole
+from ..backend.account import Account
+from ..backend.billing import BY_SHOT, FREE, Billing
+from ..backend.budget import Budget, Usage
 from ..optimize.state import State
+from ..warning import warn
 from .shots import Shots
 from .status import Status
-
-MAX_STARTS = 10_000
 
 # Each purpose has a random stream of its own, so none depends on how much another has drawn.
 BEGIN, STEP, FINAL, POLISH = range(4)
@@ -74,17 +71,16 @@ class DivergedError(ArithmeticError):
 
 
 class Stepper(Protocol):
-    """Takes one start's steps, and counts in ``ledger`` what they send."""
-
-    ledger: Ledger
+    """Takes one start's steps."""
 
     def advance(
         self, start: Any, shots: int | None, rng: np.random.Generator, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
         """Take one step or more. The last is measured, and so are those on the stride."""
 
-    def salvage(self, start: Any) -> Start:
-        """``start`` with whatever is worth keeping of an ``advance`` that failed."""
+    def salvage(self, start: Any) -> Start | None:
+        """``start`` with what is worth keeping of an ``advance`` that failed, if anything is."""
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,54 +88,78 @@ class Run(ABC):
     """A run with every default settled: all that a process needs to take its steps.
 
     Attributes:
-        entropy: the seed, or the number that was drawn in place of one.
+        devices: the names of those whose circuits are counted; none if they cannot be seen.
+        is_batched: whether the caps of a ``batched`` device hold too.
         budget: the caps on all that the run sends.
-        default_caps: the fields of ``budget`` that a remote device's default sets, not the user.
+        default_caps: the fields of ``budget`` that ``billing`` sets, and not the user.
         retries: how often a job is sent again after a connection error or a time-out.
+        entropy: the seed, or the number that was drawn in place of one.
+        optimizer_name: "default", or the class name of the user's optimizer.
         threads: how many threads the starts share when no executor is given. With 0 they run one
             after another in the calling thread.
     """
 
+    devices: tuple[str, ...]
+    billing: Billing
+    is_batched: bool
+    budget: Budget
+    default_caps: frozenset[str]
+    retries: int
     shots: Shots
     starts: int
     max_iterations: int
     entropy: int
-    budget: Budget
-    default_caps: frozenset[str] = frozenset()
-    retries: int
+    optimizer_name: str
     threads: int = 0
 
     @property
     @abstractmethod
-    def billing(self) -> Billing:
-        """How its device bills."""
+    def rows(self) -> Any:
+        """The constraints, as ``history.NamedRows``."""
+
+    @abstractmethod
+    def begin(self, number: int) -> Start:
+        """A start before its first step."""
+
+    @abstractmethod
+    def stepper(self) -> Stepper: ...
+
+    @abstractmethod
+    def shown(self, params: NDArray) -> Any:
+        """A start's flat parameters as the user sees them."""
+
+    @abstractmethod
+    def step_usage(self, k: int) -> Usage:
+        """All that step ``k`` sends."""
 
     @property
-    def is_remote(self) -> bool:
-        """Whether its jobs may cost money."""
-        return self.billing != FREE
+    @abstractmethod
+    def closing_usage(self) -> Usage:
+        """What is sent after training, if nothing fails."""
 
     @abstractmethod
     def halt(self) -> None:
         """Have other threads send nothing new, and cancel the jobs that they wait for."""
 
     @property
-    @abstractmethod
     def reserve(self) -> Usage:
         """What is held back for the end."""
+        return self.closing_usage
 
     @property
-    @abstractmethod
     def history_length(self) -> int:
         """The most steps that a start's history holds. Past that it is thinned evenly."""
+        return max(16, 2**20 // (1 + len(self.rows.rows)))
 
-    @abstractmethod
-    def step_usage(self, k: int) -> Usage:
-        """All that step ``k`` sends."""
+    @property
+    def is_remote(self) -> bool:
+        """Whether its jobs may cost money."""
+        return self.billing != FREE
 
-    @abstractmethod
-    def stepper(self) -> Stepper:
-        """A new stepper, whose ledger is empty."""
+    def account(self, left: Budget, record: Callable[[Usage], None] | None) -> Account:
+        """For one step or measurement, which may send what is ``left``."""
+        paid = frozenset(self.devices if self.is_remote else ())
+        return Account(left, self.default_caps, self.billing, self.retries, paid, record)
 
     def name_caps(self, fields: Iterable[str]) -> str:
         """Those fields of the budget in the user's words."""
@@ -170,11 +190,29 @@ class Run(ABC):
             steps, spent = steps + 1, more
         return steps, spent
 
+    def most_sent(self) -> tuple[int, Usage]:
+        """The most steps of a start, and all that the run then sends."""
+        steps, each_start = self.affordable_steps(self.max_iterations)
+        return steps, each_start * self.starts + self.closing_usage
 
-def entropy_of(seed: Any) -> int:
-    """The number that a ``seed`` stands for, or a fresh one."""
-    if seed is None:
-        return int(np.random.default_rng().integers(2**53))
-    if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**53))
-    return whole(seed, "seed", least=0)
+    def check_one_step(self, caps: Container[str], remedy: str) -> None:
+        """Refuse a run in which one of these caps leaves no room for a step."""
+        usage = self.step_usage(1) * self.starts + self.reserve if self.max_iterations else Usage()
+        if exceeded := self.budget.only(caps).exceeded_by(usage):
+            raise ValueError(
+                f"One step of each start and the final measurements take {usage}, which is past "
+                f"{self.name_caps(exceeded)} on {', '.join(self.devices)}. Nothing was sent. "
+                + remedy
+            )
+
+    def announce(self) -> None:
+        """Warn of a bill that the user has not chosen."""
+        if not (self.default_caps and (billing := self.billing).notice):
+            return
+        steps, usage = self.most_sent()
+        sent = f"up to {usage}, for {steps:,} step{'s' * (steps != 1)}"
+        if billing != BY_SHOT:
+            sent += f" and {usage.qpu_seconds / 60:,.1f} QPU minutes"
+        cap = self.name_caps(self.default_caps)
+        remedy = "The cap is that of vqec.batched. " * self.is_batched + billing.remedy
+        warn(f"{self.devices[0]} {billing.notice}. This run sends {sent}, within {cap}. {remedy}")

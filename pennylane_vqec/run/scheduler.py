@@ -1,33 +1,20 @@
-"""Running all starts, in turn or on an executor, and reporting their progress.
-
-Starts get equal shares of a budget.
-
-A worker never retries. It reports the failure with the results so far, and the scheduler charges
-the try, writes the checkpoint and runs the step again; the ledger hands back what was already paid
-for. So the caps hold across a kill with any executor.
-"""
+"""Running all starts, in turn or on an executor, and reporting their progress."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from ..backend.ledger import OverBudgetError
-from ..backend.outages import back_off
-from ..backend.retries import Failure, Retries
-from ..backend.usage import Usage
-from .allowances import allowances
+from ..backend.account import OverBudgetError
 from .checkpoint import Checkpoint
-from .loop import Advance, Limits, exceeded_caps, one_blas_thread, steps, steps_for, stop_reason
-from .progress import Progress, Record
+from .history import to_step
+from .loop import Advance, Failure, Limits, exceeded_caps, steps, steps_for, stop_reason
+from .options import RunOptions
+from .progress import Progress
 from .run import Run, Start
 from .status import Status
 
@@ -35,54 +22,40 @@ from .status import Status
 _TASK_SECONDS, _THREAD_TASK_SECONDS = 1.0, 0.2
 
 
-def check_watching(time_limit: Any, callback: Any) -> None:
-    """Refuse a bad ``time_limit`` or ``callback``."""
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise ValueError(f"time_limit must be a number of seconds, got {time_limit!r}.")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of one argument, got {callback!r}.")
-
-
-@dataclass
 class Scheduler:
-    """Takes a run as far as its limits allow. ``callback`` stops it by returning True.
+    """Takes the starts as far as their limits allow. The callback stops it by returning True.
 
     Attributes:
         may_send: False once Ctrl-C has stopped a run on a remote device.
         exceeded: the fields of the budget that stopped a start.
     """
 
-    run: Run
-    progress: Progress
-    deadline: float
-    checkpoint: Checkpoint | None
-    callback: Callable[[Any, Record], Any] | None
-    shows_bar: bool | None
-    may_send: bool = True
-    exceeded: frozenset[str] = frozenset()
+    def __init__(
+        self, progress: Progress, deadline: float, checkpoint: Checkpoint, options: RunOptions
+    ) -> None:
+        self._progress, self._deadline, self._checkpoint = progress, deadline, checkpoint
+        self._callback, self._shows_bar = options.callback, options.progress
+        self.may_send, self._is_stopping = True, False
+        self.exceeded: set[str] = set()
 
     def train(self, executor: Any) -> list[Status]:
-        """Run all starts, and return why each stopped. The checkpoint is written even on errors."""
-        run, progress = self.run, self.progress
-        spent = [start.usage for start in progress.starts]
-        is_open = [not start.outcome for start in progress.starts]
-        shares = allowances(run.training_budget, spent, is_open, progress.other)
-        self._limits = [Limits(share, self.deadline, self.callback is not None) for share in shares]
-        self._retries = [Retries(run.retries) for _ in progress.starts]
-        self._most_steps, self._is_stopping = run.affordable_steps(run.max_iterations)[0], False
+        """Run all starts, and return why each stopped."""
+        progress, run, is_watched = self._progress, self._progress.run, self._callback is not None
+        self._limits = [Limits(share, self._deadline, is_watched) for share in progress.shares()]
+        self._most_steps = run.affordable_steps(run.max_iterations)[0]
         self._shown = list(map(self._steps_done, progress.starts))
         self._bar = tqdm(
             total=run.starts * self._most_steps,
             initial=sum(self._shown),
             unit="step",
             leave=False,
-            disable=None if self.shows_bar is None else not self.shows_bar,
+            disable=None if self._shows_bar is None else not self._shows_bar,
         )
         try:
             if executor is not None:
                 # A task on a paid device is one step, which is all that is reserved for it.
                 self._on(executor, 0.0 if run.is_remote else _TASK_SECONDS)
-            elif run.threads and run.starts > 1 and self.callback is None:
+            elif run.threads and run.starts > 1 and not is_watched:
                 with futures.ThreadPoolExecutor(run.threads) as pool:
                     self._on(pool, _THREAD_TASK_SECONDS)
             else:
@@ -91,137 +64,96 @@ class Scheduler:
             self._is_stopping, self.may_send = True, not run.is_remote
         finally:
             self._bar.close()
-            if self.checkpoint is not None:
-                self.checkpoint.settle(progress)
+            progress.write_off(*progress.under_way)
+            self._checkpoint.write(progress)
         tasks = list(map(self._task, range(run.starts)))
         reasons = [stop_reason(*task) for task in tasks]
         for task, reason in zip(tasks, reasons, strict=True):
-            self.exceeded |= set(exceeded_caps(*task) if reason == Status.BUDGET else ())
-        if self._is_stopping:
-            return [Status.INTERRUPTED] * len(reasons)
-        return [reason or Status.INTERRUPTED for reason in reasons]
-
-    @contextmanager
-    def guarded(self, best_so_far: Callable[[], Any]) -> Iterator[None]:
-        """Around a whole run: settles the checkpoint, and attaches a result to an error."""
-        with one_blas_thread():
-            try:
-                try:
-                    yield
-                finally:
-                    if self.checkpoint is not None:
-                        self.checkpoint.settle(self.progress)
-            except Exception as error:
-                # A function of the user's may be what failed, and would fail again here.
-                with suppress(Exception):
-                    error.result = best_so_far()  # type: ignore[attr-defined]
-                    error.add_note("The best result so far is in this error's `result` attribute.")
-                raise
+            self.exceeded.update(exceeded_caps(*task) if reason == Status.BUDGET else ())
+        return [Status.INTERRUPTED if self._is_stopping or not own else own for own in reasons]
 
     def _in_turn(self) -> None:
-        for number in range(self.run.starts):
-            stream: Iterator[Advance | Failure] = iter(())
-            while self._goes_on(self.progress.starts[number]):
-                try:
-                    if (step := next(stream, None)) is None:
-                        run, start, limits = self._task(number)
-                        record = partial(self._reserve, number)
-                        stream = steps(run, start, limits._replace(record=record))
-                        step = next(stream, None)
-                except BaseException as error:
-                    step = self._unaccounted(error, number)
-                self._react(number, self._take(number, [] if step is None else [step]))
+        for number in filter(self._goes_on, range(len(self._limits))):
+            run, start, limits = self._task(number)
+            record = partial(self._checkpoint.record, self._progress, number)
+            for step in steps(run, start, limits._replace(record=record)):
+                self._take(number, step)
+                self._react(number, step)
+                if self._is_stopping:
+                    return
 
     def _on(self, executor: Any, seconds: float) -> None:
-        pending: dict[futures.Future, int] = {}
+        progress, pending = self._progress, dict[futures.Future, int]()
 
         def submit(number: int) -> None:
-            if self._goes_on(self.progress.starts[number]):
-                # A worker cannot write the checkpoint, so its whole step counts as sent.
-                self._reserve(number, self._next_usage(number))
-                pending[executor.submit(steps_for, *self._task(number), seconds)] = number
+            if self._goes_on(number):
+                # A worker cannot write the checkpoint, so all that its step may send counts.
+                run, start, limits = task = self._task(number)
+                most = run.step_usage(start.state.count + 1) * (1 + run.retries * run.is_remote)
+                self._checkpoint.record(progress, number, limits.budget.less(start.usage).cut(most))
+                pending[executor.submit(steps_for, *task, seconds)] = number
+
+        def collect(future: futures.Future) -> list[Advance | Failure]:
+            number, error = pending.pop(future), future.exception()
+            taken = [Failure(error, progress.under_way[number])] if error else future.result()
+            del progress.under_way[number]
+            for step in taken:
+                self._take(number, step)
+            self._limits[number] = self._limits[number].paced(progress.starts[number])
+            return taken
 
         try:
-            for number in range(self.run.starts):
+            for number in range(len(self._limits)):
                 submit(number)
             while pending and not self._is_stopping:
-                done, _ = futures.wait(pending, return_when=futures.FIRST_COMPLETED)
-                for future in done:
-                    number = pending.pop(future)
-                    self._react(number, self._collect(future, number))
+                for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
+                    number = pending[future]
+                    for step in collect(future):
+                        self._react(number, step)
                     submit(number)
         except KeyboardInterrupt:
-            if self.run.is_remote:
-                self.run.halt()
+            if progress.run.is_remote:
+                progress.run.halt()
             raise
         finally:
+            for future in [future for future in pending if future.cancel()]:
+                del progress.under_way[pending.pop(future)]
             # Tasks under way have spent shots, so their steps are waited for and kept.
-            for future in [future for future in pending if not future.cancel()]:
-                self._collect(future, pending[future])
+            for future in list(pending):
+                collect(future)
 
     def _task(self, number: int) -> tuple[Run, Start, Limits]:
-        limits = self._limits[number]._replace(receipts=self._retries[number].receipts)
-        return self.run, self.progress.starts[number], limits
+        return self._progress.run, self._progress.starts[number], self._limits[number]
 
-    def _collect(self, future: futures.Future, number: int) -> list[Advance | Failure]:
-        error = future.exception()
-        taken = future.result() if error is None else [self._unaccounted(error, number)]
-        self._take(number, taken)
-        self._limits[number] = self._limits[number].paced(self.progress.starts[number])
-        return taken
+    def _take(self, number: int, step: Advance | Failure) -> None:
+        """Record a step in the run. Of a failed one, the usage and what it salvaged are kept."""
+        if not isinstance(step, Failure):
+            return self._progress.accept(*step)
+        self._progress.under_way[number] = step.usage
+        self._progress.write_off(number)
+        if step.salvaged is not None:
+            self._progress.accept(step.salvaged, [])
 
-    def _unaccounted(self, error: BaseException, number: int) -> Failure:
-        """A failure whose usage is unknown, and which is therefore charged as a full step."""
-        return Failure(error, self._next_usage(number))
-
-    def _next_usage(self, number: int) -> Usage:
-        return self.run.step_usage(self.progress.starts[number].state.count + 1)
-
-    def _take(self, number: int, taken: list[Advance | Failure]) -> list[Advance | Failure]:
-        """Record steps in the run. Of a failed step, the usage and what it salvaged are kept."""
-        for step in taken:
-            if not isinstance(step, Failure):
-                self.progress.accept(self.run, *step)
-                self._retries[number] = Retries(self.run.retries)
-                continue
-            self.progress.charge(step.usage)
-            limits = self._limits[number]
-            self._limits[number] = limits._replace(budget=limits.budget.less(step.usage))
-            if step.receipts and step.salvaged is not None:
-                self.progress.accept(self.run, step.salvaged, [])
-        if self.checkpoint is not None:
-            self.checkpoint.release(number)
-        return taken
-
-    def _react(self, number: int, taken: list[Advance | Failure]) -> None:
-        """Report finished steps. After a failure, wait for the next try or raise the error."""
-        for step in taken:
-            if not isinstance(step, Failure):
-                self._announce(*step)
-            elif isinstance(step.error, OverBudgetError):
-                # The step took more than was foreseen, so those caps allow no other.
-                limits, spent = self._limits[number], dict.fromkeys(step.error.args, -1)
-                self._limits[number] = limits._replace(budget=limits.budget._replace(**spent))
-            elif not self._retries[number].allow(step):
+    def _react(self, number: int, step: Advance | Failure) -> None:
+        """Report a finished step, or raise the error of a failed one."""
+        if isinstance(step, Failure):
+            if not isinstance(step.error, OverBudgetError):
                 raise step.error
-            else:
-                back_off(self._retries[number].failures)
+            # The step took more than was foreseen, so those caps allow no other.
+            limits, spent = self._limits[number], dict.fromkeys(step.error.caps, -1)
+            self._limits[number] = limits._replace(budget=limits.budget._replace(**spent))
+            return
+        (start, records), run = step, self._progress.run
+        self._bar.update(self._steps_done(start) - self._shown[number])
+        self._shown[number] = self._steps_done(start)
+        self._checkpoint.write_if_due(self._progress)
+        if self._callback is not None and records and not self._is_stopping:
+            params = run.shown(start.state.params)
+            answer = self._callback(to_step(number, params, records[-1], run.rows))
+            self._is_stopping = answer is True or answer is np.True_
 
-    def _reserve(self, number: int, usage: Usage) -> None:
-        if self.checkpoint is not None:
-            self.checkpoint.reserve(self.progress, number, usage)
-
-    def _goes_on(self, start: Start) -> bool:
-        return not self._is_stopping and stop_reason(*self._task(start.number)) is None
+    def _goes_on(self, number: int) -> bool:
+        return not self._is_stopping and stop_reason(*self._task(number)) is None
 
     def _steps_done(self, start: Start) -> int:
         return self._most_steps if start.outcome else min(self._most_steps, start.state.count)
-
-    def _announce(self, start: Start, records: list[Record]) -> None:
-        self._bar.update(self._steps_done(start) - self._shown[start.number])
-        self._shown[start.number] = self._steps_done(start)
-        if self.checkpoint is not None:
-            self.checkpoint.write_if_due(self.progress)
-        if self.callback is not None and records and not self._is_stopping:
-            answer = self.callback(start, records[-1])
-            self._is_stopping = answer is True or answer is np.True_

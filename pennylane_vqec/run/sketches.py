@@ -15,7 +15,8 @@ import pennylane as qml
 from scipy import sparse
 
 from ..ansatz.tracing import decompose
-from ..backend.devices import device_details, is_transformed
+from ..backend.devices import device_name, is_transformed
+from ..backend.providers import provider_of
 
 #: A digest of the names, and the random sum.
 Sketch = tuple[str, float]
@@ -41,7 +42,8 @@ def of_devices(devices: Sequence[Any], circuits: Sequence[Any]) -> Sketch:
     """A transform around one, such as a noise model, shows in what it makes of the circuits."""
     wrapped = filter(is_transformed, devices)
     sent = [tape for each in wrapped for tape in each.preprocess_transforms()(circuits)[0]]
-    return sketch([*map(device_details, devices), *_of_tapes(sent)])
+    details = [f"{device_name(each)} {provider_of(each).details(each)}" for each in devices]
+    return sketch([*details, *_of_tapes(sent)])
 
 
 def sketch(parts: Iterable[Any]) -> Sketch:

@@ -3,36 +3,23 @@
 from __future__ import annotations
 
 import inspect
-import math
 import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
 from ..ansatz.callables import Ansatz
-from ..methods.interface import POLISHED, Options
-from ..methods.polish import Polish
-from ..methods.start import Start
+from ..methods.interface import Options
 from ..model import Problem
 from ..optimize.base import ConstrainedOptimizer
-from ..run.executors import as_executor
-from ..run.history import Step, to_step
-from ..run.loop import one_blas_thread
-from ..run.progress import Record
-from ..run.run import POLISH
-from ..run.scheduler import Scheduler, check_watching
+from ..run.history import Step
 from ..run.shots import Shots
-from .checkpoint import ProblemCheckpoint, read_checkpoint
-from .finish import Ending
-from .forecast import Plan, announce, forecast
+from .checkpoint import ProblemCheckpoint
+from .driver import ProblemDriver
+from .forecast import Plan, forecast
 from .plan import plan
-from .results.assembly import to_solution
-from .results.result import Result, Solution
-from .run import ProblemProgress, ProblemRun
+from .results.result import Result
 
 
 def solve(
@@ -151,72 +138,13 @@ def solve(
     ('0110', 7.0, True)
     """
     began = time.time()
-    options = _options(locals())
-    stored = None if checkpoint is None else read_checkpoint(checkpoint)
-    run = plan(problem, options, stored["earlier"] if stored else None)
-    check_watching(time_limit, callback)
-    if not isinstance(polish, bool | np.bool_):
-        raise TypeError(f"polish must be True or False, got {polish!r}.")
-    executor = as_executor(executor, run)
+    options, store = Options.among(locals()), ProblemCheckpoint(checkpoint, problem)
+    run = plan(problem, options, store.earlier)
     run.angles.check_preparation(run.ansatz, run.observables.n_wires)
     compiling = time.time()
     run.method.compile()
-    began += time.time() - compiling
-    store = None if checkpoint is None else ProblemCheckpoint(checkpoint, problem, run)
-    if store and stored:
-        if device is not None:
-            store.drop_result_of_another_device(stored)
-        done = store.resume(stored, seed is not None, starts is not None)
-        run = store.run
-    else:
-        done = run.begin()
-        if store:
-            # Before any shot is spent, so that a path that cannot be written costs nothing.
-            store.write(done)
-    if stored and stored["method"] != run.choice:
-        done.starts = list(map(run.method.take_over, done.starts))
-    announce(run)
-    deadline = math.inf if time_limit is None else began + time_limit
-
-    def report(start: Start, record: Record) -> Any:
-        params = run.on_all_wires(start.state.params.reshape(run.angles.shape))
-        assert callback is not None
-        return callback(
-            to_step(start.number, run.reported(params)[1].copy(), record, run.observables)
-        )
-
-    scheduler = Scheduler(
-        run, done, deadline, store, None if callback is None else report, progress
-    )
-    result = finish(problem, scheduler, executor)
-    if polish and (polished := _polished(problem, run, done, result)):
-        return result._with(polished=polished, classical_help=(*result.classical_help, POLISHED))
-    return result
-
-
-def _polished(
-    problem: Problem, run: ProblemRun, progress: ProblemProgress, result: Result
-) -> Solution | None:
-    """Local search from the best samples or, if none is feasible, the least infeasible one."""
-    n_wires, reduction = problem.observables.n_wires, run.reduction
-    starts = [np.resize(problem.encode(each.bitstring), n_wires) for each in result.solutions]
-    if not starts and progress.least_infeasible is not None:
-        starts = [progress.least_infeasible]
-    starts = [bits[reduction.searched] for bits in starts] if reduction else starts
-    observables = (reduction or problem).observables
-    try:
-        with one_blas_thread():
-            best = Polish()(observables, starts, run.rng(POLISH)) if starts else None
-    except KeyboardInterrupt:
-        return None
-    return best and to_solution(problem, reduction.complete(best.bits) if reduction else best.bits)
-
-
-def finish(problem: Problem, scheduler: Scheduler, executor: Executor | None = None) -> Result:
-    """Train to the end, and evaluate."""
-    ending = Ending(problem, scheduler)
-    with scheduler.guarded(ending.best_so_far):
-        return ending.with_cap(ending.close(scheduler.train(executor)))
+    driver = ProblemDriver(problem, run, options, store, began + time.time() - compiling)
+    return driver.polished(driver.drive()) if polish else driver.drive()
 
 
 def dry_run(problem: Problem, **options: Any) -> Plan:
@@ -229,9 +157,5 @@ def dry_run(problem: Problem, **options: Any) -> Plan:
     48500
     """
     arguments = inspect.signature(solve).bind(problem, **options).arguments
-    announce(run := plan(problem, _options(arguments)))
+    (run := plan(problem, Options.among(arguments))).announce()
     return forecast(run)
-
-
-def _options(arguments: dict[str, Any]) -> Options:
-    return Options(**{f.name: arguments[f.name] for f in fields(Options) if f.name in arguments})

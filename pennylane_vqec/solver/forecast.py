@@ -1,4 +1,4 @@
-"""What a run costs at most, and telling the user so."""
+"""What a run costs at most."""
 
 from __future__ import annotations
 
@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backend.devices import device_name
-from ..backend.usage import Usage
 from ..measure.shift import gates_for
-from ..run import caps
 from ..run.shots import shots_at
 from .run import ProblemRun
 
@@ -70,10 +67,10 @@ class Plan:
 
 def forecast(run: ProblemRun) -> Plan:
     """Count a run's jobs, circuits and shots, as the loop would spend them."""
-    steps, usage = _most_sent(run)
+    steps, usage = run.most_sent()
     counts = run.runner.count_gates(gates_for(run.runner, run.ansatz, run.angles.generic()))
     return Plan(
-        device=device_name(run.device),
+        device=run.runner.name,
         n_qubits=run.observables.n_wires,
         n_parameters=run.reported(np.zeros(run.angles.shape))[1].size,
         starts=run.starts,
@@ -91,15 +88,3 @@ def forecast(run: ProblemRun) -> Plan:
         method_reason=run.reason,
         gradient=run.gradient_taken,
     )
-
-
-def announce(run: ProblemRun) -> None:
-    """Warn of a bill that the user has not chosen."""
-    if run.is_remote:
-        is_batched = run.runner.account is not None
-        caps.announce(run, device_name(run.device), is_batched, *_most_sent(run))
-
-
-def _most_sent(run: ProblemRun) -> tuple[int, Usage]:
-    steps, each_start = run.affordable_steps(run.max_iterations)
-    return steps, each_start * run.starts + run.closing_usage

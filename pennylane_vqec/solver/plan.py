@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..ansatz.callables import Ansatz, TwoLocalAnsatz, as_two_local
 from ..ansatz.protocol import depth_of, has, parameters_from, shape_of, with_one_array
 from ..ansatz.two_local import TwoLocal
-from ..backend.devices import default_shots
+from ..backend.providers import default_shots
 from ..measure.shift import check_ansatz
 from ..methods.angles import Angles, only_sample
 from ..methods.interface import PARAMETER_SHIFT, POLISHED, SCORE, Options, Request

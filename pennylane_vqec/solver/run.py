@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from ..ansatz.callables import Ansatz, TwoLocalAnsatz
 from ..ansatz.wire_labels import LabelledAnsatz
-from ..backend.billing import BY_SHOT, Billing, billing_of
-from ..backend.budget import Budget
+from ..backend.billing import BY_SHOT
+from ..backend.budget import Budget, Usage
 from ..backend.devices import is_noiseless
-from ..backend.usage import Usage
 from ..measure.adjoint import ADJOINT
 from ..measure.estimator import Estimator
 from ..measure.runner import Runner
@@ -24,11 +23,9 @@ from ..methods.interface import SCORE, Method
 from ..methods.start import Start
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
-from ..run.progress import Progress
 from ..run.run import BEGIN, Horizon, Measurement, Run
 from ..run.shots import shots_at
 from ..simulators.mps.score import ScoreEstimator
-from .results.result import Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +34,7 @@ class ProblemRun(Run):
 
     Attributes:
         choice, reason: the ``method=`` that runs, and why in a line.
-        classical_help: that of the method, and of a result in ``init=``.
-        optimizer_name: "default", or the class name of the user's optimizer.
+        classical_help: that of the method, of a result in ``init=`` and of a checkpoint.
         gradient: ``SCORE``, ``PARAMETER_SHIFT``, ``LOCAL_FIELDS`` or ``NO_GRADIENT``.
         step_batches: the number of circuits in each batch of a step.
         final_shots: the shots that each trained circuit is sampled with.
@@ -52,7 +48,6 @@ class ProblemRun(Run):
     choice: str
     reason: str
     classical_help: frozenset[str]
-    optimizer_name: str
     gradient: str
     ansatz: Ansatz
     runner: Runner
@@ -75,8 +70,8 @@ class ProblemRun(Run):
         return self.runner.device
 
     @property
-    def billing(self) -> Billing:
-        return billing_of(self.device)
+    def rows(self) -> Observables:
+        return self.observables
 
     @property
     def gradient_taken(self) -> str:
@@ -91,10 +86,11 @@ class ProblemRun(Run):
     def history_length(self) -> int:
         return self.method.history_length
 
-    def begin(self) -> ProblemProgress:
-        """The starts before their first step."""
-        starts = [self.method.begin(k, self.rng(BEGIN, k)) for k in range(self.starts)]
-        return ProblemProgress(starts, [[] for _ in starts], classical_help=self.classical_help)
+    def begin(self, number: int) -> Start:
+        return self.method.begin(number, self.rng(BEGIN, number))
+
+    def shown(self, params: NDArray) -> NDArray:
+        return self.reported(self.on_all_wires(params.reshape(self.angles.shape)))[1].copy()
 
     def stepper(self) -> _Stepper:
         return _Stepper(self)
@@ -105,7 +101,7 @@ class ProblemRun(Run):
         return self.ansatz.ansatz if isinstance(self.ansatz, LabelledAnsatz) else self.ansatz
 
     def estimator(self) -> Estimator:
-        """A new estimator of this run's gradient, whose ledger is empty."""
+        """A new estimator of this run's gradient."""
         own = self.device_estimator(None if self.method.scores_samples else self.observables)
         if self.gradient != SCORE:
             return own
@@ -179,25 +175,10 @@ class ProblemRun(Run):
         return self.closing_usage + self.final_usage(self.final_shots) * retries
 
 
-@dataclass
-class ProblemProgress(Progress[Start]):
-    """The starts, and what a run on a problem keeps besides.
-
-    Attributes:
-        least_infeasible: the final evaluation's sample that broke the fewest hard rows.
-        classical_help: that of every method that has trained the starts.
-    """
-
-    result: Result | None = None
-    least_infeasible: NDArray | None = None
-    classical_help: frozenset[str] = frozenset()
-
-
 class _Stepper:
     def __init__(self, run: ProblemRun) -> None:
         self._run, self._estimator = run, run.estimator()
         self._device: DeviceOracle | None = None
-        self.ledger = self._estimator.ledger
 
     def advance(
         self, start: Start, shots: int | None, rng: np.random.Generator, horizon: Horizon
@@ -208,5 +189,6 @@ class _Stepper:
         )
         return run.method.advance(self._device, start, horizon)
 
-    def salvage(self, start: Start) -> Start:
-        return start._replace(samples=self._device.samples) if self._device else start
+    def salvage(self, start: Start) -> Start | None:
+        samples = self._device.samples if self._device else start.samples
+        return None if samples is start.samples else start._replace(samples=samples)

@@ -19,18 +19,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..ansatz.callables import TwoLocalAnsatz
-from ..backend.billing import BY_SHOT, billing_of
-from ..backend.budget import Budget
+from ..backend.billing import BY_SHOT
+from ..backend.budget import Budget, Usage
 from ..backend.devices import device_name, is_noiseless, n_cores
-from ..backend.usage import Usage
 from ..measure.runner import Runner
 from ..methods.interface import PARAMETER_SHIFT, Allowance, Method, Options, Proposal, Request
 from ..methods.sampling import most_score_shots
 from ..model import Problem
-from ..model.counts import whole
 from ..model.scoring.reduction import Reduction
-from ..run.caps import limits_of
-from ..run.run import MAX_STARTS, entropy_of
 from ..run.shots import shots_at
 from .results.exact_check import is_tabulated
 from .run import ProblemRun
@@ -60,8 +56,7 @@ def sized(
     runner = Runner(proposal.device, observables.n_wires, options.shot_limits, register)
     if proposal.ansatz is None and not isinstance(ansatz, TwoLocalAnsatz):
         ansatz = runner.fit(ansatz, method.angles.generic())
-    steps = method.max_iterations if options.max_iterations is None else options.max_iterations
-    limits = limits_of(billing_of(runner.device), runner.account, options)
+    limits = options.limits(runner.billing, runner.account, method.max_iterations)
     budget = limits["budget"]
     limits["budget"] = _sizing_budget(budget, runner)
     run = ProblemRun(
@@ -74,13 +69,11 @@ def sized(
         ansatz=ansatz,
         runner=runner,
         shots=proposal.shots,
-        starts=1,
-        max_iterations=whole(steps, "max_iterations", least=0),
-        **limits,
-        entropy=entropy_of(options.seed),
+        devices=(runner.name,),
         is_mixture=bool(options.mixture),
         most_circuits=1 + bool(options.mixture) * int((~observables.is_hard).sum()),
         reduction=reduction,
+        **limits,
     )
     run = replace(run, step_batches=_step_batches(run))
     run = replace(run, final_shots=_final_shots(run))
@@ -90,7 +83,8 @@ def sized(
         run.runner.shot_limits.check(run.shots, device_name(run.device))
     _check(run)
     run = replace(run, budget=budget, starts=_starts(options, run, proposal.starts))
-    _check_one_step(run)
+    remedy = f"Use fewer shots or gradient='score'. {run.billing.remedy}"
+    run.check_one_step(run.default_caps, remedy)
     return replace(run, method=_hurried(run), threads=_threads(request, run))
 
 
@@ -99,7 +93,7 @@ def _sizing_budget(budget: Budget, runner: Runner) -> Budget:
 
     Where each shot and task is billed, a cap that is lifted does not enlarge a step.
     """
-    if billing_of(runner.device) != BY_SHOT:
+    if runner.billing != BY_SHOT:
         return budget._replace(qpu_microseconds=math.inf)
     default = BY_SHOT.cap
     shots = budget.shots if budget.shots < math.inf else default.shots
@@ -131,9 +125,7 @@ def _starts(options: Options, run: ProblemRun, proposed: int) -> int:
     The number of cores plays no part, so that it cannot change what a seed gives.
     """
     if options.starts is not None:
-        if (starts := whole(options.starts, "starts")) > MAX_STARTS:
-            raise ValueError(f"{starts=} is past the limit of {MAX_STARTS:,}.")
-        return starts
+        return run.starts
     if options.init is not None or run.is_remote or run.observables.lp:
         return 1
     if run.budget == Budget() or proposed == 1:
@@ -214,8 +206,7 @@ def _circuit_shots(options: Options, run: ProblemRun) -> int:
     """The shots of each circuit under ``shots="auto"``, refitted if jobs are scarce."""
     shots, limits = shots_at(run.shots, 1), run.runner.shot_limits
     assert shots is not None
-    starts = 1 if options.starts is None else whole(options.starts, "starts")
-    budget = run.training_budget.share(starts)
+    budget = run.training_budget.share(run.starts)
     steps = max(1, budget.holds(replace(run.step_usage(1), shots=0)))
     is_cut_short = steps < min(_USUAL_STEPS, run.method.max_iterations)
     are_jobs_scarce = is_cut_short or run.is_remote
@@ -235,15 +226,3 @@ def _step_shots(run: ProblemRun, steps: float, budget: Budget) -> float:
     wanted = _STEP_SHOTS * _USUAL_STEPS / min(steps, _USUAL_STEPS)
     wanted = min(wanted, budget.shots / min(steps, fewest))
     return wanted if steps < math.inf else max(wanted, min(_LEAST_JOB_SHOTS, budget.shots))
-
-
-def _check_one_step(run: ProblemRun) -> None:
-    """Refuse a run in which a default cap leaves no room for a step."""
-    if not (run.default_caps and run.max_iterations):
-        return
-    usage = run.step_usage(1) * run.starts + run.reserve
-    if exceeded := run.default_caps.intersection(run.budget.exceeded_by(usage)):
-        raise ValueError(
-            f"One step and the final evaluation take {usage}, past {run.name_caps(exceeded)} on "
-            f"{device_name(run.device)}. Use fewer shots or gradient='score'. {run.billing.remedy}"
-        )

@@ -7,6 +7,7 @@ import pytest
 import pennylane_vqec as vqec
 from pennylane_vqec.ansatz.wire_labels import problem_wires
 from pennylane_vqec.backend import devices
+from pennylane_vqec.backend.providers import default_shots
 from pennylane_vqec.measure.shift import ShiftEstimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")
@@ -143,7 +144,7 @@ def test_a_wrapped_ideal_device_applies_its_transform(name):
 @pytest.mark.parametrize("name", PENNYLANE)
 def test_shots_on_the_device_are_reported_but_not_used(name):
     device = make(name, 1, shots=3)
-    assert (devices.default_shots(device), devices.default_shots(name)) == (3, None)
+    assert (default_shots(device), default_shots(name)) == (3, None)
     estimator = estimator_on(device, 1)
     assert np.allclose(estimator.measure([[1.0]], None, rng()).values, np.sin(0.5) ** 2)
     assert len(estimator.sample([[1.0]], 8, rng())) == 8

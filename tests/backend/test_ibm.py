@@ -13,7 +13,7 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeFractionalBackend, FakeManilaV2
 
 import pennylane_vqec as vqec
-from pennylane_vqec.backend import ibm
+from pennylane_vqec.backend.providers import qiskit as ibm
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Options .* no effect")
 

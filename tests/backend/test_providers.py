@@ -28,7 +28,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobFailureError
 
 import pennylane_vqec as vqec
-from pennylane_vqec.backend.billing import billing_of
+from pennylane_vqec.backend.providers import billing_of
 from pennylane_vqec.run import storage
 
 pytestmark = pytest.mark.filterwarnings(
@@ -179,9 +179,9 @@ def test_a_real_ibm_backend_is_announced(ibm):
 
 def test_a_qnodes_retries_stop_at_its_cap(ibm):
     ibm.refusals = [unavailable() for _ in range(9)]
-    with pytest.raises(IBMRuntimeError, match="no retry, since it would pass max_jobs"):
+    with pytest.raises(DeviceError, match="since it would pass max_jobs") as caught:
         by_qnode(ibm.device, max_jobs=3)
-    assert len(ibm.refusals) == 7
+    assert len(ibm.refusals) == 7 and isinstance(caught.value.__cause__, IBMRuntimeError)
 
 
 def test_ctrl_c_cancels_the_queued_ibm_job(ibm):
@@ -400,6 +400,15 @@ def test_program_sets_keep_their_limit_on_shots(run):
     result = run(QPU(server := BraketServer(set_shots=45), has_sets=True))
     assert (result.n_jobs, *spent(result)) == (len(server.bill), *server.spent)
     assert max(server.bill) == (4, 40) and max(shots for _, shots in server.bill) <= 45
+
+
+def test_brakets_range_of_shots_is_kept():
+    server = BraketServer()
+    server.properties.service.shotsRange = (100, 2000)
+    assert qml.QNode(qml.sample, vqec.batched(QPU(server)), shots=3000)().shape == (3000, 3)
+    assert server.bill == [(1, 1500)] * 2
+    with pytest.raises(ValueError, match="at least 100 shots"):
+        solve(device=QPU(server))
 
 
 def outage():

@@ -182,7 +182,7 @@ def test_adjoint_gradient_on_any_labels(wires):
         ("default.mixed", 7, 12),
     ],
 )
-def test_counters_match_the_tracker_and_a_gradient_is_one_batch(name, shots, shifted):
+def test_counters_match_the_tracker_and_a_gradient_is_one_batch(account, name, shots, shifted):
     device, params = qml.device(name, wires=3, seed=0), np.ones((2, 3))
     estimator = ShiftEstimator(problem_on(3).observables, vqec.TwoLocal, device)
     with qml.Tracker(device) as tracker:
@@ -194,10 +194,8 @@ def test_counters_match_the_tracker_and_a_gradient_is_one_batch(name, shots, shi
         assert tracker.totals["batches"] == 1
         estimator.measure(params, shots, rng())
         estimator.sample(params, 5, rng())
-    assert estimator.ledger.usage.circuits == tracker.totals["executions"] == shifted + 3
-    assert (
-        estimator.ledger.usage.shots == tracker.totals["shots"] == (shifted + 2) * (shots or 0) + 5
-    )
+    assert account.usage.circuits == tracker.totals["executions"] == shifted + 3
+    assert account.usage.shots == tracker.totals["shots"] == (shifted + 2) * (shots or 0) + 5
     if shots:
         assert at.batch.bits.shape == (shifted * shots, 3)
 

@@ -303,7 +303,7 @@ def test_the_history_is_drawn(circle):
         ({"optimizer": qml.AdamOptimizer()}, TypeError, "this package's"),
         ({"starts": 10**9}, ValueError, "past the limit"),
         ({"tol": -1}, ValueError, "tol must be"),
-        ({"max_shots": 5}, ValueError, "past max_shots. Nothing was sent"),
+        ({"max_shots": 5}, ValueError, "past max_shots on .* Nothing was sent"),
         ({"params": np.nan}, ValueError, "NaN"),
         ({"params": 1j}, TypeError, "real numbers"),
         ({"params": []}, ValueError, "empty"),

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.base_primitive import BasePrimitiveV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pennylane_vqec as vqec
-from pennylane_vqec.backend.usage import Usage
+from pennylane_vqec.backend.budget import Usage
 
 pytestmark = pytest.mark.slow
 
@@ -148,7 +148,9 @@ def test_one_cap_leaves_the_default_on_shots(circle, cap):
 
 @pytest.mark.filterwarnings("ignore:.*within the default cap")
 def test_a_short_run_does_not_spend_the_whole_default(circle):
-    with mock.patch("pennylane_vqec.backend.dispatch.can_be_exact", return_value=False):
+    with mock.patch(
+        "pennylane_vqec.backend.providers.base.Provider.can_be_exact", return_value=False
+    ):
         result = minimize(circle(Remote(wires=1, seed=0)), 2.0, max_iterations=2)
     assert Usage(result.n_jobs, 0, result.n_shots).qpu_seconds < 30
 
@@ -210,7 +212,9 @@ def test_a_fake_ibm_backend(circle):
 @pytest.mark.filterwarnings("ignore:.*within the default cap")
 def test_the_default_cap_by_time_holds(circle):
     device = Remote(wires=1, seed=0)
-    with mock.patch("pennylane_vqec.backend.dispatch.can_be_exact", return_value=False):
+    with mock.patch(
+        "pennylane_vqec.backend.providers.base.Provider.can_be_exact", return_value=False
+    ):
         result = minimize(circle(device), 1.0)
     assert 550 < Usage(result.n_jobs, 0, result.n_shots).qpu_seconds <= 600
     assert result.status == "converged" and np.sin(result.params) == pytest.approx(0.6, abs=0.005)

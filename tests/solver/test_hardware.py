@@ -207,12 +207,6 @@ def test_each_shifted_circuit_is_averaged_over_its_own_samples():
         assert qml.jacobian(values)(qml.numpy.array([angles]))[0, 0, 0] == pytest.approx(0.5)
 
 
-def told_as_on_braket(device):
-    service = SimpleNamespace(shotsRange=(100, 2000))
-    device._device = SimpleNamespace(properties=SimpleNamespace(service=service))
-    return {}
-
-
 def told_as_on_qiskit(device):
     device.backend = SimpleNamespace(options=SimpleNamespace(validator={"shots": (100, 2000)}))
     return {}
@@ -226,7 +220,7 @@ def told_in_part(device):
 @GRADIENTS
 @pytest.mark.parametrize(
     "tell",
-    [told_as_on_braket, told_as_on_qiskit, told_in_part, lambda _: {"shot_limits": (100, 2000)}],
+    [told_as_on_qiskit, told_in_part, lambda _: {"shot_limits": (100, 2000)}],
 )
 def test_a_devices_limits_on_shots_are_kept(tell, gradient):
     x, device = vqec.binaries("x", 2), Paid(takes=(100, 2000))

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import pennylane_vqec as vqec
 from pennylane_vqec.methods.annealing.schedule import Schedule
-from pennylane_vqec.solver.checkpoint import read_checkpoint
+from pennylane_vqec.solver.checkpoint import ProblemCheckpoint
 
 COVERS = [[0, 1, 2], [2, 3], [1, 4, 5]]
 
@@ -32,7 +32,7 @@ def test_annealing_follows_the_local_fields_of_the_devices_samples(seed, tmp_pat
         device.seen.clear()
         options = {"method": "annealing", "shots": 30, "starts": 1, "checkpoint": tmp_path / "run"}
         vqec.solve(problem, device=device, max_iterations=steps, seed=seed, **options)
-        return read_checkpoint(tmp_path / "run")["starts"][0]["state"]["memory"]
+        return ProblemCheckpoint(tmp_path / "run", problem).stored["starts"][0]["state"]["memory"]
 
     def broken(bits):
         return np.array([~bits[:, cover].any(axis=1) for cover in COVERS])

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from ...ansatz.callables import Ansatz, TwoLocalAnsatz, finite_angles, without_idle_layers
 from ...ansatz.qaoa_layers import LearnedQAOA, QAOAAnsatz
-from ...backend.ledger import Ledger
-from ...backend.usage import Usage
+from ...backend.account import count_simulated
+from ...backend.budget import Usage
+from ...backend.devices import device_name
 from ...measure.estimator import Estimator, Linearization, Outcomes
 from ...model.scoring.expansion import WireTerms
 from ...model.scoring.observables import Observables
@@ -43,8 +44,8 @@ _SHIFT_REMEDY = (
 class MPSEstimator(Estimator):
     """The :class:`~pennylane_vqec.measure.estimator.Estimator` of ``TwoLocal`` on ``vqec.mps``.
 
-    Every shifted circuit has its own shots, and ``ledger`` and the device's tracker show what
-    hardware would have run. The depth is that of the parameters, which have shape (depth, n_wires).
+    Every shifted circuit has its own shots, and counts as hardware would have run it. The depth is
+    that of the parameters, which have shape (depth, n_wires).
     """
 
     def __init__(
@@ -57,7 +58,6 @@ class MPSEstimator(Estimator):
         self._observables, self._n_wires = observables, n_wires
         self._ansatz, self._device = ansatz or TwoLocalAnsatz(), device
         self._sweeps: dict[Layout, Sweep | None] = {}
-        self.ledger = Ledger()
 
     def sample_each(
         self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
@@ -173,8 +173,9 @@ class MPSEstimator(Estimator):
         return outcomes, lambda values: 2 * state.pullback(values * amplitudes)
 
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
-        """Record ``batches`` batches of ``n_circuits`` circuits in the ledger and tracker."""
-        self.ledger.usage += Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
+        """Record ``batches`` batches of ``n_circuits`` circuits on the account and the tracker."""
+        usage = Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
+        count_simulated(device_name(self._device), usage)
         if self._device is None or not (tracker := self._device.tracker).active:
             return
         for _ in range(batches):

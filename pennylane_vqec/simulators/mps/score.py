@@ -32,7 +32,7 @@ class ScoreEstimator:
     """
 
     def __init__(self, sampler: Estimator, ansatz: TwoLocalAnsatz, is_noiseless: bool) -> None:
-        self.sampler, self._ansatz, self.ledger = sampler, ansatz, sampler.ledger
+        self.sampler, self._ansatz = sampler, ansatz
         # All but the gradient is the sampler's.
         self.sample, self.sample_each = sampler.sample, sampler.sample_each
         self.measure, self.check_sampling = sampler.measure, sampler.check_sampling

@@ -48,7 +48,6 @@ def assemble(
         feasible=best is not None and not violated,
         sense=problem.sense,
         solutions=solutions,
-        violated=sorted(violated, key=lambda name: reports[name].probability),
         duals=duals,
         n_qubits=problem.n_qubits,
         continuous_by=continuous.method if (continuous := problem.observables.continuous) else None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,15 +18,14 @@ from ...ansatz.qaoa_layers import QAOAAnsatz
 from ...ansatz.wire_labels import LabelledAnsatz
 from ...measure.shift import make_estimator
 from ...model.counts import whole
-from ...model.display import as_html, as_text
+from ...model.display import Table
 from ...run import storage
-from ...run.history import History
 from ...run.report import ConstraintReport
-from ...run.status import Status
+from ...run.result import BaseResult
 from ...simulators.mps.estimator import quicker_simulator
 from .migration import migrated
 from .mixture import Mixture, MixtureError, shots_by_circuit
-from .report import tables
+from .report import answer_of, summary_of
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,8 @@ class Solution:
     bitstring: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(BaseResult):
     """What :func:`solve` returns: the best sample, the trained circuit, and their statistics.
 
     Values have the signs, units and names of the problem as written.
@@ -81,8 +80,6 @@ class Result:
         expected_objective: the trained circuit's mean objective.
         standard_error: the standard error of ``expected_objective``; 0 if that is exact.
         constraints: a :class:`ConstraintReport` for each constraint, by name.
-        violated: the names of the constraints that are not satisfied. The one that samples meet
-            least often comes first.
         distribution: for a simplex LP, its solution, a probability vector; otherwise None.
         params: the trained angles.
         ansatz: the circuit function that takes ``params``. With ``method="qaoa"`` it holds the last
@@ -102,7 +99,7 @@ class Result:
         histories: the :class:`History` of each start.
         best_start: the index of the start that gave ``params``.
         n_circuits: the total circuits of all starts, the final evaluation, and any tries that
-            failed in this call of ``solve``.
+            failed. It includes earlier calls with the same checkpoint.
         n_shots: the total shots, counted in the same way.
         n_jobs: the total jobs, counted in the same way. A job is one batch sent to the device. None
             if the result was loaded from a release that did not count jobs.
@@ -131,42 +128,30 @@ class Result:
     ({'x[0]': 1, 'x[1]': 0, 'x[2]': 1}, 5.0)
     """
 
-    status: Status
-    feasible: bool
     sense: str
     assignment: dict[Hashable, Any] | None
     bitstring: str | None
-    objective: float | None
+    solutions: list[Solution]
+    polished: Solution | None = None
     probability: float
     feasible_probability: float
     expected_objective: float
-    standard_error: float
     constraints: dict[str, ConstraintReport]
-    violated: list[str]
     distribution: NDArray | None
-    params: NDArray
+    ansatz: Ansatz | None
+    wires: tuple[Hashable, ...] | None
     duals: NDArray
-    histories: list[History]
-    best_start: int
+    mixture: Mixture | None
+    continuous_by: str | None
     n_qubits: int
-    n_circuits: int
-    n_shots: int
-    device: str
+    n_searched_qubits: int
+    method: str
+    method_reason: str
+    classical_help: tuple[str, ...]
+    gradient: str
     optimizer: str
-    seed: int
-    ansatz: Ansatz | None = field(default=None)
-    method: str = ""
-    gradient: str = ""
-    solutions: list[Solution] = field(default_factory=list)
-    polished: Solution | None = None
-    n_jobs: int | None = None
-    mixture: Mixture | None = None
-    n_searched_qubits: int = 0
-    continuous_by: str | None = None
-    wires: tuple[Hashable, ...] | None = None
-    method_reason: str = ""
-    classical_help: tuple[str, ...] = ()
-    cap: str | None = None
+
+    _kind = "result"
 
     def __post_init__(self) -> None:
         if self.params is None:
@@ -180,9 +165,9 @@ class Result:
             raise AttributeError(f"'Result' object has no attribute {name!r}", name=name, obj=self)
 
     @property
-    def history(self) -> History:
-        """The training of the start that gave ``params``."""
-        return self.histories[self.best_start]
+    def violated(self) -> list[Any]:
+        """The names of the constraints that are not satisfied, the least often met first."""
+        return sorted(super().violated, key=lambda name: self.constraints[name].probability)
 
     def circuit(self) -> Callable[[], Any]:
         """A quantum function that prepares the trained state on wires 0..n-1, with no measurement.
@@ -243,18 +228,6 @@ class Result:
         bits = rng.permutation(np.concatenate(draws)) if draws[1:] else draws[0]
         return bits[:, : self.n_qubits].astype(np.int64)
 
-    def save(self, path: str | os.PathLike) -> None:
-        """Write the result to a JSON file, which :meth:`load` reads.
-
-        >>> import tempfile
-        >>> result = vqec.solve(vqec.Problem(maximize=vqec.binary("x")), starts=1, seed=0)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     result.save(f"{folder}/result.json")
-        ...     vqec.Result.load(f"{folder}/result.json").assignment
-        {'x': 1}
-        """
-        storage.write(path, "result", self._stored())
-
     @classmethod
     def load(cls, path: str | os.PathLike, ansatz: Ansatz | None = None) -> Result:
         """Read a result that :meth:`save` wrote.
@@ -266,22 +239,14 @@ class Result:
         with storage.reporting_damage(path, "result"):
             return cls._from_stored(stored, ansatz)
 
-    def _fields(self) -> dict[str, Any]:
-        """All fields by name. ``params`` is None for a mixture of several circuits."""
-        return {part.name: vars(self).get(part.name) for part in fields(self)}
-
-    def _with(self, **changes: Any) -> Result:
-        return Result(**self._fields() | changes)
-
     def _params_for(self, what: str) -> NDArray:
         if self.mixture and len(self.mixture) > 1:
             raise MixtureError.of(what, self.mixture)
         return self.params
 
     def _stored(self) -> dict[str, Any]:
-        return self._fields() | {
-            "constraints": {name: vars(report) for name, report in self.constraints.items()},
-            "histories": [vars(history) for history in self.histories],
+        return super()._stored() | {
+            "violated": self.violated,
             "solutions": [vars(solution) for solution in self.solutions],
             "polished": self.polished and vars(self.polished),
             "ansatz": vars(self.ansatz) if isinstance(self.ansatz, TwoLocalAnsatz) else None,
@@ -289,19 +254,16 @@ class Result:
         }
 
     @classmethod
-    def _from_stored(cls, stored: dict[str, Any], ansatz: Ansatz | None) -> Result:
-        stored = dict(stored)
+    def _from_stored(cls, stored: dict[str, Any], ansatz: Ansatz | None = None) -> Result:
+        stored = {name: value for name, value in stored.items() if name != "violated"}
         if qaoa := stored.pop("qaoa"):
             ansatz = QAOAAnsatz.from_stored(qaoa)
-        rebuilt: dict[str, Any] = {
-            "status": Status(stored["status"]),
-            "constraints": {k: ConstraintReport(**v) for k, v in stored["constraints"].items()},
-            "histories": [History(**history) for history in stored["histories"]],
+        rebuilt = {
             "solutions": [Solution(**solution) for solution in stored["solutions"]],
             "polished": stored["polished"] and Solution(**stored["polished"]),
             "ansatz": TwoLocalAnsatz(**stored["ansatz"]) if stored["ansatz"] else ansatz,
         }
-        return cls(**stored | rebuilt)
+        return super()._from_stored(stored | rebuilt)
 
     @property
     def _n_wires(self) -> int:
@@ -320,11 +282,5 @@ class Result:
         ansatz = with_one_array(self.ansatz, self._n_wires)
         return ansatz if self.wires is None else LabelledAnsatz(ansatz, self.wires)
 
-    def __str__(self) -> str:
-        return as_text(tables(self))
-
-    def _repr_html_(self) -> str:
-        return as_html(tables(self))
-
-    def __repr__(self) -> str:
-        return f"<Result: {self.status}, feasible={self.feasible}, objective={self.objective}>"
+    def _details(self) -> tuple[dict[str, Any], list[Table]]:
+        return summary_of(self), [answer_of(self)]

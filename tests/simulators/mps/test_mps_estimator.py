@@ -25,7 +25,7 @@ def angles(depth, n):
 
 @pytest.mark.parametrize("by_table", [True, False])
 @pytest.mark.parametrize("settings", [("full", 1), ("linear", 2), ("circular", 1)])
-def test_exact_values_and_gradients(reference, monkeypatch, by_table, settings):
+def test_exact_values_and_gradients(account, reference, monkeypatch, by_table, settings):
     if not by_table:
         monkeypatch.setattr(estimator, "_SMALL_TABLE_WIRES", 0)
     rows, params, weights = observables(5), angles(3, 5), np.array([1.0, 0.5, -2.0])
@@ -35,8 +35,8 @@ def test_exact_values_and_gradients(reference, monkeypatch, by_table, settings):
     changing += 1
     assert found.center.is_distribution == by_table
     assert (
-        run.ledger.usage.circuits,
-        run.ledger.usage.shots,
+        account.usage.circuits,
+        account.usage.shots,
         run.shifted_circuits(params, None),
     ) == (1, 0, 0)
     values = rows.table @ reference.amplitudes(params, *settings) ** 2
@@ -61,17 +61,18 @@ def test_shot_gradients_have_the_mean_and_spread_of_independent_shots(n, depth, 
     assert np.abs(np.corrcoef(flat) - np.eye(len(flat))).max() < 0.1
 
 
-def test_counts_equal_those_of_real_tapes():
+def test_counts_equal_those_of_real_tapes(account):
     totals = []
     for name in ("vqec.mps", "default.qubit"):
         device, rng = qml.device(name, seed=0), np.random.default_rng(0)
         run = make_estimator(observables(3), TwoLocalAnsatz(repeats=2), device)
         assert isinstance(run, MPSEstimator) == (name == "vqec.mps")
+        account.usage *= 0
         with qml.Tracker(device) as tracker:
             run.linearize(angles(2, 3), 7, rng)
             run.measure(angles(2, 3), 5, rng)
         totals.append((tracker.totals["executions"], tracker.totals["shots"]))
-        assert totals[-1] == (run.ledger.usage.circuits, run.ledger.usage.shots)
+        assert totals[-1] == (account.usage.circuits, account.usage.shots)
     assert totals == [(26, 25 * 7 + 5)] * 2
 
 
@@ -109,7 +110,7 @@ def test_randomness_comes_from_rng_alone():
         (1000, 9, None, False, "sweep"),
     ],
 )
-def test_limits_are_checked_before_allocating(n, depth, shots, hard, message):
+def test_limits_are_checked_before_allocating(account, n, depth, shots, hard, message):
     rows, params = observables(n, hard), angles(depth, n)
     if message == "sweep":
         x = vqec.binaries("x", n)
@@ -124,7 +125,7 @@ def test_limits_are_checked_before_allocating(n, depth, shots, hard, message):
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
-    assert run.ledger.usage.circuits == 0
+    assert account.usage.circuits == 0
     assert not supports(TwoLocalAnsatz(), (depth, n), shots, rows)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import pennylane_vqec as vqec
 from pennylane_vqec.ansatz.callables import TwoLocalAnsatz
-from pennylane_vqec.backend.usage import Usage
+from pennylane_vqec.backend.budget import Usage
 from pennylane_vqec.measure.shift import ShiftEstimator
 from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.simulators.mps import MPSEstimator
@@ -41,14 +41,15 @@ def test_its_mean_is_the_exact_gradient(seed, n, depth, entanglement, repeats):
 
 
 @pytest.mark.parametrize("shots", [1, 2, 30])
-def test_the_baseline_adds_no_bias(shots):
+def test_the_baseline_adds_no_bias(account, shots):
     rng, ansatz = np.random.default_rng(0), TwoLocalAnsatz()
     table, params = 1 + rng.normal(size=8), rng.uniform(0, 2 * np.pi, (2, 3))
     observables, _, exact = by_parameter_shift(table, ansatz, params)
     estimator = ScoreEstimator(MPSEstimator(observables, 3), ansatz, is_noiseless=True)
+    account.usage = Usage()
     draws = np.array([estimator.linearize(params, shots, rng).gradient([1.0]) for _ in range(2000)])
     assert (np.abs(draws.mean(axis=0) - exact) < 4 * draws.std(axis=0) / np.sqrt(2000)).all()
-    assert estimator.ledger.usage == Usage(2000, 2000, 2000 * shots)
+    assert account.usage == Usage(2000, 2000, 2000 * shots)
 
 
 def test_amplitudes_too_small_for_a_float_do_no_harm():

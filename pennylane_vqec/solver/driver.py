@@ -1,4 +1,9 @@
-"""From a stopped run to its result.
+"""From a stopped run of ``solve`` to its result.
+
+The final evaluation usually takes 1,000 shots. A sampled run with average or chance constraints
+takes 10,000, and on a local simulator 40,000 if only shots can show that a chance holds. An LP
+lowers the number, down to 100. It is at most a tenth of ``max_shots``, if the device takes so few.
+An exact run evaluates exactly, and draws 1,000 samples for the answer, never taken from a table.
 
 A circuit that misses a constraint is set on the best sample that meets them all. On a noiseless
 simulator, that also replaces a circuit that has trained to the end and is worse on average. With a
@@ -11,39 +16,48 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from ..ansatz.wire_labels import LabelledAnsatz
-from ..backend.devices import device_name, is_noiseless
-from ..methods.interface import LP, SET_ON_BEST_SAMPLE, in_order
+from ..backend.budget import Usage
+from ..backend.devices import is_noiseless
+from ..measure.estimator import Outcomes
+from ..methods.angles import only_sample
+from ..methods.interface import LP, POLISHED, SET_ON_BEST_SAMPLE, in_order
+from ..methods.polish import Polish
 from ..methods.start import Sample, Start
 from ..model import Problem
-from ..run.caps import cap_reached
-from ..run.history import to_history
-from ..run.scheduler import Scheduler
+from ..run.driver import Driver
+from ..run.loop import one_blas_thread
+from ..run.run import FINAL, POLISH
 from ..run.status import Status
-from .evaluate import evaluate, without_running
-from .results.assembly import assemble
+from .results.assembly import assemble, to_solution
 from .results.evaluation import Evaluation
+from .results.exact_check import known_exactly
 from .results.mixture import Mixture
 from .results.result import Result
-from .run import ProblemProgress, ProblemRun
+from .run import ProblemRun
 
 # A circuit set on the best sample replaces the trained one if that sample beats the trained mean by
 # two standard errors plus this share of the cost's standard deviation over uniform bits.
 _LEAST_LEAD = 1e-3
 
 
-class Ending:
-    """Makes the result of the run that ``scheduler`` takes on ``problem``."""
+class ProblemDriver(Driver[ProblemRun, Result]):
+    def __init__(self, problem: Problem, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._problem = problem
 
-    def __init__(self, problem: Problem, scheduler: Scheduler) -> None:
-        run, progress = scheduler.run, scheduler.progress
-        assert isinstance(run, ProblemRun) and isinstance(progress, ProblemProgress)
-        self._problem, self._scheduler, self._run, self._done = problem, scheduler, run, progress
+    @property
+    def least_final(self) -> Usage:
+        return self.run.final_usage(max(1, self.run.runner.shot_limits.least))
 
-    def close(self, reasons: Sequence[Status]) -> Result:
+    def close(self, reasons: list[Status]) -> Result:
         """Pick the best start, evaluate its circuit afresh if any may be sent, and report."""
-        problem, run, done, scheduler = self._problem, self._run, self._done, self._scheduler
+        run, done = self.run, self.progress
         winner = self._winner([reason == Status.BUDGET for reason in reasons])
         status = next(
             (reason for reason in (Status.INTERRUPTED, Status.BUDGET) if reason in reasons),
@@ -52,75 +66,116 @@ class Ending:
         if done.result is not None:
             # No step was taken since the stored result was evaluated, so it still holds.
             return done.result if status == Status.CONVERGED else done.result._with(status=status)
-        if not scheduler.may_send:
+        if not self.scheduler.may_send:
             return self._unevaluated(winner, status)
         try:
-            evaluation = evaluate(problem, run, _mixture(run, winner), scheduler)
+            evaluation = self._evaluate(_mixture(run, winner))
         except KeyboardInterrupt:
             return self._unevaluated(winner, Status.INTERRUPTED)
         if evaluation is None:
             status = status if status == Status.INTERRUPTED else Status.BUDGET
             return self._unevaluated(winner, status)
         done.result = self._report(winner, status, evaluation)
-        done.least_infeasible = evaluation.samples.least_infeasible
+        done.notes["least_infeasible"] = evaluation.samples.least_infeasible
         winner = winner._replace(samples=winner.samples + evaluation.samples.best)
         if (safe := self._safe_circuit(winner)) and _is_outdone(run, done.result):
             is_set = False
             with suppress(KeyboardInterrupt):
-                other = without_running(problem, run, safe)
-                other = other or evaluate(problem, run, safe, scheduler)
+                other = self._without_running(safe) or self._evaluate(safe)
                 if other and other.is_met.all():
                     evaluation, is_set = other, True
             done.result = self._report(winner, done.result.status, evaluation, is_set)
         return done.result
 
-    def with_cap(self, result: Result) -> Result:
-        """The result with the name of the limit that ended the run, if one did."""
-        if result.status != Status.BUDGET:
-            return result
-        smallest = self._run.final_usage(max(1, self._run.runner.shot_limits.least))
-        return result._with(cap=cap_reached(self._scheduler, smallest))
-
     def best_so_far(self) -> Result:
-        """The result of a run that an error has ended. It executes nothing."""
-        if self._done.result is not None:
-            return self._done.result._with(status=Status.INTERRUPTED)
-        winner = self._winner([not start.outcome for start in self._done.starts])
+        if self.progress.result is not None:
+            return self.progress.result._with(status=Status.INTERRUPTED)
+        winner = self._winner([not start.outcome for start in self.progress.starts])
         return self._unevaluated(winner, Status.INTERRUPTED)
+
+    def polished(self, result: Result) -> Result:
+        """With a local search from the best samples, or else from the least infeasible one."""
+        problem, reduction, notes = self._problem, self.run.reduction, self.progress.notes
+        n_wires, observables = problem.observables.n_wires, (reduction or problem).observables
+        starts = [np.resize(problem.encode(each.bitstring), n_wires) for each in result.solutions]
+        if not starts and notes.get("least_infeasible") is not None:
+            starts = [notes["least_infeasible"]]
+        starts = [bits[reduction.searched] for bits in starts] if reduction else starts
+        with suppress(KeyboardInterrupt), one_blas_thread():
+            if starts and (best := Polish()(observables, starts, self.run.rng(POLISH))):
+                bits = reduction.complete(best.bits) if reduction else best.bits
+                helpers = *result.classical_help, POLISHED
+                return result._with(polished=to_solution(problem, bits), classical_help=helpers)
+        return result
+
+    def _evaluate(self, mixture: Mixture) -> Evaluation | None:
+        """The final evaluation of ``mixture``. None if no budget is left for it."""
+        problem, run = self._problem, replace(self.run, most_circuits=len(mixture))
+        circuits, is_exact = [params for _, params in mixture], run.shots is None
+        estimator = run.device_estimator(problem.observables if is_exact else None)
+        shots = run.final_shots_within(self.progress.left)
+
+        def send() -> tuple[list, list[Outcomes]]:
+            draws = estimator.sample_each(circuits, shots, rng := run.rng(FINAL))
+            return draws, [estimator.measure(params, None, rng) for params in circuits if is_exact]
+
+        if not shots or not (sent := self.measure(send)):
+            return None
+        draws, exact = sent
+        if is_exact:
+            return Evaluation.exact(problem, mixture, draws, exact)
+        if run.reduction is not None:
+            bits = run.reduction.complete(run.angles.nearest_bits(circuits[0]))
+            mixture = [(1.0, run.on_all_wires(circuits[0]))]
+            draws = [run.reduction.widen(draws[0], bits)]
+        known = known_exactly(problem.observables, run.ansatz, mixture, is_noiseless(run.device))
+        return Evaluation.sampled(problem, mixture, draws, known)
+
+    def _without_running(self, mixture: Mixture) -> Evaluation | None:
+        """Evaluate circuits that are set on samples by scoring those samples, with no device call.
+
+        None if the device may be noisy, or if some circuit is not set on a sample.
+        """
+        strings = [only_sample(self.run.ansatz, params) for _, params in mixture]
+        draws = [bits[None] for bits in strings if bits is not None]
+        if len(draws) < len(mixture) or not is_noiseless(self.run.device):
+            return None
+        outcomes = [Outcomes.of_samples(self._problem.observables, bits) for bits in draws]
+        return Evaluation.exact(self._problem, mixture, draws, outcomes)
 
     def _winner(self, is_cut_off: Sequence[bool]) -> Start:
         starts = [
-            self._run.method.conclude(start) if cut_off or start.mixing else start
-            for start, cut_off in zip(self._done.starts, is_cut_off, strict=True)
+            self.run.method.conclude(start) if cut_off or start.mixing else start
+            for start, cut_off in zip(self.progress.starts, is_cut_off, strict=True)
         ]
         return min(starts, key=lambda start: (start.candidate.rank, start.number))
 
     def _samples(self, winner: Start) -> list[Sample]:
         # The winner's come first, so that among equals the answer is one that its circuit gives.
-        return [sample for start in (winner, *self._done.starts) for sample in start.samples]
+        return [sample for start in (winner, *self.progress.starts) for sample in start.samples]
 
     def _safe_circuit(self, winner: Start) -> Mixture | None:
         """The circuit set on the best sample that meets every constraint on its own, if any."""
         safe = [sample for sample in self._samples(winner) if not sample.breaks_soft]
         # With no step taken, the user wants the given angles evaluated.
-        if safe and self._run.may_hold_sample and any(s.state.count for s in self._done.starts):
+        if safe and self.run.may_hold_sample and any(s.state.count for s in self.progress.starts):
             bits = min(safe, key=lambda sample: sample.cost).bits
-            return [(1.0, self._run.angles.exactly(bits).reshape(self._run.angles.shape))]
+            return [(1.0, self.run.angles.exactly(bits).reshape(self.run.angles.shape))]
         return None
 
     def _unevaluated(self, winner: Start, status: Status) -> Result:
-        """A result with no final evaluation. ``without_running`` can still show it feasible."""
-        run = self._run
+        """A result with no final evaluation. Its samples can still show it feasible."""
+        run = self.run
         choices = [_mixture(run, winner), self._safe_circuit(winner)] if run.may_hold_sample else []
-        known = (without_running(self._problem, run, mixture) for mixture in choices if mixture)
+        known = (self._without_running(mixture) for mixture in choices if mixture)
         evaluation = next((each for each in known if each and each.is_met.all()), None)
         return self._report(winner, status, evaluation, evaluation is not None)
 
     def _report(
         self, winner: Start, status: Status, evaluation: Evaluation | None, is_set: bool = False
     ) -> Result:
-        problem, run, done = self._problem, self._run, self._done
-        helpers = set(done.classical_help)
+        problem, run = self._problem, self.run
+        helpers = set(run.classical_help)
         if is_set or winner.candidate.is_from_sample or run.reduction is not None:
             helpers.add(SET_ON_BEST_SAMPLE)
         if problem.observables.lp:
@@ -130,7 +185,6 @@ class Ending:
         samples = self._samples(winner)
         if run.reduction is not None:
             samples = [each._replace(bits=run.reduction.complete(each.bits)) for each in samples]
-        usage = done.sent
         ansatz, params = run.reported(mixture[0][1])
         mixture = [(mixture[0][0], params), *mixture[1:]]
         return assemble(
@@ -141,21 +195,15 @@ class Ending:
             winner.candidate.duals.copy(),
             params=params if len(mixture) == 1 else None,
             mixture=mixture if run.is_mixture else None,
-            histories=[to_history(done.records_of(each), run.observables) for each in done.starts],
-            best_start=winner.number,
-            n_jobs=usage.jobs,
-            n_circuits=usage.circuits,
-            n_shots=usage.shots,
-            device=device_name(run.device),
             optimizer=run.optimizer_name,
             method=run.method.name,
             method_reason=run.reason,
             classical_help=in_order(helpers),
             gradient=run.gradient_taken,
-            seed=run.entropy,
             ansatz=ansatz,
             wires=run.ansatz.labels if isinstance(run.ansatz, LabelledAnsatz) else None,
             n_searched_qubits=min(problem.n_qubits, run.observables.n_wires),
+            **self.facts(winner.number),
         )
 
 

@@ -1,4 +1,4 @@
-"""Sending a job through PennyLane's own interface, which every device has.
+"""Any device, reached through PennyLane's own interface.
 
 Measurements are ``qml.sample``, or ``qml.counts`` on a device that refuses it; neither needs a
 table of 2ⁿ values. Some plugins, such as IonQ's, return a few shots more or fewer than were asked
@@ -7,7 +7,9 @@ for. Each circuit is then averaged over its own samples, and budgets count the s
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import inspect
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -16,32 +18,84 @@ import pennylane as qml
 from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 
-from ..ansatz.gate_counts import GateCounts, count_gates
-from .devices import device_name, is_braket_cloud, is_ideal, is_local_simulator, is_qiskit_runtime
-from .order import Order
-from .seeding import replaced
+from ...ansatz.gate_counts import GateCounts, count_gates
+from ..billing import FREE, UNKNOWN, Billing
+from ..devices import is_ideal, is_local_simulator
+from ..internals import reseeded
+from ..job import Job
 
 Gates = Sequence[Any]
 
 
-class PluginSender:
-    """Sends an :class:`Order` through the device's ``execute``. Other senders build on it.
+class Provider:
+    """Sends a job through the device's ``execute``. A subclass overrides what it knows better.
 
     Attributes:
         mixes_shots: whether one job may hold circuits whose shots differ. It then holds any number.
+        is_job_each: whether ``execute`` sends each circuit on its own, and regroups its samples.
+        numbers_wires: whether gates go on the wires 0, 1, ..., whatever the device's labels.
+        takes_samples: False if the device must be asked for ``qml.counts``.
     """
 
+    is_job_each, numbers_wires, takes_samples = False, False, True
+
+    @staticmethod
+    def claims(device: Any) -> bool:
+        """Whether a device, or a name, is this provider's."""
+        return True
+
+    @classmethod
+    def billing(cls, device: Any) -> Billing:
+        return FREE if is_local_simulator(device) else UNKNOWN
+
+    @classmethod
+    def own_shots(cls, device: Any) -> int | None:
+        """The shots that the user set on a device object, if any.
+
+        A remote plugin's default is not the user's choice, and cannot be told from the same number
+        given by hand.
+        """
+        # A legacy device holds a plain number.
+        shots = qml.measurements.Shots(getattr(device, "shots", None)).total_shots
+        is_chosen = not shots or is_local_simulator(device) or shots != cls._plugin_shots(device)
+        return shots if is_chosen else None
+
+    @staticmethod
+    def _plugin_shots(device: Any) -> Any:
+        arguments = inspect.signature(type(getattr(device, "target_device", device))).parameters
+        return getattr(arguments.get("shots"), "default", None)
+
+    @classmethod
+    def details(cls, device: Any) -> list[Any]:
+        """Its settings, its backend's name and its noise: what tells it from others of its name."""
+        own = sorted(vars(getattr(device, "target_device", device)).items())
+        settings = {name: value for name, value in own if isinstance(value, str | float | type)}
+        return [settings, getattr(getattr(device, "backend", None), "name", None)]
+
     def __init__(self, device: Any) -> None:
-        self._is_job_each = is_qiskit_runtime(device) or is_braket_cloud(device)
-        self.mixes_shots = is_local_simulator(device)
-        # Braket accepts qml.sample in preprocessing but refuses it at execution, so it gets
-        # qml.counts.
-        self._takes_samples = not device_name(device).startswith("braket.")
-        self._is_validated = False
+        self.mixes_shots, self._is_validated = is_local_simulator(device), False
+
+    def shot_ranges(self, device: Any) -> Iterator[Any]:
+        """Each (least, most) of a circuit's shots that the device or its backend states."""
+        owners = [device, backend := getattr(device, "backend", None)]
+        with suppress(AttributeError):
+            owners.append(backend.configuration())  # type: ignore[union-attr]
+        for owner in owners:
+            yield getattr(owner, "min_shots", None), getattr(owner, "max_shots", None)
+        with suppress(AttributeError, KeyError, TypeError):
+            yield backend.options.validator["shots"]  # type: ignore[union-attr]
+
+    def can_be_exact(self, device: Any) -> bool:
+        """False if it would answer a request for exact values with samples."""
+        return True
+
+    def seeded(self, device: Any, rng: np.random.Generator | None) -> AbstractContextManager[Any]:
+        """The device for one job. A simulator draws from ``rng``, and the user's is left alone."""
+        return reseeded(device, rng) if rng and is_local_simulator(device) else nullcontext(device)
 
     def most_circuits(self, shots: int | None) -> int | None:
-        """How many circuits one job may hold. Some plugins send each on its own."""
-        return 1 if self._is_job_each else None
+        """How many circuits one job may hold."""
+        return 1 if self.is_job_each else None
 
     def validate(self, device: Any, tape: Any) -> None:
         """Raise if the device would refuse this circuit. Executes nothing."""
@@ -52,25 +106,22 @@ class PluginSender:
         """The two-qubit gates before any routing that the provider may do."""
         return count_gates(tape.operations)
 
-    def send(self, device: Any, order: Order) -> Iterable[tuple[int, Any]]:
+    def send(self, device: Any, job: Job) -> Iterable[tuple[int, Any]]:
         """Each circuit's position and result."""
-        tapes = list(order.tapes.values())
-        if is_braket_cloud(device):
-            # Its program sets fail on circuits with no free angle, and it resends unseen.
-            device = replaced(device, _parametrize_differentiable=False, _max_retries=0)
-        if order.config is not None:
-            order.charge(order.tapes)
-            return zip(order.tapes, device.execute(tuple(tapes), order.config), strict=True)
+        tapes = list(job.tapes.values())
+        if job.config is not None:
+            job.charge(job.tapes)
+            return zip(job.tapes, device.execute(tuple(tapes), job.config), strict=True)
         if tapes[0].shots and not self._is_validated:
             self.validate(device, tapes[0])
-        order.charge(order.tapes)
+        job.charge(job.tapes)
         # A device that refuses qml.sample has run nothing, so resending with qml.counts is no
         # retry.
         execute = partial(self._execute, device, tapes)
         results = self._accepted(execute, NotImplementedError, tapes[0].shots)
         return [
-            (k, self._read(tape, result, order.rng))
-            for (k, tape), result in zip(order.tapes.items(), results, strict=False)
+            (k, self._read(tape, result, job.rng))
+            for (k, tape), result in zip(job.tapes.items(), results, strict=False)
         ]
 
     def _accepted(self, call: Callable[[], Any], refusal: type[Exception], shots: Any) -> Any:
@@ -78,13 +129,13 @@ class PluginSender:
         try:
             return call()
         except refusal as error:
-            if not shots or not self._takes_samples:
+            if not shots or not self.takes_samples:
                 raise
-            self._takes_samples = False
+            self.takes_samples = False
             try:
                 return call()
             except refusal:
-                self._takes_samples = True
+                self.takes_samples = True
                 raise error from None
 
     def _execute(self, device: Any, tapes: Sequence[Any]) -> Sequence[Any]:
@@ -94,7 +145,7 @@ class PluginSender:
         return qml.execute(tapes, device, diff_method=None, cache=False)
 
     def _measured(self, tape: Any) -> Any:
-        if self._takes_samples or not tape.shots:
+        if self.takes_samples or not tape.shots:
             return tape
         counts = qml.counts(wires=tape.measurements[0].wires)
         return tape.copy(measurements=[counts], trainable_params=[])
@@ -109,7 +160,7 @@ class PluginSender:
         bits = np.asarray(result).astype(np.uint8).reshape(-1, len(tape.measurements[0].wires))
         # Shuffle, because samples rebuilt from counts come grouped by outcome. Qiskit's plugin
         # rebuilds its samples that way too.
-        return rng.permutation(bits) if is_counted or self._is_job_each else bits
+        return rng.permutation(bits) if is_counted or self.is_job_each else bits
 
 
 def make_tape(gates: Gates, wires: Sequence[Hashable], shots: int | None) -> Any:

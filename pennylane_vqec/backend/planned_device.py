@@ -6,29 +6,26 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qml
 from numpy.typing import NDArray
 
 from ..measure.readout import Readout
+from .account import charged_to, open_account
 from .batched_device import BatchedDevice
-from .dispatch import Dispatcher, cost_of
-from .ledger import Ledger
-from .tab import stand_ins
-from .usage import Usage
+from .budget import Usage
+from .dispatch import Dispatcher
+from .job import cost_of
 
 
 class Meter(NamedTuple):
     """How one call of a QNode is run.
 
     Attributes:
-        ledger: counts what is sent. With None nothing is, and stand-ins give the results.
         shots, gradient_shots: the mean shots of a circuit for the values, and for their gradient.
         shares_shots: whether a circuit's shots follow the weight of the terms that it measures.
         copies: the values come as so many independent estimates, which share the shots.
         is_reported: whether they are for the result, and not for training.
     """
 
-    ledger: Ledger | None
     rng: np.random.Generator
     shots: int | None = None
     gradient_shots: int | None = None
@@ -70,7 +67,8 @@ class MeteredDevice(BatchedDevice):
         super().__init__(device, dispatcher)
         self._meter, self._rng, self.load = meter, meter.rng, load
         self._shares: list[float] = []
-        self._has_values = False
+        # JAX may call back from another thread.
+        self._has_values, self._account = False, open_account()
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
         results = super().execute(circuits, execution_config)
@@ -85,7 +83,7 @@ class MeteredDevice(BatchedDevice):
         return tape.copy(shots=self._meter.gradient_shots)
 
     def _allot(self, readout: Readout, tape: Any) -> list[int]:
-        is_shared = self._meter.shares_shots and self._dispatcher.mixes_shots
+        is_shared = self._meter.shares_shots and self._dispatcher.provider.mixes_shots
         shares = readout.shares if is_shared else np.ones(len(readout.settings))
         self._shares += shares.tolist()
         return allotted(self._dispatcher, shares, tape.shots.total_shots, tape.shots.num_copies)
@@ -95,15 +93,13 @@ class MeteredDevice(BatchedDevice):
 
     def _send(self, tapes: list[Any], config: Any) -> list[Any]:
         self._note(tapes, config)
-        if self._meter.ledger is not None:
-            return self._dispatcher.send(tapes, self._rng, self._meter.ledger, config)
-        return stand_ins(tapes, config, self._rng)
+        with charged_to(self._account):
+            return super()._send(tapes, config)
 
     def _differentiate(self, method: str, arguments: tuple[Any, ...]) -> Any:
         self._note(arguments[0], arguments[-1])
-        if self._meter.ledger is None:
-            return getattr(qml.device("null.qubit"), method)(*arguments)
-        return self._dispatcher.differentiate(method, arguments, self._rng, self._meter.ledger)
+        with charged_to(self._account):
+            return super()._differentiate(method, arguments)
 
     def _note(self, tapes: Any, config: Any) -> None:
         shares, self._shares = np.array(self._shares), []

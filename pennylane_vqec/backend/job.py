@@ -1,15 +1,16 @@
-"""One try of one job: its circuits, and the provider's jobs that are under way for it."""
+"""One job: its circuits, their results, and what is under way for it at the provider."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
+from pennylane.devices.qubit.sampling import get_num_shots_and_executions
 
 from ..warning import warn
-from .ledger import Charge
+from .budget import Usage
 from .outages import back_off, is_transient, mark_abandoned
 
 # How often in a row a job's status may fail to arrive. The pauses between add up to an hour.
@@ -19,31 +20,53 @@ _ASKS = 8
 _CANCEL_TRIES = 3
 
 
-class Order:
-    """What a sender is to send. Leaving it as a context, by any error, cancels its live jobs.
+class Job:
+    """What a provider is to send.
 
     Attributes:
-        tapes: the circuits, by their positions in the job.
+        tapes: the circuits that have no result yet, by their positions in the batch.
         config: if not None, the device has preprocessed the tapes under these settings, and their
             results are wanted as they come. Otherwise each tape has one ``qml.sample`` of wires,
             for bits of shape (samples, wires), or no shots and one ``qml.probs``.
+        seeds: the random numbers of a simulator, or None for its own.
+        rng: shuffles samples.
+        is_sent: whether the latest try has reached the device.
     """
 
-    def __init__(
-        self, tapes: dict[int, Any], config: Any, charge: Charge, rng: np.random.Generator
-    ) -> None:
-        self.tapes, self.config, self._charge, self.rng = tapes, config, charge, rng
+    def __init__(self, tapes: dict[int, Any], config: Any, seeds: np.random.Generator | None):
+        self.tapes, self.config, self.seeds = tapes, config, seeds
+        self.rng, self.is_sent, self._is_halted = seeds or np.random.default_rng(0), False, False
+        self.results: dict[int, Any] = {}
+        self._costs = {k: cost_of(tape, config) for k, tape in tapes.items()}
+        self._count: Callable[[Usage], None] = lambda usage: None
         self._live: dict[str, Any] = {}
-        self._is_halted = False
+
+    @property
+    def unpaid(self) -> Usage:
+        """What the next try takes."""
+        return sum(map(self._costs.__getitem__, self.tapes), Usage(jobs=1))
 
     def wants_bits(self, tape: Any) -> bool:
         """Whether this tape's result is to be an array of bits."""
         return self.config is None and bool(tape.shots)
 
+    @contextmanager
+    def trying(self, count: Callable[[Usage], None]) -> Iterator[None]:
+        """One try, whose usage goes to ``count``. Any error cancels what is under way."""
+        self._count, self.is_sent = count, False
+        try:
+            yield
+        except BaseException as error:
+            self._abandon(error)
+            raise
+        finally:
+            self.tapes = {k: tape for k, tape in self.tapes.items() if k not in self.results}
+
     def charge(self, positions: Iterable[int]) -> None:
         """Count these circuits, which are about to be sent."""
         self._check()
-        self._charge(positions)
+        self._count(sum(map(self._costs.__getitem__, positions), Usage(int(not self.is_sent))))
+        self.is_sent = True
 
     def watch(self, job_id: str, job: Any) -> None:
         """Take note of a submitted job, which has ``result`` and ``cancel``."""
@@ -90,13 +113,6 @@ class Order:
         if self._is_halted:
             raise KeyboardInterrupt
 
-    def __enter__(self) -> Order:
-        return self
-
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
-        if error is not None:
-            self._abandon(error)
-
     def _abandon(self, error: BaseException) -> None:
         jobs, self._live = self._live, {}
         for job_id, job in list(jobs.items()):
@@ -111,6 +127,13 @@ class Order:
             error.add_note(note)
             if not isinstance(error, Exception):
                 warn(note)  # A run ends on Ctrl-C without showing the error.
+
+
+def cost_of(tape: Any, config: Any) -> Usage:
+    """The circuits and shots of one tape. A device may measure one of its own in several bases."""
+    if config is None or not tape.shots:
+        return Usage(0, tape.batch_size or 1, tape.shots.total_shots or 0)
+    return Usage(0, *get_num_shots_and_executions(tape))
 
 
 def _is_known(has_failed: Callable[[Any], bool], job: Any) -> bool:
