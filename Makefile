@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Catalyst pins an older JAX, so it and PyTorch have an environment of their own.
+# Catalyst pins an older JAX and Cirq an older pandas, so they and PyTorch have their own environment.
 FRAMEWORKS := $(VENV)-frameworks
 PYTEST := pytest -q -n 2 --dist worksteal
 # The test extra is large, so pip leaves it uncompiled, and Python caches only what is imported.
@@ -24,7 +24,7 @@ test: $(VENV)/.installed-for-tests
 	$(MAKE) --no-print-directory --jobs 2 kernels docs lint demo
 	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m "not slow"
 
-# What `test` leaves out: the slow checks, PyTorch and Catalyst.
+# What `test` leaves out: the slow checks, PyTorch, Catalyst, Cirq and Qulacs.
 test-more: $(VENV)/.installed-for-tests $(FRAMEWORKS)/.installed
 	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m slow
 	OMP_NUM_THREADS=1 $(FRAMEWORKS)/bin/$(PYTEST) tests/frameworks tests/optimize/test_optax.py \

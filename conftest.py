@@ -10,7 +10,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # `make test-more` installs these libraries, and names their tests.
-MISSING = [name for name in ("torch", "catalyst") if not find_spec(name)]
+MISSING = [name for name in ("torch", "catalyst", "cirq") if not find_spec(name)]
 
 
 def pytest_ignore_collect(collection_path):

@@ -7,20 +7,19 @@ import pytest
 import pennylane_vqec as vqec
 from pennylane_vqec.ansatz.wire_labels import problem_wires
 from pennylane_vqec.backend import devices
-from pennylane_vqec.backend.providers import default_shots
+from pennylane_vqec.backend.billing import BY_SHOT
+from pennylane_vqec.backend.providers import Provider, default_shots
 from pennylane_vqec.measure.shift import ShiftEstimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")
 
 PENNYLANE = ["lightning.qubit", "default.qubit", "default.mixed"]
-OPTIONAL = {"cirq.simulator": "pennylane_cirq", "qulacs.simulator": "qulacs"}
-EVERY = [*PENNYLANE, "qiskit.aer", "qiskit.remote", "braket.local.qubit", *OPTIONAL]
+EVERY = [*PENNYLANE, "qiskit.aer", "qiskit.remote", "braket.local.qubit"]
 
 
 def make(name, wires, **options):
     if name in PENNYLANE:
         return qml.device(name, wires=wires, seed=0, **options)
-    pytest.importorskip(OPTIONAL.get(name, "pennylane_qiskit"))
     if name == "qiskit.remote":
         from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -180,7 +179,6 @@ def test_unusable_devices_are_refused(device, n, message):
 
 
 def test_a_name_that_needs_a_backend_says_so():
-    pytest.importorskip("pennylane_qiskit")
     with pytest.raises(ValueError, match="from its name alone"):
         estimator_on("qiskit.remote", 2)
 
@@ -223,3 +221,20 @@ def test_a_simulator_without_the_private_generator_runs_as_it_is():
 
     bits = estimator_on(device := Later(), 2).sample([[np.pi, 0]], 2, rng())
     assert (bits.tolist(), device.calls) == ([[1, 0]] * 2, 1)
+
+
+def test_a_new_provider_is_one_class():
+    class Rented(qml.devices.DefaultQubit):
+        name = "rented.qpu"
+
+    class Renting(Provider):
+        claims = staticmethod(lambda device: devices.device_name(device) == Rented.name)
+        billing = classmethod(lambda cls, device: BY_SHOT)
+
+        def most_circuits(self, shots):
+            return 2
+
+    with pytest.warns(UserWarning, match="bills by the shot"):
+        device = vqec.batched(Rented(wires=1))
+    qml.execute([qml.tape.QuantumScript([], [qml.probs()], shots=5)] * 5, device)
+    assert (device.n_jobs, device.n_shots) == (3, 25)

@@ -1,6 +1,7 @@
 """``minimize`` on exact values, against closed forms, the dual and SciPy."""
 
 from functools import partial
+from unittest import mock
 
 import jax
 import numpy as np
@@ -338,11 +339,19 @@ def test_a_box_too_large_for_rows_is_kept_by_clipping():
     assert result.params == pytest.approx((target - shift).clip(0), abs=1e-3)
 
 
+@pytest.mark.parametrize("seconds", [0, 3])
+def test_no_step_begins_after_the_time_limit(circle, seconds):
+    steps = []
+    with mock.patch("time.time", lambda: float(len(steps))):  # Each step takes a second.
+        result = minimize(circle(), 1, subject_to=ABOVE, time_limit=seconds, callback=steps.append)
+    assert (result.status, result.cap, len(steps)) == ("budget", "time_limit", seconds)
+    assert result.feasible and result.objective == pytest.approx(np.cos(result.params))
+
+
 @pytest.mark.parametrize(
     ("limit", "status"),
     [
         ({"max_iterations": 0}, "iteration limit"),
-        ({"time_limit": 0}, "budget"),
         ({"max_jobs": 5}, "budget"),
         ({"tol": 0, "max_iterations": 30}, "iteration limit"),
     ],

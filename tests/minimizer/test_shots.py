@@ -127,9 +127,13 @@ def test_small_caps_hold(circle, cap, starts):
     result = minimize(circle(), 1.0, max_shots=cap, max_jobs=30, starts=starts)
     assert result.n_shots <= cap and result.n_jobs <= 30
     assert result.status == "budget" and "max_" in result.cap
-    assert (
-        not result.feasible or np.sin(result.params) > 0.6 - result.constraints["x"].tolerance > 0
-    )
+    report, truth = result.constraints["x"], np.sin(result.params)
+    assert abs(report.value - truth) < report.tolerance
+    if result.feasible:
+        assert truth > 0.6 - report.tolerance > 0
+    else:
+        assert report.shots_to_decide or truth < 0.6
+    assert result.feasible or cap < 20_000
 
 
 def test_a_device_that_bills_by_the_shot_gets_its_default_cap(circle):

@@ -26,9 +26,6 @@ DEVICES = {
     "qiskit.aer": lambda: qml.device("qiskit.aer", wires=3),
     "qiskit.remote": lambda: qml.device("qiskit.remote", wires=5, backend=FakeManilaV2()),
     "braket.local.qubit": lambda: "braket.local.qubit",
-    "cirq.simulator": lambda: pytest.importorskip("pennylane_cirq") and "cirq.simulator",
-    "a legacy device object": lambda: pytest.importorskip("pennylane_cirq").SimulatorDevice(3),
-    "qulacs.simulator": lambda: pytest.importorskip("qulacs") and "qulacs.simulator",
 }
 
 
