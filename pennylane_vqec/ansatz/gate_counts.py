@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 
-from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, as_ladder, layer_pairs
+from .tracing import decompose
+from .two_local import LADDER_FROM_WIRES_ON_HARDWARE, TwoLocal, as_ladder, layer_gates
 
 # State preparations and matrix gates on more wires are not counted: decomposing them is too slow.
 _MOST_DENSE_WIRES = 6
@@ -25,7 +26,9 @@ class GateCounts(NamedTuple):
 def count_gates(gates: Sequence[Any]) -> GateCounts | None:
     """Count PennyLane operations after decomposing them to two-qubit gates; None on failure."""
     try:
-        return count_layers(_wires_of(gates))
+        return count_layers(
+            own for gate in decompose(gates, _is_counted) for own in _wires_of(gate)
+        )
     except Exception:
         # A simulator may run a gate that cannot be decomposed, so a failed count is not an error.
         return None
@@ -42,33 +45,23 @@ def count_layers(wires_by_gate: Iterable[Sequence[Hashable]]) -> GateCounts:
     return GateCounts(n_gates, max(depths.values(), default=0))
 
 
-def _wires_of(gates: Sequence[Any]) -> Iterator[Sequence[Hashable]]:
-    for gate in gates:
-        wires = gate.wires.tolist()
-        if type(gate) is TwoLocal:
-            yield from _two_local_wires(as_ladder(gate, LADDER_FROM_WIRES_ON_HARDWARE))
-        elif gate.name in ("Barrier", "GlobalPhase", "Identity", "Snapshot"):
-            continue
-        elif len(wires) < 2 or not gate.has_decomposition or _is_elementary(gate):
-            yield wires
-        elif len(wires) > _MOST_DENSE_WIRES and any(
-            np.shape(part)[-1:] == (2 ** len(wires),) for part in gate.data
-        ):
-            raise ValueError(f"{gate.name} takes too many gates to count.")
-        else:
-            yield from _wires_of(gate.decomposition())
+def _is_counted(gate: Any) -> bool:
+    """Whether this gate is counted as it is. A template on two wires may hold several, or none."""
+    if type(gate) is TwoLocal or (n_wires := len(gate.wires)) < 2:
+        return True
+    sizes = [np.shape(part)[-1] for part in gate.data if np.ndim(part)]
+    if n_wires > _MOST_DENSE_WIRES and 2**n_wires in sizes and gate.has_decomposition:
+        raise ValueError(f"{gate.name} takes too many gates to count.")
+    is_template = sizes or hasattr(qml.templates, gate.name) or gate.name in ("Barrier", "Identity")
+    return n_wires == 2 and not is_template
 
 
-def _is_elementary(gate: Any) -> bool:
-    """A gate on two wires, as opposed to a template on two wires."""
-    is_template = "templates" in type(gate).__module__ or hasattr(qml.templates, gate.name)
-    is_template = is_template or any(map(np.ndim, gate.data))
-    return len(gate.wires) == 2 and not is_template
-
-
-def _two_local_wires(gate: Any) -> Iterator[Sequence[Hashable]]:
-    """The wires of a TwoLocal's two-qubit gates, without building its many gate objects."""
-    settings, wires = gate.hyperparameters, gate.wires.tolist()
-    pairs = layer_pairs(len(wires), settings["entanglement"], settings["ladder"])
-    for _ in range(settings["repeats"] * (np.shape(gate.data[0])[-2] - 1)):
-        yield from ((wires[a], wires[b]) for a, b in pairs)
+def _wires_of(gate: Any) -> list[list[Hashable]]:
+    """The wires of each gate in it. A ``TwoLocal``'s many gate objects are not built."""
+    wires = gate.wires.tolist()
+    if type(gate) is not TwoLocal:
+        return [wires]
+    settings = as_ladder(gate, LADDER_FROM_WIRES_ON_HARDWARE).hyperparameters
+    layer = layer_gates(len(wires), settings["entanglement"], settings["ladder"])
+    n_layers = settings["repeats"] * (np.shape(gate.data[0])[-2] - 1)
+    return [[wires[k] for k in places] for _, places in layer] * n_layers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from .dicke import chances_of_one, dicke_gates
-from .templates import template
+#: The name of our QAOA operations. ``qml.add_noise`` and ``qml.noise.insert`` reach the gates
+#: inside an operation only if it has a name from ``qml.templates``, and this is the general one.
+TEMPLATE_NAME = "Subroutine"
 
 
 class Group(NamedTuple):
@@ -73,13 +75,25 @@ class Mixer:
         gates = zip(self.gate_wires, self.rates.tolist(), self.tilts.tolist(), strict=True)
         return [QAOAMix(rate * beta, [wires[k] for k in own], tilt) for own, rate, tilt in gates]
 
+    def start_gates(self, wires: Any) -> list[Any]:
+        """The gates that prepare the ground state from all zeros."""
+        gates = [
+            qml.RY(tilt, [wires[k]]) if self.bias else qml.Hadamard([wires[k]])
+            for k, tilt in zip(self.free, self.tilts.tolist(), strict=False)
+        ]
+        for own, ones in self.groups:
+            gates += _dicke_gates([wires[k] for k in own], ones, self.biases[list(own)])
+        return gates
+
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Strings with the ground state's chances, computed classically, for sizing operators."""
         biases, uniform = self.biases, rng.random((self.n_wires, count))
         bits = uniform < 1 / (1 + np.exp(-biases[:, None]))
         for wires, ones in self.groups:
             left = np.full(count, ones)
-            for wire, chances in zip(wires, chances_of_one(biases[list(wires)], ones), strict=True):
+            for wire, chances in zip(
+                wires, _chances_of_one(biases[list(wires)], ones), strict=True
+            ):
                 bits[wire] = uniform[wire] < chances[left]
                 left -= bits[wire]
         return bits.T.astype(np.uint8, order="C")
@@ -104,34 +118,57 @@ def _pairs(groups: tuple[Group, ...]) -> tuple[NDArray, NDArray]:
     return np.vstack(pairs), np.concatenate(rates)
 
 
-@template
-class QAOAStart(qml.operation.Operation):
-    """Prepares a mixer's ground state from all zeros."""
+def _chances_of_one(biases: NDArray, ones: int) -> NDArray:
+    """At [k, l], the chance that wire k is 1 if it and the wires after it hold l ones.
 
-    num_params = 0
-
-    def __init__(self, wires: Any, mixer: Mixer) -> None:
-        self._hyperparameters = {"mixer": mixer}
-        super().__init__(wires=wires)
-
-    @staticmethod
-    def compute_decomposition(wires: Any, mixer: Mixer) -> list[Any]:
-        gates = [
-            qml.RY(tilt, [wires[k]]) if mixer.bias else qml.Hadamard([wires[k]])
-            for k, tilt in zip(mixer.free, mixer.tilts.tolist(), strict=False)
-        ]
-        for own, ones in mixer.groups:
-            gates += dicke_gates([wires[k] for k in own], ones, mixer.biases[list(own)])
-        return gates
+    A string's chance is proportional to exp(biases · bits).
+    """
+    chances = np.zeros((len(biases), ones + 1))
+    # The logarithm of the summed weights of the later wires' strings, by their count of ones.
+    later = np.r_[0.0, np.full(ones, -np.inf)]
+    for k in reversed(range(len(biases))):
+        most = min(ones, len(biases) - k)
+        with_one = biases[k] + later[:most]
+        later[1 : most + 1] = np.logaddexp(with_one, later[1 : most + 1])
+        chances[k, 1 : most + 1] = np.exp(with_one - later[1 : most + 1])
+    return chances
 
 
-@template
+def _dicke_gates(wires: Sequence[Hashable], ones: int, biases: NDArray) -> list[Any]:
+    """One- and two-qubit gates that prepare that distribution, with positive amplitudes.
+
+    This is the Dicke state of Bärtschi and Eidenbenz (arXiv:1904.07358), with angles that follow
+    the weights. The ones that are still to be placed stand side by side, from the next wire on.
+    That wire keeps its 1, or hands it to the first wire after them.
+    """
+    n = len(wires)
+    if 2 * ones > n:
+        return [*_dicke_gates(wires, n - ones, -biases), *(qml.X([wire]) for wire in wires)]
+    gates = [qml.X([wire]) for wire in wires[:ones]]
+    for k, chances in enumerate(_chances_of_one(biases, ones)):
+        for left in range(max(1, ones - k), min(ones, n - k - 1) + 1):
+            angle = 2 * float(np.arccos(np.sqrt(min(1.0, chances[left]))))
+            gates += _handover(angle, wires[k], wires[k + left - 1], wires[k + left])
+    return gates
+
+
+def _handover(angle: float, giver: Hashable, control: Hashable, taker: Hashable) -> list[Any]:
+    """Rotate the giver's 1 to the taker, if ``control``, which may be the giver, holds a 1."""
+    if control == giver:
+        return [qml.SingleExcitation(angle, [taker, giver])]
+    gates = [qml.CNOT([taker, giver])]
+    for sign, wire in ((1, control), (-1, giver), (1, control), (-1, giver)):
+        gates += [qml.RY(sign * angle / 4, [taker]), qml.CNOT([wire, taker])]
+    return [*gates, qml.CNOT([taker, giver])]
+
+
 class QAOAMix(qml.operation.Operation):
     """exp(i · angle · (sin(tilt) X + cos(tilt) Z)), on one wire or on the states 01 and 10 of two.
 
     On two wires, X is (XX + YY)/2 and Z is half the first wire's Z less the second's.
     """
 
+    name = TEMPLATE_NAME
     num_params = 1
     ndim_params = (0,)
     grad_method = "A"

@@ -15,8 +15,7 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from ..measure.shift import make_estimator
-from .callables import Ansatz
+from .callables import Ansatz, record
 
 # The greatest depth that is tried, to find the one at which given parameters fit.
 _DEEPEST = 1000
@@ -67,16 +66,22 @@ def check_prepare(ansatz: Ansatz, prepared: Any, params: NDArray, n_wires: int) 
 
     It is tried on strings that the circuit gives at ``params``, since it need not reach others.
     """
-    rng = np.random.default_rng(0)
     if n_wires > _MOST_TESTED_WIRES:
         return
+
+    def sample(angles: NDArray, shots: int) -> NDArray:
+        wires = range(n_wires)
+        tape = qml.tape.QuantumScript(
+            record(ansatz, angles, wires), [qml.sample(wires=wires)], shots
+        )
+        return qml.execute([tape], qml.device("lightning.qubit", seed=0))[0]
+
     try:
-        simulator = make_estimator(None, ansatz, "lightning.qubit", params, n_wires)
-        strings = simulator.sample(params, 4, rng)
+        strings = sample(params, 4)
     except Exception:  # The ansatz may work only on the run's device.
         return
     for bits in strings:
-        drawn = simulator.sample(prepared(bits).reshape(params.shape), 100, rng)
+        drawn = sample(prepared(bits).reshape(params.shape), 100)
         if (share := (drawn == bits).all(axis=1).mean()) < 0.5:
             raise ValueError(
                 f"The ansatz's prepare({bits.tolist()}, depth) gives that string in {share:.0%} of "

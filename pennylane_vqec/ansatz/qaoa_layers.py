@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..model.counts import whole
-from .mixer import Group, Mixer, QAOAStart, meeting_round
-from .templates import template
+from .mixer import TEMPLATE_NAME, Group, Mixer, meeting_round
 from .tracing import stacked
 
 Word = tuple[int, ...]
@@ -94,10 +93,13 @@ class QAOAAnsatz:
         return cls(mixer, stored["shares"], stored["terms"])
 
 
-@template
 class QAOALayers(qml.operation.Operation):
-    """A whole QAOA circuit, from all zeros. Its parameters are the ansatz's, row by row."""
+    """A whole QAOA circuit, from all zeros. Its parameters are the ansatz's, row by row.
 
+    With no parameters it has no layers, and only prepares the mixer's ground state.
+    """
+
+    name = TEMPLATE_NAME
     grad_method = None
 
     def __init__(self, *angles: Any, wires: Any, ansatz: QAOAAnsatz) -> None:
@@ -113,7 +115,9 @@ class QAOALayers(qml.operation.Operation):
 
     @staticmethod
     def compute_decomposition(*angles: Any, wires: Any, ansatz: QAOAAnsatz) -> list[Any]:
-        gates, width = [QAOAStart(wires, ansatz.mixer)], ansatz.n_phases + 1
+        if not angles:
+            return ansatz.mixer.start_gates(wires)
+        gates, width = [QAOALayers(wires=wires, ansatz=ansatz)], ansatz.n_phases + 1
         for layer in (angles[first : first + width] for first in range(0, len(angles), width)):
             for word, columns, weights in ansatz.terms:
                 angle = sum(2 * w * layer[c] for c, w in zip(columns, weights, strict=True))

@@ -17,26 +17,31 @@ ENTANGLEMENTS = ("full", "linear", "circular")
 #: simulator all its 3n - 1 gates count. On hardware only its 2(n - 1) CNOTs do, and a CZ between
 #: qubits that are not neighbours needs routing too.
 LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE = 7, 3
+_GATES = {"CZ": qml.CZ, "CNOT": qml.CNOT, "S": qml.S, "Adjoint(S)": qml.adjoint(qml.S)}
 
 
 def entangling_pairs(n: int, entanglement: str) -> list[tuple[int, int]]:
     """The positions that one CZ layer joins. Circular on one or two wires is linear."""
-    check_layout(entanglement)
     if entanglement == "full":
         return list(combinations(range(n), 2))
     closing = [(n - 1, 0)] if entanglement == "circular" and n > 2 else []
     return [*pairwise(range(n)), *closing]
 
 
-def layer_pairs(n: int, entanglement: str, ladder: bool = False) -> list[tuple[int, int]]:
-    """The positions of a layer's two-qubit gates, in the order that they are applied.
+def layer_gates(n: int, entanglement: str, ladder: bool) -> list[tuple[str, tuple[int, ...]]]:
+    """The name and the positions of each gate in one CZ layer, in the order that they are applied.
 
     Even pairs come before odd ones, so that a line or ring has the same depth at any width.
     """
-    if ladder:
-        return (rungs := list(pairwise(range(n)))) + rungs[::-1]
+    if ladder and n > 1:
+        # On a bit string with k ones, the full CZ layer gives the sign i**(k mod 2) * i**-k. The S†
+        # gates give i**-k, and the CNOTs put k mod 2 on the last wire for its S gate.
+        rungs = [("CNOT", rung) for rung in pairwise(range(n))]
+        return [*(("Adjoint(S)", (k,)) for k in range(n)), *rungs, ("S", (n - 1,)), *rungs[::-1]]
     pairs = entangling_pairs(n, entanglement)
-    return pairs if entanglement == "full" else pairs[::2] + pairs[1::2]
+    return [
+        ("CZ", pair) for pair in (pairs if entanglement == "full" else pairs[::2] + pairs[1::2])
+    ]
 
 
 def check_layout(entanglement: str, repeats: int = 1, ladder: bool = False) -> None:
@@ -135,12 +140,12 @@ class TwoLocal(qml.operation.Operation):
         weights: Any, wires: Any, entanglement: str = "full", repeats: int = 1, ladder: bool = False
     ) -> list[Any]:
         """The circuit as one- and two-qubit gates. The arguments are those of the class."""
-        gates = []
-        for _ in range(repeats):
-            for layer in range(qml.math.shape(weights)[-2]):
-                if layer:
-                    gates += _ladder_layer(wires) if ladder else _cz_layer(wires, entanglement)
-                gates += [qml.RY(weights[..., layer, k], [wire]) for k, wire in enumerate(wires)]
+        depth, gates = qml.math.shape(weights)[-2], []
+        entangler = layer_gates(len(wires), entanglement, ladder) if depth > 1 else []
+        for layer in list(range(depth)) * repeats:
+            if layer:
+                gates += [_GATES[name]([wires[k] for k in places]) for name, places in entangler]
+            gates += [qml.RY(weights[..., layer, k], [wire]) for k, wire in enumerate(wires)]
         return gates
 
 
@@ -150,21 +155,3 @@ def as_ladder(gate: Any, from_wires: int) -> Any:
         return gate
     is_full = gate.hyperparameters["entanglement"] == "full"
     return TwoLocal(gate.data[0], gate.wires, **{**gate.hyperparameters, "ladder": is_full})
-
-
-def _cz_layer(wires: Any, entanglement: str) -> list[Any]:
-    return [qml.CZ([wires[a], wires[b]]) for a, b in layer_pairs(len(wires), entanglement)]
-
-
-def _ladder_layer(wires: Any) -> list[Any]:
-    # On a bit string with k ones, the full CZ layer gives the sign i**(k mod 2) * i**-k. The S†
-    # gates give i**-k, and the CNOTs put k mod 2 on the last wire for its S gate.
-    rungs = list(pairwise(wires))
-    if not rungs:
-        return []
-    return [
-        *(qml.adjoint(qml.S([wire])) for wire in wires),
-        *(qml.CNOT(list(rung)) for rung in rungs),
-        qml.S([wires[-1]]),
-        *(qml.CNOT(list(rung)) for rung in reversed(rungs)),
-    ]

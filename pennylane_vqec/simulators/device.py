@@ -10,21 +10,19 @@ from typing import Any, ClassVar
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.exceptions import DeviceError
 
 from .simulation import Simulation
 
-_OWN_METHODS = ("best", "device", "adjoint")
 
-
+@simulator_tracking
+@single_tape_support
 class Simulator(Device):
     """Recognises each tape's gates, and has its ``simulation`` measure them."""
 
     simulation: ClassVar[type[Simulation]]
-    #: The device's own transforms: for every tape, and then for those that it differentiates.
-    transforms: ClassVar[tuple[Any, ...]]
-    derivative_transforms: ClassVar[tuple[Any, ...]] = ()
 
     def __init__(self, wires: Any = None, shots: Any = None, seed: Any = None) -> None:
         super().__init__(wires=wires, shots=shots)
@@ -34,6 +32,10 @@ class Simulator(Device):
     def name(self) -> str:
         """The name that ``qml.device`` knows it by."""
         return self.simulation.device
+
+    @abstractmethod
+    def _transform(self, differentiates: bool) -> Any:
+        """The device's own transform, for tapes that it does or does not differentiate."""
 
     @abstractmethod
     def _param_shift(self, config: ExecutionConfig, circuit: Any) -> Any:
@@ -48,18 +50,11 @@ class Simulator(Device):
             execution_config: PennyLane's execution settings, or None to ask in general.
             circuit: the tape to differentiate, or None to ask in general.
         """
-        if execution_config is None:
+        if (config := execution_config) is None:
             return True
-        if execution_config.gradient_method not in _OWN_METHODS:
-            return False
-        if execution_config.derivative_order > 1:
-            return False
-        if circuit is None:
-            return True
-        is_known = all(
-            type(each) in self.simulation.differentiable for each in circuit.measurements
-        )
-        return not circuit.shots and is_known and not trains_observable(circuit)
+        is_asked = config.gradient_method in ("best", "device", "adjoint")
+        can = circuit is None or (self._has_derivative(circuit) and not trains_observable(circuit))
+        return is_asked and config.derivative_order == 1 and can
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         """The execution settings, with the method of differentiation filled in.
@@ -75,9 +70,7 @@ class Simulator(Device):
             return config
         return replace(
             config,
-            gradient_method="device"
-            if config.gradient_method == "best"
-            else config.gradient_method,
+            gradient_method="adjoint" if config.gradient_method == "adjoint" else "device",
             use_device_gradient=True,
             grad_on_execution=bool(config.grad_on_execution),
         )
@@ -88,13 +81,11 @@ class Simulator(Device):
         Args:
             execution_config: PennyLane's execution settings.
         """
-        program = qml.CompilePipeline()
-        program.add_transform(validate_device_wires, self.wires, name=self.name)
-        program.add_transform(qml.transforms.broadcast_expand)
-        differentiates = execution_config is not None and execution_config.use_device_gradient
-        for transform in self.transforms + (self.derivative_transforms if differentiates else ()):
-            program.add_transform(transform)
-        return program
+        return qml.CompilePipeline(
+            validate_device_wires(wires=self.wires, name=self.name),
+            qml.transforms.broadcast_expand,
+            self._transform(bool(execution_config and execution_config.use_device_gradient)),
+        )
 
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
         """Run a batch of tapes, and return a result for each.
@@ -104,15 +95,9 @@ class Simulator(Device):
             execution_config: not used.
         """
         shared: dict[Any, Any] = {}
-        results = []
-        for tape in circuits:
-            simulation = self._simulated(tape, shared)
-            if tape.shots:
-                parts = simulation.sampled(tape.measurements, tape.shots, self._rng)
-            else:
-                parts = [tuple(map(simulation.exact, tape.measurements))]
-            results.append(_unwrapped([_unwrapped(part) for part in parts]))
-        return tuple(results)
+        return tuple(
+            _nested(self._simulated(tape, shared).results(tape, self._rng)) for tape in circuits
+        )
 
     def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
         """The exact Jacobian of each tape with respect to its trainable angles.
@@ -124,23 +109,26 @@ class Simulator(Device):
         shared: dict[Any, Any] = {}
         results = []
         for tape in circuits:
-            n_angles = sum(len(gate.data) for gate in tape.operations)
-            if tape.shots or any(k >= n_angles for k in tape.trainable_params):
+            trained, n_angles = tape.trainable_params, sum(len(op.data) for op in tape.operations)
+            if not self._has_derivative(tape) or any(k >= n_angles for k in trained):
                 raise DeviceError(
-                    f"The derivative of {self.name} is exact and covers angles only. With shots or "
-                    'trainable observables, use diff_method="parameter-shift".'
+                    f"The derivative of {self.name} is exact and covers angles only. With shots, "
+                    'trainable observables or this measurement, use diff_method="parameter-shift".'
                 )
-            simulation = self._simulated(tape, shared)
-            by_measurement = [
-                _unwrapped([np.asarray(jacobian[k]) for k in tape.trainable_params])
-                for jacobian in map(simulation.jacobian, tape.measurements)
-            ]
-            results.append(_unwrapped(by_measurement))
+            jacobians = map(self._simulated(tape, shared).jacobian, tape.measurements)
+            results.append(_nested([[np.asarray(each[k]) for k in trained] for each in jacobians]))
         return tuple(results)
+
+    def _has_derivative(self, tape: Any) -> bool:
+        kinds = set(map(type, tape.measurements))
+        return not tape.shots and kinds.issubset(self.simulation.differentiable)
 
     def _simulated(self, tape: Any, shared: dict[Any, Any]) -> Simulation:
         circuit = self.simulation.recognise(tape.operations)
-        return self.simulation(circuit, self._all_wires(tape), shared)
+        simulation = self.simulation(circuit, self._all_wires(tape), shared)
+        for measurement in tape.measurements:
+            simulation.check(measurement, tape.shots)
+        return simulation
 
     def _all_wires(self, tape: Any) -> list[Hashable]:
         """The wires of a measurement that names none, in default.qubit's order."""
@@ -157,6 +145,8 @@ def trains_observable(tape: Any) -> bool:
     return any(map(qml.math.requires_grad, numbers))
 
 
-def _unwrapped(items: Any) -> Any:
-    """A single result is returned bare and several as a tuple, as PennyLane expects."""
-    return items[0] if len(items) == 1 else tuple(items)
+def _nested(results: Any) -> Any:
+    """Nested lists as PennyLane expects them: a single result bare, and several as a tuple."""
+    if not isinstance(results, list):
+        return results
+    return _nested(results[0]) if len(results) == 1 else tuple(map(_nested, results))

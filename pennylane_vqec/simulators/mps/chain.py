@@ -1,5 +1,17 @@
 """The circuit's state as an exact matrix product state: any width, low depth.
 
+A full CZ layer gives a bit string b the sign Π_j (-1)^(b_j · p_j), where p_j is the parity of the
+bits before wire j. So one bit is all that the wires on one side of a cut need to know of the other.
+For a linear layer that bit is the neighbour's. A circular layer needs two: the neighbour's and the
+last wire's.
+
+At depth d, let c¹..cᵈ be a wire's bit after each RY layer, with c⁰ = 0, and let p be the d - 1
+parities that come from the left. The state is a real matrix product state with the site tensor::
+
+    A[cᵈ][p, p xor (c¹..cᵈ⁻¹)] = Π_l RY(θ_l)[cˡ, cˡ⁻¹] · (-1)^(Σ_{l<d} cˡ p_l)
+
+The left boundary is p = 0, and the right one sums over p.
+
 With n wires and bond dimension χ, samples cost nχ³ for the environments and nχ² a shot. A shifted
 circuit differs in one site, so only the environments left of it are redone. All amplitudes, and
 their gradient, cost 2ⁿχ.
@@ -7,23 +19,106 @@ their gradient, cost 2ⁿχ.
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from .layers import CHUNK_ENTRIES, SHIFTS, Layout
-from .tensors import site_form
+from ...model.atoms import index_to_bits
+from ..refusals import MAX_BYTES, LimitError, check_memory
+from .layers import CHUNK_ENTRIES, MAX_BOND, MAX_DENSE_WIRES, MIN_BOND, SHIFTS, Layout, RYProducts
 
 #: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
 SITES_PER_UNIFORM = 16
+
+# A CZ layer as a finite automaton that reads the wires from left to right. The entry [the wire's
+# bit, state from the left, state to the right] is the sign. The state is the parity so far (full)
+# or the left neighbour's bit (linear). A circular layer also carries an assumed value of the last
+# wire's bit, and the two boundary vectors keep only the terms where it is the true one.
+_FULL = np.array([[[1, 0], [0, 1]], [[0, 1], [-1, 0]]])
+_LINEAR = np.array([[[1, 0], [1, 0]], [[0, 1], [0, -1]]])
+_AUTOMATA = {
+    "full": (_FULL, [1, 0], [1, 1]),
+    "linear": (_LINEAR, [1, 0], [1, 1]),
+    "circular": (np.kron(_LINEAR, np.eye(2, dtype=int)), [1, 0, 0, 1], [1, 0, 0, 1]),
+}
+
+
+class SiteForm:
+    """Builds tensors indexed [site, left bond, measured bit, right bond].
+
+    A path is the value of a wire's bit after each RY layer. Each entry of a tensor is zero or,
+    up to a sign, the amplitude of one path.
+    """
+
+    def __init__(self, entanglers: tuple[str, ...]) -> None:
+        signs, paths = np.ones((1, 1)), np.zeros((1, 1), dtype=int)
+        left: NDArray = np.ones(1)
+        right: NDArray = np.ones(1)
+        for name in entanglers:
+            moves, first, last = _AUTOMATA[name]
+            bit = np.abs(moves[1])
+            paths = np.kron(2 * paths, np.ones_like(bit)) + np.kron(np.ones_like(paths), bit)
+            signs = np.kron(signs, moves.sum(axis=0))
+            left, right = np.kron(left, first), np.kron(right, last)
+        padding = (0, max(0, MIN_BOND - len(left)))
+        self.left, self.right = np.pad(left, padding), np.pad(right, padding)
+        self.bond = len(self.left)
+        self._signs = np.pad(signs, padding)[:, None, :].repeat(2, axis=1)
+        self._paths = 2 * np.pad(paths, padding)[:, None, :] + np.arange(2)[:, None]
+
+        self._n_paths = 2 << len(entanglers)
+        after = index_to_bits(np.arange(self._n_paths), len(entanglers) + 1).T
+        self._path_amplitudes = RYProducts(after, np.vstack([0 * after[0], after[:-1]]))
+
+    def tensors(self, angles: NDArray) -> NDArray:
+        """The tensors for angles of shape (layers, sites)."""
+        tensors = self._path_amplitudes(angles).T.take(self._paths, axis=1)
+        tensors *= self._signs
+        return tensors
+
+    @cached_property
+    def _onto_paths(self) -> NDArray:
+        entries = (self._signs.ravel(), (self._paths.ravel(), np.arange(self._paths.size)))
+        matrix = sparse.csr_array(entries, shape=(self._n_paths, self._paths.size))
+        return matrix.toarray() if self.bond <= 16 else matrix
+
+    def pullback(self, angles: NDArray, d_tensors: NDArray) -> NDArray:
+        """The gradient in the angles, from the gradient in their tensors."""
+        d_paths = self._onto_paths @ d_tensors.reshape(len(d_tensors), -1).T
+        # The derivative of RY(t) is RY(t + pi) / 2.
+        turned = angles[:, None, :] + np.pi * np.eye(len(angles))[:, :, None]
+        return 0.5 * np.einsum("pls,ps->ls", self._path_amplitudes(turned), d_paths)
+
+
+_site_form = lru_cache(maxsize=16)(SiteForm)
+
+
+def check_chain(layout: Layout) -> None:
+    """Refuse a circuit whose matrix product state is past the limits."""
+    if layout.bond > MAX_BOND:
+        raise LimitError(
+            f"This circuit has {layout.n_layers - 1} CZ layers on {layout.n_wires} wires, so its "
+            f"bond dimension is 2**{layout.bond.bit_length() - 1}. vqec.mps never truncates: its "
+            f"limit is {MAX_BOND}, or a state vector of {MAX_DENSE_WIRES} wires with layers x "
+            f"2**wires up to {MAX_BYTES // 8:,}. Lower the depth or the repeats, or use "
+            "lightning.qubit."
+        )
+    check_memory(
+        16 * layout.n_wires * max(layout.bond, MIN_BOND) ** 2,
+        f"the tensors of {layout.n_wires} wires at bond dimension {layout.bond}",
+        "Lower the depth or the repeats.",
+    )
 
 
 class ChainState:
     """The state for ``angles`` of shape (layers, wires)."""
 
     def __init__(self, layout: Layout, angles: NDArray) -> None:
-        self.angles, self.form = angles, site_form(layout.entanglers)
+        check_chain(layout)
+        self.angles, self.form = angles, _site_form(layout.entanglers)
+        self._n_runs = -(-layout.n_wires // SITES_PER_UNIFORM)
         self.tensors = self.form.tensors(angles)
 
     @cached_property
@@ -64,7 +159,7 @@ class ChainState:
 
     def pull_scores(self, bits: NDArray, weights: NDArray, damping: float) -> NDArray:
         """The gradient of Σ weight · log p(sample), for bits of shape (samples, wires)."""
-        from .score_kernel import pull_scores
+        from .kernel import pull_scores
 
         d_tensors, form = np.empty(self.tensors.size), self.form
         by_wire = np.ascontiguousarray(bits.T, dtype=np.uint8)
@@ -75,55 +170,36 @@ class ChainState:
 
     def sample(self, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, shots)."""
-        bits = np.empty((len(self.tensors), shots), dtype=np.uint8)
-        if len(self.angles) == 1:
-            # The wires are independent, so no kernel need be compiled.
-            for row, chance in zip(bits, np.sin(self.angles[0] / 2) ** 2, strict=True):
-                row[:] = rng.random(shots) < chance
-            return bits
-        piece = max(1, CHUNK_ENTRIES // self._n_runs)
-        site = np.zeros(1, dtype=np.int64)
-        for start in range(0, shots, piece):
-            self._draw(site, self.tensors[:1], min(piece, shots - start), rng, bits, start)
-        return bits
+        if len(self.angles) > 1:
+            return self._draw(np.zeros(1, dtype=int), np.zeros(1), shots, rng)
+        # The wires are independent, so no kernel need be compiled.
+        chances = np.sin(self.angles[0] / 2) ** 2
+        return np.array([rng.random(shots) < chance for chance in chances]).view(np.uint8)
 
     def sample_shifts(self, layers: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, samples), the samples ordered [layer, wire, shift, shot]."""
-        n_wires = len(self.tensors)
-        n_circuits = len(layers) * n_wires * 2
-        bits = np.empty((n_wires, n_circuits * shots), dtype=np.uint8)
-        piece = max(1, CHUNK_ENTRIES // max(self._n_runs * shots, self.tensors[0].size))
-        for start in range(0, n_circuits, piece):
-            circuits = np.arange(start, min(start + piece, n_circuits), dtype=np.int64)
-            rows, sites = np.divmod(circuits >> 1, n_wires)
-            angles = self.angles.take(sites, axis=1)
-            angles[layers[rows], circuits - start] += SHIFTS[circuits & 1]
-            self._draw(sites, self.form.tensors(angles), shots, rng, bits, start * shots)
-        return bits
-
-    @property
-    def _n_runs(self) -> int:
-        return -(-len(self.tensors) // SITES_PER_UNIFORM)
+        places = np.arange(self.angles.size).reshape(self.angles.shape)[layers]
+        return self._draw(places.repeat(2), np.tile(SHIFTS, places.size), shots, rng)
 
     def _draw(
-        self,
-        sites: NDArray,
-        replacements: NDArray,
-        shots: int,
-        rng: np.random.Generator,
-        bits: NDArray,
-        first_column: int,
-    ) -> None:
-        from . import kernel
+        self, places: NDArray, shifts: NDArray, shots: int, rng: np.random.Generator
+    ) -> NDArray:
+        """Sample circuits that each have a shift added at one place of the flattened angles."""
+        from .kernel import draw
 
-        kernel.draw(
-            self.tensors.ravel(),
-            self.form.left,
-            self.form.right,
-            sites,
-            replacements.reshape(len(sites), -1),
-            rng.random((len(sites), self._n_runs, shots)),
-            SITES_PER_UNIFORM,
-            bits,
-            first_column,
-        )
+        n_sites, form = len(self.tensors), self.form
+        chain = self.tensors.ravel(), form.left, form.right
+        bits = np.empty((n_sites, len(places) * shots), dtype=np.uint8)
+        # A piece is several whole circuits, or some of the shots of one.
+        most_shots = max(1, CHUNK_ENTRIES // self._n_runs)
+        piece = max(1, CHUNK_ENTRIES // max(self._n_runs * shots, self.tensors[0].size))
+        for start in range(0, len(places), piece):
+            layers, sites = np.divmod(places[start : start + piece], n_sites)
+            angles = self.angles.take(sites, axis=1)
+            angles[layers, np.arange(len(sites))] += shifts[start : start + piece]
+            replacements = form.tensors(angles).reshape(len(sites), -1)
+            for done in range(0, shots, most_shots):
+                uniforms = rng.random((len(sites), self._n_runs, min(most_shots, shots - done)))
+                column = start * shots + done
+                draw(*chain, sites, replacements, uniforms, SITES_PER_UNIFORM, bits, column)
+        return bits

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cache, cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.atoms import bits_to_index, index_to_bits
-from .layers import CHUNK_ENTRIES, MAX_DENSE_WIRES, Layout, ry_entries, ry_entry_index
+from .layers import CHUNK_ENTRIES, Layout, RYProducts
 
 # An RY layer is applied as Kronecker products on groups of up to this many wires.
 _GROUP_WIRES = 4
@@ -26,33 +26,17 @@ def _cz_signs(entangler: str, n_wires: int) -> NDArray:
     return 1.0 - 2.0 * (pairs & 1)
 
 
-class _Group(NamedTuple):
-    """Neighbouring wires whose RY gates are applied as one flattened Kronecker product.
-
-    Attributes:
-        factors: for each wire and each entry of the product, the index of its factor in
-            ``ry_entries``.
-        at_pi: for each wire, the product with that wire's angle at pi and the others at 0. Half of
-            it is the generator that gives the wire's derivative.
-    """
-
-    wires: slice
-    size: int
-    factors: NDArray
-    at_pi: NDArray
+@cache
+def _kronecker(n_wires: int) -> RYProducts:
+    """The Kronecker product of RY gates on this many wires."""
+    bits = index_to_bits(np.arange(1 << n_wires), n_wires).T
+    return RYProducts(bits[:, :, None], bits[:, None, :])
 
 
-@lru_cache(maxsize=MAX_DENSE_WIRES)
-def _groups(n_wires: int) -> list[_Group]:
-    groups = []
-    for wires in np.array_split(np.arange(n_wires), -(-n_wires // _GROUP_WIRES)):
-        size = 1 << len(wires)
-        bits = index_to_bits(np.arange(size), len(wires)).T.astype(int)
-        kinds = ry_entry_index(bits[:, :, None], bits[:, None, :]).reshape(len(wires), -1)
-        factors = n_wires * kinds + wires[:, None]
-        at_pi = ry_entries(np.pi * np.eye(n_wires)[:, wires]).round()[factors].prod(axis=0)
-        groups.append(_Group(slice(int(wires[0]), int(wires[-1]) + 1), size, factors, at_pi))
-    return groups
+@cache
+def _generators(n_wires: int) -> NDArray:
+    """Each wire's derivative of that product at zero, as a column. It is RY(π) / 2 there."""
+    return 0.5 * _kronecker(n_wires)(np.pi * np.eye(n_wires)).round().reshape(-1, n_wires)
 
 
 class DenseState:
@@ -61,10 +45,12 @@ class DenseState:
     def __init__(self, layout: Layout, angles: NDArray) -> None:
         self._n_wires = n_wires = layout.n_wires
         self._signs = [_cz_signs(name, n_wires) for name in layout.entanglers]
-        entries, products = ry_entries(angles.T), []
-        for group in _groups(n_wires):
-            product = entries.take(group.factors, axis=0).prod(axis=0)
-            products.append(product.T.copy().reshape(-1, group.size, group.size))
+        n_groups = -(-n_wires // _GROUP_WIRES)
+        self._groups = list(pairwise(n_wires * k // n_groups for k in range(n_groups + 1)))
+        products = [
+            _kronecker(stop - start)(angles.T[start:stop]).transpose(2, 0, 1).copy()
+            for start, stop in self._groups
+        ]
         self._rotations = list(zip(*products, strict=True))
 
     def _rotate(self, state: NDArray, layer: int) -> NDArray:
@@ -99,10 +85,14 @@ class DenseState:
                 adjoint = adjoint.reshape(len(matrix), -1).T.dot(matrix)
             adjoint = np.multiply(adjoint.ravel(), self._signs[layer - 1], out=adjoints[layer - 1])
         gradient = np.empty((len(states), self._n_wires))
-        for group in _groups(self._n_wires):
-            overlaps = _overlaps(adjoints, states, group).reshape(len(states), -1)
-            gradient[:, group.wires] = overlaps.dot(group.at_pi)
-        return 0.5 * gradient
+        for start, stop in self._groups:
+            # For each layer, adjoint times state, summed over all wires outside the group.
+            shape = (len(states), 1 << start, 1 << (stop - start), -1)
+            bras, kets = adjoints.reshape(shape), states.reshape(shape)
+            is_last = stop == self._n_wires
+            overlaps = bras[..., 0].mT @ kets[..., 0] if is_last else (bras @ kets.mT).sum(axis=1)
+            gradient[:, start:stop] = overlaps.reshape(len(states), -1) @ _generators(stop - start)
+        return gradient
 
     def pull_scores(self, bits: NDArray, weights: NDArray, damping: float) -> NDArray:
         """The gradient of Σ weight · log p(sample), for bits of shape (samples, wires)."""
@@ -143,15 +133,6 @@ class DenseState:
             turned *= self._signs[later - 1]
             turned = self._rotate(turned.T, later).reshape(turned.shape)
         return turned
-
-
-def _overlaps(adjoints: NDArray, states: NDArray, group: _Group) -> NDArray:
-    """For each layer, adjoint times state, summed over all wires outside one group."""
-    shape = (len(states), 1 << group.wires.start, group.size, -1)
-    adjoints, states = adjoints.reshape(shape), states.reshape(shape)
-    if states.shape[3] == 1:
-        return adjoints[..., 0].mT @ states[..., 0]
-    return (adjoints @ states.mT).sum(axis=1)
 
 
 def _draw(amplitudes: NDArray, rng: np.random.Generator, bits: NDArray) -> None:

@@ -5,30 +5,12 @@ from __future__ import annotations
 from functools import lru_cache
 
 from ...ansatz.two_local import entangling_pairs
-from ..limits import MAX_BYTES, MAX_STATE_WIRES, LimitError
-from .chain import ChainState
+from ..refusals import MAX_BYTES, MAX_STATE_WIRES
+from .chain import ChainState, check_chain
 from .dense import DenseState
-from .layers import MAX_BOND, MAX_DENSE_WIRES, Layout, check_memory
-from .tensors import MIN_BOND
+from .layers import MAX_BOND, MAX_DENSE_WIRES, MIN_BOND, Circuit, Layout
 
 State = ChainState | DenseState
-
-
-def check_chain(layout: Layout) -> None:
-    """Refuse a circuit whose matrix product state is past the limits."""
-    if layout.bond > MAX_BOND:
-        raise LimitError(
-            f"This circuit has {layout.n_layers - 1} CZ layers on {layout.n_wires} wires, so its "
-            f"bond dimension is 2**{layout.bond.bit_length() - 1}. vqec.mps never truncates: its "
-            f"limit is {MAX_BOND}, or a state vector of {MAX_DENSE_WIRES} wires with layers x "
-            f"2**wires up to {MAX_BYTES // 8:,}. Lower the depth or the repeats, or use "
-            "lightning.qubit."
-        )
-    check_memory(
-        16 * layout.n_wires * max(layout.bond, MIN_BOND) ** 2,
-        f"the tensors of {layout.n_wires} wires at bond dimension {layout.bond}",
-        "Lower the depth or the repeats.",
-    )
 
 
 def dense_fits(layout: Layout) -> bool:
@@ -74,3 +56,8 @@ def choose_engine(layout: Layout, shots: int | None) -> type[State]:
     if layout.bond > MAX_BOND or dense_cost(layout, shots) < chain_cost(layout, shots):
         return DenseState
     return ChainState
+
+
+def state_of(circuit: Circuit, shots: int | None) -> State:
+    """The circuit's state in that representation."""
+    return choose_engine(circuit.layout, shots)(circuit.layout, circuit.angles)

@@ -8,13 +8,13 @@ from 2²⁰ entries on, unless it needs the table for ``cvar`` or for outliers.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...ansatz.callables import Ansatz, TwoLocalAnsatz, finite_angles, without_idle_layers
+from ...ansatz.callables import Ansatz, TwoLocalAnsatz, without_idle_layers
 from ...ansatz.qaoa_layers import LearnedQAOA, QAOAAnsatz
 from ...backend.account import count_simulated
 from ...backend.budget import Usage
@@ -23,11 +23,11 @@ from ...measure.estimator import Estimator, Linearization, Outcomes
 from ...model.scoring.expansion import WireTerms
 from ...model.scoring.observables import Observables
 from ...model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
-from ..limits import LimitError
+from ..refusals import LimitError, check_memory
 from .chain import ChainState
-from .engines import State, check_chain, choose_engine, lightning_is_quicker
-from .layers import Layout, check_memory, merged_angles, merged_layers, two_local_layout
-from .polynomials import FACTORS, Sweep
+from .engines import choose_engine, lightning_is_quicker, state_of
+from .environments import FACTORS, Sweep
+from .layers import Circuit, Layout, two_local_circuit, two_local_layout
 
 # An exact run uses either a table of all bit strings or a sweep over monomials. Up to the first two
 # sizes it prefers the table, which gives the whole distribution. Above _QUICK_SWEEP_BOND it uses
@@ -66,7 +66,7 @@ class MPSEstimator(Estimator):
         total = len(circuits) * shots
         check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
         circuits = without_idle_layers(self._ansatz, circuits)
-        states = (self._state(self._layout(params), params, shots) for params in circuits)
+        states = (state_of(self._circuit(params), shots) for params in circuits)
         drawn = [np.ascontiguousarray(state.sample(shots, rng).T) for state in states]
         self.count(len(circuits), shots)
         return drawn
@@ -74,7 +74,7 @@ class MPSEstimator(Estimator):
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
         if shots is None:
-            return self._exact(self._layout(params), params)[0]
+            return self._exact(self._circuit(params)).center
         self._check_samples(shots)
         return Outcomes.of_samples(self._rows, self.sample(params, shots, rng))
 
@@ -82,16 +82,12 @@ class MPSEstimator(Estimator):
         self, params: NDArray, shots: int | None, rng: np.random.Generator
     ) -> Linearization:
         """The circuit and, with shots, both shifts of each of its RY gates."""
-        layout = self._layout(params)
-        layers = merged_layers(len(params), self._ansatz.repeats)
+        circuit = self._circuit(params)
         if shots is None:
-            center, pullback = self._exact(layout, params)
-            if self._ansatz.repeats == 1:
-                return Linearization(center, center, pullback)
-            return Linearization(center, center, lambda f: pullback(f)[layers].sum(axis=0))
+            return self._exact(circuit)
         n_shifted = self.shifted_circuits(params, shots)
         self._check_samples(n_shifted * shots, _SHIFT_REMEDY)
-        state = self._state(layout, params, shots)
+        state, layers = state_of(circuit, shots), circuit.slots[0][:, :, 0] // self._n_wires
         center = Outcomes.of_samples(self._rows, state.sample(shots, rng).T)
         batch = Outcomes.of_samples(self._rows, state.sample_shifts(layers.ravel(), shots, rng).T)
         self.count(1 + n_shifted, shots)
@@ -130,12 +126,9 @@ class MPSEstimator(Estimator):
             )
         return two_local_layout(self._ansatz, shape)
 
-    def _angles(self, params: NDArray) -> NDArray:
-        # A copy, because a pullback may be called after the caller has updated its array.
-        return merged_angles(finite_angles(params), self._ansatz.repeats)
-
-    def _state(self, layout: Layout, params: NDArray, shots: int | None) -> State:
-        return choose_engine(layout, shots)(layout, self._angles(params))
+    def _circuit(self, params: NDArray) -> Circuit:
+        self._layout(params)
+        return two_local_circuit(self._ansatz, params)
 
     @property
     def _rows(self) -> Observables:
@@ -157,20 +150,20 @@ class MPSEstimator(Estimator):
             self._sweeps[layout] = _plan_exact(self._rows, layout)
         return self._sweeps[layout]
 
-    def _exact(
-        self, layout: Layout, params: NDArray
-    ) -> tuple[Outcomes, Callable[[NDArray], NDArray]]:
-        """The exact outcomes, and their pullback to the angles of ``merged_angles``."""
-        if (sweep := self._sweep(layout)) is not None:
+    def _exact(self, circuit: Circuit) -> Linearization:
+        if (sweep := self._sweep(circuit.layout)) is not None:
             assert self._rows.terms is not None
-            means, pullback = sweep(ChainState(layout, self._angles(params)))
-            self.count(1, None)
-            return Outcomes(self._rows.terms.coefficients, means, is_distribution=False), pullback
-        state = self._state(layout, params, None)
-        amplitudes = state.amplitudes
+            means, pullback = sweep(ChainState(circuit.layout, circuit.angles))
+            outcomes = Outcomes(self._rows.terms.coefficients, means, is_distribution=False)
+        else:
+            state = state_of(circuit, None)
+            outcomes = Outcomes(self._rows.table, state.amplitudes * state.amplitudes)
+
+            def pullback(values: NDArray) -> NDArray:
+                return 2 * state.pullback(values * state.amplitudes)
+
         self.count(1, None)
-        outcomes = Outcomes(self._rows.table, amplitudes * amplitudes)
-        return outcomes, lambda values: 2 * state.pullback(values * amplitudes)
+        return Linearization(outcomes, outcomes, lambda f: circuit.to_values(pullback(f))[0])
 
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
         """Record ``batches`` batches of ``n_circuits`` circuits on the account and the tracker."""
@@ -196,7 +189,6 @@ def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
         return None
     try:
         if (terms := observables.terms) is not None:
-            check_chain(layout)
             return Sweep(layout, terms.monomials, FACTORS[terms.basis])
     except ValueError as error:  # Too many terms, or too wide a sweep.
         if not has_table:
@@ -212,10 +204,9 @@ def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
 
 def exact_means(terms: WireTerms, ansatz: TwoLocalAnsatz, params: NDArray) -> NDArray:
     """The expectations of polynomials, at any width. Raises ``LimitError`` past the limits."""
-    layout = two_local_layout(ansatz, params.shape)
-    check_chain(layout)
-    state = ChainState(layout, merged_angles(params, ansatz.repeats))
-    means, _ = Sweep(layout, terms.monomials, FACTORS[terms.basis])(state)
+    circuit = two_local_circuit(ansatz, params)
+    sweep = Sweep(circuit.layout, terms.monomials, FACTORS[terms.basis])
+    means, _ = sweep(ChainState(circuit.layout, circuit.angles))
     return terms.coefficients @ means
 
 

@@ -1,4 +1,4 @@
-"""The compiled sampling loop. Importing this module imports Numba, so do it only to sample.
+"""The compiled loops over a chain's samples. Importing this module imports Numba.
 
 Arrays are flat and matrices are read in 4 x 4 tiles, which lets one compiled function serve every
 bond dimension with its inner loops, over shots, vectorised.
@@ -11,10 +11,53 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from ...model.compiled import cached, inlined
-from .tiles import add, apply, dot, load, tile
 
 # The number of shots that are sampled together in the vectorised loops.
 _LANES = 128
+
+Four = tuple[float, float, float, float]
+Tile = tuple[Four, Four, Four, Four]
+
+
+@inlined
+def load(array: NDArray, at: int, step: int) -> Four:
+    # Unsigned indices spare the test for negative ones, which would stop vectorisation.
+    return (
+        array[uint64(at)],
+        array[uint64(at + step)],
+        array[uint64(at + 2 * step)],
+        array[uint64(at + 3 * step)],
+    )
+
+
+@inlined
+def add(array: NDArray, at: int, step: int, values: Four, is_first: bool) -> None:
+    """Add a term to four sums. The first term overwrites, so nothing has to be cleared."""
+    sums = (0.0, 0.0, 0.0, 0.0) if is_first else load(array, at, step)
+    array[uint64(at)] = sums[0] + values[0]
+    array[uint64(at + step)] = sums[1] + values[1]
+    array[uint64(at + 2 * step)] = sums[2] + values[2]
+    array[uint64(at + 3 * step)] = sums[3] + values[3]
+
+
+@inlined
+def tile(array: NDArray, at: int, down: int, across: int) -> Tile:
+    return (
+        load(array, at, across),
+        load(array, at + down, across),
+        load(array, at + 2 * down, across),
+        load(array, at + 3 * down, across),
+    )
+
+
+@inlined
+def dot(x: Four, y: Four) -> float:
+    return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3]
+
+
+@inlined
+def apply(block: Tile, x: Four) -> Four:
+    return dot(block[0], x), dot(block[1], x), dot(block[2], x), dot(block[3], x)
 
 
 @inlined
@@ -146,3 +189,72 @@ def draw(
         for k in range(2 * size * changed, 2 * size * (changed + 1)):
             current[k] = tensors[k]
         stale = changed
+
+
+@inlined
+def _rescale(vector: NDArray, at: int, bond: int) -> float:
+    """Keep a vector from underflowing along the chain. Returns its squared length."""
+    square = 0.0
+    for i in range(0, bond, 4):
+        part = load(vector, at + i, 1)
+        square += dot(part, part)
+    if 0 < square < 1e-40:
+        for i in range(bond):
+            vector[uint64(at + i)] *= 1e20
+        square *= 1e40
+    return square
+
+
+@cached
+def pull_scores(
+    tensors: NDArray,
+    left: NDArray,
+    right: NDArray,
+    bits: NDArray,
+    weights: NDArray,
+    damping: float,
+    d_tensors: NDArray,
+) -> None:
+    """Fill ``d_tensors`` with the gradient of Σ weight · log p(sample) in the flat ``tensors``.
+
+    ``bits`` is [site, sample], and only its first ``len(weights)`` samples are used. A sample with
+    a non-zero weight takes one sweep from the right and one from the left. 1/ψ is replaced by ψ /
+    (ψ² + damping²), with ψ relative to the norms of the left and right vectors at the site.
+    """
+    n_sites, bond = bits.shape[0], len(left)
+    size = 2 * bond * bond
+    rights, squares = np.empty((n_sites + 1) * bond), np.empty(n_sites + 1)
+    before, after = np.empty(bond), np.empty(bond)
+    for k in range(len(d_tensors)):
+        d_tensors[k] = 0.0
+    for s in range(len(weights)):
+        if weights[s] == 0:
+            continue
+        for i in range(bond):
+            rights[n_sites * bond + i], before[i] = right[i], left[i]
+        squares[n_sites] = _rescale(rights, n_sites * bond, bond)
+        for site in range(n_sites - 1, 0, -1):
+            at = size * site + bond * bits[site, s]
+            for i in range(0, bond, 4):
+                for k in range(0, bond, 4):
+                    block = tile(tensors, at + 2 * bond * i + k, 2 * bond, 1)
+                    product = apply(block, load(rights, (site + 1) * bond + k, 1))
+                    add(rights, site * bond + i, 1, product, k == 0)
+            squares[site] = _rescale(rights, site * bond, bond)
+        for site in range(n_sites):
+            at, rest = size * site + bond * bits[site, s], (site + 1) * bond
+            floor, amplitude = damping**2 * _rescale(before, 0, bond) * squares[site + 1], 0.0
+            for k in range(0, bond, 4):
+                for i in range(0, bond, 4):
+                    block = tile(tensors, at + 2 * bond * i + k, 1, 2 * bond)
+                    add(after, k, 1, apply(block, load(before, i, 1)), i == 0)
+                amplitude += dot(load(after, k, 1), load(rights, rest + k, 1))
+            factor = 2 * weights[s] * amplitude / max(amplitude * amplitude + floor, 1e-300)
+            for i in range(bond):
+                scale = factor * before[i]
+                for k in range(0, bond, 4):
+                    a, b, c, d = load(rights, rest + k, 1)
+                    outer = scale * a, scale * b, scale * c, scale * d
+                    add(d_tensors, at + 2 * bond * i + k, 1, outer, False)
+            for i in range(bond):
+                before[i] = after[i]

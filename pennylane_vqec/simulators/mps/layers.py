@@ -1,29 +1,23 @@
-"""The circuits that this simulator runs: RY layers with a CZ layer between each two.
-
-Its stated limits are here too. All are checked before anything is allocated.
-"""
+"""The circuits that this simulator runs: RY layers with a CZ layer between each two."""
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...ansatz.callables import TwoLocalAnsatz
-from ..limits import check_bytes
+from ...ansatz.callables import TwoLocalAnsatz, finite_angles
+from ..diagonal import Sites
 
-MAX_BOND = 256
+#: The largest bond dimension. The kernels work on 4 x 4 tiles, so smaller ones are padded to 4.
+MAX_BOND, MIN_BOND = 256, 4
 #: The most wires that are simulated as a state vector.
 MAX_DENSE_WIRES = 20
 #: Long jobs are cut into pieces of about this many numbers.
 CHUNK_ENTRIES = 2**20
 #: The shift rule's two offsets, in the order in which shifted circuits are sampled.
 SHIFTS = np.array([np.pi / 2, -np.pi / 2])
-
-
-check_memory = partial(check_bytes, "vqec.mps")
 
 
 class Layout(NamedTuple):
@@ -43,6 +37,36 @@ class Layout(NamedTuple):
         return 1 << (len(self.entanglers) + self.entanglers.count("circular"))
 
 
+class Circuit(NamedTuple):
+    """A layout with ``angles`` of shape (layers, wires), which are sums of the gates' values.
+
+    Attributes:
+        slots: for each value, the indices in the flattened ``angles`` that it is added to, of shape
+            (repeats, *the value's shape).
+        sites, phase: of a tape, the places of its wires in the chain, and its global phase.
+    """
+
+    layout: Layout
+    angles: NDArray
+    slots: list[NDArray]
+    sites: Sites | None = None
+    phase: float = 0.0
+
+    @classmethod
+    def of(cls, layout: Layout, values: list[Any], slots: list[NDArray]) -> Circuit:
+        angles = np.zeros(layout.n_layers * layout.n_wires)
+        for value, repeats in zip(values, slots, strict=True):
+            for places in repeats:
+                # On a single wire all RY layers merge, so an index can repeat, which needs add.at.
+                np.add.at(angles, places.ravel(), np.asarray(value, dtype=float).ravel())
+        return cls(layout, finite_angles(angles).reshape(layout.n_layers, -1), slots)
+
+    def to_values(self, by_angle: NDArray) -> list[NDArray]:
+        """The derivative in each value, from an array whose first two axes are the angles'."""
+        by_angle = by_angle.reshape(self.angles.size, *by_angle.shape[2:])
+        return [by_angle[places].sum(axis=0) for places in self.slots]
+
+
 def two_local_layout(ansatz: TwoLocalAnsatz, shape: tuple[int, ...]) -> Layout:
     """For angles of this shape. A repeat's last RY layer merges with the next one's first."""
     (depth, n_wires), entanglement = shape, ansatz.entanglement
@@ -51,30 +75,23 @@ def two_local_layout(ansatz: TwoLocalAnsatz, shape: tuple[int, ...]) -> Layout:
     return Layout(n_wires, (entanglement,) * (ansatz.repeats * (depth - 1)))
 
 
-@lru_cache(maxsize=64)
-def merged_layers(depth: int, repeats: int) -> NDArray:
-    """For each repeat and row of the weights, the layer of the layout that it adds to."""
-    return (depth - 1) * np.arange(repeats)[:, None] + np.arange(depth)
+def two_local_circuit(ansatz: TwoLocalAnsatz, params: NDArray) -> Circuit:
+    """The circuit whose one value is ``params``."""
+    depth, n_wires = shape = np.shape(params)
+    firsts = (depth - 1) * n_wires * np.arange(ansatz.repeats)
+    slots = firsts[:, None, None] + np.arange(depth * n_wires).reshape(shape)
+    return Circuit.of(two_local_layout(ansatz, shape), [params], [slots])
 
 
-def merged_angles(weights: NDArray, repeats: int) -> NDArray:
-    """The angles of the layout's RY layers."""
-    if repeats == 1:
-        return weights
-    layers = merged_layers(len(weights), repeats)
-    angles = np.zeros((layers[-1, -1] + 1, weights.shape[1]))
-    for rows in layers:
-        angles[rows] += weights
-    return angles
+class RYProducts:
+    """The products Π_j RY(angles[j])[after[j], before[j]], for arrays of bits with j first."""
 
+    def __init__(self, after: NDArray, before: NDArray) -> None:
+        # Each factor's index among the cosines, the sines and the negated sines.
+        kinds = (after.astype(int) - before) % 3
+        self._factors = (len(kinds) * kinds.T + np.arange(len(kinds))).T.copy()
 
-def ry_entries(angles: NDArray) -> NDArray:
-    """Cosines, sines and negated sines of the half angles, joined along the first axis."""
-    half = 0.5 * angles
-    sines = np.sin(half)
-    return np.concatenate([np.cos(half), sines, -sines])
-
-
-def ry_entry_index(after: NDArray, before: NDArray) -> NDArray:
-    """Which third of :func:`ry_entries` holds ``RY[after, before]``."""
-    return (after - before) % 3
+    def __call__(self, angles: NDArray) -> NDArray:
+        """The products' axes come first, and then any further ones of ``angles``."""
+        cosines, sines = np.cos(half := 0.5 * angles), np.sin(half)
+        return np.concatenate([cosines, sines, -sines]).take(self._factors, axis=0).prod(axis=0)

@@ -9,40 +9,32 @@ from __future__ import annotations
 import reprlib
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
+import networkx as nx
 import numpy as np
 import pennylane as qml
-from numpy.typing import NDArray
 
-from ...ansatz.callables import finite_angles
-from ...ansatz.two_local import TwoLocal, entangling_pairs
-from ..simulation import refusal
-from .layers import Layout
-from .rewrite import AllPairsCZ
+from ...ansatz.two_local import TwoLocal, entangling_pairs, layer_gates
+from ..refusals import refusal
+from .layers import Circuit, Layout
 
 # Wires of which every pair gets a CZ: those of one CZ gate, or of one full layer.
 Clique = frozenset[Hashable]
 
-
-class Circuit(NamedTuple):
-    """A tape's gates as layers of RY and CZ.
-
-    Attributes:
-        sites: the position in the chain of each wire that a gate acts on.
-        slots: for each gate parameter, the indices in the flattened ``angles`` that it is added to,
-            of shape (repeats, *the parameter's shape).
-    """
-
-    layout: Layout
-    angles: NDArray
-    sites: dict[Hashable, int]
-    slots: list[NDArray]
+_refusal = partial(refusal, "vqec.mps", "It runs TwoLocal, or the same layers of RY and CZ gates.")
 
 
-unsupported = partial(refusal, "vqec.mps", "TwoLocal, or the same layers of RY and CZ gates")
+class AllPairsCZ(qml.operation.Operation):
+    """A CZ between each two of its wires."""
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: Any) -> list[Any]:
+        return [qml.CZ([wires[a], wires[b]]) for a, b in entangling_pairs(len(wires), "full")]
 
 
 class _Schedule:
@@ -50,7 +42,8 @@ class _Schedule:
 
     def __init__(self) -> None:
         self.stages: dict[Hashable, int] = defaultdict(int)
-        self.cliques: dict[int, set[Clique]] = defaultdict(set)
+        # Not sets, whose order could differ between runs.
+        self.cliques: dict[int, dict[Clique, None]] = defaultdict(dict)
 
     def rotate(self, wire: Hashable) -> int:
         self.stages[wire] += self.stages[wire] & 1
@@ -62,7 +55,7 @@ class _Schedule:
         stage = max(self.stages[wire] for wire in wires) | 1
         while clique in self.cliques[stage // 2]:
             stage += 2
-        self.cliques[stage // 2].add(clique)
+        self.cliques[stage // 2][clique] = None
         self.stages.update(dict.fromkeys(wires, stage))
 
     def two_local(self, wires: list[Hashable], depth: int, entanglement: str) -> list[list[int]]:
@@ -78,97 +71,79 @@ class _Schedule:
 
 def recognise(operations: Sequence[Any]) -> Circuit:
     """The RY and CZ layers that ``operations`` form. Raises for a gate that does not fit."""
-    schedule = _Schedule()
-    parameters: list[tuple[Any, list[Hashable], list[Any]]] = []
-    position = 0
+    schedule, phase, position = _Schedule(), 0.0, 0
+    # For each parameter, its wires, and the layer that each of its numbers adds to in each repeat.
+    targets: list[tuple[list[Hashable], list[Any]]] = []
     while position < len(operations):
         gate, length = operations[position], 1
         wires = gate.wires.tolist()
         if isinstance(gate, qml.RY):
-            parameters.append((gate.data[0], wires, [schedule.rotate(wires[0])]))
+            targets.append((wires, [schedule.rotate(wires[0])]))
         elif isinstance(gate, qml.CZ | AllPairsCZ):
             schedule.join(wires)
         elif isinstance(gate, TwoLocal):
-            settings, depth = gate.hyperparameters, len(gate.data[0])
-            layers = [
-                schedule.two_local(wires, depth, settings["entanglement"])
-                for _ in range(settings["repeats"])
-            ]
-            parameters.append((gate.data[0], wires, layers))
-        elif ladder := _ladder_wires(operations, position):
+            settings = gate.hyperparameters
+            repeat = partial(schedule.two_local, wires, len(gate.data[0]), settings["entanglement"])
+            targets.append((wires, [repeat() for _ in range(settings["repeats"])]))
+        elif isinstance(gate, qml.GlobalPhase):
+            targets.append(([], []))
+            phase += gate.data[0]
+        elif ladder := _ladder_wires(operations[position:]):
             schedule.join(ladder)
-            length = len(_ladder(len(ladder)))
-        elif not isinstance(gate, qml.Identity | qml.Barrier):
-            raise unsupported(f"the gate {gate.name} on wires {reprlib.repr(wires)}")
+            length = 3 * len(ladder) - 1
+        elif not isinstance(gate, qml.Identity | qml.Barrier | qml.Snapshot):
+            raise _refusal(f"the gate {gate.name} on wires {reprlib.repr(wires)}")
         position += length
 
-    cz_layers = [schedule.cliques[k] for k in range(len(schedule.cliques))]
+    values = [value for gate in operations for value in gate.data]
+    if any(map(np.iscomplexobj, values)):
+        raise _refusal("a gate with a complex angle")
+    cz_layers = [list(schedule.cliques[k]) for k in range(len(schedule.cliques))]
     order = _chain_order(list(schedule.stages), cz_layers)
     sites = {wire: site for site, wire in enumerate(order)}
     layout = Layout(max(1, len(order)), tuple(_entangler(layer, order) for layer in cz_layers))
-    angles, slots = np.zeros(layout.n_layers * layout.n_wires), []
-    for value, wires, layers in parameters:
-        slots.append(np.array(layers) * layout.n_wires + [sites[wire] for wire in wires])
-        if np.iscomplexobj(value):
-            raise unsupported("an RY gate with a complex angle")
-        for places in slots[-1]:
-            # On a single wire all RY layers merge, so an index can repeat, which needs add.at.
-            np.add.at(angles, places, np.asarray(value))
-    return Circuit(layout, finite_angles(angles).reshape(layout.n_layers, -1), sites, slots)
+    slots = [
+        np.array(layers, int) * layout.n_wires + np.array([sites[wire] for wire in wires], int)
+        for wires, layers in targets
+    ]
+    return Circuit.of(layout, values, slots)._replace(sites=sites, phase=phase)
 
 
-@lru_cache(maxsize=8)
-def _ladder(n_wires: int) -> list[tuple[str, list[int]]]:
-    with qml.QueuingManager.stop_recording():
-        gates = TwoLocal(np.zeros((2, n_wires)), range(n_wires), ladder=True).decomposition()
-    return [(gate.name, gate.wires.tolist()) for gate in gates if not isinstance(gate, qml.RY)]
+def _ladder_wires(gates: Sequence[Any]) -> list[Hashable]:
+    """The wires of the CNOT form of a full layer, if these gates begin with one."""
+    wires = [gate.wires[0] for gate in takewhile(lambda gate: gate.name == "Adjoint(S)", gates)]
+    ladder = layer_gates(len(wires), "full", ladder=True)
+    wanted = [(name, [wires[k] for k in places]) for name, places in ladder]
+    found = [(gate.name, gate.wires.tolist()) for gate in gates[: len(wanted)]]
+    return wires if wanted and found == wanted and len(set(wires)) == len(wires) else []
 
 
-def _ladder_wires(operations: Sequence[Any], start: int) -> list[Hashable]:
-    """The wires of the CNOT form of a full layer that begins at ``start``, if one does."""
-    opening = takewhile(lambda gate: gate.name == "Adjoint(S)", operations[start:])
-    wires = [gate.wires[0] for gate in opening]
-    if len(wires) < 2 or len(set(wires)) < len(wires):
-        return []
-    wanted = [(name, [wires[k] for k in places]) for name, places in _ladder(len(wires))]
-    found = [(gate.name, gate.wires.tolist()) for gate in operations[start : start + len(wanted)]]
-    return wires if found == wanted else []
-
-
-def _is_full(layer: set[Clique], n_wires: int) -> bool:
+def _is_full(layer: list[Clique], n_wires: int) -> bool:
     sizes = [len(clique) for clique in layer]
     return sizes == [n_wires] or sizes == [2] * (n_wires * (n_wires - 1) // 2)
 
 
-def _chain_order(wires: list[Hashable], layers: list[set[Clique]]) -> list[Hashable]:
+def _chain_order(wires: list[Hashable], layers: list[list[Clique]]) -> list[Hashable]:
     """Order the wires along the line or ring that the sparsest CZ layer forms.
 
     If all layers are full, any order will do.
     """
-    partial = [layer for layer in layers if not _is_full(layer, len(wires))]
-    if not partial:
+    if not (sparse := [layer for layer in layers if not _is_full(layer, len(wires))]):
         return wires
-    rank = {wire: k for k, wire in enumerate(wires)}
-    neighbours: dict[Hashable, set[Hashable]] = {wire: set() for wire in wires}
-    for clique in min(partial, key=len):
-        for wire in clique if len(clique) == 2 else ():
-            neighbours[wire] |= clique - {wire}
-    order = {(wire := min(wires, key=lambda w: len(neighbours[w]))): None}
-    while onward := [other for other in neighbours[wire] if other not in order]:
-        order[wire := min(onward, key=rank.__getitem__)] = None
-    return list(order | dict.fromkeys(wires))
+    graph = nx.empty_graph(wires)
+    graph.add_edges_from(tuple(clique) for clique in min(sparse, key=len) if len(clique) == 2)
+    walk = nx.dfs_preorder_nodes(graph, min(wires, key=graph.degree))
+    return list(dict.fromkeys([*walk, *wires]))
 
 
-def _entangler(layer: set[Clique], order: list[Hashable]) -> str:
-    if _is_full(layer, len(order)):
+def _entangler(layer: list[Clique], order: list[Hashable]) -> str:
+    if _is_full(layer, n := len(order)):
         return "full"
     for name in ("linear", "circular"):
-        if layer == {
-            frozenset([order[a], order[b]]) for a, b in entangling_pairs(len(order), name)
-        }:
+        if set(layer) == {frozenset([order[a], order[b]]) for a, b in entangling_pairs(n, name)}:
             return name
-    pairs = sorted((sorted(clique, key=str) for clique in layer), key=str)
-    raise unsupported(
+    pairs = [sorted(clique, key=str) for clique in layer]
+    raise _refusal(
         f"the layer of CZ gates on {reprlib.repr(pairs)}, which is not a full, linear or "
-        f"circular layer over the circuit's {len(order)} wires"
+        f"circular layer over the circuit's {n} wires"
     )

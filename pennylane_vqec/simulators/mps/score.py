@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from ...ansatz.callables import TwoLocalAnsatz
 from ...measure.estimator import Estimator, Linearization
-from ..limits import LimitError
-from .engines import choose_engine
+from ..refusals import LimitError
+from .engines import choose_engine, state_of
 from .estimator import MPSEstimator
-from .layers import merged_angles, merged_layers, two_local_layout
+from .layers import two_local_circuit, two_local_layout
 
 #: Damping of 1/ψ in the score function: a sample whose amplitude is below about this share of a
 #: typical one gets less weight. An exact sampler hardly ever draws such a sample, but a noisy
@@ -60,10 +60,9 @@ class ScoreEstimator:
 
     def pull_scores(self, params: NDArray, bits: NDArray, weights: NDArray) -> NDArray:
         """Σ weight · ∇log p(sample), shaped like ``params``, for bits of shape (samples, n)."""
-        layout, repeats = two_local_layout(self._ansatz, np.shape(params)), self._ansatz.repeats
-        state = choose_engine(layout, len(bits))(layout, merged_angles(params, repeats))
-        gradient = state.pull_scores(bits, np.asarray(weights, dtype=float), self.damping)
-        return gradient[merged_layers(len(params), repeats)].sum(axis=0)
+        circuit, weights = two_local_circuit(self._ansatz, params), np.asarray(weights, float)
+        by_angle = state_of(circuit, len(bits)).pull_scores(bits, weights, self.damping)
+        return circuit.to_values(by_angle)[0]
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
         """Always 0: the score function needs no shifted circuits."""

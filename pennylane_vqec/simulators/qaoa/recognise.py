@@ -11,11 +11,11 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ...ansatz.callables import finite_angles
-from ...ansatz.mixer import Mixer, QAOAMix, QAOAStart
+from ...ansatz.mixer import Mixer, QAOAMix
 from ...ansatz.qaoa_layers import QAOALayers, Word
-from ..simulation import refusal
+from ..refusals import refusal
 
-unsupported = partial(refusal, "vqec.qaoa", "one qaoa_ansatz with no other gate")
+_refusal = partial(refusal, "vqec.qaoa", "It runs one qaoa_ansatz with no other gate.")
 
 
 class Circuit(NamedTuple):
@@ -37,19 +37,18 @@ class Circuit(NamedTuple):
 
 def mixer_of(gates: Sequence[Any]) -> Mixer:
     """The mixer of the circuit that these gates begin."""
-    if not gates or type(gates[0]) not in (QAOALayers, QAOAStart):
-        raise unsupported(f"the gate {gates[0].name}" if gates else "a circuit without gates")
-    if type(gates[0]) is QAOALayers and gates[1:]:
-        raise unsupported(f"the gate {gates[1].name} after the ansatz")
-    settings = gates[0].hyperparameters
-    return settings.get("mixer") or settings["ansatz"].mixer
+    if not gates or type(gates[0]) is not QAOALayers:
+        raise _refusal(f"the gate {gates[0].name}" if gates else "a circuit without gates")
+    if gates[0].data and gates[1:]:
+        raise _refusal(f"the gate {gates[1].name} after the ansatz")
+    return gates[0].hyperparameters["ansatz"].mixer
 
 
 def recognise(gates: Sequence[Any]) -> Circuit:
     """The ansatz whole, or as the gates into which parameter shift takes it apart."""
     mixer, sites = mixer_of(gates), {wire: k for k, wire in enumerate(gates[0].wires)}
     angles = finite_angles([angle for gate in gates for angle in gate.data])
-    if type(gates[0]) is QAOAStart:
+    if gates[1:]:
         return Circuit(sites, mixer, *_by_gate(gates[1:], angles, mixer, sites))
     ansatz, rates = gates[0].hyperparameters["ansatz"], mixer.rates
     angles, coefficients = angles.reshape(-1, ansatz.n_phases + 1), ansatz.coefficients
@@ -80,7 +79,7 @@ def _by_gate(
             slots.append((layer, k))
             n_mixed += 1
         else:
-            raise unsupported(f"the gate {gate.name} on wires {gate.wires.tolist()} in this place")
+            raise _refusal(f"the gate {gate.name} on wires {gate.wires.tolist()} in this place")
     layers, columns = np.array(slots, dtype=int).reshape(-1, 2).T
     table = np.zeros((layers.max(initial=-1) + 1, len(expected) + len(words)))
     np.add.at(table, (layers, columns), angles)

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pennylane.measurements import ExpectationMP, VarianceMP
 
+from ..diagonal import Words, words_on_sites
 from ..simulation import Simulation
-from .recognise import Circuit, recognise, unsupported
-
-if TYPE_CHECKING:
-    from .engine import Engine
+from .recognise import Circuit, recognise
 
 
 class QAOASimulation(Simulation):
@@ -22,16 +20,21 @@ class QAOASimulation(Simulation):
 
     device = "vqec.qaoa"
     differentiable = ExpectationMP, VarianceMP
-    recognise, unsupported = staticmethod(recognise), staticmethod(unsupported)
+    recognise = staticmethod(recognise)
     _circuit: Circuit
+
+    def jacobian(self, measurement: Any) -> list[NDArray]:
+        values = self._values(measurement)
+        vars(self).pop("_state", None)  # The reverse pass holds two states of its own.
+        return list(self._circuit.to_parameters(*self._engine.gradient(values)))
 
     def table_slopes(self, table: NDArray) -> NDArray:
         """The derivative of the mean of a table on all wires, in each of the gates' parameters."""
-        places = self._places([self._sites.get(wire) for wire in self._all_wires])
-        return self._pulled_back(np.asarray(table, dtype=float)[places])
+        values = np.asarray(table, dtype=float)[self._places(self._all_wires)]
+        return self._circuit.to_parameters(*self._engine.gradient(values))
 
     @cached_property
-    def _engine(self) -> Engine:
+    def _engine(self) -> Any:
         from .engine import Engine  # It imports Numba, which a dry run does not need.
 
         return Engine(self._circuit)
@@ -50,46 +53,34 @@ class QAOASimulation(Simulation):
 
     def _amplitudes(self) -> NDArray:
         amplitudes = np.zeros(1 << len(self._sites), dtype=complex)
-        places = self._places(list(self._sites.values()))
+        places = self._places(list(self._sites))
         amplitudes.real[places], amplitudes.imag[places] = self._engine.evolve()
         return amplitudes
 
-    def _marginal(self, sites: list[int]) -> NDArray:
+    def _marginal(self, wires: list[Hashable]) -> NDArray:
         chances = np.einsum("ij,ij->j", self._state, self._state)
-        if len(sites) == len(self._sites) and not self._circuit.mixer.groups:
+        if len(wires) == len(self._sites) and not self._circuit.mixer.groups:
             return chances
-        return np.bincount(self._places(list(sites)), chances, 1 << len(sites))
-
-    def _slopes(self, measurement: Any) -> list[NDArray]:
-        return list(self._pulled_back(self._values(measurement)))
-
-    def _pulled_back(self, values: NDArray) -> NDArray:
-        vars(self).pop("_state", None)  # The reverse pass holds two states of its own.
-        return self._circuit.to_parameters(*self._engine.gradient(values))
+        return np.bincount(self._places(wires), chances, 1 << len(wires))
 
     def _values(self, measurement: Any) -> NDArray:
         """On each string, what the measurement is the mean of, less the operator's offset."""
         operator = self._diagonal(measurement)
-        sites = [self._sites.get(wire) for wire in operator.wires]
-        if operator.target is not None:
+        if operator.target:
             # With spins s, the number of bits that differ from the target's is Σ (1 ∓ s) / 2.
-            words = {(k,): bit - 0.5 for k, bit in enumerate(operator.target.tolist())}
-            values = (self._table(words, sites) == -len(sites) / 2).astype(float)
+            words: Words = {(wire,): bit - 0.5 for wire, bit in operator.target.items()}
+            values = (self._table(words) == -len(words) / 2).astype(float)
         else:
-            values = self._table(operator.words(), sites)
+            values = self._table(operator.words())
         if isinstance(measurement, VarianceMP):
             values -= self._engine.mean(self._state, values)
             values *= values
         return values
 
-    def _places(self, sites: list[int | None]) -> NDArray:
-        """Each string's index among those of these sites. None stands for an idle wire."""
-        halves = {(k,): 2.0 ** (len(sites) - k - 2) for k in range(len(sites))}
-        return (sum(halves.values()) - self._table(halves, sites)).astype(np.int64)
+    def _places(self, wires: list[Hashable]) -> NDArray:
+        """Each string's index among those of these wires."""
+        halves: Words = {(wire,): 2.0**k / 2 for k, wire in enumerate(reversed(wires))}
+        return (sum(halves.values()) - self._table(halves)).astype(np.int64)
 
-    def _table(self, words: dict[Any, float], sites: list[int | None]) -> NDArray:
-        """A sum of words on positions in ``sites``, on each string."""
-        on_sites: dict[tuple[int, ...], float] = defaultdict(float)
-        for word, weight in words.items():
-            on_sites[tuple(site for k in word if (site := sites[k]) is not None)] += weight
-        return self._engine.table(on_sites)
+    def _table(self, words: Words) -> NDArray:
+        return self._engine.table(words_on_sites(words, self._sites))

@@ -14,15 +14,15 @@ from pennylane_vqec.simulators.mps import chain, dense
 from pennylane_vqec.simulators.mps.chain import ChainState
 from pennylane_vqec.simulators.mps.dense import DenseState
 from pennylane_vqec.simulators.mps.environments import marginal
-from pennylane_vqec.simulators.mps.layers import merged_angles, merged_layers, two_local_layout
+from pennylane_vqec.simulators.mps.layers import two_local_circuit
 
 ENTANGLEMENTS = ["full", "linear", "circular"]
 ENGINES = [ChainState, DenseState]
 
 
 def state_of(engine, weights, entanglement="full", repeats=1):
-    layout = two_local_layout(TwoLocalAnsatz(entanglement, repeats), weights.shape)
-    return engine(layout, merged_angles(weights, repeats))
+    circuit = two_local_circuit(TwoLocalAnsatz(entanglement, repeats), weights)
+    return engine(circuit.layout, circuit.angles)
 
 
 @given(
@@ -36,11 +36,12 @@ def test_amplitudes_and_gradients_equal_default_qubit(reference, n, shape, entan
     weights, table = rng.uniform(-7, 7, (depth, n)), rng.normal(size=2**n)
     amplitudes = reference.amplitudes(weights, entanglement, repeats)
     gradient = reference.gradient(table, weights, entanglement, repeats)
+    circuit = two_local_circuit(TwoLocalAnsatz(entanglement, repeats), weights)
     for engine in ENGINES:
-        state = state_of(engine, weights, entanglement, repeats)
-        found = state.pullback(2 * table * state.amplitudes)[merged_layers(depth, repeats)]
+        state = engine(circuit.layout, circuit.angles)
+        (found,) = circuit.to_values(state.pullback(2 * table * state.amplitudes))
         np.testing.assert_allclose(state.amplitudes, amplitudes, rtol=0, atol=1e-10)
-        np.testing.assert_allclose(found.sum(axis=0), gradient, rtol=0, atol=1e-10)
+        np.testing.assert_allclose(found, gradient, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

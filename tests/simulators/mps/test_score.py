@@ -13,7 +13,7 @@ from pennylane_vqec.model.atoms import index_to_bits
 from pennylane_vqec.simulators.mps import MPSEstimator
 from pennylane_vqec.simulators.mps.chain import ChainState
 from pennylane_vqec.simulators.mps.dense import DenseState
-from pennylane_vqec.simulators.mps.layers import merged_angles, merged_layers, two_local_layout
+from pennylane_vqec.simulators.mps.layers import two_local_circuit
 from pennylane_vqec.simulators.mps.score import ScoreEstimator
 
 seeds, entanglements = st.integers(0, 2**32), st.sampled_from(["full", "linear", "circular"])
@@ -34,10 +34,10 @@ def test_its_mean_is_the_exact_gradient(seed, n, depth, entanglement, repeats):
     strings, weights = index_to_bits(np.arange(2**n), n), probabilities * table
     estimator = ScoreEstimator(MPSEstimator(None, n), ansatz, is_noiseless=True)
     assert estimator.pull_scores(params, strings, weights) == pytest.approx(exact, abs=1e-7)
-    layout = two_local_layout(ansatz, (depth, n))
+    circuit = two_local_circuit(ansatz, params)
     for engine in (ChainState, DenseState):
-        merged = engine(layout, merged_angles(params, repeats)).pull_scores(strings, weights, 1e-9)
-        assert merged[merged_layers(depth, repeats)].sum(axis=0) == pytest.approx(exact, abs=1e-7)
+        by_angle = engine(circuit.layout, circuit.angles).pull_scores(strings, weights, 1e-9)
+        assert circuit.to_values(by_angle)[0] == pytest.approx(exact, abs=1e-7)
 
 
 @pytest.mark.parametrize("shots", [1, 2, 30])

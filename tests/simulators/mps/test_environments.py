@@ -6,12 +6,11 @@ from hypothesis import strategies as st
 
 from pennylane_vqec.ansatz.callables import TwoLocalAnsatz
 from pennylane_vqec.model.atoms import index_to_bits
-from pennylane_vqec.simulators.mps import polynomials
+from pennylane_vqec.simulators.mps import environments
 from pennylane_vqec.simulators.mps.chain import ChainState
 from pennylane_vqec.simulators.mps.dense import DenseState
-from pennylane_vqec.simulators.mps.environments import marginal
+from pennylane_vqec.simulators.mps.environments import FACTORS, Sweep, marginal
 from pennylane_vqec.simulators.mps.layers import two_local_layout
-from pennylane_vqec.simulators.mps.polynomials import FACTORS, Sweep
 
 
 def columns(monomials, n, basis):
@@ -47,7 +46,7 @@ def test_any_degree_equals_default_qubit(reference, n, depth, entanglement, basi
 
 @pytest.mark.parametrize("basis", ["bit", "spin"])
 def test_jumping_blocks_equals_the_state_vector(monkeypatch, basis):
-    monkeypatch.setattr(polynomials, "_BLOCK_SITES", 2)
+    monkeypatch.setattr(environments, "_BLOCK_SITES", 2)
     rng, layout = np.random.default_rng(0), two_local_layout(TwoLocalAnsatz(), (3, 13))
     angles, weights = rng.uniform(0, 7, (3, 13)), rng.normal(size=300)
     monomials = [tuple(sorted(rng.choice(13, 4, replace=False).tolist())) for _ in weights]
