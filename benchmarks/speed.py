@@ -18,7 +18,7 @@ from tables import header, recorded, row
 import pennylane_vqec as vqec
 from pennylane_vqec.model.scoring.observables import Observables
 from pennylane_vqec.simulators.mps import MPSEstimator, kernel
-from pennylane_vqec.simulators.mps.chain import SITES_PER_UNIFORM, ChainState
+from pennylane_vqec.simulators.mps.chain import ChainState
 from pennylane_vqec.simulators.mps.layers import Layout
 
 DEPTH, SHOTS = 3, 50
@@ -119,12 +119,12 @@ def solve_step_time(problem, shots, count, device="vqec.mps", default_method=Fal
     return statistics.median(np.diff(stamps))
 
 
-def numpy_draw(tensors, left, right, sites, replacements, uniforms, run_length, bits, first):
+def numpy_draw(tensors, left, right, sites, uniforms, bits, first):
     """The compiled kernel's algorithm in NumPy, vectorised over circuits and shots."""
     (n_circuits, _, shots), n, bond = uniforms.shape, len(bits), len(left)
-    chains = tensors.reshape(n, 1, bond, 2, bond).repeat(n_circuits, axis=1)
-    chains[sites, np.arange(n_circuits)] = replacements.reshape(-1, bond, 2, bond)
-    chains = np.ascontiguousarray(chains.transpose(0, 1, 3, 4, 2))
+    run_length, chains = kernel.SITES_PER_UNIFORM, tensors[:n, None].repeat(n_circuits, axis=1)
+    chains[sites, np.arange(n_circuits)] = tensors[n:]
+    chains = np.ascontiguousarray(chains.transpose(0, 1, 3, 2, 4))
     forms, whole = [], np.outer(right, right)[None]
     for tensor in chains[::-1]:
         parts = tensor.mT @ whole[:, None] @ tensor
@@ -151,9 +151,9 @@ def numba_ratio(n, count):
     )
     sites = np.tile(np.arange(n).repeat(2), DEPTH)
     shifted = state.form.tensors(rng.uniform(0, 2 * np.pi, (DEPTH, len(sites))))
-    uniforms = rng.random((len(sites), -(-n // SITES_PER_UNIFORM), SHOTS))
-    chain = state.tensors.ravel(), state.form.left, state.form.right
-    circuits = *chain, sites, shifted.reshape(len(sites), -1), uniforms, SITES_PER_UNIFORM
+    uniforms = rng.random((len(sites), -(-n // kernel.SITES_PER_UNIFORM), SHOTS))
+    tensors = np.concatenate([state.tensors, shifted]).transpose(0, 3, 2, 1).copy()
+    circuits = tensors, state.form.left, state.form.right, sites, uniforms
     bits = np.empty((2, n, len(sites) * SHOTS), dtype=np.uint8)
     slow = median_time(lambda: numpy_draw(*circuits, bits[0], 0), count)
     quick = median_time(lambda: kernel.draw(*circuits, bits[1], 0), count)

@@ -1,9 +1,4 @@
-"""How this package's loops are compiled. Importing this module imports Numba, which is slow.
-
-Private API: Numba's cache object is replaced, so that an edit to any file that a kernel draws on
-compiles it again. A damaged cache is compiled again, and if none can be written, each process
-compiles once.
-"""
+"""How this package's loops are compiled. Importing this module imports Numba, which is slow."""
 
 from __future__ import annotations
 
@@ -11,12 +6,14 @@ import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba import njit
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.errors import NumbaError
+from numba.extending import typeof_impl
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
@@ -29,43 +26,66 @@ internal = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 merged = njit(inline="always", **_OPTIONS)
 
 
+class cached:
+    """For functions that Python calls: compiled at the first call, and kept on disk.
+
+    It is compiled again after an edit to any file from which it takes code, a class or a number,
+    or if its cache is damaged. If no cache can be written, each process compiles once. The function
+    must raise no errors of its own, since a failed call is made again.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        # Numba watches only the function's own file, but it names the cache after the function.
+        function.__qualname__ = f"{function.__name__}_{_digest(function.__globals__)}"
+        self._pattern = f"*.{function.__qualname__}-*.nb[ic]"
+        self._compile = partial(njit, function, no_cfunc_wrapper=True, **_OPTIONS)
+        try:
+            self.dispatcher = self._compile(cache=True)
+        except RuntimeError:  # There is no folder to write to.
+            self.dispatcher = self._compile()
+        #: What compiled code calls in its place, so that one cache never depends on another.
+        self.inner = internal(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self.dispatcher.signatures and not self._files():
+            _announce(self.dispatcher.stats.cache_path is not None)
+        try:
+            return self.dispatcher(*arguments)
+        except (NumbaError, MemoryError):
+            raise
+        except Exception:  # Reading a damaged file can raise anything, and a disk can be full.
+            try:
+                for file in self._files():
+                    file.unlink()
+                return self.dispatcher(*arguments)
+            except OSError:
+                self.dispatcher = self._compile()
+                return self.dispatcher(*arguments)
+
+    def _files(self) -> list[Path]:
+        folder = self.dispatcher.stats.cache_path
+        return list(Path(folder).glob(self._pattern)) if folder else []
+
+
 @cache
-def _announce(how_often: str) -> None:
+def _announce(is_kept: bool) -> None:
+    always = "in each process, unless NUMBA_CACHE_DIR names a writable folder"
+    how_often = "the first time only" if is_kept else always
     with suppress(OSError, ValueError, AttributeError):  # Standard error may be closed, or None.
         sys.stderr.write(f"vqec: compiling kernels for 10 to 20 seconds, {how_often}.\n")
 
 
-class _NoCache(NullCache):
-    def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce("in each process, unless NUMBA_CACHE_DIR names a writable folder")
+@typeof_impl.register(cached)
+def _type_in_compiled_code(kernel: cached, context: Any) -> Any:
+    return numba.typeof(kernel.inner)
 
 
-class _ForgivingCache(FunctionCache):
-    """A cache whose damaged or unwritable files cost one more compilation, and nothing else."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba's own stamp covers the function's file only.
-        self._cache_file._source_stamp = _source_digest(self._py_func.__globals__)
-        try:
-            if (loaded := super().load_overload(sig, target_context)) is not None:
-                return loaded
-        except Exception:  # Unpickling a damaged file can raise anything.
-            try:
-                self.flush()
-            except OSError:
-                self.disable()
-        _announce("the first time only")
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
-
-
-def _source_digest(names: dict[str, Any]) -> str:
+def _digest(names: dict[str, Any]) -> str:
     """Of a module's source and numbers, and of those of the sibling modules that it draws on."""
     package = names["__name__"].partition(".")[0]
-    modules, seen, digest = [names], {names["__name__"]}, hashlib.sha256()
+    modules, seen = [names], {names["__name__"]}
+    digest = hashlib.sha256((numba.__version__ + sys.version).encode())
     for module in modules:
         with suppress(OSError):  # No source, as in a frozen program: nothing can be edited.
             digest.update(Path(module.get("__file__", "")).read_bytes())
@@ -76,17 +96,4 @@ def _source_digest(names: dict[str, Any]) -> str:
             if home and home not in seen and home.partition(".")[0] == package:
                 seen.add(home)
                 modules.append(vars(sys.modules[home]))
-    return digest.hexdigest()
-
-
-def cached(function: Callable[..., Any]) -> Any:
-    """For functions that Python calls: compiled at the first call, and kept on disk.
-
-    It is compiled again after an edit to any file from which it takes code, a class or a number.
-    """
-    compiled = njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    try:
-        compiled._cache = _ForgivingCache(function)
-    except RuntimeError:  # Nowhere to write a cache: compile once in each process.
-        compiled._cache = _NoCache()
-    return compiled
+    return digest.hexdigest()[:16]

@@ -1,5 +1,8 @@
+import errno
 import importlib
+import os
 import runpy
+import subprocess
 import sys
 
 import pytest
@@ -16,7 +19,7 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suf
     def was_loaded():
         double = runpy.run_module(f"loops_{tmp_path.name}", alter_sys=True)["double"]
         assert double(21) == 42
-        return bool(double.stats.cache_hits)
+        return bool(double.dispatcher.stats.cache_hits)
 
     assert not was_loaded()
     (file,) = tmp_path.rglob(f"*.{suffix}")
@@ -40,7 +43,25 @@ def test_an_edit_in_another_file_reaches_the_cached_function(tmp_path, monkeypat
             del sys.modules[name]
         importlib.invalidate_caches()
         function = importlib.import_module(f"{package.name}.outer").run
-        return function(10), bool(function.stats.cache_hits)
+        return function(10), bool(function.dispatcher.stats.cache_hits)
 
     assert [run(2, 0), run(2, 0)] == [(20, False), (20, True)]
     assert [run(3, 0), run(3, 1), run(3, 1)] == [(30, False), (31, False), (31, True)]
+
+
+def test_a_full_disk_costs_only_the_cache(tmp_path, monkeypatch):
+    def replace(*paths):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "loops.py").write_text(SOURCE + "@cached\ndef outer(k): return double(k) + 1\n")
+    loops = runpy.run_path(str(tmp_path / "loops.py"))
+    monkeypatch.setattr(os, "replace", replace)
+    assert (loops["outer"](20), loops["double"](21), loops["double"](0.5)) == (41, 42, 1.0)
+    assert not list(tmp_path.rglob("*.nb[ic]"))
+
+
+def test_compiling_is_announced_once_and_loading_not_at_all(tmp_path):
+    (tmp_path / "loops.py").write_text(SOURCE + "double(1), double(1.0)\n")
+    command = [sys.executable, str(tmp_path / "loops.py")]
+    first, second = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
+    assert (first.stderr.count("the first time only"), second.stderr) == (1, "")

@@ -29,9 +29,6 @@ from ...model.atoms import index_to_bits
 from ..refusals import MAX_BYTES, LimitError, check_memory
 from .layers import CHUNK_ENTRIES, MAX_BOND, MAX_DENSE_WIRES, MIN_BOND, SHIFTS, Layout, RYProducts
 
-#: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
-SITES_PER_UNIFORM = 16
-
 # A CZ layer as a finite automaton that reads the wires from left to right. The entry [the wire's
 # bit, state from the left, state to the right] is the sign. The state is the parity so far (full)
 # or the left neighbour's bit (linear). A circular layer also carries an assumed value of the last
@@ -118,8 +115,10 @@ class ChainState:
     def __init__(self, layout: Layout, angles: NDArray) -> None:
         check_chain(layout)
         self.angles, self.form = angles, _site_form(layout.entanglers)
-        self._n_runs = -(-layout.n_wires // SITES_PER_UNIFORM)
-        self.tensors = self.form.tensors(angles)
+
+    @cached_property
+    def tensors(self) -> NDArray:
+        return self.form.tensors(self.angles)
 
     @cached_property
     def _factors(self) -> tuple[list[NDArray], list[NDArray]]:
@@ -161,12 +160,11 @@ class ChainState:
         """The gradient of Σ weight · log p(sample), for bits of shape (samples, wires)."""
         from .kernel import pull_scores
 
-        d_tensors, form = np.empty(self.tensors.size), self.form
+        form, shape = self.form, (len(self.tensors), -1, self.form.bond)
+        both_ways = _mirrored(self.tensors).reshape(shape), self.tensors.reshape(shape)
         by_wire = np.ascontiguousarray(bits.T, dtype=np.uint8)
-        pull_scores(
-            self.tensors.ravel(), form.left, form.right, by_wire, weights, damping, d_tensors
-        )
-        return form.pullback(self.angles, d_tensors.reshape(self.tensors.shape))
+        d_tensors = pull_scores(*both_ways, form.left, form.right, by_wire, weights, damping)
+        return form.pullback(self.angles, _mirrored(d_tensors.reshape(self.tensors.shape)))
 
     def sample(self, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, shots)."""
@@ -185,21 +183,25 @@ class ChainState:
         self, places: NDArray, shifts: NDArray, shots: int, rng: np.random.Generator
     ) -> NDArray:
         """Sample circuits that each have a shift added at one place of the flattened angles."""
-        from .kernel import draw
+        from .kernel import SITES_PER_UNIFORM, draw
 
-        n_sites, form = len(self.tensors), self.form
-        chain = self.tensors.ravel(), form.left, form.right
+        n_sites, form = self.angles.shape[1], self.form
+        n_runs = -(-n_sites // SITES_PER_UNIFORM)
         bits = np.empty((n_sites, len(places) * shots), dtype=np.uint8)
         # A piece is several whole circuits, or some of the shots of one.
-        most_shots = max(1, CHUNK_ENTRIES // self._n_runs)
-        piece = max(1, CHUNK_ENTRIES // max(self._n_runs * shots, self.tensors[0].size))
+        most_shots = max(1, CHUNK_ENTRIES // n_runs)
+        piece = max(1, CHUNK_ENTRIES // max(n_runs * shots, 2 * form.bond**2))
         for start in range(0, len(places), piece):
             layers, sites = np.divmod(places[start : start + piece], n_sites)
             angles = self.angles.take(sites, axis=1)
             angles[layers, np.arange(len(sites))] += shifts[start : start + piece]
-            replacements = form.tensors(angles).reshape(len(sites), -1)
+            tensors = _mirrored(form.tensors(np.hstack([self.angles, angles])))
             for done in range(0, shots, most_shots):
-                uniforms = rng.random((len(sites), self._n_runs, min(most_shots, shots - done)))
-                column = start * shots + done
-                draw(*chain, sites, replacements, uniforms, SITES_PER_UNIFORM, bits, column)
+                uniforms = rng.random((len(sites), n_runs, min(most_shots, shots - done)))
+                draw(tensors, form.left, form.right, sites, uniforms, bits, start * shots + done)
         return bits
+
+
+def _mirrored(tensors: NDArray) -> NDArray:
+    """With the left and right bonds exchanged."""
+    return tensors.transpose(0, 3, 2, 1).copy()

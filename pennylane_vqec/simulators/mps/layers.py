@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...ansatz.callables import TwoLocalAnsatz, finite_angles
 from ..diagonal import Sites
 
-#: The largest bond dimension. The kernels work on 4 x 4 tiles, so smaller ones are padded to 4.
+#: The largest bond dimension. The kernels take four rows at once, so smaller ones are padded to 4.
 MAX_BOND, MIN_BOND = 256, 4
 #: The most wires that are simulated as a state vector.
 MAX_DENSE_WIRES = 20

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ...ansatz.mixer import euler_form
 from ...ansatz.qaoa_layers import Word
+from ..lanes import aligned
 from . import measuring_kernel, pair_kernel, phase_kernel, rotation_kernel
-from .lanes import aligned
 from .recognise import Circuit
 from .subspace import CHUNK_BITS, subspace_of
 from .threads import MOST_PARTS, in_parts, n_parts

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.compiled import cached, internal
-from .lanes import WIDTH, combine, load, splat, store
+from ..lanes import WIDTH, combine, load, splat, store
 
 _BLOCK = 256
 

@@ -13,7 +13,7 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from ...model.compiled import cached, inlined, internal
-from .lanes import WIDTH, combine, load, splat, store
+from ..lanes import WIDTH, combine, load, splat, store
 from .rotation_kernel import turn_chunk
 from .subspace import Grid
 

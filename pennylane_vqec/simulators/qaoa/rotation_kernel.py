@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.compiled import cached, inlined, internal
-from .lanes import WIDTH, combine, load, partners, splat, store
+from ..lanes import WIDTH, combine, load, partners, splat, store
 
 # Eight vectors span six bits of an index: three across their lanes, and three between them.
 _TILE_BITS = 6

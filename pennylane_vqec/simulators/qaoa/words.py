@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ansatz.qaoa_layers import Word
+from ..lanes import aligned
 from . import phase_kernel
-from .lanes import aligned
 from .subspace import Subspace
 from .threads import MOST_PARTS, in_parts
 

@@ -111,7 +111,7 @@ def test_numba_loads_late_and_needs_no_cache(tmp_path):
         "import sys, pennylane_vqec.simulators.mps as mps\n"
         "assert 'numba' not in sys.modules\n"
         "from pennylane_vqec.simulators.mps import kernel\n"
-        "print(kernel.__file__, kernel.draw.stats.cache_path)"
+        "print(kernel.__file__, kernel.draw.dispatcher.stats.cache_path)"
     )
     places = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     run = subprocess.run(
