@@ -9,11 +9,11 @@ from . import torch as torch
 from .analysis import solve_exactly as solve_exactly
 from .ansatz.qaoa import qaoa_ansatz as qaoa_ansatz
 from .ansatz.two_local import TwoLocal as TwoLocal
-from .backend.batched_device import batched as batched
 from .io import FormatError as FormatError
 from .io import convert as convert
 from .io import write as write
 from .io.read import read as read
+from .measure.batched_device import batched as batched
 from .measure.expectations import expectations as expectations
 from .minimizer.api import minimize as minimize
 from .minimizer.result import Minimum as Minimum
@@ -43,7 +43,7 @@ from .optimize.schedules import geometric as geometric
 from .optimize.schedules import harmonic as harmonic
 from .run.history import History as History
 from .run.history import Step as Step
-from .run.report import ConstraintReport as ConstraintReport
+from .run.result import ConstraintReport as ConstraintReport
 from .run.shots import growing_shots as growing_shots
 from .run.status import Status as Status
 from .solver.api import dry_run as dry_run

@@ -135,7 +135,7 @@ def _check_outputs(problem: Problem, arguments: argparse.Namespace) -> None:
 def _print_result(result: Result, as_json: bool) -> None:
     if as_json:
         printed = {k: v for k, v in result._fields().items() if k not in _NOT_PRINTED}
-        _print_fields(printed, as_json)
+        _print_fields(printed | {"violated": result.violated}, as_json)
     else:
         _show(as_text(result._tables(), max_rows=None))
 

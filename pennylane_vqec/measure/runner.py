@@ -13,11 +13,11 @@ from ..ansatz.callables import Ansatz
 from ..ansatz.gate_counts import GateCounts
 from ..ansatz.two_local import LADDER_FROM_WIRES, LADDER_FROM_WIRES_ON_HARDWARE, as_ladder
 from ..ansatz.wire_labels import labels_of, on_any_wires, problem_wires
-from ..backend.batched_device import opened
 from ..backend.devices import check_usable, is_ideal, is_local_simulator, make_device
 from ..backend.dispatch import Dispatcher
 from ..backend.providers.base import Gates, make_tape
 from ..model.expressions.register import Register
+from .batched_device import opened
 
 
 class Runner(Dispatcher):

@@ -108,9 +108,9 @@ class MinimizeDriver(Driver[MinimizeRun, Minimum]):
             if reading.shots is None or reading.shots < 3:
                 return None
             reading = replace(reading, shots=reading.shots * 3 // 4)
-        meter = run.reading_meter(run.rng(FINAL, step=k), reading.shots)
-        copies = self.measure(lambda: run.source.measure(reading.quantities, params, meter))
-        return None if copies is None else Estimate.of(copies, meter.shots)
+        plan = run.reading_plan(run.rng(FINAL, step=k), reading.shots)
+        copies = self.measure(lambda: run.source.measure(reading.quantities, params, plan))
+        return None if copies is None else Estimate.of(copies, plan.shots)
 
     def _report(self, winner: Start, estimate: Estimate | None) -> Minimum:
         run = self.run

@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend.planned_device import Meter
+from ..measure.planned_device import ShotPlan
 from ..optimize.quasi_newton import Point
 from ..optimize.state import State
 from ..run.status import Status
@@ -38,14 +38,14 @@ _OUTDATED = 100
 class ExactTrainer(Trainer):
     """Stops at a KKT point. Where it rests at any other, it moves at random and goes on."""
 
-    def advance(self, start: Start, meter: Meter) -> tuple[Start, NDArray]:
-        moved, values = super().advance(start, meter)
+    def advance(self, start: Start, plan: ShotPlan) -> tuple[Start, NDArray]:
+        moved, values = super().advance(start, plan)
         state, notes = moved.state, dict(moved.notes)
         is_due = moved.outcome or not (start.state.count - notes.get("since", 0)) % _CHECK_EVERY
         if not (is_due and np.array_equal(notes["last_params"], start.state.params)):
             return moved, values
         point = point_in(notes, "last_")
-        is_off, bends = self._test(point, notes, meter)
+        is_off, bends = self._test(point, notes, plan)
         if (is_off := is_off & self.is_trained).any() and "is_differenced" not in notes:
             notes |= {"is_differenced": is_off, "since": np.asarray(state.count)}
             state = start.state._replace(count=state.count, memory={})
@@ -65,14 +65,14 @@ class ExactTrainer(Trainer):
             outcome = outcome if outcome == Status.CONVERGED or "kicks" in notes else None
         return moved._replace(state=state, notes=notes, outcome=outcome and str(outcome)), values
 
-    def _test(self, point: Point, notes: Notes, meter: Meter) -> tuple[NDArray, NDArray]:
-        direction, box = meter.rng.normal(size=len(point.params)), self.source.parameters
+    def _test(self, point: Point, notes: Notes, plan: ShotPlan) -> tuple[NDArray, NDArray]:
+        direction, box = plan.rng.normal(size=len(point.params)), self.source.parameters
         if self.folding.only_clips:  # Slopes that lead out of the box have been taken away.
             direction *= (box.lower < point.params) & (point.params < box.upper)
         # A row with no scale yet has had a gradient so small that it was taken for 0.
         scales = np.where(notes["scales"] > 0, notes["scales"], self.sizes)
         allowed = np.maximum(self._precision * notes["units"], _FINEST * scales)
-        differences = self.differences(meter, self.rows.values)
+        differences = self.differences(plan, self.rows.values)
         return differences.test(point, allowed, self.extents(notes["scales"]), direction)
 
     @property

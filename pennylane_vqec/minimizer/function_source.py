@@ -20,23 +20,23 @@ from pennylane.transforms import convert_to_numpy_parameters
 
 from ..autodiff.arrays import as_numpy, epsilon_of, is_sequence
 from ..backend.account import Account, charged_to, open_account
-from ..backend.batched_device import BatchedDevice
 from ..backend.billing import BY_SHOT, FREE
 from ..backend.budget import Usage
 from ..backend.devices import device_name, without_transforms
 from ..backend.dispatch import Dispatcher
-from ..backend.planned_device import Load, Meter
 from ..backend.providers import billing_of
 from ..backend.rerouting import rerouted
+from ..measure.batched_device import BatchedDevice
+from ..measure.planned_device import Batches, ShotPlan
 from .rows import AVERAGE, Quantity
 from .source import Source, by_key
 
 
-class _CallLoad(Load):
+class _OwnBatches(Batches):
     """What a function sends is its own choice, so each list holds one ``Usage``."""
 
-    def usage(self, dispatcher: Any, meter: Meter) -> Usage:
-        return sum(self.for_values * meter.copies + self.for_gradient, Usage())
+    def usage(self, dispatcher: Any, plan: ShotPlan) -> Usage:
+        return sum(self.for_values * plan.copies + self.for_gradient, Usage())
 
 
 class FunctionSource(Source):
@@ -101,7 +101,7 @@ class FunctionSource(Source):
 
     def _try(self, flat: NDArray, seed: int) -> tuple[dict[Hashable, NDArray], list[Any], Usage]:
         """The outputs in a rehearsal, and the batches and the usage that it would have had."""
-        with self._rehearsing() as account, self.charging(Meter(np.random.default_rng(seed))):
+        with self._rehearsing() as account, self.charging(ShotPlan(np.random.default_rng(seed))):
             outputs = by_key(self.fn(self.parameters.rebuild(flat), *self.args))
         arrays = {key: _as_array(key, output) for key, output in outputs.items()}
         return arrays, account.rehearsed, account.usage
@@ -114,10 +114,10 @@ class FunctionSource(Source):
         self._rehearsed += account.usage
 
     @contextmanager
-    def charging(self, meter: Meter) -> Iterator[None]:
+    def charging(self, plan: ShotPlan) -> Iterator[None]:
         jax = sys.modules.get("jax")
         with (
-            rerouted(open_account() or Account(), self._route, meter.rng),
+            rerouted(open_account() or Account(), self._route, plan.rng),
             jax.disable_jit() if jax and self._is_uncompiled else nullcontext(),
         ):
             yield
@@ -149,17 +149,19 @@ class FunctionSource(Source):
         outputs = by_key(self.fn(params, *args))
         return [outputs[probe.key] for probe in probes]
 
-    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
-        return [self.traced(probes, params, self.args) for _ in range(meter.copies)]
+    def sampled(self, probes: Sequence[Quantity], params: Any, plan: ShotPlan) -> list[list[Any]]:
+        return [self.traced(probes, params, self.args) for _ in range(plan.copies)]
 
-    def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
+    def batches(
+        self, quantities: Sequence[Quantity], plan: ShotPlan, has_gradient: bool
+    ) -> Batches:
         """On a simulator the gradient is left out, since its rehearsal would be a real one."""
         values = self._try(self.parameters.first, 0)[2] if self.devices else Usage()
         if not (has_gradient and self._paid):
-            return _CallLoad([values], [])
+            return _OwnBatches([values], [])
         with self._rehearsing() as account:
-            self.linearize(quantities, self.parameters.first, meter)
-        return _CallLoad([values], [account.usage - values])
+            self.linearize(quantities, self.parameters.first, plan)
+        return _OwnBatches([values], [account.usage - values])
 
     def describe(self, quantities: Sequence[Quantity]) -> Any:
         """Its values, or else its data."""

@@ -14,7 +14,7 @@ import numpy as np
 from ..backend.billing import FREE
 from ..backend.budget import Budget, Usage
 from ..backend.devices import device_name
-from ..backend.planned_device import Load, Meter
+from ..measure.planned_device import Batches, ShotPlan
 from ..optimize.adaptive import AdaptivePPDOptimizer
 from ..optimize.base import check_lent
 from ..optimize.quasi_newton import QuasiNewton
@@ -61,19 +61,19 @@ def plan(source: Source, rows: Rows, options: RunOptions) -> MinimizeRun:
     is_trained = ~np.array([False, *source.conserved(rows.quantities[1:], shots is not None)])
     kind = NoisyTrainer if is_noisy else ExactTrainer
     trainer = kind(source, rows, rule, options.tol, duals, is_trained[rows.columns])
-    meter = Meter(np.random.default_rng(0), shots, shots, chooses_shots)
+    plan = ShotPlan(np.random.default_rng(0), shots, shots, chooses_shots)
     closed = [each for each in compress(rows.quantities, is_trained) if each.kind == AVERAGE][1:]
     if shots is not None:
         closed += [rows.quantities[k] for k in rows.columns[trainer.coupled]]
     reported = _reported(source, rows)
-    closing = Reading(closed, _load(source, closed, meter, has_gradient=False))
+    closing = Reading(closed, _batches(source, closed, plan, has_gradient=False))
     has_exact_values = not shots if source.dispatcher else not is_noisy
     n_closings = bool(closed) * (_EXACT_CLOSINGS if has_exact_values else _NOISY_CLOSINGS)
     run = MinimizeRun(
         trainer=trainer,
         optimizer_name=type(optimizer).__name__ if options.optimizer else "default",
-        load=_load(source, rows.quantities, meter),
-        final=Reading(reported, _load(source, reported, meter, has_gradient=False)),
+        batches=_batches(source, rows.quantities, plan),
+        final=Reading(reported, _batches(source, reported, plan, has_gradient=False)),
         closings=(closing,) * n_closings,
         shares_shots=chooses_shots,
         shots=shots,
@@ -123,13 +123,13 @@ def _reported(source: Source, rows: Rows) -> list[Quantity]:
     return [*rows.quantities, *source.entries(), *source.suspects(rows.quantities)]
 
 
-def _load(
-    source: Source, quantities: list[Quantity], meter: Meter, has_gradient: bool = True
-) -> Load:
+def _batches(
+    source: Source, quantities: list[Quantity], plan: ShotPlan, has_gradient: bool = True
+) -> Batches:
     """The circuits that a call would send, from a rehearsal that sends none."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        meter = meter._replace(is_reported=not has_gradient)
-        return source.load(quantities, meter, has_gradient) if quantities else Load([], [])
+        plan = plan._replace(is_reported=not has_gradient)
+        return source.batches(quantities, plan, has_gradient) if quantities else Batches([], [])
 
 
 def _with_schedule(run: MinimizeRun, options: RunOptions) -> MinimizeRun:

@@ -18,7 +18,6 @@ from ..autodiff.arrays import flatten
 from ..autodiff.linearization import ROUNDING
 from ..autodiff.parameters import Parameters, frozen
 from ..backend.account import Account, charged_to
-from ..backend.batched_device import opened
 from ..backend.devices import (
     check_width,
     device_name,
@@ -28,8 +27,9 @@ from ..backend.devices import (
     without_transforms,
 )
 from ..backend.dispatch import Dispatcher
-from ..backend.planned_device import Load, Meter, MeteredDevice
-from ..backend.shot_vectors import for_each_copy
+from ..measure.batched_device import opened
+from ..measure.planned_device import Batches, PlannedDevice, ShotPlan
+from ..measure.shot_vectors import for_each_copy
 from . import tapes
 from .conservation import commutes_with_gates, is_constant, without_noise
 from .function_source import FunctionSource
@@ -52,7 +52,7 @@ class QNodeSource(Source):
 
     dispatcher: Dispatcher
     # What a rehearsal has been asked to send.
-    _load: Load | None = None
+    _batches: Batches | None = None
 
     def inspect(self) -> None:
         self.device, limits, self.account = opened(self.fn.device)
@@ -199,25 +199,27 @@ class QNodeSource(Source):
         shots = self.fn.shots.total_shots
         return self._execute(tape, probes, measurements, self.fn.device, shots, options)[0]
 
-    def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
-        self._load = load = Load([], [])
+    def batches(
+        self, quantities: Sequence[Quantity], plan: ShotPlan, has_gradient: bool
+    ) -> Batches:
+        self._batches = batches = Batches([], [])
         call = self.linearize if has_gradient else self.measure
         with charged_to(Account(devices=frozenset([self.dispatcher.name]), rehearsed=[])):
-            call(quantities, self.parameters.first, meter)
-        self._load = None
-        return load
+            call(quantities, self.parameters.first, plan)
+        self._batches = None
+        return batches
 
-    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
+    def sampled(self, probes: Sequence[Quantity], params: Any, plan: ShotPlan) -> list[list[Any]]:
         tape, outputs = tapes.record(self.fn, params, self.args)
-        as_matrix = meter.shots is None and not meter.is_reported
+        as_matrix = plan.shots is None and not plan.is_reported
         measurements = [self._fixed(probe, as_matrix) or outputs[probe.key] for probe in probes]
-        device = MeteredDevice(self.device, self.dispatcher, meter, self._load or Load([], []))
+        device = PlannedDevice(self.device, self.dispatcher, plan, self._batches or Batches([], []))
         options: dict[str, Any] = {"max_diff": 1, "cache": False}
         if self.is_noisy:
-            options["gradient_kwargs"] = self.fn.gradient_kwargs | {"sampler_rng": meter.rng}
-        if meter.copies > 1:
+            options["gradient_kwargs"] = self.fn.gradient_kwargs | {"sampler_rng": plan.rng}
+        if plan.copies > 1:
             options["transform_program"] = for_each_copy(self.fn.compile_pipeline)
-        shots = meter.shots and [(meter.shots // meter.copies, meter.copies)]
+        shots = plan.shots and [(plan.shots // plan.copies, plan.copies)]
         return self._execute(tape, probes, measurements, device, shots, options)
 
     def _execute(

@@ -15,8 +15,7 @@ from ..autodiff.arrays import as_numpy, leaves_of
 from ..autodiff.parameters import Parameters
 from ..model.display import Table
 from ..run import storage
-from ..run.report import measured
-from ..run.result import BaseResult
+from ..run.result import BaseResult, measured
 from .qnode_source import source_of
 from .rows import ORTHOGONAL, Quantity, Rows
 from .verdict import MeasuredConstraint

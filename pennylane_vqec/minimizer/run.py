@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..backend.budget import Usage
-from ..backend.planned_device import Load, Meter
+from ..measure.planned_device import Batches, ShotPlan
 from ..run.run import BEGIN, Horizon, Measurement, Run, Stepper
 from ..run.shots import shots_at
 from .rows import Quantity, Rows
@@ -28,7 +28,7 @@ class Reading:
     """A measurement after training: its quantities, its circuits and their mean shots."""
 
     quantities: list[Quantity]
-    load: Load
+    batches: Batches
     shots: int | None = None
 
 
@@ -37,7 +37,7 @@ class MinimizeRun(Run, Stepper):
     """A trainer and its shots. ``shots`` are those of a gradient's circuit.
 
     Attributes:
-        load: the circuits of one Jacobian.
+        batches: the circuits of one Jacobian.
         value_factor: a circuit for the values gets this many times the shots.
         shares_shots: whether a circuit's shots follow the weight of the terms that it measures.
         closings: what the steps onto the constraints measure, after training.
@@ -46,7 +46,7 @@ class MinimizeRun(Run, Stepper):
     """
 
     trainer: Trainer
-    load: Load
+    batches: Batches
     final: Reading
     closings: tuple[Reading, ...] = ()
     repeats: int = 1
@@ -84,37 +84,37 @@ class MinimizeRun(Run, Stepper):
     def advance(
         self, start: Start, shots: int | None, rng: np.random.Generator, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        start, values = self.trainer.advance(start, self.step_meter(rng, shots))
+        start, values = self.trainer.advance(start, self.step_plan(rng, shots))
         return start, [Measurement(start.state.count, values, start.state.duals)]
 
-    def step_meter(self, rng: Any, shots: int | None) -> Meter:
-        return Meter(rng, shots and round(self.value_factor * shots), shots, self.shares_shots)
+    def step_plan(self, rng: Any, shots: int | None) -> ShotPlan:
+        return ShotPlan(rng, shots and round(self.value_factor * shots), shots, self.shares_shots)
 
-    def reading_meter(self, rng: Any, shots: int | None) -> Meter:
+    def reading_plan(self, rng: Any, shots: int | None) -> ShotPlan:
         copies = min(COPIES, shots or self.repeats)
         shots = shots and shots - shots % copies
-        return Meter(rng, shots, None, self.shares_shots, copies, is_reported=True)
+        return ShotPlan(rng, shots, None, self.shares_shots, copies, is_reported=True)
 
     def step_usage(self, k: int) -> Usage:
         if (shots := shots_at(self.shots, k)) not in self._usages:
-            meter, cost = self.step_meter(None, shots), self.trainer.rule.cost
-            values = self.load._replace(for_gradient=[])
+            plan, cost = self.step_plan(None, shots), self.trainer.rule.cost
+            values = self.batches._replace(for_gradient=[])
             self._usages[shots] = (
-                self._usage(self.load, meter) * cost.linearizations
-                + self._usage(values, meter) * cost.evaluations
+                self._usage(self.batches, plan) * cost.linearizations
+                + self._usage(values, plan) * cost.evaluations
             )
         return self._usages[shots]
 
     def reading_usage(self, reading: Reading) -> Usage:
-        return self._usage(reading.load, self.reading_meter(None, reading.shots))
+        return self._usage(reading.batches, self.reading_plan(None, reading.shots))
 
     @property
     def is_costly(self) -> bool:
         """Whether one start is all that it should get."""
         return self.is_remote or self.shots is not None or self.source.is_noisy
 
-    def _usage(self, load: Load, meter: Meter) -> Usage:
-        return load.usage(self.source.dispatcher, meter)
+    def _usage(self, batches: Batches, plan: ShotPlan) -> Usage:
+        return batches.usage(self.source.dispatcher, plan)
 
     @property
     def closing_usage(self) -> Usage:

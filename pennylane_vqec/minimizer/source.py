@@ -21,7 +21,7 @@ from ..backend.account import Account
 from ..backend.billing import FREE
 from ..backend.budget import Usage
 from ..backend.dispatch import Dispatcher
-from ..backend.planned_device import Load, Meter
+from ..measure.planned_device import Batches, ShotPlan
 from .rows import AVERAGE, Quantity
 
 
@@ -61,11 +61,13 @@ class Source(ABC):
         """The probes' values as the user's own call would give them, differentiably."""
 
     @abstractmethod
-    def metered(self, probes: Sequence[Quantity], params: Any, meter: Meter) -> list[list[Any]]:
-        """The probes' values in each of the meter's copies."""
+    def sampled(self, probes: Sequence[Quantity], params: Any, plan: ShotPlan) -> list[list[Any]]:
+        """The probes' values in each of the plan's copies."""
 
     @abstractmethod
-    def load(self, quantities: Sequence[Quantity], meter: Meter, has_gradient: bool) -> Load:
+    def batches(
+        self, quantities: Sequence[Quantity], plan: ShotPlan, has_gradient: bool
+    ) -> Batches:
         """The circuits that a call would send."""
 
     @abstractmethod
@@ -85,24 +87,24 @@ class Source(ABC):
         """What simulators have run before training."""
         return Usage()
 
-    def charging(self, meter: Meter) -> AbstractContextManager[Any]:
+    def charging(self, plan: ShotPlan) -> AbstractContextManager[Any]:
         """The context of a call and of its reverse passes."""
         return nullcontext()
 
-    def measure(self, quantities: Sequence[Quantity], flat: NDArray, meter: Meter) -> NDArray:
+    def measure(self, quantities: Sequence[Quantity], flat: NDArray, plan: ShotPlan) -> NDArray:
         """An array of shape (copies, quantities)."""
         probes, places = self.places(quantities)
-        with self.charging(meter):
-            copies = self.metered(probes, frozen(self.parameters.rebuild(flat)), meter)
+        with self.charging(plan):
+            copies = self.sampled(probes, frozen(self.parameters.rebuild(flat)), plan)
         return np.array([np.asarray(flatten(copy), dtype=float)[places] for copy in copies])
 
     def linearize(
-        self, quantities: Sequence[Quantity], flat: NDArray, meter: Meter
+        self, quantities: Sequence[Quantity], flat: NDArray, plan: ShotPlan
     ) -> Linearization:
         """The quantities and their Jacobian."""
         probes, places = self.places(quantities)
-        with self.charging(meter):
-            at = self.parameters.linearize(lambda own: self.metered(probes, own, meter)[0], flat)
+        with self.charging(plan):
+            at = self.parameters.linearize(lambda own: self.sampled(probes, own, plan)[0], flat)
             jacobian = list(map(at.row, places))
         measured = np.asarray(at.values, dtype=float)[places]
         return Linearization.dense(flat, measured, np.array(jacobian), epsilon=self.epsilon)

@@ -64,7 +64,7 @@ def fitted(run: MinimizeRun, most_steps: int, most_shots: float) -> tuple[Minimi
         trial = _spending(run, steps, total)
         return trial.affordable_steps(steps)[0] == steps and trial.budget.covers(trial.reserve)
 
-    circuits = run.starts * steps * _count(run.load.for_gradient)
+    circuits = run.starts * steps * _count(run.batches.for_gradient)
     low, high = 1.0, min(most_shots, _MOST_SHOTS) * circuits / _training_share(run)
     if fits(high):
         return replace(_spending(run, steps, high), max_iterations=min(steps, most_steps)), steps
@@ -85,11 +85,11 @@ def _steps_in_budget(run: MinimizeRun, most: int) -> int:
 
 def _spending(run: MinimizeRun, steps: int, total: float) -> MinimizeRun:
     """The run that spends about ``total`` shots."""
-    cost, load = run.trainer.rule.cost, run.load
+    cost, batches = run.trainer.rule.cost, run.batches
     each_step = _training_share(run) * total / (steps * run.starts)
     share = _VALUE_SHARE if run.trainer.rows.rows else _COST_SHARE
-    for_values = share * each_step / (_count(load.for_values) * sum(cost))
-    for_gradient = (1 - share) * each_step / (_count(load.for_gradient) * cost.linearizations)
+    for_values = share * each_step / (_count(batches.for_values) * sum(cost))
+    for_gradient = (1 - share) * each_step / (_count(batches.for_gradient) * cost.linearizations)
     closings = zip(run.closings, _CLOSING_SHARES, strict=False)
     return replace(
         run,
@@ -106,7 +106,7 @@ def _training_share(run: MinimizeRun) -> float:
 
 def _given(reading: Reading, total: float) -> Reading:
     # A standard error takes two shots.
-    each = min(_MOST_READING_SHOTS, max(2, int(total / _count(reading.load.for_values))))
+    each = min(_MOST_READING_SHOTS, max(2, int(total / _count(reading.batches.for_values))))
     return replace(reading, shots=each)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..autodiff.linearization import ROUNDING, Linearization
 from ..backend.budget import Usage
-from ..backend.planned_device import Meter
+from ..measure.planned_device import ShotPlan
 from ..optimize.adaptive import add_to_cost
 from ..optimize.quasi_newton import Point, violations
 from ..optimize.state import Oracle, Rule, State
@@ -129,13 +129,13 @@ class Trainer(ABC):
         duals = np.r_[self.first_duals, weights] * self.is_trained[1:]
         return Start(number, State(params, duals, 0, {}), {})
 
-    def advance(self, start: Start, meter: Meter) -> tuple[Start, NDArray]:
+    def advance(self, start: Start, plan: ShotPlan) -> tuple[Start, NDArray]:
         """The start after one step, and [F_0, ..., F_M] before it."""
         state, notes, rows = start.state, dict(start.notes), self.rows
         last = point_in(notes, "last_") if notes else None
         stepped = state._replace(count=state.count + 1)
         try:
-            point = self._linearize(start, state.params, meter)
+            point = self._linearize(start, state.params, plan)
         except DivergedError:
             if not last:
                 raise
@@ -149,25 +149,25 @@ class Trainer(ABC):
         weights, outcome, kicks = self.judge(state, point, notes)
         duals, memory = np.r_[state.duals[: rows.n_means], weights], state.memory
         if kicks:
-            params = self.source.parameters.moved(state.params, _KICK, meter.rng)
+            params = self.source.parameters.moved(state.params, _KICK, plan.rng)
             stepped = stepped._replace(params=params, duals=duals, memory={})
         elif outcome is None:
             if last:
                 more = (duals - state.duals)[rows.n_means :]
                 added = more @ last.values[rows.leakages], more @ last.jacobian[rows.leakages]
                 memory = add_to_cost(memory, *added)
-            stepped = self._update(start, state._replace(duals=duals, memory=memory), point, meter)
+            stepped = self._update(start, state._replace(duals=duals, memory=memory), point, plan)
         is_kept = is_trained | (np.arange(len(is_trained)) >= rows.n_means)
         stepped = stepped._replace(duals=stepped.duals * is_kept)
         start = start._replace(state=stepped, notes=notes | noted(point, "last_"))
         return start.ended(outcome) if outcome else start, point.values
 
-    def _update(self, start: Start, state: State, point: Point, meter: Meter) -> State:
+    def _update(self, start: Start, state: State, point: Point, plan: ShotPlan) -> State:
         rows, folding, clip = self.rows, self.folding, self.source.parameters.clip
         duals, weights = np.split(state.duals, [rows.n_means])
 
         def values(params: NDArray) -> NDArray:
-            measured = rows.values(self.source.measure(rows.quantities, clip(params), meter)[0])
+            measured = rows.values(self.source.measure(rows.quantities, clip(params), plan)[0])
             return folding(point._replace(params=clip(params), values=measured), weights).values
 
         def folded(point: Point) -> Linearization:
@@ -175,7 +175,7 @@ class Trainer(ABC):
             return Linearization.dense(*folding(point, weights), noise=np.zeros(1 + len(duals)))
 
         def linearize(params: NDArray) -> Linearization:
-            return folded(self._linearize(start, clip(params), meter))
+            return folded(self._linearize(start, clip(params), plan))
 
         duals = np.r_[duals, state.memory.get("box_duals", np.zeros(folding.n_box))]
         params, duals, count, memory = self.rule.update(
@@ -186,14 +186,14 @@ class Trainer(ABC):
         duals, box_duals = np.split(duals, [rows.n_means])
         return State(clip(params), np.r_[duals, weights], count, memory | {"box_duals": box_duals})
 
-    def _linearize(self, start: Start, params: NDArray, meter: Meter) -> Point:
+    def _linearize(self, start: Start, params: NDArray, plan: ShotPlan) -> Point:
         source, rows = self.source, self.rows
-        differences = self.differences(meter, lambda measured: measured)
+        differences = self.differences(plan, lambda measured: measured)
         with np.errstate(divide="ignore"):
             if "is_differenced" in start.notes:
                 at = differences.linearize(params)
             else:
-                at = source.linearize(rows.quantities, params, meter)
+                at = source.linearize(rows.quantities, params, plan)
             measured, jacobian = at.values, at.jacobian()
         if not (is_finite := np.isfinite(np.c_[measured, jacobian]).all(axis=1)).all():
             if start.number or start.state.count:
@@ -213,9 +213,9 @@ class Trainer(ABC):
             params, rows.values(measured), rows.jacobian(jacobian) * self.is_trained[:, None]
         )
 
-    def differences(self, meter: Meter, of: Callable[[NDArray], NDArray]) -> Differences:
+    def differences(self, plan: ShotPlan, of: Callable[[NDArray], NDArray]) -> Differences:
         """Those of a function ``of`` the quantities."""
-        measure = partial(self.source.measure, self.rows.quantities, meter=meter)
+        measure = partial(self.source.measure, self.rows.quantities, plan=plan)
         box = self.source.parameters
         return Differences(lambda at: of(measure(box.clip(at))[0]), box, self.source.epsilon)
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..run.history import multipliers_by_name
-from ..run.report import ConstraintReport
+from ..run.result import ConstraintReport
 from .rows import AVERAGE, EIGENVALUE, Quantity, Rows
 from .trainer import Notes, Trainer
 

@@ -14,7 +14,7 @@ from ...methods.start import MOST_SAMPLES, Sample, rescored
 from ...model import Problem
 from ...model.simplex import SimplexLP
 from ...run.history import multipliers_by_name
-from ...run.report import ConstraintReport
+from ...run.result import ConstraintReport
 from ...run.status import Status
 from .evaluation import Evaluation
 from .result import Result, Solution

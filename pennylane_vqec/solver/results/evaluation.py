@@ -16,7 +16,7 @@ from ...model import Problem
 from ...model.atoms import bits_to_index
 from ...model.simplex import SimplexLP
 from ...run.history import multipliers_by_name
-from ...run.report import ConstraintReport
+from ...run.result import ConstraintReport
 from .exact_check import Known
 from .mixture import Mixture, error_of, mean_of
 from .tally import Moments, Tally, tally_samples, tally_table

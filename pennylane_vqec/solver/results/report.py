@@ -10,7 +10,7 @@ from ...methods.interface import LOCAL_FIELDS, SET_ON_BEST_SAMPLE
 from ...methods.table import METHODS
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
-from ...run.report import measured
+from ...run.result import measured
 
 # Entries of a distribution below this are not listed.
 _NEGLIGIBLE = 1e-4

@@ -20,8 +20,7 @@ from ...measure.shift import make_estimator
 from ...model.counts import whole
 from ...model.display import Table
 from ...run import storage
-from ...run.report import ConstraintReport
-from ...run.result import BaseResult
+from ...run.result import BaseResult, ConstraintReport
 from ...simulators.mps.estimator import quicker_simulator
 from .migration import migrated
 from .mixture import Mixture, MixtureError, shots_by_circuit

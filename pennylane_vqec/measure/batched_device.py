@@ -12,12 +12,9 @@ import pennylane as qml
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.exceptions import DeviceError
 
-from ..measure.readout import Readout, is_readable
-from ..model.counts import whole
-from ..warning import warn
-from .account import Account
-from .budget import given_caps
-from .devices import (
+from ..backend.account import Account
+from ..backend.budget import given_caps
+from ..backend.devices import (
     UNUSABLE,
     check_width,
     device_name,
@@ -26,10 +23,13 @@ from .devices import (
     make_device,
     without_transforms,
 )
-from .dispatch import Dispatcher
-from .providers import billing_of
-from .providers.base import make_tape
-from .providers.qiskit import SESSION_ATTRIBUTES
+from ..backend.dispatch import Dispatcher
+from ..backend.providers import billing_of
+from ..backend.providers.base import make_tape
+from ..backend.providers.qiskit import SESSION_ATTRIBUTES
+from ..model.counts import whole
+from ..warning import warn
+from .readout import Readout, is_readable
 from .shot_vectors import for_each_copy
 
 # What Qiskit's plugin takes for a circuit that has no shots.

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..measure.readout import Readout
-from .account import charged_to, open_account
+from ..backend.account import charged_to, open_account
+from ..backend.budget import Usage
+from ..backend.dispatch import Dispatcher
+from ..backend.job import cost_of
 from .batched_device import BatchedDevice
-from .budget import Usage
-from .dispatch import Dispatcher
-from .job import cost_of
+from .readout import Readout
 
 
-class Meter(NamedTuple):
+class ShotPlan(NamedTuple):
     """How one call of a QNode is run.
 
     Attributes:
@@ -34,16 +34,16 @@ class Meter(NamedTuple):
     is_reported: bool = False
 
 
-class Load(NamedTuple):
+class Batches(NamedTuple):
     """The batches of one call: for each circuit, its shots as a multiple of the mean."""
 
     for_values: list[Any]
     for_gradient: list[Any]
 
-    def usage(self, dispatcher: Any, meter: Meter) -> Usage:
+    def usage(self, dispatcher: Any, plan: ShotPlan) -> Usage:
         """What the call sends with these shots."""
-        batches = [allotted(dispatcher, own, meter.shots, meter.copies) for own in self.for_values]
-        batches += [allotted(dispatcher, own, meter.gradient_shots) for own in self.for_gradient]
+        batches = [allotted(dispatcher, own, plan.shots, plan.copies) for own in self.for_values]
+        batches += [allotted(dispatcher, own, plan.gradient_shots) for own in self.for_gradient]
         return sum((dispatcher.usage(Counter(own)) for own in batches), Usage())
 
 
@@ -56,16 +56,18 @@ def allotted(dispatcher: Dispatcher, shares: NDArray, shots: int | None, copies:
     )
 
 
-class MeteredDevice(BatchedDevice):
+class PlannedDevice(BatchedDevice):
     """Its first batch gives the values, and later ones their gradient.
 
     Attributes:
-        load: what it has been asked to send.
+        batches: what it has been asked to send.
     """
 
-    def __init__(self, device: Any, dispatcher: Dispatcher, meter: Meter, load: Load) -> None:
+    def __init__(
+        self, device: Any, dispatcher: Dispatcher, plan: ShotPlan, batches: Batches
+    ) -> None:
         super().__init__(device, dispatcher)
-        self._meter, self._rng, self.load = meter, meter.rng, load
+        self._plan, self._rng, self.batches = plan, plan.rng, batches
         self._shares: list[float] = []
         # JAX may call back from another thread.
         self._has_values, self._account = False, open_account()
@@ -78,12 +80,12 @@ class MeteredDevice(BatchedDevice):
     def _with_shots(self, tape: Any) -> Any:
         # A device may split a tape into single shots, for its mid-circuit measurements.
         is_settled = not self._has_values or tape.shots.has_partitioned_shots
-        if is_settled or tape.shots.total_shots == self._meter.gradient_shots:
+        if is_settled or tape.shots.total_shots == self._plan.gradient_shots:
             return tape
-        return tape.copy(shots=self._meter.gradient_shots)
+        return tape.copy(shots=self._plan.gradient_shots)
 
     def _allot(self, readout: Readout, tape: Any) -> list[int]:
-        is_shared = self._meter.shares_shots and self._dispatcher.provider.mixes_shots
+        is_shared = self._plan.shares_shots and self._dispatcher.provider.mixes_shots
         shares = readout.shares if is_shared else np.ones(len(readout.settings))
         self._shares += shares.tolist()
         return allotted(self._dispatcher, shares, tape.shots.total_shots, tape.shots.num_copies)
@@ -105,4 +107,4 @@ class MeteredDevice(BatchedDevice):
         shares, self._shares = np.array(self._shares), []
         if config is not None:
             shares = np.ones(sum(cost_of(tape, config).circuits for tape in tapes))
-        (self.load.for_gradient if self._has_values else self.load.for_values).append(shares)
+        (self.batches.for_gradient if self._has_values else self.batches.for_values).append(shares)
