@@ -36,9 +36,9 @@ SET_ON_BEST_SAMPLE, LP, POLISHED = "set on best sample", "LP", "polish"
 
 
 def in_order(names: Collection[str]) -> tuple[str, ...]:
-    """These names as ``result.classical_help`` lists them."""
+    """These names as ``result.classical_help`` lists them. A method's own come first."""
     known = LOCAL_FIELDS, ONE_HOT_DECODING, SET_ON_BEST_SAMPLE, LP, POLISHED
-    return tuple(name for name in known if name in names)
+    return *sorted(set(names).difference(known)), *(name for name in known if name in names)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,6 @@
    Only measured ones get weight, and each counts as two standard errors worse. A sampled run keeps
    about half a per cent of each chance constraint's allowed risk in reserve.
 5. It ends after 6 to 12 rounds in a row that found nothing useful.
-
-The final evaluation runs all circuits in one batch, on up to 10,000 shots each and 40,000 in all.
 """
 
 from __future__ import annotations
@@ -142,9 +140,8 @@ class ColumnGeneration(Method):
         used = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         mixed = columns.take(used)
         kept = Candidate(rank, mixed.params, duals, weights[used], bool(mixed.is_sample.any()))
-        return _with_mixing(
-            start._replace(columns=columns, kept=kept), weights=weights, duals=duals
-        )
+        mixing = start.mixing._replace(weights=weights, duals=duals)
+        return start._replace(columns=columns, mixing=mixing, kept=kept)
 
     def _most_checks(self, steps: float) -> int:
         """How many steps after a round may go to measuring columns, in a run of ``steps`` steps."""
@@ -173,9 +170,10 @@ class ColumnGeneration(Method):
         """Stop, or set up the next round."""
         mixing, ended, kept = start.mixing, start.round, start.kept
         assert kept is not None
-        merit = kept.rank[1] + kept.rank[0] * self.master.scaling.scales[0]
-        fall = (ended.cost_before - merit) / self.master.scaling.scales[0]
-        misses = 0 if mixing.has_gained or fall > self.least_fall else mixing.misses + 1
+        scale = self.master.scaling.scales[0]
+        merit = kept.rank[1] + kept.rank[0] * scale
+        has_fallen = (ended.cost_before - merit) / scale > self.least_fall
+        misses = 0 if mixing.has_gained or has_fallen else mixing.misses + 1
         tried = mixing.prices if ended.number else start.state.duals
         center = mixing.center
         bound = min(mixing.bound, self.master.least_lagrangian(start.columns, center))
@@ -188,11 +186,8 @@ class ColumnGeneration(Method):
             prices=prices, held=held, center=center, bound=bound, has_gained=False, misses=misses
         )
         start = self._next_round(start._replace(mixing=mixing), near, rng)
-        is_done = misses >= self.patience and self.tol > 0
-        return start._replace(
-            round=start.round._replace(cost_before=merit),
-            outcome=Status.CONVERGED.value if is_done else None,
-        )
+        start = start._replace(round=start.round._replace(cost_before=merit))
+        return start.ended(Status.CONVERGED) if misses >= self.patience and self.tol > 0 else start
 
     def _aim(self, start: Start, rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
         """Which chance constraints the next round tries to meet, and any angles it begins near.

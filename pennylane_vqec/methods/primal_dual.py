@@ -41,7 +41,7 @@ def propose(request: Request) -> Proposal:
     method = PrimalDual(
         observables,
         angles,
-        float(options.tol),
+        options.tol,
         type(optimizer).__name__,
         for_parameters(optimizer.rule, [angles.shape]),
         optimizer.initial_state([], observables.is_equality).duals,

@@ -14,7 +14,7 @@ from ..ansatz.protocol import depth_of, has, parameters_from, shape_of, with_one
 from ..ansatz.two_local import TwoLocal
 from ..backend.providers import default_shots
 from ..measure.shift import check_ansatz
-from ..methods.angles import Angles, only_sample
+from ..methods.angles import Angles
 from ..methods.interface import PARAMETER_SHIFT, POLISHED, SCORE, Options, Request
 from ..methods.sampling import prefers_terms
 from ..methods.table import METHODS, choose
@@ -41,8 +41,8 @@ def plan(problem: Problem, options: Options, earlier: Earlier | None = None) -> 
     names = "auto", *METHODS
     if not (isinstance(options.method, str) and options.method in names):
         raise ValueError(f"method must be one of {names}, got {options.method!r}.")
-    if options.method != "auto":
-        options = METHODS[options.method].complete(options, earlier.optimizer if earlier else None)
+    if named := METHODS.get(options.method):
+        options = named.complete(options, earlier.optimizer if earlier else None)
     request, reduction = _request(problem, options, earlier)
     name, reason = choose(request)
     proposal = METHODS[name].propose(request)
@@ -55,7 +55,7 @@ def _request(
 ) -> tuple[Request, Reduction | None]:
     """The request, and the reduction whose rows it is about, if any."""
     resumed = earlier.method if earlier else None
-    expected = METHODS.get(resumed or "" if options.method == "auto" else options.method)
+    expected = METHODS.get(options.method) or METHODS.get(resumed or "")
     # Such a method's needs refuse the options for any other circuit.
     is_written = expected is not None and expected.writes_circuit
     reduction = None if is_written else _reduction(problem, options, earlier)
@@ -176,13 +176,10 @@ def _shape_and_depth(
 
 def _trainable(earlier: Result, angles: Angles) -> NDArray:
     """An earlier result's angles, moved slightly if set on a sample, where gradients vanish."""
-    params, bits = earlier.params, None
-    if angles.has_product_layer:
-        bits = only_sample(earlier.ansatz, params)
-    elif angles.can_prepare and earlier.bitstring:
-        bits = np.array(list(earlier.bitstring), dtype=np.uint8)
-    is_set = bits is not None and np.array_equal(angles.exactly(bits), params.ravel())
-    return angles.holding(bits).reshape(params.shape) if bits is not None and is_set else params
+    params, bits = earlier.params, np.array(list(earlier.bitstring or ""), dtype=np.uint8)
+    bits = angles.nearest_bits(params) if angles.has_product_layer else bits
+    is_set = angles.can_prepare and len(bits) and np.array_equal(angles.exactly(bits), params.flat)
+    return angles.holding(bits).reshape(params.shape) if is_set else params
 
 
 def _entangled(two_local: TwoLocalAnsatz | None, options: Options) -> TwoLocalAnsatz:

@@ -25,7 +25,7 @@ from ..device_oracle import DeviceOracle
 from ..interface import LOCAL_FIELDS, ONE_HOT_DECODING, Allowance, Method
 from ..start import MOST_SAMPLES, Memory, Round, Sample, Start, rescored
 from .schedule import FINAL_FLIPS, PROGRESS, ROUND_COST, Effort, Schedule, step_work
-from .survey import Fit, Landscape, survey
+from .survey import Fit, Survey, survey
 
 _UNLIMITED = Horizon(0, math.inf, math.inf, stride=1)
 
@@ -86,7 +86,7 @@ class Annealing(Method):
         given, steps = self.angles.bits, self.effort.round_steps(number, 0)
         schedule = self.schedule.varied(rng) if number else self.schedule._replace(tabu_weight=0.0)
         memory = self._memory(schedule, steps, given) | self._lasting_memory(rng)
-        duals = self._by_row @ (memory["penalties"] / self._surveyed[0].units)
+        duals = self._by_row @ (memory["penalties"] / self._surveyed.structure.units)
         uniform = self.angles.product(np.full(self.observables.n_wires, 0.5))
         state = State(uniform if given is None else self.angles.holding(given), duals, 0, memory)
         return Start(number, state, Round(steps=steps, is_refining=given is not None))
@@ -105,12 +105,7 @@ class Annealing(Method):
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement], bool]:
         """Steps of the current round, up to its end at most; and whether it has ended."""
-        estimator, shots, count, stride = (
-            device.estimator,
-            device.shots,
-            start.state.count,
-            horizon.stride,
-        )
+        estimator, shots = device.estimator, device.shots
         assert shots is not None
         memory = {name: array.copy() for name, array in start.state.memory.items()}
         start = start._replace(state=start.state._replace(memory=memory))
@@ -125,10 +120,11 @@ class Annealing(Method):
             drawn = estimator.sample(angles.reshape(self.angles.shape), shots, device.rng)
             buffers, taken = self._run(start, horizon, 1, np.array(drawn.T, order="C"))
 
+        count, stride = start.state.count, horizon.stride
         logged = [*range(count - count % stride + stride, count + taken, stride), count + taken]
-        means, units = buffers.values[: len(logged)], self._surveyed[0].units
-        values = np.c_[means[:, 0], means[:, 1:] @ self._by_row.T]
-        duals = buffers.multipliers[: len(logged)] / units @ self._by_row.T
+        means, units = buffers.values[: len(logged)], self._surveyed.structure.units
+        values = np.c_[means[:, 0], (self._by_row @ means[:, 1:].T).T]
+        duals = (self._by_row @ (buffers.multipliers[: len(logged)] / units).T).T
         found = zip(buffers.best_costs.tolist(), buffers.best_bits, strict=True)
         start = start._replace(
             state=State(self.angles.product(buffers.chances), duals[-1], count + taken, memory),
@@ -145,12 +141,11 @@ class Annealing(Method):
         """Score the samples again with the plain scorer, if the kernel's rounding could matter."""
         if not self.observables.is_delicate:
             return start
-        strings = [sample.bits for sample in start.samples]
-        return start._replace(samples=rescored(strings, self.observables))
+        return start._replace(samples=rescored([s.bits for s in start.samples], self.observables))
 
     def _after_round(self, start: Start) -> Start:
         """Stop, or set up the next round."""
-        ended, best, memory = start.round, start.best, start.state.memory
+        ended, best, memory, effort = start.round, start.best, start.state.memory, self.effort
         least, confirmations = memory["scalars"][ROUND_COST], int(memory.get("confirmations", 0))
         if start.has_improved(self.observables):
             confirmations = 0
@@ -162,16 +157,14 @@ class Annealing(Method):
         if is_stiff := bool(memory.get("is_stiff", False)) != (least == math.inf):
             cap = self.stiffening * schedule.max_penalty_per_temperature
             schedule = schedule._replace(max_penalty_per_temperature=cap)
-        if not is_reheated and start.number % 2 and rng.random() < self.effort.broad_share:
+        if not is_reheated and start.number % 2 and rng.random() < effort.broad_share:
             schedule = schedule._replace(min_flips=100.0 * self.observables.n_wires)
-        steps = self.effort.round_steps(start.number, ended.number + 1)
+        steps = effort.round_steps(start.number, ended.number + 1)
         memory = memory | self._memory(schedule, steps, bits, rng)
         memory |= {"confirmations": np.array(confirmations), "is_stiff": np.array(int(is_stiff))}
         start = start.next_round(start.state._replace(memory=memory), steps, is_reheated)
         start = start._replace(is_from_sample=is_reheated)
-        is_done = (
-            confirmations >= self.effort.confirmations or start.state.count >= self.effort.steps
-        )
+        is_done = confirmations >= effort.confirmations or start.state.count >= effort.steps
         return start.ended(Status.CONVERGED) if is_done and best and self.tol > 0 else start
 
     def round_memory(self, steps: int, bits: NDArray | None, rng: np.random.Generator) -> Memory:
@@ -180,7 +173,7 @@ class Annealing(Method):
 
     def _lasting_memory(self, rng: np.random.Generator) -> Memory:
         """The state that outlasts a round: the random seed, and the fit of the LP's slopes."""
-        *_, fit = self._surveyed
+        fit = self._surveyed.fit
         return {"key": np.array(rng.integers(2**63)), **(fit._asdict() if fit else {})}
 
     def _memory(
@@ -191,7 +184,7 @@ class Annealing(Method):
         rng: np.random.Generator | None = None,
     ) -> Memory:
         """A round's state before its first step: uniform, or on ``bits`` and part of the way on."""
-        (_, landscape, _), groups = self._surveyed, self.structure.groups
+        landscape, groups = self._surveyed.landscape, self.structure.groups
         temperature = landscape.temperature * schedule.initial_temperature
         penalty = temperature * schedule.min_penalty_per_temperature
         logits, progress = np.zeros(len(groups.wires)), 0.0
@@ -228,11 +221,7 @@ class Annealing(Method):
         from . import kernel
 
         (structure, landscape, _), memory = self._surveyed, start.state.memory
-        n_wires, n_rows, n_logged = (
-            len(memory["logits"]),
-            len(structure.units),
-            2 + steps // horizon.stride,
-        )
+        n_wires, n_logged = self.observables.n_wires, 2 + steps // horizon.stride
         bits = np.empty((n_wires, 0), dtype=np.uint8) if bits is None else bits
         buffers = kernel.Buffers(
             bits,
@@ -240,8 +229,8 @@ class Annealing(Method):
             chances=np.empty(n_wires),
             best_costs=np.full(MOST_SAMPLES, math.inf),
             best_bits=np.zeros((MOST_SAMPLES, n_wires), dtype=np.uint8),
-            values=np.empty((n_logged, 1 + n_rows)),
-            multipliers=np.empty((n_logged, n_rows)),
+            values=np.empty((n_logged, 1 + len(structure.units))),
+            multipliers=np.empty((n_logged, len(structure.units))),
         )
         for k, sample in enumerate(start.samples):
             buffers.best_costs[k], buffers.best_bits[k] = sample.cost, sample.bits
@@ -271,7 +260,7 @@ class Annealing(Method):
         return buffers, taken
 
     @cached_property
-    def _surveyed(self) -> tuple[Structure, Landscape, Fit | None]:
+    def _surveyed(self) -> Survey:
         return survey(self.structure, self.observables.lp)
 
     @cached_property

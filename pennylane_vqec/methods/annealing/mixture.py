@@ -70,11 +70,9 @@ class AnnealedColumns(ColumnGeneration):
         return Start(number, State(state.params, np.zeros(len(state.duals)), 0, {}))
 
     def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
-        effort, steps = (
-            self.annealing.effort,
-            start.round.steps * (2 if start.mixing.misses else 0.5),
-        )
-        steps = int(np.clip(steps, effort.quick_round, self.longest_rounds * effort.full_round))
+        effort, factor = self.annealing.effort, 2 if start.mixing.misses else 0.5
+        longest = self.longest_rounds * effort.full_round
+        steps = int(np.clip(factor * start.round.steps, effort.quick_round, longest))
         bits = None if near is None else self.angles.nearest_bits(near)
         memory = self._priced(start).round_memory(steps, bits, rng) | _as_memory(())
         return start.next_round(start.state._replace(memory=memory), steps, bits is not None)
@@ -116,9 +114,8 @@ class AnnealedColumns(ColumnGeneration):
                     cost.update({term: price * row.sign * c for term, c in terms.items()})
                 for body in row.bodies if row.kind != "hard" and not is_held else ():
                     rows[body] = _ALWAYS_HOLDS
-            structure = find_structure(
-                [BitRow(dict(cost), 0.0), *rows[1:]], observables.n_wires, self.nodes
-            )
+            rows[0] = BitRow(dict(cost), 0.0)
+            structure = find_structure(rows, observables.n_wires, self.nodes)
             self._latest[start.number] = key, replace(self.annealing, structure=structure)
         return self._latest[start.number][1]
 

@@ -74,10 +74,17 @@ class Landscape(NamedTuple):
     diversity: float
 
 
-def survey(structure: Structure, lp: InnerLP | None) -> tuple[Structure, Landscape, Fit | None]:
+class Survey(NamedTuple):
     """The structure with its network rows' measured units, its landscape, and the LP's fit."""
+
+    structure: Structure
+    landscape: Landscape
+    fit: Fit | None = None
+
+
+def survey(structure: Structure, lp: InnerLP | None) -> Survey:
     if not len(structure.network.windows):
-        return structure, _landscape(structure, np.empty(0)), None
+        return Survey(structure, _landscape(structure, np.empty(0)))
     # Imported late, so that a dry run does not pay for Numba.
     from ...model.scoring.network_scoring import empty_network_scores, score_network
 
@@ -98,7 +105,7 @@ def survey(structure: Structure, lp: InnerLP | None) -> tuple[Structure, Landsca
     for row, slopes in enumerate(np.split(np.abs(scores.slopes), ends)[1:], -network.n_rows):
         if slopes.any():
             units[row] = np.median(slopes[slopes > 1e-9 * slopes.max()])
-    return structure._replace(units=units), _landscape(structure, scores.slopes), fit
+    return Survey(structure._replace(units=units), _landscape(structure, scores.slopes), fit)
 
 
 def _uniform(groups: Groups, rng: np.random.Generator) -> NDArray:

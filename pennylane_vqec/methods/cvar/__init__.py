@@ -42,7 +42,7 @@ def propose(request: Request) -> Proposal:
     method = (SampleSearch if is_hard else DistributionSearch)(
         observables,
         angles,
-        float(request.options.tol),
+        request.options.tol,
         schedule,
         Scaling.of(observables),
         request.duals,

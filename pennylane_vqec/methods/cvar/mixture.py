@@ -50,9 +50,7 @@ class TailColumns(ColumnGeneration):
         schedule = sample_schedule(opening.observables.n_wires, by_score=False)
         schedule = replace(schedule, dual_stepsize=0.0, dual_perturbation=0.0, finest=1e-4)
         if is_exact or not trusts_samples:
-            schedule = replace(
-                schedule, first_share=0.02, last_share=1.0, release=0.7, stepsize=0.2
-            )
+            schedule = replace(schedule, first_share=0.02, last_share=1, release=0.7, stepsize=0.2)
         shared = opening.observables, opening.angles, opening.tol
         master, patience = Master(opening.scaling, is_noiseless, is_exact), 12 if is_exact else 6
         search = replace(opening, schedule=schedule)
@@ -70,22 +68,20 @@ class TailColumns(ColumnGeneration):
         return replace(super().within(allowance), opening=opening, search=search)
 
     def take_over(self, start: Start) -> Start:
-        is_annealed = "logits" in start.state.memory
-        return start._replace(state=start.state._replace(memory={})) if is_annealed else start
+        """The columns stay, and the other method's memory goes."""
+        return start._replace(state=start.state._replace(memory={}))
 
     def _first_round(self, number: int, rng: np.random.Generator) -> Start:
         return self.opening.begin(number, rng)
 
     def _next_round(self, start: Start, near: NDArray | None, rng: np.random.Generator) -> Start:
         observables, count = self.observables, start.state.count
-        prices = start.mixing.prices * np.where(
-            observables.is_chance, self.insistence * start.mixing.held, 1.0
-        )
+        factors = np.where(observables.is_chance, self.insistence * start.mixing.held, 1.0)
+        prices, scaling = start.mixing.prices * factors, self.search.scaling
         params = self.angles.fresh(rng)
         if near is not None:
             params = near + rng.normal(0, self.jitter, len(near))
         # Hard penalties must outweigh the priced constraints as well as the cost, so scale them up.
-        scaling = self.search.scaling
         weight = 1 + np.abs(prices) * ~observables.is_hard @ scaling.row_scales / scaling.scales[0]
         duals = np.where(observables.is_hard, weight * self.search.first_duals, prices)
         return start.next_round(State(params, duals, count, {}), self.search.schedule.steps, False)

@@ -85,8 +85,7 @@ class TailSearch(Method):
     def first_duals(self) -> NDArray:
         """Where the multipliers of a fresh round begin."""
         duals = self.schedule.first_dual * self.scaling.scales[0] / self.scaling.row_scales
-        duals[self.observables.equalities] = 0.0
-        return duals
+        return np.where(self.observables.is_equality, 0.0, duals)
 
     def _descend(
         self, device: DeviceOracle, start: Start, progress: float, **factors: float
@@ -99,20 +98,23 @@ class TailSearch(Method):
             tail.require_distribution(outcomes)
         return state, outcomes
 
-    def _refine_sample(self, start: Start, sample: Sample, rng: np.random.Generator) -> Start:
-        """A refining round that begins almost on ``sample``."""
-        duals = start.state.duals.copy()
-        duals[self.observables.equalities] = 0.0
-        params = self.angles.near(sample.bits, min(0.01, 0.2 / len(sample.bits)), rng)
+    def _restart(
+        self,
+        start: Start,
+        sample: Sample | None,
+        rng: np.random.Generator,
+        is_refining: bool = False,
+    ) -> Start:
+        """A round that begins afresh, near ``sample``, or almost on it in order to refine it."""
+        start, duals = start._replace(is_from_sample=sample is not None), self.first_duals
+        if sample is None:
+            return self._next_round(start, self.angles.fresh(rng), duals, is_refining)
+        radius = min(0.01, 0.2 / len(sample.bits)) if is_refining else self.radius
+        if is_refining:
+            duals = np.where(self.observables.is_equality, 0.0, start.state.duals)
         return self._next_round(
-            start._replace(is_from_sample=True), params, duals, is_refining=True
+            start, self.angles.near(sample.bits, radius, rng), duals, is_refining
         )
-
-    def _search_near(self, start: Start, sample: Sample | None, rng: np.random.Generator) -> Start:
-        """A searching round that begins near ``sample``, or afresh."""
-        angles, start = self.angles, start._replace(is_from_sample=sample is not None)
-        params = angles.near(sample.bits, self.radius, rng) if sample else angles.fresh(rng)
-        return self._next_round(start, params, self.first_duals, is_refining=False)
 
     def _next_round(
         self, start: Start, params: NDArray, duals: NDArray, is_refining: bool
@@ -195,22 +197,21 @@ class SampleSearch(TailSearch):
     ) -> Start:
         """Stop, or set up the next round."""
         ended, best = start.round, start.best if self.angles.can_prepare else None
+        is_done = is_settled and self.tol > 0
         if best is None:
-            if is_settled and self.tol > 0:
-                return start.ended(Status.CONVERGED)
-            return self._search_near(start, None, rng)
+            return start.ended(Status.CONVERGED) if is_done else self._restart(start, None, rng)
         improved = start.has_improved(self.observables)
         has_rounds = not ended.is_refining and ended.number + 1 < self.schedule.rounds
         if improved and may_search and has_rounds:
-            return self._search_near(start, best, rng)
+            return self._restart(start, best, rng)
         if self._gives(start.rank, best) and self.tol > 0:
-            if is_settled:
+            if is_done:
                 return start.ended(Status.CONVERGED)
             if ended.is_refining and not improved:
                 # The median sample is the best one, but too many others remain after refining. The
                 # cause is noise, which another round would not remove.
                 return start.ended(Status.ITERATION_LIMIT)
-        return self._refine_sample(start, best, rng)
+        return self._restart(start, best, rng, is_refining=True)
 
 
 @dataclass(frozen=True)
@@ -306,12 +307,10 @@ class DistributionSearch(TailSearch):
     def _judge(self, start: Start, outcomes: Outcomes) -> tuple[Start, bool]:
         """Rank the circuit by its worst violation, then by its mean cost."""
         observables, is_sampled = self.observables, outcomes.bits is not None
-        averages = means(outcomes, observables)
         memory = max(self.memory, self.memory_steps * len(outcomes.weights) * is_sampled)
-        if start.averages is not None:
-            averages = _running_mean(start.averages, averages, outcomes, memory)
+        averages = _running_mean(start.averages, means(outcomes, observables), outcomes, memory)
         pessimistic = averages[1:].copy()
-        rows = np.setdiff1d(np.flatnonzero(~observables.is_hard), observables.equalities)
+        rows = np.flatnonzero(~observables.is_hard & ~observables.is_equality)
         if is_sampled:
             # The best of several starts is apt to be one that looks feasible by luck.
             margin = max(self.least_margin, 1 / np.sqrt(memory))
@@ -320,31 +319,25 @@ class DistributionSearch(TailSearch):
         excess = self.scaling.excess_violation(pessimistic, self.scaling.sampled_sizes(outcomes))
         # The tolerance is meant for rows that cannot be met strictly. So an exact first round
         # counts as met only if it is inside its inequalities without the tolerance.
-        is_inside = is_sampled or bool(
-            (pessimistic <= self.exact_tolerance * self.scaling.units)[rows].all()
-        )
+        allowed = self.exact_tolerance * self.scaling.units
+        is_inside = is_sampled or bool((pessimistic <= allowed)[rows].all())
         grade = max(excess, self.tie) if excess else 0.0 if is_inside else self.tie / 2
         is_met = not excess and (is_inside or start.round.number > 0)
         return start._replace(rank=(grade, float(averages[0])), averages=averages), is_met
 
     def _after_round(self, start: Start, is_met: bool, rng: np.random.Generator) -> Start:
         """Stop, or set up the next round."""
-        (miss, cost), best = start.rank, start.best
-        if best is None or best.breaks_soft or not self.angles.can_prepare:
-            best = None
+        (miss, cost), best, state = start.rank, start.best, start.state
+        best = best if best and self.angles.can_prepare and not best.breaks_soft else None
         if best is None or cost <= best.cost + self.lag * self.scaling.scales[0]:
             if is_met and self.tol > 0:
                 return start.ended(Status.CONVERGED)
             if miss < self.near_miss:
-                return self._next_round(
-                    start, start.state.params, start.state.duals, is_refining=True
-                )
-        if best is None:
-            return self._search_near(start, None, rng)
-        return self._refine_sample(start, best, rng)
+                return self._next_round(start, state.params, state.duals, is_refining=True)
+        return self._restart(start, best, rng, is_refining=best is not None)
 
 
-def _running_mean(old: NDArray, new: NDArray, outcomes: Outcomes, memory: int) -> NDArray:
+def _running_mean(old: NDArray | None, new: NDArray, outcomes: Outcomes, memory: int) -> NDArray:
     """A mean that looks back over about ``memory`` shots. Exact values replace it."""
     weight = 1.0 if outcomes.bits is None else min(1.0, len(outcomes.bits) / memory)
-    return old + weight * (new - old)
+    return new if old is None else old + weight * (new - old)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ...ansatz.callables import Ansatz
 from ...ansatz.qaoa_layers import LearnedQAOA
@@ -85,9 +87,8 @@ class QAOA(Method):
         left = min(horizon.steps_in_budget - 1, horizon.steps_in_time - 1, own_steps)
         is_late = left <= self.closing_steps
         if not now.is_refining:
-            if is_late or count - memory["improved_at"] >= self.patience / self.learning.pace(
-                outcomes
-            ):
+            patience = self.patience / self.learning.pace(outcomes)
+            if is_late or count - memory["improved_at"] >= patience:
                 start = self._next_round(start, is_late)
         elif count >= now.offset + now.steps:
             if self._is_confirmed(memory) and not self._beats(start.rank, rank):
@@ -125,8 +126,13 @@ class QAOA(Method):
         lagrangian, multipliers = self.learning.lagrangian, memory["multipliers"]
         bias = self.learning.bias(memory["chances"])
         weights = lagrangian.phase_operator(bias, multipliers, rng)
-        duals = self._onto_rows(lagrangian.bodies) @ multipliers
-        return State(np.r_[self.layers.ravel(), bias, weights], duals, count, memory)
+        return State(
+            np.r_[self.layers.ravel(), bias, weights], self._by_row @ multipliers, count, memory
+        )
+
+    @cached_property
+    def _by_row(self) -> sparse.csr_array:
+        return self._onto_rows(self.learning.lagrangian.bodies)
 
 
 def _round_memory(chances: NDArray, multipliers: NDArray, count: int) -> Memory:
