@@ -54,7 +54,11 @@ class ProblemCheckpoint(Checkpoint):
         angles = [run.angles.generic()] if is_transformed(run.device) else []
         circuits = [gates_for(run.runner, run.ansatz, each) for each in angles]
         tapes = [make_tape(gates, run.runner.wires, 1) for gates in circuits]
-        return fingerprint(self._problem), {"device": of_devices([run.device], tapes)}
+        digest = fingerprint(self._problem, names := self._problem.constraints)
+        if self.stored and self.stored["problem"] != digest:
+            # Up to version 9, an array with the labels 0..n-1 gave the names c0, c1, ...
+            digest = fingerprint(self._problem, (f"c{k}" for k in range(len(names))))
+        return digest, {"device": of_devices([run.device], tapes)}
 
     def _settings(self, run: ProblemRun) -> dict[str, Any]:
         return super()._settings(run) | {

@@ -8,6 +8,7 @@ its gates at fixed angles; one that draws them at random is not checked.
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,8 @@ UNKNOWN_ANSATZ = "custom"
 _MOST_MATRIX_WIRES = 4
 
 
-def fingerprint(problem: Problem) -> str:
-    """A digest of the problem. A function of the bits enters by its values on 256 fixed strings."""
+def fingerprint(problem: Problem, names: Iterable[str]) -> str:
+    """A digest of the problem, with these names for its constraints."""
     places = {variable: k for k, variable in enumerate(problem.variables)}
 
     derived: dict[Derived, str] = {}
@@ -59,7 +60,7 @@ def fingerprint(problem: Problem) -> str:
     content: list[Any] = [problem.sense, describe(problem.objective.terms)]
     content += [(_label(v.name), v.lower, v.upper) for v in problem.variables]
     content += [list(map(_label, v.options)) for v in problem.variables if isinstance(v, Selection)]
-    for name, constraint in problem.constraints.items():
+    for name, constraint in zip(names, problem.constraints.values(), strict=True):
         parts = [
             (describe(c.body.terms), stepwise_value(c.lower), stepwise_value(c.upper))
             for c in constraint.conditions

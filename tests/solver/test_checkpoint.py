@@ -394,3 +394,15 @@ def test_files_of_format_8_open_with_their_cap(knapsack, path):
 def test_older_results_name_the_help_that_their_fields_show():
     helps = [vqec.Result.load(STORED / f"result_v{k}.json").classical_help for k in (1, 5)]
     assert helps == [(), ("local fields", "set on best sample", "LP")]
+
+
+def test_version_9_resumes_where_numbered_labels_gave_other_names(path):
+    def run(labels, steps):
+        x = vqec.binaries("x", labels)
+        problem = vqec.Problem(maximize=x.sum(), subject_to=x <= [1, 0, 1])
+        return vqec.solve(problem, starts=1, tol=0, max_iterations=steps, seed=0, checkpoint=path)
+
+    # A count still names the constraints as np.arange did.
+    assert list(run(3, 2).constraints) == ["c0", "c1", "c2"]
+    result = run(np.arange(3), 4)
+    assert (len(result.history), result.violated) == (4, [])
