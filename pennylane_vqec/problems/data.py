@@ -1,10 +1,11 @@
-"""Checking the arrays that ready-made problems take, and turning them into polynomials."""
+"""The user's arrays: aligned by label, checked, and turned into polynomials."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sized
+from collections.abc import Hashable, Iterable, Sized
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -12,21 +13,89 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..model import Expression, binaries
-from ..model.atoms import Atom, Variable
+from ..model import Constraint, Expression
+from ..model.atoms import MAX_VARIABLES, Atom, Variable, join
 from ..model.expressions.polynomial import is_narrow, precision_of
 from ..model.expressions.terms import MAX_TERMS, Terms, monomial
-from ..model.modelling.variables import as_array
+from ..model.labels import Axis
 
 MAX_CONSTRAINTS = 500_000
 
 Names = Iterable[Hashable] | None
 
 
-def check_size(count: int, what: str, limit: int = MAX_TERMS) -> None:
-    """Refuse a problem before it is built."""
-    if count > limit:
-        raise ValueError(f"This problem needs {count:,} {what}; the limit is {limit:,}.")
+class Items:
+    """What one axis of the data runs over. The first array on it sets their order and number.
+
+    ``names`` are the user's. They set the order instead if they occur among the labels of ``data``.
+    """
+
+    def __init__(self, names: Names = None, *data: Any, count: int = 0) -> None:
+        self.names: Any = names if isinstance(names, Sized | None) else list(names)
+        self.axis, self.count = Axis.named(self.names, *data), count
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """The user's names, or else the data's labels, or else 0..n-1."""
+        given = (self.axis.labels or range(self.count)) if self.names is None else self.names
+        labels = given.tolist() if isinstance(given, np.ndarray) else list(given)
+        if not len(labels) == len(set(labels)) == self.count:
+            raise ValueError(f"Expected {self.count} different names, got {len(set(labels))}.")
+        return labels
+
+    @cached_property
+    def bits(self) -> list[Variable]:
+        """A binary variable for each, with the user's names or else x[0], x[1], ..."""
+        check_size(self.count, "variables", MAX_VARIABLES)
+        return bits((f"x[{k}]" for k in range(self.count)) if self.names is None else self.labels)
+
+    def linear(self, data: Any, name: str) -> Expression:
+        """``data @ x``."""
+        values = array(data, name, self)
+        return linear(self.bits, values)
+
+    def quadratic(self, data: Any, name: str) -> Expression:
+        """``x @ data @ x``, with both triangles counted. A sparse matrix is never made dense."""
+        if sparse.issparse(data):
+            _check_shape(data.shape, name, self, self)
+            check_size(data.nnz, "terms")
+            entries = data.tocoo()
+            values, rows, columns = _finite(entries.data, name), entries.row, entries.col
+        else:
+            table = array(data, name, self, self)
+            check_size(int(np.count_nonzero(table)), "terms")
+            rows, columns = np.nonzero(table)
+            values = table[rows, columns]
+        x, terms = self.bits, zip(values.tolist(), rows.tolist(), columns.tolist(), strict=True)
+        total = polynomial((value, (x[i], x[j])) for value, i, j in terms)
+        return Expression(total.terms, None, precision_of(values))
+
+
+def array(data: Any, name: str, *axes: Items) -> NDArray:
+    """Finite numbers, with an entry for each item of each axis, in the items' order."""
+    for k, items in enumerate(axes):
+        data = items.axis.along(data, f"the columns of {name}" if k else name, k)
+    values = np.asarray(data.toarray() if sparse.issparse(data) else data)
+    _check_shape(values.shape, name, *axes)
+    return _finite(values, name)
+
+
+def _check_shape(shape: tuple[int, ...], name: str, *axes: Items) -> None:
+    if len(shape) == len(axes):
+        for items, length in zip(axes, shape, strict=True):
+            items.count = items.count or length
+    if 0 in shape or shape != tuple(items.count for items in axes):
+        wanted = ", ".join(str(items.count or "n") for items in axes)
+        raise ValueError(f"{name} must have shape ({wanted}) and not be empty, got {shape}.")
+
+
+def _finite(values: NDArray, name: str) -> NDArray:
+    if values.dtype == object and all(isinstance(v, Real | Decimal) for v in values.flat):
+        values = values.astype(float)
+    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
+    # Narrow floats keep their type, which tells how precise they are.
+    return values if is_narrow(values) else values.astype(float)
 
 
 def real(value: Any, name: str) -> float:
@@ -38,56 +107,15 @@ def real(value: Any, name: str) -> float:
     return float(value)
 
 
-def array(data: Any, name: str, *shape: int | None) -> NDArray:
-    """Finite numbers of this shape, where ``None`` is any length but 0."""
-    values = np.asarray(data.toarray() if sparse.issparse(data) else data)
-    if values.dtype == object and all(isinstance(v, Real | Decimal) for v in values.flat):
-        values = values.astype(float)
-    _check(values, values.shape, name, shape)
-    return _as_floats(values)
+def check_size(count: int, what: str, limit: int = MAX_TERMS) -> None:
+    """Refuse a problem before it is built."""
+    if count > limit:
+        raise ValueError(f"This problem needs {count:,} {what}; the limit is {limit:,}.")
 
 
-def _as_floats(values: Any) -> Any:
-    """Narrow floats keep their type, which tells how precise they are."""
-    return values if is_narrow(values) else values.astype(float)
-
-
-def square(data: Any, name: str, size: int | None = None) -> sparse.coo_array:
-    """A square matrix of finite numbers. A sparse one is never made dense."""
-    if not sparse.issparse(data):
-        data = array(data, name, size, size)
-    check_size(data.nnz if sparse.issparse(data) else int(np.count_nonzero(data)), "terms")
-    # SciPy has no sparse matrices of half precision.
-    matrix = sparse.coo_array(data, dtype=np.float32 if data.dtype == np.float16 else None)
-    _check(matrix.data, matrix.shape, name, (size or matrix.shape[0],) * 2)
-    return _as_floats(matrix)
-
-
-def _check(values: NDArray, found: tuple[int, ...], name: str, shape: tuple[Any, ...]) -> None:
-    if len(found) != len(shape) or any(
-        not have or want not in (None, have) for have, want in zip(found, shape, strict=True)
-    ):
-        wanted = ", ".join("n" if length is None else str(length) for length in shape)
-        raise ValueError(f"{name} must have shape ({wanted}) and not be empty, got {found}.")
-    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-        raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
-
-
-def listed(items: Any) -> Any:
-    """The items in a form that can be counted and read twice."""
-    return list(items) if isinstance(items, Iterable) and not isinstance(items, Sized) else items
-
-
-def bits(size: int, names: Iterable[Hashable] | None) -> list[Atom]:
-    """Binary variables with these names, or else x[0], x[1], ..."""
-    if names is None:
-        entries = binaries("x", size)
-    else:
-        labels = names.tolist() if isinstance(names, np.ndarray) else list(names)
-        if len(labels) != size:
-            raise ValueError(f"Expected {size} names, got {len(labels)}.")
-        entries = as_array(map(Variable, labels))
-    return [atom for entry in entries for (atom,) in entry.terms]
+def bits(names: Iterable[Hashable]) -> list[Variable]:
+    """Binary variables that all enter a problem if one does."""
+    return join([Variable(name) for name in names])
 
 
 def linear(variables: Iterable[Atom], values: Iterable[float] | None = None) -> Expression:
@@ -107,18 +135,9 @@ def polynomial(terms: Iterable[tuple[float, tuple[Atom, ...]]]) -> Expression:
     return Expression(merged)
 
 
-def quadratic(variables: list[Atom], matrix: sparse.coo_array) -> Expression:
-    """``x @ matrix @ x``, with both triangles counted."""
-    entries = zip(matrix.data.tolist(), matrix.row.tolist(), matrix.col.tolist(), strict=True)
-    total = polynomial((value, (variables[i], variables[j])) for value, i, j in entries)
-    return Expression(total.terms, None, precision_of(matrix))
-
-
-def by_name(data: Any, names: list[Hashable], what: str) -> Any:
-    """Values in the order of ``names``, from a mapping; a sequence is already in that order."""
-    if not isinstance(data, Mapping):
-        return data
-    for name in names:
-        if name not in data:
-            raise ValueError(f"{what} has no entry for {name!r}.")
-    return [data[name] for name in names]
+def by_name(rules: Iterable[tuple[str, Constraint]]) -> dict[str, Constraint]:
+    """Constraints by name. Labels that print alike, such as 1 and "1", must not merge two."""
+    named: dict[str, Constraint] = {}
+    for name, rule in rules:
+        named[f"{name}#{len(named)}" if name in named else name] = rule
+    return named

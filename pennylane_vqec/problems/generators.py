@@ -33,7 +33,7 @@ def random_maxcut(
     if n_pairs > n_edges:
         raise ValueError(f"{n} nodes have only {n_edges} pairs, but n_pairs is {n_pairs}.")
     rng = np.random.default_rng(seed)
-    x = bits(n, range(n))
+    x = bits(range(n))
     edges = list(itertools.combinations(range(n), 2))
     weights = rng.random(n_edges).tolist()
     hidden = rng.integers(0, 2, n)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import networkx as nx
+from networkx.classes import reportviews as views
 
 from ..model import Constraint, Expression, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
-from .data import MAX_CONSTRAINTS, bits, check_size, linear, polynomial, real
-from .edges import from_edges
+from .data import MAX_CONSTRAINTS, bits, by_name, check_size, linear, polynomial, real
 
 Pair = tuple[Hashable, Hashable]
+Bits = dict[Hashable, Atom]
 
 
 def maxcut(
@@ -37,17 +38,15 @@ def maxcut(
     >>> problem.evaluate({"a": 0, "b": 0, "c": 1}), list(problem.constraints)
     (3.0, ['same[a,b]'])
     """
-    graph, x = _nodes(graph, directed=False, weight=weight)
+    x = _bits(graph := as_graph(graph, weight=weight))
     rules: list[tuple[str, Constraint]] = []
-    for kind, pairs in (("same", same), ("different", different)):
+    for kind, pairs, sign, total in (("same", same, -1.0, 0), ("different", different, 1.0, 1)):
         for u, v in (_pair(pair, x, kind) for pair in pairs):
-            sign, total = (-1.0, 0) if kind == "same" else (1.0, 1)
-            rules.append(
-                (f"{kind}[{u},{v}]", polynomial([(1.0, (x[u],)), (sign, (x[v],))]) == total)
-            )
+            ends = polynomial([(1.0, (x[u],)), (sign, (x[v],))])
+            rules.append((f"{kind}[{u},{v}]", ends == total))
     if balance is not None:
         rules.append(("balance", _balanced(x, balance)))
-    return Problem(maximize=_cut(graph, x, weight), subject_to=_named(rules), name="maxcut")
+    return Problem(maximize=_cut(graph, x, weight), subject_to=by_name(rules), name="maxcut")
 
 
 def graph_partition(
@@ -62,12 +61,9 @@ def graph_partition(
     >>> problem.evaluate("0011"), problem.is_feasible("0111")
     (1.0, False)
     """
-    graph, x = _nodes(graph, directed=False, weight=weight)
-    return Problem(
-        minimize=_cut(graph, x, weight),
-        subject_to={"balance": _balanced(x, len(x) % 2 if balance is None else balance)},
-        name="graph partition",
-    )
+    x = _bits(graph := as_graph(graph, weight=weight))
+    rules = {"balance": _balanced(x, len(x) % 2 if balance is None else balance)}
+    return Problem(minimize=_cut(graph, x, weight), subject_to=rules, name="graph partition")
 
 
 def independent_set(graph: Any, *, weight: str | None = None) -> Problem:
@@ -79,11 +75,9 @@ def independent_set(graph: Any, *, weight: str | None = None) -> Problem:
     >>> vqec.problems.independent_set([("a", "b"), ("b", "c")]).constraints["edge[a,b]"]
     a + b <= 1
     """
-    graph, x = _nodes(graph, directed=True)
-    rules = ((name, ends <= 1) for name, ends in _edge_sums(graph, x))
-    return Problem(
-        maximize=_size(graph, x, weight), subject_to=_named(rules), name="independent set"
-    )
+    x = _bits(graph := as_graph(graph, directed=True))
+    rules = by_name((name, ends <= 1) for name, ends in _edge_sums(graph, x))
+    return Problem(maximize=_size(graph, x, weight), subject_to=rules, name="independent set")
 
 
 def vertex_cover(graph: Any, *, weight: str | None = None) -> Problem:
@@ -95,9 +89,9 @@ def vertex_cover(graph: Any, *, weight: str | None = None) -> Problem:
     >>> vqec.problems.vertex_cover([("a", "b"), ("b", "c")]).is_feasible("010")
     True
     """
-    graph, x = _nodes(graph, directed=True)
-    rules = ((name, ends >= 1) for name, ends in _edge_sums(graph, x))
-    return Problem(minimize=_size(graph, x, weight), subject_to=_named(rules), name="vertex cover")
+    x = _bits(graph := as_graph(graph, directed=True))
+    rules = by_name((name, ends >= 1) for name, ends in _edge_sums(graph, x))
+    return Problem(minimize=_size(graph, x, weight), subject_to=rules, name="vertex cover")
 
 
 def clique(graph: Any, *, weight: str | None = None) -> Problem:
@@ -108,7 +102,7 @@ def clique(graph: Any, *, weight: str | None = None) -> Problem:
     >>> list(vqec.problems.clique([("a", "b"), ("b", "c")]).constraints)
     ['no_edge[a,c]']
     """
-    graph, x = _nodes(graph, directed=False)
+    x = _bits(graph := as_graph(graph))
     n_joined = sum(len(graph[u]) - (u in graph[u]) for u in graph) // 2
     check_size(len(x) * (len(x) - 1) // 2 - n_joined, "constraints", MAX_CONSTRAINTS)
     rules = (
@@ -116,15 +110,13 @@ def clique(graph: Any, *, weight: str | None = None) -> Problem:
         for u, v in itertools.combinations(graph, 2)
         if not graph.has_edge(u, v)
     )
-    return Problem(maximize=_size(graph, x, weight), subject_to=_named(rules), name="clique")
+    return Problem(maximize=_size(graph, x, weight), subject_to=by_name(rules), name="clique")
 
 
-def _nodes(
-    graph: Any, directed: bool, weight: str | None = None
-) -> tuple[nx.Graph, dict[Hashable, Atom]]:
-    """The graph, and a variable for each node. ``directed`` says that direction cannot matter."""
+def as_graph(graph: Any, directed: bool = False, weight: str | None = None) -> nx.Graph:
+    """``directed`` says that direction cannot matter, and ``weight`` which attribute is read."""
     if not isinstance(graph, nx.Graph):
-        graph = from_edges(graph, weight)
+        graph = _from_edges(graph, weight)
     if graph.is_directed() and not directed:
         raise ValueError(
             "This problem is posed on an undirected graph. Pass graph.to_undirected(), or "
@@ -132,10 +124,49 @@ def _nodes(
         )
     if not len(graph):
         raise ValueError("The graph has no nodes.")
-    return graph, dict(zip(graph, bits(len(graph), graph), strict=True))
+    return graph
 
 
-def _pair(pair: Any, x: dict[Hashable, Atom], kind: str) -> Pair:
+def _from_edges(edges: Any, weight: str | None) -> nx.Graph:
+    """From a list or a view. ``graph.edges`` keeps its weights and its parallel edges."""
+    if isinstance(edges, views.OutEdgeView):
+        edges = edges(data=True)
+    if isinstance(edges, views.OutMultiEdgeDataView):
+        # A key stands where a weight would, and parallel edges are not one edge listed twice.
+        keyless = (edge[:2] + edge[3:] if edges.keys else edge for edge in edges)
+        return nx.MultiGraph([(u, v, _attributes(rest)) for u, v, *rest in keyless])
+    # Arrays and nested lists are refused: a 3 x 3 adjacency matrix would pass for three edges.
+    # So are views of the nodes, since a node may be a pair.
+    of_nodes = isinstance(edges, Mapping | views.NodeDataView | views.DiDegreeView)
+    listed = list(edges) if isinstance(edges, Iterable) and not of_nodes else [edges]
+    if not all(isinstance(edge, tuple) and len(edge) in (2, 3) for edge in listed):
+        raise TypeError(
+            "Expected a networkx graph, or a list of (u, v) or (u, v, weight) tuples. For an "
+            "adjacency matrix, pass networkx.from_numpy_array(matrix)."
+        )
+    if weight is not None and listed and all(type(e[-1]) is int and e[2:] == (0,) for e in listed):
+        raise ValueError("Every edge weighs 0, like a multigraph's keys. Pass the graph itself.")
+    graph = nx.Graph()
+    for u, v, *rest in listed:
+        data = _attributes(rest)
+        if graph.get_edge_data(u, v, data).get(weight) != data.get(weight):
+            raise ValueError(
+                f"The edge {(u, v)!r} is listed twice with different weights. If it is from a "
+                "multigraph, pass the graph itself."
+            )
+        graph.add_edges_from([(u, v, data)])
+    return graph
+
+
+def _attributes(rest: list[Any]) -> dict[str, Any]:
+    return rest[0] if rest and isinstance(rest[0], dict) else {"weight": (*rest, 1)[0]}
+
+
+def _bits(graph: nx.Graph) -> Bits:
+    return dict(zip(graph, bits(graph), strict=True))
+
+
+def _pair(pair: Any, x: Bits, kind: str) -> Pair:
     if isinstance(pair, str) or not isinstance(pair, Iterable) or len(ends := tuple(pair)) != 2:
         raise ValueError(f"{kind} must be a list of pairs such as [(u, v)]; it holds {pair!r}.")
     for node in ends:
@@ -151,7 +182,7 @@ def cut_weight(edges: Iterable[tuple[Atom, Atom, float]]) -> Expression:
     )
 
 
-def _cut(graph: nx.Graph, x: dict[Hashable, Atom], weight: str | None) -> Expression:
+def _cut(graph: nx.Graph, x: Bits, weight: str | None) -> Expression:
     check_size(graph.number_of_edges(), "terms")
     _check_attribute(weight, (data for *_, data in graph.edges(data=True)), "edge")
     return linear(x.values(), [0.0] * len(x)) + cut_weight(
@@ -160,7 +191,7 @@ def _cut(graph: nx.Graph, x: dict[Hashable, Atom], weight: str | None) -> Expres
     )
 
 
-def _size(graph: nx.Graph, x: dict[Hashable, Atom], weight: str | None) -> Expression:
+def _size(graph: nx.Graph, x: Bits, weight: str | None) -> Expression:
     _check_attribute(weight, graph.nodes.values(), "node")
     values = (real(graph.nodes[u].get(weight, 1), f"The weight of node {u!r}") for u in x)
     return linear(x.values(), values)
@@ -172,7 +203,7 @@ def _check_attribute(weight: str | None, attributes: Iterable[dict], owner: str)
         raise ValueError(f"No {owner} has the attribute {weight!r}.")
 
 
-def _balanced(x: dict[Hashable, Atom], balance: int) -> Constraint:
+def _balanced(x: Bits, balance: int) -> Constraint:
     """``|s.sum()| <= balance`` for spins s, as a range for the size of side 1."""
     balance = whole(balance, "balance", least=0)
     fewest, most = (len(x) - balance + 1) // 2, (len(x) + balance) // 2
@@ -181,15 +212,7 @@ def _balanced(x: dict[Hashable, Atom], balance: int) -> Constraint:
     return linear(x.values()).between(fewest, most)
 
 
-def _edge_sums(graph: nx.Graph, x: dict[Hashable, Atom]) -> list[tuple[str, Expression]]:
+def _edge_sums(graph: nx.Graph, x: Bits) -> list[tuple[str, Expression]]:
     edges = {frozenset(edge): edge for edge in graph.edges()}.values()
     check_size(len(edges), "constraints", MAX_CONSTRAINTS)
     return [(f"edge[{u},{v}]", polynomial([(1.0, (x[u],)), (1.0, (x[v],))])) for u, v in edges]
-
-
-def _named(rules: Iterable[tuple[str, Constraint]]) -> dict[str, Constraint]:
-    """Constraints by name. Labels that print alike, such as 1 and "1", must not merge two."""
-    named: dict[str, Constraint] = {}
-    for name, rule in rules:
-        named[f"{name}#{len(named)}" if name in named else name] = rule
-    return named

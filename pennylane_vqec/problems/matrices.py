@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -11,9 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..model import Expression, Problem
-from ..model.atoms import Atom
-from ..model.labels import Axis
-from .data import array, bits, linear, listed, quadratic, real, square
+from .data import Items, Names, array, real
 
 Quadratic = Sequence[Any]
 
@@ -23,7 +22,7 @@ def qubo(
     c: ArrayLike | Mapping[Hashable, float] | None = None,
     d: float = 0.0,
     *,
-    names: Iterable[Hashable] | None = None,
+    names: Names = None,
 ) -> Problem:
     """Minimise ``x @ A @ x + c @ x + d``. ``A`` may be sparse, and need not be symmetric.
 
@@ -35,7 +34,7 @@ def qubo(
     -a + 2 a*b
     """
     if isinstance(A, Mapping) and not sparse.issparse(A):
-        A, c, names = _from_pairs(A, c, listed(names))
+        A, c, names = _from_pairs(A, c, names)
     problem = qcbo((A, c, d), (), names=names)
     problem.name = "QUBO"
     return problem
@@ -46,7 +45,7 @@ def qcbo(
     constraints: Mapping[str, Quadratic] | Iterable[Quadratic],
     *,
     on_average: bool = False,
-    names: Iterable[Hashable] | None = None,
+    names: Names = None,
 ) -> Problem:
     """Minimise one quadratic function of the bits while others are at most 0.
 
@@ -60,53 +59,37 @@ def qcbo(
     >>> problem.constraints["c0"]
     x[0]*x[1] <= 0
     """
-    A, c, _ = _triple(objective, "The objective")
-    names = listed(names)
-    axis = Axis.named(names, A, c)
-    size = len(array(c, "c", None)) if A is None else square(A, "A").shape[0]
-    x = bits(size, names)
+    items = Items(names, *(objective if isinstance(objective, tuple | list) else ()))
+    cost = _function(items, objective, "the objective")
     if not isinstance(constraints, Mapping):
         constraints = {f"c{m}": triple for m, triple in enumerate(constraints)}
-    cost = _function(x, axis, objective, "the objective")
-    rules = {
-        name: _function(x, axis, f, f"constraint {name!r}") <= 0 for name, f in constraints.items()
-    }
-    return Problem(
-        minimize=cost,
-        subject_to={
-            name: rule.on_average() if on_average else rule for name, rule in rules.items()
-        },
-        name="QCBO",
-    )
+    rules = {}
+    for name, triple in constraints.items():
+        rule = _function(items, triple, f"constraint {name!r}") <= 0
+        rules[name] = rule.on_average() if on_average else rule
+    return Problem(minimize=cost, subject_to=rules, name="QCBO")
 
 
 def _from_pairs(pairs: Mapping[Any, float], c: Any, names: Any) -> tuple[Any, Any, list[Hashable]]:
     if odd := [key for key in pairs if not (isinstance(key, tuple) and len(key) == 2)]:
         raise ValueError(f"A QUBO's keys are pairs, as in (a, a) or (a, b); got {odd[0]!r}.")
-    used = list(
-        dict.fromkeys([*(k for key in pairs for k in key), *(c if isinstance(c, Mapping) else ())])
-    )
+    used = dict.fromkeys(itertools.chain(*pairs, c if isinstance(c, Mapping) else ()))
     if names is None:
         names = sorted(used) if all(isinstance(label, Integral) for label in used) else used
+    names = list(names)
     place = {label: k for k, label in enumerate(names)}
     if missing := [label for label in used if label not in place]:
         raise ValueError(f"names lacks the label {missing[0]!r}.")
-    values = array(list(pairs.values()), "A", None)
+    values = array(list(pairs.values()), "A", Items())
     where = np.transpose([[place[label] for label in key] for key in pairs])
-    linear = [c.get(label, 0) for label in place] if isinstance(c, Mapping) else c
-    return sparse.coo_array((values, tuple(where)), shape=(len(place),) * 2), linear, list(names)
+    linear = [c.get(label, 0) for label in names] if isinstance(c, Mapping) else c
+    return sparse.coo_array((values, tuple(where)), shape=(len(names),) * 2), linear, names
 
 
-def _triple(data: Any, owner: str) -> Quadratic:
-    if not isinstance(data, tuple | list) or len(data) != 3:
-        raise ValueError(f"Expected (A, c, d) for {owner.lower()}; use None for a missing A or c.")
-    return data
-
-
-def _function(x: list[Atom], axis: Axis, data: Quadratic, owner: str) -> Expression:
-    A, c, d = _triple(data, owner)
-    A, c = axis.square(A, f"A of {owner}"), axis.along(c, f"c of {owner}")
-    total = linear(x, [0.0] * len(x) if c is None else array(c, f"c of {owner}", len(x)))
-    if A is not None:
-        total += quadratic(x, square(A, f"A of {owner}", len(x)))
-    return total + real(d, f"d of {owner}")
+def _function(items: Items, triple: Quadratic, owner: str) -> Expression:
+    if not isinstance(triple, tuple | list) or len(triple) != 3:
+        raise ValueError(f"Expected (A, c, d) for {owner}; use None for a missing A or c.")
+    A, c, d = triple
+    products = 0 if A is None else items.quadratic(A, f"A of {owner}")
+    singles = items.linear(np.zeros(items.count) if c is None else c, f"c of {owner}")
+    return singles + products + real(d, f"d of {owner}")

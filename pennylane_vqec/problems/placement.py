@@ -8,15 +8,14 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..model import Constraint, Expression, Problem, all_of, binary
 from ..model.atoms import MAX_VARIABLES, Selection
 from ..model.counts import whole
-from ..model.labels import Axis
 from ..model.modelling.shapes import as_labels
-from .data import MAX_CONSTRAINTS, Names, array, check_size, linear, listed, polynomial, real
-from .edges import from_edges
+from .data import MAX_CONSTRAINTS, Items, Names, array, check_size, linear, polynomial, real
+from .graphs import as_graph
 
 
 def travelling_salesman(distances: Any, *, names: Names = None) -> Problem:
@@ -35,12 +34,12 @@ def travelling_salesman(distances: Any, *, names: Names = None) -> Problem:
         names = list(distances if names is None else names)
         check_size(len(names) ** 3, "terms")
         distances = nx.to_numpy_array(distances, names, multigraph_weight=min, nonedge=np.inf)
-    axis = Axis.named(names := listed(names), distances)
-    table = np.array(axis.square(distances, "distances"), dtype=float)
+    items = Items(names, distances)
+    table = np.array(items.axis.square(distances, "distances"), dtype=float)
     is_forbidden = np.isposinf(table)
-    table = array(np.where(is_forbidden, 0.0, table), "distances", *[len(table)] * 2)
+    table = array(np.where(is_forbidden, 0.0, table), "distances", items, items)
     check_size(len(table) ** 3, "terms")
-    cities = _labels(names, axis, len(table))
+    cities = items.labels
     stops = [Selection(f"stop[{k}]", cities[1:] if k else cities[:1]) for k in range(len(cities))]
     place = {city: k for k, city in enumerate(cities)}
     legs = [
@@ -70,16 +69,13 @@ def quadratic_assignment(flows: ArrayLike, distances: ArrayLike) -> Problem:
     >>> problem.evaluate({"location[0]": 0, "location[1]": 1})
     3.0
     """
-    facilities, sites = Axis(), Axis()
-    flow = array(facilities.square(flows, "flows"), "flows", *[len(np.asarray(flows))] * 2)
-    far = array(
-        sites.square(distances, "distances"), "distances", *[len(np.asarray(distances))] * 2
-    )
+    facilities, sites = Items(), Items()
+    flow = array(flows, "flows", facilities, facilities)
+    far = array(distances, "distances", sites, sites)
     if len(far) < len(flow):
         raise ValueError(f"{len(flow)} facilities need as many locations, got {len(far)}.")
     check_size(int(np.count_nonzero(flow) * np.count_nonzero(far)), "terms")
-    places = _labels(None, sites, len(far))
-    items = [Selection(f"location[{i}]", places) for i in _labels(None, facilities, len(flow))]
+    items = [Selection(f"location[{i}]", sites.labels) for i in facilities.labels]
     flags = [list(item.flags.values()) for item in items]
     cost = polynomial(
         (float(flow[i, j]) * float(far[a, b]), (flags[i][a], flags[j][b]))
@@ -87,7 +83,7 @@ def quadratic_assignment(flows: ArrayLike, distances: ArrayLike) -> Problem:
         if (i == j) == (a == b)
     )
     least = 1 if len(far) == len(flow) else 0
-    rules = {place: _count(items, place).between(least, 1) for place in places}
+    rules = {place: _count(items, place).between(least, 1) for place in sites.labels}
     return Problem(minimize=cost, subject_to={"once": rules}, name="quadratic assignment")
 
 
@@ -103,19 +99,12 @@ def generalised_assignment(
     >>> vqec.solve_exactly(problem).assignment
     {'agent[0]': 0, 'agent[1]': 1}
     """
-    rows, columns = Axis(), Axis()
-
-    def table(data: Any, name: str, *shape: int | None) -> NDArray:
-        return array(
-            rows.along(columns.along(data, f"the columns of {name}", 1), name), name, *shape
-        )
-
-    cost = table(costs, "costs", None, None)
+    rows, columns = Items(), Items()
+    cost = array(costs, "costs", rows, columns)
     check_size(3 * cost.size, "terms")
-    weight = table(weights, "weights", *cost.shape)
-    limits = array(rows.along(capacities, "capacities"), "capacities", len(cost))
-    agents = _labels(None, rows, len(cost))
-    jobs = [Selection(f"agent[{j}]", agents) for j in _labels(None, columns, cost.shape[1])]
+    weight, limits = array(weights, "weights", rows, columns), array(capacities, "capacities", rows)
+    agents = rows.labels
+    jobs = [Selection(f"agent[{j}]", agents) for j in columns.labels]
     total = linear((job.flags[agent] for agent in agents for job in jobs), cost.ravel())
     rules = {a: _count(jobs, a, w) <= b for a, w, b in zip(agents, weight, limits, strict=True)}
     return Problem(
@@ -136,11 +125,9 @@ def graph_colouring(graph: Any, colours: int | Iterable[Hashable]) -> Problem:
     >>> vqec.solve_exactly(problem).objective
     2.0
     """
-    graph = graph if isinstance(graph, nx.Graph) else from_edges(graph, None)
+    graph = nx.Graph(as_graph(graph, directed=True))
     palette = colours if isinstance(colours, Iterable) else range(whole(colours, "colours"))
-    palette, edges = as_labels(palette, "colours", MAX_VARIABLES), nx.Graph(graph).edges
-    if not len(graph):
-        raise ValueError("The graph has no nodes.")
+    palette, edges = as_labels(palette, "colours", MAX_VARIABLES), graph.edges
     check_size(len(palette) * (len(edges) + 2 * len(graph)), "terms")
     check_size(len(edges) + len(palette) * len(graph), "constraints", MAX_CONSTRAINTS)
     nodes = {node: Selection(node, palette) for node in graph}
@@ -171,27 +158,19 @@ def bin_packing(
     >>> vqec.solve_exactly(vqec.problems.bin_packing([6, 5, 4, 3], 9)).objective
     2.0
     """
-    axis = Axis.named(names := listed(names), sizes)
-    size, limit = array(axis.along(sizes, "sizes"), "sizes", None), real(capacity, "capacity")
+    goods = Items(names, sizes)
+    size, limit = array(sizes, "sizes", goods), real(capacity, "capacity")
     if size.min() < 0 or size.max() > limit or not limit:
         raise ValueError(f"Every size must lie between 0 and a positive capacity, here {limit:g}.")
     enough = int(np.clip(np.ceil(2 * size.sum() / limit) - 1, 1, len(size)))
     bins = range(enough if n_bins is None else whole(n_bins, "n_bins"))
     check_size(3 * len(size) * len(bins), "terms")
-    items = [Selection(f"bin[{name}]", bins) for name in _labels(names, axis, len(size))]
+    items = [Selection(f"bin[{name}]", bins) for name in goods.labels]
     used = _in_use(bins)
     rules = {k: _count(items, k, size) <= limit * used[k] for k in bins}
     if empty := [item for item, own in zip(items, size, strict=True) if not own]:
         rules = {k: all_of(rules[k], _count(empty, k) <= len(empty) * used[k]) for k in bins}
     return _fewest(used, {"capacity": rules}, "bin packing")
-
-
-def _labels(names: Any, axis: Axis, count: int) -> list[Hashable]:
-    given = axis.labels or range(count) if names is None else names
-    labels = given.tolist() if isinstance(given, np.ndarray) else list(given)
-    if not len(labels) == len(set(labels)) == count:
-        raise ValueError(f"Expected {count} different names, got {len(set(labels))}.")
-    return labels
 
 
 def _count(items: Sequence[Selection], option: Hashable, weights: Any = None) -> Expression:

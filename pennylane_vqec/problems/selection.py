@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Constraint, Expression, Problem
+from ..model import Constraint, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
-from ..model.labels import Axis
-from .data import Names, array, bits, by_name, check_size, linear, listed, quadratic, real, square
+from ..model.labels import Axis, in_fixed_order
+from .data import Items, Names, array, bits, by_name, check_size, linear, real
 
 Subsets = Mapping[Hashable, Iterable[Hashable]] | Iterable[Iterable[Hashable]]
 
@@ -32,12 +33,9 @@ def knapsack(
     >>> problem.constraints["capacity"]
     3 tent + 2 stove + 2 rope <= 4
     """
-    items = Axis.named(names := listed(names), values, weights)
-    worth = array(items.along(values, "values"), "values", None)
-    x = bits(len(worth), names)
-    return Problem(
-        maximize=linear(x, worth), subject_to=_fits(x, items, weights, capacity), name="knapsack"
-    )
+    items = Items(names, values, weights)
+    worth = items.linear(values, "values")
+    return Problem(maximize=worth, subject_to=_fits(items, weights, capacity), name="knapsack")
 
 
 def quadratic_knapsack(
@@ -50,23 +48,18 @@ def quadratic_knapsack(
     >>> vqec.problems.quadratic_knapsack([[3, 2], [0, 1]], [1, 1], 2).evaluate("11")
     6.0
     """
-    items = Axis.named(names := listed(names), values, weights)
-    worth = square(items.square(values, "values"), "values")
-    x = bits(worth.shape[0], names)
-    rules = _fits(x, items, weights, capacity)
-    return Problem(maximize=quadratic(x, worth), subject_to=rules, name="quadratic knapsack")
+    items = Items(names, values, weights)
+    worth, rules = items.quadratic(values, "values"), _fits(items, weights, capacity)
+    return Problem(maximize=worth, subject_to=rules, name="quadratic knapsack")
 
 
-def _fits(x: list[Atom], items: Axis, weights: Any, capacity: Any) -> dict[str, Any]:
+def _fits(items: Items, weights: Any, capacity: Any) -> dict[str, Any]:
     if np.ndim(weights) == 1:
-        (limit,) = array(np.ravel(capacity), "capacity", 1)
-        row = array(items.along(weights, "weights"), "weights", len(x))
-        return {"capacity": linear(x, row) <= limit}
-    resources = Axis()
-    weights = resources.along(items.along(weights, "the columns of weights", 1), "weights")
-    rows = array(weights, "weights", None, len(x))
-    limits = array(np.ravel(resources.along(capacity, "capacity")), "capacity", len(rows))
-    return {"capacity": [linear(x, row) <= limit for row, limit in zip(rows, limits, strict=True)]}
+        (limit,) = array(np.ravel(capacity), "capacity", Items(count=1))
+        return {"capacity": items.linear(weights, "weights") <= limit}
+    rows = array(weights, "weights", resources := Items(), items)
+    limits = array(np.ravel(resources.axis.along(capacity, "capacity")), "capacity", resources)
+    return {"capacity": [linear(items.bits, w) <= b for w, b in zip(rows, limits, strict=True)]}
 
 
 def portfolio(
@@ -84,19 +77,17 @@ def portfolio(
     >>> vqec.problems.portfolio([3, 2, 1], np.eye(3), n_assets=2).evaluate("110")
     4.0
     """
-    assets = Axis.named(names := listed(names), returns, covariance)
-    means = array(assets.along(returns, "returns"), "returns", None)
-    x = bits(len(means), names)
-    risk = quadratic(x, square(assets.square(covariance, "covariance"), "covariance", len(x)))
+    assets = Items(names, returns, covariance)
+    gain, risk = assets.linear(returns, "returns"), assets.quadratic(covariance, "covariance")
     counts = list(n_assets) if isinstance(n_assets, tuple | list) else [n_assets] * 2
     counts = [whole(count, "n_assets", least=0) for count in counts]
-    if len(counts) != 2 or counts[0] > min(counts[1], len(x)):
+    if len(counts) != 2 or counts[0] > min(counts[1], assets.count):
         raise ValueError(
-            f"n_assets must be a number up to {len(x)}, or (least, most); got {n_assets!r}."
+            f"n_assets must be a number up to {assets.count}, or (least, most); got {n_assets!r}."
         )
     return Problem(
-        maximize=linear(x, means) - real(risk_aversion, "risk_aversion") * risk,
-        subject_to={"assets": linear(x).between(*counts)},
+        maximize=gain - real(risk_aversion, "risk_aversion") * risk,
+        subject_to={"assets": linear(assets.bits).between(*counts)},
         name="portfolio",
     )
 
@@ -112,9 +103,7 @@ def set_cover(subsets: Subsets, costs: Any = None, *, universe: Names = None) ->
     >>> vqec.problems.set_cover({"a": [1, 2], "b": [2, 3]}).constraints["element[2]"]
     a + b >= 1
     """
-    cost, counts = _coverage(subsets, costs, universe)
-    rules = {name: count >= 1 for name, count in counts.items()}
-    return Problem(minimize=cost, subject_to=rules, name="set cover")
+    return _covering(subsets, costs, universe, math.inf, "set cover")
 
 
 def set_partition(subsets: Subsets, costs: Any = None, *, universe: Names = None) -> Problem:
@@ -123,44 +112,37 @@ def set_partition(subsets: Subsets, costs: Any = None, *, universe: Names = None
     >>> vqec.problems.set_partition([[1, 2], [2, 3], [3]]).is_feasible("101")
     True
     """
-    cost, counts = _coverage(subsets, costs, universe)
-    rules = {name: count == 1 for name, count in counts.items()}
-    return Problem(minimize=cost, subject_to=rules, name="set partition")
+    return _covering(subsets, costs, universe, 1, "set partition")
 
 
-def _coverage(
-    subsets: Any, costs: Any, universe: Names
-) -> tuple[Expression, dict[str, Expression]]:
+def _covering(subsets: Any, costs: Any, universe: Names, most: float, name: str) -> Problem:
+    """The chosen subsets hold each element from 1 to ``most`` times."""
     if _is_matrix(subsets):
         raise TypeError(
             "subsets must list each subset's elements. For a 0/1 matrix with a row for each "
             "subset, pass [np.flatnonzero(row) for row in matrix]."
         )
-    subsets = listed(subsets)
-    names = list(subsets) if isinstance(subsets, Mapping) else None
-    members = list(subsets.values() if isinstance(subsets, Mapping) else subsets)
+    is_named = isinstance(subsets, Mapping)
+    members = dict(subsets if is_named else enumerate(subsets))
     if not members:
         raise ValueError("There are no subsets to choose from.")
-    x = bits(len(members), names)
+    items = Items(list(members) if is_named else None, count=len(members))
+    listed = subsets if isinstance(subsets, Sized) else members
+    items.axis = Axis(members, "subsets") if is_named else Axis.of(listed, "subsets")
     holders: dict[Hashable, list[Atom]] = {}
-    for variable, elements in zip(x, members, strict=True):
-        # A set of strings has another order in every run.
-        for element in (
-            sorted(elements, key=repr) if isinstance(elements, set | frozenset) else elements
-        ):
+    for variable, elements in zip(items.bits, members.values(), strict=True):
+        for element in in_fixed_order(elements):
             holders.setdefault(element, []).append(variable)
-    counts: dict[str, Expression] = {}
-    wanted = list(holders) if universe is None else list(dict.fromkeys(universe))
-    for element in sorted(wanted, key=repr) if isinstance(universe, set | frozenset) else wanted:
-        if element not in holders:
-            raise ValueError(f"No subset holds the element {element!r}, so none can cover it.")
-        name = f"element[{element}]"
-        counts[f"{name}#{len(counts)}" if name in counts else name] = linear(holders[element])
-    if costs is None:
-        return linear(x), counts
-    order = Axis(names, "subsets") if names else Axis.of(subsets, "subsets")
-    ordered = order.along(by_name(costs, names or list(range(len(x))), "costs"), "costs")
-    return linear(x, array(ordered, "costs", len(x))), counts
+    wanted = dict.fromkeys(holders if universe is None else in_fixed_order(universe))
+    if missing := [element for element in wanted if element not in holders]:
+        raise ValueError(f"No subset holds the element {missing[0]!r}, so none can cover it.")
+    if isinstance(costs, Mapping):
+        if missing := [key for key in members if key not in costs]:
+            raise ValueError(f"costs has no entry for {missing[0]!r}.")
+        costs = [costs[key] for key in members]
+    cost = linear(items.bits) if costs is None else items.linear(costs, "costs")
+    rules = by_name((f"element[{e}]", linear(holders[e]).between(1, most)) for e in wanted)
+    return Problem(minimize=cost, subject_to=rules, name=name)
 
 
 def _is_matrix(subsets: Any) -> bool:
@@ -183,16 +165,15 @@ def assignment(costs: ArrayLike, *, maximize: bool = False) -> Problem:
     >>> problem.evaluate("0110"), problem.constraints["row[0]"]
     (3.0, x[0,0] + x[0,1] == 1)
     """
-    table = array(Axis().along(costs, "costs", 1), "costs", None, None)
+    table = array(costs, "costs", Items(), Items())
     check_size(3 * table.size, "terms")
-    x = bits(table.size, (f"x[{i},{j}]" for i, j in np.ndindex(table.shape)))
-    grid = np.array(x, dtype=object).reshape(table.shape)
+    grid = np.array(bits(f"x[{i},{j}]" for i, j in np.ndindex(table.shape))).reshape(table.shape)
 
     def once(lines: Any) -> list[Constraint]:
         in_full = len(lines) == min(table.shape)
         return [linear(line) == 1 if in_full else linear(line) <= 1 for line in lines]
 
-    total = linear(x, table.ravel())
+    total = linear(grid.flat, table.ravel())
     return Problem(
         minimize=None if maximize else total,
         maximize=total if maximize else None,
