@@ -158,7 +158,7 @@ def _from_edges(edges: Any, weight: str | None) -> nx.Graph:
     return graph
 
 
-def _attributes(rest: list[Any]) -> dict[str, Any]:
+def _attributes(rest: list[Any]) -> dict[Any, Any]:
     return rest[0] if rest and isinstance(rest[0], dict) else {"weight": (*rest, 1)[0]}
 
 

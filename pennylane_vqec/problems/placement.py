@@ -107,12 +107,8 @@ def generalised_assignment(
     jobs = [Selection(f"agent[{j}]", agents) for j in columns.labels]
     total = linear((job.flags[agent] for agent in agents for job in jobs), cost.ravel())
     rules = {a: _count(jobs, a, w) <= b for a, w, b in zip(agents, weight, limits, strict=True)}
-    return Problem(
-        minimize=None if maximize else total,
-        maximize=total if maximize else None,
-        subject_to={"capacity": rules},
-        name="generalised assignment",
-    )
+    goal: dict[str, Any] = {"maximize" if maximize else "minimize": total}
+    return Problem(**goal, subject_to={"capacity": rules}, name="generalised assignment")
 
 
 def graph_colouring(graph: Any, colours: int | Iterable[Hashable]) -> Problem:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..model import Constraint, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
-from ..model.labels import Axis, in_fixed_order
+from ..model.labels import Axis
 from .data import Items, Names, array, bits, by_name, check_size, linear, real
 
 Subsets = Mapping[Hashable, Iterable[Hashable]] | Iterable[Iterable[Hashable]]
@@ -131,9 +131,9 @@ def _covering(subsets: Any, costs: Any, universe: Names, most: float, name: str)
     items.axis = Axis(members, "subsets") if is_named else Axis.of(listed, "subsets")
     holders: dict[Hashable, list[Atom]] = {}
     for variable, elements in zip(items.bits, members.values(), strict=True):
-        for element in in_fixed_order(elements):
+        for element in _ordered(elements):
             holders.setdefault(element, []).append(variable)
-    wanted = dict.fromkeys(holders if universe is None else in_fixed_order(universe))
+    wanted = dict.fromkeys(holders if universe is None else _ordered(universe))
     if missing := [element for element in wanted if element not in holders]:
         raise ValueError(f"No subset holds the element {missing[0]!r}, so none can cover it.")
     if isinstance(costs, Mapping):
@@ -143,6 +143,11 @@ def _covering(subsets: Any, costs: Any, universe: Names, most: float, name: str)
     cost = linear(items.bits) if costs is None else items.linear(costs, "costs")
     rules = by_name((f"element[{e}]", linear(holders[e]).between(1, most)) for e in wanted)
     return Problem(minimize=cost, subject_to=rules, name=name)
+
+
+def _ordered(elements: Iterable[Hashable]) -> Iterable[Hashable]:
+    # A set of strings has another order in every run.
+    return sorted(elements, key=repr) if isinstance(elements, set | frozenset) else elements
 
 
 def _is_matrix(subsets: Any) -> bool:
@@ -174,9 +179,6 @@ def assignment(costs: ArrayLike, *, maximize: bool = False) -> Problem:
         return [linear(line) == 1 if in_full else linear(line) <= 1 for line in lines]
 
     total = linear(grid.flat, table.ravel())
-    return Problem(
-        minimize=None if maximize else total,
-        maximize=total if maximize else None,
-        subject_to={"row": once(grid), "column": once(grid.T)},
-        name="assignment",
-    )
+    goal: dict[str, Any] = {"maximize" if maximize else "minimize": total}
+    rules = {"row": once(grid), "column": once(grid.T)}
+    return Problem(**goal, subject_to=rules, name="assignment")
