@@ -26,7 +26,6 @@ from ..io.read import read_and_describe
 from ..model import Problem
 from ..model.display import Table, as_text, printable
 from ..model.simplex import SimplexLP
-from .arguments import READ_OPTIONS, SOLVE_OPTIONS
 
 FEASIBLE, NONE_FOUND, BAD_INPUT, FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 _PICTURES = ".png", ".pdf", ".svg", ".jpg"
@@ -39,11 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
         # An answer must not be lost because the terminal cannot show a name.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = {name: getattr(arguments, name) for name in READ_OPTIONS}
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             command = _solve if arguments.command == "solve" else _info
-            return command(*read_and_describe(arguments.file, **options), arguments)
+            return command(*read_and_describe(arguments.file, **arguments.reading), arguments)
     except (ValueError, OSError, DeviceError) as error:
         _say(str(error) or type(error).__name__)
         for note in getattr(error, "__notes__", ()):
@@ -67,17 +65,16 @@ def _say(message: str) -> None:
 def _info(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
     _say(description)
     names = "name", "sense", "n_variables", "n_qubits", "n_constraints"
-    _print_fields({name: getattr(problem, name) for name in names}, arguments.json)
+    _show({name: getattr(problem, name) for name in names}, arguments.json)
     return FEASIBLE
 
 
 def _solve(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
-    options = {name: value for name, value in vars(arguments).items() if name in SOLVE_OPTIONS}
-    options["mixture"] = arguments.mixture
+    options = arguments.solving
     if arguments.dry_run:
         plan = dry_run(problem, **options)
         _say(description)
-        _print_fields(asdict(plan), arguments.json)
+        _show(asdict(plan), arguments.json)
         return FEASIBLE
     _check_outputs(problem, arguments)
     if "checkpoint" not in options:
@@ -87,7 +84,7 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
             dry_run(problem, **options)
     _say(description)
     try:
-        result = solve(problem, progress=arguments.progress, polish=arguments.polish, **options)
+        result = solve(problem, **options)
     except Exception as error:
         partial = getattr(error, "result", None)
         if isinstance(partial, Result) and (partial.solutions or any(map(len, partial.histories))):
@@ -98,7 +95,8 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
 
 
 def _deliver(result: Result, arguments: argparse.Namespace) -> None:
-    _print_result(result, arguments.json)
+    printed = {k: v for k, v in result._fields().items() if k not in _NOT_PRINTED}
+    _show(printed | {"violated": result.violated}, arguments.json, result._tables())
     if arguments.save:
         result.save(arguments.save)
     if arguments.solution and result.feasible:
@@ -132,19 +130,10 @@ def _check_outputs(problem: Problem, arguments: argparse.Namespace) -> None:
         raise ValueError("--plot needs matplotlib. Install this package's 'plot' extra.")
 
 
-def _print_result(result: Result, as_json: bool) -> None:
-    if as_json:
-        printed = {k: v for k, v in result._fields().items() if k not in _NOT_PRINTED}
-        _print_fields(printed | {"violated": result.violated}, as_json)
-    else:
-        _show(as_text(result._tables(), max_rows=None))
-
-
-def _print_fields(values: dict[str, Any], as_json: bool) -> None:
-    _show(json.dumps(_plain(values), indent=2) if as_json else as_text([Table((), values.items())]))
-
-
-def _show(text: str) -> None:
+def _show(values: dict[str, Any], as_json: bool, report: list[Table] | None = None) -> None:
+    """Print ``values`` as JSON, or as text: by ``report``, or else one to a line."""
+    report = report or [Table((), values.items())]
+    text = json.dumps(_plain(values), indent=2) if as_json else as_text(report, max_rows=None)
     try:
         print(text, flush=True)
     except BrokenPipeError:
