@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import pennylane_vqec as vqec
-from pennylane_vqec.analysis.linearisation import linearise
+from pennylane_vqec.analysis.linearisation import LinearModel
 from pennylane_vqec.analysis.milp import branch_and_bound
 
 
@@ -18,7 +18,7 @@ def all_bits(n):
 
 
 def by_highs(problem):
-    search = branch_and_bound(problem, linearise(problem), math.inf)
+    search = branch_and_bound(problem, LinearModel(problem), math.inf)
     assert search.is_complete
     return None if search.bits is None else problem.evaluate(search.bits)
 
@@ -220,3 +220,15 @@ def test_a_huge_cost_that_fills_the_padding_does_not_drown_the_rest():
     expected = linprog(c[1:], rows[:, 1:], np.full(8, -0.7), np.ones((1, 519)), [1]).fun
     exact = vqec.solve_exactly(vqec.simplex_lp(c, rows, np.full(8, -0.7)))
     assert exact.objective == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", [9, 11, 15, 32])
+def test_the_unit_of_continuous_variables_plays_no_part(seed):
+    def problem(unit):
+        rng = np.random.default_rng(seed)
+        lower, upper = unit * rng.choice([-1, 0, 0.5], 5), unit * rng.uniform(1, 3, 5)
+        x, y = vqec.binaries("x", 5), vqec.continuous("y", lower, upper)
+        cost = rng.uniform(0, 3, 5) @ x + (rng.normal(size=5) * x + 0.2) @ (y / unit)
+        return vqec.Problem(minimize=cost, subject_to=[x @ y >= 3 * unit, y.sum() <= 6 * unit])
+
+    assert by_highs(problem(1e-7)) == pytest.approx(vqec.solve_exactly(problem(1)).objective)
