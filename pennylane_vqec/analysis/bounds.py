@@ -88,7 +88,12 @@ def degradation_bound(problem: Problem, epsilon: float) -> DegradationBound:
     if not (isinstance(epsilon, Real) and 0 <= epsilon <= 1):
         raise ValueError(f"epsilon is a difference of probabilities, 0 to 1; got {epsilon!r}.")
     observables = problem.observables
-    _require_inequalities(observables)
+    for row in observables.rows:
+        if row.kind == "hard" or row.is_equality:
+            raise ValueError(
+                f"Theorem 2 needs strict feasibility, but {row.name!r} is hard or is an equality. "
+                "Relax it with on_average() or with_probability(p), or widen it with between(a, b)."
+            )
     program = SimplexProgram(observables)
     norms = np.sum([np.abs(scores).sum(axis=1) for _, scores in slices(observables)], axis=0)
     largest, plain = float(norms[1:].max(initial=0.0)), program.optimum()
@@ -116,17 +121,3 @@ def degradation_bound(problem: Problem, epsilon: float) -> DegradationBound:
     worst = cost + epsilon * float(norms[0]) + margin * norm
     sign = observables.sign
     return DegradationBound(sign * cost + 0.0, sign * worst + 0.0, norm, norm_bound, max_epsilon)
-
-
-def _require_inequalities(observables: Observables) -> None:
-    for row in observables.rows:
-        if row.kind == "hard":
-            raise ValueError(
-                f"Theorem 2 needs strict feasibility, but {row.name!r} is hard, and no probability "
-                "is above 1. Relax it with on_average() or with_probability(p) for p below 1."
-            )
-        if row.is_equality:
-            raise ValueError(
-                f"Theorem 2 needs strict feasibility, but {row.name!r} is an equality. Widen it "
-                "to a range with between(a, b)."
-            )

@@ -52,19 +52,16 @@ def labels(names: Sequence[Any], width: int = 28) -> list[str]:
     whole = [printable(str(name)) for name in names]
     tail = width // 2
     short = [t if len(t) <= width else f"{t[: width - tail - 1]}…{t[-tail:]}" for t in whole]
-    if len(set(short)) == len(set(whole)):
-        return short
-    return [
-        s if s == t else f"{s} ({k})" for k, (s, t) in enumerate(zip(short, whole, strict=True))
-    ]
+    are_apart = len(set(short)) == len(set(whole))
+    return [s if are_apart or s == whole[k] else f"{s} ({k})" for k, s in enumerate(short)]
 
 
-def legend(ax: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+def legend(ax: Any, entries: Sequence[tuple[Any, str]]) -> None:
     """A legend beside ``ax``, in which ``$`` and a leading underscore mean nothing."""
     if not entries:
         return
     handles, texts = zip(*entries, strict=True)
-    options = options or {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
-    drawn = ax.legend(handles, ["-"] * len(texts), frameon=False, fontsize="small", **options)
+    place = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+    drawn = ax.legend(handles, ["-"] * len(texts), frameon=False, fontsize="small", **place)
     for artist, text in zip(drawn.get_texts(), texts, strict=True):
         artist.set(text=text, parse_math=False, usetex=False)

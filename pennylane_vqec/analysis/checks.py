@@ -2,25 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from .. import Result
-from ..model import Problem
+from .. import Problem, Result
 
 
-class Outline(NamedTuple):
-    """What a problem and its results have in common."""
-
-    sense: str
-    n_qubits: int
-    constraints: tuple[tuple[str, str], ...]
-
-
-def outline(source: Problem | Result) -> Outline:
-    """The sense, the width, and each constraint's name and kind."""
-    kinds: Iterable[tuple[str, Any]] = source.constraints.items()
-    return Outline(source.sense, source.n_qubits, tuple((name, c.kind) for name, c in kinds))
+def outline(source: Problem | Result) -> set[Any]:
+    """What a problem and its results have in common: sense, width, and the constraints' kinds."""
+    kinds = {(name, rule.kind) for name, rule in source.constraints.items()}
+    return {source.sense, source.n_qubits, *kinds}
 
 
 def require(value: Any, kind: type, name: str) -> None:
@@ -29,12 +19,11 @@ def require(value: Any, kind: type, name: str) -> None:
         raise TypeError(f"{name} must be a vqec.{kind.__name__}, got {type(value).__name__}.")
 
 
-def require_result_of(expected: Outline, result: Result) -> None:
-    """Refuse a result that plainly comes from another problem."""
+def require_result_of(expected: set[Any], result: Result) -> None:
+    """Refuse a result that plainly comes from another problem than the one with this outline."""
     require(result, Result, "result")
-    found = outline(result)
-    # A constraint with no finite bound is not reported on.
-    if found[:2] != expected[:2] or not set(found.constraints) <= set(expected.constraints):
+    # It may be a part only: a constraint with no finite bound is not reported on.
+    if not outline(result) <= expected:
         raise ValueError(
             "This result comes from another problem: its sense, qubits or constraints differ. "
             "Pass the problem that was given to solve."

@@ -18,9 +18,9 @@ from ..model.atoms import bits_to_index
 from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.simplex import SimplexLP
 from ..run.history import multipliers_by_name
-from .checks import Outline, outline, require, require_result_of
+from .checks import outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
-from .linearisation import linearise
+from .linearisation import LinearModel
 from .milp import branch_and_bound
 from .simplex import SimplexProgram
 
@@ -59,7 +59,7 @@ class ExactSolution:
     bitstring: str | None = None
     distribution: NDArray | None = None
     multipliers: dict[str, float] = field(default_factory=dict)
-    _outline: Outline
+    _outline: set[Any]
     _rounding: float = 0.0
 
     def gap(self, result: Result) -> float:
@@ -139,7 +139,7 @@ def _search(problem: Problem, deadline: float) -> tuple[str, Search]:
         quick, most = _QUICK_WIRES_WITH_LP, MAX_WIRES_WITH_LP
     if problem.n_qubits > quick:
         try:
-            return "milp", branch_and_bound(problem, linearise(problem), deadline)
+            return "milp", branch_and_bound(problem, LinearModel(problem), deadline)
         except ValueError as error:
             if problem.n_qubits > most:
                 raise ValueError(
@@ -152,9 +152,9 @@ def _search(problem: Problem, deadline: float) -> tuple[str, Search]:
 
 def _best_assignment(problem: Problem, deadline: float) -> ExactSolution:
     method, search = _search(problem, deadline)
+    if search.bits is None and not search.is_complete:
+        raise TimeoutError
     if search.bits is None:
-        if not search.is_complete:
-            raise TimeoutError
         return ExactSolution(method=method, _outline=outline(problem))
     bits = search.bits[: problem.n_qubits]
     objective, is_simplex = problem.evaluate(bits), isinstance(problem, SimplexLP)

@@ -48,8 +48,11 @@ def plot_graph(
     """
     sides = _sides(graph, result)
     figure, (ax, *_) = panels(ax, 1, (7.5, 5.5))
-    if pos is None:
-        pos = _layout(graph)
+    if pos is None and nx.density(graph) > 0.5:
+        # Springs pile the nodes of a dense graph on each other's edges.
+        pos = nx.circular_layout(graph)
+    elif pos is None:
+        pos = nx.spring_layout(graph, weight=None, seed=0)
     elif missing := [node for node in graph if node not in pos]:
         raise ValueError(f"pos has no point for the node {missing[0]!r}.")
     size = float(np.clip(5000 / len(graph), 12, 160))
@@ -87,23 +90,11 @@ def _sides(graph: Any, result: Any) -> Mapping[Hashable, int]:
         raise ValueError(f"A picture needs from 1 to {MAX_NODES:,} nodes, got {len(graph):,}.")
     if not isinstance(result, Result | ExactSolution | Mapping):
         raise TypeError(f"result must be a result or an assignment, got {type(result).__name__}.")
-    sides = result if isinstance(result, Mapping) else result.assignment
-    if sides is None:
-        raise ValueError(
-            "This result has no assignment to draw. To see one sample, pass "
-            "problem.decode(result.sample(1)[0])."
-        )
+    sides = result if isinstance(result, Mapping) else result.assignment or {}
     for node in graph:
         if sides.get(node) not in (0, 1):
             raise ValueError(
-                f"The assignment gives the node {node!r} no 0 or 1. Name each variable after its "
-                "node, as vqec.problems does, or pass a dict by node."
+                f"No assignment gives the node {node!r} a 0 or 1. Name each variable after its "
+                "node, or pass a dict by node, such as problem.decode(result.sample(1)[0])."
             )
     return sides
-
-
-def _layout(graph: nx.Graph) -> Mapping[Hashable, Any]:
-    # Springs pile the nodes of a dense graph on each other's edges.
-    if nx.density(graph) > 0.5:
-        return nx.circular_layout(graph)
-    return nx.spring_layout(graph, weight=None, seed=0)

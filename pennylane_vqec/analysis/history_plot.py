@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, NamedTuple
@@ -10,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import History, Minimum, Result
+from .. import Minimum, Result
 from .canvas import COLORS, GREY, labels, legend, panels
 from .checks import require
 
@@ -23,25 +22,13 @@ _WIDE_SPREAD = 100
 Results = Result | Minimum | Sequence[Result | Minimum]
 
 
-class Group(NamedTuple):
-    """The starts that share one line and band, and where each of their steps lies on the axis."""
+class Curves(NamedTuple):
+    """The starts that share a line and its band. Each array has a row for each, along ``grid``."""
 
-    histories: list[History]
-    positions: list[NDArray]
-
-    @property
-    def grid(self) -> NDArray:
-        points = np.unique(np.concatenate(self.positions))
-        return points[np.unique(np.linspace(0, len(points) - 1, _MAX_POINTS).astype(int))]
-
-    def aligned(self, series: Iterable[NDArray]) -> NDArray:
-        """A row for each start. One that has ended keeps its last value."""
-        grid, pairs = self.grid, zip(self.positions, series, strict=True)
-        return np.array([np.interp(grid, position, values) for position, values in pairs])
-
-    def by_name(self, field: str) -> dict[str, NDArray]:
-        columns = [getattr(history, field) for history in self.histories]
-        return {name: self.aligned(column[name] for column in columns) for name in columns[0]}
+    grid: NDArray
+    objective: NDArray
+    violations: dict[str, NDArray]
+    multipliers: dict[str, NDArray]
 
 
 def plot_history(
@@ -79,23 +66,25 @@ def plot_history(
     named = results if isinstance(results, Mapping) else {None: results}
     if not named:
         raise ValueError("There is no result to plot.")
-    groups = [_group(entry, x) for entry in named.values()]
-    count = 3 if any(group.histories[0].violations for group in groups) else 1
+    groups = [_curves(entry, x) for entry in named.values()]
+    count = 3 if any(group.violations for group in groups) else 1
     figure, axes = panels(axes, count, (8, 1.4 + 1.9 * count))
     if len(axes) > 3:
         raise ValueError(f"plot_history draws at most three panels, but got {len(axes)} axes.")
-
-    lines = [
-        _band(axes[0], group.grid, group.aligned(h.objective for h in group.histories), k)
-        for k, group in enumerate(groups)
-    ]
+    lines = [_band(axes[0], group.grid, group.objective, k) for k, group in enumerate(groups)]
     entries = list(zip(lines, labels(list(named)), strict=True)) if named is results else []
     if optimum is not None:
         entries.append((axes[0].axhline(optimum, color="black", ls="--", lw=1), "optimum"))
     legend(axes[0], entries)
     axes[0].set_ylabel("mean objective")
-    if count > 1:
-        _constraint_panels(axes[1:], groups)
+    for ax, field in zip(axes[1:count], ("violations", "multipliers"), strict=False):
+        drawn = _compared(ax, groups, field) if groups[1:] else _by_name(ax, groups[0], field)
+        if field == "violations":
+            ax.axhline(0, color="black", lw=0.8, zorder=1)
+            # Violations fall to 0 by design, so only their peaks tell of different units.
+            _fit_scale(ax, np.array([np.abs(rows).max(initial=0) for rows in drawn]))
+        else:
+            _fit_scale(ax, np.concatenate([np.median(rows, axis=0) for rows in drawn]))
     for ax in axes:
         ax.grid(alpha=0.25)
         if ax is axes[-1] or not ax.get_shared_x_axes().joined(ax, axes[-1]):
@@ -105,7 +94,7 @@ def plot_history(
     return figure
 
 
-def _group(entry: Any, x: str) -> Group:
+def _curves(entry: Any, x: str) -> Curves:
     results = list(entry) if isinstance(entry, Iterable) else [entry]
     for result in results:
         if not isinstance(result, Minimum):
@@ -115,19 +104,20 @@ def _group(entry: Any, x: str) -> Group:
     histories = [history for result in results for history in result.histories]
     if not histories:
         raise ValueError("There is no result to plot.")
-    # A run that took no step still gets its empty panels.
-    histories = [h for h in histories if len(h)] or [_blank(histories[0])]
-    if x == "steps":
-        return Group(histories, [history.iterations for history in histories])
-    if not all(history.n_shots[-1] for history in histories):
+    names, starts = histories[0].violations, [history for history in histories if len(history)]
+    positions = [start.iterations if x == "steps" else start.n_shots for start in starts]
+    if not all(position[-1] for position in positions):
         raise ValueError("An exact run spends no shots on training. Use x='steps'.")
-    return Group(histories, [history.n_shots for history in histories])
+    points = np.unique(np.concatenate([[], *positions]))
+    grid = points[np.linspace(0, len(points) - 1, min(len(points), _MAX_POINTS)).astype(int)]
 
+    def resampled(series: Iterable[NDArray]) -> NDArray:
+        rows = [np.interp(grid, *pair) for pair in zip(positions, series, strict=True)]
+        return np.array(rows or [[]])  # A run that took no step still gets its empty panels.
 
-def _blank(history: History) -> History:
-    nothing, one = np.array([math.nan]), np.array([1])
-    by_name = dict.fromkeys(history.violations, nothing)
-    return History(nothing, by_name, by_name, one, one)
+    violations = {name: resampled(start.violations[name] for start in starts) for name in names}
+    multipliers = {name: resampled(start.multipliers[name] for start in starts) for name in names}
+    return Curves(grid, resampled(start.objective for start in starts), violations, multipliers)
 
 
 def _band(ax: Any, grid: NDArray, rows: NDArray, style: int) -> Any:
@@ -138,33 +128,23 @@ def _band(ax: Any, grid: NDArray, rows: NDArray, style: int) -> Any:
     return ax.plot(grid, np.median(rows, axis=0), color=color, ls=dashes, lw=1.3, marker=marker)[0]
 
 
-def _constraint_panels(axes: list[Any], groups: list[Group]) -> None:
-    for ax, field in zip(axes, ("violations", "multipliers"), strict=False):
-        is_violation, title = field == "violations", field[:-1]
-        drawn = []
-        if len(groups) == 1:
-            drawn = _each_constraint(ax, groups[0], field)
-        else:
-            for k, group in enumerate(groups):
-                if series := list(group.by_name(field).values()):
-                    drawn.append(np.max(series if is_violation else np.abs(series), axis=0))
-                    _band(ax, group.grid, drawn[-1], k)
-            title = "worst violation" if is_violation else "largest multiplier"
-        ax.set_ylabel(title)
-        if is_violation:
-            ax.axhline(0, color="black", lw=0.8, zorder=1)
-            # Violations fall to 0 by design, so only their peaks tell of different units.
-            _fit_scale(ax, np.array([np.abs(rows).max() for rows in drawn]))
-        else:
-            _fit_scale(ax, np.concatenate([np.median(rows, axis=0) for rows in drawn]))
+def _compared(ax: Any, groups: list[Curves], field: str) -> list[NDArray]:
+    """A line for each group: its worst violation, or its largest multiplier."""
+    is_violation, drawn = field == "violations", []
+    for k, group in enumerate(groups):
+        if series := list(getattr(group, field).values()):
+            drawn.append(np.max(series if is_violation else np.abs(series), axis=0))
+            _band(ax, group.grid, drawn[-1], k)
+    ax.set_ylabel("worst violation" if is_violation else "largest multiplier")
+    return drawn
 
 
-def _each_constraint(ax: Any, group: Group, field: str) -> list[NDArray]:
+def _by_name(ax: Any, group: Curves, field: str) -> list[NDArray]:
     """A line for each constraint; of many, for the most violated, and one band for the rest."""
-    series, grid = group.by_name(field), group.grid
+    series, grid = getattr(group, field), group.grid
     names = list(series)
     if len(names) > _MAX_NAMED:
-        names.sort(key=lambda n: -sum(h.violations[n].clip(0).sum() for h in group.histories))
+        names.sort(key=lambda name: -group.violations[name].clip(0).sum())
     shown, rest = names[:_MAX_NAMED], names[_MAX_NAMED:]
     if rest:
         series = {name: np.median(rows, axis=0, keepdims=True) for name, rows in series.items()}
@@ -177,6 +157,7 @@ def _each_constraint(ax: Any, group: Group, field: str) -> list[NDArray]:
         entries.append((band, f"{len(rest)} more"))
     if field == "violations":
         legend(ax, entries)
+    ax.set_ylabel(field.removesuffix("s"))
     return list(series.values())
 
 
