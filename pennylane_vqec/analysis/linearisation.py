@@ -107,7 +107,8 @@ class LinearModel:
             if isinstance(atom, Continuous) and atom not in self._columns:
                 # HiGHS's tolerances are absolute, so a tiny variable is counted in a smaller unit.
                 lower, upper = self._implied.get(atom, atom.extent)
-                self._units[atom] = unit = 2.0 ** min(0, math.frexp(max(-lower, upper))[1])
+                _, exponent = math.frexp(max(-lower, upper, 2**-20))
+                self._units[atom] = unit = 2.0 ** min(0, exponent)
                 self._columns[atom] = self._column(lower / unit, upper / unit)
             if isinstance(atom, Derived) and atom not in self._columns:
                 self._columns[atom] = self._derived(atom)

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..model import Constraint, Expression
-from ..model.atoms import MAX_VARIABLES, Atom, Variable, join
+from ..model.atoms import MAX_VARIABLES, Atom, Variable
 from ..model.expressions.polynomial import is_narrow, precision_of
 from ..model.expressions.terms import MAX_TERMS, Terms, monomial
 from ..model.labels import Axis
+from ..model.modelling.variables import as_array
 
 MAX_CONSTRAINTS = 500_000
 
@@ -115,7 +116,7 @@ def check_size(count: int, what: str, limit: int = MAX_TERMS) -> None:
 
 def bits(names: Iterable[Hashable]) -> list[Variable]:
     """Binary variables that all enter a problem if one does."""
-    return join([Variable(name) for name in names])
+    return [atom for entry in as_array(map(Variable, names)) for (atom,) in entry.terms]
 
 
 def linear(variables: Iterable[Atom], values: Iterable[float] | None = None) -> Expression:
