@@ -46,10 +46,12 @@ class cached:
             self.dispatcher = self._compile()
         #: What compiled code calls in its place, so that one cache never depends on another.
         self.inner = internal(function)
+        self._is_new = True
 
     def __call__(self, *arguments: Any) -> Any:
-        if not self.dispatcher.signatures and not self._files():
+        if self._is_new and not self._files():
             _announce(self.dispatcher.stats.cache_path is not None)
+        self._is_new = False
         try:
             return self.dispatcher(*arguments)
         except (NumbaError, MemoryError):
