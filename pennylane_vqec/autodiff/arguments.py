@@ -11,7 +11,8 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from .arrays import Leaves, as_numpy, is_from, is_jax, is_torch, leaves_of, replaced
+from ..warning import warn
+from .arrays import Leaves, as_numpy, is_from, is_jax, is_torch, kind_of, leaves_of, replaced
 from .parameters import Trainables, in_containers, is_marked
 
 Argnums = int | Sequence[int] | None
@@ -50,15 +51,20 @@ class Arguments(Trainables):
                 "pennylane_vqec.jax.PPD, whose step is pure."
             )
         for k in marked:
-            if "float" not in str(args[k].dtype) or is_torch(args[k]) != is_torch(trained[0]):
+            if kind_of(args[k]) != "float" or is_torch(args[k]) != is_torch(trained[0]):
                 raise ValueError(
                     f"Argument {k} is trainable, so it must be an array of floats, of the same "
                     f"library as the others. Got {type(args[k]).__name__} of {args[k].dtype}."
                 )
         super().__init__(Leaves(trained, is_marked if marked else _is_jax_float, self._by_jax))
 
-    def untrained(self) -> Iterator[str]:
-        """Each leaf that looks trainable and is not trained, by its place, with the remedy."""
+    def warn_of_untrained(self) -> None:
+        """Name each leaf that looks trainable and is not trained, with the remedy."""
+        if found := list(self._untrained()):
+            listed = ". ".join(found[:3]) + ". ..." * (len(found) > 3)
+            warn(f"Not trained: {listed}. Pass fixed data by keyword to silence this.")
+
+    def _untrained(self) -> Iterator[str]:
         for k, arg in enumerate(self._args):
             if k in self.positions and self._by_jax:
                 paths = sys.modules["jax"].tree_util
@@ -76,8 +82,7 @@ class Arguments(Trainables):
         """What a ``grad_fn`` returns, with a row for each value and a column for each parameter."""
         count = len(self.shapes)
         if self._by_jax or is_torch(self._leaves.chosen[0]):
-            blocks = sys.modules["jax"].tree.leaves if self._by_jax else leaves_of
-            jacobian = blocks(jacobian)
+            jacobian = (sys.modules["jax"].tree.leaves if self._by_jax else leaves_of)(jacobian)
         elif count == 1 or not np.iterable(jacobian):
             jacobian = [jacobian]
         blocks = [as_numpy(block).astype(float) for block in jacobian]
@@ -111,11 +116,11 @@ def _jax_floats(tree: Any) -> list[Any]:
 
 
 def _is_jax_float(leaf: Any) -> bool:
-    return is_jax(leaf) and "float" in str(leaf.dtype)
+    return is_jax(leaf) and kind_of(leaf) == "float"
 
 
 def _is_inexact(leaf: Any) -> bool:
-    return str(getattr(leaf, "dtype", type(leaf).__name__)).startswith(("float", "complex"))
+    return kind_of(leaf) in ("float", "complex")
 
 
 def _is_operator(node: Any) -> bool:

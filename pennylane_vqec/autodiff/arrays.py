@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -25,6 +26,13 @@ def is_torch(array: Any) -> bool:
 
 def is_jax(array: Any) -> bool:
     return is_from("jax", "Array", array)
+
+
+def kind_of(array: Any) -> str | None:
+    """Whether a number or any library's array is "int", "float" or "complex", in any precision."""
+    name = str(getattr(array, "dtype", type(array).__name__))
+    found = re.fullmatch(r"(?:torch\.)?[bu]?(int|float|complex)\d*", name)
+    return found[1] if found else None
 
 
 def bridge_of(arrays: Sequence[Any]) -> Any:
@@ -93,8 +101,7 @@ def rows_of(output: Any) -> list[Any]:
     """A function's output as a list of real numbers and arrays, which is never empty."""
     rows = list(leaves_of(output)) or [np.empty(0)]
     for row in rows:
-        kind = str((row if hasattr(row, "dtype") else np.asarray(row)).dtype)
-        if not ("float" in kind or "int" in kind):
+        if kind_of(row) not in ("int", "float"):
             raise TypeError(
                 "The function must return real numbers: the cost, and then each constraint g <= b "
                 f"as g - b. Got {row!r}."

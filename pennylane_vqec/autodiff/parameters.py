@@ -11,7 +11,17 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from .arrays import Leaves, as_numpy, bridge_of, concatenate, epsilon_of, is_from, is_jax, is_torch
+from .arrays import (
+    Leaves,
+    as_numpy,
+    bridge_of,
+    concatenate,
+    epsilon_of,
+    is_from,
+    is_jax,
+    is_torch,
+    kind_of,
+)
 from .linearization import Linearization
 
 
@@ -81,9 +91,10 @@ class Parameters(Trainables):
     def __init__(self, params: Any, bounds: Any = None) -> None:
         jax = sys.modules.get("jax")
         self._by_jax = bool(jax and any(map(is_jax, jax.tree.leaves(params))))
-        if not any(math.prod(np.shape(leaf)) for leaf in self._walk(params).chosen):
+        leaves = self._walk(params).chosen
+        if not any(math.prod(np.shape(leaf)) for leaf in leaves):
             raise ValueError("params is empty. Give the parameters to start from.")
-        has_marks = any(map(is_marked, self._walk(params).chosen))
+        has_marks = any(map(is_marked, leaves))
         super().__init__(
             self._walk(params, lambda leaf: getattr(leaf, "requires_grad", True) or not has_marks)
         )
@@ -144,9 +155,9 @@ def _is_array(entry: Any) -> bool:
 
 
 def _as_floats(leaf: Any) -> NDArray:
-    if (array := as_numpy(leaf)).dtype.kind not in "iuf" and "bfloat" not in array.dtype.name:
+    if (kind := kind_of(array := as_numpy(leaf))) not in ("int", "float"):
         raise TypeError(f"params must be real numbers, or arrays of them, got {leaf!r}.")
-    return array.astype(float) if array.dtype.kind in "iu" else array
+    return array.astype(float) if kind == "int" else array
 
 
 def _box(bounds: Any, shapes: list[tuple[int, ...]], size: int) -> tuple[NDArray, NDArray]:

@@ -136,7 +136,7 @@ class AdaptiveRule(Rule):
         newton = self.quasi_newton
         if newton is None or not 0 < len(point.params) <= MOST_CURVED_PARAMETERS:
             return None, duals
-        model, now = newton.first_model(), point.scaled(scales)
+        model, now = Model(), point.scaled(scales)
         if "params" in memory:
             before = Point(*(memory[name] for name in Point._fields)).scaled(scales)
             hessian = memory["hessian"] / scales[0]
@@ -298,4 +298,4 @@ class AdaptivePPDOptimizer(ConstrainedOptimizer):
         if state.count >= _STEPS_TO_MEND and (is_stale | is_still).any():
             scales[is_stale] = present[is_stale]
             restart_adam(memory)
-            self._state = state._replace(count=0)
+            self._count = 0

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..autodiff.arguments import Argnums, Arguments
 from ..autodiff.arrays import concatenate
-from ..autodiff.linearization import CALLED_EQUALITIES, Linearization
-from ..warning import warn
-from .multipliers import as_duals, as_positions, check_count, check_step, equality_mask, fit_duals
-from .oracle import Function, FunctionOracle, sends_a_job_a_circuit
+from ..autodiff.linearization import Linearization
+from .multipliers import as_duals, as_positions, check_step, equality_mask, fit_duals
+from .oracle import Function, FunctionOracle
 from .schedules import StepSize, for_parameters
 from .stalls import StallWatch
 from .state import Oracle, Rule, State
@@ -41,11 +40,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
     """
 
     _rule_type: Any
-    _state: State | None
+    _duals: NDArray | None
     _is_equality: NDArray
-    #: The calls of ``apply_grad`` since the latest step. They advance the schedules too.
-    _applied = 0
-    _has_named_batched = False
 
     def __init__(
         self,
@@ -83,19 +79,19 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
 
         Assigning sets both the current multipliers and those that :meth:`reset` restores.
         """
-        duals = self._first_duals if self._state is None else self._state.duals
+        duals = self._first_duals if self._duals is None else self._duals
         return None if duals is None else duals.copy()
 
     @duals.setter
     def duals(self, duals: ArrayLike | None) -> None:
         given = as_duals(duals)
-        if self._state is not None:
-            self._state = self._state._replace(duals=fit_duals(given, self._is_equality))
+        if self._duals is not None:
+            self._duals = fit_duals(given, self._is_equality)
         self._first_duals = given
 
     def reset(self) -> None:
         """Return to the starting multipliers, and restart the schedules at step 1."""
-        self._state, self._applied, self._watch = None, 0, StallWatch()
+        self._duals, self._count, self._watch = None, 0, StallWatch()
         self._is_equality = np.zeros(0, dtype=bool)
         # A rule's memory holds only for the arguments that it was trained on.
         self._memories: dict[tuple[int, ...], dict[str, NDArray]] = {}
@@ -132,13 +128,13 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
             **kwargs: passed to ``objective_fn``, ``grad_fn`` and the constraints, except for
                 ``argnums``, which replaces the optimizer's own for this step.
         """
-        return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=False)[0]
+        return self._advance(*self._begin(objective_fn, args, kwargs, grad_fn, needs_cost=False))[0]
 
     def step_and_cost(
         self, objective_fn: Function, *args: Any, grad_fn: Function | None = None, **kwargs: Any
     ) -> tuple[Any, float]:
         """Like :meth:`step`, but return the pair (updated arguments, cost F_0 before the step)."""
-        return self._advance(objective_fn, args, kwargs, grad_fn, needs_cost=True)
+        return self._advance(*self._begin(objective_fn, args, kwargs, grad_fn))
 
     def compute_grad(
         self,
@@ -156,8 +152,8 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
         Returns:
             A tuple with the gradient for each trainable array, and F_0.
         """
-        arguments = self._arguments(args, argnums)
-        state, at, oracle = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost=True)
+        kwargs = {"argnums": argnums, **kwargs}
+        arguments, state, at, oracle = self._begin(objective_fn, args, kwargs, grad_fn)
         self._is_equality = oracle.is_equality
         return tuple(arguments.split(at.gradient(state.duals))), at.values[0]
 
@@ -173,71 +169,43 @@ class ConstrainedOptimizer(qml.GradientDescentOptimizer):
         if self.constraints or len(self._is_equality):
             raise ValueError("apply_grad would ignore the constraints. Use step or step_and_cost.")
         arguments = self._arguments(args, argnums)
-        count = self._applied + (self._state.count if self._state else 0)
-        size = for_parameters(self.rule, arguments.shapes).size("stepsize", count + 1)
+        size = for_parameters(self.rule, arguments.shapes).size("stepsize", self._count + 1)
         pairs = zip(grad, arguments.shapes, strict=False)
         gradient = concatenate(np.broadcast_to(*pair) for pair in pairs)
         new_args = arguments.rebuild(arguments.flat - size * gradient)
-        self._applied += 1
+        self._count += 1
         return new_args
-
-    def _advance(
-        self,
-        objective_fn: Function,
-        args: Sequence[Any],
-        kwargs: dict[str, Any],
-        grad_fn: Function | None,
-        needs_cost: bool,
-    ) -> tuple[Any, float]:
-        arguments = self._arguments(args, kwargs.pop("argnums", None))
-        rule = for_parameters(self.rule, arguments.shapes)
-        state, at, oracle = self._begin(objective_fn, arguments, kwargs, grad_fn, needs_cost)
-        state, values = rule.update(state, at, oracle), at.values
-        check_step(state.params, state.duals)
-        self._state, self._is_equality, self._applied = state, oracle.is_equality, 0
-        self._memories[tuple(arguments.positions)] = state.memory
-        self.constraint_values = values[1:]
-        self._watch.record(values[1:], arguments.epsilon)
-        self._review(state)
-        new_args = arguments.rebuild(state.params)
-        return new_args[0] if len(new_args) == 1 else new_args, values[0]
 
     def _arguments(self, args: Sequence[Any], argnums: Argnums) -> Arguments:
         return Arguments(args, self.argnums if argnums is None else argnums)
 
     def _begin(
-        self,
-        objective_fn: Function,
-        arguments: Arguments,
-        kwargs: dict[str, Any],
-        grad_fn: Function | None,
-        needs_cost: bool,
-    ) -> tuple[State, Linearization, Oracle]:
+        self, fn: Function, args: Sequence[Any], kwargs: dict, grad_fn: Any, needs_cost: bool = True
+    ) -> tuple[Arguments, State, Linearization, Oracle]:
         """What a rule needs for a step from these arguments."""
-        functions, is_first = [objective_fn, *self.constraints], self._state is None
-        if is_first and (frozen := list(arguments.untrained())):
-            listed = ". ".join(frozen[:3]) + ". ..." * (len(frozen) > 3)
-            warn(f"Not trained: {listed}. Pass fixed data by keyword to silence this.")
-        if is_first and not self._has_named_batched and any(map(sends_a_job_a_circuit, functions)):
-            self._has_named_batched = True
-            warn(
-                "On a bare qiskit.remote each circuit is a job of its own, with no cap and no "
-                "retry. Put the QNode on vqec.batched(device) for about three jobs a step."
-            )
-        # Evaluate the objective until it is known to return no constraints, since grad_fn may have
-        # left some out.
-        needs_cost = needs_cost or self._state is None or len(self._state.duals) > 0
-        CALLED_EQUALITIES.set(())
-        joined = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost, is_first)
+        arguments = self._arguments(args, kwargs.pop("argnums", None))
+        known = None if self._duals is None else len(self._duals)
+        functions = [fn, *self.constraints]
+        joined = FunctionOracle(functions, arguments, kwargs, grad_fn, needs_cost, known)
         at = joined.linearize(arguments.flat)
-        n_constraints = len(at.values) - 1
-        if self._state is not None:
-            check_count(len(self._state.duals), n_constraints)
-        is_equality = equality_mask(self.equalities, objective_fn, n_constraints)
-        state = self._state or self.initial_state(arguments.flat, is_equality)
+        is_equality = equality_mask(self.equalities, fn, len(at.values) - 1)
+        duals = fit_duals(self._first_duals, is_equality) if self._duals is None else self._duals
         memory = self._memories.get(tuple(arguments.positions), {})
-        state = State(arguments.flat, state.duals, state.count + self._applied, memory)
-        return state, at, Oracle(joined.values, joined.linearize, is_equality)
+        state = State(arguments.flat, duals, self._count, memory)
+        return arguments, state, at, Oracle(joined.values, joined.linearize, is_equality)
+
+    def _advance(
+        self, arguments: Arguments, state: State, at: Linearization, oracle: Oracle
+    ) -> tuple[Any, float]:
+        state = for_parameters(self.rule, arguments.shapes).update(state, at, oracle)
+        check_step(state.params, state.duals)
+        self._duals, self._count, self._is_equality = state.duals, state.count, oracle.is_equality
+        self._memories[tuple(arguments.positions)] = state.memory
+        self.constraint_values = at.values[1:]
+        self._watch.record(at.values[1:], arguments.epsilon)
+        self._review(state)
+        new_args = arguments.rebuild(state.params)
+        return new_args[0] if len(new_args) == 1 else new_args, at.values[0]
 
     def _review(self, state: State) -> None:
         """After each step, warn if the run rests at a broken constraint."""

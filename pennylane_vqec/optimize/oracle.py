@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,49 +15,48 @@ from numpy.typing import NDArray
 
 from ..autodiff.arguments import Arguments
 from ..autodiff.arrays import concatenate, epsilon_of, flatten, is_from, rows_of, shape_of_cost
-from ..autodiff.linearization import Linearization
+from ..autodiff.linearization import CALLED_EQUALITIES, Linearization
 from ..warning import warn
 from .multipliers import check_count, check_finite, check_gradient
 
 Function = Callable[..., Any]
 
 
+@dataclass
 class FunctionOracle:
     """The outputs of an objective and of any separate constraints, joined as [F_0, ..., F_M].
 
-    With ``is_first``, the first linearization also checks the outputs' layout.
+    Attributes:
+        n_constraints: M. While it is None, a linearization also looks for signs of a mistake.
     """
 
-    def __init__(
-        self,
-        functions: Sequence[Function],
-        arguments: Arguments,
-        kwargs: dict[str, Any],
-        grad_fn: Function | None,
-        needs_cost: bool,
-        is_first: bool,
-    ) -> None:
-        self._functions = [partial(function, **kwargs) for function in functions]
-        self._arguments, self._kwargs = arguments, kwargs
-        self._grad_fn, self._needs_cost, self._checks_outputs = grad_fn, needs_cost, is_first
-        self._n_values: int | None = None
-        for function in functions if grad_fn is None else functions[1:]:
-            arguments.check_differentiable(function)
+    functions: Sequence[Function]
+    arguments: Arguments
+    kwargs: dict[str, Any]
+    grad_fn: Function | None
+    needs_cost: bool
+    n_constraints: int | None
 
     def values(self, params: NDArray) -> NDArray:
         """One call of each function."""
-        args = self._arguments.rebuild(params)
-        return self._join([flatten(function(*args)) for function in self._functions])
+        args = self.arguments.rebuild(params)
+        return self._join([flatten(fn(*args, **self.kwargs)) for fn in self.functions])
 
     def linearize(self, params: NDArray) -> Linearization:
         """One forward pass of each function."""
+        for function in self.functions if self.grad_fn is None else self.functions[1:]:
+            self.arguments.check_differentiable(function)
+        if self.n_constraints is None:
+            self.arguments.warn_of_untrained()
+            _warn_of_bare_device(self.functions)
+        CALLED_EQUALITIES.set(())
         parts = [
-            self._supplied(self._grad_fn, params)
-            if k == 0 and self._grad_fn is not None
-            else self._arguments.linearize(partial(self._call, k), params)
-            for k in range(len(self._functions))
+            self._supplied(self.grad_fn, params)
+            if k == 0 and self.grad_fn is not None
+            else self.arguments.linearize(partial(self._call, k), params)
+            for k in range(len(self.functions))
         ]
-        outputs, self._checks_outputs = [part.values for part in parts], False
+        outputs = [part.values for part in parts]
         cuts = np.cumsum(list(map(len, outputs[:-1])), dtype=int)
 
         def pullback(weights: NDArray) -> NDArray:
@@ -65,22 +65,22 @@ class FunctionOracle:
             check_gradient(np.isfinite(total).all())
             return total
 
-        epsilon = max(self._arguments.epsilon, epsilon_of(outputs))
+        epsilon = max(self.arguments.epsilon, epsilon_of(outputs))
         return Linearization(params, self._join(outputs), pullback, epsilon=epsilon)
 
     def _call(self, k: int, args: list[Any]) -> Any:
-        output = self._functions[k](*args)
-        if self._checks_outputs:
-            _check_layout(partial(self._functions[k], *args), output, is_objective=k == 0)
+        output = (call := partial(self.functions[k], *args, **self.kwargs))()
+        if self.n_constraints is None:
+            _check_layout(call, output, is_objective=k == 0)
         return output
 
     def _supplied(self, grad_fn: Function, params: NDArray) -> Linearization:
-        args = self._arguments.rebuild(params)
-        jacobian = self._arguments.as_matrix(grad_fn(*args, **self._kwargs))
+        args = self.arguments.rebuild(params)
+        jacobian = self.arguments.as_matrix(grad_fn(*args, **self.kwargs))
         if (forward := getattr(grad_fn, "forward", None)) is None:
-            # Plain gradient descent never looks at the cost.
-            unused = not self._needs_cost and len(jacobian) == len(self._functions) == 1
-            forward = 0.0 if unused else self._call(0, args)
+            # Plain gradient descent never looks at the cost, once it knows that there is no more.
+            is_plain = self.n_constraints == 0 and len(jacobian) == 1
+            forward = 0.0 if is_plain and not self.needs_cost else self._call(0, args)
         if len(values := flatten(forward)) != len(jacobian):
             raise ValueError(
                 f"The function returns {len(values)} values, but grad_fn differentiates "
@@ -90,15 +90,19 @@ class FunctionOracle:
 
     def _join(self, outputs: list[NDArray]) -> NDArray:
         check_finite(values := concatenate(outputs))
-        check_count((self._n_values or len(values)) - 1, len(values) - 1)
-        self._n_values = len(values)
+        if self.n_constraints is None:
+            self.n_constraints = len(values) - 1
+        check_count(self.n_constraints, len(values) - 1)
         return values
 
 
-def sends_a_job_a_circuit(function: Function) -> bool:
-    """Whether this is a QNode on Qiskit's primitives, without ``batched``."""
-    device = getattr(_unwrapped(partial(function)).func, "device", None)
-    return is_from("pennylane_qiskit.qiskit_device", "QiskitDevice", device)
+def _warn_of_bare_device(functions: Sequence[Function]) -> None:
+    devices = (getattr(_unwrapped(partial(fn)).func, "device", None) for fn in functions)
+    if any(is_from("pennylane_qiskit.qiskit_device", "QiskitDevice", each) for each in devices):
+        warn(
+            "On a bare qiskit.remote each circuit is a job of its own, with no cap and no retry. "
+            "Put the QNode on vqec.batched(device) for about three jobs a step."
+        )
 
 
 def _unwrapped(call: partial) -> partial:
@@ -129,7 +133,7 @@ def _check_layout(call: partial, output: Any, is_objective: bool) -> None:
     if is_objective and (shape := shape_of_cost(output)):
         warn(
             f"The objective's first output has the shape {shape}. Only its first number is the "
-            f"cost, and each other one is taken for a constraint <= 0. If it is a batch of "
+            "cost, and each other one is taken for a constraint <= 0. If it is a batch of "
             f"{shape[0]}, a shot vector or probabilities, reduce it to one number. If this is "
             "meant, return the cost by itself first."
         )

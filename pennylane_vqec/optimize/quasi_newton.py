@@ -25,6 +25,20 @@ TRUSTED = 0.5
 _TINY = 1e-300
 # Changes below this share of the values are rounding, so the model learns nothing from them.
 _ROUNDING = 1e-13
+# The trust radius in radians. Past the size of angles, it may grow to a share of the parameters.
+_FIRST_RADIUS, _LARGEST_RADIUS, _LARGEST_SHARE = 0.1, 1.0, 0.1
+# The weight of the earlier steps in a model's smoothness.
+_MEMORY = 0.7
+# Thresholds on the ratio of actual to predicted decrease. Below the first, the radius becomes half
+# the step's length, and above the second at least twice that length.
+_POOR, _GOOD = 0.1, 0.4
+# The least factor by which a Hessian is scaled when it overestimates the curvature along a step,
+# and the share of that curvature that Powell's damping keeps.
+_DEFLATION, _LEAST_CURVATURE = 0.8, 0.2
+# The lengths, in radii, at which steps along the constraints and towards feasibility are clipped.
+_REACH, _NORMAL_REACH = 4.0, 2.0
+# Keeps the multipliers finite where the linearised constraints have no solution.
+_DAMPING = 0.1
 
 
 class Point(NamedTuple):
@@ -47,9 +61,9 @@ class Model(NamedTuple):
         hessian: the BFGS estimate of the Lagrangian's Hessian, or an empty array.
     """
 
-    smoothness: float
-    radius: float
-    hessian: NDArray
+    smoothness: float = 1.0
+    radius: float = _FIRST_RADIUS
+    hessian: NDArray = np.empty(0)
 
     @property
     def is_trusted(self) -> bool:
@@ -58,42 +72,16 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True)
 class QuasiNewton:
-    """The quasi-Newton step and its constants. All F_m come divided by their scales.
+    """The quasi-Newton step. All F_m come divided by their scales.
 
     Attributes:
-        first_radius, largest_radius: the initial and the largest trust radius, in radians.
-        largest_share: the radius may also grow to this share of the largest parameter, for
-            parameters that are far larger than angles.
         smooth, rough: thresholds on the relative error with which the trapezoid rule on the
             gradients predicts a step's change in values. Below ``smooth`` the step counts as
             noise-free. Above ``rough`` the model is discarded at once.
-        memory: the weight of the earlier steps in ``smoothness``.
-        poor, good: thresholds on the ratio of actual to predicted decrease. Below ``poor`` the
-            radius becomes half the step's length, and above ``good`` at least twice that length.
-        deflation: the smallest factor by which the Hessian is scaled when it overestimates the
-            curvature along a step.
-        least_curvature: Powell's damping keeps this share of the curvature along a step.
-        reach: the length, in radii, of a step along the constraints before it is clipped.
-        normal_reach: the same for the step towards feasibility.
-        damping: keeps the multipliers finite where the linearised constraints have no solution.
     """
 
-    first_radius: float = 0.1
-    largest_radius: float = 1.0
-    largest_share: float = 0.1
     smooth: float = 0.2
     rough: float = 2.0
-    memory: float = 0.7
-    poor: float = 0.1
-    good: float = 0.4
-    deflation: float = 0.8
-    least_curvature: float = 0.2
-    reach: float = 4.0
-    normal_reach: float = 2.0
-    damping: float = 0.1
-
-    def first_model(self) -> Model:
-        return Model(1.0, self.first_radius, np.empty(0))
 
     def learn(
         self, model: Model, before: Point, now: Point, duals: NDArray, is_equality: NDArray
@@ -104,14 +92,12 @@ class QuasiNewton:
         miss = np.linalg.norm(now.values - before.values - sum(slopes) / 2)
         change = sum(map(np.linalg.norm, slopes))
         if max(miss, change) <= _ROUNDING * max(1.0, np.abs(now.values).max()):
-            return model._replace(radius=max(model.radius, min(2 * length, self.first_radius)))
-        smoothness = self.memory * model.smoothness
-        smoothness += (1 - self.memory) * (miss < self.smooth * change)
+            return model._replace(radius=max(model.radius, min(2 * length, _FIRST_RADIUS)))
+        smoothness = _MEMORY * model.smoothness
+        smoothness += (1 - _MEMORY) * (miss < self.smooth * change)
         is_rough = miss >= self.rough * change
         if is_rough or not model.is_trusted:
-            return Model(
-                0.0 if is_rough else smoothness, min(length, self.first_radius), np.empty(0)
-            )
+            return Model(0.0 if is_rough else smoothness, min(length, _FIRST_RADIUS))
 
         distance = max(np.linalg.norm(violations(before.values, is_equality)), np.linalg.norm(step))
         penalty = (np.linalg.norm(duals) + 0.1) / (distance + _TINY)
@@ -120,13 +106,13 @@ class QuasiNewton:
             for values in (before.values, before.values + slopes[0], now.values)
         )
         radius = model.radius
-        if start <= promised or start - reached < self.poor * (start - promised):
+        if start <= promised or start - reached < _POOR * (start - promised):
             radius = length / 2
-        elif start - reached > self.good * (start - promised):
+        elif start - reached > _GOOD * (start - promised):
             radius = max(radius, 2 * length)
         turn = np.r_[1.0, duals] @ (now.jacobian - before.jacobian)
         hessian = self._updated(model.hessian, step, turn)
-        largest = max(self.largest_radius, self.largest_share * np.abs(now.params).max())
+        largest = max(_LARGEST_RADIUS, _LARGEST_SHARE * np.abs(now.params).max())
         return Model(smoothness, min(radius, largest), hessian)
 
     def _updated(self, hessian: NDArray, step: NDArray, turn: NDArray) -> NDArray:
@@ -138,11 +124,11 @@ class QuasiNewton:
         if not expected > _TINY:
             return hessian
         if 0 < found < expected:
-            factor = max(self.deflation, found / expected)
+            factor = max(_DEFLATION, found / expected)
             hessian, expected = factor * hessian, factor * expected
         bend = hessian @ step
-        if found < self.least_curvature * expected:
-            share = (1 - self.least_curvature) * expected / (expected - found)
+        if found < _LEAST_CURVATURE * expected:
+            share = (1 - _LEAST_CURVATURE) * expected / (expected - found)
             turn = share * turn + (1 - share) * bend
         return hessian - np.outer(bend, bend) / expected + np.outer(turn, turn) / (step @ turn)
 
@@ -153,7 +139,7 @@ class QuasiNewton:
         jacobian, rows, radius = point.jacobian, point.jacobian[1:], model.radius + _TINY
         gradient = np.r_[1.0, duals] @ jacobian
         # Adding this to the Hessian's eigenvalues bounds the step. It vanishes at a solution.
-        shift = np.abs(gradient).max() / (self.reach * radius) + 1e-9
+        shift = np.abs(gradient).max() / (_REACH * radius) + 1e-9
         if model.hessian.size:
             curvatures, axes = np.linalg.eigh(model.hessian)
             moves = jacobian @ axes / (np.abs(curvatures) + shift) @ axes.T
@@ -162,9 +148,9 @@ class QuasiNewton:
         norms = np.linalg.norm(rows, axis=1)
         distance = math.hypot(*violations(point.values, is_equality) / np.maximum(norms, 1e-3))
         # Far from feasibility, a step aims to remove only a part of the violation.
-        part = min(1.0, self.normal_reach * radius * np.sqrt(len(gradient)) / (distance + _TINY))
+        part = min(1.0, _NORMAL_REACH * radius * np.sqrt(len(gradient)) / (distance + _TINY))
         wanted = point.values[1:] * np.where(is_equality | (point.values[1:] > 0), part, 1.0)
-        damping = (self.damping * min(1.0, distance) + 1e-10) * np.maximum(norms**2, 1e-4)
+        damping = (_DAMPING * min(1.0, distance) + 1e-10) * np.maximum(norms**2, 1e-4)
         metric = rows @ moves[1:].T + np.diag(damping)
         duals = ascend_in_metric(duals, wanted - moves[1:] @ gradient, metric, is_equality)
         move = -np.r_[1.0, duals] @ moves
