@@ -112,7 +112,8 @@ def rows_of(output: Any) -> list[Any]:
 def flatten(output: Any, library: Any = anp) -> Any:
     """A function's output as one vector that ``library`` can trace."""
     rows = (as_numpy(row) if is_torch(row) else row for row in rows_of(output))
-    return library.concatenate([library.ravel(row) for row in rows]) * 1.0
+    values = library.concatenate([library.ravel(row) for row in rows])
+    return values * 1.0 if kind_of(values) == "int" else values
 
 
 def shape_of_cost(output: Any) -> tuple[int, ...]:

@@ -108,7 +108,11 @@ def _warn_of_bare_device(functions: Sequence[Function]) -> None:
 def _unwrapped(call: partial) -> partial:
     """The same call, of what ``functools.partial``, ``jax.jit`` and their like were given."""
     inner = inspect.unwrap(call.func, stop=lambda each: isinstance(each, qml.QNode))
-    return call if inner is call.func else _unwrapped(partial(inner, *call.args, **call.keywords))
+    if not isinstance(inner, partial):
+        return partial(inner, *call.args, **call.keywords)
+    return _unwrapped(
+        partial(inner.func, *inner.args, *call.args, **inner.keywords | call.keywords)
+    )
 
 
 def _check_layout(call: partial, output: Any, is_objective: bool) -> None:
