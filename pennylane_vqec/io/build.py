@@ -58,14 +58,12 @@ def build(draft: Draft) -> Problem:
     kept = {k: column for k, column in enumerate(draft.columns) if k not in draft.removed}
     if not kept:
         raise FormatError("The model has no variables.")
+    [(name, count)] = Counter(column.name for column in kept.values()).most_common(1)
+    if count > 1:
+        raise FormatError(f"Two variables are named {quote(name)}. Give them different names.")
     for column in kept.values():
         _round_bounds(column)
     _derive_bounds(draft)
-    _refuse(
-        [c for c in kept.values() if c.is_integer and math.isinf(c.upper - c.lower)],
-        "is unbounded",
-        "No constraint implies a bound for it. Give it finite lower and upper bounds.",
-    )
     _warn_of_stray_names(draft)
     variables = {k: _variable(column) for k, column in kept.items()}
     _check_expansion(draft, variables)
@@ -109,7 +107,7 @@ def _fold_range_variables(draft: Draft) -> None:
     }
     if not candidates:
         return
-    uses = _count_uses(draft)
+    uses = draft.count_uses()
     for row in draft.rows:
         for key, value in row.terms.items() if _is_equality(row) else ():
             if value and len(key) == 1 and key[0] in candidates and uses[key[0]] == 1:
@@ -133,33 +131,15 @@ def _fix_by_rows(draft: Draft) -> None:
                 column.lower = column.upper = min(max(value, column.lower), column.upper)
 
 
-def _count_uses(draft: Draft) -> Counter[int]:
-    """How often each column occurs in a term or an SOS."""
-    every = [draft.objective, *(row.terms for row in draft.rows)]
-    uses = Counter(k for terms in every for key, value in terms.items() if value for k in key)
-    uses.update(k for each in draft.sets for k in each.weights)
-    return uses
-
-
 def _is_equality(row: Row) -> bool:
     return row.lower == row.upper and row.indicator is None
-
-
-def _refuse(columns: list[Column], fault: str, remedy: str) -> None:
-    if not columns:
-        return
-    first, *others = columns
-    names = ", ".join(quote(column.name) for column in others[:5])
-    more = f" and {len(others) - 5:,} more" if len(others) > 5 else ""
-    also = f" (also {names}{more})" if others else ""
-    raise FormatError(f"Variable {quote(first.name)} {fault}{also}. {remedy}", first.line)
 
 
 def _warn_of_stray_names(draft: Draft) -> None:
     """Warn of a likely typo: a continuous variable that occurs once and makes its row hold."""
     if all(column.is_integer for column in draft.columns):
         return
-    uses = _count_uses(draft)
+    uses = draft.count_uses()
     for row in draft.rows:
         for key, value in row.terms.items():
             if len(key) == 1 and value and uses[key[0]] == 1:
@@ -179,11 +159,12 @@ def _round_bounds(column: Column) -> None:
     column.lower = math.ceil(lower - 1e-9) if math.isfinite(lower) else lower
     column.upper = math.floor(upper + 1e-9) if math.isfinite(upper) else upper
     if column.lower > column.upper:
-        _refuse([column], f"has no integer value from {lower:g} to {upper:g}", "Check its bounds.")
+        cause = f"Variable {quote(column.name)} has no integer value from {lower:g} to {upper:g}."
+        raise FormatError(f"{cause} Check its bounds.", column.line)
 
 
 def _derive_bounds(draft: Draft) -> None:
-    """Replace integers' infinite bounds by those that the rows imply."""
+    """Replace integers' infinite bounds by those that the rows imply, or raise."""
     integers = {k: column for k, column in enumerate(draft.columns) if column.is_integer}
     if all(math.isfinite(column.upper - column.lower) for column in integers.values()):
         return
@@ -194,6 +175,14 @@ def _derive_bounds(draft: Draft) -> None:
     Propagation(bounds, missing, margin=1e-11, integers=integers).run(rows, passes=2)
     for k, column in integers.items():
         column.lower, column.upper = bounds[k]
+    if unbounded := [c for c in integers.values() if math.isinf(c.upper - c.lower)]:
+        names = ", ".join(quote(column.name) for column in unbounded[1:6])
+        also = f" ({len(unbounded):,} are, such as {names})" if names else ""
+        raise FormatError(
+            f"Variable {quote(unbounded[0].name)} is unbounded{also}. No constraint implies a "
+            "bound for it. Give it finite lower and upper bounds.",
+            unbounded[0].line,
+        )
 
 
 def _variable(column: Column) -> Variable:
@@ -248,12 +237,12 @@ def _constraints(draft: Draft, variables: dict[int, Variable]) -> dict[str, Cons
                 name += f"#{number}"
         if isinstance(item, OrderedSet):
             order = sorted(item.weights, key=item.weights.__getitem__)
-            members = [(variables[k], _expression({(k,): 1.0}, variables, None)) for k in order]
+            members = [(variables[k], _expression({(k,): 1.0}, variables, None)) for (k,) in order]
             named[name] = ordered_set(name, item.kind, members)
-        elif item.indicator is None:
-            body = _expression(item.terms, variables, item.line)
+            continue
+        body = _expression(item.terms, variables, item.line)
+        if item.indicator is None:
             named[name] = body.between(item.lower, item.upper)
         else:
-            body = _expression(item.terms, variables, item.line)
             named[name] = conditional(item, body, variables[item.indicator[0]])
     return named

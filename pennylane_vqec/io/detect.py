@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from pathlib import Path
 
 from ..file_kinds import EXTENSIONS
-from .delimited import COMMENTS, split_cells
-from .edge_list import counts_line
-from .errors import FormatError, not_read, quote
-from .lookalikes import refuse_diagonal_entries
-from .lp_sections import SENSE, begins_with_rows
+from .cursor import Cursor
+from .delimited import COMMENTS
+from .errors import looks_like_qubo, not_read, quote
+from .lp_sections import BEGINNING
 from .opb import OPB_HEADER
 from .qplib import PROBLEM_TYPE
-from .text import COMPRESSED, numbered_lines
+from .text import COMPRESSED, line_at
 
 _SPREADSHEETS = (".csv", ".tsv")
 _QUBO_MARKS = {
@@ -64,46 +62,42 @@ def by_content(text: str, path: Path, problem: str | None) -> str:
     refuse_other_formats(text)
     if OPB_HEADER.search(text, 0, 10_000):
         return "opb"
-    head = list(itertools.islice(numbered_lines(text, (*COMMENTS, "\\", "*", "!")), 2))
-    number, first = head[0] if head else (1, "")
-    words = [line.split(None, 5) for _, line in head] + [[""]] * 2
-    has_counts = len(words[0]) == 2 and all(re.fullmatch(r"[0-9]{1,18}", w) for w in words[0])
+    lines = Cursor(text).lines((*COMMENTS, "\\", "*", "!"))
+    first, second = next(lines, ""), next(lines, "")
+    has_counts, width = re.fullmatch(r"\s*[0-9]+\s+[0-9]+\s*", first), len(second.split(None, 3))
     if extension(path) in _SPREADSHEETS:
-        qubo = "qs" if has_counts and len(words[1]) == 3 else "matrix"
+        qubo = "qs" if has_counts and width == 3 else "matrix"
         return "edgelist" if wants_graph else qubo if problem else "table"
-    if re.search(r"^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]+", text, re.I | re.M):
+
+    def has_line(pattern: str) -> bool:
+        return bool(re.search(rf"^[ \t]*{pattern}", text, re.I | re.M))
+
+    if has_line(r"p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]+"):
         return "dimacs"
-    is_lp = SENSE.match(first) or begins_with_rows(first)
-    if is_lp and (not wants_graph or re.search(r"^[ \t]*end\b", text, re.I | re.M)):
+    if BEGINNING.match(first) and (not wants_graph or has_line(r"end\b")):
         return "lp"
-    if re.search(r"^[ \t]*ROWS[ \t]*$", text, re.I | re.M):
+    if has_line(r"ROWS[ \t]*$"):
         return "mps"
-    if PROBLEM_TYPE.fullmatch(words[1][0]) and re.search(r"^[ \t]*m..imi[sz]e", text, re.I | re.M):
+    if PROBLEM_TYPE.fullmatch(second.lstrip()[:4].strip()) and has_line("m..imi[sz]e"):
         return "qplib"
     if _OTHER_EXTENSIONS.fullmatch(extension(path)):
         raise not_read(f"its extension is {extension(path)}", 1)
     if problem == "qubo":
-        return "qs" if has_counts and len(words[1]) != 2 else "matrix"
-    if has_counts:
-        if len(words[1]) == 3:
-            refuse_diagonal_entries(text)
-            return "gset"
-        if wants_graph and counts_line(split_cells(text)[0]) == "maybe":
-            raise FormatError(
-                f"{quote(first.strip())} may be an edge, or the counts of nodes and edges. Say "
-                "which with the format 'edgelist' or 'gset', or that extension.",
-                number,
-            )
+        return "qs" if has_counts and width != 2 else "matrix"
+    if has_counts and width == 3:
+        if entry := re.search(r"\n[ \t]*+([0-9]++)[ \t]++\1[ \t]++\S", text):
+            raise looks_like_qubo("has a diagonal entry", "'gset'", line_at(text, entry.end()))
+        return "gset"
     if wants_graph:
         return "edgelist"
-    if any(re.fullmatch(r"[-+0-9.,;|eE\s]+", line) for _, line in head):
+    if any(re.fullmatch(r"[-+0-9.,;|eE\s]+", line) for line in (first, second)):
         return "table"
-    raise not_read(f"it starts with {quote(first.strip())}", number)
+    raise not_read(f"it starts with {quote(first.strip())}")
 
 
 def refuse_other_formats(text: str) -> None:
     """Raise if the text begins like a format that is not read, with or without its comments."""
-    lines = [" ".join(line.split()) + "\n" for _, line in numbered_lines(text[:20_000])][:200]
+    lines = [" ".join(line.split()) + "\n" for line in Cursor(text[:20_000]).lines()][:200]
     heads = "".join(lines), "".join(line for line in lines if not re.match(r"[#%*]|c\s", line))
     is_other = any(re.match(mark, head, re.I) for mark in _OTHER_BEGINNINGS for head in heads)
     # A QAPLIB file has no mark. It is known by its size n, followed by two n x n matrices.

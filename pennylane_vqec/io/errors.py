@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import re
+
 from ..file_kinds import FORMATS
 from ..model.expressions.terms import MAX_TERMS
 
@@ -41,21 +44,31 @@ def quote(value: object) -> str:
     return repr(value[:60] + "..." if isinstance(value, str) and len(value) > 60 else value)
 
 
-def check_count(count: int, what: str, line: int | None = None, note: str = "") -> None:
-    """Refuse a count of variables, constraints or terms that is past its limit."""
-    if count > LIMITS[what]:
-        check_counts(line, note, **{what: count})
-
-
-def check_counts(line: int | None = None, note: str = "", /, **counts: int) -> None:
-    """Like :func:`check_count` for several counts. The error names each limit passed."""
+def check_counts(line: int | None = None, note: str = "", **counts: int) -> None:
+    """Refuse counts of variables, constraints or terms that are past their limits."""
     if passed := [f"{LIMITS[what]:,} {what}" for what in counts if counts[what] > LIMITS[what]]:
         limits = "the limit" if len(passed) == 1 else "the limits"
         cause = f"The model has more than {' and '.join(passed)}, {limits}. {note}"
         raise LimitPassed(cause.strip(), line)
 
 
-def expected(wanted: str, found: str, line: int, remedy: str = "") -> FormatError:
+def check_count(count: int, what: str, line: int | None = None, note: str = "") -> None:
+    """Like :func:`check_counts` for one count, and quick enough to be called for each term."""
+    if count > LIMITS[what]:
+        check_counts(line, note, **{what: count})
+
+
+def check_size(text: str, what: str, pattern: str) -> None:
+    """Refuse an oversized file before it is parsed. Each match is a constraint, or a term.
+
+    A pattern may miss some, since the draft counts them again as they are added.
+    """
+    if len(text) > LIMITS[what]:
+        matches = itertools.islice(re.finditer(pattern, text, re.M), LIMITS[what] + 1)
+        check_count(sum(1 for _ in matches), what)
+
+
+def expected(wanted: str, found: str, line: int | None = None, remedy: str = "") -> FormatError:
     """The error for the text ``found`` in the place of what was wanted."""
     return FormatError(f"Expected {wanted}, found {quote(found.strip())}. {remedy}".strip(), line)
 
@@ -79,8 +92,15 @@ def not_read(clue: str, line: int | None = None) -> FormatError:
     )
 
 
-def cut_off(missing: str, text: str) -> FormatError:
-    """The refusal of a file that ends too soon."""
+def looks_like_qubo(clue: str, format: str, line: int | None) -> FormatError:
+    """The refusal of a file that would parse in this format, but most likely holds a matrix."""
     return FormatError(
-        f"The file ends without {missing}, so it may be cut off.", text.rstrip().count("\n") + 1
+        f'The file {clue}, so it may be a QUBO: give problem="qubo" (--problem qubo). Load an '
+        f"adjacency matrix with networkx.from_numpy_array. Otherwise give the format {format}.",
+        line,
     )
+
+
+def cut_off(missing: str, line: int | None = None) -> FormatError:
+    """The refusal of a file that ends too soon."""
+    return FormatError(f"The file ends without {missing}, so it may be cut off.", line)

@@ -18,196 +18,248 @@
 from __future__ import annotations
 
 import difflib
-import itertools
 import math
 import re
-from collections import deque
 
-from .draft import Column, Draft, Terms, sides
-from .errors import FormatError, expected, quote
+from .cursor import Cursor, token
+from .draft import RELATION, Draft, Terms, direction, sides
+from .errors import FormatError, check_size, quote
 from .lp_names import restore_names
-from .lp_sections import Section, split_sections
-from .lp_terms import SumReader, read_sign
-from .lp_tokens import NAME, Tokens
-from .sizes import check_lp_size
-from .text import is_number, to_number
+from .lp_sections import SUMS, Section, split_sections
+from .text import UNSIGNED, is_number, to_number
 
 _TITLE = re.compile(r"^\\\*? ?(?:[ \t]*Problem(?: name)?[ \t]*:|Model )([^\n*]*)", re.M)
 # GLPK keeps the objective's constant in a comment and nowhere else.
 _GLPK_CONSTANT = re.compile(r"^\\\* constant term = (\S+) \*\\", re.M)
 _LONG_HEADINGS = ("binary", "binaries", "general", "generals", "integers", "bounds")
-_SET_WORDS = re.compile(r"::|:|(?:\[[^\s\[\]]*+\]|[^\s:])++")
-_RELATION = "<=, >= or ="
+
+# Brackets inside a name, as in x[M1,L1], hold anything; elsewhere they open quadratic terms.
+_BRACKETS = r"\[(?:[^\s\[\]]++|\[[^\s\[\]]*+\])*+\]"
+_NAME_PART = rf"(?:[^\s+\-*^<>=:\[\]≤≥²]++|{_BRACKETS})"
+_INFINITY = rf"inf(?:inity)?(?!{_NAME_PART})"
+_ANY_NAME = rf"(?![0-9.,;/(\[]|{_INFINITY})({_NAME_PART}++)"
+# A label is one word, so it may hold what a variable's name may not: "2nd-shift:", "r[a:b]:".
+_ANY_LABEL = rf"((?:{_BRACKETS}|[^\s:])++)\s*+:(?!:)"
+
+_NAME, _LABEL = token(rf"{_ANY_NAME}(?!\s*:)"), token(_ANY_LABEL)
+_NUMBER, _SIGNS = token(f"({UNSIGNED}|{_INFINITY})"), token(r"(?:[+-](?!>)\s*+)++")
+_RELATION, _ARROW = token(f"(?!<->)({RELATION})"), token("(<?->)")
+_TIMES, _POWER = token(r"\*"), token(rf"²|\^\s*+({UNSIGNED})")
+_OPEN, _CLOSE = token(r"\["), token(rf"\](?:\s*+/\s*+({UNSIGNED}))?")
+_FREE, _WORD = token(r"free(?!\S)"), token(r"(\S+)")
+_SET, _MEMBER = token(rf"(?:{_ANY_LABEL}\s*+)?S([12])\s*+::"), token(rf"{_ANY_NAME}\s*+:\s*+(\S+)")
+#: A label, or terms that lead to a relation: what cannot continue a right side.
+_ROW = token(rf"{_ANY_LABEL}|(?:{_BRACKETS}|[^<>=≤≥:])*+[<>=≤≥]")
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
 
 
 def read_lp(text: str) -> Draft:
     """The model in an LP file."""
-    check_lp_size(text)
-    title = _TITLE.search(text)
-    draft = Draft(title[1].strip() if title else "")
-    draft.maximize, sections = split_sections(text)
-    lists = [section for section in sections if section.kind in ("binary", "general")]
-    declared = {word for section in lists for _, line in section.lines for word in line.split()}
-    declared = {word for word in declared if re.search(r"\w", word) and not is_number(word)}
-    binaries = []
-    for section in sections:
-        if section.kind in ("binary", "general"):
-            columns = _read_integers(section, draft)
-            binaries += columns if section.kind == "binary" else []
-        elif section.kind == "bounds":
-            _read_bounds(Tokens(section.lines, declared), draft)
-        elif section.kind == "sos":
-            _read_sets(section, draft)
-        elif section.kind in ("objective", "rows", "lazy"):
-            tokens = Tokens(section.lines, declared)
-            is_objective = section.kind == "objective"
-            sums = SumReader(tokens, draft, declared, is_objective)
-            (_read_objective if is_objective else _read_rows)(tokens, sums, draft)
-    for column in binaries:
-        column.make_binary()
-    constant = _GLPK_CONSTANT.search(text)
-    if constant and is_number(constant[1]):
-        draft.add_term(draft.objective, to_number(constant[1], None))
+    # Comments and unusual white space become spaces.
+    plain = re.sub(r"\\.*|[^\S\n ]", " ", text)
+    maximize, sections = split_sections(plain)
+    sums = "\n".join(plain[start:end] for kind, start, end in sections if kind in SUMS)
+    check_size(sums, "constraints", r"[<>=] *+[-+]? *+[0-9.]++ *+$(?!\s*+<?->)")
+    check_size(sums, "terms", r"\s[+-] *+[\w.]")
+    draft = _Reader(plain, sections).read()
+    draft.name = title[1].strip() if (title := _TITLE.search(text)) else ""
+    draft.maximize = maximize
+    if (constant := _GLPK_CONSTANT.search(text)) and is_number(constant[1]):
+        draft.add_term(draft.objective, to_number(constant[1]))
     restore_names(text, draft)
     return draft
 
 
-def _read_objective(tokens: Tokens, sums: SumReader, draft: Draft) -> None:
-    tokens.take("label")
-    draft.objective = sums.left_side()
-    if tokens.next.kind != "end":
-        raise tokens.unexpected("+, - or a Subject To line")
+class _Reader:
+    def __init__(self, text: str, sections: list[Section]) -> None:
+        self.text, self.sections = text, sections
+        lists = (text[start:end] for kind, start, end in sections if kind in ("binary", "general"))
+        self.integers = {word for each in lists for word in each.split() if re.search(r"\w", word)}
+        # Gurobi allows a name such as a-b, which others read as a difference. The file's own list
+        # of integers tells which is meant. The cursor sees such a name as a run of underscores.
+        if odd := {w for w in self.integers if not (_NAME.fullmatch(w) or is_number(w))}:
+            text = re.sub(r"\S+", lambda w: "_" * len(w[0]) if w[0] in odd else w[0], text)
+        self.cursor = Cursor(text)
+        self.draft = Draft(cursor=self.cursor)
+        self.kind = ""
+        self.binaries: list[str] = []
 
+    def read(self) -> Draft:
+        statements = {
+            "objective": self._objective,
+            "bounds": self._bound,
+            "sos": self._set_or_member,
+            **dict.fromkeys(("rows", "lazy"), self._row),
+            **dict.fromkeys(("binary", "general"), self._integer),
+        }
+        with self.cursor as cursor:
+            for kind, start, end in self.sections:
+                self.kind = kind
+                cursor.enter(start, end)
+                while kind in statements and cursor.has_more():
+                    statements[kind]()
+        for name in self.binaries:
+            self.draft.column(name).make_binary()
+        return self.draft
 
-def _read_rows(tokens: Tokens, sums: SumReader, draft: Draft) -> None:
-    while tokens.next.kind != "end":
-        line, label = tokens.next.line, tokens.take("label")
-        comparison, indicator = _comparison(tokens, sums, line, label is not None), None
-        if arrow := tokens.take("arrow"):
-            indicator = _indicator(*comparison, line)
-            comparison = _comparison(tokens, sums, line, True)
-        if tokens.next.kind not in ("label", "end") and not tokens.at_new_line:
-            raise tokens.unexpected("the end of the constraint")
-        row = draft.add_row(label.text if label else None, line, *comparison)
-        row.indicator, row.is_equivalence = indicator, arrow is not None and arrow.text == "<->"
+    def _objective(self) -> None:
+        self.cursor.take(_LABEL)
+        self.draft.objective = self._sum({})
+        if self.cursor.peek(_WORD):
+            raise self.cursor.unexpected("+, - or a Subject To line")
 
+    def _row(self) -> None:
+        cursor, row = self.cursor, self.draft.add_row(None, {})
+        if label := cursor.take(_LABEL):
+            row.name = self._spelling(label)
+        row.terms, row.lower, row.upper = self._comparison(label is not None)
+        if arrow := cursor.take(_ARROW):
+            match list(row.terms.items()):
+                case [((position,), 1)] if row.lower == row.upper and row.lower in (0, 1):
+                    row.indicator, row.is_equivalence = (position, int(row.lower)), "<" in arrow[1]
+                case _:
+                    raise FormatError("An indicator constraint must read: name = 0 or 1 -> row.")
+            row.terms, row.lower, row.upper = self._comparison(True)
+        if not cursor.at_new_line() and cursor.peek(_WORD) and not cursor.peek(_LABEL):
+            raise cursor.unexpected("the end of the constraint")
 
-def _indicator(terms: Terms, lower: float, upper: float, line: int) -> tuple[int, int]:
-    match list(terms.items()):
-        case [((position,), 1)] if lower == upper and lower in (0, 1):
-            return position, int(lower)
-    raise FormatError("An indicator constraint must read: variable = 0 or 1 -> constraint.", line)
-
-
-def _comparison(
-    tokens: Tokens, sums: SumReader, line: int, has_label: bool
-) -> tuple[Terms, float, float]:
-    left = sums.left_side()
-    if not left and not has_label:
-        raise tokens.unexpected("a constraint")
-    relation = tokens.expect("relation", f"+, -, {_RELATION}").text
-    right = sums.right_side()
-    may_be_range = bool(left) and not any(left) and any(right)
-    if may_be_range and tokens.next.kind == "sign":
-        if not has_label:
+    def _comparison(self, has_label: bool) -> tuple[Terms, float, float]:
+        cursor, left = self.cursor, self._sum({})
+        if not left and not has_label:
+            raise cursor.unexpected("a constraint")
+        relation = direction(cursor.expect(_RELATION, "+, -, <=, >= or =")[1])
+        right = self._right_side()
+        if any(left) or not left or not any(right):
+            side = right.pop((), 0.0) - left.pop((), 0.0)
+            for key, value in right.items():
+                left[key] = left.get(key, 0.0) - value
+            return left, *sides(relation, side)
+        # The row reads "number <= terms", and may go on to a second number.
+        if cursor.peek(_SIGNS) and not has_label:
             raise FormatError(
                 "The next line may continue this constraint or start another. "
-                "Give each constraint a name, as in 'c1: ...'.",
-                line,
+                "Give each constraint a name, as in 'c1: ...'."
             )
-        sums.extend(right)
-    if may_be_range:
-        terms, (lower, upper) = right, _range(tokens, sums, relation, left[()], line)
-    else:
-        terms, (lower, upper) = left, sides(relation, right.pop((), 0.0) - left.pop((), 0.0))
-        for key, value in right.items():
-            terms[key] = terms.get(key, 0.0) - value
-    return terms, lower, upper
+        self._sum(right)
+        lower, upper = sides(_MIRRORED[relation], left[()])
+        if closing := cursor.take(_RELATION):
+            second = self._right_side()
+            if any(second) or relation == "=" or relation != direction(closing[1]):
+                raise FormatError("A range must read: number <= terms <= number.")
+            lower, upper = (lower, second[()]) if relation == "<" else (second[()], upper)
+        return right, lower, upper
 
+    def _sum(self, terms: Terms) -> Terms:
+        """Add the terms that come next, over any number of lines. A first one needs no sign."""
+        if not terms and any(map(self.cursor.peek, (_NAME, _NUMBER, _OPEN))):
+            self._term(terms)
+        while self.cursor.peek(_SIGNS):
+            self._term(terms)
+        return terms
 
-def _range(
-    tokens: Tokens, sums: SumReader, relation: str, first: float, line: int
-) -> tuple[float, float]:
-    """The sides of ``first <= body``, or of ``first <= body <= second``."""
-    lower, upper = sides(_mirrored(relation), first)
-    if closing := tokens.take("relation"):
-        second: Terms = sums.right_side()
-        if any(second) or not set(relation) & set(closing.text) & set("<>"):
-            raise FormatError("A range must read: number <= terms <= number.", line)
-        return (lower, second[()]) if "<" in relation else (second[()], upper)
-    return lower, upper
+    def _right_side(self) -> Terms:
+        """A sum that ends with its line, unless the following terms cannot begin a new row."""
+        cursor, terms = self.cursor, Terms()
+        self._term(terms, may_end_row=True)
+        while not cursor.at_new_line() and cursor.peek(_SIGNS):
+            self._term(terms, may_end_row=True)
+        if cursor.peek(_SIGNS) and not cursor.peek(_ROW):
+            self._sum(terms)
+        return terms
 
+    def _term(self, terms: Terms, may_end_row: bool = False, in_bracket: bool = False) -> None:
+        cursor, value = self.cursor, self._sign()
+        if number := cursor.take(_NUMBER):
+            ends_row = may_end_row and cursor.at_new_line() and cursor.peek(_ROW)
+            has_factor = not ends_row and (cursor.peek(_NAME) or cursor.peek(_OPEN))
+            if not (has_factor or cursor.take(_TIMES)):
+                if (name := number[1].lstrip("0123456789.")) in self.integers:
+                    raise FormatError(
+                        f"{quote(number[1])} may be a number or a multiple of the variable "
+                        f"{quote(name)}. Add a space, or write the number in full."
+                    )
+                self.draft.add_term(terms, value * to_number(number[1], finite=False))
+                return
+            value *= to_number(number[1])
+        if not in_bracket and cursor.take(_OPEN):
+            for key, coefficient in self._bracket().items():
+                terms[key] = terms.get(key, 0.0) + value * coefficient
+        else:
+            self.draft.add_term(terms, value, *self._product())
 
-def _mirrored(relation: str) -> str:
-    return relation.translate(str.maketrans("<>", "><"))
+    def _product(self) -> list[int]:
+        cursor, factors = self.cursor, list[int]()
+        while not factors or cursor.take(_TIMES):
+            name = cursor.expect(_NAME, "a variable" if factors else "a number or a variable")
+            position = self.draft.position(self._spelling(name))
+            power = float(raised[1] or 2) if (raised := cursor.take(_POWER)) else 1
+            if power not in (1, 2) or len(factors) + power > 2:
+                raise FormatError("An LP file holds linear and quadratic terms only.")
+            factors += [position] * int(power)
+        return factors
 
+    def _bracket(self) -> Terms:
+        cursor, terms = self.cursor, Terms()
+        while not (end := cursor.take(_CLOSE)):
+            if terms and not cursor.peek(_SIGNS):
+                raise cursor.unexpected("+, - or ]")
+            self._term(terms, in_bracket=True)
+        if end[1] and float(end[1]) != 2:
+            raise FormatError("[ ... ] can only be divided by 2.")
+        if not end[1] and terms and self.kind == "objective":
+            raise FormatError(
+                "The objective's [ ... ] must be followed by / 2; without it, solvers disagree on "
+                "whether to halve. Double the coefficients inside and add / 2."
+            )
+        return {key: value / 2 for key, value in terms.items()} if end[1] else terms
 
-def _read_bounds(tokens: Tokens, draft: Draft) -> None:
-    while tokens.next.kind != "end":
-        bounds = []
-        if tokens.next.kind != "name":
-            value = _read_bound(tokens)
-            bounds.append((_mirrored(tokens.expect("relation", _RELATION).text), value))
-        name = tokens.expect("name", "a variable")
-        if not bounds and tokens.next.text.lower() == "free" and tokens.take("name"):
+    def _bound(self) -> None:
+        cursor, bounds = self.cursor, []
+        if not cursor.peek(_NAME):
+            value = self._value()
+            bounds.append((_MIRRORED[direction(cursor.expect(_RELATION, "<=, >= or =")[1])], value))
+        column = self.draft.column(self._spelling(cursor.expect(_NAME, "a variable")))
+        if not bounds and cursor.take(_FREE):
             bounds = [(">", -math.inf), ("<", math.inf)]
-        elif not bounds or tokens.next.kind == "relation":
-            relation = tokens.expect("relation", f"free, {_RELATION}").text
-            bounds.append((relation, _read_bound(tokens)))
-        directions = {relation.strip("=") for relation, _ in bounds}
-        if len(bounds) == 2 and directions != {"<", ">"}:
-            raise FormatError("Two bounds must read: number <= variable <= number.", name.line)
-        column = draft.column(name.text, name.line)
+        elif not bounds or cursor.peek(_RELATION):
+            relation = direction(cursor.expect(_RELATION, "free, <=, >= or =")[1])
+            bounds.append((relation, self._value()))
+        if len(bounds) == 2 and dict(bounds).keys() != {"<", ">"}:
+            raise FormatError("Two bounds must read: number <= variable <= number.")
         for relation, value in bounds:
-            column.lower = column.lower if "<" in relation else value
-            column.upper = column.upper if ">" in relation else value
+            column.lower = column.lower if relation == "<" else value
+            column.upper = column.upper if relation == ">" else value
 
+    def _set_or_member(self) -> None:
+        if heading := self.cursor.take(_SET):
+            self.draft.add_set(heading[1], int(heading[2]))
+        elif (member := self.cursor.take(_MEMBER)) and is_number(member[2]):
+            self.draft.add_member(self.draft.position(self._spelling(member)), to_number(member[2]))
+        else:
+            raise FormatError("An SOS must read 'name: S1:: x:1 y:2', with S1 or S2.")
 
-def _read_bound(tokens: Tokens) -> float:
-    sign = read_sign(tokens)
-    number = tokens.expect("number", "a number")
-    return sign * to_number(number.text, number.line, finite=False)
+    def _integer(self) -> None:
+        name = self._spelling(word := self.cursor.expect(_WORD, "a variable"))
+        # A name that no term uses is legal, but is often a typo.
+        if name not in self.draft.positions:
+            if not _NAME.fullmatch(name) or name.endswith((",", ";")):
+                cause = f"{quote(name)} is not a variable's name."
+                raise FormatError(f"{cause} List names with only spaces between.")
+            before = self.text[max(0, word.start() - 80) : word.start()].rstrip(" ")
+            if name.isalpha() and len(name) < 12 and before.endswith("\n") and "\n" in word[0]:
+                for heading in difflib.get_close_matches(name.lower(), _LONG_HEADINGS, 1, 0.8):
+                    raise FormatError(f"{quote(name)} is not a section. Is {heading!r} meant?")
+        self.draft.column(name).is_integer = True
+        if self.kind == "binary":
+            self.binaries.append(name)
 
+    def _sign(self) -> float:
+        signs = self.cursor.take(_SIGNS)
+        return -1.0 if signs and signs[0].count("-") % 2 else 1.0
 
-def _read_sets(section: Section, draft: Draft) -> None:
-    """``name: S1:: x:1 y:2``, where the name may be missing and lines may break anywhere."""
-    words = deque((n, word) for n, line in section.lines for word in _SET_WORDS.findall(line))
-    while words:
-        line, ahead = words[0][0], [word for _, word in itertools.islice(words, 4)]
-        match [word.upper() for word in ahead]:
-            case [("S1" | "S2") as kind, "::", *_]:
-                draft.add_set(None, line, int(kind[1]))
-                taken = 2
-            case [_, ":", ("S1" | "S2") as kind, "::"]:
-                draft.add_set(ahead[0], line, int(kind[1]))
-                taken = 4
-            case [_, ":", weight, *_] if NAME.fullmatch(ahead[0]) and is_number(weight):
-                draft.add_member(draft.position(ahead[0], line), to_number(weight, line), line)
-                taken = 3
-            case _:
-                found = " ".join(ahead)
-                raise expected("an SOS, which must read 'name: S1:: x:1 y:2'", found, line)
-        for _ in range(taken):
-            words.popleft()
+    def _value(self) -> float:
+        return self._sign() * to_number(self.cursor.expect(_NUMBER, "a number")[1], finite=False)
 
-
-def _read_integers(section: Section, draft: Draft) -> list[Column]:
-    columns = []
-    for number, line in section.lines:
-        for word in line.split():
-            if word not in draft.positions:
-                _check_new_name(word, line, number)
-            columns.append(draft.column(word, number))
-            columns[-1].is_integer = True
-    return columns
-
-
-def _check_new_name(word: str, line: str, number: int) -> None:
-    """Check a declared name that no term uses. That is legal, but is often a typo."""
-    if not NAME.fullmatch(word) or word.endswith((",", ";")):
-        raise FormatError(
-            f"{quote(word)} is not a variable's name. List names with only spaces between.", number
-        )
-    if word.isalpha() and word == line.strip() and len(word) < 12:
-        for heading in difflib.get_close_matches(word.lower(), _LONG_HEADINGS, 1, 0.8):
-            raise FormatError(f"{quote(word)} is not a section. Is {heading!r} meant?", number)
+    def _spelling(self, name: re.Match[str]) -> str:
+        """A name as the file has it."""
+        return self.text[name.start(1) : name.end(1)]

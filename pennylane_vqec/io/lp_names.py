@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from numbers import Integral
 from typing import Any
 
 from .draft import Draft, Row
 from .errors import FormatError, quote
 from .lp_sections import HEADING, SENSE
+from .text import line_at
 
 CONSTANT_NOTE = "\\ vqec constant is carried by "
 _NOTE = re.compile(r"^\\ vqec (variable|constraint) (\S+) is (.*)$", re.M)
@@ -37,10 +38,12 @@ def _clean(name: str) -> str:
     return "_" + word if any(p.match(word) for p in (_RESERVED, HEADING, SENSE)) else word
 
 
-def note(kind: str, stand_in: str, name: Hashable) -> str:
-    """The comment that gives a variable's or a constraint's true name."""
-    text = json.dumps(name, default=lambda x: int(x) if isinstance(x, Integral) else str(x))
-    return f"\\ vqec {kind} {stand_in} is {text}"
+def notes(kind: str, words: list[str], names: list[Hashable]) -> Iterator[str]:
+    """The comments that give the true names of variables or constraints that have a stand-in."""
+    for word, name in zip(words, names, strict=True):
+        if word != name:
+            text = json.dumps(name, default=lambda x: int(x) if isinstance(x, Integral) else str(x))
+            yield f"\\ vqec {kind} {word} is {text}"
 
 
 def noted_names(text: str) -> dict[str, dict[Hashable, Hashable]]:
@@ -50,7 +53,7 @@ def noted_names(text: str) -> dict[str, dict[Hashable, Hashable]]:
         try:
             names[match[1]][match[2]] = _hashable(json.loads(match[3]))
         except (ValueError, RecursionError):
-            line = text.count("\n", 0, match.start()) + 1
+            line = line_at(text, match.start())
             raise FormatError(f"The name {quote(match[3])} is damaged.", line) from None
     return names
 
@@ -67,9 +70,6 @@ def restore_names(text: str, draft: Draft) -> None:
     _restore_constant(text, draft)
     for column in draft.columns:
         column.name = names["variable"].get(column.name, column.name)
-    kept = [column for k, column in enumerate(draft.columns) if k not in draft.removed]
-    if len({column.name for column in kept}) < len(kept):
-        raise FormatError("The '\\ vqec variable' comments give two variables the same name.")
     rows: list[Row] = []
     for row in draft.rows:
         noted = row.name in names["constraint"]
@@ -86,10 +86,8 @@ def _restore_constant(text: str, draft: Draft) -> None:
     """Replace the variable that carries the constant by a number, if it has no other use."""
     if (position := draft.positions.get(constant_carrier(text))) is None:
         return
-    every = [draft.objective, *(row.terms for row in draft.rows)]
-    uses = sum(position in key for terms in every for key in terms)
-    column = draft.columns[position]
-    if column.lower == column.upper == 1 and uses == 1 and (position,) in draft.objective:
+    column, uses = draft.columns[position], draft.count_uses()[position]
+    if column.lower == column.upper == 1 and uses == 1 and draft.objective.get((position,)):
         draft.add_term(draft.objective, draft.objective.pop((position,)))
         draft.removed.add(position)
 

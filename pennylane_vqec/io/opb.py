@@ -15,12 +15,11 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator
 
+from .cursor import Cursor, token
 from .draft import Draft, Terms, sides
-from .errors import FormatError, check_count, check_counts, cut_off, expected, quote, unsupported
-from .sizes import OPB_COMMENT, check_opb_size
-from .text import UNSIGNED, to_count, to_number
+from .errors import FormatError, check_count, check_counts, check_size, cut_off, quote, unsupported
+from .text import UNSIGNED, line_at, to_count, to_number
 
 OPB_HEADER = re.compile(
     r"^[ \t]*+\*[ \t]*+#variable=[ \t]*+(\S+)\s+#constraint=[ \t]*+(\S+)", re.I | re.M
@@ -30,31 +29,33 @@ OPB_HEADER = re.compile(
 _RULE_NOTE = re.compile(r"^[ \t]*+\*(?=.*?\bobj(?:ective)?\b)(?=.*?\bscale\b).*?=.*", re.I | re.M)
 _FORWARD_RULE = "newobjective=(oldobjective-offset)*scale"
 _SCALE_NOTE = re.compile(r"^[ \t]*+\*[ \t]*+Obj\.\s+(scale|offset)\s*:[ \t]*+(\S+)", re.I | re.M)
-_SPACE = re.compile(r"\s*+")
-_SENSE = re.compile(r"(min|max)\s*:", re.I)
-_SOFT = re.compile(r"soft\s*:|\[", re.I)
+_COMMENT = re.compile(r"(^|;)[^\S\n]*+\*.*", re.M)
+_SENSE, _SOFT, _END = token(r"(min|max)\s*:"), token(r"soft\s*:|\["), token(";")
 _LITERAL = re.compile(r"(~?)([^\W\d][\w.,#()\[\]]*+)")
-_TERM = re.compile(
-    rf"([+-]?)\s*+(?:({UNSIGNED})\s*+(?:\*\s*+(?=[~\w]))?)?((?:{_LITERAL.pattern}\s*+)*+)"
+_PRODUCT = rf"(?:{_LITERAL.pattern}\s*+)++"
+#: A sign, and a number or a product or both. A lone number ends at an operator.
+_TERM = token(
+    rf"([+-]?)\s*+(?=[~\w.])(?:({UNSIGNED})\s*+(?:\*\s*+(?=[~\w]))?)?(?:({_PRODUCT})|(?=[-+<>=;]))"
 )
-_SIDE = re.compile(rf"(>=|<=|==?)\s*+([+-]?)\s*+({UNSIGNED})\s*+")
-
-_Sum = dict[tuple[int, ...], int | float]
+_SIDE = token(rf"(>=|<=|==?)\s*+([+-]?)\s*+({UNSIGNED})")
 
 
 def read_opb(text: str) -> Draft:
     """The model in an OPB file. Every variable is binary."""
     n_variables = n_rows = 0
     if header := OPB_HEADER.search(text):
-        line = text.count("\n", 0, header.start()) + 1
+        line = line_at(text, header.start())
         n_variables, n_rows = (to_count(word, "a count", line) for word in header.groups())
         check_counts(line, variables=n_variables, constraints=n_rows)
-    check_opb_size(text)
-    reader = _Reader(OPB_COMMENT.sub(r"\1", text))
-    reader.read()
-    draft = reader.draft
-    if len(draft.rows) < n_rows:
-        raise cut_off(f"all its {n_rows} constraints (it has {len(draft.rows)})", text)
+    plain = _COMMENT.sub(r"\1", text).rstrip()
+    check_size(plain, "constraints", "=+")
+    check_size(plain, "terms", r"(?<![\w.])[0-9]++ ++[~x]")
+    if plain and not plain.endswith(";"):
+        raise cut_off("the ';' of its last statement", line_at(plain, len(plain)))
+    with Cursor(plain) as cursor:
+        draft = _Reader(cursor).read()
+        if len(draft.rows) < n_rows:
+            raise cut_off(f"all its {n_rows} constraints (it has {len(draft.rows)})")
     declared = [f"x{k + 1}" for k in range(n_variables)]
     for name in declared if draft.positions.keys() <= set(declared) else ():
         draft.position(name)
@@ -66,7 +67,7 @@ def read_opb(text: str) -> Draft:
 
 def _undo_scaling(draft: Draft, text: str) -> None:
     """Restore the objective that the writer had, as the file's comments describe it."""
-    notes = {kind.lower(): to_number(word, None) for kind, word in _SCALE_NOTE.findall(text)}
+    notes = {kind.lower(): to_number(word) for kind, word in _SCALE_NOTE.findall(text)}
     scale, offset, terms = notes.get("scale", 1.0), notes.get("offset", 0.0), draft.objective
     if not scale:
         raise FormatError("The comment 'Obj. scale' gives 0. Correct it, or remove it.")
@@ -86,79 +87,55 @@ def _undo_scaling(draft: Draft, text: str) -> None:
 
 
 class _Reader:
-    def __init__(self, text: str) -> None:
-        self.draft = Draft()
-        self._text, self._at, self._line, self._n_terms = text, 0, 1, 0
+    def __init__(self, cursor: Cursor) -> None:
+        self.cursor, self.draft, self.n_terms = cursor, Draft(cursor=cursor), 0
 
-    def read(self) -> None:
-        text = self._text
-        while self._take(_SPACE) and self._at < len(text):
-            if text.find(";", self._at) < 0:
-                raise cut_off("the ';' of its last statement", text)
-            self._statement()
-            if not text.startswith(";", self._at):
-                raise self._unexpected("';'")
-            self._at += 1
+    def read(self) -> Draft:
+        cursor, draft = self.cursor, self.draft
+        cursor.enter(0, len(cursor.text))
+        while cursor.has_more():
+            if cursor.take(_SOFT):
+                raise unsupported("Soft constraints (WBO)")
+            if not (sense := cursor.take(_SENSE)):
+                self._row()
+            elif draft.maximize is None:
+                draft.maximize, draft.objective = sense[1].lower() == "max", _floats(self._sum())
+            else:
+                raise FormatError("This is a second objective. Keep one.")
+            cursor.expect(_END, "';'")
+        return draft
 
-    def _statement(self) -> None:
-        draft, line = self.draft, self._line
-        if self._take(_SOFT):
-            raise unsupported("Soft constraints (WBO)", line)
-        if sense := self._take(_SENSE):
-            if draft.maximize is not None:
-                raise FormatError("This is a second objective. Keep one.", line)
-            self._take(_SPACE)
-            draft.maximize, draft.objective = sense[1].lower() == "max", _floats(self._sum(), line)
-            return
-        terms = self._sum()
-        if not (side := self._take(_SIDE)):
-            raise self._unexpected("a term, or >=, = or <= and a number")
-        bound = _number(side[2] + side[3], line) - terms.pop((), 0)
+    def _row(self) -> None:
+        row, terms = self.draft.add_row(None, {}), self._sum()
+        side = self.cursor.expect(_SIDE, "a number with a variable, or >=, = or <= and a number")
+        bound = _number(side[2] + side[3]) - terms.pop((), 0)
         if abs(bound) >= 2**53:
-            # Keep a huge bound as a constant term. As a bound it would be rounded or read as
-            # infinite.
+            # A huge bound becomes a constant term, which is neither rounded nor read as infinite.
             terms[()], bound = -bound, 0
-        draft.add_row(None, line, _floats(terms, line), *sides(side[1], float(bound)))
+        row.terms, (row.lower, row.upper) = _floats(terms), sides(side[1], float(bound))
 
-    def _sum(self) -> _Sum:
-        terms: _Sum = {}
-        while (term := _TERM.match(self._text, self._at)) and (term[2] or term[3]):
-            line = self._line
-            self._take(_TERM)
-            if not term[3] and self._text[self._at] not in "+-<>=;":
-                raise self._unexpected("a variable")
-            value = _number(term[1] + (term[2] or "1"), line)
-            for key, sign in self._expand(term[3], line):
-                terms[key] = terms.get(key, 0) + sign * value
+    def _sum(self) -> Terms:
+        """The next terms, with each ~x multiplied out as 1 - x."""
+        terms: Terms = {}
+        while term := self.cursor.take(_TERM):
+            value, plain, negated = _number(term[1] + (term[2] or "1")), set[int](), set[int]()
+            for tilde, name in _LITERAL.findall(term[3] or ""):
+                (negated if tilde else plain).add(self.draft.position(name))
+            # A very long product takes the memory of several terms.
+            self.n_terms += 2 ** len(negated) * (1 + len(plain) // 32)
+            check_count(self.n_terms, "terms", note="Each ~x counts as multiplied out to 1 - x.")
+            for size in range(len(negated) + 1):
+                for chosen in itertools.combinations(negated, size):
+                    key = tuple(sorted(plain.union(chosen)))
+                    terms[key] = terms.get(key, 0) + (-1) ** size * value
         return terms
 
-    def _expand(self, product: str, line: int) -> Iterator[tuple[tuple[int, ...], int]]:
-        """The signed monomials of a product, with ~x written as 1 - x."""
-        plain, negated = set[int](), set[int]()
-        for literal in _LITERAL.finditer(product):
-            (negated if literal[1] else plain).add(self.draft.position(literal[2], line))
-        # A very long product takes the memory of several terms.
-        self._n_terms += 2 ** len(negated) * (1 + len(plain) // 32)
-        check_count(self._n_terms, "terms", line, "Each ~x counts as multiplied out to 1 - x.")
-        for size in range(len(negated) + 1):
-            for chosen in itertools.combinations(negated, size):
-                yield tuple(sorted(plain.union(chosen))), (-1) ** size
 
-    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        if found := pattern.match(self._text, self._at):
-            self._at, self._line = found.end(), self._line + found[0].count("\n")
-        return found
-
-    def _unexpected(self, wanted: str) -> FormatError:
-        found = self._text[self._at : self._at + 30].partition("\n")[0]
-        return expected(wanted, found, self._line)
-
-
-def _number(word: str, line: int) -> int | float:
+def _number(word: str) -> int | float:
     """Whole numbers stay integers, so that their sums keep every digit."""
-    value = to_number(word, line)
+    value = to_number(word)
     return int(word) if len(word) < 400 and word.lstrip("+-").isdecimal() else value
 
 
-def _floats(terms: _Sum, line: int) -> Terms:
-    return {k: float(v) if abs(v) < 2**53 else to_number(str(v), line) for k, v in terms.items()}
+def _floats(terms: Terms) -> Terms:
+    return {key: float(c) if abs(c) < 2**53 else to_number(str(c)) for key, c in terms.items()}

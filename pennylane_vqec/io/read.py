@@ -9,29 +9,27 @@ from pathlib import Path
 import networkx as nx
 
 from .. import problems
-from ..file_kinds import FORMATS, PROBLEMS
+from ..file_kinds import FORMATS, GRAPH_PROBLEMS, PROBLEMS
 from ..model import Problem
 from ..warning import warn
 from .build import build
+from .delimited import Sheet
 from .detect import by_content, by_extension, refuse_other_formats
 from .draft import Draft
 from .edge_list import read_edge_list
 from .errors import FormatError, quote
-from .graphs import read_dimacs, read_gset
+from .graphs import read_numbered_graph
 from .lp import read_lp
-from .mps import read_mps, writer_without_sense
+from .mps import read_mps
 from .opb import read_opb
 from .qplib import read_qplib
-from .qubo import read_qbsolv, read_qs
-from .qubo_matrix import read_matrix, read_npy_matrix
-from .tables import NAME_A_PROBLEM, NPY_MAGIC, read_npy, read_table
+from .qubo import from_matrix, read_matrix, read_qbsolv, read_qs
+from .tables import NAME_A_PROBLEM, NPY_MAGIC, from_array, load_npy, read_table
 from .text import decode, load_bytes
 
 _USE_EDGE_WEIGHTS = ("maxcut", "graph-partition")
 _MODEL_READERS = {"lp": read_lp, "mps": read_mps, "qplib": read_qplib, "opb": read_opb}
 _READERS = _MODEL_READERS | {"qs": read_qs, "qbsolv": read_qbsolv}
-_QUBO_FORMATS = ("qs", "qbsolv", "matrix")
-_GRAPH_READERS = {"dimacs": read_dimacs, "gset": read_gset}
 
 
 def read(
@@ -54,7 +52,7 @@ def read(
             an edge list. "qubo" reads a square matrix, or a sparse one in Biq Mac's layout.
         format: "lp", "mps", "qplib", "opb", "qs", "qbsolv", "matrix", "dimacs", "gset", "edgelist",
             "table" or "npy". By default the extension decides, or else the content.
-        encoding: the code page of a file that is not Unicode, such as "cp1251".
+        encoding: that of a file that is not UTF-8 and has no byte order mark, such as "cp1251".
         header: whether an edge list or a table starts with column titles. By default this is
             detected.
         decimal: the decimal mark of an edge list or a table, "." or ",". By default it is detected.
@@ -93,98 +91,81 @@ def read_and_describe(
             raise ValueError(
                 f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
             )
-    file, was_collecting = Path(path), gc.isenabled()
+    file, guessed, was_collecting = Path(path), False, gc.isenabled()
     # Pause garbage collection: reading makes many objects and little garbage, and repeated
     # collections would double its time.
     gc.disable()
     try:
         data = load_bytes(file)
-        kind = format or ("npy" if data.startswith(NPY_MAGIC) else by_extension(file))
-        text, guessed = ("", False) if kind == "npy" else decode(data, encoding)
-        kind, is_named = kind or by_content(text, file, problem), kind is not None
-        if kind == "dimacs" and is_named:
+        named = format or ("npy" if data.startswith(NPY_MAGIC) else by_extension(file))
+        text, guessed = ("", False) if named == "npy" else decode(data, encoding)
+        kind, certain = named or by_content(text, file, problem), named is not None
+        if named == "dimacs":
             # CNF formulas use the extension .dimacs too.
             refuse_other_formats(text)
-        if kind in (*_GRAPH_READERS, "edgelist"):
-            if problem is None or problem == "qubo":
-                also = " If it is a QUBO in Biq Mac's layout, give the format 'qs'."
-                raise FormatError(f"This is a graph. {NAME_A_PROBLEM}{also * (kind == 'gset')}")
+        _check_problem(kind, problem)
+        if problem in GRAPH_PROBLEMS:
             weighted = problem in _USE_EDGE_WEIGHTS
             if kind == "edgelist":
-                graph = read_edge_list(text, weighted, header, decimal, is_named)
+                graph = read_edge_list(Sheet(text, header, decimal), weighted, certain)
             else:
-                graph = _GRAPH_READERS[kind](text, weighted)
-            result = _pose(problem, graph, maximize)
-            what = f"{problem} on {len(graph):,} nodes and {graph.number_of_edges():,} edges"
-        elif problem is not None and (problem != "qubo" or kind in _MODEL_READERS):
-            raise FormatError(
-                f"This is a {'QUBO' if kind in _QUBO_FORMATS else 'model'} ({kind}), not a "
-                f"{'matrix' if problem == 'qubo' else 'graph'}, so the problem {problem!r} does "
-                "not apply. Leave it out."
-            )
-        elif problem is None and kind in ("table", "npy"):
-            result, column = (
-                read_npy(data, maximize, format is not None)
-                if kind == "npy"
-                else read_table(text, header, decimal, maximize, format is not None)
-            )
-            what = f"{column} over the simplex"
+                graph = read_numbered_graph(text, kind == "dimacs", weighted)
+            result, what = _pose(problem, graph)
+        elif kind in _READERS:
+            result, what = _build(_READERS[kind](text), maximize)
+        elif kind == "npy" and problem:
+            result, what = _build(from_matrix(load_npy(data), []), maximize)
+        elif kind == "npy":
+            result, what = from_array(load_npy(data), maximize, format is not None)
+        elif kind == "matrix" or problem:
+            result, what = _build(read_matrix(Sheet(text, header, decimal), certain), maximize)
         else:
-            if kind in _READERS:
-                draft = _READERS[kind](text)
-            elif kind == "npy":
-                draft = read_npy_matrix(data)
-            else:
-                draft = read_matrix(text, header, decimal, format is not None)
-            lost_by = writer_without_sense(text) if kind == "mps" else None
-            what = _settle_sense(draft, maximize, lost_by)
-            result = build(draft)
+            result, what = read_table(Sheet(text, header, decimal), maximize, certain)
+        if maximize not in (None, result.sense == "max"):
+            raise FormatError(
+                f"This is a {result.sense}imisation, which contradicts {maximize=}. Leave that "
+                "out: it is for tables and files that state no sense."
+            )
     except FormatError as error:
-        raise FormatError(error.cause, error.line, str(file)) from None
+        note = " The file is not Unicode, and was read as cp1252." * guessed
+        raise FormatError(error.cause + note, error.line, str(file)) from None
     finally:
         if was_collecting:
             gc.enable()
     result.name = result.name if kind in _MODEL_READERS and result.name else file.name.split(".")[0]
     if guessed:
         _warn_of_guessed_names(result, file)
-    counts = {
-        "variable": result.n_variables,
-        "constraint": result.n_constraints,
-        "qubit": result.n_qubits,
-    }
-    sizes = ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
-    if n_continuous := len(result.register.continuous):
-        # Report continuous variables, since a typo or a missing Binary section silently makes them.
-        sizes += (
-            f"; {n_continuous:,} of the variables {'are' if n_continuous > 1 else 'is'} continuous"
-        )
-    return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {sizes}"
+    return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {_sizes(result)}"
 
 
-def _settle_sense(draft: Draft, maximize: bool | None, lost_by: str | None) -> str:
-    """Apply the user's sense, and say what the objective is. ``lost_by`` is a writer's name."""
-    if draft.maximize is None and maximize is None:
-        if lost_by and any(value for key, value in draft.objective.items() if key):
-            raise FormatError(
-                f"This MPS file is from {lost_by}, which does not record the sense. Say which it "
-                "is with maximize=True (--maximize) or maximize=False (--no-maximize)."
-            )
-        return "the objective (the file states no sense)"
-    if draft.maximize is None:
-        draft.maximize = bool(maximize)
-    _check_sense("The file", draft.maximize, maximize)
-    return "the objective" if any(draft.objective.values()) else "nothing (any feasible point)"
-
-
-def _check_sense(owner: str, is_maximized: bool, maximize: bool | None) -> None:
-    if maximize not in (None, is_maximized):
+def _check_problem(kind: str, problem: str | None) -> None:
+    """Raise unless ``problem`` is one that a file of this kind can pose."""
+    if kind in ("dimacs", "gset", "edgelist"):
+        if problem not in GRAPH_PROBLEMS:
+            also = " If it is a QUBO in Biq Mac's layout, give the format 'qs'." * (kind == "gset")
+            raise FormatError(f"This is a graph. {NAME_A_PROBLEM}{also}")
+    elif problem in GRAPH_PROBLEMS or (problem and kind in _MODEL_READERS):
         raise FormatError(
-            f"{owner} is a {'max' if is_maximized else 'min'}imisation, which contradicts "
-            f"{maximize=}. Leave that out: it is for tables, and for files that state no sense."
+            f"This is a {'QUBO' if kind in ('qs', 'qbsolv', 'matrix') else 'model'} ({kind}), not "
+            f"a {'matrix' if problem == 'qubo' else 'graph'}, so leave out the problem {problem!r}."
         )
 
 
-def _pose(problem: str, graph: nx.Graph, maximize: bool | None) -> Problem:
+def _build(draft: Draft, maximize: bool | None) -> tuple[Problem, str]:
+    """The problem with the user's sense, and what its objective is."""
+    if draft.maximize is None and maximize is None:
+        if draft.sense_lost_by and any(value for key, value in draft.objective.items() if key):
+            raise FormatError(
+                f"This file is from {draft.sense_lost_by}, which does not record the sense. Say "
+                "which it is with maximize=True (--maximize) or maximize=False (--no-maximize)."
+            )
+        return build(draft), "the objective (the file states no sense)"
+    draft.maximize = maximize if draft.maximize is None else draft.maximize
+    what = "the objective" if any(draft.objective.values()) else "nothing (any feasible point)"
+    return build(draft), what
+
+
+def _pose(problem: str, graph: nx.Graph) -> tuple[Problem, str]:
     if problem in _USE_EDGE_WEIGHTS:
         if any(weight != 1 for _, weight in graph.nodes(data="weight", default=1)):
             warn(f"The file's node weights play no part in {problem}.")
@@ -194,8 +175,7 @@ def _pose(problem: str, graph: nx.Graph, maximize: bool | None) -> Problem:
         posed: Problem = getattr(problems, problem.replace("-", "_"))(graph, weight="weight")
     except ValueError as error:
         raise FormatError(str(error)) from None
-    _check_sense(problem, posed.sense == "max", maximize)
-    return posed
+    return posed, f"{problem} on {len(graph):,} nodes and {graph.number_of_edges():,} edges"
 
 
 def _warn_of_guessed_names(problem: Problem, file: Path) -> None:
@@ -206,3 +186,13 @@ def _warn_of_guessed_names(problem: Problem, file: Path) -> None:
             f"{quote(doubtful)} looks wrong, give the file's encoding.",
             UnicodeWarning,
         )
+
+
+def _sizes(problem: Problem) -> str:
+    counts = problem.n_variables, problem.n_constraints, problem.n_qubits
+    pairs = zip(counts, ("variable", "constraint", "qubit"), strict=True)
+    sizes = ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for count, name in pairs)
+    # Report continuous variables, since a typo or a missing Binary section silently makes them.
+    if count := len(problem.register.continuous):
+        sizes += f"; {count:,} of the variables {'are' if count > 1 else 'is'} continuous"
+    return sizes

@@ -1,4 +1,8 @@
-"""LPs over the simplex from a table: one line for each entry, with its cost and constraints."""
+"""LPs over the simplex from a table: one line for each entry, with its cost and constraints.
+
+Unless the user names the format (``certain``), a table that looks like an edge list, a QUBO or a
+knapsack's items is refused. A header may stand in a comment, as ``numpy.savetxt`` writes it.
+"""
 
 from __future__ import annotations
 
@@ -13,27 +17,16 @@ from numpy.typing import NDArray
 from ..file_kinds import GRAPH_PROBLEMS
 from ..model.scoring.scorer import MAX_TABLE_ENTRIES, table_fits
 from ..model.simplex import SimplexLP
-from .delimited import Line, is_numeric, split_cells, to_numbers
+from .delimited import Line, Sheet, is_numeric, split_rows
 from .edge_list import named_columns
-from .errors import MAX_COEFFICIENT, FormatError, check_count, quote
-from .lookalikes import check_unbounded_column, refuse_square_matrix
-from .table_columns import RELATION, Column, data_columns, is_label, is_maximized, names_a_column
+from .errors import MAX_COEFFICIENT, FormatError, check_count, looks_like_qubo, quote
+from .table_columns import Column, data_columns, is_label, is_maximized, names_a_column
 
 NPY_MAGIC = b"\x93NUMPY"
 NAME_A_PROBLEM = f"Say which problem to pose on it: {', '.join(GRAPH_PROBLEMS)}."
-_LOOKS_LIKE_GRAPH = (
-    f"This looks like an edge list. {NAME_A_PROBLEM} If it is a table, give the format 'table'."
-)
 
 #: A table's LP, and which column its objective came from.
 Table = tuple[SimplexLP, str]
-
-
-def read_npy(data: bytes, maximize: bool | None, certain: bool) -> Table:
-    """The LP in a NumPy file of shape (N, M + 1)."""
-    matrix = load_npy(data).astype(float)
-    columns = [Column("", k, []) for k in range(matrix.shape[1])]
-    return _table(matrix, columns, [0.0] * (len(columns) - 1), maximize, certain, None)
 
 
 def load_npy(data: bytes) -> NDArray:
@@ -56,83 +49,65 @@ def load_npy(data: bytes) -> NDArray:
     return entries.reshape(int(shape[0]), -1, order="F" if is_by_column else "C")
 
 
-def read_table(
-    text: str, header: bool | None, decimal: str | None, maximize: bool | None, certain: bool
-) -> Table:
-    """The LP in delimited text.
-
-    ``certain`` means that the user named the format. Without it, a file that looks like a graph or
-    a QUBO is refused.
-    """
-    if _has_commented_header(text):
-        text = text[1:]
-    rows, separator = split_cells(text)
-    if not certain and all(len(row.cells) == 2 and all(map(is_label, row.cells)) for row in rows):
-        raise FormatError(_LOOKS_LIKE_GRAPH, rows[0].number)
-    if separator == " " and len(rows[-1].cells) == 1:
-        # The title of a lone column, such as "max profit", is one cell.
-        rows = [Line(n, cells if is_numeric(cells[0]) else [" ".join(cells)]) for n, cells in rows]
-    rows = _without_titles(rows, separator)
-    width = len(rows[0].cells)
-    titles = rows.pop(0) if (_has_header(rows) if header is None else header) else None
-    line = titles.number if titles else None
-    if not rows:
-        raise FormatError("Expected a table of numbers, but there are none.", line)
+def read_table(sheet: Sheet, maximize: bool | None, certain: bool) -> Table:
+    """The LP in delimited text."""
+    if not certain and all(len(row) == 2 and all(map(is_label, row)) for _, row in sheet.rows):
+        raise _edge_list(sheet.rows[0].number)
+    _find_top(sheet)
+    line, first = sheet.rows[0]
+    titles, rows = sheet.take_header(_has_header), sheet.rows
     if not certain and _looks_like_graph(titles, rows):
-        raise FormatError(_LOOKS_LIKE_GRAPH, line or rows[0].number)
-    for row in rows:
-        if len(row.cells) != width:
-            raise FormatError(f"Expected {width} cells, found {len(row.cells)}.", row.number)
-        if row.cells[0].lower().rstrip(":") in ("total", "sum", "rhs", "bound", "limit"):
+        raise _edge_list(line)
+    sheet.check_widths(len(first), len(first))
+    for number, cells in rows:
+        is_summary = cells[0].lower().rstrip(":") in ("total", "sum", "rhs", "bound", "limit")
+        if is_summary or (titles and not any(map(is_numeric, cells))):
             raise FormatError(
-                f"The row {quote(row.cells[0])} is not an entry. Remove it; a bound goes in its "
-                "column's title, as in 'risk <= 0.5'.",
-                row.number,
+                f"The row {quote(cells[0])} is not an entry. Keep only entries below the header; "
+                "a bound goes in its column's title, as in 'risk <= 0.5'.",
+                number,
             )
-    columns = data_columns(titles, rows, maximize, certain)
+    columns = data_columns(titles, rows, maximize, certain, line)
     _check_size(len(rows), len(columns))
-    cells = [(row.number, row.cells[column.position]) for row in rows for column in columns]
-    bounds = [(line or 1, _split_title(column.title)[2]) for column in columns[1:]]
-    values = to_numbers(cells + bounds, separator, decimal)
-    matrix = np.reshape(values[: len(cells)], (len(rows), -1))
-    labels = [row.cells[0] for row in rows]
-    if not certain and is_label(labels[0]) and labels == [column.title for column in columns]:
-        refuse_square_matrix(matrix, True, line)
-    return _table(matrix, columns, values[len(cells) :], maximize, certain, line)
+    entries = [(row.number, row.cells[column.position]) for row in rows for column in columns]
+    values = sheet.numbers(entries + [(line, column.bound) for column in columns[1:]])
+    matrix = np.reshape(values[: len(entries)], (len(rows), -1))
+    labels, bounds = [row.cells[0] for row in rows], values[len(entries) :]
+    if not certain and labels == [c.title for c in columns] and labels[1:] and is_label(labels[0]):
+        raise looks_like_qubo("labels its rows and columns alike", "'table'", line)
+    return _table(matrix, columns, bounds, maximize, certain, line if titles else None)
 
 
-def _has_commented_header(text: str) -> bool:
-    """Whether line 1 is a header written as a comment, as numpy.savetxt writes it."""
-    lines = text.split("\n", 2)[:2]
-    if not text.startswith("#") or len(lines) < 2:
-        return False
-    try:
-        (_, titles), (_, cells) = split_cells("\n".join(lines)[1:])[0]
-    except ValueError:
-        return False
-    is_header = any(map(names_a_column, titles)) and not any(map(is_numeric, titles))
-    return is_header and len(titles) == len(cells) and any(map(is_numeric, cells))
+def from_array(matrix: NDArray, maximize: bool | None, certain: bool) -> Table:
+    """The LP in an array of shape (N, M + 1)."""
+    columns = [Column("", k) for k in range(matrix.shape[1])]
+    return _table(matrix.astype(float), columns, [0.0] * len(columns[1:]), maximize, certain, None)
 
 
-def _without_titles(rows: list[Line], separator: str) -> list[Line]:
-    """Drop leading lines of text above the header or the numbers."""
-    start = 0
-    while start < min(len(rows) - 1, 4) and not any(map(is_numeric, rows[start].cells)):
-        fits = len(rows[start].cells) == len(rows[-1].cells)
-        if fits and any(map(is_numeric, rows[start + 1].cells)):
-            break
-        number, cells = rows[start]
+def _find_top(sheet: Sheet) -> None:
+    """Make the header, or else the first entry, the sheet's first row."""
+
+    def is_header(cells: list[str], below: list[str]) -> bool:
+        if any(map(is_numeric, cells)):
+            return True  # It may be a damaged entry, which must not be skipped.
         # Skipping a header as a title would lose the bounds and which column is the objective.
-        if len(cells) > 1 and any(map(names_a_column, cells)):
-            if fits:
-                below = rows[start + 1].number
-                raise FormatError("Expected numbers below the header. Remove this row.", below)
-            if separator != " " or RELATION.search("".join(cells)):
-                # R gives the column of row names no cell in the header.
-                has_names = len(cells) + 1 == len(rows[-1].cells)
-                return [Line(number, [""] * has_names + cells), *rows[start + 1 :]]
-        start += 1
-    return rows[start:]
+        is_sure = len(cells) > 1 and any(map(names_a_column, cells))
+        if len(cells) == sheet.width:
+            return is_sure or any(map(is_numeric, below))
+        return is_sure and (sheet.separator != " " or Column("".join(cells)).has_bound)
+
+    if sheet.text.startswith("#") and sheet.rows[0].number == 2:
+        for _, cells in split_rows(sheet.text[1 : sheet.text.index("\n")], sheet.separator):
+            is_sure = any(map(names_a_column, cells)) and not any(map(is_numeric, cells))
+            if is_sure and len(cells) == sheet.width and any(map(is_numeric, sheet.rows[0].cells)):
+                sheet.rows.insert(0, Line(1, cells))
+    if sheet.separator == " " and sheet.width == 1:
+        # The title of a lone column, such as "max profit", is one cell.
+        sheet.rows = [Line(n, r if is_numeric(r[0]) else [" ".join(r)]) for n, r in sheet.rows]
+    sheet.drop_titles(is_header)
+    first = sheet.rows[0].cells
+    if len(first) + 1 == sheet.width and not any(map(is_numeric, first)):
+        first.insert(0, "")  # R gives the column of row names no cell in the header.
 
 
 def _has_header(rows: list[Line]) -> bool:
@@ -148,24 +123,20 @@ def _has_header(rows: list[Line]) -> bool:
     return not any(map(is_numeric, cells)) and any(map(is_label, cells))
 
 
-def _looks_like_graph(titles: Line | None, rows: list[Line]) -> bool:
-    if titles and named_columns(titles.cells):
+def _looks_like_graph(titles: list[str], rows: list[Line]) -> bool:
+    if named_columns(titles):
         return True
-    if len(rows[0].cells) not in (2, 3) or (titles and RELATION.search("".join(titles.cells))):
-        return False
-    if titles and any(map(names_a_column, titles.cells[:2])):
+    has_bound = Column("".join(titles)).has_bound
+    if len(rows[0].cells) not in (2, 3) or has_bound or any(map(names_a_column, titles[:2])):
         return False
     # Two columns of whole numbers are probably nodes: as a constraint, one would mean "mean <= 0".
     ends = [cell for row in rows for cell in row.cells[:2]]
     return all(map(str.isdecimal, ends)) or (len(rows) > 1 and all(map(is_label, ends)))
 
 
-def _split_title(title: str) -> tuple[str, str, str]:
-    """The name, relation and bound in a title such as ``risk <= 0.5``."""
-    if not (relation := RELATION.search(title)):
-        return title, "<", "0"
-    symbol = relation[0].replace("≤", "<").replace("≥", ">").strip("=")
-    return title[: relation.start()].strip(), symbol, title[relation.end() :].strip()
+def _edge_list(line: int) -> FormatError:
+    remedy = f"{NAME_A_PROBLEM} If it is a table, give the format 'table'."
+    return FormatError(f"This looks like an edge list. {remedy}", line)
 
 
 def _check_size(n_entries: int, n_columns: int) -> None:
@@ -187,22 +158,28 @@ def _table(
 ) -> Table:
     for index in np.argwhere(~(np.abs(matrix) < MAX_COEFFICIENT))[:1].tolist():
         raise FormatError(f"The entry at {tuple(index)} is NaN, infinite or too large.")
-    if not certain and not any(names_a_column(column.title) for column in columns):
-        refuse_square_matrix(matrix, False, line)
+    is_plain = not (certain or any(names_a_column(column.title) for column in columns))
+    if is_plain and len(matrix) == len(columns) > 1:
+        is_triangular = not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any())
+        if is_triangular or np.allclose(matrix, matrix.T, atol=0):
+            raise looks_like_qubo("is symmetric or triangular", "'table' or 'npy'", line)
     at_most: dict[str, tuple[NDArray, float]] = {}
     equal_to: dict[str, tuple[NDArray, float]] = {}
     for m, (column, bound) in enumerate(zip(columns[1:], bounds, strict=True)):
-        name, relation, _ = _split_title(column.title)
-        name = name or f"{'ub' if relation else 'eq'}[{m}]"
+        relation = column.direction
+        name = column.name or f"{'eq' if relation == '=' else 'ub'}[{m}]"
         if name in at_most or name in equal_to:
             raise FormatError(f"Two columns are named {quote(name)}. Rename one.", line)
-        if not (certain or column.has_bound):
-            check_unbounded_column(_described(column), matrix[:, m + 1], line)
+        least, most = matrix[:, m + 1].min(), matrix[:, m + 1].max()
+        if not (certain or column.has_bound) and (least > 0 or (least == 0 and most > 1)):
+            raise FormatError(
+                f"This is no LP over the simplex: {column} has no bound, so its mean must be at "
+                "most 0, but no entry is negative. Give a bound in its title, as in 'weight <= 4', "
+                "or title row numbers 'id', or give the format 'table' if that is meant. To choose "
+                "items under a capacity, use vqec.problems.knapsack or an LP file.",
+                line,
+            )
         sign = -1.0 if relation == ">" else 1.0
-        (at_most if relation else equal_to)[name] = sign * matrix[:, m + 1], sign * bound
+        (equal_to if relation == "=" else at_most)[name] = sign * matrix[:, m + 1], sign * bound
     problem = SimplexLP(matrix[:, 0], at_most, equal_to, is_maximized(columns[0], maximize, line))
-    return problem, _described(columns[0])
-
-
-def _described(column: Column) -> str:
-    return f"column {quote(column.title) if column.title else column.position + 1}"
+    return problem, f"{columns[0]} over the simplex"

@@ -1,18 +1,14 @@
-"""From a file on disk to lines and numbers: compression, encodings and line ends.
-
-Compression is known by the first bytes. Text that falls back to cp1252 gives a ``UnicodeWarning``
-if that affects a name.
-"""
+"""From a file on disk to text, and from its words to numbers."""
 
 from __future__ import annotations
 
 import io
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from charset_normalizer import from_bytes
 from xopen import xopen
 
 from ..model.atoms import MAX_INTEGER
@@ -20,17 +16,13 @@ from ..model.expressions.exact import Exact
 from .errors import MAX_BYTES, FormatError, expected, not_read, quote
 
 COMPRESSED = ".gz", ".bz2", ".xz", ".zst"
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_UNICODE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
+_UNICODE = "utf_8", "utf_16", "utf_32"
 # Typographic and invisible characters that editors insert, and their plain replacements.
 _TYPOGRAPHY = {"\u2212": "-", "\ufeff": "", "\u200b": "", "\r\n": "\n", "\r": "\n"}
-#: The cp1252 character for each byte that is not valid UTF-8, keyed by its surrogate escape.
-_STRAY_BYTES = {
-    0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(128, 256)
-}
 
 UNSIGNED = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?+"
 _NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED.replace('eE', 'eEdD')}|inf(?:inity)?)", re.I | re.A)
+_COUNT = re.compile(r"\+?[0-9]{1,18}")
 
 
 def load_bytes(path: Path) -> bytes:
@@ -57,64 +49,32 @@ def _read_up_to_limit(file: BinaryIO) -> bytes:
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The text with ``\\n`` line ends, and whether its encoding is only a guess."""
+    """The text with ``\\n`` line ends, and whether its code page is only assumed."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FormatError("This is a zip archive or a workbook. Unpack it, or save it as CSV.")
-    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
-    encoding = marked or encoding or _unmarked_utf16(data)
-    guessed = False
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise FormatError(f"There is no text encoding named {quote(encoding)}.") from None
-    except UnicodeError as error:
-        if encoding:
-            raise FormatError(f"The text is not valid {encoding} ({error}).") from None
-        text, guessed = _decode_code_page(data)
+    # CPLEX names its code page in a comment.
+    comment = re.search(rb"ENCODING=([\w-]+)", data[:400])
+    page = encoding or (comment[1].decode() if comment else "cp1252")
+    # UTF-16 and UTF-32 with no byte order mark would pass for UTF-8.
+    candidates = [page] if re.match(r"(?i)utf.?(16|32)", encoding or "") else [*_UNICODE, page]
+    # With an empty sample, the first that fits is taken: letter statistics misjudge short names.
+    match = from_bytes(
+        data, steps=1, chunk_size=0, cp_isolation=candidates, preemptive_behaviour=False
+    ).best()
+    text = str(match)
     for fancy, plain in _TYPOGRAPHY.items():
         text = text.replace(fancy, plain)
     text = text.rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise not_read("it holds binary data", text.count("\n", 0, text.index("\0")) + 1)
+    if match is None or "\x00" in text:
+        raise not_read(f"it holds binary data, or needs an encoding= other than {quote(page)}")
     if not text or text.isspace():
         raise FormatError("The file is empty.", 1)
-    return text, guessed
+    return text, not (encoding or comment) and match.encoding == "cp1252"
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
-    head = data[:400]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    return None
-
-
-def _decode_code_page(data: bytes) -> tuple[str, bool]:
-    declared = re.search(rb"ENCODING=([A-Za-z0-9_-]+)", data[:400])
-    for encoding in [declared[1].decode()] if declared else []:
-        try:
-            return data.decode(encoding), False
-        except (LookupError, UnicodeError):
-            pass
-    # Decode valid UTF-8 as such and only stray bytes as cp1252, so that a name in a file edited
-    # under both encodings still matches itself. If most non-ASCII bytes are stray, all are read as
-    # cp1252.
-    text = data.decode("utf-8", "surrogateescape")
-    n_stray = len(text) - len(data.decode("utf-8", "ignore"))
-    if len(text) - len(text.encode("ascii", "ignore")) < 2 * n_stray:
-        text = data.decode("ascii", "surrogateescape")
-    return text.translate(_STRAY_BYTES), True
-
-
-def numbered_lines(text: str, comments: tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:
-    """Each line that is neither blank nor a comment, with its number."""
-    number, position = 1, 0
-    for match in re.finditer(r"\S[^\n]*", text):
-        number += text.count("\n", position, match.start())
-        start = text.rfind("\n", position, match.start()) + 1
-        position = match.end()
-        if not match[0].startswith(comments):
-            yield number, text[start:position]
+def line_at(text: str, position: int) -> int:
+    """The number of the line that holds a position."""
+    return text.count("\n", 0, position) + 1
 
 
 def is_number(word: str) -> bool:
@@ -122,7 +82,7 @@ def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
 
 
-def to_number(word: str, line: int | None, *, finite: bool = True) -> float:
+def to_number(word: str, line: int | None = None, *, finite: bool = True) -> float:
     """A number as model files write it. Unlike ``float``, this refuses ``nan`` and ``1_0``."""
     if not is_number(word):
         raise FormatError(f"{quote(word)} is not a number.", line)
@@ -135,16 +95,24 @@ def to_number(word: str, line: int | None, *, finite: bool = True) -> float:
     return value
 
 
-def to_count(word: str, what: str, line: int) -> int:
+def to_count(word: str, what: str, line: int | None = None) -> int:
     """A whole number, zero or more."""
-    if not re.fullmatch(r"\+?[0-9]{1,18}", word):
+    if not _COUNT.fullmatch(word):
         raise expected(f"{what}, a whole number", word, line)
     return int(word)
 
 
-def to_index(word: str, what: str, count: int, line: int) -> int:
-    """The position, from 0, of an item that the file numbers from 1 to ``count``."""
-    index = to_count(word, f"the number of a {what}", line)
-    if not 1 <= index <= count:
-        raise FormatError(f"There is no {what} {index}: they run from 1 to {count}.", line)
-    return index - 1
+def to_index(word: str, what: str, count: int, first: int = 1) -> int:
+    """The position, from 0, of one of ``count`` items that the file numbers from ``first``."""
+    number, last = to_count(word, f"the number of a {what}"), first + count - 1
+    if not first <= number <= last:
+        raise FormatError(f"There is no {what} {number}: they run from {first} to {last}.")
+    return number - first
+
+
+def header_counts(line: str, prefix: str, size: int, wanted: str) -> list[int]:
+    """The ``size`` whole numbers that follow the pattern ``prefix`` in a file's first line."""
+    start = re.match(rf"\s*{prefix}", line, re.I)
+    if not start or len(words := line[start.end() :].split(None, size)) != size:
+        raise expected(wanted, line)
+    return [to_count(word, "a count") for word in words]

@@ -7,7 +7,7 @@
 - ``all_of(a, b)`` is the rows ``name[0]`` and ``name[1]``, and a choice the binaries
   ``name[option]``. Pauli Z terms of degree 1 or 2 are written in bits.
 - Whole coefficients keep every digit. Large terms that cancel are refused if others would be
-  rounded too much, and so is a side of 1e20 or more.
+  rounded too much, and so are a side of 1e20 or more and a big M that ``read`` would refuse.
 """
 
 from __future__ import annotations
@@ -20,19 +20,20 @@ from pathlib import Path
 
 from xopen import xopen
 
-from ..model import Problem
+from ..model import Expression, Problem
 from ..model.atomic import replacing
 from ..model.atoms import Atom, BitFunction, Continuous, Flag, Selection, Spin, Variable
 from ..model.expressions.derived import Derived
 from ..model.expressions.exact import Exact, exact_value
 from ..model.expressions.polynomial import Polynomial
 from ..model.expressions.terms import size
+from ..model.expressions.tolerance import rounding
 from .build import ROW_INFINITY, FixedValue
 from .detect import by_extension, extension
 from .draft import Row, Terms
-from .lp_names import CONSTANT_NOTE, note, portable_names
+from .lp_names import CONSTANT_NOTE, notes, portable_names
 from .solution import Answer, solution_text
-from .text import COMPRESSED
+from .text import COMPRESSED, to_number
 
 _LINE_WIDTH = 100
 
@@ -67,19 +68,16 @@ def write(
     3 x[0] + x[1]
     """
     file = Path(path)
+    misleads = f"{file.name!r} would mislead."
     if isinstance(problem, Problem):
         if by_extension(file) not in (None, "lp") or extension(file) in (".sol", ".qubo"):
-            raise ValueError(
-                f"Only the LP format holds a problem, so {file.name!r} would mislead. Use .lp."
-            )
+            raise ValueError(f"Only the LP format holds a problem, so {misleads} Use .lp.")
         if model is not None:
             raise ValueError("model= is for writing an answer. Leave it out.")
         data = "".join(line + "\n" for line in _lines(problem)).encode("ascii", "backslashreplace")
     elif isinstance(problem, Answer):
         if extension(file) != ".sol":
-            raise ValueError(
-                f"An answer is written as a .sol file, so {file.name!r} would mislead."
-            )
+            raise ValueError(f"An answer is written as a .sol file, so {misleads}")
         data = solution_text(problem, model).encode()
     else:
         raise TypeError(
@@ -104,23 +102,19 @@ def _lines(problem: Problem) -> Iterator[str]:
     if spin := next((variable for variable in variables if isinstance(variable, Spin)), None):
         raise ValueError(f"An LP file cannot hold the spin {spin.name!r}. Convert it as a bit.")
     *names, one = portable_names([*(variable.name for variable in variables), "Constant"])
-    # Gurobi would take a bare number in the objective for a variable's name.
-    constant = objective.pop((), 0.0)
     labels = portable_names(label for label, _ in rows)
     yield f"\\Problem name: {' '.join(problem.name.split())}"
-    for variable, name in zip(variables, names, strict=True):
-        if name != variable.name:
-            yield note("variable", name, variable.name)
-    for (_, row), label in zip(rows, labels, strict=True):
-        if label != row.name:
-            yield note("constraint", label, row.name)
-    if constant:
+    yield from notes("variable", names, [variable.name for variable in variables])
+    yield from notes("constraint", labels, [row.name for _, row in rows])
+    # Gurobi would take a bare number in the objective for a variable's name.
+    if constant := objective.pop((), 0.0):
         yield CONSTANT_NOTE + one
         objective[len(names),] = constant
+        names, variables = [*names, one], [*variables, FixedValue(one, 1)]
     yield "Maximize" if problem.sense == "max" else "Minimize"
     # Every variable is named here, since first appearance is what sets their order.
     objective = {(k,): 0.0 for k in range(len(names))} | objective
-    yield from _wrap(["obj:", *_sum(objective, [*names, one], halved=True)])
+    yield from _wrap(["obj:", *_sum(objective, names, halved=True)])
     yield "Subject To"
     for (_, row), label in zip(rows, labels, strict=True):
         if row.lower == row.upper:
@@ -130,18 +124,16 @@ def _lines(problem: Problem) -> Iterator[str]:
         else:
             side = f"<= {_number(min(row.upper, 1e30))}"
         yield from _wrap([f"{label}:", *_sum(row.terms or {(0,): 0.0}, names), side])
-    yield from _declarations(dict(zip(names, variables, strict=True)), one if constant else None)
+    yield from _declarations(dict(zip(names, variables, strict=True)))
     yield "End"
 
 
-def _declarations(variables: dict[str, Variable], one: str | None) -> Iterator[str]:
+def _declarations(variables: dict[str, Variable]) -> Iterator[str]:
     binaries = {name: v for name, v in variables.items() if v.extent == (0, 1) and v.is_whole}
-    others = {name: v for name, v in variables.items() if name not in binaries}
-    if others or one:
+    if others := {name: v for name, v in variables.items() if name not in binaries}:
         yield "Bounds"
         for name, v in others.items():
             yield f" {v.lower} <= {name} <= {'+inf' if v.upper == math.inf else v.upper}"
-        yield from [f" {one} = 1"] if one else []
     generals = [name for name, v in others.items() if not isinstance(v, FixedValue | Continuous)]
     for heading, names in (("Binaries", binaries), ("Generals", generals)):
         if names:
@@ -162,13 +154,7 @@ def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:
             terms = factors.terms(condition.body, f"The constraint {name!r}")
             constant = terms.pop((), 0.0)
             lower, upper = condition.lower - constant, condition.upper - constant
-            if any(
-                ROW_INFINITY <= abs(side) <= size(condition.body.terms) for side in (lower, upper)
-            ):
-                raise ValueError(
-                    f"The constraint {name!r} has a side of {ROW_INFINITY:g} or more, which an LP "
-                    "file reads as no bound. Rescale it."
-                )
+            _check_sides(condition.body, lower, upper, name)
             if -math.inf < lower < upper < math.inf:
                 yield f"{part}_lower", Row(part, None, terms, lower, math.inf)
                 yield f"{part}_upper", Row(part, None, terms, -math.inf, upper)
@@ -210,18 +196,30 @@ class _Factors:
     def _affine(self, atom: Atom, owner: str) -> list[tuple[tuple[int, ...], float]]:
         if atom in self._positions:
             return [((self._positions[atom],), 1.0)]
-        if isinstance(atom, BitFunction):
-            raise ValueError(f"{owner} has a table or a function, which an LP file cannot hold.")
-        if isinstance(atom, Derived):
-            raise ValueError(
-                f"{owner} has {atom!r}, which is no polynomial, so an LP file cannot hold it. "
-                "Write it with a further variable, as in t >= each part of a maximum."
-            )
-        offset, weights = self._register.affine_form(atom)
-        ((wire, weight),) = weights.items()
-        if wire not in self._binary_on_wire:
-            raise ValueError(f"{owner} reads one bit of an integer, which LP cannot express.")
-        return [((), offset), ((self._binary_on_wire[wire],), weight)]
+        if not isinstance(atom, BitFunction | Derived):
+            offset, weights = self._register.affine_form(atom)
+            ((wire, weight),) = weights.items()
+            if wire in self._binary_on_wire:
+                return [((), offset), ((self._binary_on_wire[wire],), weight)]
+        raise ValueError(
+            f"{owner} has {atom!r}, but an LP file holds no table, function or single bit of an "
+            "integer. Write it with a further variable, as in t >= each part of a maximum."
+        )
+
+
+def _check_sides(body: Polynomial, lower: float, upper: float, name: str) -> None:
+    """Raise if :func:`read` would take the row's side for no bound, or refuse its big M."""
+    reach = size(body.terms)
+    if any(ROW_INFINITY <= abs(side) <= reach for side in (lower, upper)):
+        raise ValueError(
+            f"The constraint {name!r} has a side of {ROW_INFINITY:g} or more, which an LP file "
+            "reads as no bound. Rescale it."
+        )
+    if 1e4 <= reach < math.inf:
+        # The file holds floats, where the problem may have kept more digits.
+        terms = {key: to_number(_number(c)) for key, c in body.terms.items() if key}
+        lower, upper = (to_number(_number(side), finite=False) for side in (lower, upper))
+        rounding(Expression(terms), lower, upper, n_wires=0)
 
 
 def _check_digits(expression: Polynomial, owner: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.io import errors, sizes
+from pennylane_vqec.io import errors
 
 GLPK = "* Problem: p\n* Non-zeros:  1\n* Format:     Free MPS\n"
 MPS = "NAME p\n{}ROWS\n N o\nCOLUMNS\n x o 3\nBOUNDS\n BV b x\nENDATA\n"
@@ -179,36 +179,39 @@ def test_an_lp_with_no_objective_asks_for_any_feasible_point(load, name):
     ("row", "tail", "n_terms"),
     [
         ("c{k}: x + 2 y - z <= 5", "", 4),
-        ("c{k}: - x+2y-1e-3 z>=-5 \\ a + b + c", "", 4),
+        ("c{k}: - x+2y-1e-3 z>=-5 \\ a + b + c + d + e", "", 4),
         ("2nd-{k}: -1 <= x[a-b] + - y <= 3", "", 4),
         ("c{k}: [ - x * y ] + [ + 2 x ^ 2 ] <= 1", "", 3),
-        ("c{k}: a-b + c-d <= 1", "Binary\n a-b c-d\n", 3),
+        ("c{k}: a-b + c-d <= 1", "a-b c-d", 3),
     ],
 )
-def test_the_quick_count_of_an_lp_is_close_and_never_too_high(monkeypatch, row, tail, n_terms):
-    rows = "".join(f" {row.format(k=k)}\n" for k in range(1000))
-    text = f"Minimize\n obj:\nSubject To\n{rows}{tail}End\n"
-    monkeypatch.setattr(sizes, "_CHUNK", 2000)
-    monkeypatch.setitem(errors.LIMITS, "terms", 1000 * n_terms)
-    sizes.check_lp_size(text)
-    monkeypatch.setitem(errors.LIMITS, "terms", 980 * n_terms)
-    with pytest.raises(vqec.FormatError, match="terms, the limit"):
-        sizes.check_lp_size(text)
+def test_an_lp_is_read_up_to_the_limit_on_terms(load, refusal, monkeypatch, row, tail, n_terms):
+    rows = "".join(f" {row.format(k=k)}\n" for k in range(100))
+    text = f"Minimize\n obj:\nSubject To\n{rows}Binary\n x y z x[a-b] {tail}\nEnd\n"
+    monkeypatch.setitem(errors.LIMITS, "terms", 100 * n_terms)
+    assert load(text).n_constraints == 100
+    monkeypatch.setitem(errors.LIMITS, "terms", 100 * n_terms - 1)
+    assert "terms, the limit" in refusal(text).cause
 
 
-def test_the_quick_counts_name_their_limit(refusal, monkeypatch):
-    monkeypatch.setattr(sizes, "_CHUNK", 100)
-    text = "Min\n x\nst\n" + "".join(f" c{k}: x{k} <= 1\n" for k in range(100)) + "oops\nEnd"
-    for what in ("variables", "constraints"):
-        with monkeypatch.context() as patch:
-            patch.setitem(errors.LIMITS, what, 50)
-            error = refusal(text)
-            assert (error.line, f"50 {what}," in error.cause) == (None, True)
-    mps = "ROWS\n N a\n N b\nCOLUMNS\n" + " x a 1 b 2\n* x a 1\n y a 1\n" * 20 + "ENDATA\n"
-    monkeypatch.setitem(errors.LIMITS, "terms", 60)
-    sizes.check_mps_size(mps)
+@pytest.mark.parametrize(
+    ("what", "line"), [("constraints", None), ("terms", None), ("variables", 53)]
+)
+def test_an_oversized_lp_is_refused_before_the_rest_is_parsed(refusal, monkeypatch, what, line):
+    text = "Min\n x\nst\n" + "".join(f" c{k}: x + x{k} <= 1\n" for k in range(100)) + "oops\nEnd"
+    monkeypatch.setitem(errors.LIMITS, what, 50)
+    error = refusal(text)
+    assert (error.line, f"50 {what}," in error.cause) == (line, True)
+
+
+def test_the_entries_of_an_mps_file_are_counted_before_parsing(load, refusal, monkeypatch):
+    entries = " x a 1 b 2\n* x a 1\n y a 1\n" * 20
+    text = f"ROWS\n N a\n N b\nCOLUMNS\n{entries}BOUNDS\n BV b x\n BV b y\nENDATA\n"
+    # The objective's constant is one more term.
+    monkeypatch.setitem(errors.LIMITS, "terms", 61)
+    assert load(text, "m.mps").n_variables == 2
     monkeypatch.setitem(errors.LIMITS, "terms", 59)
-    assert refusal(mps, "m.mps").line is None
+    assert refusal(text, "m.mps").line is None
 
 
 def test_spins_keep_their_values(tmp_path):

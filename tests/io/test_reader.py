@@ -53,9 +53,24 @@ def options_for(name):
     return {"problem": {"g": "maxcut", "q": "qubo"}.get(name[0])}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_unicode_forms(load, describe, encoding):
     assert describe(load(LP.encode(encoding))) == describe(load(LP))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le"])
+def test_wide_text_with_no_byte_order_mark_needs_its_encoding(load, refusal, describe, encoding):
+    assert "encoding=" in refusal(LP.encode(encoding)).cause
+    assert describe(load(LP.encode(encoding), encoding=encoding)) == describe(load(LP))
+
+
+@pytest.mark.parametrize("name", ["é", "ÄÖÜ", "Genève", "µm", "Ã", "€", "Łódź", "вес", "赶合"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
+def test_the_letters_of_a_short_file_do_not_sway_its_encoding(load, name, encoding):
+    data = f"{name} {name}1\n".encode(encoding, "replace")
+    problem = load(data, "g.edges", problem="clique")
+    assert [v.name for v in problem.variables] == data.decode(encoding).split()
 
 
 @pytest.mark.parametrize("name", ["m.opb", "m.qs", "m.qubo", "q.sparse", "q.csv"])
@@ -70,16 +85,18 @@ def test_files_saved_again(load, describe, name):
         assert describe(load(data, name, **options_for(name))) == expected
 
 
-def test_a_code_page_is_guessed_openly(load, describe):
+def test_a_code_page_is_guessed_openly(load, refusal, describe):
+    with pytest.warns(UnicodeWarning, match="größe"):
+        assert describe(load(LP.encode("cp1252"))) == describe(load(LP))
     mixed = LP.encode().replace("2 größe".encode(), "2 größe".encode("cp1252"))
-    for data in (LP.encode("cp1252"), mixed):
-        with pytest.warns(UnicodeWarning, match="größe"):
-            assert describe(load(data)) == describe(load(LP))
+    assert "was read as cp1252" in refusal(mixed).cause
+    assert "'no-such-page'" in refusal(LP.encode("cp1252"), encoding="no-such-page").cause
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         load(LP.replace("größe", "size").encode("cp1252"))
         russian = LP.replace("größe", "вес").replace("é", "e").encode("cp1251")
         assert load(russian, encoding="cp1251").variables[0].name == "вес"
+        assert load(b"\\ENCODING=ISO-8859-1\n" + LP.encode()).variables[0].name == "größe"
         assert load(b"\\ENCODING=cp1251\n" + russian).variables[0].name == "вес"
 
 

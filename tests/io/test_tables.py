@@ -68,6 +68,7 @@ def test_an_edge_list_is_not_taken_for_a_table(load, refusal):
     [
         ("1.5,2\n-1\n", 2, "Expected 2 cells"),
         ("1.5,2\n-1,n/a\n", 2, "not a number"),
+        ("n/a,n/a,1\n1.5,2\n-1,1\n", 2, "Expected 3 cells"),
         ("1.5x,2\n-1,1\n", 1, "not a number"),
         ("1.5;2\n1,5;1\n", 2, "decimal mark"),
         ("0,1,2\n1.5,-1,1\n", 1, "column numbers"),

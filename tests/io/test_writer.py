@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import numpy as np
 import pennylane as qml
@@ -70,3 +71,16 @@ def test_a_refusal_leaves_the_old_file(tmp_path):
         vqec.write(vqec.Problem(minimize=x[0]), tmp_path / "folder")
     assert path.read_text() == "old"
     assert {file.name for file in tmp_path.iterdir()} == {"m.lp", "folder"}
+
+
+@pytest.mark.parametrize("cap", [0.2, 0.25, 1])
+@pytest.mark.parametrize("big", [1e4, 1e9, 1e12, 1e15, 10**19])
+def test_a_big_m_is_read_back_or_not_written(tmp_path, big, cap):
+    x, y = vqec.binaries("x", 2), vqec.binary("y")
+    rule = 0.15 * x[0] + 0.9 * x[1] <= cap + big * (1 - y)
+    try:
+        vqec.write(vqec.Problem(maximize=x.sum() + 5 * y, subject_to=[rule]), tmp_path / "m.lp")
+    except ValueError as error:
+        assert big > 1e9 and re.search("big M|terms that cancel", str(error))
+    else:
+        assert vqec.solve_exactly(vqec.read(tmp_path / "m.lp")).objective == 6
