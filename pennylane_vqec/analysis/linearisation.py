@@ -199,9 +199,6 @@ class LinearModel:
         self.require(terms | {bit: least - bound}, least, math.inf)
 
 
-linearise = LinearModel
-
-
 def _implied_bounds(problem: Problem) -> dict[Atom, tuple[float, float]]:
     """Bounds that hold at every feasible point, for the variables whose own they narrow."""
     parts = [part for rule in problem.constraints.values() for part in rule.conditions]

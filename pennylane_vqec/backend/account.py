@@ -58,24 +58,25 @@ class Account:
     def left(self) -> Budget:
         return self.budget.less(self.usage)
 
-    def require(self, usage: Usage) -> None:
-        """Raise if ``usage`` is more than is left."""
-        if exceeded := self.left.exceeded_by(usage):
+
+def require(accounts: Sequence[Account], usage: Usage, cause: Exception | None = None) -> None:
+    """Raise if one of them has less than ``usage`` left. ``cause`` is why that is sent again."""
+    for account in accounts:
+        if exceeded := account.left.exceeded_by(usage):
             error = OverBudgetError(
                 f"A batch of {usage} was not sent, since it would pass "
-                f"{self.billing.name_caps(exceeded, self.default_caps)}. This device has sent "
-                f"{self.usage}. Use fewer shots, or make a new vqec.batched(device, ...) with "
-                "higher caps."
+                f"{account.billing.name_caps(exceeded, account.default_caps)}. This device has "
+                f"sent {account.usage}. Use fewer shots, or make a new vqec.batched(device, ...) "
+                "with higher caps."
             )
             error.caps = exceeded
-            raise error
+            raise error from cause
 
 
 def charge(accounts: Sequence[Account], usage: Usage) -> None:
     """Count ``usage`` on all of them, unless one has too little left."""
     with _LOCK:
-        for account in accounts:
-            account.require(usage)
+        require(accounts, usage)
         for account in accounts:
             account.usage += usage
     for account in accounts:

@@ -5,7 +5,7 @@ Only circuits with no result are sent again. The pauses are 1, 2, 4, ... seconds
 
 from __future__ import annotations
 
-from collections import ChainMap, Counter, defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -15,7 +15,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from .account import Account, OverBudgetError, charge, charged_to, open_account
+from .account import Account, charge, charged_to, open_account, require
 from .billing import FREE
 from .budget import Usage
 from .devices import device_name
@@ -36,7 +36,7 @@ class Dispatcher:
         self.name, self.billing = device_name(device), self.provider.billing(device)
         self.shot_limits = shot_limits_of(self.provider.shot_ranges(device), shot_limits)
         self._jobs: set[Job] = set()
-        self._is_halted = False
+        self._is_halted, self._shuffler = False, np.random.default_rng(0)
 
     @property
     def can_be_exact(self) -> bool:
@@ -68,7 +68,7 @@ class Dispatcher:
         parts = [[tape] if config is not None else self._copies(tape) for tape in tapes]
         sent, rng = [tape for copies in parts for tape in copies], self._rng(rng)
         jobs = [
-            Job(own, config, rng and np.random.default_rng(rng.integers(2**63)))
+            self._job(own, config, rng and np.random.default_rng(rng.integers(2**63)))
             for own in self._cut(sent)
         ]
         results = self._carry_out(jobs, self.provider.send, _stand_ins)
@@ -86,30 +86,20 @@ class Dispatcher:
             job.charge(job.tapes)
             return dict.fromkeys(job.tapes, getattr(device, method)(*arguments)).items()
 
-        job = Job(dict(enumerate(arguments[0])), arguments[-1], self._rng(rng))
+        job = self._job(dict(enumerate(arguments[0])), arguments[-1], self._rng(rng))
         return self._carry_out([job], submit, submit)[0] if job.tapes else ()
 
-    def _carry_out(self, jobs: list[Job], submit: Submit, stand_in: Submit) -> Mapping[int, Any]:
+    def _carry_out(self, jobs: list[Job], submit: Submit, stand_in: Submit) -> dict[int, Any]:
         """The circuits' results by position. Nothing is sent unless all jobs fit the caps."""
-        account, is_paid = self._open_account(), self.billing != FREE
+        usage, account = sum((job.unpaid for job in jobs), Usage()), self._open_account()
         if account and account.rehearsed is not None:
             account.rehearsed += [(self, list(job.tapes.values())) for job in jobs]
-            if is_paid or self.name in account.devices:
-                account.usage += sum((job.unpaid for job in jobs), Usage())
-                null = qml.device("null.qubit")
+            if self.billing != FREE or self.name in account.devices:
+                account.usage, null = account.usage + usage, qml.device("null.qubit")
                 return {k: result for job in jobs for k, result in stand_in(null, job)}
-        if account and self.name not in account.devices and (is_paid or account.devices):
-            if is_paid:
-                raise ValueError(
-                    f"fn calls {self.name}, which may cost money, but did not at the given "
-                    "parameters, so the run has no cap for it. Nothing was sent to it. Start from "
-                    "parameters at which fn calls that device."
-                )
-            account = None
-        accounts = [each for each in (account, self.account) if each]
+        accounts = [each for each in (self._paying(account), self.account) if each]
         retries = min((each.retries for each in accounts), default=0)
-        for each in accounts:
-            each.require(sum((job.unpaid for job in jobs), Usage()))
+        require(accounts, usage)
         for job in jobs:
             failures = 0
             while n_missing := len(job.tapes):
@@ -119,20 +109,28 @@ class Dispatcher:
                     failures = 1 if len(job.tapes) < n_missing else failures + 1
                     if not (job.is_sent and may_resend(error) and failures <= retries):
                         raise
-                    try:
-                        for each in accounts:
-                            each.require(job.unpaid)
-                    except OverBudgetError as refusal:
-                        raise refusal from error
+                    require(accounts, job.unpaid, cause=error)
                     back_off(failures)
-        return ChainMap(*(job.results for job in jobs))
+        return {k: result for job in jobs for k, result in job.results.items()}
+
+    def _paying(self, account: Account | None) -> Account | None:
+        """The open account, unless its caps are for other devices."""
+        if account is None or self.name in account.devices:
+            return account
+        if (is_paid := self.billing != FREE) and account.route:
+            raise ValueError(
+                f"fn calls {self.name}, which may cost money, but did not at the given parameters, "
+                "so the run has no cap for it. Nothing was sent to it. Start from parameters at "
+                "which fn calls that device."
+            )
+        return None if is_paid or account.devices else account
 
     def _try(self, job: Job, submit: Submit, count: Callable[[Usage], None]) -> None:
         self._jobs.add(job)
         try:
             if self._is_halted:
                 raise KeyboardInterrupt
-            with job.trying(count), self.prepared(job.seeds) as device:
+            with job.trying(count), self.prepared(job.rng if job.is_seeded else None) as device:
                 for k, result in submit(device, job):
                     if not job.wants_bits(job.tapes[k]) or (len(result) and result.max() <= 1):
                         job.results[k] = result
@@ -162,6 +160,9 @@ class Dispatcher:
 
     def _rng(self, own: np.random.Generator | None) -> Any:
         return getattr(self._open_account(), "rng", None) or own
+
+    def _job(self, tapes: dict[int, Any], config: Any, rng: np.random.Generator | None) -> Job:
+        return Job(tapes, config, rng or self._shuffler, is_seeded=rng is not None)
 
     def _copies(self, tape: Any) -> list[Any]:
         copies, each = self._split(tape.shots.total_shots)

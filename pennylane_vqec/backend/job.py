@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import numpy as np
 from pennylane.devices.qubit.sampling import get_num_shots_and_executions
 
 from ..warning import warn
@@ -28,14 +27,13 @@ class Job:
         config: if not None, the device has preprocessed the tapes under these settings, and their
             results are wanted as they come. Otherwise each tape has one ``qml.sample`` of wires,
             for bits of shape (samples, wires), or no shots and one ``qml.probs``.
-        seeds: the random numbers of a simulator, or None for its own.
-        rng: shuffles samples.
+        rng: shuffles samples and, if ``is_seeded``, replaces a simulator's own generator.
         is_sent: whether the latest try has reached the device.
     """
 
-    def __init__(self, tapes: dict[int, Any], config: Any, seeds: np.random.Generator | None):
-        self.tapes, self.config, self.seeds = tapes, config, seeds
-        self.rng, self.is_sent, self._is_halted = seeds or np.random.default_rng(0), False, False
+    def __init__(self, tapes: dict[int, Any], config: Any, rng: Any, is_seeded: bool) -> None:
+        self.tapes, self.config, self.rng, self.is_seeded = tapes, config, rng, is_seeded
+        self.is_sent = self._is_halted = False
         self.results: dict[int, Any] = {}
         self._costs = {k: cost_of(tape, config) for k, tape in tapes.items()}
         self._count: Callable[[Usage], None] = lambda usage: None

@@ -11,7 +11,8 @@ import inspect
 import sys
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -39,6 +40,14 @@ class _OwnBatches(Batches):
         return sum(self.for_values * plan.copies + self.for_gradient, Usage())
 
 
+class _Rehearsal(NamedTuple):
+    """A call's outputs, its account, and the tapes and the settings that its QNodes ran."""
+
+    outputs: dict[Hashable, NDArray]
+    account: Any
+    executions: list[tuple[Sequence[Any], Any]]
+
+
 class FunctionSource(Source):
     """Calls the function as it is, with its executions rerouted.
 
@@ -49,8 +58,6 @@ class FunctionSource(Source):
     spare_shots = 1000
     _paid: frozenset[str] = frozenset()
     _rehearsed = Usage()
-    # What the QNodes of the latest rehearsal have run: each batch's tapes and settings.
-    _executions: list[tuple[Sequence[Any], Any]]
 
     def inspect(self) -> None:
         self.parameters.check_differentiable(self.fn)
@@ -63,16 +70,18 @@ class FunctionSource(Source):
                 "or capped. Pass the QNode without qml.qjit."
             )
         self._is_uncompiled = not is_qjit
-        order, plain, _ = self._try(self.parameters.first, 0)
+        order, account, executions = self._rehearse(self.parameters.first, 0)
+        plain = account.rehearsed
         # A compiled function sorts a dict's keys, which would change which output is the first.
         if is_qjit and 0 not in order:
             order = by_key(written(self.parameters.rebuild(self.parameters.first), *self.args))
-        is_random = any(c.gradient_method is qml.gradients.spsa_grad for _, c in self._executions)
+        is_random = any(c.gradient_method is qml.gradients.spsa_grad for _, c in executions)
         is_random |= any(tape.shots for _, tapes in plain for tape in tapes)
         if paid := [each for each, _ in plain if each.billing != FREE]:
             self._take_caps_from(paid)
         self._is_uncompiled = bool(paid)
-        (first, sent, _), (second, *_) = (self._try(self.parameters.first, k) for k in (1, 2))
+        first, account, _ = self._rehearse(self.parameters.first, 1)
+        second, sent = self._rehearse(self.parameters.first, 2).outputs, account.rehearsed
         if paid and len(sent) != len(plain):
             raise ValueError(
                 "fn seems to keep a result from its first call, in which a stand-in answered for "
@@ -99,33 +108,25 @@ class FunctionSource(Source):
         if all(each.account is not None for each in paid):
             self.account = paid[0].account
 
-    def _try(self, flat: NDArray, seed: int) -> tuple[dict[Hashable, NDArray], list[Any], Usage]:
-        """The outputs in a rehearsal, and the batches and the usage that it would have had."""
-        with self._rehearsing() as account, self.charging(ShotPlan(np.random.default_rng(seed))):
+    def _rehearse(self, flat: NDArray, seed: int) -> _Rehearsal:
+        account, rng = Account(devices=self._paid, rehearsed=[]), np.random.default_rng(seed)
+        with charged_to(account), self.charging(ShotPlan(rng)) as executions:
             outputs = by_key(self.fn(self.parameters.rebuild(flat), *self.args))
-        arrays = {key: _as_array(key, output) for key, output in outputs.items()}
-        return arrays, account.rehearsed, account.usage
-
-    @contextmanager
-    def _rehearsing(self) -> Iterator[Any]:
-        with charged_to(account := Account(devices=self._paid, rehearsed=[])):
-            self._executions = []
-            yield account
         self._rehearsed += account.usage
+        return _Rehearsal({k: _as_array(k, own) for k, own in outputs.items()}, account, executions)
 
     @contextmanager
-    def charging(self, plan: ShotPlan) -> Iterator[None]:
-        jax = sys.modules.get("jax")
+    def charging(self, plan: ShotPlan) -> Iterator[list[Any]]:
+        jax, executions = sys.modules.get("jax"), list[Any]()
         with (
-            rerouted(open_account() or Account(), self._route, plan.rng),
+            rerouted(open_account() or Account(), partial(self._route, executions), plan.rng),
             jax.disable_jit() if jax and self._is_uncompiled else nullcontext(),
         ):
-            yield
+            yield executions
 
-    def _route(self, run: Any, tapes: Any, device: Any, config: Any, preprocess: Any) -> Any:
-        """One of the function's executions, as on a ``batched`` device."""
-        if getattr(open_account(is_paid=True), "rehearsed", None) is not None:
-            self._executions.append((tapes, config))
+    def _route(self, seen: list, run: Any, tapes: Any, device: Any, config: Any, inner: Any) -> Any:
+        """One of the function's executions, as on a ``batched`` device. ``inner`` preprocesses."""
+        seen.append((tapes, config))
         if not isinstance(device, BatchedDevice):
             # Those of paid devices are kept, since they hold the transpiled circuits.
             kept = self._dispatchers if billing_of(device) != FREE else {}
@@ -134,9 +135,9 @@ class FunctionSource(Source):
             device = BatchedDevice(device, kept[device])
             if not (config.use_device_gradient or config.gradient_method == "backprop"):
                 # So outputs share their shots, and no stand-in enters a cache of the user's.
-                preprocess = device.preprocess_transforms(config) + convert_to_numpy_parameters
+                inner = device.preprocess_transforms(config) + convert_to_numpy_parameters
         tapes = [device.with_spare_shots(tape, self.spare_shots) for tape in tapes]
-        return run(tapes, device, config, preprocess)
+        return run(tapes, device, config, inner)
 
     def prepare(self, quantities: Sequence[Quantity], earlier: Sequence[Any]) -> None:
         if any(quantity.kind != AVERAGE for quantity in quantities):
@@ -156,10 +157,10 @@ class FunctionSource(Source):
         self, quantities: Sequence[Quantity], plan: ShotPlan, has_gradient: bool
     ) -> Batches:
         """On a simulator the gradient is left out, since its rehearsal would be a real one."""
-        values = self._try(self.parameters.first, 0)[2] if self.devices else Usage()
+        values = self._rehearse(self.parameters.first, 0).account.usage if self.devices else Usage()
         if not (has_gradient and self._paid):
             return _OwnBatches([values], [])
-        with self._rehearsing() as account:
+        with charged_to(Account(devices=self._paid, rehearsed=[])) as account:
             self.linearize(quantities, self.parameters.first, plan)
         return _OwnBatches([values], [account.usage - values])
 
@@ -168,13 +169,13 @@ class FunctionSource(Source):
         if self.is_noisy:
             leaves = map(as_numpy, qml.pytrees.flatten(self.args)[0])
             return [leaf.tobytes() for leaf in leaves if leaf.dtype.kind in "biuf"]
-        outputs = self._try(self._generic(), 0)[0]
+        outputs = self._rehearse(self._generic(), 0).outputs
         return [f"{outputs[each.key].flat[each.entry]:.6g}" for each in quantities]
 
     def samples(self) -> tuple[list[Any], NDArray]:
-        outputs = self._try(self._generic(), 0)[0]
+        outputs, _, executions = self._rehearse(self._generic(), 0)
         values = np.concatenate([outputs[key].ravel() for key in self.shapes])
-        circuits = [tape for tapes, _ in self._executions for tape in tapes]
+        circuits = [tape for tapes, _ in executions for tape in tapes]
         return circuits if self.is_noisy or self._paid else [], values
 
     def halt(self) -> None:

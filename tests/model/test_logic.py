@@ -8,7 +8,7 @@ import pytest
 from random_models import Logical
 
 import pennylane_vqec as vqec
-from pennylane_vqec.analysis.linearisation import linearise
+from pennylane_vqec.analysis.linearisation import LinearModel
 from pennylane_vqec.analysis.milp import branch_and_bound
 
 
@@ -24,7 +24,7 @@ def test_random_models_equal_plain_python(seed):
     assert problem.objective.evaluate(points[seed]) == value(points[seed])
     best = min((value(point) for point in points if holds(point)), default=None)
     assert vqec.solve_exactly(problem).objective == best
-    found = branch_and_bound(problem, linearise(problem), math.inf).bits
+    found = branch_and_bound(problem, LinearModel(problem), math.inf).bits
     assert (None if found is None else problem.evaluate(found)) == best
 
 

@@ -71,8 +71,8 @@ class Qiskit(Provider):
 
     @classmethod
     def details(cls, device: Any) -> list[Any]:
-        is_aer = comes_from(backend := device.backend, "qiskit_aer")
-        model = backend.options.get("noise_model") if is_aer else None
+        is_aer = comes_from(getattr(device, "backend", None), "qiskit_aer")
+        model = device.backend.options.get("noise_model") if is_aer else None
         noise = model and [error | {"id": None} for error in model.to_dict()["errors"]]
         return [*super().details(device), noise]
 
@@ -84,7 +84,7 @@ class Qiskit(Provider):
         self._has_sampler = has_primitives and _is_plugins_own(device)
         if self._has_sampler:
             _sampler_options(device)
-        self._max_circuits = getattr(device.backend, "max_circuits", None)
+        self._max_circuits = has_primitives and getattr(device.backend, "max_circuits", None)
         self._transpiled: dict[Hashable, Any] = {}
 
     def can_be_exact(self, device: Any) -> bool:
