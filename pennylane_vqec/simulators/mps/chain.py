@@ -20,6 +20,7 @@ their gradient, cost 2ⁿχ.
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,9 @@ from scipy import sparse
 from ...model.atoms import index_to_bits
 from ..refusals import MAX_BYTES, LimitError, check_memory
 from .layers import CHUNK_ENTRIES, MAX_BOND, MAX_DENSE_WIRES, MIN_BOND, SHIFTS, Layout, RYProducts
+
+#: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
+SITES_PER_UNIFORM = 16
 
 # A CZ layer as a finite automaton that reads the wires from left to right. The entry [the wire's
 # bit, state from the left, state to the right] is the sign. The state is the parity so far (full)
@@ -115,10 +119,8 @@ class ChainState:
     def __init__(self, layout: Layout, angles: NDArray) -> None:
         check_chain(layout)
         self.angles, self.form = angles, _site_form(layout.entanglers)
-
-    @cached_property
-    def tensors(self) -> NDArray:
-        return self.form.tensors(self.angles)
+        self._n_runs = -(-layout.n_wires // SITES_PER_UNIFORM)
+        self.tensors = self.form.tensors(angles)
 
     @cached_property
     def _factors(self) -> tuple[list[NDArray], list[NDArray]]:
@@ -158,48 +160,50 @@ class ChainState:
 
     def pull_scores(self, bits: NDArray, weights: NDArray, damping: float) -> NDArray:
         """The gradient of Σ weight · log p(sample), for bits of shape (samples, wires)."""
-        from .kernel import pull_scores
+        from . import kernel
 
         form, shape = self.form, (len(self.tensors), -1, self.form.bond)
         both_ways = _mirrored(self.tensors).reshape(shape), self.tensors.reshape(shape)
         by_wire = np.ascontiguousarray(bits.T, dtype=np.uint8)
-        d_tensors = pull_scores(*both_ways, form.left, form.right, by_wire, weights, damping)
-        return form.pullback(self.angles, _mirrored(d_tensors.reshape(self.tensors.shape)))
+        pulled = kernel.pull_scores(*both_ways, form.left, form.right, by_wire, weights, damping)
+        return form.pullback(self.angles, _mirrored(pulled.reshape(self.tensors.shape)))
 
     def sample(self, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, shots)."""
-        if len(self.angles) > 1:
-            return self._draw(np.zeros(1, dtype=int), np.zeros(1), shots, rng)
-        # The wires are independent, so no kernel need be compiled.
-        chances = np.sin(self.angles[0] / 2) ** 2
-        return np.array([rng.random(shots) < chance for chance in chances]).view(np.uint8)
+        bits = np.empty((len(self.tensors), shots), dtype=np.uint8)
+        if len(self.angles) == 1:
+            # The wires are independent, so no kernel need be compiled.
+            for row, chance in zip(bits, np.sin(self.angles[0] / 2) ** 2, strict=True):
+                row[:] = rng.random(shots) < chance
+            return bits
+        piece, site = max(1, CHUNK_ENTRIES // self._n_runs), np.zeros(1, dtype=np.int64)
+        for start in range(0, shots, piece):
+            self._draw(site, self.tensors[:1], min(piece, shots - start), rng, bits, start)
+        return bits
 
     def sample_shifts(self, layers: NDArray, shots: int, rng: np.random.Generator) -> NDArray:
         """Bits of shape (wires, samples), the samples ordered [layer, wire, shift, shot]."""
-        places = np.arange(self.angles.size).reshape(self.angles.shape)[layers]
-        return self._draw(places.repeat(2), np.tile(SHIFTS, places.size), shots, rng)
+        n_wires = len(self.tensors)
+        n_circuits = len(layers) * n_wires * 2
+        bits = np.empty((n_wires, n_circuits * shots), dtype=np.uint8)
+        piece = max(1, CHUNK_ENTRIES // max(self._n_runs * shots, self.tensors[0].size))
+        for start in range(0, n_circuits, piece):
+            circuits = np.arange(start, min(start + piece, n_circuits), dtype=np.int64)
+            rows, sites = np.divmod(circuits >> 1, n_wires)
+            angles = self.angles.take(sites, axis=1)
+            angles[layers[rows], circuits - start] += SHIFTS[circuits & 1]
+            self._draw(sites, self.form.tensors(angles), shots, rng, bits, start * shots)
+        return bits
 
     def _draw(
-        self, places: NDArray, shifts: NDArray, shots: int, rng: np.random.Generator
-    ) -> NDArray:
-        """Sample circuits that each have a shift added at one place of the flattened angles."""
-        from .kernel import SITES_PER_UNIFORM, draw
+        self, sites: NDArray, own: NDArray, shots: int, rng: Any, bits: NDArray, column: int
+    ) -> None:
+        """Fill ``bits`` from ``column`` on, for circuits with their ``own`` tensor at one site."""
+        from . import kernel
 
-        n_sites, form = self.angles.shape[1], self.form
-        n_runs = -(-n_sites // SITES_PER_UNIFORM)
-        bits = np.empty((n_sites, len(places) * shots), dtype=np.uint8)
-        # A piece is several whole circuits, or some of the shots of one.
-        most_shots = max(1, CHUNK_ENTRIES // n_runs)
-        piece = max(1, CHUNK_ENTRIES // max(n_runs * shots, 2 * form.bond**2))
-        for start in range(0, len(places), piece):
-            layers, sites = np.divmod(places[start : start + piece], n_sites)
-            angles = self.angles.take(sites, axis=1)
-            angles[layers, np.arange(len(sites))] += shifts[start : start + piece]
-            tensors = _mirrored(form.tensors(np.hstack([self.angles, angles])))
-            for done in range(0, shots, most_shots):
-                uniforms = rng.random((len(sites), n_runs, min(most_shots, shots - done)))
-                draw(tensors, form.left, form.right, sites, uniforms, bits, start * shots + done)
-        return bits
+        tensors = _mirrored(np.concatenate([self.tensors, own]))
+        uniforms = rng.random((len(sites), self._n_runs, shots))
+        kernel.draw(tensors, self.form.left, self.form.right, sites, uniforms, bits, column)
 
 
 def _mirrored(tensors: NDArray) -> NDArray:

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from ...model.compiled import cached, inlined
 from ..lanes import WIDTH, combine, load, splat, store
+from .chain import SITES_PER_UNIFORM
 
-#: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
-SITES_PER_UNIFORM = 16
 # The samples that are worked on together. A score keeps vectors for all sites, so it takes fewer.
 _DRAWN, _SCORED = 17 * WIDTH, 8 * WIDTH
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,10 +78,14 @@ def two_local_layout(ansatz: TwoLocalAnsatz, shape: tuple[int, ...]) -> Layout:
 
 def two_local_circuit(ansatz: TwoLocalAnsatz, params: NDArray) -> Circuit:
     """The circuit whose one value is ``params``."""
-    depth, n_wires = shape = np.shape(params)
-    firsts = (depth - 1) * n_wires * np.arange(ansatz.repeats)
-    slots = firsts[:, None, None] + np.arange(depth * n_wires).reshape(shape)
-    return Circuit.of(two_local_layout(ansatz, shape), [params], [slots])
+    shape = np.shape(params)
+    return Circuit.of(two_local_layout(ansatz, shape), [params], [_slots(*shape, ansatz.repeats)])
+
+
+@lru_cache(maxsize=16)
+def _slots(depth: int, n_wires: int, repeats: int) -> NDArray:
+    layers = (depth - 1) * np.arange(repeats)[:, None] + np.arange(depth)
+    return n_wires * layers[:, :, None] + np.arange(n_wires)
 
 
 class RYProducts:
