@@ -52,9 +52,10 @@ class Simulator(Device):
         """
         if (config := execution_config) is None:
             return True
-        is_asked = config.gradient_method in ("best", "device", "adjoint")
+        if config.gradient_method not in ("best", "device", "adjoint"):
+            return False
         can = circuit is None or (self._has_derivative(circuit) and not trains_observable(circuit))
-        return is_asked and config.derivative_order == 1 and can
+        return can and config.derivative_order <= 1
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         """The execution settings, with the method of differentiation filled in.

@@ -1,5 +1,5 @@
 import pickle
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pennylane as qml
@@ -163,3 +163,22 @@ def test_noise_reaches_each_gate():
     model = qml.NoiseModel({qml.noise.op_eq(qml.RX): qml.noise.partial_wires(qml.BitFlip, 0.1)})
     (noisy,), _ = qml.add_noise(tape, model)
     assert sum(gate.name == "BitFlip" for gate in noisy.operations) == 2 * 3
+
+
+@pytest.mark.parametrize("around", ["device", "qnode"])
+def test_noise_follows_each_gate_of_the_start_and_of_the_mixer(around):
+    x = vqec.binaries("x", 3)
+    problem = vqec.Problem(maximize=x[0] * x[2] + x[1], subject_to=[x[:2].sum() == 1])
+    ansatz, device = vqec.qaoa_ansatz(problem, mixer="auto"), qml.device("default.mixed", wires=3)
+    noisy = partial(qml.noise.insert, op=qml.AmplitudeDamping, op_args=0.05)
+
+    def circuit():
+        ansatz(np.array([[0.7, 0.4]]), range(3))
+        return qml.probs()
+
+    names = {"PauliX", "Hadamard", "SingleExcitation", "RZ", "IsingZZ", "RX", "IsingXY"}
+    whole = qml.QNode(circuit, noisy(device) if around == "device" else device)
+    nodes = whole, qml.transforms.decompose(whole, gate_set=names)
+    found, expected = (node() if around == "device" else noisy(node)() for node in nodes)
+    assert np.allclose(found, expected)
+    assert not np.allclose(found, qml.QNode(circuit, device)(), atol=0.01)

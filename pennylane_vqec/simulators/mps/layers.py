@@ -53,19 +53,20 @@ class Circuit(NamedTuple):
     sites: Sites | None = None
     phase: float = 0.0
 
-    @classmethod
-    def of(cls, layout: Layout, values: list[Any], slots: list[NDArray]) -> Circuit:
-        angles = np.zeros(layout.n_layers * layout.n_wires)
-        for value, repeats in zip(values, slots, strict=True):
-            for places in repeats:
-                # On a single wire all RY layers merge, so an index can repeat, which needs add.at.
-                np.add.at(angles, places.ravel(), np.asarray(value, dtype=float).ravel())
-        return cls(layout, finite_angles(angles).reshape(layout.n_layers, -1), slots)
-
     def to_values(self, by_angle: NDArray) -> list[NDArray]:
         """The derivative in each value, from an array whose first two axes are the angles'."""
         by_angle = by_angle.reshape(self.angles.size, *by_angle.shape[2:])
         return [by_angle[places].sum(axis=0) for places in self.slots]
+
+
+def summed_angles(layout: Layout, values: list[Any], slots: list[NDArray]) -> NDArray:
+    """A circuit's angles, from its gates' values."""
+    angles = np.zeros(layout.n_layers * layout.n_wires)
+    for value, repeats in zip(values, slots, strict=True):
+        for places in repeats:
+            # On a single wire all RY layers merge, so an index can repeat, which needs add.at.
+            np.add.at(angles, places, np.asarray(value, dtype=float))
+    return angles.reshape(layout.n_layers, -1)
 
 
 def two_local_layout(ansatz: TwoLocalAnsatz, shape: tuple[int, ...]) -> Layout:
@@ -79,7 +80,10 @@ def two_local_layout(ansatz: TwoLocalAnsatz, shape: tuple[int, ...]) -> Layout:
 def two_local_circuit(ansatz: TwoLocalAnsatz, params: NDArray) -> Circuit:
     """The circuit whose one value is ``params``."""
     shape = np.shape(params)
-    return Circuit.of(two_local_layout(ansatz, shape), [params], [_slots(*shape, ansatz.repeats)])
+    layout, slots = two_local_layout(ansatz, shape), _slots(*shape, ansatz.repeats)
+    angles = params if ansatz.repeats == 1 else summed_angles(layout, [params], [slots])
+    # A copy, because a pullback may be called after the caller has updated its array.
+    return Circuit(layout, finite_angles(angles), [slots])
 
 
 @lru_cache(maxsize=16)

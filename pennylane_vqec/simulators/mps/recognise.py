@@ -17,9 +17,10 @@ import networkx as nx
 import numpy as np
 import pennylane as qml
 
+from ...ansatz.callables import finite_angles
 from ...ansatz.two_local import TwoLocal, entangling_pairs, layer_gates
 from ..refusals import refusal
-from .layers import Circuit, Layout
+from .layers import Circuit, Layout, summed_angles
 
 # Wires of which every pair gets a CZ: those of one CZ gate, or of one full layer.
 Clique = frozenset[Hashable]
@@ -106,7 +107,7 @@ def recognise(operations: Sequence[Any]) -> Circuit:
         np.array(layers, int) * layout.n_wires + np.array([sites[wire] for wire in wires], int)
         for wires, layers in targets
     ]
-    return Circuit.of(layout, values, slots)._replace(sites=sites, phase=phase)
+    return Circuit(layout, finite_angles(summed_angles(layout, values, slots)), slots, sites, phase)
 
 
 def _ladder_wires(gates: Sequence[Any]) -> list[Hashable]:

@@ -14,7 +14,6 @@ from ...ansatz.callables import TwoLocalAnsatz
 from ...measure.estimator import Estimator, Linearization
 from ..refusals import LimitError
 from .engines import choose_engine, state_of
-from .estimator import MPSEstimator
 from .layers import two_local_circuit, two_local_layout
 
 #: Damping of 1/ψ in the score function: a sample whose amplitude is below about this share of a
@@ -32,16 +31,11 @@ class ScoreEstimator:
     """
 
     def __init__(self, sampler: Estimator, ansatz: TwoLocalAnsatz, is_noiseless: bool) -> None:
-        self.sampler, self._ansatz = sampler, ansatz
+        self._ansatz = ansatz
         # All but the gradient is the sampler's.
         self.sample, self.sample_each = sampler.sample, sampler.sample_each
         self.measure, self.check_sampling = sampler.measure, sampler.check_sampling
         self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
-
-    @property
-    def simulator(self) -> MPSEstimator | None:
-        """The sampler if it is ``vqec.mps``, so that compiled code may sample in its place."""
-        return self.sampler if isinstance(self.sampler, MPSEstimator) else None
 
     def linearize(
         self, params: NDArray, shots: int | None, rng: np.random.Generator
@@ -75,4 +69,4 @@ class ScoreEstimator:
             choose_engine(two_local_layout(self._ansatz, np.shape(params)), shots)
         except LimitError as error:
             raise LimitError(f"gradient='score' needs the circuit's amplitudes. {error}") from error
-        self.sampler.check_sampling(params, shots)
+        self.check_sampling(params, shots)

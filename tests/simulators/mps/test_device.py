@@ -356,3 +356,22 @@ def test_phases_snapshots_and_adjoints_are_as_on_default_qubit(diff_method):
     plain = np.array(weights)
     assert np.allclose(ours(plain, qml.state), theirs(plain, qml.state))
     assert np.allclose(qml.snapshots(ours)(plain)["half"], qml.snapshots(theirs)(plain)["half"])
+
+
+def test_a_global_phase_reaches_the_state_alone():
+    def circuit(weights):
+        vqec.TwoLocal(weights, range(2))
+        qml.GlobalPhase(0.4, wires=2)
+        return qml.state(), qml.probs(), qml.expval(qml.Z(0))
+
+    assert_same(*(node(np.array(angles(2, 2))) for node in both(circuit)))
+
+
+@pytest.mark.parametrize("dtype", [None, "int8", "float32"])
+def test_samples_have_the_type_that_is_asked_for(dtype):
+    def circuit():
+        vqec.TwoLocal(np.array(angles(2, 2)), range(2))
+        return qml.sample(qml.Z(0), dtype=dtype), qml.sample(dtype=dtype)
+
+    ours, theirs = ([part.dtype for part in qml.set_shots(node, 3)()] for node in both(circuit))
+    assert ours == theirs

@@ -66,3 +66,13 @@ def test_a_sample_that_only_noise_gives_has_a_bounded_score(n, angle):
     estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=False)
     flipped = np.eye(1, n, dtype=np.uint8)
     assert np.abs(estimator.pull_scores(np.full((2, n), angle), flipped, np.ones(1))).max() < 1
+
+
+@pytest.mark.parametrize("entanglement", ["full", "circular"])
+def test_the_chain_and_the_state_vector_agree_on_many_samples(entanglement):
+    rng = np.random.default_rng(0)
+    circuit = two_local_circuit(TwoLocalAnsatz(entanglement), rng.uniform(0, 7, (4, 7)))
+    chain, dense = (engine(circuit.layout, circuit.angles) for engine in (ChainState, DenseState))
+    bits, weights = dense.sample(203, rng).T, rng.normal(size=203)
+    expected = dense.pull_scores(bits, weights, 0.0)
+    assert chain.pull_scores(bits, weights, 0.0) == pytest.approx(expected)
