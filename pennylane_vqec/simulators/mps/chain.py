@@ -20,7 +20,6 @@ their gradient, cost 2ⁿχ.
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -196,7 +195,13 @@ class ChainState:
         return bits
 
     def _draw(
-        self, sites: NDArray, own: NDArray, shots: int, rng: Any, bits: NDArray, column: int
+        self,
+        sites: NDArray,
+        own: NDArray,
+        shots: int,
+        rng: np.random.Generator,
+        bits: NDArray,
+        column: int,
     ) -> None:
         """Fill ``bits`` from ``column`` on, for circuits with their ``own`` tensor at one site."""
         from . import kernel

@@ -125,10 +125,9 @@ def draw(
                 if site % SITES_PER_UNIFORM == 0:
                     _multiply(rights[site], vectors, lanes, images)
                     _normalise(vectors, images, lanes, weights)
-                    for s in range(count):
-                        remaining[s] = uniforms[
-                            circuit, site // SITES_PER_UNIFORM, uint64(start + s)
-                        ]
+                    run = site // SITES_PER_UNIFORM
+                    for s in range(lanes):  # Spare lanes repeat the last shot.
+                        remaining[s] = uniforms[circuit, run, uint64(min(start + s, shots - 1))]
                 own = n_sites + circuit if site == changed else site
                 _multiply(tall[own], vectors, lanes, both)
                 _multiply(rights[site + 1], after_zero, lanes, images)
