@@ -165,7 +165,7 @@ class Guessing(Method):
     """Samples a new random circuit in each step, and keeps one that gives the best sample."""
 
     name, max_iterations = "guessing", 20
-    cost = Cost(linearizations=0, evaluations=1)
+    cost, classical_help = Cost(linearizations=0, evaluations=1), ("luck",)
 
     def begin(self, number, rng):
         return Start(number, State(self.angles.fresh(rng), np.zeros(1), 0, {}))
@@ -190,6 +190,7 @@ def test_a_new_method_takes_one_line_in_the_table(knapsack, monkeypatch, tmp_pat
     result = vqec.solve(knapsack, **options)
     assert (result.method, result.gradient, result.bitstring) == ("guessing", "none", "01100")
     assert result.method_reason == "auto chose 'guess', since it trained the checkpoint"
+    assert result.classical_help == ("luck", SET)
     assert result.probability > 0.9 and len(result.history.objective) == 20
     assert vqec.dry_run(knapsack, method="guess").n_shots == 20 * 30 + 1000
     with pytest.raises(ValueError, match="method='guess' needs hard constraints"):

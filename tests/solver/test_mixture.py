@@ -120,6 +120,13 @@ def test_a_huge_item_gets_its_tiny_chance():
     assert result.mixture[-1][0] == pytest.approx(2e-9, rel=1e-3)
 
 
+def test_a_hard_row_after_a_range_on_average_keeps_its_multiplier():
+    x, (values, prices, loads) = vqec.binaries("x", 30), np.random.default_rng(0).random((3, 30))
+    rows = {"price": (prices @ x).between(1, 4).on_average(), "load": loads @ x <= 5}
+    result = vqec.solve(vqec.Problem(maximize=values @ x, subject_to=rows), mixture=True, seed=0)
+    assert result.gradient == "local fields" and result.constraints["load"].multiplier > 0
+
+
 def test_constraints_that_no_distribution_meets_are_reported():
     x = vqec.binaries("x", 3)
     rows = {"few": (x.sum() <= 1).with_probability(0.9), "many": (x.sum() >= 1.5).on_average()}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...measure.estimator import Outcomes
 from ...model.scoring.observables import Observables
+from ..scaling import grown
 from ..start import Memory, distinct_rows
 from .lagrangian import Lagrangian
 
@@ -93,9 +94,7 @@ class Learning:
         exponents, units = self.dual_stepsize * excess, self.first_multipliers
         return {
             "chances": np.clip(chances, share * first, 1 - share * (1 - first)),
-            "multipliers": np.clip(
-                multipliers * np.exp(exponents), *np.outer(self.multiplier_range, units)
-            ),
+            "multipliers": grown(multipliers, exponents, units, self.multiplier_range),
         }
 
     def bias(self, chances: NDArray) -> NDArray:
