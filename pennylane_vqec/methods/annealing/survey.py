@@ -120,12 +120,8 @@ def _uniform(groups: Groups, rng: np.random.Generator) -> NDArray:
 
 
 def _landscape(structure: Structure, network_slopes: NDArray) -> Landscape:
-    groups, cost = structure.groups, structure.cost
-    sizes, group_of, n_wires = (
-        np.diff(groups.starts).astype(float),
-        groups.of_wire,
-        len(groups.wires),
-    )
+    groups, cost, group_of = structure.groups, structure.cost, structure.groups.of_wire
+    sizes, n_wires = np.diff(groups.starts).astype(float), len(group_of)
     options = sizes + groups.may_be_empty
     # The cost's mean slope along each wire, and its variance if the terms were unrelated.
     chances, degrees = 1 / options[group_of[cost.factors]], np.diff(cost.factor_starts)
@@ -148,6 +144,5 @@ def _landscape(structure: Structure, network_slopes: NDArray) -> Landscape:
     # If few wires have a cost, as in bin packing, the mean over all wires would be so low a
     # temperature that those few freeze at once.
     temperature = max(changes.mean(), felt.mean() / 2)
-    return Landscape(
-        temperature, max(0.0, math.log(temperature / np.quantile(felt, 0.25))), diversity
-    )
+    log_range = max(0.0, math.log(temperature / np.quantile(felt, 0.25)))
+    return Landscape(temperature, log_range, diversity)

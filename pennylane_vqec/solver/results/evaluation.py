@@ -66,9 +66,10 @@ class Evaluation:
         known: Known,
         is_exact: bool = False,
     ) -> Evaluation:
-        """Evaluate from samples. Exact values replace the means that would mislead, or else all.
+        """Evaluate from samples. Exact values replace the means that would mislead.
 
         A mean misleads if it is far from its exact value, or changes whether a constraint is met.
+        With ``is_exact``, every mean counts as misleading.
         """
         observables, n_rows = problem.observables, problem.observables.n_rows
         finest = samples = tally_samples(observables, draws, [weight for weight, _ in mixture])
@@ -78,9 +79,8 @@ class Evaluation:
             finest = tally_table(observables, known.probabilities)
         truth, is_known = finest.figures.means.copy(), ~np.isnan(known.values)
         truth[:n_rows][is_known] = known.values[is_known]
-        misleads = is_exact | (
-            np.abs(values - truth) > _MOST_ERRORS * errors + 1e-12 * np.abs(truth)
-        )
+        allowed = _MOST_ERRORS * errors + 1e-12 * np.abs(truth)
+        misleads = is_exact | (np.abs(values - truth) > allowed)
         is_met = observables.is_hard.copy()
         if not is_met.all():
             scaling, sizes = Scaling.of(observables), None if is_exact else samples.sizes[1:]
