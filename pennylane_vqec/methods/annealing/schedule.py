@@ -170,10 +170,8 @@ def default_effort(
     if lp is not None:
         # A step solves about four LPs, and the rest are cached. That leaves time for few steps,
         # which many short rounds use better than growing ones.
-        steps, full = (
-            int(min(max(32e9 / (2e6 + 4 * lp.work), 1000), 250 * n_wires)),
-            8 + 2 * n_wires,
-        )
+        steps = int(min(max(32e9 / (2e6 + 4 * lp.work), 1000), 250 * n_wires))
+        full = 8 + 2 * n_wires
         return Effort(steps, min(60, full), full, 10 + n_wires // 4, round_growth=1.01)
     steps = int(min(1000 * n_wires + 1000, max(4000, 30e9 / step_work(structure, shots))))
     broad_share = 0.7 if n_wires <= 20 else 0.0

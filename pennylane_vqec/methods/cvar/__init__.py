@@ -32,25 +32,20 @@ _NEEDS: Needs = {
 
 
 def propose(request: Request) -> Proposal:
-    observables, cvar, is_hard = request.observables, request.options.cvar, request.is_hard
+    options, observables, is_hard = request.options, request.observables, request.is_hard
     device, gradient, shots, angles = choose_sampling(request)
     schedule = DISTRIBUTION_SCHEDULE
     if is_hard:
         schedule = sample_schedule(observables.n_wires, gradient == SCORE)
-    if cvar is not None:
+    if (cvar := options.cvar) is not None:
         schedule = replace(schedule, first_share=cvar, last_share=cvar if is_hard else 1)
-    method = (SampleSearch if is_hard else DistributionSearch)(
-        observables,
-        angles,
-        request.options.tol,
-        schedule,
-        Scaling.of(observables),
-        request.duals,
-        needs_tail=cvar not in (None, 1),
-    )
-    if request.options.mixture and isinstance(method, DistributionSearch):
-        mixed = TailColumns.around(method, is_noiseless(device), is_exact=shots is None)
-        return Proposal(mixed, device, gradient, shots, starts=1)
+    scaling, needs_tail = Scaling.of(observables), cvar not in (None, 1)
+    settings = observables, angles, options.tol, schedule, scaling, request.duals, needs_tail
+    if options.mixture and not is_hard:
+        opening = DistributionSearch(*settings)
+        mixture = TailColumns.around(opening, is_noiseless(device), is_exact=shots is None)
+        return Proposal(mixture, device, gradient, shots, starts=1)
+    method = SampleSearch(*settings) if is_hard else DistributionSearch(*settings)
     starts = _starts_on_mps(request, shots is None) if device_name(device) == "vqec.mps" else 2
     return Proposal(method, device, gradient, shots, starts)
 

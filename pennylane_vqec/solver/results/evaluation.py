@@ -175,9 +175,8 @@ def _hold_when_feasible(scaling: Scaling, tally: Tally, is_sampled: bool) -> NDA
     misses, sizes = moments.means.reshape(2, -1)[:, 1:]
     errors = np.sqrt(moments.variances[1 : 1 + len(misses)] / moments.weight) * is_sampled
     allowed = _FEASIBLE_TOLERANCE * (sizes + scaling.units) + 3 * errors
-    return observables.is_hard | (
-        np.where(observables.is_equality, np.abs(misses), misses) <= allowed
-    )
+    misses = np.where(observables.is_equality, np.abs(misses), misses)
+    return observables.is_hard | (misses <= allowed)
 
 
 def _doubts(scaling: Scaling, tally: Tally) -> NDArray:
