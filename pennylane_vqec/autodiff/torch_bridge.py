@@ -1,8 +1,4 @@
-"""The bridge to PyTorch.
-
-Private API: the switch by which PennyLane keeps a QNode's Jacobian under PyTorch. Without it, each
-reverse pass runs the shifted circuits again.
-"""
+"""The bridge to PyTorch."""
 
 from __future__ import annotations
 
@@ -13,6 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from ..internals import keep_jacobians
 from ..warning import warn
 from .arrays import as_numpy, is_sequence, rows_of
 from .linearization import FIRST_DERIVATIVES_ONLY, Linearization
@@ -50,7 +47,7 @@ def joined(output: Any) -> Any:
 
 def pullback_of(values: Any, tensors: Sequence[Any]) -> Callable[[NDArray], Sequence[Any]]:
     """The map from weights on ``values`` to each tensor's gradient, or None if it has no part."""
-    _keep_jacobians(values)
+    keep_jacobians(values)
 
     def pullback(weights: NDArray) -> Sequence[Any]:
         if not values.requires_grad:
@@ -63,16 +60,6 @@ def pullback_of(values: Any, tensors: Sequence[Any]) -> Callable[[NDArray], Sequ
             raise
 
     return pullback
-
-
-def _keep_jacobians(values: Any) -> None:
-    seen, waiting = {None}, [values.grad_fn]
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += [earlier for earlier, _ in node.next_functions]
-            if hasattr(products := getattr(node, "jpc", None), "_cache_full_jacobian"):
-                products._cache_full_jacobian = True  # type: ignore[union-attr]
 
 
 def call(measure: Callable, linearize: Callable, n_values: int, params: Any) -> Any:

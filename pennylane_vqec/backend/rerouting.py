@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from pennylane.math import is_abstract
 
+from ..internals import intercepted
 from .account import SHARED, Account, open_account
 from .billing import FREE
-from .internals import intercepted
 from .providers import billing_of
 
 

@@ -21,7 +21,7 @@ from pennylane.measurements import (
 )
 
 from ..backend.devices import check_table
-from ..backend.internals import sample_type
+from ..internals import sample_type
 
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
 #: The Pauli basis that these diagonalizing gates on a wire stand for.

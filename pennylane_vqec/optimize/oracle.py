@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,13 +17,19 @@ from numpy.typing import NDArray
 from ..autodiff.arguments import Arguments
 from ..autodiff.arrays import concatenate, epsilon_of, flatten, is_from, rows_of, shape_of_cost
 from ..autodiff.linearization import CALLED_EQUALITIES, Linearization
+from ..internals import intercepted
 from ..warning import warn
 from .multipliers import check_count, check_finite, check_gradient
 
 Function = Callable[..., Any]
 
+_BARE_DEVICE = (
+    "On a bare qiskit.remote each circuit is a job of its own, with no cap and no retry. Put the "
+    "QNode on vqec.batched(device) for about three jobs a step."
+)
 
-@dataclass
+
+@dataclass(eq=False)
 class FunctionOracle:
     """The outputs of an objective and of any separate constraints, joined as [F_0, ..., F_M].
 
@@ -44,11 +51,26 @@ class FunctionOracle:
 
     def linearize(self, params: NDArray) -> Linearization:
         """One forward pass of each function."""
+        if self.n_constraints is not None:
+            return self._linearize(params)
+        self.arguments.warn_of_untrained()
+        self._thread, self._tapes, self._is_bare = threading.current_thread(), list[Any](), False
+        with intercepted(self._watch):
+            return self._linearize(params)
+
+    def _watch(self, run: Any, tapes: Any, device: Any, *rest: Any) -> Any:
+        """Note the circuits of the first step's QNodes, before they run."""
+        if threading.current_thread() is self._thread:
+            self._tapes += tapes
+            is_bare = is_from("pennylane_qiskit.qiskit_device", "QiskitDevice", device)
+            if is_bare and not self._is_bare:
+                self._is_bare = True
+                warn(_BARE_DEVICE)
+        return run(tapes, device, *rest)
+
+    def _linearize(self, params: NDArray) -> Linearization:
         for function in self.functions if self.grad_fn is None else self.functions[1:]:
             self.arguments.check_differentiable(function)
-        if self.n_constraints is None:
-            self.arguments.warn_of_untrained()
-            _warn_of_bare_device(self.functions)
         CALLED_EQUALITIES.set(())
         parts = [
             self._supplied(self.grad_fn, params)
@@ -71,7 +93,8 @@ class FunctionOracle:
     def _call(self, k: int, args: list[Any]) -> Any:
         output = (call := partial(self.functions[k], *args, **self.kwargs))()
         if self.n_constraints is None:
-            _check_layout(call, output, is_objective=k == 0)
+            _check_layout(call, output, self._tapes, is_objective=k == 0)
+            self._tapes.clear()
         return output
 
     def _supplied(self, grad_fn: Function, params: NDArray) -> Linearization:
@@ -96,15 +119,6 @@ class FunctionOracle:
         return values
 
 
-def _warn_of_bare_device(functions: Sequence[Function]) -> None:
-    devices = (getattr(_unwrapped(partial(fn)).func, "device", None) for fn in functions)
-    if any(is_from("pennylane_qiskit.qiskit_device", "QiskitDevice", each) for each in devices):
-        warn(
-            "On a bare qiskit.remote each circuit is a job of its own, with no cap and no retry. "
-            "Put the QNode on vqec.batched(device) for about three jobs a step."
-        )
-
-
 def _unwrapped(call: partial) -> partial:
     """The same call, of what ``functools.partial``, ``jax.jit`` and their like were given."""
     inner = inspect.unwrap(call.func, stop=lambda each: isinstance(each, qml.QNode))
@@ -115,10 +129,13 @@ def _unwrapped(call: partial) -> partial:
     )
 
 
-def _check_layout(call: partial, output: Any, is_objective: bool) -> None:
-    """Refuse an output that holds a QNode's values several times over, and warn of one that may."""
-    call, rows, tape = _unwrapped(call), rows_of(output), None
-    size = sum(map(qml.math.size, rows))
+def _check_layout(call: partial, output: Any, tapes: list[Any], is_objective: bool) -> None:
+    """Refuse an output that holds a QNode's values several times over, and warn of one that may.
+
+    ``tapes`` are those that the call has executed.
+    """
+    call, rows, tape = _unwrapped(call), rows_of(output), tapes[0] if len(tapes) == 1 else None
+    size, is_qnode = sum(map(qml.math.size, rows)), isinstance(call.func, qml.QNode)
     # Only a doubt is worth another call of the circuit. A wrapper may hand it other arguments.
     if isinstance(call.func, qml.QNode) and (call.func.shots.num_copies > 1 or size > len(rows)):
         with suppress(Exception):
@@ -128,12 +145,15 @@ def _check_layout(call: partial, output: Any, is_objective: bool) -> None:
         is_repeated = size == len(tape.measurements) * copies * batch
         if is_repeated and (copies > 1 or (is_objective and batch > 1)):
             cause = "has a shot vector" if copies > 1 else f"is broadcast over a batch of {batch}"
-            raise ValueError(
+            message = (
                 f"The QNode {cause}, so it returns each value several times, and the copies would "
                 "count as constraints. Train a function that reduces them, as by their mean, or "
                 "give the QNode one number of shots and one set of parameters."
             )
-        output = rows if len(tape.measurements) == 1 else output
+            if is_qnode:
+                raise ValueError(message)
+            return warn(f"The function seems to pass on a QNode's output. {message}")
+        output = rows if is_qnode and size > len(rows) and len(tape.measurements) == 1 else output
     if is_objective and (shape := shape_of_cost(output)):
         warn(
             f"The objective's first output has the shape {shape}. Only its first number is the "

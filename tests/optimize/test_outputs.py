@@ -47,6 +47,8 @@ def test_copies_of_a_lone_cost_are_refused_behind_a_wrapper(wrap, shots, angle, 
 
     with pytest.raises(ValueError, match=cause):
         vqec.PPDOptimizer().step(wrap(cost), jnp.array(angle))
+    with pytest.warns(UserWarning, match=cause):
+        vqec.PPDOptimizer().step(lambda angle: cost(angle), jnp.array(angle))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 
 from ...ansatz.gate_counts import GateCounts, count_gates
+from ...internals import reseeded
 from ..billing import FREE, UNKNOWN, Billing
 from ..devices import is_ideal, is_local_simulator
-from ..internals import reseeded
 from ..job import Job
 
 Gates = Sequence[Any]

@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 from pennylane.exceptions import DeviceError
 
+from ...internals import replaced
 from ..billing import BY_SHOT, Billing
 from ..devices import comes_from, device_name, is_local_simulator
-from ..internals import replaced
 from ..job import Job
 from ..outages import TaskFailedError
 from .base import Provider, in_native_gates, track

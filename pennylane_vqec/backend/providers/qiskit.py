@@ -26,9 +26,9 @@ import pennylane as qml
 
 from ...ansatz.gate_counts import GateCounts, count_layers
 from ...ansatz.tracing import GLOBAL_PHASES
+from ...internals import replaced, reseeded, seed_from
 from ..billing import BY_SHOT, BY_TIME, Billing
 from ..devices import comes_from, device_name, is_local_simulator
-from ..internals import replaced, reseeded, seed_from
 from ..job import Job
 from .base import Gates, Provider, in_native_gates, track
 

@@ -1,10 +1,7 @@
 """Patches SciPy and pandas where they take this package's arrays for plain ones.
 
 In these places both libraries turn an operand into a NumPy array, and offer no protocol to opt out.
-The patches affect no other operands.
-
-Private API: pandas' methods for arithmetic and new columns. Without them, a labelled array is
-refused there.
+The patches affect no other operands. Where there is none, a labelled array is refused.
 """
 
 from __future__ import annotations
@@ -42,25 +39,25 @@ def defer_pandas() -> None:
 
         _patch(Series, "dot", LabelledArray, _product)
         _patch(DataFrame, "dot", LabelledArray, _product)
-        _patch(DataFrame, "_sanitize_column", LabelledArray, _column)
-        _patch(DataFrame, "_align_for_op", LabelledArray, _operand)
+        _patch(DataFrame, "__setitem__", LabelledArray, _column)
+        for name in ("add", "sub", "mul", "radd", "rsub", "rmul", "subtract", "multiply"):
+            _patch(DataFrame, name, LabelledArray, _operand)
 
 
 def _product(original: Method, data: Any, array: Any) -> Any:
     return array.__rmatmul__(data)
 
 
-def _column(original: Method, frame: Any, array: LabelledArray) -> Any:
+def _column(original: Method, frame: Any, name: Any, array: LabelledArray) -> Any:
     if len(frame.index) or array.ndim > 1:
-        return original(frame, _in_order_of([frame.index], array))
-    return original(frame, dict(array.items()))
+        return original(frame, name, _in_order_of([frame.index], array))
+    return original(frame, name, dict(array.items()))
 
 
-def _operand(
-    original: Method, frame: Any, array: LabelledArray, axis: Any, *rest: Any, **options: Any
-) -> Any:
-    axes = frame.axes if array.ndim > 1 else [frame.axes[1 if axis is None else axis]]
-    return original(frame, _in_order_of(axes, array), axis, *rest, **options)
+def _operand(original: Method, frame: Any, array: LabelledArray, axis: Any = 1, **rest: Any) -> Any:
+    along = frame.index if axis in (0, "index", "rows") else frame.columns
+    axes = frame.axes if array.ndim > 1 else [along]
+    return original(frame, _in_order_of(axes, array), axis, **rest)
 
 
 def _in_order_of(axes: list[Any], array: LabelledArray) -> Any:
@@ -72,13 +69,13 @@ def _in_order_of(axes: list[Any], array: LabelledArray) -> Any:
 
 
 def _patch(kind: Any, name: str, ours: type, replacement: Method) -> None:
-    """Call ``replacement(original, self, other, ...)`` where ``other`` is one of ``ours``."""
+    """Call ``replacement(original, self, ...)`` where an argument is one of ``ours``."""
     if (original := getattr(kind, name, None)) is None:
         return
 
     @functools.wraps(original)
     def method(self: Any, *args: Any, **options: Any) -> Any:
-        if args and isinstance(args[0], ours):
+        if any(isinstance(each, ours) for each in args):
             return replacement(original, self, *args, **options)
         return original(self, *args, **options)
 

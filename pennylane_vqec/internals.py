@@ -1,7 +1,8 @@
 """What PennyLane has no public way to do. Check here first when a new release breaks something.
 
-Private API: a simulator's generator, the function through which every execution passes, and the
-type of a measurement's samples.
+Private API: a simulator's generator, the function through which every execution passes, the type of
+a measurement's samples, and the switch that keeps a QNode's Jacobian under PyTorch. PennyLane is
+imported late, since ``vqec.torch`` can do without it.
 """
 
 from __future__ import annotations
@@ -14,12 +15,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 
-_EXECUTION: Any = importlib.import_module("pennylane.workflow.execution")
 _HOOK_LOCK = threading.Lock()
-# What ``run`` was before each scope that is open.
-_REPLACED: list[Any] = []
+# For each scope that is open, in any thread: its hook, and what ``run`` was before the first.
+_HOOKS: list[tuple[Callable[..., Any], Any]] = []
 # Legacy devices keep a circuit's state in shared objects, and sample with NumPy's global generator.
 _LEGACY_LOCK = threading.RLock()
 
@@ -27,14 +26,22 @@ _LEGACY_LOCK = threading.RLock()
 @contextmanager
 def intercepted(hook: Callable[..., Any]) -> Iterator[None]:
     """Within this, every QNode and ``qml.execute`` calls ``hook(run, ...)`` for ``run(...)``."""
+    execution: Any = importlib.import_module("pennylane.workflow.execution")
     with _HOOK_LOCK:
-        _REPLACED.append(_EXECUTION.run)
-        _EXECUTION.run = partial(hook, _REPLACED[0])
+        _HOOKS.append(own := (hook, _HOOKS[0][1] if _HOOKS else execution.run))
+        execution.run = _hooked(own[1])
     try:
         yield
     finally:
         with _HOOK_LOCK:
-            _EXECUTION.run = _REPLACED.pop()
+            _HOOKS.remove(own)
+            execution.run = _hooked(own[1])
+
+
+def _hooked(run: Any) -> Any:
+    for hook in dict.fromkeys(hook for hook, _ in _HOOKS):
+        run = partial(hook, run)
+    return run
 
 
 @contextmanager
@@ -44,7 +51,7 @@ def reseeded(simulator: Any, rng: np.random.Generator, **legacy: Any) -> Iterato
     The copy shares the tracker, and lets threads share one device object. A legacy device also gets
     the attributes in ``legacy``.
     """
-    if isinstance(simulator, qml.devices.LegacyDeviceFacade):
+    if hasattr(type(simulator), "target_device"):
         inner = simulator.target_device
         if (cirq := vars(inner).get("_simulator")) is not None:
             legacy["_simulator"] = replaced(cirq, _prng=np.random.RandomState(seed_from(rng)))
@@ -79,6 +86,17 @@ def seed_from(rng: np.random.Generator) -> int:
 def sample_type(measurement: Any) -> Any:
     """The ``dtype`` that ``qml.sample`` was given, or None."""
     return getattr(measurement, "_dtype", None)
+
+
+def keep_jacobians(tensor: Any) -> None:
+    """Under PyTorch, PennyLane would run a QNode's shifted circuits again for each reverse pass."""
+    seen, waiting = {None}, [tensor.grad_fn]
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            waiting += [earlier for earlier, _ in node.next_functions]
+            if hasattr(products := getattr(node, "jpc", None), "_cache_full_jacobian"):
+                products._cache_full_jacobian = True  # type: ignore[union-attr]
 
 
 @contextmanager
