@@ -12,9 +12,7 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-#: The name of our QAOA operations. ``qml.add_noise`` and ``qml.noise.insert`` reach the gates
-#: inside an operation only if it has a name from ``qml.templates``, and this is the general one.
-TEMPLATE_NAME = "Subroutine"
+from .tracing import template
 
 
 class Group(NamedTuple):
@@ -162,13 +160,13 @@ def _handover(angle: float, giver: Hashable, control: Hashable, taker: Hashable)
     return [*gates, qml.CNOT([taker, giver])]
 
 
+@template
 class QAOAMix(qml.operation.Operation):
     """exp(i · angle · (sin(tilt) X + cos(tilt) Z)), on one wire or on the states 01 and 10 of two.
 
     On two wires, X is (XX + YY)/2 and Z is half the first wire's Z less the second's.
     """
 
-    name = TEMPLATE_NAME
     num_params = 1
     ndim_params = (0,)
     grad_method = "A"

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..model.counts import whole
-from .mixer import TEMPLATE_NAME, Group, Mixer, meeting_round
-from .tracing import stacked
+from .mixer import Group, Mixer, meeting_round
+from .tracing import stacked, template
 
 Word = tuple[int, ...]
 #: One Z word: its wires, the indices j of the Hamiltonians H_j that contain it, and its coefficient
@@ -93,13 +93,13 @@ class QAOAAnsatz:
         return cls(mixer, stored["shares"], stored["terms"])
 
 
+@template
 class QAOALayers(qml.operation.Operation):
     """A whole QAOA circuit, from all zeros. Its parameters are the ansatz's, row by row.
 
     With no parameters it has no layers, and only prepares the mixer's ground state.
     """
 
-    name = TEMPLATE_NAME
     grad_method = None
 
     def __init__(self, *angles: Any, wires: Any, ansatz: QAOAAnsatz) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import autograd
 import autograd.numpy as anp
@@ -12,6 +12,8 @@ import numpy as np
 import pennylane as qml
 from autograd.tracer import getval, isbox
 from numpy.typing import NDArray
+
+Kind = TypeVar("Kind", bound=type)
 
 #: The gates that change no probability.
 GLOBAL_PHASES = "GlobalPhase", "Adjoint(GlobalPhase)"
@@ -122,6 +124,12 @@ def _is_broadcast(gate: Any) -> bool:
 def _is_object_array(value: Any) -> bool:
     # Plain NumPy makes these when it is asked to stack traced numbers.
     return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def template(kind: Kind) -> Kind:
+    """``qml.add_noise`` and ``qml.noise.insert`` look inside only what ``qml.templates`` names."""
+    setattr(qml.templates, kind.__name__, kind)
+    return kind
 
 
 def stacked(entries: Any) -> Any:

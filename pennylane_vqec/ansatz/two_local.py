@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from .tracing import stacked
+from .tracing import stacked, template
 
 ENTANGLEMENTS = ("full", "linear", "circular")
 #: The widths from which a ladder of CNOTs is cheaper than a full layer's n(n - 1)/2 CZ gates. On a
@@ -56,6 +56,7 @@ def check_layout(entanglement: str, repeats: int = 1, ladder: bool = False) -> N
         )
 
 
+@template
 class TwoLocal(qml.operation.Operation):
     """Layers of RY rotations with a layer of CZ gates between each two.
 

@@ -62,7 +62,7 @@ class Account:
 def require(accounts: Sequence[Account], usage: Usage, cause: Exception | None = None) -> None:
     """Raise if one of them has less than ``usage`` left. ``cause`` is why that is sent again."""
     for account in accounts:
-        if exceeded := account.left.exceeded_by(usage):
+        if account.budget != FREE.cap and (exceeded := account.left.exceeded_by(usage)):
             error = OverBudgetError(
                 f"A batch of {usage} was not sent, since it would pass "
                 f"{account.billing.name_caps(exceeded, account.default_caps)}. This device has "

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..autodiff import linearization
+from ..autodiff.linearization import Linearization
 from ..model.scoring.observables import Observables
 
 
@@ -47,7 +47,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True)
-class Linearization:
+class Shifted:
     """Values at one point, and the means to differentiate any diagonal observable there.
 
     Attributes:
@@ -66,9 +66,9 @@ class Linearization:
         """The gradient of ``weights @ [F_0, ..., F_M]``."""
         return self.pullback(weights @ self.batch.scores)
 
-    def at(self, params: NDArray) -> linearization.Linearization:
+    def at(self, params: NDArray) -> Linearization:
         """As the update rules take it, given the parameters that it was measured at."""
-        return linearization.Linearization(
+        return Linearization(
             params.ravel(), self.center.values, lambda weights: self.gradient(weights).ravel()
         )
 
@@ -91,9 +91,7 @@ class Estimator(Protocol):
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
         """The scored outcomes of one circuit."""
 
-    def linearize(
-        self, params: NDArray, shots: int | None, rng: np.random.Generator
-    ) -> Linearization:
+    def linearize(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Shifted:
         """Run the circuit and all its parameter shifts as one batch."""
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:

@@ -22,7 +22,7 @@ from ..backend.shot_limits import ShotLimits
 from ..model.scoring.observables import Observables
 from ..model.scoring.scorer import check_table
 from .adjoint import adjoint_gradient, adjoint_trace
-from .estimator import Estimator, Linearization, Outcomes
+from .estimator import Estimator, Outcomes, Shifted
 from .runner import Runner
 
 #: The most bits and scores that one batch of samples may hold.
@@ -59,16 +59,14 @@ class ShiftEstimator(Estimator):
         """The scored outcomes of one circuit."""
         return self._outcomes(self.sample_each([params], shots, rng), shots)
 
-    def linearize(
-        self, params: NDArray, shots: int | None, rng: np.random.Generator
-    ) -> Linearization:
+    def linearize(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Shifted:
         """Run the circuit and all its parameter shifts as one batch."""
         traced, shifted, combine = self._plan(params, shots)
         self._check_batch(1 + len(shifted), shots)
         results = self._runner.run([traced.gates, *shifted], shots, rng)
         center = self._outcomes(results[:1], shots)
         if combine is None:
-            return Linearization(center, center, partial(adjoint_gradient, self._runner, traced))
+            return Shifted(center, center, partial(adjoint_gradient, self._runner, traced))
 
         def pullback(observable: NDArray) -> NDArray:
             if shots is None:
@@ -79,7 +77,7 @@ class ShiftEstimator(Estimator):
             return traced.to_params(np.array(combine(tuple(means)), dtype=float).ravel())
 
         batch = center if shots is None else self._outcomes(results[1:], shots)
-        return Linearization(center, batch, pullback)
+        return Shifted(center, batch, pullback)
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
         """How many circuits ``linearize`` runs beyond the unshifted one. Executes nothing."""

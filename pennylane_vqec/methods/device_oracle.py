@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..autodiff import linearization
-from ..measure.estimator import Estimator, Linearization, Outcomes
+from ..autodiff.linearization import Linearization
+from ..measure.estimator import Estimator, Outcomes, Shifted
 from ..model.scoring.observables import Observables
 from ..run.run import DivergedError
 from .start import Sample, best_samples
@@ -39,21 +39,15 @@ class DeviceOracle:
         self.note(outcomes)
         return outcomes.values
 
-    def linearize(self, params: NDArray) -> linearization.Linearization:
+    def linearize(self, params: NDArray) -> Linearization:
         return self.as_linearization(self.measure_shifts(params), params)
 
-    def as_linearization(
-        self, measured: Linearization, params: NDArray
-    ) -> linearization.Linearization:
+    def as_linearization(self, measured: Shifted, params: NDArray) -> Linearization:
         """With the rounding error that the problem's sizes allow."""
-        at, observables = measured.at(params), self._observables
-        sizes = [
-            observables.spreads[row.bodies[0]] if row.kind == "average" else 1.0
-            for row in observables.rows
-        ]
-        return at._replace(noise=_ROUNDING * (np.r_[0.0, sizes] + np.abs(at.values)))
+        at = measured.at(params)
+        return at._replace(noise=_ROUNDING * (self._observables.row_spreads + np.abs(at.values)))
 
-    def measure_shifts(self, params: NDArray) -> Linearization:
+    def measure_shifts(self, params: NDArray) -> Shifted:
         """The circuit and its shifts, with the outcomes behind their values."""
         measured = self.estimator.linearize(self._angles(params), self.shots, self.rng)
         self.note(measured.center)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ..backend.budget import Usage
 from ..measure.planned_device import Batches, ShotPlan
 from ..run.run import BEGIN, Horizon, Measurement, Run, Stepper
-from ..run.shots import shots_at
 from .rows import Quantity, Rows
 from .source import Source
 from .trainer import Start, Trainer
@@ -52,7 +51,6 @@ class MinimizeRun(Run, Stepper):
     repeats: int = 1
     value_factor: float = 1.0
     shares_shots: bool = False
-    _usages: dict[Any, Usage] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def source(self) -> Source:
@@ -95,15 +93,10 @@ class MinimizeRun(Run, Stepper):
         shots = shots and shots - shots % copies
         return ShotPlan(rng, shots, None, self.shares_shots, copies, is_reported=True)
 
-    def step_usage(self, k: int) -> Usage:
-        if (shots := shots_at(self.shots, k)) not in self._usages:
-            plan, cost = self.step_plan(None, shots), self.trainer.rule.cost
-            values = self.batches._replace(for_gradient=[])
-            self._usages[shots] = (
-                self._usage(self.batches, plan) * cost.linearizations
-                + self._usage(values, plan) * cost.evaluations
-            )
-        return self._usages[shots]
+    def usage_at(self, shots: int | None) -> Usage:
+        plan, cost = self.step_plan(None, shots), self.trainer.rule.cost
+        values = self._usage(self.batches._replace(for_gradient=[]), plan)
+        return self._usage(self.batches, plan) * cost.linearizations + values * cost.evaluations
 
     def reading_usage(self, reading: Reading) -> Usage:
         return self._usage(reading.batches, self.reading_plan(None, reading.shots))

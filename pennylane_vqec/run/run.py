@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..backend.billing import BY_SHOT, FREE, Billing
 from ..backend.budget import Budget, Usage
 from ..optimize.state import State
 from ..warning import warn
-from .shots import Shots
+from .shots import Shots, shots_at
 from .status import Status
 
 # Each purpose has a random stream of its own, so none depends on how much another has drawn.
@@ -111,6 +111,7 @@ class Run(ABC):
     entropy: int
     optimizer_name: str
     threads: int = 0
+    _usages: dict[int | None, Usage] = field(default_factory=dict, init=False, repr=False)
 
     @property
     @abstractmethod
@@ -129,8 +130,8 @@ class Run(ABC):
         """A start's flat parameters as the user sees them."""
 
     @abstractmethod
-    def step_usage(self, k: int) -> Usage:
-        """All that step ``k`` sends."""
+    def usage_at(self, shots: int | None) -> Usage:
+        """All that a step with these shots sends."""
 
     @property
     @abstractmethod
@@ -155,6 +156,12 @@ class Run(ABC):
     def is_remote(self) -> bool:
         """Whether its jobs may cost money."""
         return self.billing != FREE
+
+    def step_usage(self, k: int) -> Usage:
+        """All that step ``k`` sends."""
+        if (shots := shots_at(self.shots, k)) not in self._usages:
+            self._usages[shots] = self.usage_at(shots)
+        return self._usages[shots]
 
     def account(self, left: Budget, record: Callable[[Usage], None] | None) -> Account:
         """For one step or measurement, which may send what is ``left``."""

@@ -24,7 +24,6 @@ from ..methods.start import Start
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
 from ..run.run import BEGIN, Horizon, Measurement, Run
-from ..run.shots import shots_at
 from ..simulators.mps.score import ScoreEstimator
 
 
@@ -128,8 +127,7 @@ class ProblemRun(Run):
         """The circuit at these parameters, as the ansatz and the angles that the user is shown."""
         return self.method.reported(self.own_ansatz, params)
 
-    def step_usage(self, k: int) -> Usage:
-        shots = shots_at(self.shots, k)
+    def usage_at(self, shots: int | None) -> Usage:
         return sum((self.runner.usage({shots: size}) for size in self.step_batches), Usage())
 
     def final_usage(self, shots: int) -> Usage:

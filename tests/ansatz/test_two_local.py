@@ -122,3 +122,13 @@ def test_recognition(ansatz, expected):
 
 def test_ansatz_is_picklable():
     assert pickle.loads(pickle.dumps(TwoLocalAnsatz("linear", 2))) == TwoLocalAnsatz("linear", 2)
+
+
+def test_a_noise_model_on_the_qnode_reaches_each_gate():
+    @qml.qnode(qml.device("default.mixed", wires=2))
+    def circuit():
+        TwoLocal(np.zeros((2, 2)), [0, 1])
+        return qml.expval(qml.Z(0))
+
+    model = qml.NoiseModel({qml.noise.op_eq(qml.RY): qml.noise.partial_wires(qml.BitFlip, 0.2)})
+    assert qml.add_noise(circuit, model)() == pytest.approx((1 - 2 * 0.2) ** 2)

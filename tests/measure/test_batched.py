@@ -215,14 +215,15 @@ def test_a_step_is_three_jobs_of_two_transpiled_circuits(jobs):
     assert sum(w.category is UserWarning and "1,024" in str(w.message) for w in caught) == 1
 
 
-def test_an_optimizer_on_the_bare_plugin_points_to_batched_once(recwarn):
+def test_an_optimizer_on_the_bare_plugin_points_to_batched_at_its_first_step(recwarn):
     qnode = qml.QNode(lambda a: (qml.RY(a, 0), qml.expval(qml.Z(0)))[1], remote(), shots=5)
     optimizer, told = vqec.PPDOptimizer(), []
     for function in (qnode.update(device=vqec.batched(remote())), lambda a: 2 * qnode(a), qnode):
         optimizer.reset()
-        optimizer.step(function, qml.numpy.array(1.0))
+        for _ in range(2):
+            optimizer.step(function, qml.numpy.array(1.0))
         told.append(sum("vqec.batched(device)" in str(w.message) for w in recwarn))
-    assert told == [0, 1, 1]
+    assert told == [0, 1, 2]
 
 
 @pytest.mark.parametrize("is_on_wrapper", [False, True])

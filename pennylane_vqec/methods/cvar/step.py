@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...measure.estimator import Linearization, Outcomes
+from ...measure.estimator import Outcomes, Shifted
 from ...model.scoring.observables import Observables
 from ...optimize.adam import adam_direction
 from ...optimize.ascent import ascend
@@ -88,7 +88,7 @@ class TailStep:
         return State(state.params - stepsize * direction, duals, state.count + 1, memory), center
 
     def _linearize(
-        self, measured: Linearization, present: NDArray
+        self, measured: Shifted, present: NDArray
     ) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
         """The constraints' values at the ``present`` multipliers, and the gradient at any."""
         center, batch = measured.center, measured.batch
@@ -118,7 +118,7 @@ class TailStep:
 
         return self._aimed(values, center), gradient_at
 
-    def _gradient(self, measured: Linearization, duals: NDArray) -> NDArray:
+    def _gradient(self, measured: Shifted, duals: NDArray) -> NDArray:
         if not self.scaling.clips(measured.batch):
             return measured.gradient(self._weights(duals)).ravel()
         excess, most = self._excess(measured.batch, duals)

@@ -151,6 +151,12 @@ class Observables:
         spreads = self.bodies(self.probe()).std(axis=1)
         return np.where(spreads <= self.tolerances, 1.0, spreads)
 
+    @cached_property
+    def row_spreads(self) -> NDArray:
+        """``spreads`` for [F_0, ..., F_M], with 1 for a row that counts samples."""
+        is_mean = np.r_[True, ~(self.is_hard | self.is_chance)]
+        return np.where(is_mean, self.spreads[self._first], 1.0)
+
     def score(self, bits: NDArray) -> NDArray:
         """Shape (1 + M, samples), for bits of shape (samples, n)."""
         return self.bodies(bits, self.scores_of)

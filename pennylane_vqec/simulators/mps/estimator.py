@@ -19,7 +19,7 @@ from ...ansatz.qaoa_layers import LearnedQAOA, QAOAAnsatz
 from ...backend.account import count_simulated
 from ...backend.budget import Usage
 from ...backend.devices import device_name
-from ...measure.estimator import Estimator, Linearization, Outcomes
+from ...measure.estimator import Estimator, Outcomes, Shifted
 from ...model.scoring.expansion import WireTerms
 from ...model.scoring.observables import Observables
 from ...model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
@@ -78,9 +78,7 @@ class MPSEstimator(Estimator):
         self._check_samples(shots)
         return Outcomes.of_samples(self._rows, self.sample(params, shots, rng))
 
-    def linearize(
-        self, params: NDArray, shots: int | None, rng: np.random.Generator
-    ) -> Linearization:
+    def linearize(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Shifted:
         """The circuit and, with shots, both shifts of each of its RY gates."""
         circuit = self._circuit(params)
         if shots is None:
@@ -97,7 +95,7 @@ class MPSEstimator(Estimator):
             by_gate = values.reshape(-1, 2 * shots) @ rule
             return by_gate.reshape(*layers.shape, -1).sum(axis=0)
 
-        return Linearization(center, batch, shift_rule)
+        return Shifted(center, batch, shift_rule)
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
         """How many circuits ``linearize`` runs beyond the unshifted one."""
@@ -150,7 +148,7 @@ class MPSEstimator(Estimator):
             self._sweeps[layout] = _plan_exact(self._rows, layout)
         return self._sweeps[layout]
 
-    def _exact(self, circuit: Circuit) -> Linearization:
+    def _exact(self, circuit: Circuit) -> Shifted:
         if (sweep := self._sweep(circuit.layout)) is not None:
             assert self._rows.terms is not None
             means, pullback = sweep(ChainState(circuit.layout, circuit.angles))
@@ -163,7 +161,7 @@ class MPSEstimator(Estimator):
                 return 2 * state.pullback(values * state.amplitudes)
 
         self.count(1, None)
-        return Linearization(outcomes, outcomes, lambda f: circuit.to_values(pullback(f))[0])
+        return Shifted(outcomes, outcomes, lambda f: circuit.to_values(pullback(f))[0])
 
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
         """Record ``batches`` batches of ``n_circuits`` circuits on the account and the tracker."""

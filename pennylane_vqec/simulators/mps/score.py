@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ansatz.callables import TwoLocalAnsatz
-from ...measure.estimator import Estimator, Linearization
+from ...measure.estimator import Estimator, Shifted
 from ..refusals import LimitError
 from .engines import choose_engine, state_of
 from .layers import two_local_circuit, two_local_layout
@@ -37,9 +37,7 @@ class ScoreEstimator:
         self.measure, self.check_sampling = sampler.measure, sampler.check_sampling
         self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
 
-    def linearize(
-        self, params: NDArray, shots: int | None, rng: np.random.Generator
-    ) -> Linearization:
+    def linearize(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Shifted:
         """One circuit, whose samples give both the values and the gradients."""
         outcomes, params = self.measure(params, shots, rng), np.array(params, dtype=float)
         size = len(outcomes.weights)
@@ -50,7 +48,7 @@ class ScoreEstimator:
             centred = observable - observable.mean() if size > 1 else observable
             return self.pull_scores(params, outcomes.bits, centred / max(1, size - 1))
 
-        return Linearization(outcomes, outcomes, pullback)
+        return Shifted(outcomes, outcomes, pullback)
 
     def pull_scores(self, params: NDArray, bits: NDArray, weights: NDArray) -> NDArray:
         """Σ weight · ∇log p(sample), shaped like ``params``, for bits of shape (samples, n)."""
