@@ -1,12 +1,11 @@
-"""``minimize``: a driver around the update rules, for a user's own QNode or function.
+"""``minimize``: a user's own QNode or function as a run, and its result.
 
 Imports run down this list:
 
-- api, finish: ``minimize``; choosing the best start, closing on its constraints, measuring it.
-- checkpoint, plan, spending, restarts, run: a run's file, its rule, its shots and its starts.
+- api, checkpoint, driver: ``minimize``; its file; closing and measuring the best start.
+- plan, spending, run: a run's rule, its shots and its starts.
 - result, verdict: ``Minimum``, and whether each row is met.
-- exact, noisy, trainer, folding, weights, differences: what a step does around the rule.
-- qnode_source, conservation, tapes, observables: a QNode as values and a Jacobian.
-- function_source, source: any other function as the same, and what the two share.
-- rows: the user's limits as rows.
+- exact, noisy, trainer, folding, differences: what a step does around the rule.
+- qnode_source, conservation, tapes, observables: a QNode as a ``Linearization``.
+- function_source, source, rows: any other function as the same; the user's limits as rows.
 """

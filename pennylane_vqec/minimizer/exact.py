@@ -18,8 +18,8 @@ from ..measure.planned_device import ShotPlan
 from ..optimize.quasi_newton import Point
 from ..optimize.state import State
 from ..run.status import Status
+from .folding import are_held_back, are_lost, are_saturated
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
-from .weights import are_held_back, are_lost, are_saturated
 
 # The steps over which a run must make progress.
 _WINDOW = 20

@@ -1,4 +1,9 @@
-"""The problem that an update rule sees: the means and the box as rows, the leakages in the cost."""
+"""The problem that an update rule sees: the means and the box as rows, the leakages in the cost.
+
+A leakage is never negative, so its gradient vanishes where it holds, and no multiplier balances it
+there. It gets a weight instead, which rises while its row is broken and no further. If it commutes
+with the cost, any weight above a threshold is exact. A larger one only narrows the valley.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +15,11 @@ from ..optimize.adaptive import MOST_COUPLED_CONSTRAINTS
 from ..optimize.ascent import ascend_in_metric
 from ..optimize.quasi_newton import Point
 from .rows import Rows
+
+# With the cost and the leakage each in units of its size. Beginning low avoids more local optima.
+_FIRST = 0.25
+# A leakage lowers the cost by less than so many times the cost's size.
+_MOST_GAIN = 10
 
 
 class Folding:
@@ -76,3 +86,34 @@ class Folding:
         )
         gradient = jacobian[0] + found[is_active] @ slopes
         return np.r_[(found / units)[:n_means], duals[n_means:]], gradient
+
+
+def first_weights(cost_size: float, sizes: NDArray) -> NDArray:
+    return _FIRST * (cost_size or 1.0) / np.where(sizes > 0, sizes, 1.0)
+
+
+def are_held_back(
+    weights: NDArray, leakages: NDArray, slopes: NDArray, gradient: NDArray
+) -> NDArray:
+    """Whether the cost cancels a leakage's pull, given the gradients of each and of the whole.
+
+    The nearer a row is to holding, the more of all other descent must have ended first.
+    """
+    norms = np.linalg.norm(slopes, axis=1)
+    pulls, along = weights * norms, slopes @ gradient / np.where(norms > 0, norms, 1.0)
+    across = np.sqrt(np.maximum(0.0, gradient @ gradient - along**2))
+    allowed = np.clip(leakages, 0.0, 1.0) ** 0.25 * np.maximum(pulls, pulls - along)
+    return (along < pulls / 2) & (across < allowed)
+
+
+def are_saturated(weights: NDArray, leakages: NDArray, cost_size: float) -> NDArray:
+    """Whether a leakage already outweighs the cost, so that more weight cannot lower it.
+
+    What holds it up is then the circuit, another row or the device's noise.
+    """
+    return weights * leakages > _MOST_GAIN * (cost_size or 1.0)
+
+
+def are_lost(before: NDArray, now: NDArray, is_saturated: NDArray) -> NDArray:
+    """Whether a leakage has settled where no gradient helps: in another sector, or saturated."""
+    return ((now > 0.5) | is_saturated) & (now > 0.9 * before)

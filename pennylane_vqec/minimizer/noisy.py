@@ -11,8 +11,8 @@ from ..optimize.quasi_newton import Point
 from ..optimize.slopes import has_slope
 from ..optimize.state import State
 from ..run.status import Status
+from .folding import are_held_back, are_lost, are_saturated
 from .trainer import Decision, Notes, Start, Trainer, noted, point_in, units_in
-from .weights import are_held_back, are_lost, are_saturated
 
 # Step k has the weight k**_RECENCY in the means, which so hold about the last third of the run.
 _RECENCY = 5

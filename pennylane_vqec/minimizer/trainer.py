@@ -20,10 +20,9 @@ from ..optimize.state import Oracle, Rule, State
 from ..run.run import DivergedError
 from ..run.status import Status
 from .differences import Differences
-from .folding import Folding
+from .folding import Folding, first_weights
 from .rows import Rows
 from .source import Source
-from .weights import first_weights
 
 Notes = dict[str, NDArray]
 

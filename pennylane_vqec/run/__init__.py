@@ -1,4 +1,4 @@
-"""Taking steps within budgets, on executors and with checkpoints. It knows no ``Problem``.
+"""The driver of ``solve`` and ``minimize``: steps within budgets, on executors, with checkpoints.
 
 Runs repeat because a start is an immutable value, and a step is a function from one to the next.
 Its random numbers come from the seed, the start's number and the step's number, so no generator

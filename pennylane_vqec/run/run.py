@@ -1,4 +1,4 @@
-"""What the runtime needs to know of a run, whatever it trains."""
+"""What the driver needs to know of a run, whatever it trains."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ set is ``{"set": [...]}``, and an array is ``{"array": base64 of its little-endi
 ..., "shape": ...}``. A name or an option of any other type is kept as its ``repr``.
 
 The keys are the field names of ``Result``, ``Solution``, ``History`` and ``ConstraintReport``; of
-the tuples in solver/methods/start.py and columns.py; of the arrays of annealing's ``Search``,
+the tuples in methods/start.py and columns.py; of the arrays of annealing's ``Search``,
 ``Schedule`` and ``Fit`` and of QAOA's memory; and of ``Minimum`` and the ``Start`` in
 minimizer/trainer.py. A result with several circuits has null for ``params``. A result's ``qaoa``
 holds ``n_wires``, ``groups``, ``bias``, ``shares`` and ``terms``. Changing any key needs a new
