@@ -11,8 +11,8 @@ import numpy as np
 from .. import Result
 from ..model import Problem
 from ..model.scoring.observables import Observables
-from .checks import outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, check_width, slices
+from .exact import outline, require, require_result_of
 from .simplex import SimplexProgram
 
 

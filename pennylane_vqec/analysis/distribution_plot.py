@@ -11,7 +11,7 @@ from .. import Result
 from ..model import Problem
 from ..model.counts import whole
 from .canvas import BLUE, ORANGE, legend, panels
-from .checks import outline, require, require_result_of
+from .exact import outline, require, require_result_of
 
 _MAX_SPELLED_BITS = 24
 _LEAST_DRAWN = 1e-4

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..model.atoms import index_to_bits
 from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.scoring.observables import Observables
+from ..model.scoring.scorer import all_bits
 
 MAX_ENUMERATED_WIRES = 28
 
@@ -41,16 +42,11 @@ def slices(
     observables: Observables, deadline: float = math.inf
 ) -> Iterator[tuple[NDArray, NDArray]]:
     """Positions in ``qml.probs`` and their scores. Raises TimeoutError once past ``deadline``."""
-    n_wires = observables.n_wires
-    n_low = min(n_wires, int(np.clip(math.log2(_SLICE_ENTRIES / observables.n_rows), 6, 15)))
-    n_low = min(n_low, 8) if observables.lp else n_low
-    low = np.arange(1 << n_low)
-    bits = index_to_bits(low, n_wires)
-    for high in range(1 << (n_wires - n_low)):
-        if high and time.monotonic() > deadline:
+    n_low = int(np.clip(math.log2(_SLICE_ENTRIES / observables.n_rows), 6, 15))
+    for positions, bits in all_bits(observables.n_wires, min(n_low, 8 if observables.lp else 15)):
+        if positions[0] and time.monotonic() > deadline:
             raise TimeoutError
-        bits[:, : n_wires - n_low] = index_to_bits(np.asarray(high), n_wires - n_low)
-        yield low + (high << n_low), observables.score(bits)
+        yield positions, observables.score(bits)
 
 
 def enumerate_best(observables: Observables, deadline: float) -> Search:

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from .. import Result
 from ..model import Problem
 from ..model.atoms import bits_to_index
+from ..model.constraint import conditions_of
 from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.simplex import SimplexLP
 from ..run.history import multipliers_by_name
-from .checks import outline, require, require_result_of
 from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
 from .linearisation import LinearModel
 from .milp import branch_and_bound
@@ -131,7 +131,7 @@ def solve_exactly(problem: Problem, time_limit: float | None = None) -> ExactSol
 
 
 def _search(problem: Problem, deadline: float) -> tuple[str, Search]:
-    bodies = [part.body for rule in problem.constraints.values() for part in rule.conditions]
+    bodies = [part.body for part in conditions_of(problem.constraints)]
     has_products = any(body.degree > 1 for body in (problem.objective, *bodies))
     quick = _QUICK_WIRES_WITH_PRODUCTS if has_products else _QUICK_WIRES
     most = MAX_ENUMERATED_WIRES
@@ -199,3 +199,26 @@ def _distribution(problem: Problem, indices: NDArray, weights: NDArray | float) 
     probabilities = np.zeros(1 << problem.observables.n_wires)
     probabilities[indices] = weights
     return problem.fold(probabilities) if isinstance(problem, SimplexLP) else probabilities
+
+
+def outline(source: Problem | Result) -> set[Any]:
+    """What a problem and its results have in common: sense, width, and the constraints' kinds."""
+    kinds = {(name, rule.kind) for name, rule in source.constraints.items()}
+    return {source.sense, source.n_qubits, *kinds}
+
+
+def require(value: Any, kind: type, name: str) -> None:
+    """Refuse an argument of another type, which mostly means that two were swapped."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a vqec.{kind.__name__}, got {type(value).__name__}.")
+
+
+def require_result_of(expected: set[Any], result: Result) -> None:
+    """Refuse a result that plainly comes from another problem than the one with this outline."""
+    require(result, Result, "result")
+    # It may be a part only: a constraint with no finite bound is not reported on.
+    if not outline(result) <= expected:
+        raise ValueError(
+            "This result comes from another problem: its sense, qubits or constraints differ. "
+            "Pass the problem that was given to solve."
+        )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import Minimum, Result
 from .canvas import COLORS, GREY, labels, legend, panels
-from .checks import require
+from .exact import require
 
 _MAX_NAMED = 6
 _MAX_POINTS = 1000

@@ -12,12 +12,13 @@ from collections import defaultdict
 from ..io.implied import LOWER, UPPER, Propagation
 from ..model import Problem
 from ..model.atoms import Atom, BitFunction, Continuous, Variable
+from ..model.constraint import conditions_of
 from ..model.expressions.derived import Derived, atoms_in
 from ..model.expressions.polynomial import Polynomial
 from ..model.expressions.terms import Terms, extent, is_whole
 from ..model.expressions.tolerance import rounding
-from ..model.scoring.big_m import without_big_m
 from ..model.scoring.expansion import expand
+from ..model.scoring.structure import without_big_m
 
 MAX_PRODUCTS = 20_000
 MAX_COEFFICIENT_RATIO = 1e12
@@ -201,7 +202,7 @@ class LinearModel:
 
 def _implied_bounds(problem: Problem) -> dict[Atom, tuple[float, float]]:
     """Bounds that hold at every feasible point, for the variables whose own they narrow."""
-    parts = [part for rule in problem.constraints.values() for part in rule.conditions]
+    parts = conditions_of(problem.constraints)
     rows = [(part.body.terms, part.lower, part.upper) for part in parts]
     bounds = {atom: atom.extent for part in parts for key in part.body.terms for atom in key}
     wide = [atom for atom in bounds if isinstance(atom, Variable) and not atom.is_binary]

@@ -15,7 +15,7 @@ from ..model.atoms import BitFunction
 from ..model.constraint import Condition
 from ..model.expressions.derived import atoms_in
 from ..model.expressions.polynomial import Polynomial
-from ..model.scoring.hamiltonian import spin_words
+from ..model.scoring.expansion import spin_words
 from .kept_rows import KeptRows, kept_rows, shortened
 from .local_field import LocalField
 from .mixer import Mixer

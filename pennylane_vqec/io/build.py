@@ -13,9 +13,9 @@ from collections.abc import Hashable
 from ..model import Constraint, Expression, Problem
 from ..model.atoms import MAX_INTEGER, Continuous, Spin, Variable
 from ..model.display import printable
+from ..model.elimination.continuous import ContinuousError
 from ..model.expressions.exact import Exact
 from ..model.expressions.terms import Monomial, monomial
-from ..model.program.continuous import ContinuousError
 from ..warning import warn
 from .draft import Column, Draft, OrderedSet, Row, Terms
 from .errors import MAX_COEFFICIENT, FormatError, check_count, quote

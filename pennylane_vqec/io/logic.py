@@ -14,7 +14,7 @@ from typing import Any
 from ..model import Constraint, Expression, all_of
 from ..model.atoms import Continuous, Selection, Variable
 from ..model.expressions.logic import indicator, is_bit, total
-from ..model.modelling.choice import Choice
+from ..model.modelling.variables import Choice
 from .draft import Row
 from .errors import FormatError, quote
 

@@ -12,30 +12,36 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from xopen import xopen
 
 from ..model import Expression, Problem
 from ..model.atomic import replacing
-from ..model.atoms import Atom, BitFunction, Continuous, Flag, Selection, Spin, Variable
-from ..model.expressions.derived import Derived
+from ..model.atoms import Atom, Continuous, Flag, Selection, Spin, Variable, WireSpin
 from ..model.expressions.exact import Exact, exact_value
+from ..model.expressions.logic import Substitution
 from ..model.expressions.polynomial import Polynomial
-from ..model.expressions.terms import size
+from ..model.expressions.terms import Terms, size
 from ..model.expressions.tolerance import rounding
 from .build import ROW_INFINITY, FixedValue
 from .detect import by_extension, extension
-from .draft import Row, Terms
 from .lp_names import CONSTANT_NOTE, notes, portable_names
 from .solution import Answer, solution_text
 from .text import COMPRESSED, to_number
 
 _LINE_WIDTH = 100
+
+
+class _Row(NamedTuple):
+    label: str
+    name: str
+    terms: Terms
+    side: str
 
 
 def write(
@@ -93,55 +99,58 @@ def write(
 
 
 def _lines(problem: Problem) -> Iterator[str]:
-    factors = _Factors(problem)
-    variables = factors.variables
-    objective = factors.terms(problem.objective, "The objective")
-    rows = list(_rows(problem, factors))
+    # A choice becomes a binary for each option.
+    variables: list[Variable | Flag] = [
+        each
+        for variable in problem.variables
+        for each in (variable.flags.values() if isinstance(variable, Selection) else [variable])
+    ]
+    on_wire = {w.start: v for v, w in problem.register.wires.items() if w and type(v) is Variable}
+    operators = problem.register.operator_wires.items()
+    bits = {label: on_wire[k] for label, k in operators if k in on_wire and on_wire[k].is_binary}
+    objective, rows = _terms(problem.objective, bits, "The objective"), list(_rows(problem, bits))
     if not variables:
         raise ValueError("An LP file needs at least one variable.")
     if spin := next((variable for variable in variables if isinstance(variable, Spin)), None):
         raise ValueError(f"An LP file cannot hold the spin {spin.name!r}. Convert it as a bit.")
-    *names, one = portable_names([*(variable.name for variable in variables), "Constant"])
-    labels = portable_names(label for label, _ in rows)
+    *words, one = portable_names([*(variable.name for variable in variables), "Constant"])
+    names: dict[Atom, str] = dict(zip(variables, words, strict=True))
+    labels = portable_names(row.label for row in rows)
+
     yield f"\\Problem name: {' '.join(problem.name.split())}"
-    yield from notes("variable", names, [variable.name for variable in variables])
-    yield from notes("constraint", labels, [row.name for _, row in rows])
+    yield from notes("variable", words, [variable.name for variable in variables])
+    yield from notes("constraint", labels, [row.name for row in rows])
     # Gurobi would take a bare number in the objective for a variable's name.
     if constant := objective.pop((), 0.0):
         yield CONSTANT_NOTE + one
-        objective[len(names),] = constant
-        names, variables = [*names, one], [*variables, FixedValue(one, 1)]
+        carrier = FixedValue(one, 1)
+        objective[carrier,], names[carrier] = constant, one
     yield "Maximize" if problem.sense == "max" else "Minimize"
     # Every variable is named here, since first appearance is what sets their order.
-    objective = {(k,): 0.0 for k in range(len(names))} | objective
+    objective = {(variable,): 0.0 for variable in names} | objective
     yield from _wrap(["obj:", *_sum(objective, names, halved=True)])
     yield "Subject To"
-    for (_, row), label in zip(rows, labels, strict=True):
-        if row.lower == row.upper:
-            side = f"= {_number(row.upper)}"
-        elif row.lower > -math.inf:
-            side = f">= {_number(row.lower)}"
-        else:
-            side = f"<= {_number(min(row.upper, 1e30))}"
-        yield from _wrap([f"{label}:", *_sum(row.terms or {(0,): 0.0}, names), side])
-    yield from _declarations(dict(zip(names, variables, strict=True)))
+    for row, label in zip(rows, labels, strict=True):
+        yield from _wrap([f"{label}:", *_sum(row.terms or {(variables[0],): 0.0}, names), row.side])
+    yield from _declarations(names)
     yield "End"
 
 
-def _declarations(variables: dict[str, Variable]) -> Iterator[str]:
-    binaries = {name: v for name, v in variables.items() if v.extent == (0, 1) and v.is_whole}
-    if others := {name: v for name, v in variables.items() if name not in binaries}:
+def _declarations(names: dict[Atom, str]) -> Iterator[str]:
+    binaries = {v: name for v, name in names.items() if v.extent == (0, 1) and v.is_whole}
+    if others := {v: name for v, name in names.items() if v not in binaries}:
         yield "Bounds"
-        for name, v in others.items():
-            yield f" {v.lower} <= {name} <= {'+inf' if v.upper == math.inf else v.upper}"
-    generals = [name for name, v in others.items() if not isinstance(v, FixedValue | Continuous)]
-    for heading, names in (("Binaries", binaries), ("Generals", generals)):
-        if names:
+        for variable, name in others.items():
+            lower, upper = variable.extent
+            yield f" {lower} <= {name} <= {'+inf' if upper == math.inf else upper}"
+    generals = {v: name for v, name in others.items() if not isinstance(v, FixedValue | Continuous)}
+    for heading, listed in (("Binaries", binaries), ("Generals", generals)):
+        if listed:
             yield heading
-            yield from _wrap(names)
+            yield from _wrap(listed.values())
 
 
-def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:
+def _rows(problem: Problem, bits: dict[Hashable, Variable]) -> Iterator[_Row]:
     """The constraints as labelled rows. A range becomes two rows, as few solvers read ranges."""
     for name, constraint in problem.constraints.items():
         if constraint.kind != "hard":
@@ -151,60 +160,35 @@ def _rows(problem: Problem, factors: _Factors) -> Iterator[tuple[str, Row]]:
             )
         for k, condition in enumerate(constraint.conditions):
             part = name if len(constraint.conditions) == 1 else f"{name}[{k}]"
-            terms = factors.terms(condition.body, f"The constraint {name!r}")
+            terms = _terms(condition.body, bits, f"The constraint {name!r}")
             constant = terms.pop((), 0.0)
             lower, upper = condition.lower - constant, condition.upper - constant
             _check_sides(condition.body, lower, upper, name)
-            if -math.inf < lower < upper < math.inf:
-                yield f"{part}_lower", Row(part, None, terms, lower, math.inf)
-                yield f"{part}_upper", Row(part, None, terms, -math.inf, upper)
+            if lower == -math.inf:
+                yield _Row(part, part, terms, f"<= {_number(min(upper, 1e30))}")
+            elif lower < upper < math.inf:
+                yield _Row(f"{part}_lower", part, terms, f">= {_number(lower)}")
+                yield _Row(f"{part}_upper", part, terms, f"<= {_number(upper)}")
             else:
-                yield part, Row(part, None, terms, lower, upper)
+                yield _Row(part, part, terms, f"{'=' if lower == upper else '>='} {_number(lower)}")
 
 
-class _Factors:
-    """Rewrites expressions over the positions of a problem's variables."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._register = problem.register
-        #: The file's variables. A choice becomes a binary for each option.
-        self.variables: list[Variable] = []
-        self._positions: dict[Atom, int] = {}
-        for variable in problem.variables:
-            for atom in variable.flags.values() if isinstance(variable, Selection) else [variable]:
-                self._positions[atom] = len(self.variables)
-                self.variables.append(Variable(atom.name) if isinstance(atom, Flag) else atom)
-        self._binary_on_wire = {
-            wires[0]: self._positions[variable]
-            for variable, wires in problem.register.wires.items()
-            if wires and variable.is_binary and variable in self._positions
-        }
-
-    def terms(self, expression: Polynomial, owner: str) -> Terms:
-        _check_digits(expression, owner)
-        terms: Terms = {}
-        for atoms, value in expression.terms.items():
-            if not value:
-                continue
-            if len(atoms) > 2:
-                raise ValueError(f"{owner} has degree {len(atoms)}; an LP file holds 2 at most.")
-            for parts in itertools.product(*(self._affine(atom, owner) for atom in atoms)):
-                key = tuple(sorted(k for positions, _ in parts for k in positions))
-                terms[key] = terms.get(key, 0.0) + value * math.prod(c for _, c in parts)
-        return terms
-
-    def _affine(self, atom: Atom, owner: str) -> list[tuple[tuple[int, ...], float]]:
-        if atom in self._positions:
-            return [((self._positions[atom],), 1.0)]
-        if not isinstance(atom, BitFunction | Derived):
-            offset, weights = self._register.affine_form(atom)
-            ((wire, weight),) = weights.items()
-            if wire in self._binary_on_wire:
-                return [((), offset), ((self._binary_on_wire[wire],), weight)]
-        raise ValueError(
-            f"{owner} has {atom!r}, but an LP file holds no table, function or single bit of an "
-            "integer. Write it with a further variable, as in t >= each part of a maximum."
-        )
+def _terms(expression: Polynomial, bits: dict[Hashable, Variable], owner: str) -> Terms:
+    """The terms in the file's variables. ``bits`` are the binaries that operators act on."""
+    _check_digits(expression, owner)
+    if expression.degree > 2:
+        raise ValueError(f"{owner} has degree {expression.degree}; an LP file holds 2 at most.")
+    spins: dict[Atom, Polynomial] = {}
+    for atom in (atom for key, c in expression.terms.items() if c for atom in key):
+        if isinstance(atom, WireSpin) and atom.label in bits:
+            spins[atom] = Polynomial({(): 1.0, (bits[atom.label],): -2.0})
+        elif not isinstance(atom, Variable | Flag):
+            raise ValueError(
+                f"{owner} has {atom!r}, but an LP file holds no table, function or single bit of "
+                "an integer. Write it with a further variable, as in t >= each part of a maximum."
+            )
+    written = Substitution(spins, [expression])(expression) if spins else expression
+    return {key: c for key, c in written.terms.items() if c}
 
 
 def _check_sides(body: Polynomial, lower: float, upper: float, name: str) -> None:
@@ -241,14 +225,14 @@ def _number(value: float, sign: str = "") -> str:
     return f"{float(value) + 0.0:{sign}}".removesuffix(".0")
 
 
-def _sum(terms: Terms, names: list[str], halved: bool = False) -> list[str]:
+def _sum(terms: Terms, names: dict[Atom, str], halved: bool = False) -> list[str]:
     linear, quadratic = [], []
     for key, value in terms.items():
         if len(key) == 1:
             linear.append(f"{_number(value, '+')} {names[key[0]]}")
         elif key:
             # Squares too are written as products: Gurobi takes x^2 for a variable's name.
-            product = " * ".join(names[k] for k in key)
+            product = " * ".join(names[atom] for atom in key)
             quadratic.append(f"{_number(2 * value if halved else value, '+')} {product}")
     if quadratic:
         linear += ["+ [" if linear else "[", *quadratic, "] / 2" if halved else "]"]

@@ -4,19 +4,17 @@ Imports run down this list:
 
 - simplex, problem, modelling: what users write with.
 - scoring: from bits to objectives and distances from feasibility.
-- program: an objective and constraints as data, and rewriting them with fewer variables.
-- constraint, expressions, atoms: conditions, polynomials and variables.
+- elimination: rewriting a program with fewer variables.
+- constraint, expressions, atoms: programs and their conditions, polynomials, and variables.
 
 ``Problem`` and ``Expression`` are a ``Program`` and a ``Polynomial`` with the methods that need the
 parts in between.
 """
 
 from .constraint import Constraint, all_of
-from .modelling.choice import choice
-from .modelling.diagonal import diagonal
 from .modelling.expression import Expression
-from .modelling.functions import lookup, maximum, minimum
-from .modelling.variables import binaries, binary, continuous, integer, integers, spins
+from .modelling.functions import diagonal, lookup, maximum, minimum
+from .modelling.variables import binaries, binary, choice, continuous, integer, integers, spins
 from .problem import Problem
 from .simplex import simplex_lp
 

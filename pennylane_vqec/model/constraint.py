@@ -1,4 +1,4 @@
-"""Constraints of three kinds: hard, on average, and with a probability."""
+"""Constraints (hard, on average, or with a probability), and programs made of them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
+from types import MappingProxyType
 from typing import Any, Literal, NoReturn, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from .expressions.derived import comparison_text
 from .expressions.logic import indicator, is_bit
 from .expressions.polynomial import Polynomial
+from .expressions.register import Register
 from .labels import label_text
 
 
@@ -194,3 +196,35 @@ def all_of(*constraints: Constraint | Iterable[Constraint]) -> Constraint:
     if not conditions:
         raise ValueError("all_of() needs at least one constraint.")
     return Constraint(tuple(conditions))
+
+
+class Program:
+    """A problem as plain data: sense, objective, constraints and register, with no scoring."""
+
+    def __init__(
+        self,
+        sense: Literal["min", "max"],
+        objective: Polynomial,
+        constraints: dict[str, Constraint],
+        register: Register,
+    ) -> None:
+        self.sense, self.objective, self.register = sense, objective, register
+        self._constraints = constraints
+
+    @property
+    def constraints(self) -> Mapping[str, Constraint]:
+        """The constraints by name, read-only. Build a new ``Problem`` to change them."""
+        return MappingProxyType(self._constraints)
+
+    @property
+    def n_qubits(self) -> int:
+        """How many wires the variables take."""
+        return self.register.n_wires
+
+
+def conditions_of(
+    constraints: Mapping[str, Constraint], only_hard: bool = False
+) -> list[Condition]:
+    """The conditions of all these constraints, in order."""
+    rules = (rule for rule in constraints.values() if rule.kind == "hard" or not only_hard)
+    return [part for rule in rules for part in rule.conditions]

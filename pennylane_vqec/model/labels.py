@@ -1,44 +1,29 @@
-"""Aligning labelled data, as from pandas or xarray, so that it can then be used by position."""
+"""The user's arrays: checked, and aligned by their labels so that they can be used by position."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .expressions.polynomial import is_narrow
+
 
 class Axis:
-    """The order of the items along one axis, set by the first labelled data that is seen on it.
+    """The order and number of the items along one axis, set by the first data seen on it.
 
     Later data is reordered to match. Data without labels is taken to be in that order already. So
     is data of the same length with pandas' default labels 0..n-1, unless the axis has those too.
     """
 
     def __init__(self, labels: Iterable[Hashable] | None = None, source: str = "") -> None:
-        self.labels = None if labels is None else list(labels)
-        self._source, self._is_default = source, False
-
-    @classmethod
-    def of(cls, data: Any, name: str) -> Axis:
-        """The axis of a list or a Series. A list gets the default labels 0..n-1."""
-        labels = axes_of(data)[0] if axes_of(data) else range(len(data))
-        axis = cls(labels, name)
-        axis._is_default = are_positions(labels)
-        return axis
-
-    @classmethod
-    def named(cls, names: Any, *data: Any) -> Axis:
-        """The axis for items that the user calls ``names``.
-
-        If the names occur among the labels of ``data``, they set the order. Otherwise they only
-        rename the items by position.
-        """
-        if names is None:
-            return cls()
-        axes = [set(axis) for each in data for axis in axes_of(each) if not are_positions(axis)]
-        if axes_of(names) and set(names) not in axes:
-            return cls.of(names, "names")
-        return cls(names, "names") if any(labels & set(names) for labels in axes) else cls()
+        self.seen = None if labels is None else list(labels)
+        self.source, self.count, self._is_default = source, 0, False
 
     def along(self, data: Any, name: str, axis: int = 0) -> Any:
         """``data`` with this axis in order. A list of labelled rows is ordered along axis 1."""
@@ -51,36 +36,73 @@ class Axis:
             return data
         return getattr(data, "iloc", data)[(slice(None),) * axis + (order,)]
 
-    def square(self, data: Any, name: str) -> Any:
-        """A matrix with both its axes in order."""
-        return self.along(self.along(data, name), name, 1)
-
     def order(self, index: Any, name: str) -> list[int] | None:
         """The positions in ``index`` of this axis's labels, or None if no reordering is needed.
 
         An axis that has no labels yet, or only default ones, adopts those of ``index``.
         """
         labels = list(index)
-        if self.labels is not None and labels == self.labels:
+        if self.seen is not None and labels == self.seen:
             return None
-        if self.labels is not None and set(labels) == set(self.labels):
+        if self.seen is not None and set(labels) == set(self.seen):
             place = {label: k for k, label in enumerate(labels)}
-            if len(place) < max(len(labels), len(self.labels)):
-                raise ValueError(f"{name} cannot be aligned with {self._source}: labels repeat.")
-            return [place[label] for label in self.labels]
-        is_as_long = self.labels is not None and len(labels) == len(self.labels)
-        if self.labels is None or self._is_default:
-            self.labels, self._source, self._is_default = labels, name, are_positions(index)
+            if len(place) < max(len(labels), len(self.seen)):
+                raise ValueError(f"{name} cannot be aligned with {self.source}: labels repeat.")
+            return [place[label] for label in self.seen]
+        is_as_long = self.seen is not None and len(labels) == len(self.seen)
+        if self.seen is None or self._is_default:
+            self.seen, self.source, self._is_default = labels, name, are_positions(index)
         elif not (is_as_long and are_positions(index)):
-            mine, theirs = set(self.labels), set(labels)
+            mine, theirs = set(self.seen), set(labels)
             odd = next(
-                label for label in (*labels, *self.labels) if (label in mine) != (label in theirs)
+                label for label in (*labels, *self.seen) if (label in mine) != (label in theirs)
             )
             raise ValueError(
-                f"The labels of {name} and of {self._source} differ: only one has {odd!r}. Give "
+                f"The labels of {name} and of {self.source} differ: only one has {odd!r}. Give "
                 "both the same labels, or call .to_numpy() on both to go by position."
             )
         return None
+
+
+def array(data: Any, name: str, *axes: Axis) -> NDArray:
+    """Finite numbers, with an entry for each item of each axis, in the items' order."""
+    for k, axis in enumerate(axes):
+        data = axis.along(data, f"the columns of {name}" if k else name, k)
+    values: Any = data if sparse.issparse(data) else np.asarray(data)
+    check_shape(values.shape, name, *axes)
+    return finite(values.toarray() if sparse.issparse(values) else values, name)
+
+
+def finite(values: NDArray, name: str) -> NDArray:
+    """The values as floats. Anything but finite real numbers is refused."""
+    if values.dtype == object and all(isinstance(v, Real | Decimal) for v in values.flat):
+        values = values.astype(float)
+    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
+    # Narrow floats keep their type, which tells how precise they are.
+    return values if is_narrow(values) else values.astype(float)
+
+
+def check_shape(shape: tuple[int, ...], name: str, *axes: Axis) -> None:
+    """Refuse a shape that does not fit the axes. One that has no count yet takes it from here."""
+    if len(shape) == len(axes):
+        for axis, length in zip(axes, shape, strict=True):
+            axis.count = axis.count or length
+    if 0 in shape or shape != tuple(axis.count for axis in axes):
+        wanted = ", ".join(str(axis.count or "n") for axis in axes)
+        raise ValueError(f"{name} must be non-empty and have shape ({wanted}), got {shape}.")
+
+
+def bounded_rows(
+    matrix: Any, name: str, bounds: Any, bounds_name: str, columns: Axis
+) -> list[tuple[NDArray, Any]]:
+    """Each row of a matrix with its bound. A vector is one row."""
+    rows = Axis()
+    axes = [columns] if np.ndim(matrix) == 1 else [rows, columns]
+    left = np.atleast_2d(array(matrix, name, *axes))
+    rows.count = len(left)
+    right = array(np.ravel(rows.along(bounds, bounds_name)), bounds_name, rows)
+    return list(zip(left, right, strict=True))
 
 
 def in_fixed_order(labels: Iterable[Any]) -> list[Any]:

@@ -11,16 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .atoms import Selection, Variable
-from .constraint import Condition, Constraint, flatten_constraints
+from .constraint import Condition, Constraint, Program, conditions_of, flatten_constraints
 from .display import Table, as_html, as_text
 from .expressions.polynomial import Polynomial
 from .expressions.register import Register
 from .labels import are_positions, axes_of
-from .modelling.choice import Choice
 from .modelling.expression import Expression, as_expression
 from .modelling.labelled import LabelledArray, with_labels
 from .modelling.shapes import flat_entries
-from .program.program import Program
+from .modelling.variables import Choice
 from .scoring.observables import Observables
 
 Sample = Mapping[Hashable, Any] | str | Sequence[int] | NDArray
@@ -65,7 +64,7 @@ class Problem(Program):
         self.name = name
         objective = as_expression(minimize if maximize is None else maximize)
         named = _name_constraints(subject_to)
-        bodies = [part.body for constraint in named.values() for part in constraint.conditions]
+        bodies = [part.body for part in conditions_of(named)]
         for expression in (objective, *bodies):
             if not all(map(math.isfinite, expression.terms.values())):
                 raise ValueError(

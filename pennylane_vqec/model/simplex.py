@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from .atoms import bits_to_index, index_to_bits
-from .labels import Axis
-from .modelling.diagonal import diagonal
+from .labels import Axis, array, bounded_rows
+from .modelling.functions import diagonal
 from .problem import Problem, Sample
 from .scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
 
@@ -89,51 +88,24 @@ def simplex_lp(
     >>> vqec.simplex_lp([3, 1, 2], A_ub=[[0, 1, 0]], b_ub=[0.5]).n_qubits
     2
     """
-    shape = np.shape(c)
-    if len(shape) != 1 or not shape[0]:
-        raise ValueError(f"c must be a flat, non-empty list of costs, got shape {shape}.")
     n_rows = 1 + sum(np.size(b) for b in (b_ub, b_eq) if b is not None)
-    if not table_fits(n_rows, _wires_for(shape[0])):
+    if not table_fits(n_rows, _wires_for(np.size(c))):
         raise ValueError(
-            f"An LP of {n_rows} x {shape[0]:,} numbers is past the limit "
+            f"An LP of {n_rows} x {np.size(c):,} numbers is past the limit "
             f"(2**{MAX_TABLE_WIRES} columns, {MAX_TABLE_ENTRIES:,} numbers)."
         )
-    entries = Axis()
-    costs = _finite(entries.along(c, "c"), "c")
-    at_most = _rows("ub", A_ub, b_ub, entries, len(costs))
-    return SimplexLP(costs, at_most, _rows("eq", A_eq, b_eq, entries, len(costs)))
+    costs = array(c, "c", entries := Axis()).astype(float)
+    return SimplexLP(costs, _rows("ub", A_ub, b_ub, entries), _rows("eq", A_eq, b_eq, entries))
 
 
 def _wires_for(size: int) -> int:
     return max(1, (size - 1).bit_length())
 
 
-def _finite(data: Any, name: str) -> NDArray:
-    array = np.asarray(data.toarray() if sparse.issparse(data) else data)
-    if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
-    return array.astype(float)
-
-
-def _rows(
-    kind: str, matrix: Any, bounds: Any, entries: Axis, size: int
-) -> dict[str, tuple[NDArray, float]]:
-    if matrix is None and bounds is None:
-        return {}
-    if matrix is None or bounds is None:
+def _rows(kind: str, matrix: Any, bounds: Any, entries: Axis) -> dict[str, tuple[NDArray, float]]:
+    if (matrix is None) != (bounds is None):
         raise ValueError(f"Give both A_{kind} and b_{kind}, or neither.")
-    rows, name = Axis(), f"A_{kind}"
-    if np.ndim(matrix) == 1:
-        matrix = entries.along(matrix, name)
-    else:
-        matrix = rows.along(entries.along(matrix, f"the columns of {name}", 1), name)
-        bounds = rows.along(bounds, f"b_{kind}")
-    right = _finite(bounds, f"b_{kind}").ravel()
-    expected = (len(right), size)
-    shape = np.shape(matrix)
-    if shape != expected and (1, *shape) != expected:
-        raise ValueError(
-            f"A_{kind} must have shape {expected} to match b_{kind} and c, got {shape}."
-        )
-    left = _finite(matrix, f"A_{kind}").reshape(expected)
-    return {f"{kind}[{m}]": (left[m], float(right[m])) for m in range(len(right))}
+    if matrix is None or (not np.size(bounds) and np.shape(matrix) == (0, entries.count)):
+        return {}
+    rows = bounded_rows(matrix, f"A_{kind}", bounds, f"b_{kind}", entries)
+    return {f"{kind}[{m}]": (row.astype(float), float(b)) for m, (row, b) in enumerate(rows)}

@@ -1,4 +1,4 @@
-"""The user's arrays: aligned by label, checked, and turned into polynomials."""
+"""The items that the user's arrays run over, and polynomials in their variables."""
 
 from __future__ import annotations
 
@@ -10,14 +10,13 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ..model import Constraint, Expression
 from ..model.atoms import MAX_VARIABLES, Atom, Variable
-from ..model.expressions.polynomial import is_narrow, precision_of
+from ..model.expressions.polynomial import precision_of
 from ..model.expressions.terms import MAX_TERMS, Terms, monomial
-from ..model.labels import Axis
+from ..model.labels import Axis, are_positions, array, axes_of, check_shape, finite
 from ..model.modelling.variables import as_array
 
 MAX_CONSTRAINTS = 500_000
@@ -25,20 +24,27 @@ MAX_CONSTRAINTS = 500_000
 Names = Iterable[Hashable] | None
 
 
-class Items:
-    """What one axis of the data runs over. The first array on it sets their order and number.
+class Items(Axis):
+    """An axis whose items get variables.
 
-    ``names`` are the user's. They set the order instead if they occur among the labels of ``data``.
+    ``names`` are the user's. They set the order if they occur among the labels of ``data``, and
+    otherwise only rename the items by position.
     """
 
-    def __init__(self, names: Names = None, *data: Any, count: int = 0) -> None:
+    def __init__(self, names: Names = None, *data: Any) -> None:
         self.names: Any = names if isinstance(names, Sized | None) else list(names)
-        self.axis, self.count = Axis.named(self.names, *data), count
+        given = set(() if names is None else self.names)
+        axes = [set(axis) for each in data for axis in axes_of(each) if not are_positions(axis)]
+        if axes_of(names) and given not in axes:
+            super().__init__()
+            self.along(names, "names")
+        else:
+            super().__init__(self.names if any(given & axis for axis in axes) else None, "names")
 
     @property
     def labels(self) -> list[Hashable]:
         """The user's names, or else the data's labels, or else 0..n-1."""
-        given = (self.axis.labels or range(self.count)) if self.names is None else self.names
+        given = (self.seen or range(self.count)) if self.names is None else self.names
         labels = given.tolist() if isinstance(given, np.ndarray) else list(given)
         if not len(labels) == len(set(labels)) == self.count:
             raise ValueError(f"Expected {self.count} different names, got {len(set(labels))}.")
@@ -58,10 +64,10 @@ class Items:
     def quadratic(self, data: Any, name: str) -> Expression:
         """``x @ data @ x``, with both triangles counted. A sparse matrix is never made dense."""
         if sparse.issparse(data):
-            _check_shape(data.shape, name, self, self)
+            check_shape(data.shape, name, self, self)
             check_size(data.nnz, "terms")
             entries = data.tocoo()
-            values, rows, columns = _finite(entries.data, name), entries.row, entries.col
+            values, rows, columns = finite(entries.data, name), entries.row, entries.col
         else:
             table = array(data, name, self, self)
             check_size(int(np.count_nonzero(table)), "terms")
@@ -70,33 +76,6 @@ class Items:
         x, terms = self.bits, zip(values.tolist(), rows.tolist(), columns.tolist(), strict=True)
         total = polynomial((value, (x[i], x[j])) for value, i, j in terms)
         return Expression(total.terms, None, precision_of(values))
-
-
-def array(data: Any, name: str, *axes: Items) -> NDArray:
-    """Finite numbers, with an entry for each item of each axis, in the items' order."""
-    for k, items in enumerate(axes):
-        data = items.axis.along(data, f"the columns of {name}" if k else name, k)
-    values = np.asarray(data.toarray() if sparse.issparse(data) else data)
-    _check_shape(values.shape, name, *axes)
-    return _finite(values, name)
-
-
-def _check_shape(shape: tuple[int, ...], name: str, *axes: Items) -> None:
-    if len(shape) == len(axes):
-        for items, length in zip(axes, shape, strict=True):
-            items.count = items.count or length
-    if 0 in shape or shape != tuple(items.count for items in axes):
-        wanted = ", ".join(str(items.count or "n") for items in axes)
-        raise ValueError(f"{name} must have shape ({wanted}) and not be empty, got {shape}.")
-
-
-def _finite(values: NDArray, name: str) -> NDArray:
-    if values.dtype == object and all(isinstance(v, Real | Decimal) for v in values.flat):
-        values = values.astype(float)
-    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-        raise ValueError(f"{name} must hold finite real numbers. Look for NaN or infinite entries.")
-    # Narrow floats keep their type, which tells how precise they are.
-    return values if is_narrow(values) else values.astype(float)
 
 
 def real(value: Any, name: str) -> float:

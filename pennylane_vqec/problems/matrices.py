@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..model import Expression, Problem
-from .data import Items, Names, array, real
+from ..model.labels import array
+from .data import Items, Names, real
 
 Quadratic = Sequence[Any]
 

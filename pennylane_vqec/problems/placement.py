@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from ..model import Constraint, Expression, Problem, all_of, binary
 from ..model.atoms import MAX_VARIABLES, Selection
 from ..model.counts import whole
+from ..model.labels import array
 from ..model.modelling.shapes import as_labels
-from .data import MAX_CONSTRAINTS, Items, Names, array, check_size, linear, polynomial, real
+from .data import MAX_CONSTRAINTS, Items, Names, check_size, linear, polynomial, real
 from .graphs import as_graph
 
 
@@ -35,7 +36,7 @@ def travelling_salesman(distances: Any, *, names: Names = None) -> Problem:
         check_size(len(names) ** 3, "terms")
         distances = nx.to_numpy_array(distances, names, multigraph_weight=min, nonedge=np.inf)
     items = Items(names, distances)
-    table = np.array(items.axis.square(distances, "distances"), dtype=float)
+    table = np.array(items.along(items.along(distances, "distances"), "distances", 1), dtype=float)
     is_forbidden = np.isposinf(table)
     table = array(np.where(is_forbidden, 0.0, table), "distances", items, items)
     check_size(len(table) ** 3, "terms")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sized
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..model import Constraint, Problem
 from ..model.atoms import Atom
 from ..model.counts import whole
-from ..model.labels import Axis
-from .data import Items, Names, array, bits, by_name, check_size, linear, real
+from ..model.labels import array, axes_of, bounded_rows
+from .data import Items, Names, bits, by_name, check_size, linear, real
 
 Subsets = Mapping[Hashable, Iterable[Hashable]] | Iterable[Iterable[Hashable]]
 
@@ -54,12 +54,9 @@ def quadratic_knapsack(
 
 
 def _fits(items: Items, weights: Any, capacity: Any) -> dict[str, Any]:
-    if np.ndim(weights) == 1:
-        (limit,) = array(np.ravel(capacity), "capacity", Items(count=1))
-        return {"capacity": items.linear(weights, "weights") <= limit}
-    rows = array(weights, "weights", resources := Items(), items)
-    limits = array(np.ravel(resources.axis.along(capacity, "capacity")), "capacity", resources)
-    return {"capacity": [linear(items.bits, w) <= b for w, b in zip(rows, limits, strict=True)]}
+    rows = bounded_rows(weights, "weights", capacity, "capacity", items)
+    rules = [linear(items.bits, row) <= limit for row, limit in rows]
+    return {"capacity": rules[0] if np.ndim(weights) == 1 else rules}
 
 
 def portfolio(
@@ -126,9 +123,12 @@ def _covering(subsets: Any, costs: Any, universe: Names, most: float, name: str)
     members = dict(subsets if is_named else enumerate(subsets))
     if not members:
         raise ValueError("There are no subsets to choose from.")
-    items = Items(list(members) if is_named else None, count=len(members))
-    listed = subsets if isinstance(subsets, Sized) else members
-    items.axis = Axis(members, "subsets") if is_named else Axis.of(listed, "subsets")
+    items = Items(list(members) if is_named else None)
+    items.count = len(members)
+    if is_named:
+        items.seen, items.source = list(members), "subsets"
+    else:
+        items.order((*axes_of(subsets), members)[0], "subsets")
     holders: dict[Hashable, list[Atom]] = {}
     for variable, elements in zip(items.bits, members.values(), strict=True):
         for element in _ordered(elements):

@@ -11,7 +11,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from ..model.expressions.register import Register
-from ..model.modelling.diagonal import diagonal
+from ..model.modelling.functions import diagonal
 from ..model.scoring.expansion import WirePolynomial, expand
 from ..model.scoring.scorer import Scorer
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.model.scoring.big_m import without_big_m
+from pennylane_vqec.model.scoring.structure import without_big_m
 
 N, DEMAND = 8, 14
 FORMS = {

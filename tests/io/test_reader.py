@@ -18,7 +18,7 @@ import pytest
 import pennylane_vqec as vqec
 from pennylane_vqec.file_kinds import GRAPH_PROBLEMS
 from pennylane_vqec.io import errors, text
-from pennylane_vqec.model.program.continuous import ContinuousError
+from pennylane_vqec.model.elimination.continuous import ContinuousError
 
 LP = "\\ café\nMax\n 2 größe + [ 2 x * k ]/2\nst\n c: x + k <= 3\nBin\n größe x\nGen\n k\nEnd\n"
 MPS = (

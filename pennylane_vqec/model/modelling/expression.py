@@ -9,13 +9,12 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from ..constraint import Condition, Constraint, is_true
+from ..constraint import Condition, Constraint, Program, is_true
 from ..expressions.logic import indicator, largest_of
 from ..expressions.operators import from_operator, is_from_qiskit
 from ..expressions.polynomial import Polynomial, as_coefficient, precision_of
 from ..expressions.register import Register
-from ..program.program import Program
-from ..scoring.hamiltonian import to_hamiltonian
+from ..scoring.expansion import to_hamiltonian
 
 MAX_DEGREE = 10_000
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..expressions.register import Register
 from ..expressions.terms import MAX_TERMS
 from ..expressions.tolerance import SUM_ERROR, Rounding
 from .expansion import WirePolynomial, expand, expansion_size, is_polynomial
-from .network import Nodes
+from .network import Lists, Nodes
 
 # An expression is expanded into bits only if that gives at most _FEW_TERMS terms, or _MOST_GROWTH
 # times as many as before. Beyond that, scoring it unexpanded is quicker.
@@ -123,38 +123,23 @@ class PackedRows(NamedTuple):
 
 def pack(rows: Sequence[BitRow], place: Sequence[int] | None = None) -> PackedRows:
     """Each row's entries are sorted by their wires' ``place``, or else by wire."""
-    wires: list[int] = []
+    order = None if place is None else place.__getitem__
+    wires = [sorted({wire for key in row.terms for wire in key}, key=order) for row in rows]
     linear: list[float] = []
-    coefficients: list[float] = []
-    factors: list[int] = []
-    starts, product_starts, factor_starts = [0], [0], [0]
-    for row in rows:
-        own = {wire for key in row.terms for wire in key}
-        ordered = sorted(own) if place is None else sorted(own, key=place.__getitem__)
-        entry = {wire: k for k, wire in enumerate(ordered, len(wires))}
-        wires += ordered
-        linear += [row.terms.get((wire,), 0.0) for wire in ordered]
-        for key, coefficient in row.terms.items():
-            if len(key) > 1:
-                coefficients.append(coefficient)
-                factors += [entry[wire] for wire in key]
-                factor_starts.append(len(factors))
-        starts.append(len(wires))
+    coefficients, factors, product_starts = [], [], [0]
+    for row, own in zip(rows, wires, strict=True):
+        entry = {wire: k for k, wire in enumerate(own, len(linear))}
+        linear += [row.terms.get((wire,), 0.0) for wire in own]
+        coefficients += [c for key, c in row.terms.items() if len(key) > 1]
+        factors += [[entry[wire] for wire in key] for key in row.terms if len(key) > 1]
         product_starts.append(len(coefficients))
     return PackedRows(
-        indices(starts),
-        indices(wires),
+        *Lists.of(wires),
         np.array(linear, dtype=float),
-        indices(product_starts),
+        np.array(product_starts, dtype=np.uint32),
         np.array(coefficients, dtype=float),
-        indices(factor_starts),
-        indices(factors),
+        *Lists.of(factors),
         np.array([row.constant for row in rows], dtype=float),
         np.array([row.lower for row in rows], dtype=float),
         np.array([row.upper for row in rows], dtype=float),
     )
-
-
-def indices(positions: Iterable[int]) -> NDArray:
-    """An array of unsigned indices, which spares compiled code the test for negative ones."""
-    return np.fromiter(positions, dtype=np.uint32)

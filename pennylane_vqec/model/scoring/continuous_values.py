@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..constraint import Program, conditions_of
+from ..elimination.continuous import resolve
+from ..elimination.rewriting import variables_in
 from ..expressions.polynomial import Polynomial
-from ..program.continuous import resolve
-from ..program.program import Program
-from ..program.rewriting import variables_in
 from .inner_lp import InnerLP
 from .scorer import Scorer, Supply
 
@@ -31,7 +31,8 @@ class ContinuousValues:
     """
 
     def __init__(self, program: Program) -> None:
-        self._register, self._constraints = program.register, dict(program.constraints)
+        self._register = program.register
+        self._hard = conditions_of(program.constraints, only_hard=True)
         self.variables = dict.fromkeys(program.register.continuous)
         self.resolved, self._definitions, part = resolve(program)
         self.lp = None if part is None else InnerLP(part, self.resolved)
@@ -76,9 +77,7 @@ class ContinuousValues:
     def are_feasible(self, bits: NDArray, values: NDArray) -> bool:
         """Whether ``values`` meet the variables' bounds and the hard conditions on them."""
         rows = [(Polynomial({(v,): 1.0}), *v.extent) for v in self.variables]
-        for rule in self._constraints.values():
-            if rule.kind == "hard":
-                rows += [(c.body, c.lower, c.upper) for c in rule.conditions if self.is_in(c.body)]
+        rows += [(c.body, c.lower, c.upper) for c in self._hard if self.is_in(c.body)]
         sizes: dict[Any, float] = dict(zip(self.variables, np.abs(values), strict=True))
         found = self.score([body for body, _, _ in rows], bits[None], values)[:, 0]
         for value, (body, lower, upper) in zip(found, rows, strict=True):

@@ -9,25 +9,25 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
-from ..atoms import Solved, Variable
+from ..atoms import Variable
+from ..constraint import Program, conditions_of
+from ..elimination.continuous import LinearPart, LinearRow, unbounded
 from ..expressions.derived import atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.terms import Terms, size
-from ..program.continuous import LinearPart, LinearRow, unbounded
-from ..program.program import Program
 from .scorer import Scorer, Supply
 
 #: The most wires for which an LP is solved on every bit string.
 MAX_WIRES_WITH_LP = 16
-# The most LP outcomes that all blocks together cache. Each takes about half a kilobyte.
-_MOST_KEPT = 200_000
+# The bytes that all blocks together may cache, and those that an entry takes beside its numbers.
+_CACHE_BYTES, _ENTRY_BYTES = 10**8, 250
 _OPTIMAL, _INFEASIBLE = 0, 2
 # HiGHS's own feasibility tolerance, with a little room.
 _TOLERANCE = 2e-7
@@ -48,9 +48,9 @@ class InnerLP:
             members.setdefault(components[variable], ([], []))[0].append(variable)
         for m, row in enumerate(part.rows):
             members[components[next(iter(row.coefficients))]][1].append(m)
-        most_kept = max(16, _MOST_KEPT // len(members))
+        share = _CACHE_BYTES // len(members)
         self.blocks = [
-            Block({v: part.costs[v] for v in variables}, [part.rows[m] for m in rows], most_kept)
+            Block({v: part.costs[v] for v in variables}, [part.rows[m] for m in rows], share)
             for variables, rows in members.values()
         ]
         self._rows = [np.array(rows, dtype=int) for _, rows in members.values()]
@@ -88,35 +88,25 @@ class InnerLP:
 
     def _scores(self, bits: NDArray) -> NDArray:
         scores, runaways = np.zeros((1 + len(self.part.rows), len(bits))), []
-        for (block, cases, of_sample), rows in zip(self._cases(bits), self._rows, strict=True):
-            own = np.zeros((1 + len(rows), len(cases)))
-            for k, numbers in enumerate(cases):
-                cost, missed, misses, is_unbounded = block.outcome(numbers)
-                own[0, k], own[1 + missed, k] = cost, misses
-                if is_unbounded:
-                    runaways.append((block, numbers, of_sample == k))
-            scores[0] += own[0, of_sample]
-            scores[1 + rows] = own[1:, of_sample]
-        for block, numbers, samples in runaways:
+        for (block, numbers), rows in zip(self._data(bits), self._rows, strict=True):
+            outcomes = block.outcomes(numbers, slice(2 + len(rows)))
+            scores[0] += outcomes[1]
+            scores[1 + rows] = outcomes[2:]
+            if outcomes[0].any():
+                runaways.append((block, numbers, outcomes[0] > 0))
+        for block, numbers, is_unbounded in runaways:
             # Report an unbounded LP only for a sample that meets all other constraints.
-            if self._meets_the_rest(bits[samples & ~scores[1:].any(axis=0)]).any():
-                raise unbounded(block.runaway(numbers) or block.variables[0])
+            is_met = ~scores[1:].any(axis=0) & self._meets_the_rest(bits)
+            for sample in np.flatnonzero(is_unbounded & is_met):
+                raise unbounded(block.runaway(numbers[:, sample]) or block.variables[0])
         return scores
 
     def _solution(self, bits: NDArray) -> NDArray:
-        return np.vstack(
-            [
-                np.transpose([block.solve(numbers)[1] for numbers in cases])[:, of_sample]
-                for block, cases, of_sample in self._cases(bits)
-            ]
-        )
+        data = self._data(bits)
+        return np.vstack([b.outcomes(own, slice(-len(b.variables), None)) for b, own in data])
 
-    def _cases(self, bits: NDArray) -> Iterator[tuple[Block, list[NDArray], NDArray]]:
-        """For each block: its distinct data vectors, and each sample's index among those."""
-        for block, own in zip(self.blocks, np.split(self._numbers(bits), self._ends), strict=True):
-            cases: dict[bytes, int] = {}
-            of_sample = [cases.setdefault(numbers.tobytes(), len(cases)) for numbers in own.T + 0.0]
-            yield block, list(map(np.frombuffer, cases)), np.array(of_sample, dtype=int)
+    def _data(self, bits: NDArray) -> Iterator[tuple[Block, NDArray]]:
+        return zip(self.blocks, np.split(self._numbers(bits), self._ends), strict=True)
 
     def _meets_the_rest(self, bits: NDArray) -> NDArray:
         scorer, (lower, upper) = self._rest
@@ -126,29 +116,11 @@ class InnerLP:
 
     @cached_property
     def _rest(self) -> tuple[Scorer, NDArray]:
-        hard = (rule for rule in self._program.constraints.values() if rule.kind == "hard")
-        parts = [
-            part
-            for rule in hard
-            for part in rule.conditions
-            if not any(isinstance(atom, Solved) for key in part.body.terms for atom in key)
-        ]
+        misses = set(self.part.misses)
+        hard = conditions_of(self._program.constraints, only_hard=True)
+        parts = [part for part in hard if all(map(misses.isdisjoint, part.body.terms))]
         sides = np.reshape([(part.lower, part.upper) for part in parts], (-1, 2)).T[..., None]
         return Scorer([part.body for part in parts], self._program.register), sides
-
-
-class Outcome(NamedTuple):
-    """An LP's optimal cost or, if it is infeasible, the cost at the point of least violation.
-
-    Attributes:
-        missed, misses: the rows that this point violates, and by how much.
-        is_unbounded: whether the LP is unbounded. ``cost`` is then that of some feasible point.
-    """
-
-    cost: float
-    missed: NDArray
-    misses: NDArray
-    is_unbounded: bool = False
 
 
 class Block:
@@ -161,7 +133,7 @@ class Block:
             take their values for one sample as ``numbers``.
     """
 
-    def __init__(self, costs: dict[Variable, Terms], rows: list[LinearRow], most_kept: int) -> None:
+    def __init__(self, costs: dict[Variable, Terms], rows: list[LinearRow], n_bytes: int) -> None:
         self.variables = list(costs)
         column = {variable: k for k, variable in enumerate(costs)}
         entries = sorted(
@@ -181,8 +153,9 @@ class Block:
         self._bounds = np.array([variable.extent for variable in costs], dtype=float).T
         self._sides = np.reshape([(row.lower, row.upper) for row in rows], (-1, 2)).T
         self._scale(rows, [size(terms) for terms in costs.values()])
-        self._most_kept = most_kept
-        self._kept: dict[bytes, Outcome] = {}
+        self._width = 2 + len(rows) + len(costs)
+        self._most_kept = max(16, n_bytes // (_ENTRY_BYTES + 8 * self._width))
+        self._kept: dict[bytes, NDArray] = {}
 
     def _scale(self, rows: list[LinearRow], costs: list[float]) -> None:
         """Choose units for rows, variables and costs, since HiGHS's tolerances are absolute."""
@@ -195,17 +168,26 @@ class Block:
         self._unit = min(1.0, float(np.median(sizes))) if len(sizes) else 1.0
         self._cost_unit = float(np.median([cost for cost in costs if cost] or [1.0]))
 
-    def outcome(self, numbers: NDArray) -> Outcome:
-        """The LP's outcome for one sample's ``numbers``, cached."""
-        key = hashlib.blake2b(numbers.tobytes(), digest_size=16).digest()
-        if (outcome := self._kept.get(key)) is None:
-            if len(self._kept) >= self._most_kept:
-                self._kept = {}
-            self._kept[key] = outcome = self.solve(numbers)[0]
-        return outcome
+    def outcomes(self, numbers: NDArray, part: slice) -> NDArray:
+        """This part of :meth:`solve` for each column of ``numbers``, as columns too. Cached."""
+        cases: dict[bytes, int] = {}
+        of_sample = [cases.setdefault(own.tobytes(), len(cases)) for own in numbers.T + 0.0]
+        outcomes = np.empty((len(cases), self._width))
+        for case, k in cases.items():
+            key = hashlib.blake2b(case, digest_size=16).digest()
+            if (outcome := self._kept.get(key)) is None:
+                if len(self._kept) >= self._most_kept:
+                    self._kept = {}
+                self._kept[key] = outcome = self.solve(np.frombuffer(case))
+            outcomes[k] = outcome
+        return outcomes[of_sample, part].T
 
-    def solve(self, numbers: NDArray) -> tuple[Outcome, NDArray]:
-        """The LP's outcome and the variables' values, not cached."""
+    def solve(self, numbers: NDArray) -> NDArray:
+        """In one vector: whether the LP is unbounded, the cost, each row's violation, the point.
+
+        The point is one of least violation if the LP is infeasible, and any feasible one if it is
+        unbounded.
+        """
         costs, matrix, rests = self._filled(numbers)
         sides = (self._sides - rests) / self._row_units / self._unit
         bounds, scaled = self._bounds / self._unit, costs / self._cost_unit
@@ -214,11 +196,11 @@ class Block:
         if found.status != _OPTIMAL:
             point = _nearest(scaled, bounds, matrix, sides)
             misses = np.maximum(sides[0] - matrix @ point, matrix @ point - sides[1])
-        missed = np.flatnonzero(misses > _TOLERANCE)
+            misses[misses <= _TOLERANCE] = 0.0
         point = np.clip(point * self._unit, *self._bounds) + 0.0
-        is_unbounded = found.status not in (_OPTIMAL, _INFEASIBLE) and not len(missed)
+        is_unbounded = found.status not in (_OPTIMAL, _INFEASIBLE) and not misses.any()
         is_unbounded = is_unbounded and self.runaway(numbers) is not None
-        return Outcome(float(costs @ point), missed, misses[missed], is_unbounded), point
+        return np.concatenate([[is_unbounded, costs @ point], misses, point])
 
     def runaway(self, numbers: NDArray | None = None) -> Variable | None:
         """A variable along which the LP is unbounded, or None.

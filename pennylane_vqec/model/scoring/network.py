@@ -97,7 +97,10 @@ class Nodes:
 
 
 class Lists(NamedTuple):
-    """List k is ``items[starts[k] : starts[k + 1]]``."""
+    """List k is ``items[starts[k] : starts[k + 1]]``.
+
+    Both are unsigned, which spares compiled code the test for negative indices.
+    """
 
     starts: NDArray
     items: NDArray

@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import BitFunction
-from ..constraint import Condition, Constraint
+from ..constraint import Condition, Constraint, Program
 from ..expressions.polynomial import Polynomial
 from ..expressions.tolerance import probe_bits
-from ..program.program import Program
 from .bit_rows import BitRow, bit_row
 from .close_calls import MOST_RELATIVE_ERROR, PreciseScorer
 from .continuous_values import ContinuousValues
-from .expansion import WirePolynomial, WireTerms, wire_terms
-from .hamiltonian import spin_words
+from .expansion import WirePolynomial, WireTerms, spin_words, wire_terms
 from .inner_lp import MAX_WIRES_WITH_LP
 from .network import Nodes
 from .scorer import tabulate

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..atoms import MAX_INTEGER, BitFunction, Variable, WireSpin
+from ..constraint import Program
+from ..elimination.rewriting import Rewriting, Row, Uses, variables_in
 from ..expressions.derived import atoms_in
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
 from ..expressions.terms import is_whole, size
-from ..program.program import Program
-from ..program.rewriting import Rewriting, Row, Uses, variables_in
 from .observables import Observables
 from .scorer import Scorer
 

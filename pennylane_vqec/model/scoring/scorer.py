@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -214,12 +214,20 @@ def check_table(n_rows: int, n_wires: int) -> None:
         )
 
 
+def all_bits(n_wires: int, n_low: int = 15) -> Iterator[tuple[NDArray, NDArray]]:
+    """Positions in ``qml.probs`` and their bits, 2**n_low at a time. The bits' array is reused."""
+    n_high = max(0, n_wires - n_low)
+    low = np.arange(1 << (n_wires - n_high))
+    bits = index_to_bits(low, n_wires)
+    for high in range(1 << n_high):
+        bits[:, :n_high] = index_to_bits(np.asarray(high), n_high)
+        yield low + high * len(low), bits
+
+
 def tabulate(score: Callable[[NDArray], NDArray], n_rows: int, n_wires: int) -> NDArray:
     """Scores of all bit strings, of shape (n_rows, 2**n_wires)."""
     check_table(n_rows, n_wires)
-    size = 1 << n_wires
-    table = np.empty((n_rows, size))
-    for start in range(0, size, 2**15):
-        stop = min(size, start + 2**15)
-        table[:, start:stop] = score(index_to_bits(np.arange(start, stop), n_wires))
+    table = np.empty((n_rows, 1 << n_wires))
+    for positions, bits in all_bits(n_wires):
+        table[:, positions[0] : positions[-1] + 1] = score(bits)
     return table

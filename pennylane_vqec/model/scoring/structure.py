@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .big_m import without_big_m
-from .bit_rows import BitRow, PackedRows, indices, pack, typical_coefficient
+from .bit_rows import BitRow, PackedRows, pack, typical_coefficient
 from .network import Lists, Network, Nodes, pack_network
 
+Key = TypeVar("Key")
 Wires = TypeVar("Wires", bound=Iterable[int])
 
 
@@ -107,7 +107,7 @@ def find_structure(rows: Sequence[BitRow], n_wires: int, nodes: Nodes) -> Struct
         Clauses(*Lists.of(literals), negated * np.uint64(2**64 - 1)),
         pack(list(general.values()), place),
         np.array(units, dtype=float),
-        indices([*(body for body, *_ in clauses), *general]),
+        np.array([*(body for body, *_ in clauses), *general], dtype=np.uint32),
         pack_network(nodes.nodes, outputs, wires, group_of),
     )
 
@@ -210,3 +210,25 @@ def tightened(row: BitRow) -> BitRow:
         return row
     sides = (-math.inf, new_limit) if sign > 0 else (-new_limit, math.inf)
     return BitRow(row.terms, 0.0, *sides)
+
+
+def without_big_m(
+    terms: dict[Key, float],
+    limit: float,
+    extent_of: Callable[[Key], tuple[float, float]],
+    is_bit: Callable[[Key], bool],
+) -> tuple[dict[Key, float], float]:
+    """The row ``terms <= limit``, with the same violation at every point within the extents.
+
+    A bit whose coefficient passes the row's largest violation switches the row off, at 1 if the
+    coefficient is negative and else at 0. Twice that violation does the same.
+    """
+    highest = (max(c * end for end in extent_of(key)) for key, c in terms.items() if c)
+    if not 0 < (enough := 2 * math.fsum([*highest, -limit])) < math.inf:
+        return terms, limit
+    # A violation that is only rounding must not become a coefficient.
+    enough = max(enough, min((abs(c) for c in terms.values() if c), default=0) / 2**10)
+    big = {key: c for key, c in terms.items() if abs(c) > enough and is_bit(key)}
+    moved = (part for c in big.values() if c > 0 for part in (enough, -c))
+    smaller = {key: math.copysign(enough, c) for key, c in big.items()}
+    return terms | smaller, math.fsum([limit, *moved])

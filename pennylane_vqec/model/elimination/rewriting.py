@@ -7,14 +7,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from ..atoms import Atom, Variable
-from ..constraint import Condition, Constraint
+from ..constraint import Condition, Constraint, Program
 from ..expressions.derived import Derived, atoms_in
 from ..expressions.exact import Exact
 from ..expressions.logic import Substitution, unexpanded
 from ..expressions.polynomial import Polynomial
 from ..expressions.register import Register
 from ..expressions.terms import Terms, add, size
-from .program import Program
 
 # Elimination stops after visiting this many terms, since a chain of equalities takes one pass for
 # each equality and makes ever longer rows.

@@ -9,12 +9,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..atoms import Atom, Solved, Variable
+from ..constraint import Program
 from ..expressions.derived import Derived
 from ..expressions.logic import largest_of
 from ..expressions.polynomial import Polynomial
 from ..expressions.terms import Terms
 from ..expressions.tolerance import SUM_ERROR, checked_small_terms
-from .program import Program
 from .rewriting import Rewriting, Row, Uses, linear_coefficients, variables_in
 
 # A row with a continuous variable holds to this share of its size, as in an LP solver. The cap

@@ -1,0 +1,1 @@
+"""Rewriting a program with fewer variables."""

@@ -1,1 +1,0 @@
-"""An objective and constraints as data."""
