@@ -20,8 +20,7 @@ from ..model.scoring.inner_lp import MAX_WIRES_WITH_LP
 from ..model.simplex import SimplexLP
 from ..run.history import multipliers_by_name
 from .enumeration import MAX_ENUMERATED_WIRES, Search, enumerate_best
-from .linearisation import LinearModel
-from .milp import branch_and_bound
+from .milp import LinearModel, branch_and_bound
 from .simplex import SimplexProgram
 
 # Up to these widths enumeration takes seconds at most, which HiGHS cannot promise.

@@ -22,7 +22,7 @@ from .. import Result, analysis, dry_run, solve
 from ..backend.outages import is_transient
 from ..io import write
 from ..io.detect import extension
-from ..io.read import read_and_describe
+from ..io.read import read
 from ..model import Problem
 from ..model.display import Table, as_text, printable
 from ..model.simplex import SimplexLP
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             command = _solve if arguments.command == "solve" else _info
-            return command(*read_and_describe(arguments.file, **arguments.reading), arguments)
+            return command(read(arguments.file, **arguments.reading), arguments)
     except (ValueError, OSError, DeviceError) as error:
         _say(str(error) or type(error).__name__)
         for note in getattr(error, "__notes__", ()):
@@ -62,18 +62,18 @@ def _say(message: str) -> None:
     print(f"vqec: {printable(message)}", file=sys.stderr)
 
 
-def _info(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
-    _say(description)
+def _info(problem: Problem, arguments: argparse.Namespace) -> int:
+    _say(problem._origin)
     names = "name", "sense", "n_variables", "n_qubits", "n_constraints"
     _show({name: getattr(problem, name) for name in names}, arguments.json)
     return FEASIBLE
 
 
-def _solve(problem: Problem, description: str, arguments: argparse.Namespace) -> int:
+def _solve(problem: Problem, arguments: argparse.Namespace) -> int:
     options = arguments.solving
     if arguments.dry_run:
         plan = dry_run(problem, **options)
-        _say(description)
+        _say(problem._origin)
         _show(asdict(plan), arguments.json)
         return FEASIBLE
     _check_outputs(problem, arguments)
@@ -82,7 +82,7 @@ def _solve(problem: Problem, description: str, arguments: argparse.Namespace) ->
         # whose stored options may override them. Its warnings are those that solve gives again.
         with warnings.catch_warnings(action="ignore"):
             dry_run(problem, **options)
-    _say(description)
+    _say(problem._origin)
     try:
         result = solve(problem, **options)
     except Exception as error:

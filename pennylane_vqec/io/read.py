@@ -68,19 +68,6 @@ def read(
     >>> vqec.read(path)
     <Problem: max, n_variables=2, n_qubits=2, n_constraints=1>
     """
-    return read_and_describe(path, problem, format, encoding, header, decimal, maximize)[0]
-
-
-def read_and_describe(
-    path: str | os.PathLike[str],
-    problem: str | None,
-    format: str | None,
-    encoding: str | None,
-    header: bool | None,
-    decimal: str | None,
-    maximize: bool | None,
-) -> tuple[Problem, str]:
-    """What :func:`read` gives, and one line on what the file was taken to be."""
     for name, value, choices in (
         ("problem", problem, PROBLEMS),
         ("format", format, FORMATS),
@@ -135,7 +122,8 @@ def read_and_describe(
     result.name = result.name if kind in _MODEL_READERS and result.name else file.name.split(".")[0]
     if guessed:
         _warn_of_guessed_names(result, file)
-    return result, f"read {file.name} as {kind}: {result.sense}imize {what}; {_sizes(result)}"
+    result._origin = f"read {file.name} as {kind}: {result.sense}imize {what}; {_sizes(result)}"
+    return result
 
 
 def _check_problem(kind: str, problem: str | None) -> None:

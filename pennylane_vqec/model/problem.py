@@ -15,10 +15,9 @@ from .constraint import Condition, Constraint, Program, conditions_of, flatten_c
 from .display import Table, as_html, as_text
 from .expressions.polynomial import Polynomial
 from .expressions.register import Register
-from .labels import are_positions, axes_of
+from .labels import are_positions, axes_of, flat_entries
 from .modelling.expression import Expression, as_expression
 from .modelling.labelled import LabelledArray, with_labels
-from .modelling.shapes import flat_entries
 from .modelling.variables import Choice
 from .scoring.observables import Observables
 
@@ -46,6 +45,8 @@ class Problem(Program):
     """
 
     objective: Expression
+    #: For a problem from ``read``, one line on what the file was taken to be.
+    _origin = ""
 
     def __init__(
         self,

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from ..model import Constraint, Expression, Problem, all_of, binary
 from ..model.atoms import MAX_VARIABLES, Selection
 from ..model.counts import whole
-from ..model.labels import array
-from ..model.modelling.shapes import as_labels
+from ..model.labels import array, as_labels
 from .data import MAX_CONSTRAINTS, Items, Names, check_size, linear, polynomial, real
 from .graphs import as_graph
 

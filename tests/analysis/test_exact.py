@@ -9,8 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import pennylane_vqec as vqec
-from pennylane_vqec.analysis.linearisation import LinearModel
-from pennylane_vqec.analysis.milp import branch_and_bound
+from pennylane_vqec.analysis.milp import LinearModel, branch_and_bound
 
 
 def all_bits(n):

@@ -8,8 +8,7 @@ import pytest
 from random_models import Logical
 
 import pennylane_vqec as vqec
-from pennylane_vqec.analysis.linearisation import LinearModel
-from pennylane_vqec.analysis.milp import branch_and_bound
+from pennylane_vqec.analysis.milp import LinearModel, branch_and_bound
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -16,10 +16,9 @@ from ..expressions.logic import indicator, largest_of, smallest_of, total
 from ..expressions.operators import from_operator, is_from_qiskit
 from ..expressions.polynomial import Polynomial, precision_of
 from ..expressions.terms import check_term_count, extent, is_whole
-from ..labels import axes_of
+from ..labels import axes_of, flat_entries, is_collection
 from .expression import Expression, as_expression
 from .labelled import LabelledArray, entrywise, with_labels
-from .shapes import flat_entries, is_collection
 from .variables import Choice
 
 

@@ -6,16 +6,18 @@ import itertools
 import operator
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, NoReturn
+from numbers import Integral, Real
+from typing import Any, NoReturn, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ...warning import calling_package
 from ..labels import Axis, axes_of, label_text
 from .arrays import Entrywise, SymbolicArray, as_objects, by_position
-from .indexing import Labels, check_slice, cross_section, is_mask, place_of, selected
 
+Labels = list[Hashable]
 _AXIS_NAMES: dict[Any, int] = {"index": 0, "rows": 0, "columns": 1}
 
 
@@ -31,7 +33,7 @@ class LabelledArray(Entrywise):
     """Expressions or constraints by label. pandas and xarray data, or a dict, is aligned with it.
 
     A Series meets the axis that has its labels, or the last if both do. Lists and NumPy arrays go
-    by position, as do slices.
+    by position, as do slices. A mask is any list or Series of truth values.
 
     Attributes:
         labels: a list for each axis.
@@ -54,13 +56,15 @@ class LabelledArray(Entrywise):
         return [{label: k for k, label in enumerate(labels)} for labels in self.labels]
 
     def __getitem__(self, key: Any) -> Any:
-        if getattr(key, "ndim", 0) == self.ndim > 1 and is_mask(key, []):
-            places, keys = selected(self.aligned(key), self.shape), self._keys()
+        if getattr(key, "ndim", 0) == self.ndim > 1 and _is_mask(key, []):
+            places, keys = _selected(self.aligned(key), self.shape), self._keys()
             return LabelledArray(self._values.ravel()[places], [[keys[k] for k in places]])
         is_one = not isinstance(key, tuple) or self.ndim == 1
         if is_one and isinstance(key, tuple) and any(isinstance(part, slice) for part in key):
-            found = cross_section(key, self.labels[0])
-            return LabelledArray(self._values[list(found.values())], [list(found)])
+            raise KeyError(
+                "This array has one axis, so a key is a whole label. To select by a part of the "
+                "labels, list them: x[[k for k in x.labels[0] if k[1] == part]]."
+            )
         if not is_one and len(key) > self.ndim:
             raise KeyError(f"{key!r} has {len(key)} parts, but the array has {self.ndim} axes.")
         values, kept = self._values, list[Labels]()
@@ -75,14 +79,14 @@ class LabelledArray(Entrywise):
     def _find(self, axis: int, part: Any) -> Any:
         labels, places = self.labels[axis], self._places[axis]
         if isinstance(part, slice):
-            check_slice(part, labels)
+            _check_slice(part, labels)
             return part
-        if is_mask(part, labels):
+        if _is_mask(part, labels):
             along = LabelledArray(np.empty(len(labels)), [labels])
-            return selected(along.aligned(part), along.shape)
+            return _selected(along.aligned(part), along.shape)
         if isinstance(part, list | range) or getattr(part, "ndim", 0) > 0:
-            return np.array([place_of(label, places, labels) for label in part], dtype=int)
-        return place_of(part, places, labels)
+            return np.array([_place_of(label, places, labels) for label in part], dtype=int)
+        return _place_of(part, places, labels)
 
     def items(self) -> Iterator[tuple[Hashable, Any]]:
         """Pairs of a label of the first axis and the entry or subarray at that label."""
@@ -240,3 +244,59 @@ def _refuse_to_drop_labels() -> NoReturn:
 
 def _labelled(values: Any, labels: Sequence[Labels]) -> Any:
     return LabelledArray(values, labels) if labels else values
+
+
+def _is_mask(key: Any, labels: Labels) -> bool:
+    """Whether ``key`` holds truth values, of any dtype, that are not themselves the labels."""
+    if getattr(key, "dtype", None) == np.bool_ and np.ndim(key):
+        return True
+    if isinstance(key, Mapping):
+        key = list(key.values())
+    is_array = isinstance(key, list) or getattr(key, "ndim", 0) > 0
+    if not is_array or any(map(_is_bool, labels[:2])):
+        return False
+    return any(map(_is_bool, np.fromiter(key, object) if isinstance(key, list) else np.ravel(key)))
+
+
+def _selected(mask: Any, shape: tuple[int, ...]) -> NDArray:
+    """The flat positions at which a mask, already in the array's order, is true."""
+    if (mask := np.asarray(mask, dtype=object)).shape != shape:
+        raise IndexError(f"A mask of shape {mask.shape} does not fit the shape {shape}.")
+    if others := [entry for entry in mask.flat if not _is_bool(entry)]:
+        raise ValueError(
+            f"A mask holds only True and False, but this one also has {others[0]!r}. Fill in "
+            "missing values first, as with fillna(False)."
+        )
+    return np.flatnonzero(mask.astype(bool))
+
+
+def _check_slice(key: slice, labels: Labels) -> None:
+    """Refuse a slice whose ends must be meant as labels, such as years."""
+    for end in (end for end in (key.start, key.stop) if end is not None):
+        if not isinstance(end, Integral) or _is_past_positions(int(end), labels):
+            raise IndexError(
+                f"A slice goes by position, and {end!r} is none of the {len(labels)} positions. To "
+                "slice by label, list them: x[[k for k in x.labels[0] if first <= k <= last]]."
+            )
+
+
+def _is_past_positions(end: int, labels: Labels) -> bool:
+    """Whether ``end`` is nearer to the labels than to the positions. A window may overshoot."""
+    if abs(end) <= len(labels):
+        return False
+    numbers = [float(cast(Real, label)) for label in labels if isinstance(label, Real)]
+    is_among = bool(numbers) and min(*numbers, 0) <= end <= max(numbers)
+    return is_among and min(abs(end - number) for number in numbers) < abs(end) - len(labels)
+
+
+def _place_of(label: Any, places: dict[Hashable, int], labels: Labels) -> int:
+    """The position of one label. True and False, which equal 1 and 0, match only themselves."""
+    place = places.get(label) if isinstance(label, Hashable) else None
+    if place is None or (_is_bool(label) and not _is_bool(labels[place])):
+        listed = ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)
+        raise KeyError(f"{label!r} is not among the labels {listed}. By position: to_numpy().")
+    return place
+
+
+def _is_bool(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)

@@ -13,12 +13,11 @@ from ..atoms import MAX_VARIABLES, Continuous, Selection, Spin, Variable
 from ..constraint import Constraint
 from ..expressions.logic import total
 from ..expressions.polynomial import Polynomial
-from ..labels import axes_of, label_text
+from ..labels import as_axes, as_labels, axes_of, label_text
 from .arrays import SymbolicArray, as_objects
 from .deferral import defer_pandas, defer_sparse_products
 from .expression import Expression
 from .labelled import LabelledArray, entrywise, with_labels
-from .shapes import as_axes, as_labels
 
 
 def as_array(variables: Iterable[Variable]) -> Any:
