@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..file_kinds import GRAPH_PROBLEMS
-from ..model.scoring.scorer import MAX_TABLE_ENTRIES, table_fits
-from ..model.simplex import SimplexLP
+from ..model.simplex import SimplexLP, check_lp_size
 from .delimited import Line, Sheet, is_numeric, split_rows
 from .edge_list import named_columns
 from .errors import MAX_COEFFICIENT, FormatError, check_count, looks_like_qubo, quote
@@ -141,11 +140,7 @@ def _edge_list(line: int) -> FormatError:
 
 def _check_size(n_entries: int, n_columns: int) -> None:
     check_count(n_columns - 1, "constraints")
-    if not table_fits(n_columns, (n_entries - 1).bit_length()):
-        raise FormatError(
-            f"A table of {n_entries:,} x {n_columns:,} numbers is past the limit of 2**24 rows "
-            f"and {MAX_TABLE_ENTRIES:,} numbers."
-        )
+    check_lp_size(n_entries, n_columns, FormatError)
 
 
 def _table(

@@ -88,14 +88,18 @@ def simplex_lp(
     >>> vqec.simplex_lp([3, 1, 2], A_ub=[[0, 1, 0]], b_ub=[0.5]).n_qubits
     2
     """
-    n_rows = 1 + sum(np.size(b) for b in (b_ub, b_eq) if b is not None)
-    if not table_fits(n_rows, _wires_for(np.size(c))):
-        raise ValueError(
-            f"An LP of {n_rows} x {np.size(c):,} numbers is past the limit "
-            f"(2**{MAX_TABLE_WIRES} columns, {MAX_TABLE_ENTRIES:,} numbers)."
-        )
+    check_lp_size(np.size(c), 1 + sum(np.size(b) for b in (b_ub, b_eq) if b is not None))
     costs = array(c, "c", entries := Axis()).astype(float)
     return SimplexLP(costs, _rows("ub", A_ub, b_ub, entries), _rows("eq", A_eq, b_eq, entries))
+
+
+def check_lp_size(n_entries: int, n_rows: int, error: type[ValueError] = ValueError) -> None:
+    """Refuse an LP with this many entries, and rows counting the costs, if it is past the limit."""
+    if not table_fits(n_rows, _wires_for(n_entries)):
+        raise error(
+            f"An LP of {n_entries:,} x {n_rows:,} numbers is past the limit of "
+            f"2**{MAX_TABLE_WIRES} entries and {MAX_TABLE_ENTRIES:,} numbers."
+        )
 
 
 def _wires_for(size: int) -> int:

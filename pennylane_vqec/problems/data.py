@@ -33,7 +33,7 @@ class Items(Axis):
 
     def __init__(self, names: Names = None, *data: Any) -> None:
         self.names: Any = names if isinstance(names, Sized | None) else list(names)
-        given = set() if names is None else set(self.names)
+        given = set[Hashable]() if self.names is None else set(self.names)
         axes = [set(axis) for each in data for axis in axes_of(each) if not are_positions(axis)]
         if axes_of(names) and given not in axes:
             super().__init__()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import Problem, simplex_lp
 from ..model.counts import whole
-from ..model.scoring.scorer import MAX_TABLE_ENTRIES
+from ..model.simplex import check_lp_size
 from .data import bits, check_size
 from .graphs import cut_weight
 
@@ -61,7 +61,7 @@ def random_simplex_lp(
     (8, 3)
     """
     shape = whole(size, "size", least=1), whole(n_constraints, "n_constraints", least=0) + 1
-    check_size(shape[0] * shape[1], "numbers", MAX_TABLE_ENTRIES)
+    check_lp_size(*shape)
     matrix = np.random.default_rng(seed).standard_normal(shape)
     problem = simplex_lp(matrix[:, 0], matrix[:, 1:].T, np.zeros(n_constraints))
     problem.name = "random simplex LP"

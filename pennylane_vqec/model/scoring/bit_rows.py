@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -124,21 +125,25 @@ class PackedRows(NamedTuple):
 def pack(rows: Sequence[BitRow], place: Sequence[int] | None = None) -> PackedRows:
     """Each row's entries are sorted by their wires' ``place``, or else by wire."""
     order = None if place is None else place.__getitem__
-    wires = [sorted({wire for key in row.terms for wire in key}, key=order) for row in rows]
+    wires = Lists.of([sorted(set().union(*row.terms), key=order) for row in rows])
     linear: list[float] = []
-    coefficients, factors, product_starts = [], [], [0]
-    for row, own in zip(rows, wires, strict=True):
-        entry = {wire: k for k, wire in enumerate(own, len(linear))}
-        linear += [row.terms.get((wire,), 0.0) for wire in own]
-        coefficients += [c for key, c in row.terms.items() if len(key) > 1]
-        factors += [[entry[wire] for wire in key] for key in row.terms if len(key) > 1]
+    coefficients, factors, product_starts, factor_starts = [], [], [0], [0]
+    for row, (begin, end) in zip(rows, pairwise(wires.starts.tolist()), strict=True):
+        entry = {wire: k for k, wire in enumerate(wires.items[begin:end].tolist(), begin)}
+        linear += [row.terms.get((wire,), 0.0) for wire in entry]
+        for key, coefficient in row.terms.items():
+            if len(key) > 1:
+                coefficients.append(coefficient)
+                factors += [entry[wire] for wire in key]
+                factor_starts.append(len(factors))
         product_starts.append(len(coefficients))
     return PackedRows(
-        *Lists.of(wires),
+        *wires,
         np.array(linear, dtype=float),
         np.array(product_starts, dtype=np.uint32),
         np.array(coefficients, dtype=float),
-        *Lists.of(factors),
+        np.array(factor_starts, dtype=np.uint32),
+        np.array(factors, dtype=np.uint32),
         np.array([row.constant for row in rows], dtype=float),
         np.array([row.lower for row in rows], dtype=float),
         np.array([row.upper for row in rows], dtype=float),
