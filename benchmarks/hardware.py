@@ -22,7 +22,7 @@ from tables import header, row, run_sections, section_parser
 
 import pennylane_vqec as vqec
 from pennylane_vqec.backend.budget import Usage
-from pennylane_vqec.simulators.mps import MPSDevice
+from pennylane_vqec.mps import MPSDevice
 from pennylane_vqec.solver.results.tally import tally_samples
 
 # The devices below are simulators, whatever the warnings about their bills say.
@@ -40,7 +40,7 @@ class Remote(MPSDevice):
 class Misreading(Remote):
     """The same, with 2% of its bits flipped."""
 
-    make_estimator = None
+    two_local_estimator = None
 
     def execute(self, circuits, execution_config=None):
         results = super().execute(circuits, execution_config)

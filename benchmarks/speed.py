@@ -16,9 +16,12 @@ import pennylane as qml
 from tables import header, recorded, row
 
 import pennylane_vqec as vqec
+from pennylane_vqec.ansatz.callables import TwoLocalAnsatz
+from pennylane_vqec.measure.runner import Runner
 from pennylane_vqec.model.scoring.observables import Observables
-from pennylane_vqec.simulators.mps import MPSEstimator, kernel
+from pennylane_vqec.simulators.mps import kernel
 from pennylane_vqec.simulators.mps.chain import ChainState
+from pennylane_vqec.simulators.mps.estimator import MPSEstimator
 from pennylane_vqec.simulators.mps.layers import Layout
 
 DEPTH, SHOTS = 3, 50
@@ -162,12 +165,14 @@ def numba_ratio(n, count):
 
 
 def thousand_shots_time(n):
-    estimator, angles, rng = MPSEstimator(None, n), start_angles(n), np.random.default_rng(0)
+    estimator = MPSEstimator(Runner("vqec.mps", n), TwoLocalAnsatz())
+    angles, rng = start_angles(n), np.random.default_rng(0)
     return median_time(lambda: estimator.sample(angles, 1000, rng), 20)
 
 
 def exact_gradient_time(n):
-    estimator, angles = MPSEstimator(Observables(regular_maxcut(n)), n), start_angles(n)
+    rows, angles = Observables(regular_maxcut(n)), start_angles(n)
+    estimator = MPSEstimator(Runner("vqec.mps", n), TwoLocalAnsatz(), rows)
     return median_time(lambda: estimator.linearize(angles, None, None).gradient(np.ones(1)), 10)
 
 

@@ -46,8 +46,8 @@ from .run.history import Step as Step
 from .run.result import ConstraintReport as ConstraintReport
 from .run.shots import growing_shots as growing_shots
 from .run.status import Status as Status
+from .solver.api import Plan as Plan
 from .solver.api import dry_run as dry_run
 from .solver.api import solve as solve
-from .solver.forecast import Plan as Plan
 from .solver.results.result import Result as Result
 from .solver.results.result import Solution as Solution

@@ -10,10 +10,9 @@ from threadpoolctl import threadpool_limits
 from ..ansatz.callables import Ansatz, TwoLocalAnsatz, as_two_local
 from ..ansatz.protocol import shape_of, with_one_array
 from ..measure.estimator import Estimator
-from ..measure.shift import check_ansatz, make_estimator
 from ..model import Problem, diagonal
 from ..model.counts import whole
-from ..simulators.mps.estimator import quicker_simulator
+from ..simulators.mps.estimator import exact_estimator
 
 MAX_WIRES = 14
 
@@ -55,14 +54,12 @@ def estimate_epsilon(
             "qubits. Estimate it on fewer."
         )
     targets, starts, size = whole(targets, "targets"), whole(starts, "starts"), 1 << n_qubits
-    check_ansatz(ansatz := TwoLocalAnsatz() if ansatz is None else ansatz)
-    ansatz = with_one_array(ansatz, n_qubits)
+    ansatz = with_one_array(TwoLocalAnsatz() if ansatz is None else ansatz, n_qubits)
     shape = shape_of(ansatz, whole(depth, "depth"), n_qubits)
-    ansatz = as_two_local(ansatz, np.zeros(shape), n_qubits) or ansatz
+    ansatz = as_two_local(ansatz, shape, n_qubits) or ansatz
     # A table as the objective makes any device hand back the whole distribution.
     table = Problem(minimize=diagonal(np.arange(size))).observables
-    device = quicker_simulator(ansatz, shape, None, table)
-    estimator = make_estimator(table, ansatz, device, np.zeros(shape))
+    estimator = exact_estimator(ansatz, shape, table)
     rng, worst = np.random.default_rng(seed), 0.0
     # Threaded sums round differently, which would make the estimate depend on the machine.
     with threadpool_limits(1, "blas"):

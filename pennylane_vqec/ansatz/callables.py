@@ -52,6 +52,15 @@ def finite_angles(params: Any) -> NDArray:
     return angles
 
 
+def checked_ansatz(ansatz: Any) -> Ansatz:
+    """Refuse what cannot be called as ``ansatz(params, wires)``."""
+    if not callable(ansatz):
+        raise TypeError(
+            f"The ansatz must be a function (params, wires) such as vqec.TwoLocal, got {ansatz!r}."
+        )
+    return ansatz
+
+
 def record(ansatz: Ansatz, params: Any, wires: Sequence[Hashable]) -> list[Any]:
     """The operations that ``ansatz`` applies."""
     with qml.queuing.AnnotatedQueue() as queue:
@@ -63,13 +72,9 @@ def record(ansatz: Ansatz, params: Any, wires: Sequence[Hashable]) -> list[Any]:
     return qml.tape.QuantumScript.from_queue(queue).operations
 
 
-def as_two_local(ansatz: Ansatz, params: Any, n_wires: int) -> TwoLocalAnsatz | None:
-    """``ansatz`` as a ``TwoLocalAnsatz`` if it only passes its params to a TwoLocal, else None.
-
-    Only the shape of ``params`` is used. ``params=None`` stands for any shape (depth, n_wires).
-    """
-    shape = (2, n_wires) if params is None else np.shape(params)
-    if len(shape) != 2 or shape[1] != n_wires:
+def as_two_local(ansatz: Ansatz, shape: tuple[int, ...], n_wires: int) -> TwoLocalAnsatz | None:
+    """``ansatz`` as a ``TwoLocalAnsatz`` if it only passes its params to a TwoLocal, else None."""
+    if len(shape) != 2 or not shape[0] or shape[1] != n_wires:
         return None
     if isinstance(ansatz, TwoLocalAnsatz):
         return ansatz

@@ -1,7 +1,4 @@
-"""The optional methods of an ansatz: ``shape``, ``initial`` and ``prepare``.
-
-On up to 16 wires, ``prepare`` is first tried on a simulator, and refused if it gives other strings.
-"""
+"""The optional methods of an ansatz: ``shape``, ``initial`` and ``prepare``."""
 
 from __future__ import annotations
 
@@ -15,12 +12,10 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from .callables import Ansatz, record
+from .callables import Ansatz, checked_ansatz
 
 # The greatest depth that is tried, to find the one at which given parameters fit.
 _DEEPEST = 1000
-# The most wires at which ``prepare`` is tested on a simulator.
-_MOST_TESTED_WIRES = 16
 
 
 def has(ansatz: Any, method: str) -> bool:
@@ -61,38 +56,10 @@ def parameters_from(ansatz: Any, method: str, shape: tuple[int, ...], *arguments
     return params.astype(float)
 
 
-def check_prepare(ansatz: Ansatz, prepared: Any, params: NDArray, n_wires: int) -> None:
-    """Refuse a ``prepare`` that does not give its string, where a simulator can tell at once.
-
-    It is tried on strings that the circuit gives at ``params``, since it need not reach others.
-    """
-    if n_wires > _MOST_TESTED_WIRES:
-        return
-
-    def sample(angles: NDArray, shots: int) -> NDArray:
-        wires = range(n_wires)
-        tape = qml.tape.QuantumScript(
-            record(ansatz, angles, wires), [qml.sample(wires=wires)], shots
-        )
-        return qml.execute([tape], qml.device("lightning.qubit", seed=0))[0]
-
-    try:
-        strings = sample(params, 4)
-    except Exception:  # The ansatz may work only on the run's device.
-        return
-    for bits in strings:
-        drawn = sample(prepared(bits).reshape(params.shape), 100)
-        if (share := (drawn == bits).all(axis=1).mean()) < 0.5:
-            raise ValueError(
-                f"The ansatz's prepare({bits.tolist()}, depth) gives that string in {share:.0%} of "
-                "the shots. Correct it, with bits[0] on the first wire, or remove it."
-            )
-
-
 def with_one_array(ansatz: Ansatz, n_wires: int) -> Ansatz:
     """The ansatz, or a template with several weight arrays as one that takes them joined."""
     has_several = _template(ansatz) and isinstance(_stated_shape(ansatz, 1, n_wires), list)
-    return JoinedWeights(ansatz, n_wires) if has_several else ansatz
+    return JoinedWeights(ansatz, n_wires) if has_several else checked_ansatz(ansatz)
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ansatz.callables import Ansatz
+from ..ansatz.callables import Ansatz, checked_ansatz
 from ..autodiff.arrays import bridge_of, is_torch, leaves_of
 from ..autodiff.linearization import CALLED_EQUALITIES, Linearization
-from ..backend.devices import device_name
 from ..model import Problem
+from ..model.counts import whole
 from .estimator import Estimator
 from .runner import Runner
-from .shift import check_ansatz, check_shots, make_estimator
 
 
 class Expectations:
@@ -23,13 +22,11 @@ class Expectations:
     def __init__(
         self, problem: Problem, ansatz: Ansatz, device: Any, shots: int | None, seed: Any
     ) -> None:
-        observables = problem.observables
-        check_shots(shots)
-        check_ansatz(ansatz)
-        self.equalities = list(observables.equalities)
-        self._observables, self._ansatz, self._shots = observables, ansatz, shots
-        self._runner = Runner(device, observables.n_wires, register=problem.register)
-        self._runner.shot_limits.check(shots, device_name(self._runner.device))
+        self._shots = None if shots is None else whole(shots, "shots")
+        self._observables, self._ansatz = problem.observables, checked_ansatz(ansatz)
+        self.equalities = list(self._observables.equalities)
+        self._runner = Runner(device, self._observables.n_wires, register=problem.register)
+        self._runner.shot_limits.check(self._shots, self._runner.name)
         self._rng = np.random.default_rng(seed)
         self._estimators: dict[tuple[int, ...], Estimator] = {}
 
@@ -46,7 +43,7 @@ class Expectations:
         # Which estimator a device offers can depend on the parameters' shape.
         if point.shape not in self._estimators:
             ansatz = self._runner.fit(self._ansatz, point)
-            made = make_estimator(self._observables, ansatz, self._runner, point)
+            made = Estimator.on(self._runner, ansatz, point.shape, self._observables)
             self._estimators[point.shape] = made
         return self._estimators[point.shape]
 

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ansatz.callables import Ansatz, TwoLocalAnsatz
-from ..ansatz.protocol import check_prepare, parameters_from
+from ..ansatz.protocol import parameters_from
 from ..ansatz.two_local import TwoLocal
+from ..measure.estimator import Estimator
+from ..measure.runner import Runner
 
 # The standard deviation of the noise on starting angles: enough to break the symmetry of a product
 # state, and little enough to stay near it.
@@ -18,6 +20,8 @@ _JITTER = 0.1
 # The probability that a circuit from Angles.holding gives any other bit string. It is not 0, since
 # on a basis state every gradient vanishes and training could not go on.
 _MISS_PROBABILITY = 0.002
+# The most wires at which ``prepare`` is tested on a simulator.
+_MOST_TESTED_WIRES = 16
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,24 @@ class Angles:
         return self.preparer is TwoLocal
 
     def check_preparation(self, ansatz: Ansatz, n_wires: int) -> None:
-        if self.can_prepare and not self.has_product_layer:
-            check_prepare(ansatz, self.exactly, self.generic(), n_wires)
+        """Refuse a ``prepare`` that does not give its string, where a simulator can tell at once.
+
+        It is tried on strings that the circuit gives, since it need not reach others.
+        """
+        if not self.can_prepare or self.has_product_layer or n_wires > _MOST_TESTED_WIRES:
+            return
+        simulator = Estimator(Runner("lightning.qubit", n_wires), ansatz)
+        try:
+            strings = simulator.sample(self.generic(), 4, rng := np.random.default_rng(0))
+        except Exception:  # The ansatz may work only on the run's device.
+            return
+        for bits in strings:
+            drawn = simulator.sample(self.exactly(bits).reshape(self.shape), 100, rng)
+            if (share := (drawn == bits).all(axis=1).mean()) < 0.5:
+                raise ValueError(
+                    f"The ansatz's prepare({bits.tolist()}, depth) gives that string in {share:.0%}"
+                    " of the shots. Correct it, with bits[0] on the first wire, or remove it."
+                )
 
     def as_in_paper(self, number: int, rng: np.random.Generator) -> NDArray:
         """Uniform in [0, 2π]; or the user's angles, or exactly the user's assignment."""

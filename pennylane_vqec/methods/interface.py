@@ -88,7 +88,6 @@ class Request:
         gradient: the user's, or else the checkpoint's if it took one of those; else "auto".
         resumed: the ``method=`` that trained the checkpoint, if there is one.
         duals: the multipliers of the result in ``init=``, if they are for these constraints.
-        inherited_help: the classical help that shaped that result's circuit.
     """
 
     options: Options
@@ -99,7 +98,6 @@ class Request:
     gradient: str
     resumed: str | None
     duals: NDArray | None
-    inherited_help: tuple[str, ...]
 
     @property
     def is_hard(self) -> bool:
@@ -140,14 +138,12 @@ class Recipe(NamedTuple):
         propose: sets the method up, for a request that meets its needs.
         complete: fills in options, given the name of a checkpoint's optimizer, if there is one.
         writes_circuit: whether it writes its own circuit, on all the problem's wires.
-        gradient_note: what a report adds to the gradient, if ``result.method`` is this value.
     """
 
     propose: Callable[[Request], Proposal]
     needs: Needs
     complete: Callable[[Options, str | None], Options] = lambda options, _: options
     writes_circuit: bool = False
-    gradient_note: str = ""
 
     def lack(self, request: Request) -> str | None:
         """The first need that is not met."""
@@ -227,11 +223,6 @@ class Method(ABC):
         """The most oracle calls that a step makes."""
         return Cost(linearizations=1, evaluations=0)
 
-    @property
-    def history_length(self) -> int:
-        values, steps = self.history_limits
-        return max(16, min(values // self.observables.n_rows, steps))
-
     def reported(self, ansatz: Ansatz, params: NDArray) -> tuple[Ansatz, NDArray]:
         """The circuit at these parameters, as the ansatz and the angles that the user is shown."""
         return ansatz, params
@@ -264,6 +255,6 @@ class Method(ABC):
     ) -> tuple[Start, list[Measurement]]:
         """Take one step or more. The last is measured, and so are those on the stride."""
 
-    def conclude(self, start: Start) -> Start:
-        """The start with the best candidate that it can offer when a limit has stopped it."""
+    def conclude(self, start: Start, is_cut_off: bool = True) -> Start:
+        """The start with its best candidate. ``is_cut_off`` says that a budget has stopped it."""
         return start

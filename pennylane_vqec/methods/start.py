@@ -82,6 +82,7 @@ class Start(NamedTuple):
         averages: the running means from which the method computes ``rank``.
         still_steps: for how many steps in a row the angles have changed by at most ``tol``.
         outcome: its status, once it has ended for good.
+        usage: what its finished steps have sent.
         columns, mixing: the ``Columns`` and the ``Mixing`` of a search for a mixture; else None.
         is_from_sample: as in ``Candidate``, of the latest circuit.
     """
@@ -95,20 +96,13 @@ class Start(NamedTuple):
     averages: NDArray | None = None
     still_steps: int = 0
     outcome: str | None = None
-    n_circuits: int = 0
-    n_shots: int = 0
-    n_jobs: int = 0
+    usage: Usage = Usage()
     columns: Any = None
     mixing: Any = None
     is_from_sample: bool = False
 
-    @property
-    def usage(self) -> Usage:
-        """What its finished steps have sent."""
-        return Usage(self.n_jobs, self.n_circuits, self.n_shots)
-
     def having_used(self, usage: Usage) -> Start:
-        return self._replace(n_jobs=usage.jobs, n_circuits=usage.circuits, n_shots=usage.shots)
+        return self._replace(usage=usage)
 
     def still_after(self, params: NDArray, tol: float) -> int:
         """``still_steps`` after a step to ``params``, by the paper's rule ‖θ' - θ‖ <= tol · ‖θ‖."""

@@ -1,12 +1,11 @@
-"""The training loop, its starts, budgets and checkpoints, and its result.
+"""``solve``: from its options to a run, and from the trained run to its result.
 
 Imports run down this list:
 
 - api: ``solve`` and ``dry_run``.
-- plan, finish, forecast: which method runs; ending a run; costing it.
-- sizing, evaluate: fitting a method to the budget; the final evaluation.
-- checkpoint, run: the ``ProblemRun`` that the runtime steps, and storing it.
-- results: ``Result``, verdicts, printing and the stored form.
-- methods: the algorithms. Their constants are fields, so a benchmark's variant is a
-  ``dataclasses.replace``.
+- plan, sizing: which circuit and which method run; fitting them to the budget.
+- driver: ending a run, and making its result.
+- checkpoint, fingerprint: storing a run, and recognising its problem and its ansatz.
+- run: the ``ProblemRun`` that the runtime steps.
+- results: ``Result``, the final evaluation, printing and earlier stored forms.
 """

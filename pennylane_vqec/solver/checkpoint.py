@@ -6,9 +6,9 @@ import os
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..backend.budget import Usage
 from ..backend.devices import is_transformed
 from ..backend.providers.base import make_tape
-from ..measure.shift import gates_for
 from ..methods.columns import Columns, Mixing
 from ..methods.interface import in_order
 from ..methods.start import Candidate, Round, Sample, Start
@@ -52,7 +52,7 @@ class ProblemCheckpoint(Checkpoint):
     def _identify(self, run: ProblemRun) -> tuple[str, dict[str, Sketch]]:
         self._ansatz = ansatz_fingerprint(run.ansatz, run.angles.shape, run.observables.n_wires)
         angles = [run.angles.generic()] if is_transformed(run.device) else []
-        circuits = [gates_for(run.runner, run.ansatz, each) for each in angles]
+        circuits = [run.runner.gates(run.ansatz, each) for each in angles]
         tapes = [make_tape(gates, run.runner.wires, 1) for gates in circuits]
         digest = fingerprint(self._problem, names := self._problem.constraints)
         if self.stored and self.stored["problem"] != digest:
@@ -78,7 +78,8 @@ class ProblemCheckpoint(Checkpoint):
 
     def _start(self, stored: dict[str, Any]) -> Start:
         parts: Any = {key: kind(**stored[key]) for key, kind in _PARTS.items() if stored[key]}
-        return Start(**stored | parts | {"samples": tuple(Sample(**s) for s in stored["samples"])})
+        parts["samples"] = tuple(Sample(**sample) for sample in stored["samples"])
+        return Start(**stored | parts | {"usage": Usage(**stored["usage"])})
 
     def _result(self, stored: dict[str, Any], run: ProblemRun) -> Result:
         return Result._from_stored(stored, run.own_ansatz)

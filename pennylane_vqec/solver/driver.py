@@ -16,29 +16,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..ansatz.wire_labels import LabelledAnsatz
 from ..backend.budget import Usage
 from ..backend.devices import is_noiseless
 from ..measure.estimator import Outcomes
+from ..measure.runner import LabelledAnsatz
 from ..methods.angles import only_sample
 from ..methods.interface import LP, POLISHED, SET_ON_BEST_SAMPLE, in_order
 from ..methods.polish import Polish
-from ..methods.start import Sample, Start
+from ..methods.start import MOST_SAMPLES, Sample, Start, rescored
 from ..model import Problem
+from ..model.simplex import SimplexLP
 from ..run.driver import Driver
 from ..run.loop import one_blas_thread
 from ..run.run import FINAL, POLISH
 from ..run.status import Status
-from .results.assembly import assemble, to_solution
-from .results.evaluation import Evaluation
-from .results.exact_check import known_exactly
-from .results.mixture import Mixture
-from .results.result import Result
+from .results.evaluation import Evaluation, known_exactly, unmeasured
+from .results.result import Mixture, Result, Solution
 from .run import ProblemRun
 
 # A circuit set on the best sample replaces the trained one if that sample beats the trained mean by
@@ -105,31 +104,32 @@ class ProblemDriver(Driver[ProblemRun, Result]):
             if starts and (best := Polish()(observables, starts, self.run.rng(POLISH))):
                 bits = reduction.complete(best.bits) if reduction else best.bits
                 helpers = *result.classical_help, POLISHED
-                return result._with(polished=to_solution(problem, bits), classical_help=helpers)
+                return result._with(polished=_solution(problem, bits), classical_help=helpers)
         return result
 
     def _evaluate(self, mixture: Mixture) -> Evaluation | None:
         """The final evaluation of ``mixture``. None if no budget is left for it."""
         problem, run = self._problem, replace(self.run, most_circuits=len(mixture))
         circuits, is_exact = [params for _, params in mixture], run.shots is None
-        estimator = run.device_estimator(problem.observables if is_exact else None)
+        sampler, estimator = run.estimator(None), run.estimator(problem.observables)
         shots = run.final_shots_within(self.progress.left)
 
         def send() -> tuple[list, list[Outcomes]]:
-            draws = estimator.sample_each(circuits, shots, rng := run.rng(FINAL))
+            draws = sampler.sample_each(circuits, shots, rng := run.rng(FINAL))
             return draws, [estimator.measure(params, None, rng) for params in circuits if is_exact]
 
         if not shots or not (sent := self.measure(send)):
             return None
         draws, exact = sent
         if is_exact:
-            return Evaluation.exact(problem, mixture, draws, exact)
+            return Evaluation(problem, mixture, draws, exact, is_exact=True)
         if run.reduction is not None:
             bits = run.reduction.complete(run.angles.nearest_bits(circuits[0]))
             mixture = [(1.0, run.on_all_wires(circuits[0]))]
             draws = [run.reduction.widen(draws[0], bits)]
-        known = known_exactly(problem.observables, run.ansatz, mixture, is_noiseless(run.device))
-        return Evaluation.sampled(problem, mixture, draws, known)
+        is_known = is_noiseless(run.device)
+        exact = [known_exactly(problem.observables, run.ansatz, p, is_known) for _, p in mixture]
+        return Evaluation(problem, mixture, draws, exact, is_exact=False)
 
     def _without_running(self, mixture: Mixture) -> Evaluation | None:
         """Evaluate circuits that are set on samples by scoring those samples, with no device call.
@@ -141,13 +141,10 @@ class ProblemDriver(Driver[ProblemRun, Result]):
         if len(draws) < len(mixture) or not is_noiseless(self.run.device):
             return None
         outcomes = [Outcomes.of_samples(self._problem.observables, bits) for bits in draws]
-        return Evaluation.exact(self._problem, mixture, draws, outcomes)
+        return Evaluation(self._problem, mixture, draws, outcomes, is_exact=True)
 
     def _winner(self, is_cut_off: Sequence[bool]) -> Start:
-        starts = [
-            self.run.method.conclude(start) if cut_off or start.mixing else start
-            for start, cut_off in zip(self.progress.starts, is_cut_off, strict=True)
-        ]
+        starts = map(self.run.method.conclude, self.progress.starts, is_cut_off)
         return min(starts, key=lambda start: (start.candidate.rank, start.number))
 
     def _samples(self, winner: Start) -> list[Sample]:
@@ -182,17 +179,17 @@ class ProblemDriver(Driver[ProblemRun, Result]):
             helpers.add(LP)
         mixture = [(weight, run.on_all_wires(params)) for weight, params in _mixture(run, winner)]
         mixture = mixture if evaluation is None else evaluation.mixture
-        samples = self._samples(winner)
-        if run.reduction is not None:
-            samples = [each._replace(bits=run.reduction.complete(each.bits)) for each in samples]
         ansatz, params = run.reported(mixture[0][1])
         mixture = [(mixture[0][0], params), *mixture[1:]]
-        return assemble(
-            problem,
-            status,
-            samples,
-            evaluation,
-            winner.candidate.duals.copy(),
+        answer = self._answer(winner, evaluation)
+        if status == Status.CONVERGED and not answer["feasible"]:
+            status = Status.ITERATION_LIMIT
+        continuous = problem.observables.continuous
+        return Result(
+            status=status,
+            sense=problem.sense,
+            n_qubits=problem.n_qubits,
+            continuous_by=continuous.method if continuous else None,
             params=params if len(mixture) == 1 else None,
             mixture=mixture if run.is_mixture else None,
             optimizer=run.optimizer_name,
@@ -203,8 +200,26 @@ class ProblemDriver(Driver[ProblemRun, Result]):
             ansatz=ansatz,
             wires=run.ansatz.labels if isinstance(run.ansatz, LabelledAnsatz) else None,
             n_searched_qubits=min(problem.n_qubits, run.observables.n_wires),
+            **answer,
             **self.facts(winner.number),
         )
+
+    def _answer(self, winner: Start, evaluation: Evaluation | None) -> dict[str, Any]:
+        """The fields of the result that the best samples and the evaluation decide."""
+        problem, reduction, duals = self._problem, self.run.reduction, winner.candidate.duals.copy()
+        drawn = [reduction.complete(s.bits) if reduction else s.bits for s in self._samples(winner)]
+        drawn += [sample.bits for sample in evaluation.samples.best] if evaluation else []
+        ranked = rescored(drawn, problem.observables)
+        best = ranked[0] if ranked else None
+        found = evaluation.figures(best, duals) if evaluation else unmeasured(problem, best, duals)
+        is_met = all(report.satisfied for report in found["constraints"].values())
+        if not is_met and best is not None and best.breaks_soft:
+            best, found["probability"] = None, 0.0
+        solutions = [] if best is None else _solutions(problem, ranked)
+        found |= vars(solutions[0]) if solutions else {part.name: None for part in fields(Solution)}
+        if isinstance(problem, SimplexLP):
+            found["objective"] = found["expected_objective"] if evaluation else None
+        return found | {"feasible": is_met and bool(best), "solutions": solutions, "duals": duals}
 
 
 def _mixture(run: ProblemRun, winner: Start) -> Mixture:
@@ -226,3 +241,21 @@ def _is_outdone(run: ProblemRun, result: Result) -> bool:
         return False
     lead = run.observables.sign * (result.expected_objective - result.solutions[0].objective)
     return lead > 2 * result.standard_error + _LEAST_LEAD * run.observables.spreads[0]
+
+
+def _solution(problem: Problem, bits: NDArray) -> Solution:
+    """A sample in the user's sense and names."""
+    own = np.asarray(bits[: problem.n_qubits])
+    return Solution(problem.evaluate(own), problem.decode(own), "".join(map(str, own.tolist())))
+
+
+def _solutions(problem: Problem, ranked: Sequence[Sample]) -> list[Solution]:
+    solutions: list[Solution] = []
+    for sample in ranked:
+        if len(solutions) == MOST_SAMPLES or sample.breaks_soft != ranked[0].breaks_soft:
+            break
+        solution = _solution(problem, sample.bits)
+        # Several bit patterns can stand for one value of an integer.
+        if all(solution.assignment != other.assignment for other in solutions):
+            solutions.append(solution)
+    return solutions

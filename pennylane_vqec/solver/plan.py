@@ -13,7 +13,7 @@ from ..ansatz.callables import Ansatz, TwoLocalAnsatz, as_two_local
 from ..ansatz.protocol import depth_of, has, parameters_from, shape_of, with_one_array
 from ..ansatz.two_local import TwoLocal
 from ..backend.providers import default_shots
-from ..measure.shift import check_ansatz
+from ..measure.runner import Runner
 from ..methods.angles import Angles
 from ..methods.interface import PARAMETER_SHIFT, POLISHED, SCORE, Options, Request
 from ..methods.sampling import prefers_terms
@@ -43,19 +43,8 @@ def plan(problem: Problem, options: Options, earlier: Earlier | None = None) -> 
         raise ValueError(f"method must be one of {names}, got {options.method!r}.")
     if named := METHODS.get(options.method):
         options = named.complete(options, earlier.optimizer if earlier else None)
-    request, reduction = _request(problem, options, earlier)
-    name, reason = choose(request)
-    proposal = METHODS[name].propose(request)
-    reason += f"; {remark}" if (remark := proposal.method.remark) else ""
-    return sized(problem, reduction, request, proposal, name, reason)
-
-
-def _request(
-    problem: Problem, options: Options, earlier: Earlier | None
-) -> tuple[Request, Reduction | None]:
-    """The request, and the reduction whose rows it is about, if any."""
     resumed = earlier.method if earlier else None
-    expected = METHODS.get(options.method) or METHODS.get(resumed or "")
+    expected = named or METHODS.get(resumed or "")
     # Such a method's needs refuse the options for any other circuit.
     is_written = expected is not None and expected.writes_circuit
     reduction = None if is_written else _reduction(problem, options, earlier)
@@ -68,12 +57,36 @@ def _request(
     asked = Options() if is_written else options
     ansatz, angles = _circuit(problem, asked, observables, reduction)
     duals = _duals(options.init, observables)
-    earlier_help = options.init.classical_help if isinstance(options.init, Result) else ()
-    inherited = tuple(name for name in earlier_help if name != POLISHED)
-    request = Request(
-        options, observables, ansatz, angles, shots, gradient, resumed, duals, inherited
+    request = Request(options, observables, ansatz, angles, shots, gradient, resumed, duals)
+    return _proposed(request, problem, reduction)
+
+
+def _proposed(request: Request, problem: Problem, reduction: Reduction | None) -> ProblemRun:
+    """The run of the method that suits the request, which is about the rows of any reduction."""
+    options, observables, (choice, reason) = request.options, request.observables, choose(request)
+    method, device, gradient, shots, starts, written = METHODS[choice].propose(request)
+    register, ansatz = None if reduction else problem.register, written or request.ansatz
+    runner = Runner(device, observables.n_wires, options.shot_limits, register)
+    if written is None and not isinstance(ansatz, TwoLocalAnsatz):
+        ansatz = runner.fit(ansatz, method.angles.generic())
+    inherited = options.init.classical_help if isinstance(options.init, Result) else ()
+    run = ProblemRun(
+        method=method,
+        choice=choice,
+        reason=f"{reason}; {method.remark}" if method.remark else reason,
+        classical_help=frozenset(method.classical_help).union(inherited) - {POLISHED},
+        optimizer_name="default" if options.optimizer is None else method.name,
+        gradient=gradient,
+        ansatz=ansatz,
+        runner=runner,
+        shots=shots,
+        devices=(runner.name,),
+        is_mixture=bool(options.mixture),
+        most_circuits=1 + bool(options.mixture) * int((~observables.is_hard).sum()),
+        reduction=reduction,
+        **options.limits(runner.billing, runner.account, method.max_iterations),
     )
-    return request, reduction
+    return sized(run, request, starts)
 
 
 def _reduction(problem: Problem, options: Options, earlier: Earlier | None) -> Reduction | None:
@@ -127,11 +140,9 @@ def _circuit(
         bits = np.resize(bits[reduction.searched] if reduction else bits, n_wires)
     elif init is not None:
         given = _as_angles(init)
-    ansatz = TwoLocalAnsatz() if ansatz is None else ansatz
-    check_ansatz(ansatz)
-    ansatz = with_one_array(ansatz, n_wires)
+    ansatz = with_one_array(TwoLocalAnsatz() if ansatz is None else ansatz, n_wires)
     shape, depth = _shape_and_depth(ansatz, given, options, observables)
-    two_local = as_two_local(ansatz, np.zeros(shape), n_wires)
+    two_local = as_two_local(ansatz, shape, n_wires)
     if two_local is None and isinstance(ansatz, TwoLocalAnsatz):
         raise ValueError(
             f"init must be angles of shape (depth, {n_wires}), got shape {shape}. "

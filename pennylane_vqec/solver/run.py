@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..ansatz.callables import Ansatz, TwoLocalAnsatz
-from ..ansatz.wire_labels import LabelledAnsatz
 from ..backend.billing import BY_SHOT
 from ..backend.budget import Budget, Usage
 from ..backend.devices import is_noiseless
 from ..measure.adjoint import ADJOINT
 from ..measure.estimator import Estimator
-from ..measure.runner import Runner
-from ..measure.shift import make_estimator
+from ..measure.runner import LabelledAnsatz, Runner
 from ..methods.angles import Angles
 from ..methods.device_oracle import DeviceOracle
 from ..methods.interface import SCORE, Method
@@ -24,7 +23,7 @@ from ..methods.start import Start
 from ..model.scoring.observables import Observables
 from ..model.scoring.reduction import Reduction
 from ..run.run import BEGIN, Horizon, Measurement, Run
-from ..simulators.mps.score import ScoreEstimator
+from ..simulators.mps.score import ScoreFunction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +82,8 @@ class ProblemRun(Run):
 
     @property
     def history_length(self) -> int:
-        return self.method.history_length
+        values, steps = self.method.history_limits
+        return max(16, min(values // self.observables.n_rows, steps))
 
     def begin(self, number: int) -> Start:
         return self.method.begin(number, self.rng(BEGIN, number))
@@ -99,18 +99,20 @@ class ProblemRun(Run):
         """The ansatz as the user gave it."""
         return self.ansatz.ansatz if isinstance(self.ansatz, LabelledAnsatz) else self.ansatz
 
-    def estimator(self) -> Estimator:
-        """A new estimator of this run's gradient."""
-        own = self.device_estimator(None if self.method.scores_samples else self.observables)
-        if self.gradient != SCORE:
-            return own
-        assert isinstance(self.ansatz, TwoLocalAnsatz)
-        return ScoreEstimator(own, self.ansatz, is_noiseless(self.device))
+    def estimator(self, observables: Observables | None) -> Estimator:
+        return Estimator.on(self.runner, self.ansatz, self.angles.shape, observables)
 
-    def device_estimator(self, observables: Observables | None) -> Estimator:
-        """The device's estimator, with no score gradient. Without observables it only samples."""
-        params, n_wires = np.zeros(self.angles.shape), self.observables.n_wires
-        return make_estimator(observables, self.ansatz, self.runner, params, n_wires)
+    @property
+    def scored(self) -> Observables | None:
+        """What a step's estimator scores."""
+        return None if self.method.scores_samples else self.observables
+
+    @property
+    def score(self) -> ScoreFunction | None:
+        if self.gradient != SCORE:
+            return None
+        assert isinstance(self.ansatz, TwoLocalAnsatz)
+        return ScoreFunction(self.ansatz, is_noiseless(self.device))
 
     def on_all_wires(self, params: NDArray) -> NDArray:
         """Angles for all the problem's wires, from those for the searched wires.
@@ -175,17 +177,15 @@ class ProblemRun(Run):
 
 class _Stepper:
     def __init__(self, run: ProblemRun) -> None:
-        self._run, self._estimator = run, run.estimator()
+        parts = run.estimator(run.scored), run.score, run.observables, run.angles.shape
+        self._method, self._oracle = run.method, partial(DeviceOracle, *parts)
         self._device: DeviceOracle | None = None
 
     def advance(
         self, start: Start, shots: int | None, rng: np.random.Generator, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
-        run = self._run
-        self._device = DeviceOracle(
-            self._estimator, run.observables, run.angles.shape, shots, rng, start.samples
-        )
-        return run.method.advance(self._device, start, horizon)
+        self._device = self._oracle(shots, rng, start.samples)
+        return self._method.advance(self._device, start, horizon)
 
     def salvage(self, start: Start) -> Start | None:
         samples = self._device.samples if self._device else start.samples

@@ -18,17 +18,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ansatz.callables import TwoLocalAnsatz
 from ..backend.billing import BY_SHOT
 from ..backend.budget import Budget, Usage
-from ..backend.devices import device_name, is_noiseless, n_cores
-from ..measure.runner import Runner
-from ..methods.interface import PARAMETER_SHIFT, Allowance, Method, Options, Proposal, Request
+from ..backend.devices import is_noiseless, n_cores
+from ..methods.interface import PARAMETER_SHIFT, Allowance, Method, Options, Request
 from ..methods.sampling import most_score_shots
-from ..model import Problem
-from ..model.scoring.reduction import Reduction
 from ..run.shots import shots_at
-from .results.exact_check import is_tabulated
+from .results.evaluation import is_tabulated
 from .run import ProblemRun
 
 # Where jobs are scarce, a step gets _STEP_SHOTS over all its circuits, which take about a third as
@@ -42,60 +38,31 @@ _LEAST_JOB_SHOTS = 100
 _FINAL_LP_WORK = 2e9
 
 
-def sized(
-    problem: Problem,
-    reduction: Reduction | None,
-    request: Request,
-    proposal: Proposal,
-    choice: str,
-    reason: str,
-) -> ProblemRun:
+def sized(run: ProblemRun, request: Request, proposed_starts: int) -> ProblemRun:
     """The run, with all that the user left open fitted to its budget."""
-    options, observables, method = request.options, request.observables, proposal.method
-    register, ansatz = None if reduction else problem.register, proposal.ansatz or request.ansatz
-    runner = Runner(proposal.device, observables.n_wires, options.shot_limits, register)
-    if proposal.ansatz is None and not isinstance(ansatz, TwoLocalAnsatz):
-        ansatz = runner.fit(ansatz, method.angles.generic())
-    limits = options.limits(runner.billing, runner.account, method.max_iterations)
-    budget = limits["budget"]
-    limits["budget"] = _sizing_budget(budget, runner)
-    run = ProblemRun(
-        method=method,
-        choice=choice,
-        reason=reason,
-        classical_help=frozenset(method.classical_help).union(request.inherited_help),
-        optimizer_name="default" if options.optimizer is None else method.name,
-        gradient=proposal.gradient,
-        ansatz=ansatz,
-        runner=runner,
-        shots=proposal.shots,
-        devices=(runner.name,),
-        is_mixture=bool(options.mixture),
-        most_circuits=1 + bool(options.mixture) * int((~observables.is_hard).sum()),
-        reduction=reduction,
-        **limits,
-    )
+    options, budget = request.options, run.budget
+    run = replace(run, budget=_sizing_budget(run))
     run = replace(run, step_batches=_step_batches(run))
     run = replace(run, final_shots=_final_shots(run))
     if request.shots == "auto" and run.shots is not None:
         run = replace(run, shots=_circuit_shots(options, run))
     elif not callable(run.shots):
-        run.runner.shot_limits.check(run.shots, device_name(run.device))
+        run.runner.shot_limits.check(run.shots, run.runner.name)
     _check(run)
-    run = replace(run, budget=budget, starts=_starts(options, run, proposal.starts))
+    run = replace(run, budget=budget, starts=_starts(options, run, proposed_starts))
     remedy = f"Use fewer shots or gradient='score'. {run.billing.remedy}"
     run.check_one_step(run.default_caps, remedy)
     return replace(run, method=_hurried(run), threads=_threads(request, run))
 
 
-def _sizing_budget(budget: Budget, runner: Runner) -> Budget:
+def _sizing_budget(run: ProblemRun) -> Budget:
     """The budget that shots are chosen for.
 
     Where each shot and task is billed, a cap that is lifted does not enlarge a step.
     """
-    if runner.billing != BY_SHOT:
+    budget, default = run.budget, BY_SHOT.cap
+    if run.billing != BY_SHOT:
         return budget._replace(qpu_microseconds=math.inf)
-    default = BY_SHOT.cap
     shots = budget.shots if budget.shots < math.inf else default.shots
     circuits = default.circuits * max(1, shots // default.shots)
     circuits = budget.circuits if budget.circuits < math.inf else circuits
@@ -142,7 +109,7 @@ def _threads(request: Request, run: ProblemRun) -> int:
     """One for each core on ``vqec.mps``; 0 if starts call the user's code or gain nothing."""
     calls_user = callable(run.shots) or request.options.optimizer is not None
     calls_user = calls_user or run.observables.bodies.has_functions
-    is_mps = request.is_on_plain_mps and device_name(run.device) == "vqec.mps"
+    is_mps = request.is_on_plain_mps and run.runner.name == "vqec.mps"
     is_narrow = run.observables.n_wires < run.method.threaded_from_wires
     if not is_mps or run.device.tracker.active or calls_user or is_narrow:
         return 0
@@ -167,21 +134,24 @@ def _wanted_final_shots(run: ProblemRun) -> int:
     return in_all if run.shots is not None and _needs_proof(run) and not run.is_remote else wanted
 
 
+def _is_shifted(run: ProblemRun) -> bool:
+    return bool(run.method.cost.linearizations) and run.score is None
+
+
 def _step_batches(run: ProblemRun) -> tuple[int, ...]:
-    cost, shifted = run.method.cost, 0
-    if cost.linearizations:
-        shifted = run.estimator().shifted_circuits(run.angles.generic(), shots_at(run.shots, 1))
+    cost, params, shifted = run.method.cost, run.angles.generic(), 0
+    if _is_shifted(run):
+        shifted = run.estimator(run.scored).shifted_circuits(params, shots_at(run.shots, 1))
     return (1 + shifted,) * cost.linearizations + (1,) * cost.evaluations
 
 
 def _check(run: ProblemRun) -> None:
     """Refuse now what the device would refuse in a step or in the final evaluation."""
-    most_shots = max(shots_at(run.shots, k) or 0 for k in (1, run.max_iterations or 1))
-    if run.method.cost.linearizations:
-        run.estimator().check(run.angles.generic(), most_shots or None)
-    else:
-        run.estimator().check_sampling(run.angles.generic(), most_shots)
-    run.device_estimator(None).check_sampling(run.angles.generic(), run.final_shots)
+    most_shots = max(shots_at(run.shots, k) or 0 for k in (1, run.max_iterations or 1)) or None
+    if run.score:
+        run.score.check(run.angles.shape, most_shots)
+    run.estimator(run.scored).check(params := run.angles.generic(), most_shots, _is_shifted(run))
+    run.estimator(None).check(params, run.final_shots, is_shifted=False)
 
 
 def _final_shots(run: ProblemRun) -> int:
@@ -191,7 +161,7 @@ def _final_shots(run: ProblemRun) -> int:
     if not run.budget.covers(smallest):
         raise ValueError(
             f"The final evaluation alone takes {smallest.jobs} job(s) and {smallest.shots:,} "
-            f"shot(s) on {device_name(run.device)}. Raise the caps to that at least."
+            f"shot(s) on {run.runner.name}. Raise the caps to that at least."
         )
     tenth = run.budget.share(10)
     if run.shots is None:  # An exact run spends its shots on nothing else.

@@ -117,7 +117,7 @@ def test_bad_settings_are_refused(weights, options, message):
     ],
 )
 def test_recognition(ansatz, expected):
-    assert as_two_local(ansatz, np.zeros((2, 3)), 3) == expected
+    assert as_two_local(ansatz, (2, 3), 3) == expected
 
 
 def test_ansatz_is_picklable():

@@ -5,11 +5,11 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.ansatz.wire_labels import problem_wires
 from pennylane_vqec.backend import devices
 from pennylane_vqec.backend.billing import BY_SHOT
 from pennylane_vqec.backend.providers import Provider, default_shots
-from pennylane_vqec.measure.shift import ShiftEstimator
+from pennylane_vqec.measure.estimator import Estimator
+from pennylane_vqec.measure.runner import Runner, problem_wires
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")
 
@@ -29,7 +29,7 @@ def make(name, wires, **options):
 
 def estimator_on(device, n, ansatz=vqec.TwoLocal):
     x = vqec.binaries("x", n)
-    return ShiftEstimator(vqec.Problem(minimize=x.sum()).observables, ansatz, device)
+    return Estimator(Runner(device, n), ansatz, vqec.Problem(minimize=x.sum()).observables)
 
 
 def rng(seed=0):

@@ -7,7 +7,8 @@ import pennylane as qml
 import pytest
 
 import pennylane_vqec as vqec
-from pennylane_vqec.measure.shift import ShiftEstimator, make_estimator
+from pennylane_vqec.measure.estimator import Estimator
+from pennylane_vqec.measure.runner import Runner
 
 DUALS = np.array([1.0, 0.7, -0.4])
 
@@ -18,6 +19,10 @@ def problem_on(n):
         minimize=np.arange(1, n + 1) @ x - 4 * x[0] * x[-1] + 2,
         subject_to=[(x.sum() <= 1).on_average(), (x[0] <= x[1]).with_probability(0.9)],
     )
+
+
+def estimator_on(n, ansatz, device):
+    return Estimator(Runner(device, n), ansatz, problem_on(n).observables)
 
 
 def table_on(n):
@@ -118,7 +123,7 @@ ANSATZES = [
 def test_exact_values_and_gradients_of_any_ansatz(name, ansatz, shape):
     params = rng().uniform(0, 3, shape)
     values, gradient = reference(ansatz, params)
-    estimator = ShiftEstimator(problem_on(3).observables, ansatz, qml.device(name, wires=5, seed=0))
+    estimator = estimator_on(3, ansatz, qml.device(name, wires=5, seed=0))
     estimator.check(params, None)
     at = estimator.linearize(params, None, rng())
     assert np.allclose(at.center.values, values)
@@ -131,7 +136,7 @@ def test_exact_values_and_gradients_of_any_ansatz(name, ansatz, shape):
 def test_sampled_values_and_gradients_are_close(ansatz, shape):
     params = rng().uniform(0, 3, shape)
     values, gradient = reference(ansatz, params)
-    estimator = ShiftEstimator(problem_on(3).observables, ansatz, "lightning.qubit")
+    estimator = estimator_on(3, ansatz, "lightning.qubit")
     at = estimator.linearize(params, 20_000, rng())
     assert np.allclose(at.center.values, values, atol=0.06)
     assert np.allclose(at.gradient(DUALS), gradient, atol=0.15)
@@ -140,9 +145,7 @@ def test_sampled_values_and_gradients_are_close(ansatz, shape):
 @pytest.mark.parametrize("name", ["default.qubit", "lightning.qubit"])
 def test_the_ladder_that_simulators_substitute_changes_nothing(name):
     params = rng().uniform(0, 3, (2, 7))
-    at = ShiftEstimator(problem_on(7).observables, vqec.TwoLocal, name).linearize(
-        params, None, rng()
-    )
+    at = estimator_on(7, vqec.TwoLocal, name).linearize(params, None, rng())
     values, gradient = reference(vqec.TwoLocal, params, 7)
     assert np.allclose(at.center.values, values)
     assert np.allclose(at.gradient(DUALS), gradient, atol=1e-7)
@@ -150,9 +153,7 @@ def test_the_ladder_that_simulators_substitute_changes_nothing(name):
 
 def test_channels_in_the_ansatz_apply():
     params = rng().uniform(0, 3, (2, 3))
-    at = ShiftEstimator(problem_on(3).observables, noisy, "default.mixed").linearize(
-        params, None, rng()
-    )
+    at = estimator_on(3, noisy, "default.mixed").linearize(params, None, rng())
     values, gradient = reference(noisy, params)
     assert not np.allclose(values, reference(vqec.TwoLocal, params)[0], atol=0.01)
     assert np.allclose(at.center.values, values)
@@ -163,9 +164,7 @@ def test_channels_in_the_ansatz_apply():
 def test_adjoint_gradient_on_any_labels(wires):
     params = rng().uniform(0, 3, (2, 3))
     device = qml.device("lightning.qubit", wires=wires, seed=0)
-    at = ShiftEstimator(problem_on(3).observables, vqec.TwoLocal, device).linearize(
-        params, None, rng()
-    )
+    at = estimator_on(3, vqec.TwoLocal, device).linearize(params, None, rng())
     values, gradient = reference(vqec.TwoLocal, params)
     assert np.allclose(at.center.values, values)
     assert np.allclose(at.gradient(DUALS), gradient, atol=1e-7)
@@ -184,7 +183,7 @@ def test_adjoint_gradient_on_any_labels(wires):
 )
 def test_counters_match_the_tracker_and_a_gradient_is_one_batch(account, name, shots, shifted):
     device, params = qml.device(name, wires=3, seed=0), np.ones((2, 3))
-    estimator = ShiftEstimator(problem_on(3).observables, vqec.TwoLocal, device)
+    estimator = estimator_on(3, vqec.TwoLocal, device)
     with qml.Tracker(device) as tracker:
         estimator.check(params, shots)
         assert estimator.shifted_circuits(params, shots) == shifted
@@ -209,7 +208,7 @@ class CoinFlips(qml.devices.Device):
 
 
 def test_shots_need_no_table():
-    estimator = ShiftEstimator(problem_on(60).observables, vqec.TwoLocal, CoinFlips(wires=60))
+    estimator = estimator_on(60, vqec.TwoLocal, CoinFlips(wires=60))
     tracemalloc.start()
     gradient = estimator.linearize(np.ones((1, 60)), 10, rng()).gradient(DUALS)
     peak = tracemalloc.get_traced_memory()[1]
@@ -219,7 +218,7 @@ def test_shots_need_no_table():
 
 
 def test_sampling_needs_no_observables():
-    estimator = ShiftEstimator(None, vqec.TwoLocal, "default.qubit", n_wires=2)
+    estimator = Estimator(Runner("default.qubit", 2), vqec.TwoLocal)
     bits = estimator.sample([[np.pi, 0]], 3, rng())
     assert bits.dtype == np.uint8
     assert bits.tolist() == [[1, 0]] * 3
@@ -233,8 +232,6 @@ def test_sampling_needs_no_observables():
         (vqec.TwoLocal, 25, None, "Give a number of shots"),
         (vqec.TwoLocal, 23, None, "47 x 2"),
         (vqec.TwoLocal, 3, 10**9, "at most"),
-        (vqec.TwoLocal, 3, 0, "shots must be"),
-        (vqec.TwoLocal, 3, 2.5, "shots must be"),
         (lambda p, w: qml.measure(w[0], postselect=1), 3, 5, "postselects"),
         (lambda p, w: qml.X(w[0]), 3, 5, "Nothing is trainable"),
         (lambda p, w: qml.RY(math.cos(p[0, 0]), w[0]), 3, 5, "qml.numpy or qml.math"),
@@ -245,24 +242,30 @@ def test_sampling_needs_no_observables():
     ],
 )
 def test_impossible_runs_are_refused_early(ansatz, n, shots, message):
-    estimator = ShiftEstimator(problem_on(n).observables, ansatz, CoinFlips(wires=n))
+    estimator = estimator_on(n, ansatz, CoinFlips(wires=n))
     with pytest.raises((ValueError, TypeError), match=message):
         estimator.check(np.ones((1, n)), shots)
 
 
+@pytest.mark.parametrize("shots", [0, 2.5])
+def test_shots_are_a_count(shots):
+    with pytest.raises(ValueError, match="shots must be"):
+        vqec.expectations(problem_on(3), vqec.TwoLocal, "default.qubit", shots)
+
+
 def test_check_finds_gates_that_the_device_lacks():
-    estimator = ShiftEstimator(problem_on(3).observables, noisy, "lightning.qubit")
+    estimator = estimator_on(3, noisy, "lightning.qubit")
     with pytest.raises(qml.exceptions.DeviceError, match="AmplitudeDamping"):
         estimator.check(np.ones((1, 3)), 5)
 
 
 def test_a_device_may_offer_its_own_estimator_unless_it_is_wrapped():
     class Offering(qml.devices.DefaultQubit):
-        def make_estimator(self, observables, ansatz, params):
-            return "own" if ansatz is vqec.TwoLocal else None
+        def two_local_estimator(self, runner, ansatz, observables):
+            return "own"
 
-    observables, device = problem_on(3).observables, Offering(seed=0)
-    assert make_estimator(observables, vqec.TwoLocal, device) == "own"
-    assert isinstance(make_estimator(observables, shared, device), ShiftEstimator)
+    device = Offering(seed=0)
+    assert Estimator.on(Runner(device, 3), vqec.TwoLocal, (2, 3)) == "own"
+    assert type(Estimator.on(Runner(device, 3), shared, (3,))) is Estimator
     wrapped = qml.noise.insert(device, qml.RX, 0.1)
-    assert isinstance(make_estimator(observables, vqec.TwoLocal, wrapped), ShiftEstimator)
+    assert type(Estimator.on(Runner(wrapped, 3), vqec.TwoLocal, (2, 3))) is Estimator

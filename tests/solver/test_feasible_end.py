@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pennylane_vqec as vqec
-from pennylane_vqec.simulators.mps import MPSDevice
+from pennylane_vqec.mps import MPSDevice
 
 WEIGHTS = np.array([6, 5, 4, 4, 2, 1])
 

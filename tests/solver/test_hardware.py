@@ -21,7 +21,7 @@ import pennylane_vqec as vqec
 from pennylane_vqec.backend.outages import is_transient
 from pennylane_vqec.backend.shot_limits import ShotLimits
 from pennylane_vqec.cli import main
-from pennylane_vqec.simulators.mps import MPSDevice
+from pennylane_vqec.mps import MPSDevice
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*within the default cap|.*no more than the default cap"
@@ -35,7 +35,7 @@ class Paid(MPSDevice):
     """Keeps a bill. The jobs numbered in ``failing``, from 1, are billed and raise ``error``."""
 
     name = "paid"
-    make_estimator = None
+    two_local_estimator = None
 
     def __init__(self, failing=(), error=ConnectionError, takes=(1, np.inf), strays=0):
         super().__init__(seed=0)

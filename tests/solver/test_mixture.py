@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 import pennylane_vqec as vqec
 from pennylane_vqec.cli import main
-from pennylane_vqec.simulators.mps import MPSDevice
+from pennylane_vqec.mps import MPSDevice
 
 pytestmark = pytest.mark.slow
 

@@ -134,8 +134,9 @@ class Annealing(Method):
         is_over = bool(memory["scalars"][PROGRESS] == 1)
         return start, list(map(Measurement, logged, values, duals)), is_over
 
-    def conclude(self, start: Start) -> Start:
-        return start._replace(kept=self._checked(start).holding_best(self.angles).kept)
+    def conclude(self, start: Start, is_cut_off: bool = True) -> Start:
+        held = self._checked(start).holding_best(self.angles) if is_cut_off else start
+        return start._replace(kept=held.kept)
 
     def _checked(self, start: Start) -> Start:
         """Score the samples again with the plain scorer, if the kernel's rounding could matter."""

@@ -93,7 +93,7 @@ class AnnealedColumns(ColumnGeneration):
         start = start._replace(state=state)
         return self.conclude(start) if is_over else start, [m.iteration for m in measured], is_over
 
-    def conclude(self, start: Start) -> Start:
+    def conclude(self, start: Start, is_cut_off: bool = True) -> Start:
         """Offer the samples that the round has found so far."""
         if not len(bits := start.state.memory.get("found_bits", np.empty(0))):
             return start

@@ -162,9 +162,9 @@ class SampleSearch(TailSearch):
             start = self._after_round(start, is_settled, may_search, device.rng)
         return start, outcomes
 
-    def conclude(self, start: Start) -> Start:
-        best = start.best
-        if best is None or not self.angles.can_prepare or self._gives(start.candidate.rank, best):
+    def conclude(self, start: Start, is_cut_off: bool = True) -> Start:
+        best = start.best if is_cut_off and self.angles.can_prepare else None
+        if best is None or self._gives(start.candidate.rank, best):
             return start
         return start.holding_best(self.angles)
 

@@ -80,5 +80,4 @@ def propose(request: Request) -> Proposal:
     return Proposal(method, device, NO_GRADIENT, shots, 1, ansatz)
 
 
-_NOTE = "fixed ramps; the phase operator and the warm start are fitted classically"
-RECIPE = Recipe(propose, _NEEDS, writes_circuit=True, gradient_note=_NOTE)
+RECIPE = Recipe(propose, _NEEDS, writes_circuit=True)

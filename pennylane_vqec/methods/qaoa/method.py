@@ -14,7 +14,8 @@ from scipy import sparse
 
 from ...ansatz.callables import Ansatz
 from ...ansatz.qaoa_layers import LearnedQAOA
-from ...measure.shift import make_estimator
+from ...measure.estimator import Estimator
+from ...measure.runner import Runner
 from ...optimize.state import Cost, State
 from ...run.run import Horizon, Measurement
 from ...run.status import Status
@@ -60,7 +61,7 @@ class QAOA(Method):
     def compile(self) -> None:
         if self.is_compiled:
             ansatz, _ = self.ansatz.settled(self.angles.generic())
-            simulator = make_estimator(None, ansatz, "vqec.qaoa", None, ansatz.n_wires)
+            simulator = Estimator(Runner("vqec.qaoa", ansatz.n_wires), ansatz)
             simulator.sample(self.layers[:1], 1, np.random.default_rng(0))
 
     def begin(self, number: int, rng: np.random.Generator) -> Start:
@@ -73,7 +74,7 @@ class QAOA(Method):
         self, device: DeviceOracle, start: Start, horizon: Horizon
     ) -> tuple[Start, list[Measurement]]:
         now, count, memory = start.round, start.state.count + 1, dict(start.state.memory)
-        values, outcomes = device.values(start.state.params), device.batches[-1]
+        outcomes = device.measure(start.state.params)
         memory |= self.learning.step(memory, outcomes, self.observables, now.is_refining)
         costs, n_broken = outcomes.scores[0], (outcomes.scores[1:] > 0).sum(axis=0)
         best = np.lexsort((costs, n_broken))[0]
@@ -96,7 +97,7 @@ class QAOA(Method):
             elif not is_late:  # It settled on a worse string, or the limits have been raised.
                 start = self._next_round(start, is_late)
         state = self._state(start.state.memory, count, device.rng)
-        return start._replace(state=state), [Measurement(count, values, state.duals)]
+        return start._replace(state=state), [Measurement(count, outcomes.values, state.duals)]
 
     def _beats(self, rank: tuple[float, ...], other: Iterable[float]) -> bool:
         """Whether a sample of this rank is better by more than rounding."""

@@ -27,10 +27,16 @@ from scipy import sparse
 
 from ...model.atoms import index_to_bits
 from ..refusals import MAX_BYTES, LimitError, check_memory
-from .layers import CHUNK_ENTRIES, MAX_BOND, MAX_DENSE_WIRES, MIN_BOND, SHIFTS, Layout, RYProducts
-
-#: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
-SITES_PER_UNIFORM = 16
+from .layers import (
+    CHUNK_ENTRIES,
+    MAX_BOND,
+    MAX_DENSE_WIRES,
+    MIN_BOND,
+    SHIFTS,
+    SITES_PER_UNIFORM,
+    Layout,
+    RYProducts,
+)
 
 # A CZ layer as a finite automaton that reads the wires from left to right. The entry [the wire's
 # bit, state from the left, state to the right] is the sign. The state is the parity so far (full)

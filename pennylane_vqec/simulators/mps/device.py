@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 
-from ...ansatz.callables import Ansatz, as_two_local
 from ...ansatz.two_local import TwoLocal
-from ...model.scoring.observables import Observables
 from ..device import Simulator
 from .estimator import MPSEstimator
 from .recognise import AllPairsCZ
@@ -35,27 +32,8 @@ class MPSDevice(Simulator):
     """
 
     simulation = ChainSimulation
-
-    def make_estimator(
-        self, observables: Observables | None, ansatz: Ansatz, params: Any = None
-    ) -> MPSEstimator | None:
-        """The estimator through which ``solve`` runs circuits here without building tapes.
-
-        Returns None if the ansatz is not a plain ``TwoLocal``.
-
-        Args:
-            observables: the problem's observables, or None if the circuit is only sampled.
-            ansatz: a function ``(params, wires)`` that applies gates.
-            params: parameters of the shape to be used. Needed if ``observables`` is None.
-        """
-        if observables is not None:
-            n_wires = observables.n_wires
-        elif np.ndim(params) == 2:
-            n_wires = np.shape(params)[1]
-        else:
-            return None
-        found = as_two_local(ansatz, params, n_wires)
-        return MPSEstimator(observables, n_wires, found, self) if found and n_wires else None
+    #: Through this, ``solve`` runs a plain ``TwoLocal`` here without building tapes.
+    two_local_estimator = MPSEstimator
 
     def _transform(self, differentiates: bool) -> Any:
         return _rewrite(expands=differentiates)

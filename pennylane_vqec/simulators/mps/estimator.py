@@ -9,7 +9,7 @@ from 2²⁰ entries on, unless it needs the table for ``cvar`` or for outliers.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,8 @@ from ...ansatz.callables import Ansatz, TwoLocalAnsatz, without_idle_layers
 from ...ansatz.qaoa_layers import LearnedQAOA, QAOAAnsatz
 from ...backend.account import count_simulated
 from ...backend.budget import Usage
-from ...backend.devices import device_name
 from ...measure.estimator import Estimator, Outcomes, Shifted
+from ...measure.runner import Runner
 from ...model.scoring.expansion import WireTerms
 from ...model.scoring.observables import Observables
 from ...model.scoring.scorer import MAX_TABLE_ENTRIES, MAX_TABLE_WIRES, table_fits
@@ -42,52 +42,38 @@ _SHIFT_REMEDY = (
 
 
 class MPSEstimator(Estimator):
-    """The :class:`~pennylane_vqec.measure.estimator.Estimator` of ``TwoLocal`` on ``vqec.mps``.
+    """The estimator of ``TwoLocal`` on ``vqec.mps``.
 
     Every shifted circuit has its own shots, and counts as hardware would have run it. The depth is
     that of the parameters, which have shape (depth, n_wires).
     """
 
-    def __init__(
-        self,
-        observables: Observables | None,
-        n_wires: int,
-        ansatz: TwoLocalAnsatz | None = None,
-        device: Any = None,
-    ) -> None:
-        self._observables, self._n_wires = observables, n_wires
-        self._ansatz, self._device = ansatz or TwoLocalAnsatz(), device
-        self._sweeps: dict[Layout, Sweep | None] = {}
-
     def sample_each(
-        self, circuits: Sequence[NDArray], shots: int, rng: np.random.Generator
+        self, circuits: Sequence[NDArray], shots: int | None, rng: np.random.Generator
     ) -> list[NDArray]:
-        """``sample`` for each array of angles in ``circuits``, counted as one batch."""
-        total = len(circuits) * shots
-        check_memory(total * self._n_wires, f"{total:,} samples", "Use fewer shots at a time.")
+        assert shots is not None
+        self._check_samples(len(circuits) * shots)
         circuits = without_idle_layers(self._ansatz, circuits)
-        states = (state_of(self._circuit(params), shots) for params in circuits)
+        states = (state_of(two_local_circuit(self._ansatz, params), shots) for params in circuits)
         drawn = [np.ascontiguousarray(state.sample(shots, rng).T) for state in states]
         self.count(len(circuits), shots)
         return drawn
 
     def measure(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Outcomes:
-        """The scored outcomes of one circuit."""
         if shots is None:
-            return self._exact(self._circuit(params)).center
-        self._check_samples(shots)
-        return Outcomes.of_samples(self._rows, self.sample(params, shots, rng))
+            return self._exact(two_local_circuit(self._ansatz, params)).center
+        return super().measure(params, shots, rng)
 
     def linearize(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Shifted:
         """The circuit and, with shots, both shifts of each of its RY gates."""
-        circuit = self._circuit(params)
+        circuit = two_local_circuit(self._ansatz, params)
         if shots is None:
             return self._exact(circuit)
         n_shifted = self.shifted_circuits(params, shots)
         self._check_samples(n_shifted * shots, _SHIFT_REMEDY)
         state, layers = state_of(circuit, shots), circuit.slots[0][:, :, 0] // self._n_wires
-        center = Outcomes.of_samples(self._rows, state.sample(shots, rng).T)
-        batch = Outcomes.of_samples(self._rows, state.sample_shifts(layers.ravel(), shots, rng).T)
+        center = self._outcomes(state.sample(shots, rng).T, shots)
+        batch = self._outcomes(state.sample_shifts(layers.ravel(), shots, rng).T, shots)
         self.count(1 + n_shifted, shots)
         rule = np.repeat([0.5 / shots, -0.5 / shots], shots)
 
@@ -98,58 +84,33 @@ class MPSEstimator(Estimator):
         return Shifted(center, batch, shift_rule)
 
     def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
-        """How many circuits ``linearize`` runs beyond the unshifted one."""
         return 0 if shots is None else 2 * self._ansatz.repeats * np.size(params)
 
-    def check(self, params: NDArray, shots: int | None) -> None:
-        """Raise now, executing nothing, if such a run is past a limit."""
-        layout = self._layout(params)
+    def check(self, params: NDArray, shots: int | None, is_shifted: bool = True) -> None:
+        layout = two_local_layout(self._ansatz, np.shape(params))
+        choose_engine(layout, shots)
         if shots is None:
-            self._sweep(layout)
-        else:
-            choose_engine(layout, shots)
+            _plan_exact(self._rows, layout)
+        elif is_shifted:
             self._check_samples(self.shifted_circuits(params, shots) * shots, _SHIFT_REMEDY)
+        else:
+            self._check_samples(shots)
 
-    def check_sampling(self, params: NDArray, shots: int) -> None:
-        """Raise now, executing nothing, if ``measure`` with these shots is past a limit."""
-        choose_engine(self._layout(params), shots)
-        self._check_samples(shots)
-
-    def _layout(self, params: NDArray) -> Layout:
-        shape = np.shape(params)
-        if len(shape) != 2 or not shape[0] or shape[1] != self._n_wires:
-            raise ValueError(
-                f"TwoLocal on {self._n_wires} wires needs angles of shape (depth, "
-                f"{self._n_wires}), got {shape}."
-            )
-        return two_local_layout(self._ansatz, shape)
-
-    def _circuit(self, params: NDArray) -> Circuit:
-        self._layout(params)
-        return two_local_circuit(self._ansatz, params)
-
-    @property
-    def _rows(self) -> Observables:
-        if self._observables is None:
-            raise ValueError("This estimator was made without observables, so it can only sample.")
-        return self._observables
-
-    def _check_samples(self, n_samples: int, remedy: str = "Use fewer shots.") -> None:
-        n_rows = 0 if self._observables is None else self._observables.n_rows
+    def _check_samples(self, n_samples: int, remedy: str = "Use fewer shots at a time.") -> None:
         check_memory(
-            n_samples * max(self._n_wires, 8 * n_rows),
-            f"{n_samples:,} samples of {self._n_wires} bits and {n_rows} scores in one step",
+            n_samples * max(self._n_wires, 8 * self._n_rows),
+            f"{n_samples:,} samples of {self._n_wires} bits and {self._n_rows} scores in one step",
             remedy,
         )
 
-    def _sweep(self, layout: Layout) -> Sweep | None:
-        """The sweep over monomials for an exact run, or None if the run uses the table."""
-        if layout not in self._sweeps:
-            self._sweeps[layout] = _plan_exact(self._rows, layout)
-        return self._sweeps[layout]
+    @cached_property
+    def _sweeps(self) -> dict[Layout, Sweep | None]:
+        return {}
 
     def _exact(self, circuit: Circuit) -> Shifted:
-        if (sweep := self._sweep(circuit.layout)) is not None:
+        if circuit.layout not in self._sweeps:
+            self._sweeps[circuit.layout] = _plan_exact(self._rows, circuit.layout)
+        if (sweep := self._sweeps[circuit.layout]) is not None:
             assert self._rows.terms is not None
             means, pullback = sweep(ChainState(circuit.layout, circuit.angles))
             outcomes = Outcomes(self._rows.terms.coefficients, means, is_distribution=False)
@@ -166,8 +127,8 @@ class MPSEstimator(Estimator):
     def count(self, n_circuits: int, shots: int | None, batches: int = 1) -> None:
         """Record ``batches`` batches of ``n_circuits`` circuits on the account and the tracker."""
         usage = Usage(1, n_circuits, n_circuits * (shots or 0)) * batches
-        count_simulated(device_name(self._device), usage)
-        if self._device is None or not (tracker := self._device.tracker).active:
+        count_simulated(self._runner.name, usage)
+        if not (tracker := self._runner.device.tracker).active:
             return
         for _ in range(batches):
             tracker.update(batches=1)
@@ -178,6 +139,7 @@ class MPSEstimator(Estimator):
 
 
 def _plan_exact(observables: Observables, layout: Layout) -> Sweep | None:
+    """The sweep over monomials for an exact run, or None if the run uses the table."""
     n_rows, n_wires = observables.n_rows, layout.n_wires
     choose_engine(layout, None)
     has_table = table_fits(n_rows, n_wires)
@@ -224,7 +186,8 @@ def supports(
             # The circuit is only sampled, so it needs no memory for shifted circuits.
             choose_engine(layout, shots)
         else:
-            MPSEstimator(observables, shape[1], ansatz).check(np.broadcast_to(0.0, shape), shots)
+            estimator = MPSEstimator(Runner("vqec.mps", shape[1]), ansatz, observables)
+            estimator.check(np.broadcast_to(0.0, shape), shots)
     except LimitError:
         return False
     return shots is None or not lightning_is_quicker(layout, shots)
@@ -244,3 +207,9 @@ def quicker_simulator(
     return (
         "vqec.mps" if is_wide or supports(ansatz, shape, shots, observables) else "lightning.qubit"
     )
+
+
+def exact_estimator(ansatz: Ansatz, shape: tuple[int, ...], observables: Observables) -> Estimator:
+    """An estimator of exact values, on the quicker simulator."""
+    runner = Runner(quicker_simulator(ansatz, shape, None, observables), observables.n_wires)
+    return Estimator.on(runner, ansatz, shape, observables)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...model.compiled import cached, inlined
 from ..lanes import WIDTH, combine, load, splat, store
-from .chain import SITES_PER_UNIFORM
+from .layers import SITES_PER_UNIFORM
 
 # The samples that are worked on together. A score keeps vectors for all sites, so it takes fewer.
 _DRAWN, _SCORED = 17 * WIDTH, 8 * WIDTH

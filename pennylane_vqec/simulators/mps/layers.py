@@ -17,6 +17,8 @@ MAX_BOND, MIN_BOND = 256, 4
 MAX_DENSE_WIRES = 20
 #: Long jobs are cut into pieces of about this many numbers.
 CHUNK_ENTRIES = 2**20
+#: Sampling draws this many bits from one uniform double, as if picking one of 2**16 table entries.
+SITES_PER_UNIFORM = 16
 #: The shift rule's two offsets, in the order in which shifted circuits are sampled.
 SHIFTS = np.array([np.pi / 2, -np.pi / 2])
 

@@ -7,11 +7,13 @@ decide the step.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...ansatz.callables import TwoLocalAnsatz
-from ...measure.estimator import Estimator, Shifted
+from ...measure.estimator import Outcomes, Shifted
 from ..refusals import LimitError
 from .engines import choose_engine, state_of
 from .layers import two_local_circuit, two_local_layout
@@ -22,25 +24,20 @@ from .layers import two_local_circuit, two_local_layout
 EXACT_DAMPING, NOISY_DAMPING = 1e-9, 0.03
 
 
-class ScoreEstimator:
-    """An :class:`Estimator` by the score function, ∇E[f] = E[f(x) ∇log p(x)], for ``TwoLocal``.
+@dataclass(frozen=True)
+class ScoreFunction:
+    """Gradients by ∇E[f] = E[f(x) ∇log p(x)], for ``TwoLocal``.
 
-    ``sampler`` runs the circuit. ∇log p comes from the noiseless circuit, so this works only
-    because that circuit is classically easy. Under noise the result is no longer the gradient,
-    but a step of maximum likelihood towards the better samples.
+    ∇log p comes from the noiseless circuit, which is classically easy. Under noise the result is no
+    longer the gradient, but a step of maximum likelihood towards the better samples.
     """
 
-    def __init__(self, sampler: Estimator, ansatz: TwoLocalAnsatz, is_noiseless: bool) -> None:
-        self._ansatz = ansatz
-        # All but the gradient is the sampler's.
-        self.sample, self.sample_each = sampler.sample, sampler.sample_each
-        self.measure, self.check_sampling = sampler.measure, sampler.check_sampling
-        self.damping = EXACT_DAMPING if is_noiseless else NOISY_DAMPING
+    ansatz: TwoLocalAnsatz
+    is_noiseless: bool
 
-    def linearize(self, params: NDArray, shots: int | None, rng: np.random.Generator) -> Shifted:
-        """One circuit, whose samples give both the values and the gradients."""
-        outcomes, params = self.measure(params, shots, rng), np.array(params, dtype=float)
-        size = len(outcomes.weights)
+    def linearize(self, params: NDArray, outcomes: Outcomes) -> Shifted:
+        """From the circuit's samples, which give both the values and the gradients."""
+        params, size = np.array(params, dtype=float), len(outcomes.weights)
 
         def pullback(observable: NDArray) -> NDArray:
             assert outcomes.bits is not None
@@ -52,19 +49,14 @@ class ScoreEstimator:
 
     def pull_scores(self, params: NDArray, bits: NDArray, weights: NDArray) -> NDArray:
         """Σ weight · ∇log p(sample), shaped like ``params``, for bits of shape (samples, n)."""
-        circuit, weights = two_local_circuit(self._ansatz, params), np.asarray(weights, float)
-        by_angle = state_of(circuit, len(bits)).pull_scores(bits, weights, self.damping)
+        circuit, weights = two_local_circuit(self.ansatz, params), np.asarray(weights, float)
+        damping = EXACT_DAMPING if self.is_noiseless else NOISY_DAMPING
+        by_angle = state_of(circuit, len(bits)).pull_scores(bits, weights, damping)
         return circuit.to_values(by_angle)[0]
 
-    def shifted_circuits(self, params: NDArray, shots: int | None) -> int:
-        """Always 0: the score function needs no shifted circuits."""
-        return 0
-
-    def check(self, params: NDArray, shots: int | None) -> None:
-        """Raise now, executing nothing, if such a run is impossible or past a stated limit."""
-        assert shots is not None
+    def check(self, shape: tuple[int, ...], shots: int | None) -> None:
+        """Raise if the amplitudes are past a stated limit."""
         try:
-            choose_engine(two_local_layout(self._ansatz, np.shape(params)), shots)
+            choose_engine(two_local_layout(self.ansatz, shape), shots)
         except LimitError as error:
             raise LimitError(f"gradient='score' needs the circuit's amplitudes. {error}") from error
-        self.check_sampling(params, shots)

@@ -1,4 +1,8 @@
-"""Reading what earlier releases stored."""
+"""Reading what earlier releases stored.
+
+Up to version 5 any ansatz of the user's is "custom", and up to version 7 a default budget has jobs
+and shots only. Both still hold as they are.
+"""
 
 from __future__ import annotations
 
@@ -11,45 +15,81 @@ from ...measure.adjoint import ADJOINT
 from ...methods.interface import LOCAL_FIELDS, LP, PARAMETER_SHIFT, POLISHED, SET_ON_BEST_SAMPLE
 
 _ANNEALED = "variational annealing", "column generation"
+# The fields that have been added, with what holds for a file that lacks them.
+_RESULT_DEFAULTS = {
+    **dict.fromkeys(("polished", "n_jobs", "mixture", "continuous_by", "wires", "cap", "qaoa")),
+    "gradient": PARAMETER_SHIFT,
+    "method_reason": "",
+}
+_CHECKPOINT_DEFAULTS = {
+    **dict.fromkeys(("method", "least_infeasible", "default_budget")),
+    "gradient": PARAMETER_SHIFT,
+}
 
 
 def migrated(kind: str, data: dict[str, Any], version: int) -> dict[str, Any]:
     """The data of a result or a checkpoint in today's form."""
-    if kind != "result" and data["result"]:
-        data = data | {"result": migrated("result", data["result"], version)}
-    for last, change in (_RESULT_CHANGES if kind == "result" else _CHECKPOINT_CHANGES).items():
-        if version <= last:
-            data = data | (change(data) if callable(change) else change)
+    if version > 9:
+        return data
+    return _result(data, version) if kind == "result" else _checkpoint(data, version)
+
+
+def _result(data: dict[str, Any], version: int) -> dict[str, Any]:
+    data = _RESULT_DEFAULTS | {"n_searched_qubits": data["n_qubits"]} | data
+    if version == 1:  # It named no method, and kept one best sample.
+        is_hard = all(report["kind"] == "hard" for report in data["constraints"].values())
+        search = "sample search" if is_hard else "distribution search"
+        data["method"] = search if data["optimizer"] == "default" else data["optimizer"]
+        answer = {key: data[key] for key in ("objective", "assignment", "bitstring")}
+        data["solutions"] = [] if data["bitstring"] is None else [answer]
+    if version <= 6:
+        data["classical_help"] = _help_shown_by(data)
+    # All named the option as the gradient. Parameter shift takes three circuits a step or more.
+    history = data["histories"][data["best_start"]]
+    is_unshifted = any(history["n_circuits"] < 3 * history.get("iterations", 1))
+    if data["method"] in _ANNEALED and LOCAL_FIELDS in data["classical_help"]:
+        data["gradient"] = LOCAL_FIELDS
+    elif data["gradient"] == PARAMETER_SHIFT and is_unshifted:
+        data["gradient"] = ADJOINT
+    if data["distribution"] is not None:  # All gave a simplex LP one vertex's objective.
+        data["objective"] = data["expected_objective"]
     return data
 
 
-def _result_9(data: dict[str, Any]) -> dict[str, Any]:
-    """Version 9 gave a simplex LP one vertex's objective, and named the option as the gradient."""
-    gradient, history = data["gradient"], data["histories"][data["best_start"]]
-    # Parameter shift takes three circuits a step or more.
-    is_unshifted = any(history["n_circuits"] < 3 * history.get("iterations", 1))
-    if data["method"] in _ANNEALED and LOCAL_FIELDS in data["classical_help"]:
-        gradient = LOCAL_FIELDS
-    elif gradient == PARAMETER_SHIFT and is_unshifted:
-        gradient = ADJOINT
-    objective = data["objective" if data["distribution"] is None else "expected_objective"]
-    return {"gradient": gradient, "objective": objective}
+def _checkpoint(data: dict[str, Any], version: int) -> dict[str, Any]:
+    data = _CHECKPOINT_DEFAULTS | {"other_jobs": min(1, data["other_circuits"])} | data
+    settings = data["settings"] = {"mixture": False} | data["settings"]
+    starts = data["starts"] = [_start(start, version) for start in data["starts"]]
+    data["result"] = data["result"] and _result(data["result"], version)
+    for columns in data["records"] if version == 1 else ():  # It recorded every step.
+        columns["iteration"] = 1 + np.arange(len(columns["n_shots"]))
+    if version <= 6:  # It annealed the inner layers too, and knew no method= or classical help.
+        method = "cvar" if settings["optimizer"] == "default" else "primal-dual"
+        has_logits = any("logits" in start["state"]["memory"] for start in starts)
+        method = "annealing" if has_logits or data["method"] == "variational annealing" else method
+        data |= {"method": method, "classical_help": (LOCAL_FIELDS,) * (method == "annealing")}
+        is_two_local = isinstance(ansatz := settings["ansatz"], dict) and ansatz["repeats"] == 1
+        can_prepare = method != "primal-dual" and is_two_local
+        data["starts"] = [_with_origins(_as_product_state(s), can_prepare) for s in starts]
+    return data
 
 
-def _checkpoint_6(data: dict[str, Any]) -> dict[str, Any]:
-    """Version 6 annealed the inner layers too, and knew no ``method=`` or classical help."""
-    method = "cvar" if data["settings"]["optimizer"] == "default" else "primal-dual"
-    if data["method"] == "variational annealing" or any(
-        "logits" in start["state"]["memory"] for start in data["starts"]
-    ):
-        method = "annealing"
-    ansatz = data["settings"]["ansatz"]
-    can_prepare = method != "primal-dual" and isinstance(ansatz, dict) and ansatz["repeats"] == 1
-    return {
-        "method": method,
-        "classical_help": (LOCAL_FIELDS,) * (method == "annealing"),
-        "starts": [_with_origins(_as_product_state(s), can_prepare) for s in data["starts"]],
-    }
+def _start(start: dict[str, Any], version: int) -> dict[str, Any]:
+    start = {"columns": None, "mixing": None} | start
+    if version == 1:
+        start = _renamed(start, merit="rank", calm="still_steps")
+        start["samples"] = [best] if (best := start.pop("best")) else []
+        start["round"] = start["round"] and _renamed(start["round"], is_gentle="is_refining")
+        start["kept"] = start["kept"] and _renamed(start["kept"], merit="rank")
+    # The first files of version 4 kept no seed for a mixture's rounds.
+    start["mixing"] = start["mixing"] and {"key": start["number"]} | start["mixing"]
+    jobs = start.pop("n_jobs", start["state"]["count"])  # Up to version 2, a step counts as one.
+    usage = {"jobs": jobs, "circuits": start.pop("n_circuits"), "shots": start.pop("n_shots")}
+    return start | {"usage": usage}
+
+
+def _renamed(data: dict[str, Any], **names: str) -> dict[str, Any]:
+    return {names.get(key, key): value for key, value in data.items()}
 
 
 def _help_shown_by(result: dict[str, Any]) -> tuple[str, ...]:
@@ -94,92 +134,3 @@ def _as_product_state(start: dict[str, Any]) -> dict[str, Any]:
         "scalars": np.array([progress, temperature, 1.0, cost]),
     }
     return start | {"state": start["state"] | {"memory": memory}}
-
-
-def _checkpoint_4(data: dict[str, Any]) -> dict[str, Any]:
-    """The first files of version 4 kept no seed for a mixture's rounds."""
-    starts = [
-        start | {"mixing": start["mixing"] and {"key": start["number"]} | start["mixing"]}
-        for start in data["starts"]
-    ]
-    return {"starts": starts}
-
-
-def _checkpoint_3(data: dict[str, Any]) -> dict[str, Any]:
-    """Version 3 had no mixtures."""
-    starts = [start | {"columns": None, "mixing": None} for start in data["starts"]]
-    return {"settings": data["settings"] | {"mixture": False}, "starts": starts}
-
-
-def _checkpoint_2(data: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 counted no jobs, so each step counts as one."""
-    starts = [start | {"n_jobs": start["state"]["count"]} for start in data["starts"]]
-    return {"starts": starts, "other_jobs": min(1, data["other_circuits"]), "default_budget": None}
-
-
-def _result_1(data: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 knew parameter shift only, and kept one best sample."""
-    method = data["optimizer"]
-    if method == "default":
-        is_hard = all(report["kind"] == "hard" for report in data["constraints"].values())
-        method = "sample search" if is_hard else "distribution search"
-    answer = {key: data[key] for key in ("objective", "assignment", "bitstring")}
-    return {
-        "method": method,
-        "gradient": "parameter-shift",
-        "solutions": [] if data["bitstring"] is None else [answer],
-        "polished": None,
-    }
-
-
-def _checkpoint_1(data: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 recorded every step."""
-    return {
-        # The problem and the optimizer tell which of that release's methods it was.
-        "method": None,
-        "gradient": "parameter-shift",
-        "starts": list(map(_start, data["starts"])),
-        "records": [
-            columns | {"iteration": 1 + np.arange(len(columns["n_shots"]))}
-            for columns in data["records"]
-        ],
-        "least_infeasible": None,
-    }
-
-
-def _start(data: dict[str, Any]) -> dict[str, Any]:
-    start = _renamed(data, merit="rank", calm="still_steps")
-    best = start.pop("best")
-    return start | {
-        "samples": [best] if best else [],
-        "round": start["round"] and _renamed(start["round"], is_gentle="is_refining"),
-        "kept": start["kept"] and _renamed(start["kept"], merit="rank"),
-    }
-
-
-def _renamed(data: dict[str, Any], **names: str) -> dict[str, Any]:
-    return {names.get(key, key): value for key, value in data.items()}
-
-
-# By the last version that needs them, oldest first: the fields to set, or a function from the data
-# to those fields.
-_RESULT_CHANGES: dict[int, Any] = {
-    1: _result_1,
-    2: {"n_jobs": None},
-    3: {"mixture": None},
-    4: lambda data: {"n_searched_qubits": data["n_qubits"], "continuous_by": None},
-    5: {"wires": None},
-    6: lambda data: {"method_reason": "", "classical_help": _help_shown_by(data)},
-    7: {"cap": None},
-    8: {"qaoa": None},
-    9: _result_9,
-}
-# Up to version 5 any ansatz of the user's is "custom", and up to version 7 a default budget has
-# jobs and shots only. Both still hold as they are.
-_CHECKPOINT_CHANGES = {
-    1: _checkpoint_1,
-    2: _checkpoint_2,
-    3: _checkpoint_3,
-    4: _checkpoint_4,
-    6: _checkpoint_6,
-}

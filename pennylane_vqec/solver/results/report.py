@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...methods.interface import LOCAL_FIELDS, SET_ON_BEST_SAMPLE
-from ...methods.table import METHODS
+from ...methods.interface import LOCAL_FIELDS, NO_GRADIENT, SET_ON_BEST_SAMPLE
 from ...model.display import Table
 from ...model.scoring.continuous_values import LP
 from ...run.result import measured
@@ -16,17 +15,17 @@ from ...run.result import measured
 _NEGLIGIBLE = 1e-4
 # A simplex LP's answer is no sample, so its report leaves these out.
 _OF_ONE_SAMPLE = "bitstring", "probability", "solutions"
+_GRADIENT_NOTES = {
+    LOCAL_FIELDS: " (one circuit a step; the direction is computed classically)",
+    NO_GRADIENT: " (fixed ramps; the phase operator and the warm start are fitted classically)",
+}
 
 
 def summary_of(result: Any) -> dict[str, Any]:
     """The lines that a ``Result`` has besides those of any result."""
-    probability, gradient = f"{result.probability:.4g}", result.gradient
+    probability = f"{result.probability:.4g}"
     if SET_ON_BEST_SAMPLE in result.classical_help:
         probability += " (the circuit was set on the best sample)"
-    if result.gradient == LOCAL_FIELDS:
-        gradient += " (one circuit a step; the direction is computed classically)"
-    if (recipe := METHODS.get(result.method)) and recipe.gradient_note:
-        gradient += f" ({recipe.gradient_note})"
     summary = {
         "objective": result.objective,
         "bitstring": result.bitstring,
@@ -37,7 +36,7 @@ def summary_of(result: Any) -> dict[str, Any]:
         "method": result.method,
         "method_reason": result.method_reason or None,
         "classical_help": ", ".join(result.classical_help) or "none",
-        "gradient": gradient,
+        "gradient": result.gradient + _GRADIENT_NOTES.get(result.gradient, ""),
     }
     if result.distribution is not None:
         summary |= dict.fromkeys(_OF_ONE_SAMPLE)

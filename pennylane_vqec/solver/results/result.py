@@ -15,16 +15,22 @@ from numpy.typing import NDArray
 from ...ansatz.callables import Ansatz, TwoLocalAnsatz, without_idle_layers
 from ...ansatz.protocol import with_one_array
 from ...ansatz.qaoa_layers import QAOAAnsatz
-from ...ansatz.wire_labels import LabelledAnsatz
-from ...measure.shift import make_estimator
+from ...measure.estimator import Estimator
+from ...measure.runner import LabelledAnsatz, Runner
 from ...model.counts import whole
 from ...model.display import Table
 from ...run import storage
 from ...run.result import BaseResult, ConstraintReport
 from ...simulators.mps.estimator import quicker_simulator
 from .migration import migrated
-from .mixture import Mixture, MixtureError, shots_by_circuit
 from .report import answer_of, summary_of
+
+#: A weight and the angles of each circuit. The weights add up to 1. One circuit is a mixture too.
+Mixture = list[tuple[float, NDArray]]
+
+
+class MixtureError(ValueError, AttributeError):
+    """Raised when an operation needs a single circuit, and the result has several."""
 
 
 @dataclass(frozen=True)
@@ -159,8 +165,8 @@ class Result(BaseResult):
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            if name == "params" and (mixture := vars(self).get("mixture")):
-                raise MixtureError.of("result.params", mixture)
+            if name == "params" and vars(self).get("mixture"):
+                return self._params_for("result.params")
             raise AttributeError(f"'Result' object has no attribute {name!r}", name=name, obj=self)
 
     @property
@@ -216,9 +222,9 @@ class Result(BaseResult):
         if device is None:
             shape = without_idle_layers(ansatz, [params for _, params in mixture])[0].shape
             device = quicker_simulator(ansatz, shape, shots)
-        estimator = make_estimator(None, ansatz, device, mixture[0][1], self._n_wires)
+        estimator = Estimator.on(Runner(device, self._n_wires), ansatz, mixture[0][1].shape)
         rng, draws = self._rng if seed is None else np.random.default_rng(seed), []
-        for (_, params), share in zip(mixture, shots_by_circuit(mixture, shots, rng), strict=True):
+        for (_, params), share in zip(mixture, _shares(mixture, shots, rng), strict=True):
             bits = np.empty((0, self._n_wires), dtype=np.uint8)
             # A device may return a few shots more or fewer than it was asked for.
             while len(bits) < share:
@@ -240,8 +246,12 @@ class Result(BaseResult):
 
     def _params_for(self, what: str) -> NDArray:
         if self.mixture and len(self.mixture) > 1:
-            raise MixtureError.of(what, self.mixture)
-        return self.params
+            raise MixtureError(
+                f"{what} needs one circuit, but this result draws among {len(self.mixture)}. Their "
+                "weights and angles are in result.mixture, and result.sample(shots) draws from "
+                "them all."
+            )
+        return vars(self)["params"]
 
     def _stored(self) -> dict[str, Any]:
         return super()._stored() | {
@@ -283,3 +293,11 @@ class Result(BaseResult):
 
     def _details(self) -> tuple[dict[str, Any], list[Table]]:
         return summary_of(self), [answer_of(self)]
+
+
+def _shares(mixture: Mixture, shots: int, rng: np.random.Generator) -> list[int]:
+    """Each circuit's share of the shots, rounded up or down at random so that it has no bias."""
+    if len(mixture) == 1:
+        return [shots]
+    ends = np.floor(shots * np.cumsum([weight for weight, _ in mixture[:-1]]) + rng.random())
+    return np.diff([0, *np.minimum(ends, shots), shots]).astype(int).tolist()

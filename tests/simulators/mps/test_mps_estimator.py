@@ -7,9 +7,11 @@ import pytest
 
 import pennylane_vqec as vqec
 from pennylane_vqec.ansatz.callables import TwoLocalAnsatz
-from pennylane_vqec.measure.shift import ShiftEstimator, make_estimator
+from pennylane_vqec.measure.estimator import Estimator
+from pennylane_vqec.measure.runner import Runner
 from pennylane_vqec.model.scoring.observables import Observables
-from pennylane_vqec.simulators.mps import MPSEstimator, estimator, supports
+from pennylane_vqec.simulators.mps import estimator
+from pennylane_vqec.simulators.mps.estimator import MPSEstimator, supports
 
 
 def observables(n, hard=False):
@@ -17,6 +19,10 @@ def observables(n, hard=False):
     rows = [x[0] + 2 * x[n - 1] <= 1, x[1] * x[2] * x[n - 1] >= 0.2]
     rows = rows if hard else [row.on_average() for row in rows]
     return Observables(vqec.Problem(maximize=np.arange(1, n + 1) @ x, subject_to=rows))
+
+
+def on_mps(rows, n, ansatz=None):
+    return MPSEstimator(Runner("vqec.mps", n), ansatz or TwoLocalAnsatz(), rows)
 
 
 def angles(depth, n):
@@ -29,7 +35,7 @@ def test_exact_values_and_gradients(account, reference, monkeypatch, by_table, s
     if not by_table:
         monkeypatch.setattr(estimator, "_SMALL_TABLE_WIRES", 0)
     rows, params, weights = observables(5), angles(3, 5), np.array([1.0, 0.5, -2.0])
-    run = MPSEstimator(rows, 5, TwoLocalAnsatz(*settings))
+    run = on_mps(rows, 5, TwoLocalAnsatz(*settings))
     changing = params.copy()
     found = run.linearize(changing, None, None)
     changing += 1
@@ -48,7 +54,7 @@ def test_exact_values_and_gradients(account, reference, monkeypatch, by_table, s
 @pytest.mark.parametrize(("n", "depth", "repeats"), [(12, 2, 2), (4, 1, 3), (5, 3, 3)])
 def test_shot_gradients_have_the_mean_and_spread_of_independent_shots(n, depth, repeats):
     rows, params, rng = observables(n, hard=True), angles(depth, n), np.random.default_rng(1)
-    run, weights = MPSEstimator(rows, n, TwoLocalAnsatz(repeats=repeats)), np.ones(3)
+    run, weights = on_mps(rows, n, TwoLocalAnsatz(repeats=repeats)), np.ones(3)
     exact = run.linearize(params, None, rng).gradient(weights)
     found = run.linearize(params, 4000, rng)
     np.testing.assert_array_equal(found.batch.scores, rows.score(found.batch.bits))
@@ -65,7 +71,7 @@ def test_counts_equal_those_of_real_tapes(account):
     totals = []
     for name in ("vqec.mps", "default.qubit"):
         device, rng = qml.device(name, seed=0), np.random.default_rng(0)
-        run = make_estimator(observables(3), TwoLocalAnsatz(repeats=2), device)
+        run = Estimator.on(Runner(device, 3), TwoLocalAnsatz(repeats=2), (2, 3), observables(3))
         assert isinstance(run, MPSEstimator) == (name == "vqec.mps")
         account.usage *= 0
         with qml.Tracker(device) as tracker:
@@ -81,15 +87,15 @@ def test_other_ansatzes_run_through_tapes(reference):
         vqec.TwoLocal(params / 2, wires)
 
     rows, params = observables(3), angles(2, 3)
-    run = make_estimator(rows, halved, qml.device("vqec.mps"), params)
-    assert isinstance(run, ShiftEstimator)
+    run = Estimator.on(Runner("vqec.mps", 3), halved, params.shape, rows)
+    assert type(run) is Estimator
     found = run.linearize(params, None, np.random.default_rng(0)).gradient(np.ones(3))
     expected = reference.gradient(rows.table.sum(axis=0), params / 2) / 2
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
 
 
 def test_randomness_comes_from_rng_alone():
-    run = MPSEstimator(None, 30)
+    run = on_mps(None, 30)
     first, again, other = (
         copy.sample(angles(3, 30), 9, np.random.default_rng(seed))
         for copy, seed in [(run, 0), (pickle.loads(pickle.dumps(run)), 0), (run, 1)]
@@ -115,7 +121,7 @@ def test_limits_are_checked_before_allocating(account, n, depth, shots, hard, me
     if message == "sweep":
         x = vqec.binaries("x", n)
         rows = Observables(vqec.Problem(minimize=(x[:500] * x[500:]).sum()))
-    run = MPSEstimator(rows, n)
+    run = on_mps(rows, n)
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):
@@ -144,8 +150,11 @@ def test_lightning_is_preferred_where_it_is_quicker():
 
 @pytest.mark.parametrize("shots", [None, 5])
 def test_bad_angles(shots):
-    run, rng = MPSEstimator(observables(3), 3), np.random.default_rng(0)
+    run, rng = on_mps(observables(3), 3), np.random.default_rng(0)
     with pytest.raises(ValueError, match="NaN"):
         run.measure(np.full((2, 3), np.nan), shots, rng)
-    with pytest.raises(ValueError, match=r"shape \(depth, 3\)"):
-        run.linearize(np.zeros((3, 2)), shots, rng)
+    x = vqec.binaries("x", 3)
+    values = vqec.expectations(vqec.Problem(minimize=x.sum()), TwoLocalAnsatz(), "vqec.mps", shots)
+    for shape in (3, 2), (0, 3):
+        with pytest.raises(ValueError, match=r"shape \(depth, 3\)"):
+            values(np.zeros(shape))

@@ -8,20 +8,20 @@ from hypothesis import strategies as st
 import pennylane_vqec as vqec
 from pennylane_vqec.ansatz.callables import TwoLocalAnsatz
 from pennylane_vqec.backend.budget import Usage
-from pennylane_vqec.measure.shift import ShiftEstimator
+from pennylane_vqec.measure.estimator import Estimator
+from pennylane_vqec.measure.runner import Runner
 from pennylane_vqec.model.atoms import index_to_bits
-from pennylane_vqec.simulators.mps import MPSEstimator
 from pennylane_vqec.simulators.mps.chain import ChainState
 from pennylane_vqec.simulators.mps.dense import DenseState
 from pennylane_vqec.simulators.mps.layers import two_local_circuit
-from pennylane_vqec.simulators.mps.score import ScoreEstimator
+from pennylane_vqec.simulators.mps.score import ScoreFunction
 
 seeds, entanglements = st.integers(0, 2**32), st.sampled_from(["full", "linear", "circular"])
 
 
 def by_parameter_shift(table, ansatz, params):
     observables = vqec.Problem(minimize=vqec.diagonal(table)).observables
-    estimator = ShiftEstimator(observables, ansatz, "default.qubit")
+    estimator = Estimator(Runner("default.qubit", observables.n_wires), ansatz, observables)
     measured = estimator.linearize(params, None, np.random.default_rng(0))
     return observables, measured.center.weights, measured.gradient(np.ones(1))
 
@@ -32,7 +32,7 @@ def test_its_mean_is_the_exact_gradient(seed, n, depth, entanglement, repeats):
     table, params = rng.normal(size=2**n), rng.uniform(0, 2 * np.pi, (depth, n))
     _, probabilities, exact = by_parameter_shift(table, ansatz, params)
     strings, weights = index_to_bits(np.arange(2**n), n), probabilities * table
-    estimator = ScoreEstimator(MPSEstimator(None, n), ansatz, is_noiseless=True)
+    estimator = ScoreFunction(ansatz, is_noiseless=True)
     assert estimator.pull_scores(params, strings, weights) == pytest.approx(exact, abs=1e-7)
     circuit = two_local_circuit(ansatz, params)
     for engine in (ChainState, DenseState):
@@ -45,9 +45,11 @@ def test_the_baseline_adds_no_bias(account, shots):
     rng, ansatz = np.random.default_rng(0), TwoLocalAnsatz()
     table, params = 1 + rng.normal(size=8), rng.uniform(0, 2 * np.pi, (2, 3))
     observables, _, exact = by_parameter_shift(table, ansatz, params)
-    estimator = ScoreEstimator(MPSEstimator(observables, 3), ansatz, is_noiseless=True)
+    estimator = Estimator.on(Runner("vqec.mps", 3), ansatz, params.shape, observables)
+    score = ScoreFunction(ansatz, is_noiseless=True)
     account.usage = Usage()
-    draws = np.array([estimator.linearize(params, shots, rng).gradient([1.0]) for _ in range(2000)])
+    samples = (estimator.measure(params, shots, rng) for _ in range(2000))
+    draws = np.array([score.linearize(params, each).gradient([1.0]) for each in samples])
     assert (np.abs(draws.mean(axis=0) - exact) < 4 * draws.std(axis=0) / np.sqrt(2000)).all()
     assert account.usage == Usage(2000, 2000, 2000 * shots)
 
@@ -55,7 +57,7 @@ def test_the_baseline_adds_no_bias(account, shots):
 def test_amplitudes_too_small_for_a_float_do_no_harm():
     rng, n = np.random.default_rng(0), 5000
     params, bits = rng.uniform(1, 2, (1, n)), rng.integers(0, 2, (1, n), dtype=np.uint8)
-    estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=True)
+    estimator = ScoreFunction(TwoLocalAnsatz(), is_noiseless=True)
     expected = np.where(bits, 1 / np.tan(params / 2), -np.tan(params / 2))
     assert estimator.pull_scores(params, bits, np.ones(1)) == pytest.approx(expected)
 
@@ -63,7 +65,7 @@ def test_amplitudes_too_small_for_a_float_do_no_harm():
 @pytest.mark.parametrize("n", [3, 30])
 @pytest.mark.parametrize("angle", [0.0, 1e-7])
 def test_a_sample_that_only_noise_gives_has_a_bounded_score(n, angle):
-    estimator = ScoreEstimator(MPSEstimator(None, n), TwoLocalAnsatz(), is_noiseless=False)
+    estimator = ScoreFunction(TwoLocalAnsatz(), is_noiseless=False)
     flipped = np.eye(1, n, dtype=np.uint8)
     assert np.abs(estimator.pull_scores(np.full((2, n), angle), flipped, np.ones(1))).max() < 1
 
