@@ -75,10 +75,7 @@ def test_pandas_habits_on_grids():
     assert coefficients(grid[data > 1].sum(), pairs) == [0, 1, 1, 1]
     assert coefficients(grid.sum(axis="columns")["a"], pairs) == [1, 1, 0, 0]
     stacked = vqec.binaries("x", pd.MultiIndex.from_product([["a", "b"], ["u", "v"]]))
-    with pytest.raises(KeyError, match="list them"):
-        stacked[:, "v"]
-    listed = stacked[[k for k in stacked.labels[0] if k[1] == "v"]]
-    assert coefficients(listed.sum(), pairs) == [0, 1, 0, 1]
+    assert coefficients(stacked[:, "v"].sum(), pairs) == [0, 1, 0, 1]
 
 
 @pytest.mark.parametrize(

@@ -61,10 +61,8 @@ class LabelledArray(Entrywise):
             return LabelledArray(self._values.ravel()[places], [[keys[k] for k in places]])
         is_one = not isinstance(key, tuple) or self.ndim == 1
         if is_one and isinstance(key, tuple) and any(isinstance(part, slice) for part in key):
-            raise KeyError(
-                "This array has one axis, so a key is a whole label. To select by a part of the "
-                "labels, list them: x[[k for k in x.labels[0] if k[1] == part]]."
-            )
+            found = _cross_section(key, self.labels[0])
+            return LabelledArray(self._values[list(found.values())], [list(found)])
         if not is_one and len(key) > self.ndim:
             raise KeyError(f"{key!r} has {len(key)} parts, but the array has {self.ndim} axes.")
         values, kept = self._values, list[Labels]()
@@ -296,6 +294,21 @@ def _place_of(label: Any, places: dict[Hashable, int], labels: Labels) -> int:
         listed = ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)
         raise KeyError(f"{label!r} is not among the labels {listed}. By position: to_numpy().")
     return place
+
+
+def _cross_section(key: tuple[Any, ...], labels: Labels) -> dict[Hashable, int]:
+    """For a key such as ``[:, 1]`` on tuples: what is left of each match, and its position."""
+    free = [k for k, part in enumerate(key) if isinstance(part, slice) and part == slice(None)]
+    found: dict[Hashable, int] = {}
+    for place, label in enumerate(labels):
+        if not (isinstance(label, tuple) and len(label) == len(key)):
+            continue
+        if all(k in free or part == key[k] for k, part in enumerate(label)):
+            rest = tuple(label[k] for k in free)
+            found[rest if rest[1:] else rest[0]] = place
+    if not found:
+        raise KeyError(f"No label matches {key!r}. Give a label or a bare ':' for each part.")
+    return found
 
 
 def _is_bool(value: Any) -> bool:
