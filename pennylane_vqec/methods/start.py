@@ -101,9 +101,6 @@ class Start(NamedTuple):
     mixing: Any = None
     is_from_sample: bool = False
 
-    def having_used(self, usage: Usage) -> Start:
-        return self._replace(usage=usage)
-
     def still_after(self, params: NDArray, tol: float) -> int:
         """``still_steps`` after a step to ``params``, by the paper's rule ‖θ' - θ‖ <= tol · ‖θ‖."""
         before = self.state.params

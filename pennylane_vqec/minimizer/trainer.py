@@ -53,9 +53,6 @@ class Start(NamedTuple):
     outcome: str | None = None
     usage: Usage = Usage()
 
-    def having_used(self, usage: Usage) -> Start:
-        return self._replace(usage=usage)
-
     def ended(self, outcome: Status) -> Start:
         return self._replace(outcome=outcome.value)
 

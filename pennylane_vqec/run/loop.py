@@ -99,7 +99,7 @@ def steps(run: Run, start: Start, limits: Limits) -> Iterator[Advance | Failure]
             )
             for k, values, duals in measured
         ]
-        start = moved.having_used(used + spent)
+        start = moved._replace(usage=used + spent)
         limits = limits.paced(start)
         yield start, records
 
