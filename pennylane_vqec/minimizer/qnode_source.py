@@ -157,9 +157,8 @@ class QNodeSource(Source):
     def samples(self) -> tuple[list[Any], NDArray]:
         tape = tapes.record(self.fn, self.parameters.fixed(self._generic()), self.args)[0]
         undone = [qml.tape.QuantumScript(gates) for gates in self._inverses]
-        return [*self.fn.compile_pipeline([tape.copy(shots=self.fn.shots)])[0], *undone], np.empty(
-            0
-        )
+        transformed, _ = self.fn.compile_pipeline([tape.copy(shots=self.fn.shots)])
+        return [*transformed, *undone], np.empty(0)
 
     def halt(self) -> None:
         self.dispatcher.halt()

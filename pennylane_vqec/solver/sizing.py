@@ -167,9 +167,8 @@ def _final_shots(run: ProblemRun) -> int:
     if run.shots is None:  # An exact run spends its shots on nothing else.
         tenth = tenth._replace(shots=run.budget.shots)
     allowed = Budget(*map(max, tenth, Budget.exactly(smallest)))
-    return replace(run, final_shots=max(least, _wanted_final_shots(run))).final_shots_within(
-        allowed
-    )
+    wanted = max(least, _wanted_final_shots(run))
+    return replace(run, final_shots=wanted).final_shots_within(allowed)
 
 
 def _circuit_shots(options: Options, run: ProblemRun) -> int:
