@@ -52,7 +52,7 @@ def sketch(parts: Iterable[Any]) -> Sketch:
     for part in parts:
         digest.update(ascii(part if isinstance(part, str) else np.shape(part)).encode())
         if not isinstance(part, str):
-            numbers = np.nan_to_num(np.array(part, dtype=complex).ravel().view(float), posinf=0)
+            numbers = np.nan_to_num(np.asarray(part, dtype=complex).ravel().view(float), posinf=0)
             size = np.abs(numbers).max(initial=0.0) or 1.0
             numbers = np.append(np.arcsinh(numbers / size / _SMALL), np.log(size))
             total += numbers @ rng.uniform(1, 2, len(numbers))
